@@ -1,0 +1,20 @@
+cmake_minimum_required(VERSION 3.25)
+project(causeway VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "DTN convergence layer and inter-domain gateway")
+
+include(cmake/Toolchain.cmake)
+include(cmake/Dependencies.cmake)
+include(cmake/Module.cmake)
+
+# In the order that includes point: a folder uses only those before it.
+foreach(folder base eid bundle fib cla proto dpp config gateway)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
+    add_subdirectory(${folder})
+  endif()
+endforeach()
+
+option(CAUSEWAY_TESTS "Build the unit tests" ON)
+if(CAUSEWAY_TESTS)
+  enable_testing()
+  add_subdirectory(tests/unit)
+endif()

@@ -1,0 +1,1 @@
+causeway_module(cw_base USES PkgConfig::sodium Threads::Threads m)

@@ -1,0 +1,55 @@
+#include "base/buffer.h"
+
+#include "base/memory.h"
+
+cw_buffer *cw_buffer_new(size_t capacity)
+{
+    cw_buffer *buffer = capacity > PTRDIFF_MAX / 2 ? NULL : malloc(sizeof *buffer + capacity);
+    if (buffer)
+        *buffer = (cw_buffer){.references = 1, .capacity = capacity};
+    return buffer;
+}
+
+cw_buffer *cw_buffer_copy(cw_span bytes)
+{
+    cw_buffer *buffer = cw_buffer_new(bytes.size);
+    if (buffer && bytes.size) {
+        memcpy(buffer->data, bytes.data, bytes.size);
+        buffer->size = bytes.size;
+    }
+    return buffer;
+}
+
+bool cw_buffer_reserve(cw_buffer **buffer, size_t capacity)
+{
+    if (!*buffer)
+        return (*buffer = cw_buffer_new(capacity)) != NULL;
+    if (capacity <= (*buffer)->capacity)
+        return true;
+    cw_buffer *grown =
+        capacity > PTRDIFF_MAX / 2 ? NULL : realloc(*buffer, sizeof *grown + capacity);
+    if (!grown)
+        return false;
+    grown->capacity = capacity;
+    *buffer = grown;
+    return true;
+}
+
+bool cw_buffer_append(cw_buffer **buffer, cw_span bytes)
+{
+    size_t size = *buffer ? (*buffer)->size : 0;
+    size_t wanted = size + bytes.size;
+    if ((!*buffer || wanted > (*buffer)->capacity) &&
+        !cw_buffer_reserve(buffer, CW_MAX(wanted, 2 * size)))
+        return false;
+    if (bytes.size)
+        memcpy((*buffer)->data + size, bytes.data, bytes.size);
+    (*buffer)->size = wanted;
+    return true;
+}
+
+void cw_buffer_release(cw_buffer *buffer)
+{
+    if (buffer && --buffer->references == 0)
+        free(buffer);
+}

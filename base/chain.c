@@ -1,0 +1,39 @@
+#include "base/chain.h"
+
+#include "base/memory.h"
+
+void cw_chain_add(cw_chain *chain, cw_span part)
+{
+    if (part.size == 0)
+        return;
+    if (chain->count == CW_CHAIN_PARTS)
+        abort();
+    chain->parts[chain->count++] = part;
+    chain->size += part.size;
+}
+
+/* The longest run of at most `size` adjacent bytes at `offset`. */
+static cw_span run_at(const cw_chain *chain, size_t offset, size_t size)
+{
+    const cw_span *part = chain->parts;
+    for (; offset >= part->size; part++)
+        offset -= part->size;
+    return (cw_span){part->data + offset, CW_MIN(size, part->size - offset)};
+}
+
+cw_chain cw_chain_slice(const cw_chain *chain, size_t offset, size_t size)
+{
+    cw_chain slice = {0};
+    while (slice.size < size)
+        cw_chain_add(&slice, run_at(chain, offset + slice.size, size - slice.size));
+    return slice;
+}
+
+void cw_chain_read(const cw_chain *chain, size_t offset, uint8_t *out, size_t size)
+{
+    for (size_t done = 0; done < size;) {
+        cw_span run = run_at(chain, offset + done, size - done);
+        memcpy(out + done, run.data, run.size);
+        done += run.size;
+    }
+}

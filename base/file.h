@@ -1,0 +1,28 @@
+/* Whole files. The path "-" is standard input. Errors name the path. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "base/buffer.h"
+#include "base/error.h"
+
+/* At most `limit` bytes; more is an error. A NUL follows the content and is not counted. */
+cw_buffer *cw_file_read(const char *path, size_t limit, cw_error *error);
+
+/* The same for text as editors save it, returned as cw_file_decode_text leaves it. */
+cw_buffer *cw_file_read_text(const char *path, size_t limit, cw_error *error);
+
+/*
+ * UTF-8 with or without a byte-order mark, or UTF-16 of either order, as NUL-terminated UTF-8 with
+ * no mark and with LF ending each line. Anything else is an error that names the line.
+ */
+cw_buffer *cw_file_decode_text(cw_span content, cw_error *error);
+
+/* Writes all of `bytes`, however many calls that takes. On failure errno has the cause. */
+bool cw_file_write_all(int descriptor, cw_span bytes);
+
+/* Creates a file that must not exist yet and syncs it. A failure leaves no file, and sets errno. */
+bool cw_file_create(const char *path, mode_t mode, cw_span content, cw_error *error);
+
+/* Creates a folder and any missing parents. */
+bool cw_file_make_folder(const char *path, mode_t mode, cw_error *error);

@@ -1,0 +1,13 @@
+/* Hexadecimal text. */
+#pragma once
+
+#include "base/error.h"
+#include "base/span.h"
+
+/* Writes 2 * bytes.size lower-case digits and a NUL, and returns `out`. */
+char *cw_hex_encode(char *out, cw_span bytes);
+
+/* Reads hex as people paste it: either case, with white space, colons, commas or 0x between bytes.
+ */
+bool cw_hex_decode(const char *text, size_t length, uint8_t *out, size_t capacity, size_t *size,
+                   cw_error *error);

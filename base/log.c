@@ -1,0 +1,85 @@
+#include "base/log.h"
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdarg.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+#include <time.h>
+
+#include "base/memory.h"
+#include "base/text.h"
+
+/* Each site may log a burst, and after it one message for each interval. */
+enum {
+    BURST = 50,
+    MESSAGE_SIZE = 1024
+};
+#define INTERVAL CW_SECOND
+
+const char *const cw_log_level_names[CW_LOG_LEVELS] = {"error", "warning", "info", "debug"};
+
+static void write_text(void *context, cw_log_level level, const char *message)
+{
+    (void)context;
+    cw_time now = cw_time_now();
+    time_t seconds = now / CW_SECOND;
+    struct tm utc;
+    char stamp[32];
+    strftime(stamp, sizeof stamp, "%FT%T", gmtime_r(&seconds, &utc));
+    fprintf(stderr, "%s.%03dZ %s: %s\n", stamp, (int)(now % CW_SECOND / CW_MILLISECOND),
+            cw_log_level_names[level], message);
+}
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static _Atomic cw_log_level threshold = CW_LOG_INFO;
+static cw_log_sink *current_sink = write_text;
+static void *sink_context;
+
+void cw_log_set_level(cw_log_level level)
+{
+    threshold = level;
+}
+
+void cw_log_set_sink(cw_log_sink *sink, void *context)
+{
+    pthread_mutex_lock(&lock);
+    current_sink = sink ? sink : write_text;
+    sink_context = context;
+    pthread_mutex_unlock(&lock);
+}
+
+static bool spend_allowance(cw_log_site *site)
+{
+    cw_ticks now = cw_ticks_now();
+    if (site->spent_until - now > (BURST - 1) * INTERVAL)
+        return false;
+    site->spent_until = CW_MAX(site->spent_until, now) + INTERVAL;
+    return true;
+}
+
+void cw_log_write(cw_log_site *site, cw_log_level level, const char *format, ...)
+{
+    if (level > threshold)
+        return;
+    pthread_mutex_lock(&lock);
+    if (spend_allowance(site)) {
+        char raw[MESSAGE_SIZE], line[MESSAGE_SIZE + 64];
+        va_list arguments;
+        va_start(arguments, format);
+        vsnprintf(raw, sizeof raw, format, arguments);
+        va_end(arguments);
+
+        size_t length = strlen(cw_text_escape(line, MESSAGE_SIZE, raw, strlen(raw)));
+        if (site->suppressed)
+            snprintf(line + length, sizeof line - length, " (%" PRIu64 " like this not logged)",
+                     site->suppressed);
+        site->suppressed = 0;
+        current_sink(sink_context, level, line);
+    } else {
+        site->suppressed++;
+    }
+    pthread_mutex_unlock(&lock);
+}

@@ -1,0 +1,30 @@
+/*
+ * Allocation of small objects, which aborts when memory runs out: every table is bounded, so there
+ * is nothing sensible left to do. Whatever is as large as a bundle is a cw_buffer, which can fail.
+ */
+#pragma once
+
+#include <stddef.h>
+#include <stdlib.h>
+
+#define CW_COUNT(array) (sizeof(array) / sizeof((array)[0]))
+#define CW_MIN(a, b) ((a) < (b) ? (a) : (b))
+#define CW_MAX(a, b) ((a) > (b) ? (a) : (b))
+
+/* The `type` whose `member` is at `pointer`. */
+#define CW_CONTAINER(pointer, type, member) \
+    ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
+
+#define CW_NEW(type) ((type *)cw_alloc(sizeof(type)))
+
+/* Zeroed memory. Release the results of all of these with free(). */
+__attribute__((malloc, returns_nonnull)) void *cw_alloc(size_t size);
+__attribute__((returns_nonnull)) void *cw_resize(void *array, size_t count, size_t item_size);
+__attribute__((malloc, returns_nonnull)) char *cw_strdup(const char *text);
+__attribute__((malloc, returns_nonnull)) char *cw_strndup(const char *text, size_t length);
+__attribute__((malloc, returns_nonnull, format(printf, 1, 2))) char *cw_format(const char *format,
+                                                                               ...);
+
+/* Returns `array`, moved if need be, with room for at least `wanted` items. */
+__attribute__((returns_nonnull)) void *cw_grow(void *array, size_t *capacity, size_t wanted,
+                                               size_t item_size);

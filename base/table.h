@@ -1,0 +1,41 @@
+/*
+ * A hash table whose nodes sit inside their items. It grows by one bucket for each insertion
+ * (linear hashing), so a table of millions never pauses to rehash. A zeroed table is empty.
+ *
+ * The caller compares keys:
+ *
+ *     for (node = cw_table_find(table, hash); node; node = cw_table_find_next(node))
+ */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct cw_table_node {
+    struct cw_table_node *next;
+    uint64_t hash;
+} cw_table_node;
+
+typedef struct cw_table {
+    cw_table_node **buckets;
+    size_t capacity; /* of `buckets` */
+    size_t round;    /* a power of two: the buckets that there were when this doubling began */
+    size_t split;    /* how many of those have been split since */
+    size_t count;
+} cw_table;
+
+/* SipHash under a key drawn at start-up, so that no peer can aim its keys at one bucket. */
+uint64_t cw_hash(const void *key, size_t size);
+
+/* Frees the buckets, not the items, and leaves the table empty. */
+void cw_table_free(cw_table *table);
+
+void cw_table_insert(cw_table *table, cw_table_node *node, uint64_t hash);
+void cw_table_remove(cw_table *table, cw_table_node *node);
+
+/* The nodes that have this hash, in no order. */
+cw_table_node *cw_table_find(const cw_table *table, uint64_t hash);
+cw_table_node *cw_table_find_next(const cw_table_node *node);
+
+/* The node after `node`, or the first after NULL. Insert nothing during such a walk. */
+cw_table_node *cw_table_next(const cw_table *table, const cw_table_node *node);

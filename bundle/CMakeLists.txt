@@ -1,0 +1,1 @@
+causeway_module(cw_bundle USES cw_base)

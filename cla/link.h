@@ -1,0 +1,82 @@
+/*
+ * The one interface to every way of carrying bundles.
+ *
+ * A link keeps no backlog. Its host says when bundles are waiting, and the link pulls each one just
+ * before its first byte can leave. So queueing, expiry and Bundle Age are settled once, in the
+ * host, and at the last moment. All calls in both directions happen on the link's loop.
+ */
+#pragma once
+
+#include <uv.h>
+
+#include "base/buffer.h"
+#include "base/error.h"
+#include "cla/parcel.h"
+
+typedef struct cw_link cw_link;
+struct cw_link_settings;
+
+typedef enum cw_receipt_verdict {
+    CW_RECEIPT_SAFE,     /* on disk, or acknowledged by the next hop or the application */
+    CW_RECEIPT_NO_ROOM,  /* not kept; the sender may try again later */
+    CW_RECEIPT_REJECTED, /* not kept, and never will be */
+} cw_receipt_verdict;
+
+/* An acknowledgement that a sender is waiting for. It stays valid until it is settled. */
+typedef struct cw_receipt {
+    /* Called exactly once, perhaps during `receive`, perhaps after the link has closed. */
+    void (*settle)(struct cw_receipt *receipt, cw_receipt_verdict verdict);
+} cw_receipt;
+
+/* What a link asks of its host. The host may wake and hold links from these, but not close one. */
+typedef struct cw_link_host {
+    void *context;
+
+    /* The next bundle of this priority, or NULL; after NULL the host wakes the link for more. */
+    cw_parcel *(*pull)(void *context, cw_priority priority);
+
+    /* The host takes over the reference. `receipt` is NULL unless the link acknowledges. */
+    void (*receive)(void *context, cw_buffer *bundle, cw_receipt *receipt);
+
+    /* `up` or `max_bundle_size` changed. Never called while the link is being opened. */
+    void (*changed)(void *context);
+} cw_link_host;
+
+/* Gets one counter, whose name is a snake_case literal that users see in JSON and metrics. */
+typedef void cw_link_counter_fn(void *context, const char *name, uint64_t value);
+
+typedef struct cw_link_ops {
+    /* There is something to pull. Cheap; the link pulls later in this turn of the loop, not now. */
+    void (*wake)(cw_link *link);
+
+    /* Abandons the transfers under way, telling the peer if it can, and returns their parcels. */
+    void (*recall)(cw_link *link);
+
+    /* Stops or resumes taking bundles in. NULL where the sender cannot be made to wait. */
+    void (*hold)(cw_link *link, bool held);
+
+    /* Reports each counter that this type of link keeps. All only ever rise. */
+    void (*count)(const cw_link *link, cw_link_counter_fn *report, void *context);
+
+    /*
+     * Finishes every parcel, frees the link's addresses for reuse, and never calls the host again.
+     * The link frees itself as the loop runs on.
+     */
+    void (*close)(cw_link *link);
+} cw_link_ops;
+
+/* The first member of every type of link. The host only reads it. */
+struct cw_link {
+    const cw_link_ops *ops;
+    cw_link_host host;
+    bool up;                  /* bundles can leave now; never true of a receive-only link */
+    cw_error why_down;        /* for the operator, while a link that should send cannot */
+    uint64_t max_bundle_size; /* the largest bundle that can leave */
+};
+
+/*
+ * How each type of link is opened; it copies what it needs of `settings` and `host`. It fails for
+ * what the operator must fix, such as a port in use. What may heal by itself leaves the link down.
+ */
+typedef cw_link *cw_link_open_fn(uv_loop_t *loop, const struct cw_link_settings *settings,
+                                 const cw_link_host *host, cw_error *error);

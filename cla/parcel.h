@@ -1,0 +1,23 @@
+/* A bundle on its way out, lent to a link until the link says what became of it. */
+#pragma once
+
+#include "base/chain.h"
+#include "base/list.h"
+#include "bundle/priority.h"
+
+typedef enum cw_parcel_outcome {
+    CW_PARCEL_SENT,         /* every byte left, repeats included; nobody will confirm it */
+    CW_PARCEL_ACKNOWLEDGED, /* the next hop confirmed that it has the bundle */
+    CW_PARCEL_RETURNED,     /* it did not leave whole, and may be tried again */
+    CW_PARCEL_REFUSED,      /* this link or its peer will never take it */
+} cw_parcel_outcome;
+
+typedef struct cw_parcel {
+    cw_chain bytes; /* stays valid and unchanged until `done` */
+    cw_priority priority;
+
+    /* Called exactly once. It may free the parcel and wake links, but not close or recall one. */
+    void (*done)(struct cw_parcel *parcel, cw_parcel_outcome outcome);
+
+    cw_list node; /* for the queues of whoever holds the parcel */
+} cw_parcel;

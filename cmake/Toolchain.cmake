@@ -1,0 +1,28 @@
+# Language level, warnings and sanitizers for every target.
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS ON)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+endif()
+
+add_compile_definitions(_GNU_SOURCE CW_VERSION="${PROJECT_VERSION}")
+add_compile_options(-fstack-protector-strong -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=)
+include_directories(${PROJECT_SOURCE_DIR})
+
+set(CAUSEWAY_WARNINGS -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wvla -Wmissing-prototypes)
+option(CAUSEWAY_WERROR "Treat warnings as errors" ON)
+if(CAUSEWAY_WERROR)
+  list(APPEND CAUSEWAY_WARNINGS -Werror)
+endif()
+
+set(CAUSEWAY_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+if(CAUSEWAY_SANITIZE)
+  add_compile_options(-fsanitize=${CAUSEWAY_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${CAUSEWAY_SANITIZE})
+endif()

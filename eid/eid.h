@@ -1,0 +1,62 @@
+/* Endpoint IDs: the ipn scheme of RFC 9758 and the dtn scheme of RFC 9171, as decoded values. */
+#pragma once
+
+#include "base/error.h"
+#include "base/span.h"
+
+enum {
+    CW_EID_AUTHORITY_MAX = 255,
+    CW_EID_SSP_MAX = 1024, /* of a dtn EID's "//authority/demux" */
+};
+
+typedef enum cw_eid_scheme {
+    CW_EID_NULL = 0, /* dtn:none, ipn:0.0 and ipn:0.0.N */
+    CW_EID_DTN = 1,
+    CW_EID_IPN = 2,
+} cw_eid_scheme;
+
+/* A dtn EID points into the text or bundle that it was read from. A zeroed EID is null. */
+typedef struct cw_eid {
+    cw_eid_scheme scheme;
+    union {
+        struct {
+            uint32_t allocator, node;
+            uint64_t service;
+        } ipn;
+        struct {
+            const char *authority, *demux; /* dtn://authority/demux; neither ends in a NUL */
+            uint16_t authority_length, demux_length;
+        } dtn;
+    };
+} cw_eid;
+
+typedef struct cw_eid_text {
+    char text[sizeof "dtn:" + CW_EID_SSP_MAX];
+} cw_eid_text;
+
+/* `text` must outlive a dtn EID. "dtn://name" reads as "dtn://name/". */
+bool cw_eid_parse(const char *text, size_t length, cw_eid *eid, cw_error *error);
+
+/* The recommended text, which holds only printable ASCII. Null is "dtn:none". */
+cw_eid_text cw_eid_format(const cw_eid *eid);
+
+/* A copy that carries its own text, in one allocation: release it with free(). */
+cw_eid *cw_eid_clone(const cw_eid *eid);
+
+/* Authorities compare without regard to case. Equal EIDs hash alike. */
+bool cw_eid_equal(const cw_eid *a, const cw_eid *b);
+uint64_t cw_eid_hash(const cw_eid *eid);
+
+/* The administrative endpoint of the EID's node: service 0, or an empty demux. */
+cw_eid cw_eid_node(const cw_eid *eid);
+
+/* False if either is null. */
+bool cw_eid_same_node(const cw_eid *a, const cw_eid *b);
+
+bool cw_eid_is_local_node(const cw_eid *eid);
+bool cw_eid_is_private_use(const cw_eid *eid);
+
+static inline bool cw_eid_is_null(const cw_eid *eid)
+{
+    return eid->scheme == CW_EID_NULL;
+}
