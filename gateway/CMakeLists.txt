@@ -1,0 +1,8 @@
+file(GLOB commands CONFIGURE_DEPENDS cli/*.c)
+add_executable(causeway main.c ${commands})
+target_compile_options(causeway PRIVATE ${CAUSEWAY_WARNINGS})
+target_link_libraries(causeway PRIVATE cw_base PkgConfig::jansson)
+foreach(module cw_eid cw_bundle cw_config cw_dpp)
+  target_link_libraries(causeway PRIVATE $<TARGET_NAME_IF_EXISTS:${module}>)
+endforeach()
+set_target_properties(causeway PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -1,0 +1,24 @@
+/* Results on standard output: JSON, and tables whose cells may come from outside. */
+#pragma once
+
+#include <jansson.h>
+
+/* One line of ASCII, so that nothing in it can act on a terminal. Takes over the reference. */
+void cw_output_json(json_t *value);
+
+typedef struct cw_output_table {
+    const char *const *headings;
+    size_t columns;
+    char **cells;
+    size_t count, capacity;
+} cw_output_table;
+
+#define CW_OUTPUT_TABLE(headings_) \
+    ((cw_output_table){.headings = (headings_), .columns = sizeof(headings_) / sizeof *(headings_)})
+
+/* Adds the next cell, escaped; rows follow one another. */
+__attribute__((format(printf, 2, 3))) void cw_output_cell(cw_output_table *table,
+                                                          const char *format, ...);
+
+/* Prints the table, with its widest columns shortened to fit a terminal, and empties it. */
+void cw_output_flush(cw_output_table *table);
