@@ -1,0 +1,73 @@
+/* What an operator decides about peering. Whoever fills these in owns what they point at. */
+#pragma once
+
+#include "base/address.h"
+#include "base/clock.h"
+#include "dpp/identity/key.h"
+
+#define CW_DPP_HOLD_TIME_DEFAULT (90 * CW_SECOND)
+#define CW_DPP_HOLD_TIME_MIN (3 * CW_SECOND)
+#define CW_DPP_HOLD_TIME_MAX CW_DAY
+#define CW_DPP_STALE_FOR_HOLD_TIME INT64_C(-1)
+
+enum {
+    CW_DPP_PORT_DEFAULT = 4600,
+    CW_DPP_RESOLVER_PORT_DEFAULT = 53,
+    CW_DPP_MAX_ROUTES_DEFAULT = 100000,
+    CW_DPP_ALGORITHM_PARAM_DEFAULT = 65280,
+    CW_DPP_PUBLIC_KEY_PARAM_DEFAULT = 65281,
+    CW_DPP_PARAM_MIN = 7, /* RFC 9460 gives the lower SvcParamKeys their meanings */
+    CW_DPP_PARAM_MAX = 65534,
+    CW_DPP_PINNED_KEYS_MAX = 8,
+};
+
+typedef enum cw_dpp_handshake {
+    CW_DPP_MUTUAL,  /* "mutual": each side proves its domain */
+    CW_DPP_ONE_WAY, /* "one-way": only the side that dials does */
+} cw_dpp_handshake;
+
+typedef struct cw_dpp_peer_settings {
+    const char *domain; /* anything that cw_domain_parse accepts */
+    cw_address address; /* unset: from the SVCB records */
+    bool passive;       /* never dial */
+    cw_dpp_handshake handshake;
+    size_t max_routes;
+    cw_public_key public_keys[CW_DPP_PINNED_KEYS_MAX]; /* if any, they replace those in DNS */
+    size_t public_key_count;
+} cw_dpp_peer_settings;
+
+/* The SvcParamKeys that stand for dtn-alg and dtn-pubkey, which have no assigned numbers. */
+typedef struct cw_dpp_params {
+    uint16_t algorithm, public_key;
+} cw_dpp_params;
+
+typedef struct cw_dpp_dns_settings {
+    cw_address resolver; /* an IP literal; unset: the system's */
+    bool require_dnssec;
+    cw_dpp_params params;
+} cw_dpp_dns_settings;
+
+typedef struct cw_dpp_settings {
+    const char *domain; /* our own */
+    cw_address listen;  /* an IP literal or "localhost"; unset: only dial */
+    const char *key_path;
+    cw_dpp_dns_settings dns;
+    cw_duration hold_time;             /* whole seconds */
+    cw_duration stale_time;            /* how long a lost peer's routes stay as a last resort */
+    const cw_dpp_peer_settings *peers; /* a domain may repeat, each time with another address */
+    size_t peer_count;
+} cw_dpp_settings;
+
+static inline cw_dpp_settings cw_dpp_settings_default(void)
+{
+    return (cw_dpp_settings){
+        .dns.params = {CW_DPP_ALGORITHM_PARAM_DEFAULT, CW_DPP_PUBLIC_KEY_PARAM_DEFAULT},
+        .hold_time = CW_DPP_HOLD_TIME_DEFAULT,
+        .stale_time = CW_DPP_STALE_FOR_HOLD_TIME,
+    };
+}
+
+static inline cw_dpp_peer_settings cw_dpp_peer_settings_default(void)
+{
+    return (cw_dpp_peer_settings){.max_routes = CW_DPP_MAX_ROUTES_DEFAULT};
+}

@@ -1,0 +1,48 @@
+/*
+ * A DPP speaker: it listens for and dials the configured peers, and carries routes between their
+ * streams and the RIB. Every call and callback is on the loop's thread.
+ */
+#pragma once
+
+#include <uv.h>
+
+#include "dpp/settings.h"
+#include "eid/eid.h"
+
+typedef struct cw_speaker cw_speaker;
+typedef struct cw_rib cw_rib;
+
+/* The strings last until the visit returns. Whatever came from the peer is already escaped. */
+typedef struct cw_peer_status {
+    const char *domain;
+    const char *state;   /* "idle", "listening", "connecting", "handshake" or "established" */
+    const char *address; /* of the far end, or "" */
+    const char *speaker; /* the node ID that the far end gave, or "" */
+    size_t routes;       /* held from it */
+    cw_duration uptime, hold_time; /* 0 unless established */
+    const char *last_error;        /* why the last attempt or peering ended, or "" */
+} cw_peer_status;
+
+/*
+ * Loads the key, listens and starts to dial. It copies what it needs of `settings` and `node`; the
+ * RIB must last until the speaker has stopped. After a failure nothing is left on the loop.
+ */
+cw_speaker *cw_speaker_start(uv_loop_t *loop, const cw_dpp_settings *settings, const cw_eid *node,
+                             cw_rib *rib, cw_error *error);
+
+/*
+ * Takes new peers, key, resolver and times. A peering stays up if its peer's entry is unchanged.
+ * Our domain and `listen` cannot change. After a failure the old settings stay.
+ */
+bool cw_speaker_reconfigure(cw_speaker *speaker, const cw_dpp_settings *settings, cw_error *error);
+
+/*
+ * Tells each peer, closes everything within about a second, frees the speaker and calls `stopped`
+ * (which may be NULL) from the loop. Make no other call after this one.
+ */
+void cw_speaker_stop(cw_speaker *speaker, void (*stopped)(void *context), void *context);
+
+/* Visits each established peering, and once each configured peer that has none. */
+void cw_speaker_each_peer(const cw_speaker *speaker,
+                          void (*visit)(void *context, const cw_peer_status *status),
+                          void *context);
