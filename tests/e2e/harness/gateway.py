@@ -1,0 +1,137 @@
+"""A gateway under test, driven through the command line as an operator would."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import yaml
+
+from .netns import HOST
+from .ports import free_address
+from .process import Process
+from .program import PROGRAM, causeway, environment
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes paths as text."""
+
+
+_Dumper.add_multi_representer(Path, lambda dumper, path: dumper.represent_str(str(path)))
+
+
+class Gateway:
+    """`config` is the YAML file as a dict. Changes to it take effect at the next start."""
+
+    def __init__(self, config, folder, host=HOST, env=None):
+        self.config = {"state_dir": "state", **config}
+        self.folder = folder
+        self.config_path = folder / "causeway.yaml"
+        self.log_path = folder / "gateway.log"
+        self.host = host
+        self.process = None
+        self._env = env
+        self._receivers = []
+
+    def write_config(self):
+        if "dpp" in self.config and "resolver" not in self.config["dpp"]:
+            # Nothing answers there, and the system's resolver is never asked.
+            self.config["dpp"] = {**self.config["dpp"], "resolver": free_address()}
+        self.config_path.write_text(yaml.dump(self.config, Dumper=_Dumper, sort_keys=False))
+
+    def start(self):
+        """Returns once the gateway has logged `ready`."""
+        self.write_config()
+        self.process = Process(self.host.command(PROGRAM, "run", "-c", self.config_path),
+                               self.log_path, env=environment(self._env))
+        self.wait_for_log(r"\bready\b")
+        return self
+
+    def stop(self):
+        """Sends SIGTERM and requires exit status 0, which a sanitizer's report would spoil."""
+        process, self.process = self.process, None
+        status = process.stop()
+        assert status == 0, f"{self.config['node']} ended with status {status}\n{process.log}"
+
+    def kill(self):
+        process, self.process = self.process, None
+        process.kill()
+
+    def restart(self):
+        self.stop()
+        self.start()
+
+    def close(self):
+        for receiver in self._receivers:
+            receiver.process.kill()
+        if self.process:
+            self.stop()
+
+    @property
+    def log(self):
+        """All that it has logged, across restarts."""
+        return self.log_path.read_text(errors="replace")
+
+    def wait_for_log(self, pattern):
+        """Waits for a regular expression in the log since the last start; returns the match."""
+        return self.process.wait_until(lambda: re.search(pattern, self.process.log),
+                                       f"{self.config['node']} to log {pattern!r}")
+
+    def run(self, command, *arguments, **options):
+        """Runs `causeway COMMAND -c FILE ARGUMENTS`, with the options of `causeway()`."""
+        return causeway(command, "-c", self.config_path, *arguments, **options)
+
+    def send(self, to, *payloads, status=0, **flags):
+        """Sends each payload (bytes or a path) as a bundle. `priority="bulk"` is a flag."""
+        arguments = [word for name, value in flags.items() for word in (f"--{name}", value)]
+        folder = self._new_folder("send")
+        for number, payload in enumerate(payloads):
+            if isinstance(payload, bytes):
+                (folder / str(number)).write_bytes(payload)
+                payload = folder / str(number)
+            arguments.append(payload)
+        return self.run("send", "--to", to, *arguments, status=status)
+
+    def receiver(self, on, count=1):
+        """Starts `causeway recv` in the background."""
+        self._receivers.append(Receiver(self.config_path, on, count, self._new_folder("recv")))
+        return self._receivers[-1]
+
+    def recv(self, on, count=1):
+        """Waits for `count` payloads, and returns them as a list."""
+        return self.receiver(on, count).wait()
+
+    def show(self, table):
+        return self.run("show", table, "--json").json
+
+    def route(self, eid, *arguments):
+        """The route to `eid` as a dict, or None."""
+        result = self.run("route", eid, "--json", *arguments, status=(0, 1))
+        assert self.process.running, f"{self.config['node']} has ended"
+        return result.json if result.status == 0 else None
+
+    def wait_for_route(self, eid):
+        return self.process.wait_until(lambda: self.route(eid), f"a route to {eid}")
+
+    def wait_for_peer(self, domain, state="established"):
+        def find():
+            peers = self.show("peers")
+            return next((p for p in peers if (p["domain"], p["state"]) == (domain, state)), None)
+        return self.process.wait_until(find, f"peer {domain} to be {state}")
+
+    def _new_folder(self, purpose):
+        return Path(tempfile.mkdtemp(prefix=f"{purpose}-", dir=self.folder))
+
+
+class Receiver:
+    def __init__(self, config_path, on, count, folder):
+        self.folder = folder
+        self.process = Process(
+            [PROGRAM, "recv", "-c", config_path, "--on", on, "--count", count, "--out", folder],
+            folder.with_suffix(".log"), env=environment())
+
+    def wait(self):
+        """Waits for `recv` to end; returns the payloads, oldest file first."""
+        status = self.process.wait()
+        assert status == 0, f"recv ended with status {status}\n{self.process.log}"
+        files = sorted(self.folder.iterdir(), key=lambda f: (f.stat().st_mtime_ns, f.name))
+        return [file.read_bytes() for file in files]

@@ -1,0 +1,56 @@
+"""Programs that run in the background of a test."""
+
+import signal
+import subprocess
+
+from .waiting import PATIENCE, wait_for
+
+
+class Process:
+    """Starts `command` with its output appended to `log_path`. It dies if the test runner does."""
+
+    def __init__(self, command, log_path, **options):
+        self.log_path = log_path
+        with open(log_path, "ab") as log:
+            self._log_start = log.tell()
+            self._child = subprocess.Popen(
+                ["setpriv", "--pdeathsig", "KILL", *map(str, command)],
+                **{"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **options})
+        self.pid = self._child.pid
+
+    @property
+    def running(self):
+        return self._child.poll() is None
+
+    @property
+    def log(self):
+        return self.log_path.read_bytes()[self._log_start:].decode(errors="replace")
+
+    def wait_until(self, condition, what):
+        """Like wait_for, but fails as soon as the program has ended."""
+        def check():
+            was_running = self.running
+            result = condition()
+            assert result or was_running, f"exit {self._child.returncode} before {what}\n{self.log}"
+            return result
+        return wait_for(check, what)
+
+    def signal(self, number):
+        self._child.send_signal(number)
+
+    def wait(self):
+        """Returns the exit status. A program that hangs is killed, and the test fails."""
+        try:
+            return self._child.wait(PATIENCE)
+        finally:
+            self.kill()
+
+    def stop(self):
+        """Sends SIGTERM and returns the exit status."""
+        self.signal(signal.SIGTERM)
+        self.signal(signal.SIGCONT)
+        return self.wait()
+
+    def kill(self):
+        self._child.kill()
+        self._child.wait()

@@ -1,0 +1,17 @@
+"""Waiting for a condition, so that no test depends on how busy the machine is."""
+
+import time
+
+PATIENCE = 60  # seconds; only a failing test ever waits this long
+
+
+def wait_for(condition, what, timeout=PATIENCE):
+    """Calls `condition` until it returns something true, and returns that."""
+    __tracebackhide__ = True
+    deadline = time.monotonic() + timeout
+    pause = 0.005
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
+        time.sleep(pause)
+        pause = min(pause * 1.5, 0.2)
+    return result
