@@ -1,0 +1,1 @@
+causeway_module(cw_btpu USES cw_base PkgConfig::isal)

@@ -1,0 +1,76 @@
+/*
+ * Turns bundles into BTPU PDUs. It does no I/O, reads no clock and keeps no backlog:
+ *
+ *     while (room in the batch && (size = cw_btpu_sender_fill(sender, pdu, now)))
+ *         add the PDU to the batch;
+ *     send the batch, in order;
+ *     cw_btpu_sender_confirm(sender);
+ */
+#pragma once
+
+#include "base/clock.h"
+#include "cla/btpu/wire.h"
+#include "cla/parcel.h"
+
+enum {
+    CW_BTPU_MIN_PDU = 32,
+    CW_BTPU_MAX_PDU = 1 << 20,
+    CW_BTPU_MAX_REPEAT = 16,
+};
+
+typedef struct cw_btpu_sender cw_btpu_sender;
+
+typedef struct cw_btpu_sender_options {
+    cw_btpu_wire wire;
+    size_t pdu_size;
+    bool fixed_size; /* pad every PDU to pdu_size */
+    bool pad_runs;   /* pad a PDU when another follows at once: UDP_SEGMENT wants equal sizes */
+    unsigned window;
+    unsigned repeat;        /* copies of each message, from 1 */
+    cw_duration repeat_gap; /* between copies when there is no other traffic to part them */
+    uint32_t first_transfer;
+} cw_btpu_sender_options;
+
+/* These only ever rise. */
+typedef struct cw_btpu_sender_counters {
+    uint64_t transfers;           /* segmented transfers begun */
+    uint64_t transfers_recalled;  /* cancelled by a recall */
+    uint64_t transfers_restarted; /* cancelled to free the window for a higher priority */
+    uint64_t repeated_messages;
+    uint64_t padding_bytes;
+} cw_btpu_sender_counters;
+
+/* The next parcel of this priority, or NULL. It must not call the sender. */
+typedef cw_parcel *cw_btpu_pull_fn(void *context, cw_priority priority);
+
+/* draft-00, 1472 octets, padded runs, window 16, one copy, a 10 ms gap, a random first number. */
+cw_btpu_sender_options cw_btpu_sender_defaults(void);
+
+/* Fails for an option that is out of range. */
+cw_btpu_sender *cw_btpu_sender_new(const cw_btpu_sender_options *options, cw_btpu_pull_fn *pull,
+                                   void *context, cw_error *error);
+
+/* Returns every parcel that it still holds. Accepts NULL. */
+void cw_btpu_sender_free(cw_btpu_sender *sender);
+
+/*
+ * Writes the next PDU to `pdu`, which has room for pdu_size octets, and returns its size. After 0,
+ * call again when a parcel is waiting or at the deadline. An empty parcel, or one with more
+ * segments than can be numbered, is refused from here.
+ */
+size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now);
+
+/* After a fill that gave 0: when a repeat falls due, or CW_NEVER. */
+cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender);
+
+/* Every PDU filled so far has left. Reports the parcels that they finished as CW_PARCEL_SENT. */
+void cw_btpu_sender_confirm(cw_btpu_sender *sender);
+
+/*
+ * Returns every parcel not yet reported; the caller discards the PDUs that it has not sent. The
+ * next PDUs start with a Cancel for each transfer that was under way. To send only those, fill
+ * while `pull` gives NULL.
+ */
+void cw_btpu_sender_recall(cw_btpu_sender *sender);
+
+const cw_btpu_sender_counters *cw_btpu_sender_count(const cw_btpu_sender *sender);
