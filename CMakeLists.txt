@@ -6,6 +6,7 @@ include(cmake/Toolchain.cmake)
 include(cmake/Dependencies.cmake)
 include(cmake/Module.cmake)
 
+file(GLOB folders CONFIGURE_DEPENDS */CMakeLists.txt)
 # In the order that includes point: a folder uses only those before it.
 foreach(folder base eid bundle fib cla proto dpp config gateway)
   if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
