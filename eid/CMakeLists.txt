@@ -1,0 +1,1 @@
+causeway_module(cw_eid USES cw_base PkgConfig::cbor)

@@ -1,0 +1,45 @@
+/* What EIDs and patterns share as text. Private to this folder. */
+#pragma once
+
+#include "eid/eid.h"
+
+#define CW_NODE_LOCAL UINT32_MAX
+#define CW_NODE_PRIVATE_LAST 0x3fff
+
+typedef struct cw_syntax {
+    const char *text;
+    size_t length;
+} cw_syntax;
+
+/* Takes `prefix`, in either case, off the front if it is there. */
+bool cw_syntax_accept(cw_syntax *syntax, const char *prefix);
+bool cw_syntax_is(cw_syntax syntax, const char *word);
+
+/* Cuts at each `separator`, and returns the number of parts even if `parts` cannot hold them. */
+size_t cw_syntax_split(cw_syntax syntax, char separator, cw_syntax *parts, size_t capacity);
+
+/* These return a static phrase that says what is wrong, or NULL. */
+const char *cw_syntax_number(cw_syntax syntax, uint64_t *value);
+const char *cw_syntax_number32(cw_syntax syntax, uint32_t *value);
+const char *cw_syntax_authority(cw_syntax syntax);
+const char *cw_syntax_dtn(cw_syntax ssp, cw_eid *eid);
+
+/* True if there is no `problem`; else the error quotes the text, made safe, as a bad `what`. */
+bool cw_syntax_report(cw_syntax syntax, const char *what, const char *problem, cw_error *error);
+
+/* ASCII only, since a host program may have set any locale. */
+static inline char cw_syntax_lower(char letter)
+{
+    return letter >= 'A' && letter <= 'Z' ? (char)(letter - 'A' + 'a') : letter;
+}
+
+bool cw_syntax_same(const char *a, const char *b, size_t length);
+
+/* The EID for these numbers, which is null for node 0 of allocator 0. */
+static inline cw_eid cw_syntax_ipn(uint64_t packed_node, uint64_t service)
+{
+    if (!packed_node)
+        return (cw_eid){0};
+    return (cw_eid){.scheme = CW_EID_IPN,
+                    .ipn = {(uint32_t)(packed_node >> 32), (uint32_t)packed_node, service}};
+}
