@@ -1,1 +1,1 @@
-causeway_module(cw_bundle USES cw_base)
+causeway_module(cw_bundle USES cw_eid PkgConfig::isal)

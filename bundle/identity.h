@@ -1,0 +1,24 @@
+/* What tells one bundle from another, for finding duplicates and gathering fragments. */
+#pragma once
+
+#include "bundle/bundle.h"
+
+/* `source` points into the bundle. Anonymous bundles have no identity, and may share an ID. */
+typedef struct cw_bundle_id {
+    cw_eid source;
+    cw_timestamp created;
+    bool is_fragment;
+    uint64_t offset, length; /* of a fragment's payload; otherwise 0 */
+} cw_bundle_id;
+
+/* A digest of an ID's decoded values. It is the same in every run, so it may be stored. */
+typedef struct cw_bundle_key {
+    uint8_t bytes[16];
+} cw_bundle_key;
+
+cw_bundle_id cw_bundle_id_of(const cw_bundle *bundle);
+
+/* The ID of the whole bundle, which all of its fragments share. */
+cw_bundle_id cw_bundle_id_of_whole(const cw_bundle *bundle);
+
+cw_bundle_key cw_bundle_id_key(const cw_bundle_id *id);

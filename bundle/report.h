@@ -1,0 +1,60 @@
+/* Bundle status reports (RFC 9171, 6.1.1). */
+#pragma once
+
+#include "bundle/build.h"
+#include "bundle/identity.h"
+
+typedef enum cw_status {
+    CW_STATUS_RECEIVED,
+    CW_STATUS_FORWARDED,
+    CW_STATUS_DELIVERED,
+    CW_STATUS_DELETED,
+    CW_STATUSES,
+} cw_status;
+
+typedef enum cw_reason {
+    CW_REASON_NONE,
+    CW_REASON_EXPIRED,
+    CW_REASON_UNIDIRECTIONAL_LINK,
+    CW_REASON_CANCELED,
+    CW_REASON_DEPLETED_STORAGE,
+    CW_REASON_DESTINATION_UNAVAILABLE,
+    CW_REASON_NO_ROUTE,
+    CW_REASON_NO_TIMELY_CONTACT,
+    CW_REASON_BLOCK_UNINTELLIGIBLE,
+    CW_REASON_HOP_LIMIT,
+    CW_REASON_TRAFFIC_PARED,
+    CW_REASON_BLOCK_UNSUPPORTED,
+    CW_REASONS,
+} cw_reason;
+
+typedef struct cw_report {
+    struct {
+        bool asserted, timed;
+        uint64_t time; /* as on the wire */
+    } statuses[CW_STATUSES];
+    uint64_t reason; /* a cw_reason, or a code that was assigned later */
+    cw_bundle_id subject;
+} cw_report;
+
+extern const char *const cw_status_names[CW_STATUSES];
+const char *cw_reason_name(uint64_t reason);
+
+/*
+ * Whether `subject` asks for this report and may have it. Reception is also asked for by a block
+ * that we cannot process, with CW_BLOCK_ELSE_REPORT; the reason is then "block unsupported".
+ */
+bool cw_report_wanted(const cw_bundle *subject, cw_status status);
+
+/* The report of one event. It points where `subject` does. */
+cw_report cw_report_about(const cw_bundle *subject, cw_status status, cw_reason reason,
+                          cw_time now);
+
+/*
+ * The bundle that carries `report`, or NULL when memory runs out. The plan's destination is the
+ * subject's report-to EID and its source is our node.
+ */
+cw_buffer *cw_report_build(const cw_report *report, const cw_bundle_plan *plan);
+
+/* Reads an administrative record; other kinds of record fail. `report` points into `payload`. */
+bool cw_report_parse(cw_span payload, cw_report *report, cw_error *error);
