@@ -1,0 +1,82 @@
+/* A settings file, read and checked. docs/configuration.md describes each key. */
+#pragma once
+
+#include "base/arena.h"
+#include "cla/settings.h"
+#include "dpp/settings.h"
+#include "eid/pattern.h"
+#include "eid/wire.h"
+
+enum {
+    CW_CONFIG_FILE_MAX = 64 << 20,
+    CW_CONFIG_LINKS_MAX = 4096,
+    CW_CONFIG_PEERS_MAX = 4096,
+};
+
+typedef struct cw_config_patterns {
+    cw_pattern *items;
+    size_t count;
+} cw_config_patterns;
+
+typedef struct cw_config_link {
+    cw_link_settings settings; /* validated, and reconciled with the other links */
+    cw_eid neighbor;           /* a node ID; null if not given */
+    const char *domain;        /* of the far end, as cw_domain_parse spells it; or NULL */
+    bool border;               /* `domain` is not our own */
+    cw_ipn_encoding ipn_encoding;
+    bool allow_unprotected_primary;
+} cw_config_link;
+
+typedef struct cw_config_route {
+    cw_config_patterns to;
+    cw_eid via; /* a node ID */
+} cw_config_route;
+
+typedef struct cw_config_store {
+    uint64_t limit; /* in bytes */
+    bool always;    /* store each bundle before forwarding it */
+} cw_config_store;
+
+/* Everything that it points at, the text of EIDs and patterns included, is in its arena. */
+typedef struct cw_config {
+    cw_arena arena;
+    const char *path; /* as it was given */
+
+    cw_eid node;
+    const char *domain;    /* as cw_domain_parse spells it; or NULL */
+    const char *state_dir; /* absolute, and perhaps not created yet */
+    uint64_t max_bundle_size;
+    cw_config_patterns two_element_destinations;
+    cw_config_store store;
+
+    cw_config_link *links;
+    size_t link_count;
+    cw_config_route *routes;
+    size_t route_count;
+
+    cw_dpp_settings *dpp; /* NULL if the file has no such section */
+    unsigned dpp_key_line;
+    struct cw_advertisement *advertisements;
+    size_t advertisement_count;
+} cw_config;
+
+/*
+ * Reads only the file itself: no key, no DNS, no interface. Returns NULL with
+ * "FILE:LINE: cause" for the first fault. The message may quote the file, so escape it.
+ */
+cw_config *cw_config_load(const char *path, cw_error *error);
+
+/* The same for UTF-8 text with LF line ends, as if it were the file at `path`. */
+cw_config *cw_config_parse(const char *text, const char *path, cw_error *error);
+
+/* Accepts NULL. */
+void cw_config_free(cw_config *config);
+
+/* The link of that name, in any letter case, or NULL. */
+const cw_config_link *cw_config_find_link(const cw_config *config, const char *name);
+
+/* The first sending link whose neighbor is that node, else whose domain is its name; or NULL. */
+const cw_config_link *cw_config_link_to(const cw_config *config, const cw_eid *gateway);
+
+/* Loads the key of a file that has a `dpp` section. An error points at the line of `key`. */
+bool cw_config_load_key(const cw_config *config, cw_private_key *key, cw_error *error);
