@@ -1,0 +1,41 @@
+/* Reading the whole table a slice at a time, once or as it changes. */
+#pragma once
+
+#include "fib/fib.h"
+
+/* A pattern and its routes. It points into the table, and lasts until the table next changes. */
+typedef struct cw_fib_row {
+    cw_pattern pattern;
+    const cw_route *routes; /* go on with cw_route_next; NULL when a feed reports the last gone */
+    uint32_t id; /* small, and the pattern's own while it has routes or a feed holds it */
+} cw_fib_row;
+
+/*
+ * The next pattern that has routes, or false at the end. `*cursor` starts at 0, needs no release
+ * and survives any change: a pattern that is there throughout is seen exactly once.
+ */
+bool cw_fib_walk(const cw_fib *fib, uint32_t *cursor, cw_fib_row *row);
+
+/*
+ * A feed reports every pattern, and after that each one whose routes changed. Changes that its
+ * reader has not seen merge, so a feed costs two bits for each pattern however far behind it is.
+ */
+typedef struct cw_fib_feed cw_fib_feed;
+
+cw_fib_feed *cw_fib_feed_open(cw_fib *fib);
+void cw_fib_feed_close(cw_fib_feed *feed);
+
+/* Reports every pattern again. */
+void cw_fib_feed_rewind(cw_fib_feed *feed);
+
+/* False if cw_fib_feed_peek would surely find nothing. */
+bool cw_fib_feed_pending(const cw_fib_feed *feed);
+
+/* A pattern to deal with, or false if there is none. It stays due until cw_fib_feed_done. */
+bool cw_fib_feed_peek(cw_fib_feed *feed, cw_fib_row *row);
+
+/*
+ * Follows a peek, with no change to the table in between. `held` says whether the reader now keeps
+ * anything for this pattern; only then is it told when the last route goes.
+ */
+void cw_fib_feed_done(cw_fib_feed *feed, const cw_fib_row *row, bool held);

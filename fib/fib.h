@@ -1,0 +1,90 @@
+/*
+ * The forwarding table: every candidate route for every ipn and dtn pattern. This header changes
+ * it, lookup.h chooses from it, and feed.h lists and follows it. It does no I/O and reads no clock.
+ *
+ *     cw_route_attributes wanted = {.source = statics, .gateway = via, .window = CW_ROUTE_ALWAYS};
+ *     const cw_route_attributes *shared = cw_fib_share(fib, &wanted);
+ *     cw_fib_add(fib, &pattern, shared, SIZE_MAX);
+ *     cw_fib_release(fib, shared);
+ */
+#pragma once
+
+#include "base/list.h"
+#include "fib/route.h"
+
+enum {
+    /* The most routes of one source for one pattern, or for overlapping ranges of like size. */
+    CW_FIB_CROWD_MAX = 1024
+};
+
+/* A learned route is freed between a half and the whole of this after its window has closed. */
+#define CW_FIB_EXPIRY_GRACE CW_HOUR
+
+typedef struct cw_fib cw_fib;
+
+cw_fib *cw_fib_new(void);
+
+/* Frees all routes and sources too. Close feeds and release attributes first. Accepts NULL. */
+void cw_fib_free(cw_fib *fib);
+
+/* The source is the caller's to use until it retires it. `name` is copied. */
+const cw_route_source *cw_fib_source_new(cw_fib *fib, cw_route_kind kind, const char *name);
+
+/* A live source that takes over from `earlier`: it replaces, removes and counts its routes too. */
+const cw_route_source *cw_fib_source_resume(cw_fib *fib, const cw_route_source *earlier);
+
+/* Both take effect on lookups at once, and leave the rest to cw_fib_work. */
+void cw_fib_source_set_stale(cw_fib *fib, const cw_route_source *source);
+void cw_fib_source_retire(cw_fib *fib, const cw_route_source *source);
+
+/* Of the source and those that it resumes. */
+size_t cw_fib_source_routes(const cw_route_source *source);
+
+/* The table's one copy of these attributes, with a reference for the caller to release. */
+const cw_route_attributes *cw_fib_share(cw_fib *fib, const cw_route_attributes *attributes);
+void cw_fib_release(cw_fib *fib, const cw_route_attributes *shared);
+
+/* A 64-bit hash of everything in shared attributes. */
+uint64_t cw_fib_digest(const cw_route_attributes *shared);
+
+typedef enum cw_fib_added {
+    CW_FIB_ADDED,     /* it is new, or took the place of another */
+    CW_FIB_UNCHANGED, /* it was there already, and keeps its age */
+    CW_FIB_FULL,      /* refused: the source has `max_routes` */
+    CW_FIB_CROWDED,   /* refused: see CW_FIB_CROWD_MAX */
+} cw_fib_added;
+
+/* Replaces any route with the same source, pattern, start and gateway. Copies the pattern. */
+cw_fib_added cw_fib_add(cw_fib *fib, const cw_pattern *pattern, const cw_route_attributes *shared,
+                        size_t max_routes);
+
+/* Removes the source's routes that start at `from`, through `gateway` or, if NULL, any. */
+size_t cw_fib_remove(cw_fib *fib, const cw_pattern *pattern, const cw_route_source *source,
+                     cw_time from, const cw_eid *gateway);
+
+/* How many routes take up memory, which includes retired ones until cw_fib_work has run. */
+size_t cw_fib_route_count(const cw_fib *fib);
+
+/*
+ * Does about a millisecond of clearing up after stale and retired sources, closed feeds and expired
+ * routes. True if there is more. Anyone may call it.
+ */
+bool cw_fib_work(cw_fib *fib, cw_time now);
+
+/* When expired routes will next give cw_fib_work something to do, or CW_NEVER. */
+cw_time cw_fib_next_expiry(const cw_fib *fib);
+
+/* The first time after `now` at which a window opens or closes, or CW_NEVER. `now` may go back. */
+cw_time cw_fib_next_boundary(cw_fib *fib, cw_time now);
+
+/* Rises with every change of routes or sources. The passing of time is no change. */
+uint64_t cw_fib_generation(const cw_fib *fib);
+
+/* Is told of every change, in the middle of it: it may only set a flag or schedule work. */
+typedef struct cw_fib_listener {
+    cw_list node;
+    void (*changed)(struct cw_fib_listener *listener);
+} cw_fib_listener;
+
+/* The listener stays the caller's. To stop, cw_list_remove its node. */
+void cw_fib_listen(cw_fib *fib, cw_fib_listener *listener);
