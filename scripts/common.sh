@@ -1,0 +1,28 @@
+# shellcheck shell=bash
+# What every script starts with.
+
+set -euo pipefail
+
+project=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
+self=$project/scripts/${0##*/}
+
+die() {
+    printf '%s: %s\n' "${0##*/}" "$*" >&2
+    exit 1
+}
+
+# A script's help is the comment at its top.
+help() {
+    sed -n '2,/^$/s/^# \?//p' "$self"
+}
+
+bad_usage() {
+    printf '%s: %s\n\n' "${0##*/}" "$*" >&2
+    help >&2
+    exit 2
+}
+
+if [[ ${1-} == --help || ${1-} == -h ]]; then
+    help
+    exit 0
+fi
