@@ -17,15 +17,18 @@ typedef struct cw_link cw_link;
 struct cw_link_settings;
 
 typedef enum cw_receipt_verdict {
-    CW_RECEIPT_SAFE,     /* on disk, or acknowledged by the next hop or the application */
+    CW_RECEIPT_SAFE,     /* on disk, gone to the next hop, or written by the application */
     CW_RECEIPT_NO_ROOM,  /* not kept; the sender may try again later */
     CW_RECEIPT_REJECTED, /* not kept, and never will be */
 } cw_receipt_verdict;
 
 /* An acknowledgement that a sender is waiting for. It stays valid until it is settled. */
 typedef struct cw_receipt {
-    /* Called exactly once, perhaps during `receive`, perhaps after the link has closed. */
-    void (*settle)(struct cw_receipt *receipt, cw_receipt_verdict verdict);
+    /*
+     * Called exactly once, perhaps during `receive`, perhaps after the link has closed. `cause` is
+     * a phrase for the sender, and NULL when the bundle is safe.
+     */
+    void (*settle)(struct cw_receipt *receipt, cw_receipt_verdict verdict, const char *cause);
 } cw_receipt;
 
 /* What a link asks of its host. The host may wake and hold links from these, but not close one. */
@@ -35,7 +38,10 @@ typedef struct cw_link_host {
     /* The next bundle of this priority, or NULL; after NULL the host wakes the link for more. */
     cw_parcel *(*pull)(void *context, cw_priority priority);
 
-    /* The host takes over the reference. `receipt` is NULL unless the link acknowledges. */
+    /*
+     * The host takes over the reference. `receipt` is NULL unless the link acknowledges. A host
+     * that only sends leaves this NULL, and the link does not listen.
+     */
     void (*receive)(void *context, cw_buffer *bundle, cw_receipt *receipt);
 
     /* `up` or `max_bundle_size` changed. Never called while the link is being opened. */
