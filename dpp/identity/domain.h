@@ -3,8 +3,11 @@
 
 #include "base/error.h"
 
+/* Goes before a domain to name its SVCB records. */
+#define CW_DOMAIN_RECORD_PREFIX "_dtn_domain."
+
 enum {
-    /* What DNS allows, less the "_dtn_domain." that goes in front. */
+    /* What DNS allows, less the prefix. */
     CW_DOMAIN_MAX = 241
 };
 

@@ -1,0 +1,19 @@
+# Names and keys stand apart, so that reading settings does not need gRPC.
+causeway_module(cw_dpp_identity FOLDERS identity USES cw_base)
+
+if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/rib/CMakeLists.txt)
+  add_subdirectory(rib)
+endif()
+
+# gRPC's pkg-config file names some hundred libraries, of which its C interface needs two.
+find_path(GRPC_HEADERS grpc/grpc.h)
+find_library(GRPC_LIBRARY grpc)
+find_library(GPR_LIBRARY gpr)
+if(NOT GRPC_HEADERS OR NOT GRPC_LIBRARY OR NOT GPR_LIBRARY)
+  message(FATAL_ERROR "gRPC is missing: install libgrpc-dev, or run scripts/setup")
+endif()
+
+causeway_module(cw_dpp FOLDERS . dns session transport
+                USES cw_dpp_identity cw_proto $<TARGET_NAME_IF_EXISTS:cw_rib> PkgConfig::ares
+                     PkgConfig::uv ${GRPC_LIBRARY} ${GPR_LIBRARY})
+target_include_directories(cw_dpp SYSTEM PRIVATE ${GRPC_HEADERS})

@@ -1,0 +1,26 @@
+/* Finds a domain's SVCB records, following aliases. */
+#pragma once
+
+#include "dpp/dns/resolver.h"
+#include "dpp/dns/svcb.h"
+#include "dpp/identity/domain.h"
+
+/* Gets at least one record, or else the failure. Both last until it returns. */
+typedef void cw_lookup_callback(void *context, const cw_svcb_answer *answer, const char *failure);
+
+/* Zeroed, it is idle. It must not move while it runs, and its callback may free it. */
+typedef struct cw_lookup {
+    cw_resolver *resolver;
+    cw_dpp_dns_settings settings;
+    cw_dns_name name;
+    unsigned aliases;
+    cw_dns_query *query;
+    cw_lookup_callback *callback;
+    void *context;
+} cw_lookup;
+
+void cw_lookup_start(cw_lookup *lookup, cw_resolver *resolver, const cw_dpp_dns_settings *settings,
+                     const cw_domain *domain, cw_lookup_callback *callback, void *context);
+
+/* Does nothing if the lookup is idle. */
+void cw_lookup_cancel(cw_lookup *lookup);

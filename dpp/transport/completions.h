@@ -1,0 +1,31 @@
+/*
+ * gRPC's completion queue, joined to a libuv loop. One thread sleeps in the queue and does nothing
+ * but hand finished operations to the loop, where their callbacks run.
+ */
+#pragma once
+
+#include <grpc/grpc.h>
+#include <uv.h>
+
+#include "base/list.h"
+
+/* The tag of an operation. */
+typedef struct cw_completion {
+    cw_list node;
+    void (*finished)(struct cw_completion *completion);
+    bool succeeded;
+} cw_completion;
+
+typedef struct cw_completions {
+    grpc_completion_queue *queue;
+    uv_thread_t thread;
+    uv_async_t wakeup;
+    uv_mutex_t lock;
+    cw_list finished; /* under the lock */
+} cw_completions;
+
+/* Starts the thread on `queue`, which the caller has set. */
+void cw_completions_start(cw_completions *completions, uv_loop_t *loop);
+
+/* Once no operation is left: shuts the queue down, ends the thread and closes `wakeup`. */
+void cw_completions_stop(cw_completions *completions, uv_close_cb closed);

@@ -1,0 +1,263 @@
+#include "dpp/transport/stream.h"
+
+#include <grpc/byte_buffer_reader.h>
+#include <grpc/support/alloc.h>
+
+#include "base/log.h"
+#include "dpp/transport/call.h"
+#include "dpp/transport/completions.h"
+
+enum {
+    LINGER_MS = 1000
+};
+
+/* At most one batch of each kind is in flight. */
+typedef struct batch {
+    cw_completion completion;
+    cw_stream *stream;
+    void (*finished)(cw_stream *stream, bool succeeded);
+    bool busy;
+} batch;
+
+struct cw_stream {
+    cw_call grpc;
+    const cw_stream_events *events; /* NULL once the owner is to hear no more */
+    void *context;
+    batch reading, writing, awaiting_end;
+    grpc_byte_buffer *incoming, *outgoing, *farewell;
+    bool opened, write_failed, closed, finished;
+    char *failure;
+    uv_timer_t linger;
+
+    /* How the call ended. */
+    grpc_metadata_array headers, trailers;
+    grpc_status_code status;
+    grpc_slice details;
+    int cancelled;
+};
+
+static void on_closed(uv_handle_t *linger)
+{
+    cw_stream *stream = linger->data;
+    cw_call call = stream->grpc;
+    grpc_byte_buffer_destroy(stream->farewell);
+    grpc_metadata_array_destroy(&stream->headers);
+    grpc_metadata_array_destroy(&stream->trailers);
+    grpc_slice_unref(stream->details);
+    grpc_call_unref(call.call);
+    if (call.channel)
+        grpc_channel_destroy(call.channel);
+    free(stream->failure);
+    free(stream);
+    call.gone(call.context);
+}
+
+static void start(batch *work, const grpc_op *operations, size_t count,
+                  void (*finished)(cw_stream *stream, bool succeeded))
+{
+    work->finished = finished;
+    work->busy = true;
+    grpc_call_error refusal =
+        grpc_call_start_batch(work->stream->grpc.call, operations, count, &work->completion, NULL);
+    if (refusal != GRPC_CALL_OK) {
+        /* Only a fault in this file can cause that, whatever the peer does. */
+        cw_log_error("gRPC refused an operation: %s", grpc_call_error_to_string(refusal));
+        abort();
+    }
+}
+
+static void on_written(cw_stream *stream, bool succeeded)
+{
+    grpc_byte_buffer_destroy(stream->outgoing);
+    stream->outgoing = NULL;
+    stream->opened |= succeeded;
+    stream->write_failed |= !succeeded;
+    if (succeeded && stream->events)
+        stream->events->writable(stream->context);
+}
+
+static void write_buffer(cw_stream *stream, grpc_byte_buffer *message)
+{
+    stream->outgoing = message;
+    grpc_op send = {.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = message};
+    start(&stream->writing, &send, 1, on_written);
+}
+
+static void write_end(cw_stream *stream)
+{
+    grpc_slice details = grpc_slice_from_copied_string(stream->failure ? stream->failure : "");
+    grpc_op end = {.op = GRPC_OP_SEND_CLOSE_FROM_CLIENT};
+    if (!stream->grpc.channel) {
+        end.op = GRPC_OP_SEND_STATUS_FROM_SERVER;
+        end.data.send_status_from_server.status =
+            stream->failure ? GRPC_STATUS_ABORTED : GRPC_STATUS_OK;
+        end.data.send_status_from_server.status_details = &details;
+    }
+    stream->finished = true;
+    start(&stream->writing, &end, 1, on_written);
+    grpc_slice_unref(details);
+}
+
+/* Takes a closed stream one step further: the farewell, the end of the call, then its memory. */
+static void wind_down(cw_stream *stream)
+{
+    if (stream->writing.busy || uv_is_closing((uv_handle_t *)&stream->linger))
+        return;
+    bool can_write = stream->awaiting_end.busy && !stream->write_failed && !stream->finished;
+    if (can_write && stream->farewell) {
+        write_buffer(stream, stream->farewell);
+        stream->farewell = NULL;
+    } else if (can_write) {
+        write_end(stream);
+    } else if (!stream->reading.busy && !stream->awaiting_end.busy) {
+        uv_close((uv_handle_t *)&stream->linger, on_closed);
+    }
+}
+
+static void describe_end(const cw_stream *stream, cw_error *cause)
+{
+    if (stream->cancelled) {
+        cw_error_set(cause, "the connection was lost");
+    } else if (stream->status == GRPC_STATUS_OK) {
+        cw_error_set(cause, "the peer closed the stream");
+    } else {
+        char *details = grpc_slice_to_c_string(stream->details);
+        /* After a failed connect, gRPC leads up to the system's words with much of its own. */
+        const char *last = strrchr(details, ':');
+        if (stream->opened)
+            cw_error_set(cause, "the stream failed: %s (gRPC status %d)", details, stream->status);
+        else
+            cw_error_set(cause, "cannot connect: %s", last ? last + 1 + (last[1] == ' ') : details);
+        gpr_free(details);
+    }
+}
+
+/* A dialled call's status says why it ended. An accepted one has none until we send it. */
+static bool has_ended(const cw_stream *stream)
+{
+    return !stream->reading.busy && !(stream->grpc.channel && stream->awaiting_end.busy);
+}
+
+static void on_completion(cw_completion *completion)
+{
+    batch *work = CW_CONTAINER(completion, batch, completion);
+    cw_stream *stream = work->stream;
+    work->busy = false;
+    if (work->finished)
+        work->finished(stream, completion->succeeded);
+    if (stream->events && has_ended(stream)) {
+        const cw_stream_events *events = stream->events;
+        cw_error cause;
+        describe_end(stream, &cause);
+        stream->events = NULL;
+        events->ended(stream->context, cause.message);
+    }
+    if (stream->closed)
+        wind_down(stream);
+}
+
+static void on_read(cw_stream *stream, bool succeeded);
+
+static void read_next(cw_stream *stream)
+{
+    grpc_op receive = {.op = GRPC_OP_RECV_MESSAGE,
+                       .data.recv_message.recv_message = &stream->incoming};
+    start(&stream->reading, &receive, 1, on_read);
+}
+
+/* Reading goes on after a close, because a call's status waits behind its unread messages. */
+static void on_read(cw_stream *stream, bool succeeded)
+{
+    grpc_byte_buffer *message = stream->incoming;
+    grpc_byte_buffer_reader reader;
+    stream->incoming = NULL;
+    if (succeeded && message && grpc_byte_buffer_reader_init(&reader, message)) {
+        grpc_slice bytes = grpc_byte_buffer_reader_readall(&reader);
+        grpc_byte_buffer_reader_destroy(&reader);
+        read_next(stream);
+        if (stream->events)
+            stream->events->received(
+                stream->context, (cw_span){GRPC_SLICE_START_PTR(bytes), GRPC_SLICE_LENGTH(bytes)});
+        grpc_slice_unref(bytes);
+    } else if (message) {
+        grpc_call_cancel(stream->grpc.call, NULL);
+    }
+    grpc_byte_buffer_destroy(message);
+}
+
+static void await_end(cw_stream *stream)
+{
+    grpc_op dialled[] = {
+        {.op = GRPC_OP_RECV_INITIAL_METADATA,
+         .data.recv_initial_metadata.recv_initial_metadata = &stream->headers},
+        {.op = GRPC_OP_RECV_STATUS_ON_CLIENT,
+         .data.recv_status_on_client = {&stream->trailers, &stream->status, &stream->details}},
+    };
+    grpc_op accepted = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER,
+                        .data.recv_close_on_server.cancelled = &stream->cancelled};
+    if (stream->grpc.channel)
+        start(&stream->awaiting_end, dialled, CW_COUNT(dialled), NULL);
+    else
+        start(&stream->awaiting_end, &accepted, 1, NULL);
+}
+
+cw_stream *cw_stream_open(uv_loop_t *loop, const cw_call *call)
+{
+    cw_stream *stream = CW_NEW(cw_stream);
+    stream->grpc = *call;
+    stream->details = grpc_empty_slice();
+    stream->reading = stream->writing = stream->awaiting_end =
+        (batch){.completion.finished = on_completion, .stream = stream};
+    uv_timer_init(loop, &stream->linger);
+    stream->linger.data = stream;
+    start(&stream->writing, &(grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA}, 1, on_written);
+    await_end(stream);
+    read_next(stream);
+    return stream;
+}
+
+void cw_stream_attach(cw_stream *stream, const cw_stream_events *events, void *context)
+{
+    stream->events = events;
+    stream->context = context;
+}
+
+const cw_address *cw_stream_address(const cw_stream *stream)
+{
+    return &stream->grpc.address;
+}
+
+bool cw_stream_is_writable(const cw_stream *stream)
+{
+    return !stream->writing.busy && !stream->write_failed;
+}
+
+static grpc_byte_buffer *copy_message(cw_span message)
+{
+    grpc_slice slice = grpc_slice_from_copied_buffer((const char *)message.data, message.size);
+    grpc_byte_buffer *buffer = grpc_raw_byte_buffer_create(&slice, 1);
+    grpc_slice_unref(slice);
+    return buffer;
+}
+
+void cw_stream_send(cw_stream *stream, cw_span message)
+{
+    write_buffer(stream, copy_message(message));
+}
+
+static void on_linger_over(uv_timer_t *linger)
+{
+    const cw_stream *stream = linger->data;
+    grpc_call_cancel(stream->grpc.call, NULL);
+}
+
+void cw_stream_close(cw_stream *stream, cw_span farewell, const char *failure)
+{
+    stream->events = NULL;
+    stream->closed = true;
+    stream->farewell = farewell.size ? copy_message(farewell) : NULL;
+    stream->failure = failure ? cw_strdup(failure) : NULL;
+    bool never_connected = stream->grpc.channel && !stream->opened;
+    uv_timer_start(&stream->linger, on_linger_over, never_connected ? 0 : LINGER_MS, 0);
+    wind_down(stream);
+}
