@@ -62,19 +62,20 @@ typedef struct cw_block {
     cw_span data;  /* what it carries */
     cw_crc_type crc;
     bool understood; /* its data was read, so its "else" flags do not apply */
-    bool secured;    /* it is, or may be, the target of a BPSec block */
+    bool secured;    /* it is the target of a BPSec block */
     bool encrypted;  /* it is the target of a confidentiality block */
 } cw_block;
 
 /* Everything here points into the parsed bytes. It is some 2 kB: keep it on the stack. */
 typedef struct cw_bundle {
     cw_span bytes, primary_bytes;
+    cw_span primary_core; /* from destination to lifetime: what all fragments have in common */
     cw_primary primary;
     cw_span payload;
 
     bool three_element;   /* some EID of the primary block has that ipn form */
     bool has_security;    /* there is a BPSec block */
-    bool primary_secured; /* an integrity block covers the primary block, or may */
+    bool primary_secured; /* an integrity block covers the primary block */
 
     /* An encrypted block is opaque, and counts as absent here. */
     bool has_previous_node, has_age, has_hop_count;
@@ -86,6 +87,7 @@ typedef struct cw_bundle {
     /* The flags of the blocks that we cannot process, joined: test for CW_BLOCK_ELSE_*. */
     uint64_t unprocessed_flags;
 
+    uint64_t numbers_taken; /* a bit for each block number below 64 that is used or targeted */
     size_t block_count;
     cw_block blocks[CW_BUNDLE_BLOCKS_MAX]; /* in wire order, so the payload block is last */
 } cw_bundle;
@@ -112,6 +114,12 @@ bool cw_bundle_may_leave(const cw_bundle *bundle, bool border, cw_error *error);
  * matters only to a bundle without a creation time, which expires by its age.
  */
 cw_time cw_bundle_expiry(const cw_bundle *bundle, cw_time arrived);
+
+/* Who added a BPSec block that is `understood`. */
+cw_eid cw_block_security_source(const cw_block *block);
+
+/* "payload", "hop count" and so on, or "unknown". */
+const char *cw_block_name(uint64_t type);
 
 /* Between our clock and the wire's. Both saturate. */
 uint64_t cw_dtn_time_from(cw_time time);

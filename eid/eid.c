@@ -108,6 +108,17 @@ bool cw_eid_equal(const cw_eid *a, const cw_eid *b)
                                    : cw_span_equal(demux_of(a), demux_of(b));
 }
 
+cw_eid cw_eid_fold(const cw_eid *eid, char room[CW_EID_AUTHORITY_MAX])
+{
+    cw_eid folded = *eid;
+    if (eid->scheme == CW_EID_DTN) {
+        for (size_t i = 0; i < eid->dtn.authority_length; i++)
+            room[i] = cw_syntax_lower(eid->dtn.authority[i]);
+        folded.dtn.authority = room;
+    }
+    return folded;
+}
+
 uint64_t cw_eid_hash(const cw_eid *eid)
 {
     if (eid->scheme == CW_EID_NULL)
@@ -115,9 +126,7 @@ uint64_t cw_eid_hash(const cw_eid *eid)
     if (eid->scheme == CW_EID_IPN)
         return cw_hash(&eid->ipn, sizeof eid->ipn);
     char key[CW_EID_SSP_MAX];
-    size_t size = 0;
-    for (; size < eid->dtn.authority_length; size++)
-        key[size] = cw_syntax_lower(eid->dtn.authority[size]);
+    size_t size = cw_eid_fold(eid, key).dtn.authority_length;
     key[size++] = '/';
     if (eid->dtn.demux_length)
         memcpy(key + size, eid->dtn.demux, eid->dtn.demux_length);

@@ -47,6 +47,9 @@ cw_eid *cw_eid_clone(const cw_eid *eid);
 bool cw_eid_equal(const cw_eid *a, const cw_eid *b);
 uint64_t cw_eid_hash(const cw_eid *eid);
 
+/* The same EID with its authority, if it has one, in lower case in `room`. */
+cw_eid cw_eid_fold(const cw_eid *eid, char room[CW_EID_AUTHORITY_MAX]);
+
 /* The administrative endpoint of the EID's node: service 0, or an empty demux. */
 cw_eid cw_eid_node(const cw_eid *eid);
 

@@ -1,0 +1,78 @@
+#include "bundle/build.h"
+
+#include "bundle/format.h"
+
+typedef struct draft {
+    const cw_bundle_plan *plan;
+    cw_span payload;
+} draft;
+
+static uint64_t lawful_flags(const cw_bundle_plan *plan)
+{
+    uint64_t flags = plan->flags & ~(uint64_t)CW_BUNDLE_IS_FRAGMENT;
+    bool anonymous = cw_eid_is_null(&plan->source);
+    if (anonymous)
+        flags |= CW_BUNDLE_DO_NOT_FRAGMENT;
+    if (anonymous || flags & CW_BUNDLE_IS_ADMIN_RECORD)
+        flags &= ~(uint64_t)CW_BUNDLE_REPORT_ANY;
+    return flags;
+}
+
+static void write_primary(cw_cbor_writer *writer, const cw_bundle_plan *plan)
+{
+    size_t start = cw_primary_begin(writer, lawful_flags(plan), CW_CRC_32C);
+    cw_eid_write(writer, &plan->destination, plan->encoding);
+    cw_eid_write(writer, &plan->source, plan->encoding);
+    cw_eid_write(writer, &plan->report_to, plan->encoding);
+    cw_pair_write(writer, plan->created.time, plan->created.sequence);
+    cw_cbor_write_uint(writer, plan->lifetime);
+    cw_block_end(writer, start, CW_CRC_32C);
+}
+
+static const cw_block *next_block(cw_block *shape, uint64_t type)
+{
+    shape->type = type;
+    shape->number++;
+    return shape;
+}
+
+static void write_extensions(cw_cbor_writer *writer, const cw_bundle_plan *plan)
+{
+    cw_block shape = {.number = 1, .flags = CW_BLOCK_REPLICATE, .crc = CW_CRC_32C};
+    if (plan->priority != CW_PRIORITY_NORMAL) {
+        const uint8_t service[] = {CW_CBOR_ARRAY | 4, 0, (uint8_t)plan->priority, 0, 0};
+        cw_block_write(writer, next_block(&shape, CW_BLOCK_PRIORITY),
+                       (cw_span){service, sizeof service});
+    }
+    if (plan->hop_limit)
+        cw_block_write_hop_count(writer, next_block(&shape, CW_BLOCK_HOP_COUNT), plan->hop_limit,
+                                 0);
+    if (!plan->created.time)
+        cw_block_write_age(writer, next_block(&shape, CW_BLOCK_AGE), 0);
+}
+
+static void write_bundle(cw_cbor_writer *writer, const void *context)
+{
+    static const cw_block payload = {.type = CW_BLOCK_PAYLOAD, .number = 1, .crc = CW_CRC_32C};
+    const draft *bundle = context;
+    cw_cbor_write_byte(writer, CW_CBOR_INDEFINITE_ARRAY);
+    write_primary(writer, bundle->plan);
+    write_extensions(writer, bundle->plan);
+    cw_block_write(writer, &payload, bundle->payload);
+    cw_cbor_write_byte(writer, CW_CBOR_BREAK);
+}
+
+cw_buffer *cw_bundle_build(const cw_bundle_plan *plan, cw_span payload)
+{
+    return cw_write_to_buffer(write_bundle, &(draft){plan, payload});
+}
+
+cw_timestamp cw_timestamp_next(cw_timestamp *last, cw_time now)
+{
+    uint64_t time = cw_dtn_time_from(now);
+    if (time > last->time)
+        *last = (cw_timestamp){.time = time};
+    else
+        last->sequence++;
+    return *last;
+}

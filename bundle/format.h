@@ -1,0 +1,61 @@
+/* The pieces of the wire format that this folder's readers and writers share. Private to it. */
+#pragma once
+
+#include "base/buffer.h"
+#include "bundle/bundle.h"
+
+static inline unsigned cw_primary_items(uint64_t flags, cw_crc_type crc)
+{
+    return 8u + (flags & CW_BUNDLE_IS_FRAGMENT ? 2 : 0) + (crc ? 1 : 0);
+}
+
+static inline unsigned cw_block_items(cw_crc_type crc)
+{
+    return crc ? 6 : 5;
+}
+
+/* The bit for a block number in `numbers_taken`, if it has one. */
+static inline uint64_t cw_block_number_bit(uint64_t number)
+{
+    return number < 64 ? UINT64_C(1) << number : 0;
+}
+
+/* Takes the lowest free number. Parsing leaves enough for every unnumbered block and one more. */
+static inline uint64_t cw_block_number_take(uint64_t *taken)
+{
+    uint64_t number = (uint64_t)__builtin_ctzll(~*taken);
+    *taken |= cw_block_number_bit(number);
+    return number;
+}
+
+void cw_timestamp_read(cw_cbor_reader *reader, cw_timestamp *timestamp);
+
+/* The second half of parsing: fills in all that follows from the data of `bundle->blocks`. */
+bool cw_extensions_read(cw_bundle *bundle, cw_error *error);
+
+/* False, with an error that names the block. */
+__attribute__((cold)) bool cw_block_fail(const cw_block *block, const char *problem,
+                                         cw_error *error);
+
+/*
+ * Each `begin` returns where the block starts, to be given to cw_block_end after its content. Of a
+ * `shape`, only the type, number, flags and CRC type count.
+ */
+size_t cw_primary_begin(cw_cbor_writer *writer, uint64_t flags, cw_crc_type crc);
+size_t cw_block_begin(cw_cbor_writer *writer, const cw_block *shape, size_t data_size);
+void cw_block_end(cw_cbor_writer *writer, size_t start, cw_crc_type crc);
+
+void cw_block_write(cw_cbor_writer *writer, const cw_block *shape, cw_span data);
+void cw_block_write_age(cw_cbor_writer *writer, const cw_block *shape, uint64_t age);
+void cw_block_write_hop_count(cw_cbor_writer *writer, const cw_block *shape, uint64_t limit,
+                              uint64_t count);
+
+/* The block as it came, or under `number` if that is not its own. */
+void cw_block_copy(cw_cbor_writer *writer, const cw_block *block, uint64_t number);
+
+/* Two numbers in an array: a timestamp or a hop count. */
+void cw_pair_write(cw_cbor_writer *writer, uint64_t first, uint64_t second);
+
+/* Calls `write` to measure, then to fill a buffer of just that size. NULL when memory runs out. */
+cw_buffer *cw_write_to_buffer(void (*write)(cw_cbor_writer *writer, const void *context),
+                              const void *context);

@@ -1,0 +1,162 @@
+#include "bundle/reassembly.h"
+
+#include <inttypes.h>
+#include <search.h>
+
+#include "base/memory.h"
+#include "bundle/format.h"
+
+/* Payload bytes from `start` up to `end`. No two pieces overlap. */
+typedef struct piece {
+    uint64_t start, end;
+    uint8_t data[];
+} piece;
+
+enum {
+    PIECE_OVERHEAD = sizeof(piece) + 8 * sizeof(void *) /* its tree node, and malloc's share */
+};
+
+struct cw_reassembly {
+    void *pieces; /* a tsearch() tree, so that no order of arrival is slow */
+    size_t piece_count;
+    bool started;
+    uint64_t total, received;
+
+    /* From the fragment at offset 0: all that precedes the payload block, and that one's shape. */
+    cw_buffer *front;
+    cw_block payload;
+};
+
+cw_reassembly *cw_reassembly_new(void)
+{
+    return CW_NEW(cw_reassembly);
+}
+
+void cw_reassembly_free(cw_reassembly *reassembly)
+{
+    if (!reassembly)
+        return;
+    tdestroy(reassembly->pieces, free);
+    cw_buffer_release(reassembly->front);
+    free(reassembly);
+}
+
+/* Stretches that overlap are equal, so a search finds a piece that is in the way. */
+static int compare_pieces(const void *left, const void *right)
+{
+    const piece *a = left, *b = right;
+    return a->end <= b->start ? -1 : a->start >= b->end;
+}
+
+static bool insert(cw_reassembly *reassembly, uint64_t start, uint64_t end, const uint8_t *data)
+{
+    size_t size = (size_t)(end - start);
+    piece *added = malloc(sizeof *added + size);
+    if (!added)
+        return false;
+    *added = (piece){start, end};
+    memcpy(added->data, data, size);
+    if (!tsearch(added, &reassembly->pieces, compare_pieces)) {
+        free(added);
+        return false;
+    }
+    reassembly->piece_count++;
+    reassembly->received += size;
+    return true;
+}
+
+/* A search meets the overlapping piece nearest the root, so this recurses as deep as the tree. */
+static bool fill_gaps(cw_reassembly *reassembly, const cw_bundle *fragment, uint64_t start,
+                      uint64_t end)
+{
+    while (start < end) {
+        piece **found = tfind(&(piece){start, end}, &reassembly->pieces, compare_pieces);
+        if (!found)
+            return insert(reassembly, start, end,
+                          fragment->payload.data + (start - fragment->primary.fragment_offset));
+        const piece *held = *found;
+        if (!fill_gaps(reassembly, fragment, start, held->start))
+            return false;
+        start = held->end;
+    }
+    return true;
+}
+
+static void write_front(cw_cbor_writer *writer, const void *context)
+{
+    const cw_bundle *first = context;
+    const cw_primary *primary = &first->primary;
+    cw_cbor_write_byte(writer, CW_CBOR_INDEFINITE_ARRAY);
+    size_t start =
+        cw_primary_begin(writer, primary->flags & ~(uint64_t)CW_BUNDLE_IS_FRAGMENT, primary->crc);
+    cw_cbor_write_raw(writer, first->primary_core);
+    cw_block_end(writer, start, primary->crc);
+
+    uint64_t taken = first->numbers_taken;
+    for (const cw_block *block = first->blocks; block->type != CW_BLOCK_PAYLOAD; block++)
+        cw_block_copy(writer, block, block->number ? block->number : cw_block_number_take(&taken));
+}
+
+static bool keep_front(cw_reassembly *reassembly, const cw_bundle *fragment)
+{
+    if (reassembly->front || fragment->primary.fragment_offset != 0)
+        return true;
+    const cw_block *payload = cw_bundle_payload_block(fragment);
+    reassembly->payload = (cw_block){.type = payload->type,
+                                     .number = payload->number,
+                                     .flags = payload->flags,
+                                     .crc = payload->crc};
+    reassembly->front = cw_write_to_buffer(write_front, fragment);
+    return reassembly->front != NULL;
+}
+
+bool cw_reassembly_add(cw_reassembly *reassembly, const cw_bundle *fragment, cw_error *error)
+{
+    uint64_t offset = fragment->primary.fragment_offset, total = fragment->primary.total_length;
+    if (!cw_bundle_is_fragment(fragment))
+        return cw_fail(error, "the bundle is not a fragment");
+    if (reassembly->started && total != reassembly->total)
+        return cw_fail(error,
+                       "the fragment gives a total length of %" PRIu64
+                       ", but earlier ones gave %" PRIu64,
+                       total, reassembly->total);
+    reassembly->started = true;
+    reassembly->total = total;
+    return (keep_front(reassembly, fragment) &&
+            fill_gaps(reassembly, fragment, offset, offset + fragment->payload.size)) ||
+           cw_fail(error, "no memory for a fragment");
+}
+
+bool cw_reassembly_complete(const cw_reassembly *reassembly)
+{
+    return reassembly->front && reassembly->received == reassembly->total;
+}
+
+size_t cw_reassembly_memory(const cw_reassembly *reassembly)
+{
+    return sizeof *reassembly + (reassembly->front ? reassembly->front->capacity : 0) +
+           reassembly->piece_count * PIECE_OVERHEAD + (size_t)reassembly->received;
+}
+
+/* The walk's name for a visit between a node's two subtrees is `postorder`. */
+static void write_piece(const void *node, VISIT visit, void *writer)
+{
+    const piece *held = *(piece *const *)node;
+    if (visit == postorder || visit == leaf)
+        cw_cbor_write_raw(writer, (cw_span){held->data, (size_t)(held->end - held->start)});
+}
+
+static void write_whole(cw_cbor_writer *writer, const void *context)
+{
+    const cw_reassembly *reassembly = context;
+    cw_cbor_write_raw(writer, cw_buffer_span(reassembly->front));
+    size_t start = cw_block_begin(writer, &reassembly->payload, (size_t)reassembly->total);
+    twalk_r(reassembly->pieces, write_piece, writer);
+    cw_block_end(writer, start, reassembly->payload.crc);
+    cw_cbor_write_byte(writer, CW_CBOR_BREAK);
+}
+
+cw_buffer *cw_reassembly_build(const cw_reassembly *reassembly)
+{
+    return cw_write_to_buffer(write_whole, reassembly);
+}
