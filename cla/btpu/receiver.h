@@ -31,11 +31,11 @@ typedef enum cw_btpu_counter {
 
     /* Bundles that were lost. */
     CW_BTPU_CANCELLED_TRANSFERS,
-    CW_BTPU_INCOMPLETE_TRANSFERS, /* the window moved past them */
+    CW_BTPU_INCOMPLETE_TRANSFERS, /* their window moved on or was evicted */
     CW_BTPU_TIMED_OUT_TRANSFERS,
     CW_BTPU_INCONSISTENT_TRANSFERS,
     CW_BTPU_OVERSIZED_BUNDLES,
-    CW_BTPU_NO_ROOM_BUNDLES, /* for want of memory or of a channel */
+    CW_BTPU_NO_ROOM_BUNDLES, /* for want of memory */
 
     /* Events. */
     CW_BTPU_SENDER_RESTARTS,

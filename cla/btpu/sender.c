@@ -1,0 +1,437 @@
+/*
+ * Each PDU is filled by asking `choose` for a job and writing its next message, until one does not
+ * fit or there is none. A job is always in exactly one place:
+ *
+ *     lane.fresh  ->  lane.repeats or whole_repeats, once for each further copy  ->  finished
+ */
+#include "cla/btpu/sender.h"
+
+#include "base/random.h"
+#include "cla/btpu/job.h"
+#include "cla/btpu/message.h"
+#include "cla/btpu/recent.h"
+
+enum {
+    /* A priority that is waiting gets at least one PDU in this many. */
+    SHARE = 16,
+
+    /* A transfer with no more segments to go than this is always finished, never restarted. */
+    NEARLY_DONE = 16,
+
+    /* A repeat is due once any of these has passed, and overdue at twice that. */
+    SPREAD_PDUS = 64,
+    SPREAD_BUNDLE_MESSAGES = CW_BTPU_RECENT_BUNDLES / 8,
+    SPREAD_TIME = CW_SECOND,
+
+    /* The sender must remember a bundle for longer than its receivers do. */
+    RECENT_BUNDLES = 2 * CW_BTPU_RECENT_BUNDLES,
+    RECENT_TIME = CW_MINUTE,
+};
+
+typedef struct lane {
+    cw_btpu_job *fresh; /* its first copy is not yet written */
+    cw_list repeats;    /* of transfers */
+    uint64_t waited;    /* PDUs since it was last served */
+    bool served;        /* in this PDU it wrote a message, or had none */
+    bool dry;           /* in this PDU `pull` gave nothing */
+} lane;
+
+typedef struct cancel {
+    cw_list node;
+    uint32_t number;
+    unsigned copies;
+} cancel;
+
+struct cw_btpu_sender {
+    cw_btpu_sender_options options;
+    cw_btpu_pull_fn *pull;
+    void *context;
+
+    cw_btpu_pdu pdu;
+    cw_btpu_moment now;
+    uint32_t next_number;
+    cw_btpu_recent *recent;
+
+    lane lanes[CW_PRIORITIES];
+    cw_list whole_repeats; /* of Bundle Messages, at every priority */
+    cw_list finished;      /* written in full, and waiting to be confirmed */
+    cw_list spare;
+    cw_list window; /* the transfers with messages still to write, lowest number first */
+    cw_list cancels;
+    cw_btpu_sender_counters counters;
+};
+
+static cw_btpu_job *first_job(const cw_list *list)
+{
+    return CW_LIST_FIRST(list, cw_btpu_job, node);
+}
+
+/* Taking bundles in */
+
+static cw_btpu_job *new_job(cw_btpu_sender *sender, cw_parcel *parcel, cw_priority priority)
+{
+    cw_btpu_job *job = CW_LIST_SHIFT(&sender->spare, cw_btpu_job, node);
+    if (!job)
+        job = CW_NEW(cw_btpu_job);
+    *job = (cw_btpu_job){.parcel = parcel, .priority = priority};
+    cw_list_init(&job->node);
+    cw_list_init(&job->window_node);
+
+    /* Receivers would take a bundle just sent for a repeat, unless it has a transfer number. */
+    const cw_chain *bytes = &parcel->bytes;
+    job->segmented =
+        bytes->size > sender->options.pdu_size - CW_BTPU_HEADER ||
+        cw_btpu_recent_note(sender->recent, bytes->parts, bytes->count, sender->now.time);
+    return job;
+}
+
+static bool can_carry(const cw_btpu_sender *sender, size_t size)
+{
+    uint64_t stride = sender->options.pdu_size - CW_BTPU_SEGMENT_HEADER;
+    return size > 0 && size <= stride * UINT32_MAX;
+}
+
+static cw_btpu_job *fresh_job(cw_btpu_sender *sender, cw_priority priority)
+{
+    lane *own = &sender->lanes[priority];
+    while (!own->fresh && !own->dry) {
+        cw_parcel *parcel = sender->pull(sender->context, priority);
+        if (!parcel) {
+            own->dry = true;
+        } else if (can_carry(sender, parcel->bytes.size)) {
+            own->fresh = new_job(sender, parcel, priority);
+        } else {
+            parcel->done(parcel, CW_PARCEL_REFUSED);
+        }
+    }
+    return own->fresh;
+}
+
+/* Choosing what goes next */
+
+static bool has_waited(const cw_btpu_sender *sender, const cw_btpu_job *job, unsigned spreads)
+{
+    const cw_btpu_moment *now = &sender->now;
+    return now->pdus - job->began.pdus >= spreads * SPREAD_PDUS ||
+           now->bundle_messages - job->began.bundle_messages >= spreads * SPREAD_BUNDLE_MESSAGES ||
+           now->time - job->began.time >= spreads * SPREAD_TIME;
+}
+
+/* What a priority has to send now, whether or not the window allows it. */
+static cw_btpu_job *lane_job(cw_btpu_sender *sender, cw_priority priority)
+{
+    cw_btpu_job *job = first_job(&sender->whole_repeats);
+    if (job && job->priority >= priority && has_waited(sender, job, 1))
+        return job;
+    job = first_job(&sender->lanes[priority].repeats);
+    if (job && (job->next_index || has_waited(sender, job, 1)))
+        return job;
+    job = fresh_job(sender, priority);
+    if (!job)
+        sender->lanes[priority].served = true;
+    return job;
+}
+
+/* The transfer that would leave the window if `job` took the next number, or NULL. */
+static cw_btpu_job *blocker_of(const cw_btpu_sender *sender, const cw_btpu_job *job)
+{
+    if (!job->segmented || job->numbered)
+        return NULL;
+    cw_btpu_job *oldest = CW_LIST_FIRST(&sender->window, cw_btpu_job, window_node);
+    return oldest && sender->next_number - oldest->number >= sender->options.window ? oldest : NULL;
+}
+
+/* The job of the priority that has gone longest without its share. */
+static cw_btpu_job *starved_job(cw_btpu_sender *sender)
+{
+    cw_btpu_job *starved = NULL;
+    uint64_t longest = SHARE - 2;
+    for (cw_priority priority = CW_PRIORITIES; priority-- > 0;) {
+        uint64_t waited = sender->lanes[priority].waited;
+        cw_btpu_job *job = waited > longest ? lane_job(sender, priority) : NULL;
+        if (job && !blocker_of(sender, job)) {
+            starved = job;
+            longest = waited;
+        }
+    }
+    return starved;
+}
+
+/* The repeat that an otherwise idle link sends next. */
+static cw_btpu_job *earliest_repeat(const cw_btpu_sender *sender)
+{
+    cw_btpu_job *earliest = first_job(&sender->whole_repeats);
+    for (size_t i = 0; i < CW_PRIORITIES; i++) {
+        cw_btpu_job *job = first_job(&sender->lanes[i].repeats);
+        if (job && (!earliest || job->began.time < earliest->began.time))
+            earliest = job;
+    }
+    return earliest;
+}
+
+static cw_btpu_job *choose(cw_btpu_sender *sender)
+{
+    /* Any later, and receivers might have forgotten the copy before and deliver it again. */
+    cw_btpu_job *job = first_job(&sender->whole_repeats);
+    if (job && has_waited(sender, job, 2))
+        return job;
+
+    job = starved_job(sender);
+    for (cw_priority priority = CW_PRIORITIES; !job && priority-- > 0;)
+        job = lane_job(sender, priority);
+    if (!job && cw_btpu_sender_deadline(sender) <= sender->now.time)
+        job = earliest_repeat(sender);
+    return job;
+}
+
+/* Writing messages. Each of these is false when the message has to wait for the next PDU. */
+
+static bool write_cancel(cw_btpu_sender *sender, uint32_t number)
+{
+    if (cw_btpu_pdu_room(&sender->pdu) < CW_BTPU_CANCEL_SIZE)
+        return false;
+    cw_btpu_message_write_cancel(sender->pdu.data + sender->pdu.used, number);
+    sender->pdu.used += CW_BTPU_CANCEL_SIZE;
+    return true;
+}
+
+static void file_after_copy(cw_btpu_sender *sender, cw_btpu_job *job)
+{
+    lane *own = &sender->lanes[job->priority];
+    if (own->fresh == job)
+        own->fresh = NULL;
+    cw_list_remove(&job->node);
+    if (job->copies < sender->options.repeat) {
+        cw_list_append(job->segmented ? &own->repeats : &sender->whole_repeats, &job->node);
+    } else {
+        cw_list_remove(&job->window_node);
+        cw_list_append(&sender->finished, &job->node);
+    }
+}
+
+static bool begin_transfer(cw_btpu_sender *sender, cw_btpu_job *job)
+{
+    if (!cw_btpu_job_cut(job, &sender->pdu))
+        return false;
+    job->numbered = true;
+    job->number = sender->next_number++;
+    cw_list_append(&sender->window, &job->window_node);
+    sender->counters.transfers++;
+    return true;
+}
+
+static bool write_job(cw_btpu_sender *sender, cw_btpu_job *job)
+{
+    bool begins_copy = job->next_index == 0;
+    bool is_repeat = job->copies > 0;
+    if (is_repeat && begins_copy && job->latest_pdu == sender->now.pdus)
+        return false;
+    if (job->segmented && !job->numbered && !begin_transfer(sender, job))
+        return false;
+    if (!cw_btpu_job_write(job, &sender->pdu))
+        return false;
+
+    if (begins_copy)
+        job->began = sender->now;
+    job->messages_spent++;
+    job->latest_pdu = sender->now.pdus;
+    sender->lanes[job->priority].served = true;
+    sender->now.bundle_messages += !job->segmented;
+    sender->counters.repeated_messages += is_repeat;
+    if (job->next_index == 0)
+        file_after_copy(sender, job);
+    return true;
+}
+
+/*
+ * Giving way stops once it has cost as much as finishing would, so every bundle gets through, for
+ * at most twice its size. One that is being repeated would be delivered twice if it began again.
+ */
+static bool gives_way(const cw_btpu_job *blocker, const cw_btpu_job *job)
+{
+    uint64_t remaining = (uint64_t)blocker->last_index - blocker->next_index + 1;
+    return blocker->priority < job->priority && blocker->copies == 0 &&
+           remaining > CW_MAX(NEARLY_DONE, blocker->messages_spent);
+}
+
+static bool restart_later(cw_btpu_sender *sender, cw_btpu_job *job)
+{
+    if (!write_cancel(sender, job->number))
+        return false;
+    job->numbered = false;
+    job->next_index = 0;
+    cw_list_remove(&job->window_node);
+    sender->counters.transfers_restarted++;
+    return true;
+}
+
+static bool serve(cw_btpu_sender *sender, cw_btpu_job *job)
+{
+    cw_btpu_job *blocker = blocker_of(sender, job);
+    if (!blocker)
+        return write_job(sender, job);
+    return gives_way(blocker, job) ? restart_later(sender, blocker) : write_job(sender, blocker);
+}
+
+/* One copy of each Cancel that a recall left, as far as they fit and are still in the window. */
+static void write_recall_cancels(cw_btpu_sender *sender)
+{
+    CW_LIST_EACH(pending, &sender->cancels, cancel, node) {
+        bool in_window = sender->next_number - pending->number <= sender->options.window;
+        if (in_window && !write_cancel(sender, pending->number))
+            break;
+        if (!in_window || ++pending->copies == sender->options.repeat) {
+            cw_list_remove(&pending->node);
+            free(pending);
+        }
+    }
+}
+
+/* True if it stopped for want of room, and false for want of work. */
+static bool write_messages(cw_btpu_sender *sender)
+{
+    write_recall_cancels(sender);
+    while (cw_btpu_pdu_room(&sender->pdu) > 0) {
+        cw_btpu_job *job = choose(sender);
+        if (!job)
+            return !cw_list_empty(&sender->cancels);
+        if (!serve(sender, job))
+            break;
+    }
+    return true;
+}
+
+size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now)
+{
+    sender->pdu.data = pdu;
+    sender->pdu.used = 0;
+    sender->now.time = now;
+    bool more = write_messages(sender);
+    for (lane *each = sender->lanes; each < sender->lanes + CW_PRIORITIES; each++) {
+        each->waited = each->served ? 0 : each->waited + 1;
+        each->served = each->dry = false;
+    }
+
+    size_t used = sender->pdu.used;
+    if (used == 0)
+        return 0;
+    sender->now.pdus++;
+    if (!sender->options.fixed_size && !(more && sender->options.pad_runs))
+        return used;
+    size_t room = cw_btpu_pdu_room(&sender->pdu);
+    cw_btpu_message_write_padding(pdu + used, room);
+    sender->counters.padding_bytes += room;
+    return used + room;
+}
+
+cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender)
+{
+    const cw_btpu_job *job = earliest_repeat(sender);
+    return job ? job->began.time + sender->options.repeat_gap : CW_NEVER;
+}
+
+/* Letting bundles go */
+
+static void report_finished(cw_btpu_sender *sender, cw_parcel_outcome outcome)
+{
+    for (cw_btpu_job *job; (job = CW_LIST_SHIFT(&sender->finished, cw_btpu_job, node));) {
+        cw_list_prepend(&sender->spare, &job->node);
+        job->parcel->done(job->parcel, outcome);
+    }
+}
+
+void cw_btpu_sender_confirm(cw_btpu_sender *sender)
+{
+    report_finished(sender, CW_PARCEL_SENT);
+}
+
+void cw_btpu_sender_recall(cw_btpu_sender *sender)
+{
+    cw_list_splice(&sender->finished, &sender->whole_repeats);
+    for (size_t i = 0; i < CW_PRIORITIES; i++) {
+        lane *each = &sender->lanes[i];
+        cw_list_splice(&sender->finished, &each->repeats);
+        if (each->fresh)
+            cw_list_append(&sender->finished, &each->fresh->node);
+        each->fresh = NULL;
+    }
+    cw_list_init(&sender->window);
+
+    CW_LIST_EACH(job, &sender->finished, cw_btpu_job, node) {
+        if (!job->numbered)
+            continue;
+        cancel *pending = CW_NEW(cancel);
+        pending->number = job->number;
+        cw_list_append(&sender->cancels, &pending->node);
+        sender->counters.transfers_recalled++;
+    }
+    report_finished(sender, CW_PARCEL_RETURNED);
+}
+
+const cw_btpu_sender_counters *cw_btpu_sender_count(const cw_btpu_sender *sender)
+{
+    return &sender->counters;
+}
+
+/* Setting up */
+
+cw_btpu_sender_options cw_btpu_sender_defaults(void)
+{
+    return (cw_btpu_sender_options){
+        .wire = CW_BTPU_DRAFT_00,
+        .pdu_size = 1472,
+        .pad_runs = true,
+        .window = CW_BTPU_DEFAULT_WINDOW,
+        .repeat = 1,
+        .repeat_gap = 10 * CW_MILLISECOND,
+        .first_transfer = cw_random_u32(),
+    };
+}
+
+static bool check_options(const cw_btpu_sender_options *options, cw_error *error)
+{
+    if (options->pdu_size < CW_BTPU_MIN_PDU || options->pdu_size > CW_BTPU_MAX_PDU)
+        return cw_fail(error, "pdu_size must be from %d to %d, not %zu", CW_BTPU_MIN_PDU,
+                       CW_BTPU_MAX_PDU, options->pdu_size);
+    if (options->repeat < 1 || options->repeat > CW_BTPU_MAX_REPEAT)
+        return cw_fail(error, "repeat must be from 1 to %d, not %u", CW_BTPU_MAX_REPEAT,
+                       options->repeat);
+    if (options->repeat_gap < 0 || options->repeat_gap > SPREAD_TIME)
+        return cw_fail(error, "the gap between repeats must be at most a second");
+    return cw_btpu_check_window(options->window, error);
+}
+
+cw_btpu_sender *cw_btpu_sender_new(const cw_btpu_sender_options *options, cw_btpu_pull_fn *pull,
+                                   void *context, cw_error *error)
+{
+    if (!check_options(options, error))
+        return NULL;
+    cw_btpu_sender *sender = CW_NEW(cw_btpu_sender);
+    sender->options = *options;
+    sender->pull = pull;
+    sender->context = context;
+    sender->pdu = (cw_btpu_pdu){.wire = options->wire, .size = options->pdu_size};
+    sender->next_number = options->first_transfer;
+    sender->recent = cw_btpu_recent_new(RECENT_BUNDLES, RECENT_TIME);
+    for (size_t i = 0; i < CW_PRIORITIES; i++)
+        cw_list_init(&sender->lanes[i].repeats);
+    cw_list_init(&sender->whole_repeats);
+    cw_list_init(&sender->finished);
+    cw_list_init(&sender->spare);
+    cw_list_init(&sender->window);
+    cw_list_init(&sender->cancels);
+    return sender;
+}
+
+void cw_btpu_sender_free(cw_btpu_sender *sender)
+{
+    if (!sender)
+        return;
+    cw_btpu_sender_recall(sender);
+    CW_LIST_EACH(job, &sender->spare, cw_btpu_job, node)
+        free(job);
+    CW_LIST_EACH(pending, &sender->cancels, cancel, node)
+        free(pending);
+    free(sender->recent);
+    free(sender);
+}

@@ -1,0 +1,108 @@
+#include "cla/btpu/window.h"
+
+#include "base/memory.h"
+
+enum {
+    /* No legal repeat is further behind than this; a number beyond it is of another sequence. */
+    REACH = CW_BTPU_MAX_WINDOW + 1
+};
+
+typedef struct cw_btpu_sequence {
+    uint32_t greatest;
+    uint32_t mask; /* a power of two of slots, so that roll-over skips none */
+    cw_ticks heard;
+    cw_btpu_slot slots[];
+} sequence;
+
+static cw_btpu_slot *slot_of(sequence *numbers, uint32_t number)
+{
+    return &numbers->slots[number & numbers->mask];
+}
+
+static void advance(sequence *numbers, const cw_btpu_window_rules *rules, uint32_t steps)
+{
+    uint32_t oldest = numbers->greatest - rules->size + 1;
+    for (uint32_t i = 0; i < CW_MIN(steps, rules->size); i++) {
+        cw_btpu_slot *slot = slot_of(numbers, oldest + i);
+        if (slot->transfer)
+            rules->abandon(rules->context, slot->transfer);
+        *slot = (cw_btpu_slot){0};
+    }
+    numbers->greatest += steps;
+}
+
+static void forget(cw_btpu_window *window, const cw_btpu_window_rules *rules, size_t index)
+{
+    advance(window->sequences[index], rules, rules->size);
+    free(window->sequences[index]);
+    for (window->count--; index < window->count; index++)
+        window->sequences[index] = window->sequences[index + 1];
+}
+
+static size_t quietest(const cw_btpu_window *window)
+{
+    size_t found = 0;
+    for (size_t i = 1; i < window->count; i++)
+        if (window->sequences[i]->heard <= window->sequences[found]->heard)
+            found = i;
+    return found;
+}
+
+static sequence *start_sequence(cw_btpu_window *window, const cw_btpu_window_rules *rules,
+                                uint32_t number)
+{
+    if (window->count)
+        rules->restarted(rules->context);
+    if (window->count == CW_BTPU_SEQUENCES)
+        forget(window, rules, quietest(window));
+
+    uint32_t slots = CW_BTPU_MIN_WINDOW;
+    while (slots < rules->size)
+        slots *= 2;
+    sequence *numbers = cw_alloc(sizeof *numbers + slots * sizeof(cw_btpu_slot));
+    numbers->greatest = number;
+    numbers->mask = slots - 1;
+    for (size_t i = window->count++; i > 0; i--)
+        window->sequences[i] = window->sequences[i - 1];
+    return window->sequences[0] = numbers;
+}
+
+static sequence *find_sequence(const cw_btpu_window *window, uint32_t number)
+{
+    for (size_t i = 0; i < window->count; i++)
+        if (number - window->sequences[i]->greatest + REACH <= 2 * REACH)
+            return window->sequences[i];
+    return NULL;
+}
+
+cw_btpu_slot *cw_btpu_window_admit(cw_btpu_window *window, const cw_btpu_window_rules *rules,
+                                   uint32_t number, cw_ticks now)
+{
+    for (size_t i = window->count; i-- > 0;)
+        if (now - window->sequences[i]->heard >= rules->idle_timeout)
+            forget(window, rules, i);
+
+    sequence *numbers = find_sequence(window, number);
+    if (!numbers)
+        numbers = start_sequence(window, rules, number);
+    uint32_t ahead = number - numbers->greatest;
+    if (ahead <= REACH)
+        advance(numbers, rules, ahead);
+    else if (numbers->greatest - number >= rules->size)
+        return NULL;
+    numbers->heard = now;
+    return slot_of(numbers, number);
+}
+
+cw_btpu_slot *cw_btpu_window_find(const cw_btpu_window *window, const cw_btpu_window_rules *rules,
+                                  uint32_t number)
+{
+    sequence *numbers = find_sequence(window, number);
+    return numbers && numbers->greatest - number < rules->size ? slot_of(numbers, number) : NULL;
+}
+
+void cw_btpu_window_free(cw_btpu_window *window, const cw_btpu_window_rules *rules)
+{
+    while (window->count)
+        forget(window, rules, window->count - 1);
+}
