@@ -1,5 +1,5 @@
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/btpu/CMakeLists.txt)
-  add_subdirectory(btpu)
-endif()
+add_subdirectory(btpu)
 
-causeway_module(cw_cla USES cw_bundle PkgConfig::uv)
+# frame/ reads the settings and serves the links of this folder, so the two are one archive.
+causeway_module(cw_cla FOLDERS . frame USES cw_btpu cw_bundle PkgConfig::uv)
+add_library(cw_frame ALIAS cw_cla)

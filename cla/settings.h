@@ -8,6 +8,7 @@
 
 #include "base/address.h"
 #include "base/units.h"
+#include "cla/btpu/wire.h"
 #include "cla/mac.h"
 
 typedef enum cw_link_type {
@@ -22,6 +23,7 @@ extern const char *const cw_link_type_names[CW_LINK_TYPES];
 typedef struct cw_link_end {
     cw_address ip;
     cw_mac mac;
+    bool none; /* the operator wrote "none" */
 } cw_link_end;
 
 typedef struct cw_link_settings {
@@ -34,6 +36,7 @@ typedef struct cw_link_settings {
 
     /* Sockets. */
     uint64_t pdu_size; /* 0 leaves it to the link */
+    uint64_t overhead; /* octets that count toward `rate` with each PDU */
     uint64_t receive_buffer;
     uint64_t hop_limit; /* 0 leaves it to the system */
     bool offload;       /* UDP segmentation and receive offload */
@@ -41,7 +44,7 @@ typedef struct cw_link_settings {
     cw_mac from; /* if set, the only Ethernet sender that is heard */
 
     /* BTPU. */
-    unsigned wire; /* a cw_btpu_wire */
+    cw_btpu_wire wire;
     bool fixed_size;
     uint64_t window, repeat;
     uint64_t reassembly_memory, max_channels;

@@ -1,0 +1,202 @@
+/* Joins the BTPU sender and receiver, which know no sockets, to a port, which knows no BTPU. */
+#include "cla/btpu_link.h"
+
+#include "base/log.h"
+#include "cla/btpu/receiver.h"
+#include "cla/btpu/sender.h"
+#include "cla/frame/port.h"
+
+/* Above this, the processor is scarcer than the link, and padding that saves work is worth it. */
+#define PAD_RUNS_ABOVE UINT64_C(10000000000)
+
+typedef struct btpu_link {
+    cw_link link;
+    cw_link_settings settings;
+    cw_port *port;
+    cw_btpu_sender *sender;
+    cw_btpu_receiver *receiver;
+    uv_timer_t expiry;
+    bool warned_of_revision;
+} btpu_link;
+
+static btpu_link *btpu_link_of(const cw_link *link)
+{
+    return CW_CONTAINER(link, btpu_link, link);
+}
+
+static cw_parcel *pull(void *context, cw_priority priority)
+{
+    cw_link *link = context;
+    cw_parcel *parcel;
+    while ((parcel = link->host.pull(link->host.context, priority)) &&
+           parcel->bytes.size > link->max_bundle_size)
+        parcel->done(parcel, CW_PARCEL_REFUSED);
+    return parcel;
+}
+
+static size_t fill(void *context, uint8_t *frame, cw_ticks now)
+{
+    btpu_link *self = context;
+    return cw_btpu_sender_fill(self->sender, frame, now);
+}
+
+static cw_ticks deadline(void *context)
+{
+    btpu_link *self = context;
+    return cw_btpu_sender_deadline(self->sender);
+}
+
+static void sent(void *context)
+{
+    btpu_link *self = context;
+    cw_btpu_sender_confirm(self->sender);
+}
+
+static void abandoned(void *context)
+{
+    btpu_link *self = context;
+    cw_btpu_sender_recall(self->sender);
+}
+
+static void deliver(void *context, cw_buffer *bundle)
+{
+    cw_link *link = context;
+    link->host.receive(link->host.context, bundle, NULL);
+}
+
+static void on_expiry(uv_timer_t *timer);
+
+static void plan_expiry(btpu_link *self, cw_ticks now)
+{
+    cw_ticks due = cw_btpu_receiver_deadline(self->receiver);
+    if (due != CW_NEVER)
+        uv_timer_start(&self->expiry, on_expiry, CW_MAX(cw_duration_to_timer(due - now), 1U), 0);
+}
+
+static void on_expiry(uv_timer_t *timer)
+{
+    btpu_link *self = timer->data;
+    cw_ticks now = cw_ticks_now();
+    cw_btpu_receiver_expire(self->receiver, now);
+    plan_expiry(self, now);
+}
+
+static void warn_of_revision(btpu_link *self)
+{
+    cw_btpu_wire ours = self->settings.wire;
+    const char *theirs =
+        cw_btpu_wire_names[ours == CW_BTPU_DRAFT_00 ? CW_BTPU_DRAFT_02 : CW_BTPU_DRAFT_00];
+    cw_log_warning("link %s speaks %s, but its traffic looks like %s; try `wire: %s`",
+                   self->settings.name, cw_btpu_wire_names[ours], theirs, theirs);
+    self->warned_of_revision = true;
+}
+
+static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)
+{
+    btpu_link *self = context;
+    cw_btpu_receiver_push(self->receiver, channel, frame, now);
+    if (!uv_is_active((uv_handle_t *)&self->expiry))
+        plan_expiry(self, now);
+    if (!self->warned_of_revision && cw_btpu_receiver_count(self->receiver, CW_BTPU_OTHER_REVISION))
+        warn_of_revision(self);
+}
+
+static void wake(cw_link *link)
+{
+    cw_port_wake(btpu_link_of(link)->port);
+}
+
+static void recall(cw_link *link)
+{
+    cw_port_abandon(btpu_link_of(link)->port);
+}
+
+static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
+{
+    const btpu_link *self = btpu_link_of(link);
+    cw_port_count(self->port, report, context);
+
+    const cw_btpu_sender_counters *sending = cw_btpu_sender_count(self->sender);
+    report(context, "transfers_begun", sending->transfers);
+    report(context, "transfers_recalled", sending->transfers_recalled);
+    report(context, "transfers_restarted", sending->transfers_restarted);
+    report(context, "repeated_messages", sending->repeated_messages);
+    report(context, "padding_bytes", sending->padding_bytes);
+
+    for (cw_btpu_counter each = 0; each < CW_BTPU_COUNTERS; each++)
+        report(context, cw_btpu_counter_names[each], cw_btpu_receiver_count(self->receiver, each));
+}
+
+static void on_closed(uv_handle_t *expiry)
+{
+    free(expiry->data);
+}
+
+static void close_link(cw_link *link)
+{
+    btpu_link *self = btpu_link_of(link);
+    cw_port_close(self->port);
+    cw_btpu_sender_free(self->sender);
+    cw_btpu_receiver_free(self->receiver);
+    uv_close((uv_handle_t *)&self->expiry, on_closed);
+}
+
+static bool open_port(btpu_link *self, uv_loop_t *loop, cw_error *error)
+{
+    cw_framing framing = {
+        .context = self,
+        .fill = fill,
+        .deadline = deadline,
+        .sent = sent,
+        .abandoned = abandoned,
+        .receive = receive,
+    };
+    self->port = cw_port_open(loop, &self->settings, &self->link, &framing, error);
+    return self->port != NULL;
+}
+
+static bool open_sender(btpu_link *self, cw_error *error)
+{
+    const cw_link_settings *settings = &self->settings;
+    cw_btpu_sender_options options = cw_btpu_sender_defaults();
+    options.wire = settings->wire;
+    options.pdu_size = cw_port_pdu_size(self->port);
+    options.fixed_size = settings->fixed_size;
+    options.pad_runs =
+        settings->type == CW_LINK_BTPU_UDP && settings->offload && settings->rate > PAD_RUNS_ABOVE;
+    options.window = (unsigned)settings->window;
+    options.repeat = (unsigned)settings->repeat;
+    self->sender = cw_btpu_sender_new(&options, pull, &self->link, error);
+    return self->sender != NULL;
+}
+
+static bool open_receiver(btpu_link *self, cw_error *error)
+{
+    const cw_link_settings *settings = &self->settings;
+    cw_btpu_receiver_options options = cw_btpu_receiver_defaults();
+    options.wire = settings->wire;
+    options.window = (unsigned)settings->window;
+    options.max_bundle_size = settings->max_bundle_size;
+    options.max_memory = settings->reassembly_memory;
+    options.max_channels = settings->max_channels;
+    options.idle_timeout = settings->reassembly_timeout;
+    self->receiver = cw_btpu_receiver_new(&options, deliver, &self->link, error);
+    return self->receiver != NULL;
+}
+
+cw_link *cw_btpu_link_open(uv_loop_t *loop, const cw_link_settings *settings,
+                           const cw_link_host *host, cw_error *error)
+{
+    static const cw_link_ops ops = {
+        .wake = wake, .recall = recall, .count = count, .close = close_link};
+    btpu_link *self = CW_NEW(btpu_link);
+    self->link =
+        (cw_link){.ops = &ops, .host = *host, .max_bundle_size = settings->max_bundle_size};
+    self->settings = *settings;
+    uv_timer_init(loop, &self->expiry);
+    self->expiry.data = self;
+    if (open_port(self, loop, error) && open_sender(self, error) && open_receiver(self, error))
+        return &self->link;
+    close_link(&self->link);
+    return NULL;
+}

@@ -1,0 +1,229 @@
+/* Frames as the payload of raw Ethernet, through packet sockets. */
+#include <arpa/inet.h>
+#include <errno.h>
+#include <linux/filter.h>
+#include <linux/if_ether.h>
+#include <linux/if_packet.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "cla/frame/medium.h"
+#include "cla/frame/network.h"
+
+enum {
+    VLAN_ID_MASK = 0x0fff,
+};
+
+typedef struct ethernet {
+    cw_medium medium;
+    cw_mac own;
+    struct sockaddr_ll to;
+} ethernet;
+
+static ethernet *ethernet_of(cw_medium *medium)
+{
+    return CW_CONTAINER(medium, ethernet, medium);
+}
+
+/* With no protocol, the socket hears nothing until it is bound. */
+static bool open_socket(int type, int *descriptor, cw_error *error)
+{
+    *descriptor = socket(AF_PACKET, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (*descriptor >= 0)
+        return true;
+    if (errno != EPERM && errno != EACCES)
+        return cw_fail(error, "cannot open a packet socket: %s", strerror(errno));
+    char program[256] = "";
+    bool known = readlink("/proc/self/exe", program, sizeof program - 1) > 0;
+    return cw_fail(error,
+                   "raw Ethernet needs CAP_NET_RAW; run as root, or grant it with "
+                   "`sudo setcap cap_net_raw+ep %s`",
+                   known ? program : "PROGRAM");
+}
+
+static bool find_interface(ethernet *self, cw_interface *interface, cw_error *error)
+{
+    if (!cw_interface_find(self->medium.settings->interface, interface, error))
+        return false;
+    if (!interface->is_ethernet)
+        return cw_fail(error, "%s is not an Ethernet interface; choose another, or use btpu-udp",
+                       interface->name);
+    self->own = interface->mac;
+    return true;
+}
+
+static bool check_mtu(const ethernet *self, const cw_interface *interface, cw_error *error)
+{
+    size_t size = self->medium.pdu_size;
+    if (size <= interface->mtu)
+        return true;
+    return cw_fail(error,
+                   "PDUs of %zu octets exceed the MTU of %s, which is %zu; lower `pdu_size`, or "
+                   "run `ip link set %s mtu %zu`",
+                   size, interface->name, interface->mtu, interface->name, size);
+}
+
+/*
+ * A socket bound to one EtherType is not told a frame's VLAN. So this one is bound to all, and the
+ * kernel picks ours.
+ */
+static bool attach_filter(int descriptor, uint32_t ethertype)
+{
+    struct sock_filter steps[] = {
+        BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct ethhdr, h_proto)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ethertype, 0, 3),
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_PKTTYPE)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PACKET_OUTGOING, 1, 0),
+        BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+        BPF_STMT(BPF_RET | BPF_K, 0),
+    };
+    struct sock_fprog filter = {CW_COUNT(steps), steps};
+    /* Where the kernel has it, this saves copying each outgoing frame for the filter to refuse. */
+    cw_socket_set(descriptor, SOL_PACKET, PACKET_IGNORE_OUTGOING, 1);
+    return setsockopt(descriptor, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter) == 0;
+}
+
+/* Has the hardware let in `listen`, or without it every group. */
+static bool join(int descriptor, int index, cw_mac listen)
+{
+    struct packet_mreq request = {.mr_ifindex = index, .mr_type = PACKET_MR_ALLMULTI};
+    if (cw_mac_is_set(listen)) {
+        request.mr_type = cw_mac_is_group(listen) ? PACKET_MR_MULTICAST : PACKET_MR_UNICAST;
+        request.mr_alen = ETH_ALEN;
+        memcpy(request.mr_address, listen.octets, ETH_ALEN);
+    }
+    return setsockopt(descriptor, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &request, sizeof request) == 0;
+}
+
+static cw_socket_verdict open_receiver(cw_medium *medium, int *descriptor, cw_error *error)
+{
+    cw_interface interface;
+    if (!find_interface(ethernet_of(medium), &interface, error) ||
+        !open_socket(SOCK_RAW, descriptor, error))
+        return CW_SOCKET_FAULT;
+    struct sockaddr_ll here = {
+        .sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = interface.index};
+    if (attach_filter(*descriptor, (uint32_t)medium->settings->ethertype) &&
+        cw_socket_set(*descriptor, SOL_PACKET, PACKET_AUXDATA, 1) &&
+        join(*descriptor, interface.index, medium->settings->listen.mac) &&
+        bind(*descriptor, (struct sockaddr *)&here, sizeof here) == 0)
+        return CW_SOCKET_OPEN;
+    cw_error_set(error, "cannot listen on %s: %s", interface.name, strerror(errno));
+    return CW_SOCKET_FAULT;
+}
+
+/* A socket outlasts its interface going down, but is unbound when the interface goes away. */
+static bool receiver_holds(cw_medium *medium, int descriptor)
+{
+    cw_interface interface;
+    struct sockaddr_ll here = {0};
+    socklen_t size = sizeof here;
+    return find_interface(ethernet_of(medium), &interface, NULL) &&
+           getsockname(descriptor, (struct sockaddr *)&here, &size) == 0 &&
+           here.sll_ifindex == interface.index;
+}
+
+static bool sender_holds(cw_medium *medium, cw_error *error)
+{
+    ethernet *self = ethernet_of(medium);
+    cw_interface interface;
+    if (!find_interface(self, &interface, error) ||
+        !cw_interface_check_running(&interface, error) || !check_mtu(self, &interface, error))
+        return false;
+    self->to.sll_ifindex = interface.index;
+    return true;
+}
+
+static bool open_sender(cw_medium *medium, int *descriptor, cw_error *error)
+{
+    return sender_holds(medium, error) && open_socket(SOCK_DGRAM, descriptor, error);
+}
+
+static int send_frames(cw_medium *medium, int descriptor, cw_batch *batch)
+{
+    ethernet *self = ethernet_of(medium);
+    return cw_batch_send(batch, descriptor, &self->to, sizeof self->to, false);
+}
+
+static bool is_for_us(const ethernet *self, cw_mac source, cw_mac destination)
+{
+    const cw_link_settings *settings = self->medium.settings;
+    if (cw_mac_equal(source, self->own)) /* a switch or a loop sent it back */
+        return false;
+    if (cw_mac_is_set(settings->from) && !cw_mac_equal(source, settings->from))
+        return false;
+    if (cw_mac_is_set(settings->listen.mac))
+        return cw_mac_equal(destination, settings->listen.mac);
+    return cw_mac_is_group(destination) || cw_mac_equal(destination, self->own);
+}
+
+static uint16_t vlan_of(struct msghdr *message)
+{
+    struct cmsghdr *option = CMSG_FIRSTHDR(message);
+    if (!option || option->cmsg_level != SOL_PACKET || option->cmsg_type != PACKET_AUXDATA)
+        return 0;
+    struct tpacket_auxdata facts;
+    memcpy(&facts, CMSG_DATA(option), sizeof facts);
+    return facts.tp_status & TP_STATUS_VLAN_VALID ? facts.tp_vlan_tci & VLAN_ID_MASK : 0;
+}
+
+static bool unwrap(cw_medium *medium, struct msghdr *message, cw_arrival *arrival)
+{
+    if (arrival->frames.size < ETH_HLEN)
+        return false;
+    cw_mac destination, source;
+    memcpy(destination.octets, arrival->frames.data, ETH_ALEN);
+    memcpy(source.octets, arrival->frames.data + ETH_ALEN, ETH_ALEN);
+    if (!is_for_us(ethernet_of(medium), source, destination))
+        return false;
+
+    uint16_t vlan = vlan_of(message);
+    cw_arrival_add_to_channel(arrival, &source, sizeof source);
+    cw_arrival_add_to_channel(arrival, &destination, sizeof destination);
+    cw_arrival_add_to_channel(arrival, &vlan, sizeof vlan);
+    arrival->frames = cw_span_after(arrival->frames, ETH_HLEN);
+    return true;
+}
+
+static void close_medium(cw_medium *medium)
+{
+    free(ethernet_of(medium));
+}
+
+static bool prepare(ethernet *self, cw_error *error)
+{
+    const cw_link_settings *settings = self->medium.settings;
+    cw_interface interface;
+    int trial; /* so that a missing privilege shows now, even if the interface is down */
+    if (!find_interface(self, &interface, error) || !open_socket(SOCK_DGRAM, &trial, error))
+        return false;
+    close(trial);
+
+    self->to = (struct sockaddr_ll){.sll_family = AF_PACKET,
+                                    .sll_protocol = htons((uint16_t)settings->ethertype),
+                                    .sll_halen = ETH_ALEN};
+    memcpy(self->to.sll_addr, settings->remote.mac.octets, ETH_ALEN);
+    /* Jumbo frames are never the default: nothing would tell us that the far end drops them. */
+    self->medium.pdu_size =
+        settings->pdu_size ? settings->pdu_size : CW_MIN(interface.mtu, (size_t)ETH_DATA_LEN);
+    return !cw_link_settings_sends(settings) || check_mtu(self, &interface, error);
+}
+
+cw_medium *cw_ethernet_medium_open(const cw_link_settings *settings, cw_error *error)
+{
+    static const cw_medium_ops ops = {
+        .open_receiver = open_receiver,
+        .open_sender = open_sender,
+        .receiver_holds = receiver_holds,
+        .sender_holds = sender_holds,
+        .send = send_frames,
+        .unwrap = unwrap,
+        .close = close_medium,
+    };
+    ethernet *self = CW_NEW(ethernet);
+    self->medium = (cw_medium){.ops = &ops, .settings = settings};
+    if (prepare(self, error))
+        return &self->medium;
+    free(self);
+    return NULL;
+}

@@ -1,0 +1,32 @@
+/*
+ * Carries the frames of one link over UDP or Ethernet, whatever is in them: batched, paced, and
+ * resumed after the network fails. A protocol supplies a cw_framing and becomes a link.
+ */
+#pragma once
+
+#include "cla/frame/framing.h"
+#include "cla/link.h"
+#include "cla/settings.h"
+
+typedef struct cw_port cw_port;
+
+/*
+ * Fails, saying what to do, for what the operator must fix. The port keeps `up` and `why_down` of
+ * `link` true, and tells the link's host of changes. It calls nothing before the loop next runs.
+ */
+cw_port *cw_port_open(uv_loop_t *loop, const cw_link_settings *settings, cw_link *link,
+                      const cw_framing *framing, cw_error *error);
+
+/* Frees its addresses at once, and calls nothing again. Accepts NULL. */
+void cw_port_close(cw_port *port);
+
+/* `pdu_size`, or the medium's default. */
+size_t cw_port_pdu_size(const cw_port *port);
+
+/* The framing has frames to fill. */
+void cw_port_wake(cw_port *port);
+
+/* Discards the frames that wait to leave, calls `abandoned`, and fills afresh. */
+void cw_port_abandon(cw_port *port);
+
+void cw_port_count(cw_port *port, cw_link_counter_fn *report, void *context);

@@ -1,0 +1,252 @@
+/* Frames as UDP datagrams. One socket listens and another sends, so that each can fail alone. */
+#include <errno.h>
+#include <netinet/in.h>
+#include <netinet/udp.h>
+#include <strings.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "cla/frame/network.h"
+#include "cla/frame/resolver.h"
+#include "cla/frame/udp_socket.h"
+
+/* What fits a 1500-octet packet. */
+enum {
+    IPV4_PDU_SIZE = 1472,
+    IPV6_PDU_SIZE = 1452,
+};
+
+/* Where a listening socket is bound. */
+typedef struct binding {
+    struct sockaddr_storage address;
+    int interface; /* the index of the one that `interface` names, or 0 */
+    int routed_to; /* the index of the one that a group is joined on otherwise, or 0 */
+} binding;
+
+typedef struct udp {
+    cw_medium medium;
+    cw_resolver *listen, *remote;
+    binding bound;
+    cw_udp_path path;
+    struct sockaddr_in6 own; /* the source of what we send */
+    bool segment;
+} udp;
+
+static udp *udp_of(cw_medium *medium)
+{
+    return CW_CONTAINER(medium, udp, medium);
+}
+
+static bool same_address(const struct sockaddr_storage *a, const struct sockaddr_storage *b)
+{
+    return memcmp(a, b, sizeof *a) == 0;
+}
+
+static bool same_host(const struct sockaddr_in6 *a, const struct sockaddr_in6 *b)
+{
+    return IN6_ARE_ADDR_EQUAL(&a->sin6_addr, &b->sin6_addr);
+}
+
+static bool choose_binding(const udp *self, binding *chosen, cw_error *error)
+{
+    const struct sockaddr_storage *addresses;
+    if (!cw_resolver_addresses(self->listen, &addresses, error))
+        return false;
+    *chosen = (binding){.address = addresses[0]};
+    cw_interface interface;
+    if (self->medium.settings->interface[0]) {
+        if (!cw_interface_find(self->medium.settings->interface, &interface, error))
+            return false;
+        chosen->interface = interface.index;
+    } else if (cw_udp_is_group(addresses) && cw_interface_toward(addresses, &interface)) {
+        chosen->routed_to = interface.index;
+    }
+    return true;
+}
+
+static cw_socket_verdict open_receiver(cw_medium *medium, int *descriptor, cw_error *error)
+{
+    udp *self = udp_of(medium);
+    if (!choose_binding(self, &self->bound, error))
+        return CW_SOCKET_NOT_YET;
+    return cw_udp_listen(&self->bound.address, self->bound.interface, medium->settings->offload,
+                         descriptor, error);
+}
+
+static bool receiver_holds(cw_medium *medium, int descriptor)
+{
+    (void)descriptor;
+    udp *self = udp_of(medium);
+    binding now;
+    return choose_binding(self, &now, NULL) && same_address(&now.address, &self->bound.address) &&
+           now.interface == self->bound.interface && now.routed_to == self->bound.routed_to;
+}
+
+static void adopt_path(udp *self, int descriptor)
+{
+    const cw_link_settings *settings = self->medium.settings;
+    bool fits = self->medium.pdu_size <= self->path.room;
+    if (!fits)
+        cw_log_warning("link %s: PDUs of %zu octets will be fragmented; set `pdu_size: %zu`",
+                       settings->name, self->medium.pdu_size, self->path.room);
+    self->own = cw_udp_widen(&self->path.source);
+    /* A kernel that lacks the option would ignore it in a message, and send one huge datagram. */
+    self->segment = settings->offload && cw_socket_set(descriptor, SOL_UDP, UDP_SEGMENT, 0);
+}
+
+static bool open_sender(cw_medium *medium, int *descriptor, cw_error *error)
+{
+    udp *self = udp_of(medium);
+    const struct sockaddr_storage *addresses;
+    size_t count = cw_resolver_addresses(self->remote, &addresses, error);
+    for (size_t i = 0; i < count; i++) {
+        if (*descriptor >= 0)
+            close(*descriptor);
+        *descriptor = -1;
+        if (cw_udp_connect(&addresses[i], medium->settings, descriptor, &self->path,
+                           i == 0 ? error : NULL)) {
+            adopt_path(self, *descriptor);
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool still_resolves(const udp *self)
+{
+    const struct sockaddr_storage *addresses;
+    size_t count = cw_resolver_addresses(self->remote, &addresses, NULL);
+    for (size_t i = 0; i < count; i++)
+        if (same_address(&addresses[i], &self->path.destination))
+            return true;
+    return false;
+}
+
+/* A connected socket keeps its source address for good, so see what a new one would be given. */
+static bool sender_holds(cw_medium *medium, cw_error *error)
+{
+    udp *self = udp_of(medium);
+    if (!still_resolves(self))
+        return cw_fail(error, "%s has a new address", medium->settings->remote.ip.host);
+    int trial = -1;
+    cw_udp_path now;
+    bool routed = cw_udp_connect(&self->path.destination, medium->settings, &trial, &now, error);
+    if (trial >= 0)
+        close(trial);
+    if (!routed)
+        return false;
+    struct sockaddr_in6 source = cw_udp_widen(&now.source);
+    if (!same_host(&source, &self->own) || now.interface != self->path.interface)
+        return cw_fail(error, "the route to %s changed", medium->settings->remote.ip.host);
+    return true;
+}
+
+static int send_frames(cw_medium *medium, int descriptor, cw_batch *batch)
+{
+    udp *self = udp_of(medium);
+    int failure = cw_batch_send(batch, descriptor, NULL, 0, self->segment);
+    if (batch->sent == batch->count)
+        return 0;
+
+    /* An ICMP message about an earlier datagram fails the next one, which is not to blame. */
+    unsigned icmp = cw_udp_collect_errors(descriptor);
+    medium->icmp_errors += icmp;
+    if (!failure || failure == EAGAIN || failure == ENOBUFS)
+        return failure;
+    if (icmp || failure == ECONNREFUSED)
+        return EINTR;
+
+    /* The device cannot checksum, or the frames must be fragmented, or IPsec is in the way. */
+    if (self->segment && (failure == EIO || failure == EINVAL || failure == EMSGSIZE)) {
+        cw_log_info("link %s: the kernel refuses segmentation offload; sending without it",
+                    medium->settings->name);
+        self->segment = false;
+        return EINTR;
+    }
+    return failure;
+}
+
+static void read_option(const struct cmsghdr *option, cw_arrival *arrival)
+{
+    const uint8_t *value = CMSG_DATA(option);
+    if (option->cmsg_level == SOL_UDP && option->cmsg_type == UDP_GRO) {
+        int stride;
+        memcpy(&stride, value, sizeof stride);
+        arrival->stride = (size_t)stride;
+    } else if (option->cmsg_level == IPPROTO_IP && option->cmsg_type == IP_PKTINFO) {
+        cw_arrival_add_to_channel(arrival, value + offsetof(struct in_pktinfo, ipi_addr),
+                                  sizeof(struct in_addr));
+    } else if (option->cmsg_level == IPPROTO_IPV6 && option->cmsg_type == IPV6_PKTINFO) {
+        cw_arrival_add_to_channel(arrival, value + offsetof(struct in6_pktinfo, ipi6_addr),
+                                  sizeof(struct in6_addr));
+    }
+}
+
+static bool unwrap(cw_medium *medium, struct msghdr *message, cw_arrival *arrival)
+{
+    const udp *self = udp_of(medium);
+    struct sockaddr_in6 source = cw_udp_widen(message->msg_name);
+    /* A group loops back to this machine, for the sake of its other members here. */
+    if (source.sin6_port == self->own.sin6_port && same_host(&source, &self->own))
+        return false;
+
+    cw_arrival_add_to_channel(arrival, &source.sin6_addr, sizeof source.sin6_addr);
+    cw_arrival_add_to_channel(arrival, &source.sin6_port, sizeof source.sin6_port);
+    cw_arrival_add_to_channel(arrival, &source.sin6_scope_id, sizeof source.sin6_scope_id);
+    for (struct cmsghdr *each = CMSG_FIRSTHDR(message); each; each = CMSG_NXTHDR(message, each))
+        read_option(each, arrival);
+    return true;
+}
+
+static void close_medium(cw_medium *medium)
+{
+    udp *self = udp_of(medium);
+    cw_resolver_close(self->listen);
+    cw_resolver_close(self->remote);
+    free(self);
+}
+
+/* A name may turn out to be IPv6. */
+static size_t default_pdu_size(const cw_address *remote)
+{
+    struct sockaddr_storage literal;
+    bool ipv4 = cw_address_literal(remote, &literal) && literal.ss_family == AF_INET;
+    return ipv4 ? IPV4_PDU_SIZE : IPV6_PDU_SIZE;
+}
+
+/* With no lookup to wait for, the link listens as soon as it is open, or fails to open. */
+static cw_address without_localhost(cw_address address)
+{
+    if (strcasecmp(address.host, "localhost") == 0)
+        address = (cw_address){"127.0.0.1", address.port};
+    return address;
+}
+
+cw_medium *cw_udp_medium_open(uv_loop_t *loop, const cw_link_settings *settings,
+                              cw_medium_changed_fn *changed, void *context, cw_error *error)
+{
+    static const cw_medium_ops ops = {
+        .open_receiver = open_receiver,
+        .open_sender = open_sender,
+        .receiver_holds = receiver_holds,
+        .sender_holds = sender_holds,
+        .send = send_frames,
+        .unwrap = unwrap,
+        .close = close_medium,
+    };
+    cw_interface interface;
+    if (settings->interface[0] && !cw_interface_find(settings->interface, &interface, error))
+        return NULL;
+
+    udp *self = CW_NEW(udp);
+    self->medium = (cw_medium){.ops = &ops, .settings = settings, .pdu_size = settings->pdu_size};
+    if (!settings->pdu_size)
+        self->medium.pdu_size = default_pdu_size(&settings->remote.ip);
+    cw_address listen = without_localhost(settings->listen.ip);
+    if (cw_address_is_set(&listen))
+        self->listen = cw_resolver_open(loop, &listen, changed, context);
+    if (cw_address_is_set(&settings->remote.ip))
+        self->remote = cw_resolver_open(loop, &settings->remote.ip, changed, context);
+    return &self->medium;
+}

@@ -1,0 +1,195 @@
+/* The defaults, and the rules that hold between keys and between links. */
+#include "cla/settings.h"
+
+#include <netinet/in.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "cla/btpu/receiver.h"
+#include "cla/settings_keys.h"
+
+enum {
+    EXPERIMENTAL_ETHERTYPE = 0x88b5, /* BTPU has none of its own */
+    RECEIVE_BUFFER = 32 * 1024 * 1024,
+};
+
+/* False, with `name` as the key at fault. */
+#define blame(name, ...) (*key = (name), cw_fail(error, __VA_ARGS__))
+
+void cw_link_settings_init(cw_link_settings *settings)
+{
+    cw_btpu_receiver_options btpu = cw_btpu_receiver_defaults();
+    *settings = (cw_link_settings){
+        .max_bundle_size = btpu.max_bundle_size,
+        .receive_buffer = RECEIVE_BUFFER,
+        .offload = true,
+        .ethertype = EXPERIMENTAL_ETHERTYPE,
+        .wire = btpu.wire,
+        .window = btpu.window,
+        .repeat = 1,
+        .reassembly_memory = btpu.max_memory,
+        .max_channels = btpu.max_channels,
+        .reassembly_timeout = btpu.idle_timeout,
+    };
+}
+
+static bool is_ethernet(const cw_link_settings *settings)
+{
+    return settings->type == CW_LINK_BTPU_ETHERNET;
+}
+
+static bool end_is_set(const cw_link_end *end)
+{
+    return cw_address_is_set(&end->ip) || cw_mac_is_set(end->mac);
+}
+
+bool cw_link_settings_sends(const cw_link_settings *settings)
+{
+    return end_is_set(&settings->remote);
+}
+
+bool cw_link_settings_receives(const cw_link_settings *settings)
+{
+    return is_ethernet(settings) ? !settings->listen.none : end_is_set(&settings->listen);
+}
+
+cw_address_text cw_link_end_format(const cw_link_end *end)
+{
+    if (cw_address_is_set(&end->ip))
+        return cw_address_format(&end->ip);
+    cw_address_text out = {""};
+    if (cw_mac_is_set(end->mac))
+        snprintf(out.text, sizeof out.text, "%s", cw_mac_format(end->mac).text);
+    return out;
+}
+
+/* AF_INET for 0.0.0.0, AF_INET6 for ::, and otherwise AF_UNSPEC. */
+static int wildcard_family(const cw_address *address)
+{
+    struct sockaddr_storage literal;
+    if (!cw_address_is_set(address) || !cw_address_literal(address, &literal))
+        return AF_UNSPEC;
+    bool wildcard = literal.ss_family == AF_INET
+                        ? ((struct sockaddr_in *)&literal)->sin_addr.s_addr == INADDR_ANY
+                        : IN6_IS_ADDR_UNSPECIFIED(&((struct sockaddr_in6 *)&literal)->sin6_addr);
+    return wildcard ? literal.ss_family : AF_UNSPEC;
+}
+
+static bool check_end(const cw_link_settings *settings, const char *name, const cw_link_end *end,
+                      const char **key, cw_error *error)
+{
+    const char *type = cw_link_type_names[settings->type];
+    if (is_ethernet(settings) && cw_address_is_set(&end->ip))
+        return blame(name, "`%s` of a %s link is a MAC address such as 02:00:00:00:00:02", name,
+                     type);
+    if (!is_ethernet(settings) && cw_mac_is_set(end->mac))
+        return blame(name, "`%s` of a %s link is a host and port such as 192.0.2.1:4556", name,
+                     type);
+    return true;
+}
+
+static bool check_addresses(const cw_link_settings *settings, const char **key, cw_error *error)
+{
+    if (!check_end(settings, "listen", &settings->listen, key, error) ||
+        !check_end(settings, "remote", &settings->remote, key, error))
+        return false;
+    if (is_ethernet(settings) && !settings->interface[0])
+        return blame("interface", "an Ethernet link needs `interface`, such as eth1");
+    if (!cw_link_settings_sends(settings) && !cw_link_settings_receives(settings))
+        return blame("remote", "the link needs `remote` to send, `listen` to receive, or both");
+    if (wildcard_family(&settings->remote.ip) != AF_UNSPEC)
+        return blame("remote", "`remote` must name the far end; %s stands for any address",
+                     settings->remote.ip.host);
+    if (cw_mac_is_group(settings->from))
+        return blame("from", "`from` names one sender; to hear a group, set `listen`");
+    return true;
+}
+
+static bool settle_memory(cw_link_settings *settings, const char **key, cw_error *error)
+{
+    if (!cw_link_key_given(settings, "reassembly_memory"))
+        settings->reassembly_memory =
+            CW_MAX(settings->reassembly_memory, 4 * settings->max_bundle_size);
+    if (settings->reassembly_memory < settings->max_bundle_size)
+        return blame("reassembly_memory",
+                     "`reassembly_memory` cannot hold one bundle of %s; raise it, or lower "
+                     "`max_bundle_size`",
+                     cw_format_size(settings->max_bundle_size).text);
+    return true;
+}
+
+bool cw_link_settings_validate(cw_link_settings *settings, const char **key, cw_error *error)
+{
+    if (!cw_link_key_given(settings, "name"))
+        return blame("name", "a link needs a `name`");
+    if (!cw_link_key_given(settings, "type"))
+        return blame("type", "a link needs a `type`, such as btpu-udp");
+    const char *misplaced = cw_link_key_misplaced(settings);
+    if (misplaced)
+        return blame(misplaced, "`%s` does not apply to a %s link", misplaced,
+                     cw_link_type_names[settings->type]);
+    if (!check_addresses(settings, key, error))
+        return false;
+    if (cw_link_settings_sends(settings) && !settings->rate)
+        return blame("rate", "a link that sends needs a `rate`, since nothing else slows it down; "
+                             "write one such as `100 Mbit/s`, or `unlimited`");
+    return settle_memory(settings, key, error);
+}
+
+static bool covers(const cw_address *wildcard, const cw_address *other)
+{
+    struct sockaddr_storage literal;
+    int family = wildcard_family(wildcard);
+    return family == AF_INET6 || (family == AF_INET && cw_address_literal(other, &literal) &&
+                                  literal.ss_family == AF_INET);
+}
+
+static bool share_port(const cw_link_settings *a, const cw_link_settings *b)
+{
+    const cw_address *one = &a->listen.ip, *other = &b->listen.ip;
+    if (a->interface[0] && b->interface[0] && strcmp(a->interface, b->interface) != 0)
+        return false;
+    return one->port == other->port &&
+           (cw_address_equal(one, other) || covers(one, other) || covers(other, one));
+}
+
+/* An unset address stands for many. */
+static bool macs_overlap(cw_mac a, cw_mac b)
+{
+    return !cw_mac_is_set(a) || !cw_mac_is_set(b) || cw_mac_equal(a, b);
+}
+
+static bool share_frames(const cw_link_settings *a, const cw_link_settings *b)
+{
+    return strcmp(a->interface, b->interface) == 0 && a->ethertype == b->ethertype &&
+           macs_overlap(a->listen.mac, b->listen.mac) && macs_overlap(a->from, b->from);
+}
+
+static void narrow_to_remote(cw_link_settings *settings)
+{
+    if (!cw_mac_is_set(settings->from) && !cw_mac_is_group(settings->remote.mac))
+        settings->from = settings->remote.mac;
+}
+
+bool cw_link_settings_reconcile(cw_link_settings *earlier, cw_link_settings *later,
+                                const char **key, cw_error *error)
+{
+    if (is_ethernet(earlier) != is_ethernet(later) || !cw_link_settings_receives(earlier) ||
+        !cw_link_settings_receives(later))
+        return true;
+    if (!is_ethernet(later))
+        return !share_port(earlier, later) ||
+               blame("listen", "link %s already listens on %s; give `listen` another port",
+                     earlier->name, cw_link_end_format(&earlier->listen).text);
+
+    if (share_frames(earlier, later)) {
+        narrow_to_remote(earlier);
+        narrow_to_remote(later);
+    }
+    return !share_frames(earlier, later) ||
+           blame("interface",
+                 "link %s hears the same frames on this `interface`; tell them apart by `from`, "
+                 "`listen` or `ethertype`, or give one `listen: none`",
+                 earlier->name);
+}

@@ -1,0 +1,231 @@
+/* Each key's name, place, range and link types, and how it is read from text. */
+#include "cla/settings_keys.h"
+
+#include <limits.h>
+#include <string.h>
+#include <strings.h>
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "cla/btpu/sender.h"
+
+enum {
+    DTN_PORT = 4556,
+    LARGEST_PDU = 65507, /* what a UDP datagram holds */
+    LOWEST_ETHERTYPE = 0x0600,
+};
+
+#define KIB UINT64_C(1024)
+#define GIB (KIB * KIB * KIB)
+
+enum {
+    UDP = 1 << CW_LINK_BTPU_UDP,
+    ETHERNET = 1 << CW_LINK_BTPU_ETHERNET,
+    FRAMES = UDP | ETHERNET,
+    BTPU = UDP | ETHERNET,
+    ANY = (1 << CW_LINK_TYPES) - 1,
+};
+
+typedef struct link_key {
+    const char *name;
+    size_t offset, size;
+    unsigned types;
+    bool (*parse)(const struct link_key *key, const char *text, void *value, cw_error *error);
+    uint64_t min, max;
+} link_key;
+
+const char *const cw_link_type_names[CW_LINK_TYPES] = {
+    [CW_LINK_BTPU_UDP] = "btpu-udp",
+    [CW_LINK_BTPU_ETHERNET] = "btpu-ethernet",
+};
+
+static bool copy_text(const link_key *key, const char *text, char *value, cw_error *error)
+{
+    size_t length = strlen(text);
+    if (length == 0 || length >= key->size)
+        return cw_fail(error, "\"%s\" must have from 1 to %zu characters", text, key->size - 1);
+    memset(value, 0, key->size);
+    memcpy(value, text, length + 1);
+    return true;
+}
+
+static bool parse_name(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    char shown[256];
+    if (strlen(text) < key->size &&
+        strcmp(cw_text_escape(shown, sizeof shown, text, strlen(text)), text) != 0)
+        return cw_fail(error, "\"%s\" has characters that cannot be shown", shown);
+    return copy_text(key, text, value, error);
+}
+
+static bool parse_interface(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    if (strpbrk(text, "/: \t\r\n"))
+        return cw_fail(error, "\"%s\" is not the name of an interface, such as eth1", text);
+    return copy_text(key, text, value, error);
+}
+
+static bool parse_type(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    (void)key;
+    return cw_parse_keyword(text, cw_link_type_names, CW_LINK_TYPES, value, error);
+}
+
+static bool parse_wire(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    (void)key;
+    return cw_parse_keyword(text, cw_btpu_wire_names, CW_BTPU_WIRES, value, error);
+}
+
+/* The type may not be known yet, so the text's shape decides, and validation checks the fit. */
+static bool parse_end(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    (void)key;
+    cw_link_end *end = memset(value, 0, sizeof *end);
+    end->none = strcasecmp(text, "none") == 0;
+    if (end->none)
+        return true;
+    if (cw_mac_resembles(text))
+        return cw_mac_parse(text, &end->mac, error);
+    return cw_address_parse(text, DTN_PORT, &end->ip, error);
+}
+
+static bool parse_mac(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    (void)key;
+    return cw_mac_parse(text, value, error);
+}
+
+static bool parse_rate(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    (void)key;
+    return cw_parse_rate(text, value, error);
+}
+
+static bool parse_bool(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    (void)key;
+    return cw_parse_bool(text, value, error);
+}
+
+static bool parse_count(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    return cw_parse_uint(text, key->min, key->max, value, error);
+}
+
+static bool parse_size(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    uint64_t *size = value;
+    if (!cw_parse_size(text, size, error))
+        return false;
+    if (*size < key->min || *size > key->max)
+        return cw_fail(error, "\"%s\" is not between %ju and %ju bytes", text, (uintmax_t)key->min,
+                       (uintmax_t)key->max);
+    return true;
+}
+
+static bool parse_duration(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    cw_duration *duration = value, min = (cw_duration)key->min, max = (cw_duration)key->max;
+    if (!cw_parse_duration(text, duration, error))
+        return false;
+    if (*duration < min || *duration > max)
+        return cw_fail(error, "\"%s\" is not between %s and %s", text, cw_format_duration(min).text,
+                       cw_format_duration(max).text);
+    return true;
+}
+
+/* A key has the name of its member. */
+#define KEY(member, ...)                                                         \
+    {                                                                            \
+        .name = #member, .offset = offsetof(cw_link_settings, member),           \
+        .size = sizeof(((cw_link_settings *)NULL)->member), .types = __VA_ARGS__ \
+    }
+
+static const link_key keys[] = {
+    KEY(name, ANY, parse_name),
+    KEY(type, ANY, parse_type),
+    KEY(listen, ANY, parse_end),
+    KEY(remote, ANY, parse_end),
+    KEY(interface, FRAMES, parse_interface),
+    KEY(rate, ANY, parse_rate),
+    KEY(max_bundle_size, ANY, parse_size, 64, 64 * GIB),
+    KEY(pdu_size, FRAMES, parse_size, CW_BTPU_MIN_PDU, LARGEST_PDU),
+    KEY(overhead, FRAMES, parse_size, 0, KIB),
+    KEY(receive_buffer, FRAMES, parse_size, 4 * KIB, INT_MAX / 2),
+    KEY(hop_limit, UDP, parse_count, 1, 255),
+    KEY(offload, UDP, parse_bool),
+    KEY(ethertype, ETHERNET, parse_count, LOWEST_ETHERTYPE, UINT16_MAX),
+    KEY(from, ETHERNET, parse_mac),
+    KEY(wire, BTPU, parse_wire),
+    KEY(fixed_size, BTPU, parse_bool),
+    KEY(window, BTPU, parse_count, CW_BTPU_MIN_WINDOW, CW_BTPU_MAX_WINDOW),
+    KEY(repeat, BTPU, parse_count, 1, CW_BTPU_MAX_REPEAT),
+    KEY(reassembly_memory, BTPU, parse_size, 64 * KIB, 1024 * GIB),
+    KEY(reassembly_timeout, BTPU, parse_duration, 100 * CW_MILLISECOND, 30 * CW_DAY),
+    KEY(max_channels, BTPU, parse_count, 1, 65536),
+};
+
+_Static_assert(CW_COUNT(keys) <= 64, "`given` has a bit for each key");
+
+static const link_key *find(const char *name)
+{
+    for (size_t i = 0; i < CW_COUNT(keys); i++)
+        if (strcmp(keys[i].name, name) == 0)
+            return &keys[i];
+    return NULL;
+}
+
+static uint64_t bit_of(const link_key *key)
+{
+    return UINT64_C(1) << (key - keys);
+}
+
+const char *cw_link_settings_key(size_t index)
+{
+    return index < CW_COUNT(keys) ? keys[index].name : NULL;
+}
+
+bool cw_link_settings_set(cw_link_settings *settings, const char *key, const char *text,
+                          cw_error *error)
+{
+    const link_key *found = find(key);
+    if (!found)
+        return cw_fail(error, "links have no setting \"%s\"", key);
+    cw_link_settings changed = *settings;
+    if (!found->parse(found, text, (char *)&changed + found->offset, error))
+        return false;
+    changed.given |= bit_of(found);
+    *settings = changed;
+    return true;
+}
+
+bool cw_link_key_given(const cw_link_settings *settings, const char *key)
+{
+    return settings->given & bit_of(find(key));
+}
+
+const char *cw_link_key_misplaced(const cw_link_settings *settings)
+{
+    for (const link_key *key = keys; key < keys + CW_COUNT(keys); key++)
+        if ((settings->given & bit_of(key)) && !(key->types & 1U << settings->type))
+            return key->name;
+    return NULL;
+}
+
+static bool same_value(const link_key *key, const void *a, const void *b)
+{
+    if (key->parse != parse_end)
+        return memcmp(a, b, key->size) == 0;
+    const cw_link_end *one = a, *other = b;
+    return cw_address_equal(&one->ip, &other->ip) && cw_mac_equal(one->mac, other->mac) &&
+           one->none == other->none;
+}
+
+bool cw_link_settings_equal(const cw_link_settings *a, const cw_link_settings *b)
+{
+    for (const link_key *key = keys; key < keys + CW_COUNT(keys); key++)
+        if (!same_value(key, (const char *)a + key->offset, (const char *)b + key->offset))
+            return false;
+    return true;
+}
