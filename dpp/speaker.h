@@ -25,20 +25,25 @@ typedef struct cw_peer_status {
 
 /*
  * Loads the key, listens and starts to dial. It copies what it needs of `settings` and `node`; the
- * RIB must last until the speaker has stopped. After a failure nothing is left on the loop.
+ * RIB must last until cw_speaker_stop. After a failure nothing is left on the loop.
  */
 cw_speaker *cw_speaker_start(uv_loop_t *loop, const cw_dpp_settings *settings, const cw_eid *node,
                              cw_rib *rib, cw_error *error);
 
+/* Call this from the RIB's `wake`. It only schedules; cw_rib_work stays the caller's job. */
+void cw_speaker_wake(cw_speaker *speaker);
+
 /*
- * Takes new peers, key, resolver and times. A peering stays up if its peer's entry is unchanged.
- * Our domain and `listen` cannot change. After a failure the old settings stay.
+ * Takes new peers, key, resolver and times. A peering stays up unless its domain's handshake,
+ * keys or max_routes change or the address that it was dialled at goes. Our domain and `listen`
+ * cannot change. After a failure the old settings stay.
  */
 bool cw_speaker_reconfigure(cw_speaker *speaker, const cw_dpp_settings *settings, cw_error *error);
 
 /*
  * Tells each peer, closes everything within about a second, frees the speaker and calls `stopped`
- * (which may be NULL) from the loop. Make no other call after this one.
+ * (which may be NULL) from the loop. The RIB is not used after this call. Until `stopped`,
+ * the speaker may still be woken, and takes no other call.
  */
 void cw_speaker_stop(cw_speaker *speaker, void (*stopped)(void *context), void *context);
 

@@ -89,7 +89,8 @@ static void on_socket_ready(uv_poll_t *poll, int status, int events)
 {
     watched_socket *watched = poll->data;
     if (status < 0) {
-        /* libuv has stopped watching. c-ares finds the error by reading, and may keep the socket. */
+        /* libuv has stopped watching. c-ares finds the error by reading, and may keep the socket.
+         */
         uv_poll_start(poll, UV_READABLE, on_socket_ready);
         events = UV_READABLE | UV_WRITABLE;
     }
@@ -142,10 +143,10 @@ static bool open_channel(cw_resolver *resolver, const cw_address *server, ares_c
         .sock_state_cb = on_socket_state,
         .sock_state_cb_data = resolver,
     };
-    int status = ares_init_options(channel, &options,
-                                   ARES_OPT_FLAGS | ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES |
-                                       ARES_OPT_EDNSPSZ | ARES_OPT_LOOKUPS | ARES_OPT_DOMAINS |
-                                       ARES_OPT_SOCK_STATE_CB);
+    int status =
+        ares_init_options(channel, &options,
+                          ARES_OPT_FLAGS | ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_EDNSPSZ |
+                              ARES_OPT_LOOKUPS | ARES_OPT_DOMAINS | ARES_OPT_SOCK_STATE_CB);
     if (status != ARES_SUCCESS)
         return cw_fail(error, "cannot set up DNS: %s", ares_strerror(status));
     if (!cw_address_is_set(server))

@@ -1,12 +1,14 @@
-/* The messages that a session sends. protobuf-c takes no const, and changes nothing that it packs. */
+/* The messages that a session sends. protobuf-c takes no const, and changes nothing that it packs.
+ */
 #include "base/memory.h"
 #include "dpp/session/session.h"
 
 /* A PeerMessage whose payload of this KIND is `value`. */
-#define ENVELOPE(KIND, field, value)                                                      \
-    (&(Dtn__Peering__V1__PeerMessage){                                                    \
-        .base = PROTOBUF_C_MESSAGE_INIT(&dtn__peering__v1__peer_message__descriptor),     \
-        .payload_case = DTN__PEERING__V1__PEER_MESSAGE__PAYLOAD_##KIND, .field = (value)})
+#define ENVELOPE(KIND, field, value)                                                  \
+    (&(Dtn__Peering__V1__PeerMessage){                                                \
+        .base = PROTOBUF_C_MESSAGE_INIT(&dtn__peering__v1__peer_message__descriptor), \
+        .payload_case = DTN__PEERING__V1__PEER_MESSAGE__PAYLOAD_##KIND,               \
+        .field = (value)})
 
 static cw_span pack(cw_session *session, Dtn__Peering__V1__PeerMessage *message)
 {

@@ -59,6 +59,16 @@ void cw_session_end(cw_session *session, cw_notification_code code, const char *
     session->owed.notification = code != CW_NOTIFY_NOTHING;
 }
 
+void cw_session_lose(cw_session *session, const char *cause)
+{
+    /* Only a peer that binds its nonces is known to share our codes. */
+    bool duplicate = session->notice[0] && session->peer_binds_nonces &&
+                     session->notice_code == CW_NOTIFY_DUPLICATE;
+    cw_session_end(session, duplicate ? CW_NOTIFY_DUPLICATE : CW_NOTIFY_NOTHING, "%s%s%s", cause,
+                   session->notice[0] ? ": " : "", session->notice);
+    session->owed.notification = false;
+}
+
 static bool is_mutual(const cw_session *session)
 {
     return session->handshake == CW_DPP_MUTUAL;
@@ -123,7 +133,8 @@ static cw_session_event on_hello(cw_session *session, const Dtn__Peering__V1__He
                    strlen(hello->speaker_node_id));
     if (strcmp(session->peer.name, session->self->domain.name) == 0 &&
         strcmp(hello->speaker_node_id, session->self->speaker) == 0) {
-        cw_session_end(session, CW_NOTIFY_UNKNOWN_PEER, "the far end has our own domain and node ID");
+        cw_session_end(session, CW_NOTIFY_UNKNOWN_PEER,
+                       "the far end has our own domain and node ID");
         return CW_SESSION_NOTHING;
     }
     return session->initiator && !is_mutual(session) ? CW_SESSION_NOTHING : CW_SESSION_NEEDS_KEYS;
@@ -202,6 +213,7 @@ static cw_session_event on_notification(cw_session *session,
     cw_text_escape(text, sizeof text, notification->message, strlen(notification->message));
     snprintf(session->notice, sizeof session->notice, "%s (code %" PRId32 ")", text,
              notification->code);
+    session->notice_code = notification->code;
     if (notification->level != DTN__PEERING__V1__NOTIFICATION__LEVEL__ERROR)
         return CW_SESSION_NOTICE;
     cw_session_end(session, CW_NOTIFY_NOTHING, "the peer reports: %s", session->notice);

@@ -72,6 +72,7 @@ typedef struct cw_session {
     struct {
         bool hello, challenge, response, keep_alive, notification;
     } owed;
+    int32_t notice_code;
     bool greeted, challenged, verified, answered; /* we have its Hello; sent; checked; signed */
     cw_nonce our_nonce;
     uint8_t peer_nonce[CW_NONCE_MAX];
@@ -105,6 +106,9 @@ void cw_session_tick(cw_session *session, cw_ticks now);
 /* Ends the session and tells the peer why. Only the first cause counts. */
 __attribute__((format(printf, 3, 4))) void
 cw_session_end(cw_session *session, cw_notification_code code, const char *format, ...);
+
+/* The stream is gone. If the peer's last message was a notice, that joins the cause. */
+void cw_session_lose(cw_session *session, const char *cause);
 
 /*
  * The next message that the session owes, or an empty span; and an update as a message, once it is

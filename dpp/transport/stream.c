@@ -25,7 +25,7 @@ struct cw_stream {
     void *context;
     batch reading, writing, awaiting_end;
     grpc_byte_buffer *incoming, *outgoing, *farewell;
-    bool opened, write_failed, closed, finished;
+    bool opened, paused, drained, write_failed, closed, finished;
     char *failure;
     uv_timer_t linger;
 
@@ -135,7 +135,7 @@ static void describe_end(const cw_stream *stream, cw_error *cause)
 /* A dialled call's status says why it ended. An accepted one has none until we send it. */
 static bool has_ended(const cw_stream *stream)
 {
-    return !stream->reading.busy && !(stream->grpc.channel && stream->awaiting_end.busy);
+    return stream->drained && !(stream->grpc.channel && stream->awaiting_end.busy);
 }
 
 static void on_completion(cw_completion *completion)
@@ -160,6 +160,8 @@ static void on_read(cw_stream *stream, bool succeeded);
 
 static void read_next(cw_stream *stream)
 {
+    if (stream->reading.busy || stream->paused || stream->drained)
+        return;
     grpc_op receive = {.op = GRPC_OP_RECV_MESSAGE,
                        .data.recv_message.recv_message = &stream->incoming};
     start(&stream->reading, &receive, 1, on_read);
@@ -174,15 +176,17 @@ static void on_read(cw_stream *stream, bool succeeded)
     if (succeeded && message && grpc_byte_buffer_reader_init(&reader, message)) {
         grpc_slice bytes = grpc_byte_buffer_reader_readall(&reader);
         grpc_byte_buffer_reader_destroy(&reader);
-        read_next(stream);
         if (stream->events)
             stream->events->received(
                 stream->context, (cw_span){GRPC_SLICE_START_PTR(bytes), GRPC_SLICE_LENGTH(bytes)});
         grpc_slice_unref(bytes);
-    } else if (message) {
-        grpc_call_cancel(stream->grpc.call, NULL);
+    } else {
+        stream->drained = true;
+        if (message)
+            grpc_call_cancel(stream->grpc.call, NULL);
     }
     grpc_byte_buffer_destroy(message);
+    read_next(stream);
 }
 
 static void await_end(cw_stream *stream)
@@ -227,6 +231,17 @@ const cw_address *cw_stream_address(const cw_stream *stream)
     return &stream->grpc.address;
 }
 
+void cw_stream_pause(cw_stream *stream)
+{
+    stream->paused = true;
+}
+
+void cw_stream_resume(cw_stream *stream)
+{
+    stream->paused = false;
+    read_next(stream);
+}
+
 bool cw_stream_is_writable(const cw_stream *stream)
 {
     return !stream->writing.busy && !stream->write_failed;
@@ -259,5 +274,6 @@ void cw_stream_close(cw_stream *stream, cw_span farewell, const char *failure)
     stream->failure = failure ? cw_strdup(failure) : NULL;
     bool never_connected = stream->grpc.channel && !stream->opened;
     uv_timer_start(&stream->linger, on_linger_over, never_connected ? 0 : LINGER_MS, 0);
+    cw_stream_resume(stream);
     wind_down(stream);
 }

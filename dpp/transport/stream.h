@@ -18,6 +18,10 @@ void cw_stream_attach(cw_stream *stream, const cw_stream_events *events, void *c
 /* The far end's IP literal and port. */
 const cw_address *cw_stream_address(const cw_stream *stream);
 
+/* Called from `received`, it holds back the next message until cw_stream_resume. */
+void cw_stream_pause(cw_stream *stream);
+void cw_stream_resume(cw_stream *stream);
+
 bool cw_stream_is_writable(const cw_stream *stream);
 
 /* Copies the message. The stream must be writable, and is not again until it says so. */

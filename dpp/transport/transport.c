@@ -12,7 +12,13 @@
 #include "dpp/transport/completions.h"
 
 #define PEER_METHOD "/dtn.peering.v1.DtnPeering/Peer"
-#define INTEGER_ARG(name, number) {GRPC_ARG_INTEGER, (name), {.integer = (number)}}
+#define INTEGER_ARG(name, number) \
+    {                             \
+        GRPC_ARG_INTEGER, (name), \
+        {                         \
+            .integer = (number)   \
+        }                         \
+    }
 
 enum {
     MESSAGE_MAX = 4 << 20,
@@ -250,9 +256,10 @@ cw_stream *cw_transport_dial(cw_transport *transport, const cw_address *literal,
                              const char *authority)
 {
     cw_call call = {.channel = open_channel(literal, authority), .address = *literal};
-    call.call = grpc_channel_create_call(
-        call.channel, NULL, GRPC_PROPAGATE_DEFAULTS, transport->completions.queue,
-        grpc_slice_from_static_string(PEER_METHOD), NULL, gpr_inf_future(GPR_CLOCK_MONOTONIC), NULL);
+    call.call = grpc_channel_create_call(call.channel, NULL, GRPC_PROPAGATE_DEFAULTS,
+                                         transport->completions.queue,
+                                         grpc_slice_from_static_string(PEER_METHOD), NULL,
+                                         gpr_inf_future(GPR_CLOCK_MONOTONIC), NULL);
     return open_stream(transport, call);
 }
 

@@ -1,0 +1,20 @@
+/* What the parts of one speaker share. */
+#pragma once
+
+#include "base/list.h"
+#include "dpp/dns/resolver.h"
+#include "dpp/rib/rib.h"
+#include "dpp/session/session.h"
+#include "dpp/transport/transport.h"
+
+typedef struct cw_dpp_context {
+    uv_loop_t *loop;
+    cw_session_self self;
+    cw_dpp_dns_settings dns;
+    cw_duration stale_time;
+    cw_resolver *resolver;
+    cw_transport *transport;
+    cw_rib *rib;
+    cw_list peerings; /* oldest first */
+    uv_idle_t worker; /* runs while a peering has routes to import or export */
+} cw_dpp_context;

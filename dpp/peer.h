@@ -1,0 +1,29 @@
+/* A configured domain: its terms, the addresses that we dial, and one peering for each speaker. */
+#pragma once
+
+#include "dpp/peering.h"
+#include "dpp/speaker.h"
+
+typedef struct cw_peer {
+    cw_list node;
+    cw_dpp_context *context;
+    cw_domain domain;
+    cw_peer_terms terms;
+    cw_list targets;
+    cw_error last_error;
+} cw_peer;
+
+/* It does nothing until it is configured. */
+cw_peer *cw_peer_new(cw_dpp_context *context, const cw_domain *domain);
+
+/* Follows this domain's entries in `settings`. The first sets the terms; keys are pooled. */
+void cw_peer_configure(cw_peer *peer, const cw_dpp_settings *settings);
+
+/* Ends its peerings with this Notification, and takes it off its list. */
+void cw_peer_free(cw_peer *peer, cw_notification_code code, const char *cause);
+
+/* Takes over an accepted peering that named this domain, and returns the terms for it. */
+const cw_peer_terms *cw_peer_adopt(cw_peer *peer, cw_peering *peering);
+
+void cw_peer_report(const cw_peer *peer, void (*visit)(void *context, const cw_peer_status *status),
+                    void *context);

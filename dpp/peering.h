@@ -1,0 +1,62 @@
+/* One stream at work: it joins a session to its stream, its timer, DNS and the RIB. */
+#pragma once
+
+#include "dpp/context.h"
+#include "dpp/dns/lookup.h"
+
+typedef struct cw_peering cw_peering;
+
+/* On what terms a domain may peer. */
+typedef struct cw_peer_terms {
+    cw_dpp_handshake handshake;
+    size_t max_routes;
+    cw_public_key *keys; /* if any, they replace those in DNS */
+    size_t key_count;
+} cw_peer_terms;
+
+/* Whoever answers for a peering. `ended` comes exactly once, and may come from within any call. */
+typedef struct cw_peering_owner {
+    /*
+     * The far end has named its domain. Returns its terms, which must outlast the peering, or NULL
+     * if it may not peer. It may give the peering another owner.
+     */
+    const cw_peer_terms *(*identified)(cw_peering *peering);
+
+    /* The handshake is over. To turn the peering down, end its session. */
+    void (*proved)(cw_peering *peering);
+
+    /* The session has the cause. The peering is off the list, and its memory goes soon. */
+    void (*ended)(cw_peering *peering);
+} cw_peering_owner;
+
+struct cw_peering {
+    const cw_peering_owner *owner;
+    void *owner_context;
+    cw_list node;
+    cw_session session;
+    cw_address address;
+    cw_rib_peer *routes;     /* set while established */
+    cw_ticks established_at; /* CW_NEVER if it never was */
+
+    cw_dpp_context *context;
+    const cw_peer_terms *terms;
+    cw_stream *stream; /* NULL once ended */
+    cw_lookup lookup;
+    uv_timer_t timer;
+    const cw_route_update *update; /* being imported; it lies in the arena */
+    cw_rib_cursor cursor;
+    cw_arena arena;
+};
+
+/* Both put the peering on the context's list. The owner hears nothing before they return. */
+cw_peering *cw_peering_accept(cw_dpp_context *context, cw_stream *stream,
+                              const cw_peering_owner *owner, void *owner_context);
+cw_peering *cw_peering_dial(cw_dpp_context *context, const cw_address *literal,
+                            const cw_domain *domain, const cw_peer_terms *terms,
+                            const cw_peering_owner *owner, void *owner_context);
+
+/* Tells the peer why and ends the peering. */
+void cw_peering_end(cw_peering *peering, cw_notification_code code, const char *cause);
+
+/* Has every peering import and export, a slice each turn of the loop, until none has more. */
+void cw_peerings_wake(cw_dpp_context *context);
