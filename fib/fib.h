@@ -42,10 +42,10 @@ size_t cw_fib_source_routes(const cw_route_source *source);
 
 /* The table's one copy of these attributes, with a reference for the caller to release. */
 const cw_route_attributes *cw_fib_share(cw_fib *fib, const cw_route_attributes *attributes);
-void cw_fib_release(cw_fib *fib, const cw_route_attributes *shared);
+void cw_fib_release(cw_fib *fib, const cw_route_attributes *attributes);
 
-/* A 64-bit hash of everything in shared attributes. */
-uint64_t cw_fib_digest(const cw_route_attributes *shared);
+/* A 64-bit hash of shared attributes. Of their source, only its kind goes in. */
+uint64_t cw_fib_digest(const cw_route_attributes *attributes);
 
 typedef enum cw_fib_added {
     CW_FIB_ADDED,     /* it is new, or took the place of another */

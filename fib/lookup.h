@@ -62,8 +62,9 @@ typedef struct cw_fib_match {
     cw_pattern pattern;
     uint32_t score;
     const cw_route_attributes *attributes;
+    uint64_t serial; /* the route's own; lower is older */
 
-    /* These two are set if the verdict is CW_FIB_CHOSEN, or CW_FIB_WAITING and after. */
+    /* These two are set if the verdict is CW_FIB_CHOSEN, or CW_FIB_TOO_LARGE and after. */
     const cw_route_attributes *last; /* the route whose gateway has the link; often `attributes` */
     cw_fib_link link;                /* its limits are lowered to those of each route on the way */
 } cw_fib_match;
@@ -71,8 +72,15 @@ typedef struct cw_fib_match {
 /*
  * True if a route was chosen. If not, `match` is the candidate that came nearest, so its verdict
  * tells a closed link from a bundle that needs fragmenting; or it is only CW_FIB_NO_ROUTE.
+ * A route whose link is waiting gives way to others as specific, but never to one less so.
  */
 bool cw_fib_lookup(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match);
 
-/* Every route that matches, the chosen one first, then the nearest. Release it with free(). */
+/* Every route that matches, led by what a lookup gives; NULL if none. Release it with free(). */
 cw_fib_match *cw_fib_explain(const cw_fib *fib, const cw_fib_query *query, size_t *count);
+
+/*
+ * Resolves the query's destination as a lookup would a route's gateway, and sets only `verdict`,
+ * `link` and `last`, which is NULL if the gateway has a link of its own.
+ */
+bool cw_fib_resolve(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match);

@@ -1,0 +1,1 @@
+causeway_module(cw_fib USES cw_eid)

@@ -1,0 +1,98 @@
+#include "fib/feed.h"
+
+#include "fib/bits.h"
+#include "fib/state.h"
+
+/*
+ * An entry with no routes lives on only while some feed holds it. A reader that has stalled holds
+ * no more than it did, so routes that come and go meanwhile cost it nothing.
+ */
+struct cw_fib_feed {
+    cw_list node;
+    cw_fib *fib;
+    cw_bits due, held; /* by entry ID */
+    uint32_t next_id;  /* it goes round, so that no busy pattern starves another */
+};
+
+static cw_fib_row row_of(const cw_fib_entry *entry)
+{
+    return (cw_fib_row){cw_fib_entry_pattern(entry), cw_route_visible(entry->routes), entry->id};
+}
+
+bool cw_fib_walk(const cw_fib *fib, uint32_t *cursor, cw_fib_row *row)
+{
+    while (*cursor < fib->index.entries.count) {
+        const cw_fib_entry *entry = cw_pool_at(&fib->index.entries, (*cursor)++);
+        if (cw_route_visible(entry->routes)) {
+            *row = row_of(entry);
+            return true;
+        }
+    }
+    return false;
+}
+
+cw_fib_feed *cw_fib_feed_open(cw_fib *fib)
+{
+    cw_fib_feed *feed = CW_NEW(cw_fib_feed);
+    feed->fib = fib;
+    cw_list_append(&fib->feeds, &feed->node);
+    cw_fib_feed_rewind(feed);
+    return feed;
+}
+
+void cw_fib_feed_close(cw_fib_feed *feed)
+{
+    /* It may have been the last to hold some empty entries. */
+    if (feed->held.count && feed->due.count)
+        cw_fib_sweep_all(feed->fib);
+    cw_list_remove(&feed->node);
+    cw_bits_free(&feed->due);
+    cw_bits_free(&feed->held);
+    free(feed);
+}
+
+void cw_fib_feed_rewind(cw_fib_feed *feed)
+{
+    cw_bits_fill(&feed->due, feed->fib->index.entries.count);
+}
+
+bool cw_fib_feed_pending(const cw_fib_feed *feed)
+{
+    return feed->due.count != 0;
+}
+
+bool cw_fib_feed_peek(cw_fib_feed *feed, cw_fib_row *row)
+{
+    while (feed->due.count) {
+        feed->next_id = (uint32_t)cw_bits_next(&feed->due, feed->next_id);
+        const cw_fib_entry *entry = cw_pool_at(&feed->fib->index.entries, feed->next_id);
+        if (cw_route_visible(entry->routes) || cw_bits_has(&feed->held, entry->id)) {
+            *row = row_of(entry);
+            return true;
+        }
+        cw_bits_put(&feed->due, entry->id, false);
+    }
+    return false;
+}
+
+void cw_fib_feed_done(cw_fib_feed *feed, const cw_fib_row *row, bool held)
+{
+    cw_bits_put(&feed->due, row->id, false);
+    cw_bits_put(&feed->held, row->id, held && row->routes);
+    feed->next_id = row->id + 1;
+    cw_fib_drop_if_idle(feed->fib, cw_pool_at(&feed->fib->index.entries, row->id));
+}
+
+void cw_fib_feeds_mark(cw_fib *fib, const cw_fib_entry *entry)
+{
+    CW_LIST_EACH(feed, &fib->feeds, cw_fib_feed, node)
+        cw_bits_put(&feed->due, entry->id, entry->routes || cw_bits_has(&feed->held, entry->id));
+}
+
+bool cw_fib_feeds_hold(const cw_fib *fib, const cw_fib_entry *entry)
+{
+    CW_LIST_EACH(feed, &fib->feeds, cw_fib_feed, node)
+        if (cw_bits_has(&feed->held, entry->id))
+            return true;
+    return false;
+}

@@ -1,0 +1,60 @@
+/* The patterns of the table, and how to find those that match an EID. Private to this folder. */
+#pragma once
+
+#include "base/table.h"
+#include "fib/pool.h"
+#include "fib/route.h"
+
+enum {
+    /* An ipn pattern's level is ceil(log2(nodes)), from 0 to 32; ipn:* has one of its own. */
+    CW_FIB_LEVEL_ANY = 33,
+    CW_FIB_LEVELS,
+};
+
+typedef struct cw_fib_entry {
+    cw_table_node node;
+    cw_route *routes;
+    uint32_t id;
+    bool used;
+    uint8_t kind, length, star; /* a cw_pattern, packed */
+    union {
+        struct {
+            uint32_t allocator, first, last;
+        } ipn;
+        char *authority; /* in lower case */
+    };
+} cw_fib_entry;
+
+typedef struct cw_fib_index {
+    cw_pool entries;
+    cw_table table, suffixes;
+    uint64_t levels; /* a bit for each level in use */
+    uint32_t at_level[CW_FIB_LEVELS];
+    uint32_t with_suffix[CW_EID_AUTHORITY_MAX]; /* wildcards, by the length after the star */
+} cw_fib_index;
+
+void cw_fib_index_init(cw_fib_index *index);
+void cw_fib_index_free(cw_fib_index *index);
+
+/* Ranges of one level that start near one another share a hash; no other patterns do. */
+uint64_t cw_fib_index_hash(const cw_pattern *pattern);
+
+cw_fib_entry *cw_fib_index_find(const cw_fib_index *index, const cw_pattern *pattern,
+                                uint64_t hash);
+cw_fib_entry *cw_fib_index_insert(cw_fib_index *index, const cw_pattern *pattern, uint64_t hash);
+void cw_fib_index_remove(cw_fib_index *index, cw_fib_entry *entry);
+
+cw_pattern cw_fib_entry_pattern(const cw_fib_entry *entry);
+
+typedef struct cw_fib_visitor {
+    void (*visit)(struct cw_fib_visitor *visitor, const cw_fib_entry *entry);
+    uint32_t floor; /* patterns that score less are passed over; `visit` may raise it */
+} cw_fib_visitor;
+
+/* Visits the entries that match, roughly from the highest score down. */
+void cw_fib_index_match(const cw_fib_index *index, const cw_eid *eid, cw_fib_visitor *visitor);
+
+static inline cw_fib_entry *cw_fib_entry_of(const cw_table_node *node)
+{
+    return (cw_fib_entry *)node;
+}

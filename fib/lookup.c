@@ -1,0 +1,261 @@
+#include "fib/lookup.h"
+
+#include "fib/choice.h"
+#include "fib/state.h"
+
+/* One query, and the gateways that it is in the middle of resolving. */
+typedef struct inquiry {
+    const cw_fib *fib;
+    const cw_fib_query *query;
+    const cw_eid *stack[CW_FIB_DEPTH_MAX + 1];
+    size_t depth, nested;
+} inquiry;
+
+/*
+ * Two kinds of route bar others without being chosen, lest a bundle go back the way it came. Our
+ * domain's claim to a node bars routes out of the domain that are no more specific; a route whose
+ * link is waiting bars all that are less specific. A bar is the score that a route must reach.
+ */
+typedef struct bars {
+    uint32_t leaving, all;
+} bars;
+
+/* The search for one EID. It runs again if it finds a bar that it should have applied. */
+typedef struct search {
+    cw_fib_visitor visitor;
+    inquiry *inquiry;
+    bars applied, found;
+    uint32_t lowest_leaving; /* the lowest score of a route out of the domain that was weighed */
+    cw_fib_verdict furthest; /* of the routes in `nearest` */
+    cw_fib_choice usable, nearest;
+} search;
+
+static bool find(inquiry *inquiry, const cw_eid *eid, cw_fib_match *match);
+
+static bool may_nest(const inquiry *inquiry, const cw_eid *gateway)
+{
+    for (size_t i = 0; i < inquiry->depth; i++)
+        if (cw_eid_same_node(inquiry->stack[i], gateway))
+            return false;
+    return inquiry->depth <= CW_FIB_DEPTH_MAX && inquiry->nested < CW_FIB_NESTED_MAX;
+}
+
+/* Fills in the link, and says CW_FIB_CHOSEN if the gateway can be reached now. */
+static cw_fib_verdict resolve(inquiry *inquiry, const cw_eid *gateway, cw_fib_match *match)
+{
+    cw_fib_link_state state =
+        inquiry->query->resolve(inquiry->query->context, gateway, &match->link);
+    if (state != CW_FIB_NO_LINK) {
+        match->last = match->attributes;
+        return state == CW_FIB_LINK_READY ? CW_FIB_CHOSEN : CW_FIB_WAITING;
+    }
+    if (!may_nest(inquiry, gateway))
+        return CW_FIB_UNRESOLVED;
+    inquiry->nested++;
+    cw_fib_match onward;
+    if (!find(inquiry, gateway, &onward) && onward.verdict < CW_FIB_TOO_LARGE)
+        return CW_FIB_UNRESOLVED;
+    match->last = onward.last;
+    match->link = onward.link;
+    return onward.verdict;
+}
+
+/* Why the route cannot be used whatever the others are, or CW_FIB_CHOSEN. */
+static cw_fib_verdict check(const search *search, cw_fib_match *match)
+{
+    const cw_route_attributes *attributes = match->attributes;
+    const cw_fib_query *query = search->inquiry->query;
+    if (!cw_route_is_valid_at(attributes, query->time))
+        return CW_FIB_OUT_OF_WINDOW;
+    if (attributes->path_length && match->score < search->applied.leaving)
+        return CW_FIB_OWN_PATTERN;
+    if (cw_eid_is_null(&attributes->gateway))
+        return CW_FIB_ANNOUNCE_ONLY;
+    cw_fib_verdict verdict = resolve(search->inquiry, &attributes->gateway, match);
+    if (verdict == CW_FIB_UNRESOLVED)
+        return verdict;
+    cw_fib_link *link = &match->link;
+    link->bandwidth = cw_route_tighter(link->bandwidth, attributes->bandwidth);
+    link->max_bundle_size = cw_route_tighter(link->max_bundle_size, attributes->max_bundle_size);
+    return link->max_bundle_size && query->size > link->max_bundle_size ? CW_FIB_TOO_LARGE
+                                                                        : verdict;
+}
+
+/* Of the routes that cannot be used, only those that passed the most checks are kept. */
+static void offer(search *search, const cw_fib_match *match)
+{
+    if (match->verdict == CW_FIB_CHOSEN) {
+        cw_fib_choice_offer(&search->usable, match);
+        return;
+    }
+    if (match->verdict > search->furthest) {
+        search->furthest = match->verdict;
+        search->nearest.count = 0;
+    }
+    if (match->verdict == search->furthest)
+        cw_fib_choice_offer(&search->nearest, match);
+}
+
+static void weigh(search *search, cw_fib_match *match)
+{
+    const cw_route_attributes *attributes = match->attributes;
+    if (cw_route_is_claim(attributes) &&
+        cw_route_is_valid_at(attributes, search->inquiry->query->time))
+        search->found.leaving = CW_MAX(search->found.leaving, match->score + 1);
+    if (cw_fib_choice_outranks(&search->usable, match))
+        return;
+
+    match->verdict = check(search, match);
+    if (attributes->path_length && match->verdict > CW_FIB_OWN_PATTERN)
+        search->lowest_leaving = CW_MIN(search->lowest_leaving, match->score);
+    offer(search, match);
+    if (cw_route_is_stale(attributes))
+        return;
+    if (match->verdict == CW_FIB_WAITING)
+        search->found.all = CW_MAX(search->found.all, match->score);
+    if (match->verdict == CW_FIB_WAITING || match->verdict == CW_FIB_CHOSEN)
+        search->visitor.floor = CW_MAX(search->visitor.floor, match->score);
+}
+
+static cw_fib_match match_of(const cw_fib_entry *entry, const cw_route *route)
+{
+    cw_fib_match match = {.pattern = cw_fib_entry_pattern(entry),
+                          .attributes = route->attributes,
+                          .serial = route->serial};
+    match.score = cw_pattern_score(&match.pattern);
+    return match;
+}
+
+static void weigh_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
+{
+    for (const cw_route *at = cw_route_visible(entry->routes); at; at = cw_route_next(at)) {
+        cw_fib_match match = match_of(entry, at);
+        weigh(CW_CONTAINER(visitor, search, visitor), &match);
+    }
+}
+
+/* Puts the EID on the stack, where it stays until end_search. */
+static void run_search(search *search, inquiry *inquiry, const cw_eid *eid)
+{
+    inquiry->stack[inquiry->depth++] = eid;
+    search->inquiry = inquiry;
+    search->applied = (bars){0};
+    search->usable.more = search->nearest.more = NULL;
+    for (;;) {
+        search->visitor = (cw_fib_visitor){weigh_entry, search->applied.all};
+        search->found = search->applied;
+        search->lowest_leaving = UINT32_MAX;
+        search->furthest = CW_FIB_NO_ROUTE;
+        search->usable.count = search->nearest.count = 0;
+        cw_fib_index_match(&inquiry->fib->index, eid, &search->visitor);
+
+        const cw_fib_match *winner = cw_fib_choice_winner(&search->usable);
+        if (search->lowest_leaving < search->found.leaving)
+            search->applied.leaving = search->found.leaving;
+        else if (winner && winner->score < search->found.all)
+            search->applied.all = search->found.all;
+        else
+            return;
+    }
+}
+
+static const cw_fib_match *result_of(const search *search)
+{
+    return cw_fib_choice_winner(search->usable.count ? &search->usable : &search->nearest);
+}
+
+static void end_search(search *search)
+{
+    search->inquiry->depth--;
+    cw_fib_choice_free(&search->usable);
+    cw_fib_choice_free(&search->nearest);
+}
+
+static bool find(inquiry *inquiry, const cw_eid *eid, cw_fib_match *match)
+{
+    search search;
+    run_search(&search, inquiry, eid);
+    const cw_fib_match *result = result_of(&search);
+    *match = result ? *result : (cw_fib_match){.verdict = CW_FIB_NO_ROUTE};
+    end_search(&search);
+    return match->verdict == CW_FIB_CHOSEN;
+}
+
+bool cw_fib_lookup(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)
+{
+    return find(&(inquiry){.fib = fib, .query = query}, query->destination, match);
+}
+
+bool cw_fib_resolve(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)
+{
+    static const cw_eid nobody;
+    inquiry inquiry = {.fib = fib, .query = query, .stack = {&nobody}, .depth = 1};
+    *match = (cw_fib_match){0};
+    match->verdict = resolve(&inquiry, query->destination, match);
+    return match->verdict == CW_FIB_CHOSEN;
+}
+
+/* A second look at every route, in the light of a finished search. */
+typedef struct explanation {
+    cw_fib_visitor visitor;
+    search search;
+    cw_fib_match *matches;
+    size_t count, capacity;
+} explanation;
+
+static cw_fib_verdict judge(const search *search, cw_fib_match *match)
+{
+    search->inquiry->nested = 0;
+    cw_fib_verdict verdict = check(search, match);
+    if (verdict != CW_FIB_CHOSEN)
+        return verdict;
+    const cw_fib_match *winner = cw_fib_choice_winner(&search->usable);
+    if (!winner || (cw_route_is_stale(winner->attributes) && match->score < search->found.all))
+        return CW_FIB_LOST_SCORE;
+    return cw_fib_choice_verdict(&search->usable, match);
+}
+
+static void keep(explanation *all, const cw_fib_match *match)
+{
+    all->matches = cw_grow(all->matches, &all->capacity, all->count + 1, sizeof *match);
+    all->matches[all->count++] = *match;
+}
+
+static void explain_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
+{
+    explanation *all = CW_CONTAINER(visitor, explanation, visitor);
+    for (const cw_route *at = cw_route_visible(entry->routes); at; at = cw_route_next(at)) {
+        if (at->serial == all->matches[0].serial)
+            continue;
+        cw_fib_match match = match_of(entry, at);
+        match.verdict = judge(&all->search, &match);
+        keep(all, &match);
+    }
+}
+
+static int nearest_first(const void *left, const void *right)
+{
+    const cw_fib_match *a = left, *b = right;
+    if (a->verdict != b->verdict)
+        return a->verdict > b->verdict ? -1 : 1;
+    if (a->score != b->score)
+        return a->score > b->score ? -1 : 1;
+    return (a->serial > b->serial) - (a->serial < b->serial);
+}
+
+cw_fib_match *cw_fib_explain(const cw_fib *fib, const cw_fib_query *query, size_t *count)
+{
+    inquiry inquiry = {.fib = fib, .query = query};
+    explanation all = {.visitor.visit = explain_entry};
+    run_search(&all.search, &inquiry, query->destination);
+    const cw_fib_match *result = result_of(&all.search);
+    if (result) {
+        keep(&all, result);
+        all.search.applied = all.search.found;
+        cw_fib_index_match(&fib->index, query->destination, &all.visitor);
+        qsort(all.matches + 1, all.count - 1, sizeof *all.matches, nearest_first);
+    }
+    end_search(&all.search);
+    *count = all.count;
+    return all.matches;
+}
