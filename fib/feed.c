@@ -83,6 +83,11 @@ void cw_fib_feed_done(cw_fib_feed *feed, const cw_fib_row *row, bool held)
     cw_fib_drop_if_idle(feed->fib, cw_pool_at(&feed->fib->index.entries, row->id));
 }
 
+void cw_fib_feed_hold(cw_fib_feed *feed, const cw_fib_row *row)
+{
+    cw_bits_put(&feed->held, row->id, true);
+}
+
 void cw_fib_feeds_mark(cw_fib *fib, const cw_fib_entry *entry)
 {
     CW_LIST_EACH(feed, &fib->feeds, cw_fib_feed, node)

@@ -39,3 +39,7 @@ bool cw_fib_feed_peek(cw_fib_feed *feed, cw_fib_row *row);
  * anything for this pattern; only then is it told when the last route goes.
  */
 void cw_fib_feed_done(cw_fib_feed *feed, const cw_fib_row *row, bool held);
+
+/* Instead of that, for a reader that has dealt with the pattern in part: it is held and still due.
+ */
+void cw_fib_feed_hold(cw_fib_feed *feed, const cw_fib_row *row);

@@ -4,12 +4,12 @@
 #include "fib/state.h"
 
 /* One query, and the gateways that it is in the middle of resolving. */
-typedef struct inquiry {
+struct inquiry {
     const cw_fib *fib;
     const cw_fib_query *query;
     const cw_eid *stack[CW_FIB_DEPTH_MAX + 1];
     size_t depth, nested;
-} inquiry;
+};
 
 /*
  * Two kinds of route bar others without being chosen, lest a bundle go back the way it came. Our
@@ -21,18 +21,18 @@ typedef struct bars {
 } bars;
 
 /* The search for one EID. It runs again if it finds a bar that it should have applied. */
-typedef struct search {
+struct search {
     cw_fib_visitor visitor;
-    inquiry *inquiry;
+    struct inquiry *inquiry;
     bars applied, found;
     uint32_t lowest_leaving; /* the lowest score of a route out of the domain that was weighed */
     cw_fib_verdict furthest; /* of the routes in `nearest` */
     cw_fib_choice usable, nearest;
-} search;
+};
 
-static bool find(inquiry *inquiry, const cw_eid *eid, cw_fib_match *match);
+static bool find(struct inquiry *inquiry, const cw_eid *eid, cw_fib_match *match);
 
-static bool may_nest(const inquiry *inquiry, const cw_eid *gateway)
+static bool may_nest(const struct inquiry *inquiry, const cw_eid *gateway)
 {
     for (size_t i = 0; i < inquiry->depth; i++)
         if (cw_eid_same_node(inquiry->stack[i], gateway))
@@ -41,7 +41,7 @@ static bool may_nest(const inquiry *inquiry, const cw_eid *gateway)
 }
 
 /* Fills in the link, and says CW_FIB_CHOSEN if the gateway can be reached now. */
-static cw_fib_verdict resolve(inquiry *inquiry, const cw_eid *gateway, cw_fib_match *match)
+static cw_fib_verdict resolve(struct inquiry *inquiry, const cw_eid *gateway, cw_fib_match *match)
 {
     cw_fib_link_state state =
         inquiry->query->resolve(inquiry->query->context, gateway, &match->link);
@@ -61,7 +61,7 @@ static cw_fib_verdict resolve(inquiry *inquiry, const cw_eid *gateway, cw_fib_ma
 }
 
 /* Why the route cannot be used whatever the others are, or CW_FIB_CHOSEN. */
-static cw_fib_verdict check(const search *search, cw_fib_match *match)
+static cw_fib_verdict check(const struct search *search, cw_fib_match *match)
 {
     const cw_route_attributes *attributes = match->attributes;
     const cw_fib_query *query = search->inquiry->query;
@@ -82,7 +82,7 @@ static cw_fib_verdict check(const search *search, cw_fib_match *match)
 }
 
 /* Of the routes that cannot be used, only those that passed the most checks are kept. */
-static void offer(search *search, const cw_fib_match *match)
+static void offer(struct search *search, const cw_fib_match *match)
 {
     if (match->verdict == CW_FIB_CHOSEN) {
         cw_fib_choice_offer(&search->usable, match);
@@ -96,7 +96,7 @@ static void offer(search *search, const cw_fib_match *match)
         cw_fib_choice_offer(&search->nearest, match);
 }
 
-static void weigh(search *search, cw_fib_match *match)
+static void weigh(struct search *search, cw_fib_match *match)
 {
     const cw_route_attributes *attributes = match->attributes;
     if (cw_route_is_claim(attributes) &&
@@ -130,12 +130,12 @@ static void weigh_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
 {
     for (const cw_route *at = cw_route_visible(entry->routes); at; at = cw_route_next(at)) {
         cw_fib_match match = match_of(entry, at);
-        weigh(CW_CONTAINER(visitor, search, visitor), &match);
+        weigh(CW_CONTAINER(visitor, struct search, visitor), &match);
     }
 }
 
 /* Puts the EID on the stack, where it stays until end_search. */
-static void run_search(search *search, inquiry *inquiry, const cw_eid *eid)
+static void run_search(struct search *search, struct inquiry *inquiry, const cw_eid *eid)
 {
     inquiry->stack[inquiry->depth++] = eid;
     search->inquiry = inquiry;
@@ -159,21 +159,21 @@ static void run_search(search *search, inquiry *inquiry, const cw_eid *eid)
     }
 }
 
-static const cw_fib_match *result_of(const search *search)
+static const cw_fib_match *result_of(const struct search *search)
 {
     return cw_fib_choice_winner(search->usable.count ? &search->usable : &search->nearest);
 }
 
-static void end_search(search *search)
+static void end_search(struct search *search)
 {
     search->inquiry->depth--;
     cw_fib_choice_free(&search->usable);
     cw_fib_choice_free(&search->nearest);
 }
 
-static bool find(inquiry *inquiry, const cw_eid *eid, cw_fib_match *match)
+static bool find(struct inquiry *inquiry, const cw_eid *eid, cw_fib_match *match)
 {
-    search search;
+    struct search search;
     run_search(&search, inquiry, eid);
     const cw_fib_match *result = result_of(&search);
     *match = result ? *result : (cw_fib_match){.verdict = CW_FIB_NO_ROUTE};
@@ -183,13 +183,13 @@ static bool find(inquiry *inquiry, const cw_eid *eid, cw_fib_match *match)
 
 bool cw_fib_lookup(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)
 {
-    return find(&(inquiry){.fib = fib, .query = query}, query->destination, match);
+    return find(&(struct inquiry){.fib = fib, .query = query}, query->destination, match);
 }
 
 bool cw_fib_resolve(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)
 {
     static const cw_eid nobody;
-    inquiry inquiry = {.fib = fib, .query = query, .stack = {&nobody}, .depth = 1};
+    struct inquiry inquiry = {.fib = fib, .query = query, .stack = {&nobody}, .depth = 1};
     *match = (cw_fib_match){0};
     match->verdict = resolve(&inquiry, query->destination, match);
     return match->verdict == CW_FIB_CHOSEN;
@@ -198,12 +198,12 @@ bool cw_fib_resolve(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *
 /* A second look at every route, in the light of a finished search. */
 typedef struct explanation {
     cw_fib_visitor visitor;
-    search search;
+    struct search search;
     cw_fib_match *matches;
     size_t count, capacity;
 } explanation;
 
-static cw_fib_verdict judge(const search *search, cw_fib_match *match)
+static cw_fib_verdict judge(const struct search *search, cw_fib_match *match)
 {
     search->inquiry->nested = 0;
     cw_fib_verdict verdict = check(search, match);
@@ -245,7 +245,7 @@ static int nearest_first(const void *left, const void *right)
 
 cw_fib_match *cw_fib_explain(const cw_fib *fib, const cw_fib_query *query, size_t *count)
 {
-    inquiry inquiry = {.fib = fib, .query = query};
+    struct inquiry inquiry = {.fib = fib, .query = query};
     explanation all = {.visitor.visit = explain_entry};
     run_search(&all.search, &inquiry, query->destination);
     const cw_fib_match *result = result_of(&all.search);

@@ -1,0 +1,1 @@
+causeway_module(cw_rib USES cw_fib cw_proto)

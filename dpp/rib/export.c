@@ -1,0 +1,145 @@
+/* From the table to a peer: the difference between what it should hold and what it was told. */
+#include "base/log.h"
+#include "dpp/rib/state.h"
+#include "dpp/rib/wire.h"
+
+enum {
+    SLICE = 8192 /* patterns and routes looked at */
+};
+
+static const cw_eid no_gateway;
+
+/* This node, if it can be named. Null leaves the peer to derive a gateway from our domain. */
+static const cw_eid *usual_gateway(const cw_rib_peer *peer)
+{
+    const cw_rib *rib = peer->rib;
+    bool nameable = !rib->controller && (peer->internal || !cw_eid_is_private_use(rib->node));
+    return nameable ? rib->node : &no_gateway;
+}
+
+static const cw_eid *gateway_for(const cw_rib_peer *peer, const cw_route_attributes *attributes)
+{
+    bool kept = peer->internal || attributes->source->kind == CW_ROUTE_ADVERTISED ||
+                (peer->rib->controller && !attributes->path_length);
+    return kept && !cw_eid_is_null(&attributes->gateway) ? &attributes->gateway
+                                                         : usual_gateway(peer);
+}
+
+/* Whether the peer could have any use for the route. */
+static bool concerns(const cw_rib_peer *peer, const cw_offer *offer, cw_time now)
+{
+    const cw_route_attributes *attributes = offer->attributes;
+    if (offer->window.until <= now)
+        return false;
+
+    /* Others should look for a live path at once; but a controller's gateways have only ours. */
+    if (cw_route_is_stale(attributes) && !(peer->internal && peer->rib->controller))
+        return false;
+    if (peer->internal)
+        return attributes->source->kind != CW_ROUTE_INTERNAL;
+    return !cw_wire_path_has(attributes->path, attributes->path_length, peer->source->name);
+}
+
+static bool withhold(cw_rib_peer *peer, cw_rib_counter why, const cw_pattern *pattern,
+                     const char *cause)
+{
+    if (cw_rib_count(peer, why))
+        cw_log_warning("peer %s: withheld %s: %s", peer->source->name,
+                       cw_pattern_format(pattern).text, cause);
+    return false;
+}
+
+/* Whether a route that concerns the peer may go to it. */
+static bool permits(cw_rib_peer *peer, const cw_pattern *pattern, const cw_offer *offer)
+{
+    if (cw_rib_is_too_local(peer, pattern, gateway_for(peer, offer->attributes)))
+        return withhold(peer, CW_RIB_WITHHELD_LOCAL, pattern,
+                        "it or its gateway is Private Use or LocalNode");
+    if (!peer->extensions && cw_wire_needs_extensions(pattern))
+        return withhold(peer, CW_RIB_WITHHELD_EXTENSION, pattern,
+                        "the peer cannot read ranges or ipn:*");
+    return true;
+}
+
+static void filter(cw_rib_peer *peer, const cw_pattern *pattern, cw_timeline *timeline, cw_time now)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < timeline->count; i++) {
+        const cw_offer *offer = &timeline->offers[i];
+        if (concerns(peer, offer, now) && permits(peer, pattern, offer))
+            timeline->offers[kept++] = *offer;
+    }
+    timeline->count = kept;
+}
+
+/* Brings one pattern and start time up to date with the offers from `first` up to `end`. */
+static void update_line(cw_rib_peer *peer, const cw_pattern *pattern, const cw_ledger_line *line,
+                        size_t first, size_t end)
+{
+    cw_rib *rib = peer->rib;
+    const cw_offer *offers = rib->timeline.offers;
+    uint64_t digest = 0;
+    bool detour = false;
+    for (size_t i = first; i < end; i++) {
+        digest += offers[i].digest;
+        detour |= gateway_for(peer, offers[i].attributes) != usual_gateway(peer);
+    }
+    if (first < end && cw_ledger_is_current(&rib->ledger, &peer->account, line, digest))
+        return;
+
+    /* An announcement replaces only a route with the same gateway. */
+    bool replaces = first < end && !detour && !cw_bits_has(&peer->account.detour, line->bit);
+    if (cw_bits_has(&peer->account.held, line->bit) && !replaces) {
+        cw_draft_withdraw(&rib->draft, pattern, line->from);
+        cw_ledger_erase(&peer->account, line);
+        peer->counters[CW_RIB_SENT_WITHDRAWN]++;
+    }
+    for (size_t i = first; i < end; i++)
+        cw_draft_announce(&rib->draft, pattern, &offers[i], peer->internal ? NULL : rib->domain,
+                          gateway_for(peer, offers[i].attributes));
+    if (first < end)
+        cw_ledger_record(&rib->ledger, &peer->account, line, digest, detour);
+    peer->counters[CW_RIB_SENT] += end - first;
+}
+
+/* False if the update filled up first; the lines that are done will then be found current. */
+static bool update_row(cw_rib_peer *peer, const cw_fib_row *row)
+{
+    cw_rib *rib = peer->rib;
+    const cw_timeline *timeline = &rib->timeline;
+    cw_ledger_line line = cw_ledger_first(row->id);
+    size_t end = 0;
+    do {
+        if (rib->draft.size >= CW_RIB_UPDATE_SIZE)
+            return false;
+        size_t first = end;
+        while (end < timeline->count && timeline->offers[end].window.from == line.from)
+            end++;
+        update_line(peer, &row->pattern, &line, first, end);
+    } while (cw_ledger_next(&rib->ledger, &line,
+                            end < timeline->count ? timeline->offers[end].window.from : CW_NEVER));
+    return true;
+}
+
+bool cw_rib_export_pending(const cw_rib_peer *peer)
+{
+    return cw_fib_feed_pending(peer->feed);
+}
+
+cw_route_update *cw_rib_export(cw_rib_peer *peer, cw_time now)
+{
+    cw_rib *rib = peer->rib;
+    cw_draft_free(&rib->draft);
+    cw_fib_row row;
+    for (size_t spent = 0; spent < SLICE && cw_fib_feed_peek(peer->feed, &row); spent++) {
+        spent +=
+            cw_timeline_draw(&rib->timeline, &row, rib->controller ? NULL : &rib->gateways, now);
+        filter(peer, &row.pattern, &rib->timeline, now);
+        if (!update_row(peer, &row)) {
+            cw_fib_feed_hold(peer->feed, &row);
+            break;
+        }
+        cw_fib_feed_done(peer->feed, &row, rib->timeline.count != 0);
+    }
+    return cw_draft_finish(&rib->draft);
+}

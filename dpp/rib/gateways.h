@@ -1,0 +1,37 @@
+/*
+ * How each gateway of the table is reached, as far as exports have asked. The answers are checked
+ * again after any change, since a route is advertised only while its gateway can be reached.
+ * Private to this folder.
+ */
+#pragma once
+
+#include "base/table.h"
+#include "dpp/rib/rib.h"
+
+typedef struct cw_reach {
+    bool reachable;
+    bool direct;      /* it has a link of its own */
+    cw_fib_link link; /* with the limits of the way there */
+    uint64_t through; /* the hash of the domain whose route leads there, or 0 if none does */
+} cw_reach;
+
+typedef struct cw_gateways {
+    const cw_fib *fib;
+    const cw_rib_host *host;
+    cw_table table;
+    cw_list queue; /* in the order in which they are checked */
+    size_t unchecked, indirect;
+} cw_gateways;
+
+void cw_gateways_init(cw_gateways *gateways, const cw_fib *fib, const cw_rib_host *host);
+void cw_gateways_free(cw_gateways *gateways);
+
+cw_reach cw_gateways_reach(cw_gateways *gateways, const cw_eid *gateway, cw_time now);
+
+static inline void cw_gateways_doubt(cw_gateways *gateways)
+{
+    gateways->unchecked = gateways->table.count;
+}
+
+/* Checks a slice of those in doubt. True if an answer given earlier can no longer be relied on. */
+bool cw_gateways_check(cw_gateways *gateways, cw_time now);

@@ -1,0 +1,140 @@
+/* Peers, and the stale routes of those that were lost. */
+#include "dpp/rib/state.h"
+#include "dpp/rib/wire.h"
+
+enum {
+    /* Each lost peering may leave max_routes behind, so a domain that flaps must be held to few. */
+    LOST_PER_DOMAIN = 8
+};
+
+typedef struct lost {
+    cw_list node;
+    const cw_route_source *source;
+    char *speaker;
+    cw_ticks until;
+} lost;
+
+const char *const cw_rib_counter_names[CW_RIB_COUNTERS] = {
+    [CW_RIB_ACCEPTED] = "accepted",
+    [CW_RIB_WITHDRAWN] = "withdrawn",
+    [CW_RIB_LOOPED] = "dropped_loop",
+    [CW_RIB_BAD_PATTERN] = "dropped_pattern",
+    [CW_RIB_BAD_PATH] = "dropped_path",
+    [CW_RIB_BAD_ATTRIBUTE] = "dropped_attribute",
+    [CW_RIB_DOMAIN_LOCAL] = "dropped_local",
+    [CW_RIB_OVER_LIMIT] = "dropped_limit",
+    [CW_RIB_SENT] = "sent",
+    [CW_RIB_SENT_WITHDRAWN] = "sent_withdrawn",
+    [CW_RIB_WITHHELD_EXTENSION] = "withheld_extension",
+    [CW_RIB_WITHHELD_LOCAL] = "withheld_local",
+};
+
+static const cw_route_source *source_for(cw_rib *rib, const cw_rib_peer *peer, const char *domain)
+{
+    CW_LIST_EACH(item, &rib->lost, lost, node)
+        if (cw_wire_same_domain(item->source->name, domain) &&
+            strcmp(item->speaker, peer->speaker) == 0)
+            return cw_fib_source_resume(rib->fib, item->source);
+    return cw_fib_source_new(rib->fib, peer->internal ? CW_ROUTE_INTERNAL : CW_ROUTE_EXTERNAL,
+                             domain);
+}
+
+static cw_eid *derive_gateway(const cw_rib_peer_settings *settings)
+{
+    cw_eid eid;
+    if (!settings->ad_id || !cw_eid_parse(settings->ad_id, strlen(settings->ad_id), &eid, NULL))
+        eid = cw_wire_domain_eid(settings->domain);
+    return cw_eid_clone(&eid);
+}
+
+cw_rib_peer *cw_rib_peer_open(cw_rib *rib, const cw_rib_peer_settings *settings)
+{
+    cw_rib_peer *peer = CW_NEW(cw_rib_peer);
+    peer->rib = rib;
+    peer->speaker = cw_strdup(settings->speaker ? settings->speaker : "");
+    peer->gateway = derive_gateway(settings);
+    peer->internal = cw_wire_same_domain(settings->domain, rib->domain);
+    peer->extensions = settings->extensions;
+    peer->max_routes = settings->max_routes ? settings->max_routes : SIZE_MAX;
+    peer->source = source_for(rib, peer, settings->domain);
+    peer->feed = cw_fib_feed_open(rib->fib);
+    cw_ledger_open(&rib->ledger, &peer->account);
+    cw_list_append(&rib->peers, &peer->node);
+    rib->host.wake(rib->host.context);
+    return peer;
+}
+
+static void forget(cw_rib *rib, lost *item)
+{
+    cw_fib_source_retire(rib->fib, item->source);
+    cw_list_remove(&item->node);
+    free(item->speaker);
+    free(item);
+}
+
+static void keep_stale(const cw_rib_peer *peer, cw_ticks until)
+{
+    cw_rib *rib = peer->rib;
+    lost *oldest = NULL;
+    size_t count = 0;
+    CW_LIST_EACH(item, &rib->lost, lost, node)
+        if (cw_wire_same_domain(item->source->name, peer->source->name) && !count++)
+            oldest = item;
+    if (count >= LOST_PER_DOMAIN)
+        forget(rib, oldest);
+
+    lost *item = CW_NEW(lost);
+    *item = (lost){.source = peer->source, .speaker = cw_strdup(peer->speaker), .until = until};
+    cw_list_append(&rib->lost, &item->node);
+    cw_fib_source_set_stale(rib->fib, peer->source);
+}
+
+void cw_rib_peer_close(cw_rib_peer *peer, cw_ticks ticks, cw_duration stale_time)
+{
+    cw_rib *rib = peer->rib;
+    cw_list_remove(&peer->node);
+    cw_fib_feed_close(peer->feed);
+    cw_ledger_close(&peer->account);
+    if (stale_time > 0 && peer->counters[CW_RIB_ACCEPTED])
+        keep_stale(peer, ticks + stale_time);
+    else
+        cw_fib_source_retire(rib->fib, peer->source);
+    free(peer->speaker);
+    free(peer->gateway);
+    free(peer);
+    rib->host.wake(rib->host.context);
+}
+
+void cw_rib_expire_lost(cw_rib *rib, cw_ticks ticks)
+{
+    CW_LIST_EACH(item, &rib->lost, lost, node)
+        if (item->until <= ticks)
+            forget(rib, item);
+}
+
+cw_ticks cw_rib_next_expiry(const cw_rib *rib)
+{
+    cw_ticks next = CW_NEVER;
+    CW_LIST_EACH(item, &rib->lost, lost, node)
+        next = CW_MIN(next, item->until);
+    return next;
+}
+
+cw_rib_peer_status cw_rib_peer_report(const cw_rib_peer *peer)
+{
+    cw_rib_peer_status status = {.routes = cw_fib_source_routes(peer->source),
+                                 .advertised = peer->account.held.count};
+    memcpy(status.counters, peer->counters, sizeof status.counters);
+    return status;
+}
+
+bool cw_rib_is_too_local(const cw_rib_peer *peer, const cw_pattern *pattern, const cw_eid *gateway)
+{
+    bool local_node = pattern->kind == CW_PATTERN_IPN_NODE &&
+                      cw_eid_is_local_node(&(cw_eid){
+                          CW_EID_IPN, .ipn = {pattern->ipn.allocator, pattern->ipn.first}});
+    if (local_node || cw_eid_is_local_node(gateway))
+        return true;
+    return !peer->internal &&
+           (cw_pattern_is_domain_local(pattern) || cw_eid_is_private_use(gateway));
+}

@@ -1,0 +1,131 @@
+#include "dpp/rib/rib.h"
+
+#include "base/log.h"
+#include "dpp/rib/state.h"
+
+static void stir(cw_rib *rib)
+{
+    cw_gateways_doubt(&rib->gateways);
+    rib->host.wake(rib->host.context);
+}
+
+static void table_changed(cw_fib_listener *listener)
+{
+    stir(CW_CONTAINER(listener, cw_rib, listener));
+}
+
+void cw_rib_links_changed(cw_rib *rib)
+{
+    stir(rib);
+}
+
+cw_rib *cw_rib_new(cw_fib *fib, const cw_rib_settings *settings, const cw_rib_host *host)
+{
+    cw_rib *rib = CW_NEW(cw_rib);
+    rib->fib = fib;
+    rib->host = *host;
+    rib->domain = cw_strdup(settings->domain);
+    rib->node = cw_eid_clone(&settings->node);
+    rib->controller = settings->controller;
+    rib->own = cw_fib_source_new(fib, CW_ROUTE_ADVERTISED, settings->domain);
+    cw_list_init(&rib->peers);
+    cw_list_init(&rib->lost);
+    cw_gateways_init(&rib->gateways, fib, &rib->host);
+    cw_ledger_init(&rib->ledger);
+    rib->listener.changed = table_changed;
+    cw_fib_listen(fib, &rib->listener);
+    return rib;
+}
+
+static void ignore_wake(void *context)
+{
+    (void)context;
+}
+
+void cw_rib_free(cw_rib *rib)
+{
+    if (!rib)
+        return;
+    rib->host.wake = ignore_wake;
+    cw_list_remove(&rib->listener.node);
+    CW_LIST_EACH(peer, &rib->peers, cw_rib_peer, node)
+        cw_rib_peer_close(peer, 0, 0);
+    cw_rib_expire_lost(rib, CW_NEVER);
+    cw_fib_source_retire(rib->fib, rib->own);
+    cw_gateways_free(&rib->gateways);
+    cw_ledger_free(&rib->ledger);
+    cw_timeline_free(&rib->timeline);
+    cw_draft_free(&rib->draft);
+    free(rib->domain);
+    free(rib->node);
+    free(rib);
+}
+
+static void add_own(cw_rib *rib, const cw_advertisement *advertisement)
+{
+    cw_route_attributes wanted = {.source = rib->own,
+                                  .window = advertisement->window,
+                                  .metric = advertisement->metric,
+                                  .bandwidth = advertisement->bandwidth,
+                                  .max_bundle_size = advertisement->max_bundle_size};
+    if (!cw_eid_same_node(&advertisement->gateway, rib->node) || rib->controller)
+        wanted.gateway = advertisement->gateway;
+    const cw_route_attributes *shared = cw_fib_share(rib->fib, &wanted);
+    for (size_t i = 0; i < advertisement->pattern_count; i++) {
+        const cw_pattern *pattern = &advertisement->patterns[i];
+        if (cw_fib_add(rib->fib, pattern, shared, SIZE_MAX) == CW_FIB_CROWDED)
+            cw_log_warning("an advertisement of %s is left out: there are %d like it already",
+                           cw_pattern_format(pattern).text, CW_FIB_CROWD_MAX);
+    }
+    cw_fib_release(rib->fib, shared);
+}
+
+void cw_rib_advertise(cw_rib *rib, const cw_advertisement *advertisements, size_t count)
+{
+    const cw_route_source *earlier = rib->own;
+    rib->own = cw_fib_source_resume(rib->fib, earlier);
+    for (size_t i = 0; i < count; i++)
+        add_own(rib, &advertisements[i]);
+    cw_fib_source_retire(rib->fib, earlier);
+}
+
+static void review_exports(cw_rib *rib)
+{
+    CW_LIST_EACH(peer, &rib->peers, cw_rib_peer, node)
+        cw_fib_feed_rewind(peer->feed);
+    rib->host.wake(rib->host.context);
+}
+
+bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
+{
+    cw_rib_expire_lost(rib, ticks);
+    bool sweeping = cw_fib_work(rib->fib, now);
+
+    /* A gateway may be reached by a route whose window has just opened or closed. */
+    cw_time boundary = cw_fib_next_boundary(rib->fib, now);
+    if (boundary != rib->next_boundary)
+        cw_gateways_doubt(&rib->gateways);
+
+    /* Windows that were left out as past may lie ahead again. */
+    bool stepped_back = now < rib->now && boundary <= rib->now;
+    rib->now = now;
+    rib->next_boundary = boundary;
+    if (cw_gateways_check(&rib->gateways, now) || stepped_back)
+        review_exports(rib);
+    return sweeping || rib->gateways.unchecked;
+}
+
+static cw_duration time_until(int64_t deadline, int64_t now)
+{
+    return deadline == CW_NEVER ? CW_NEVER : CW_MAX(deadline - now, 0);
+}
+
+cw_duration cw_rib_idle_time(cw_rib *rib, cw_time now, cw_ticks ticks)
+{
+    cw_time due = cw_fib_next_expiry(rib->fib);
+    if (rib->gateways.indirect)
+        due = CW_MIN(due, cw_fib_next_boundary(rib->fib, CW_MIN(now, rib->now)));
+    cw_duration by_clock = time_until(due, now);
+    cw_duration by_ticks = time_until(cw_rib_next_expiry(rib), ticks);
+    return CW_MIN(by_clock, by_ticks);
+}

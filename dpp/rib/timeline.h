@@ -1,0 +1,30 @@
+/*
+ * What there is to advertise for one pattern, whoever the peer: our own advertisements, and for
+ * each period that they leave open, the learned route that we would forward on. Private to this
+ * folder.
+ */
+#pragma once
+
+#include "dpp/rib/gateways.h"
+#include "fib/feed.h"
+
+typedef struct cw_offer {
+    const cw_route_attributes *attributes;
+    cw_window window; /* the part of the route's window in which it is the best */
+    uint64_t bandwidth, max_bundle_size;
+    uint64_t digest; /* of all that a peer could be told */
+} cw_offer;
+
+/* Zeroed, it is ready for use. Its arrays are reused from one pattern to the next. */
+typedef struct cw_timeline {
+    cw_offer *offers; /* by start; only our own advertisements can share one */
+    size_t count, capacity;
+    struct cw_candidate *candidates;
+    size_t candidate_count, candidate_capacity;
+} cw_timeline;
+
+void cw_timeline_free(cw_timeline *timeline);
+
+/* With no `gateways`, every one counts as reachable. Returns a measure of the work done. */
+size_t cw_timeline_draw(cw_timeline *timeline, const cw_fib_row *row, cw_gateways *gateways,
+                        cw_time now);

@@ -1,0 +1,51 @@
+/* Patterns, times and domains as DPP's messages carry them. Private to this folder. */
+#pragma once
+
+#include "base/clock.h"
+#include "eid/pattern.h"
+#include "proto/dpp.pb-c.h"
+
+typedef Dtn__Peering__V1__RouteAdvertisement cw_wire_announcement;
+typedef Dtn__Peering__V1__RouteWithdrawal cw_wire_withdrawal;
+typedef Dtn__Peering__V1__RouteAttribute cw_wire_attribute;
+typedef Dtn__Peering__V1__UnknownAttribute cw_wire_unknown;
+typedef Dtn__Peering__V1__EidPattern cw_wire_pattern;
+typedef Google__Protobuf__Timestamp cw_wire_time;
+
+#define CW_WIRE_ATTRIBUTE(name) DTN__PEERING__V1__ROUTE_ATTRIBUTE__ATTRIBUTE_##name
+
+/* A pattern with room for the message inside it. */
+typedef struct cw_wire_pattern_space {
+    cw_wire_pattern pattern;
+    union {
+        Dtn__Peering__V1__IpnPattern ipn;
+        Dtn__Peering__V1__DtnPattern dtn;
+    };
+} cw_wire_pattern_space;
+
+/* A dtn pattern points into the message. */
+bool cw_wire_read_pattern(const cw_wire_pattern *wire, cw_pattern *pattern, cw_error *error);
+
+/* For a dtn pattern, `authority` is its text with a NUL, which the message will point at. */
+void cw_wire_write_pattern(cw_wire_pattern_space *space, const cw_pattern *pattern,
+                           char *authority);
+
+static inline bool cw_wire_needs_extensions(const cw_pattern *pattern)
+{
+    return pattern->kind == CW_PATTERN_IPN_RANGE || pattern->kind == CW_PATTERN_IPN_ANY;
+}
+
+/* False outside the years 1 to 9999, to which protobuf holds a timestamp. */
+bool cw_wire_read_time(const cw_wire_time *wire, cw_time *time);
+cw_wire_time cw_wire_write_time(cw_time time);
+
+/* Whether the text can stand in an AD_PATH: printable ASCII, and no longer than a DNS name. */
+bool cw_wire_is_domain(const char *text);
+
+/* dtn://<name>/, pointing into `domain`, which may end in a dot or be in EID form already. */
+cw_eid cw_wire_domain_eid(const char *domain);
+
+/* Domains compare as those EIDs do, without regard to letter case. */
+bool cw_wire_same_domain(const char *a, const char *b);
+uint64_t cw_wire_hash_domain(const char *domain);
+bool cw_wire_path_has(const char *const *path, size_t length, const char *domain);
