@@ -3,6 +3,7 @@
 
 #include "base/arena.h"
 #include "cla/settings.h"
+#include "dpp/rib/settings.h"
 #include "dpp/settings.h"
 #include "eid/pattern.h"
 #include "eid/wire.h"
@@ -56,7 +57,7 @@ typedef struct cw_config {
 
     cw_dpp_settings *dpp; /* NULL if the file has no such section */
     unsigned dpp_key_line;
-    struct cw_advertisement *advertisements;
+    cw_advertisement *advertisements;
     size_t advertisement_count;
 } cw_config;
 

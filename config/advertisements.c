@@ -1,0 +1,70 @@
+/* The `advertise` list of the `dpp` section. */
+#include "config/sections.h"
+
+static bool read_patterns(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    cw_advertisement *advertisement = out;
+    cw_config_patterns patterns;
+    if (!cw_read_some_patterns(reader, value, &patterns))
+        return false;
+    advertisement->patterns = patterns.items;
+    advertisement->pattern_count = patterns.count;
+    return true;
+}
+
+static bool read_metric(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    uint64_t metric;
+    if (!cw_read_uint(reader, value, 0, UINT32_MAX, &metric))
+        return false;
+    *(uint32_t *)out = (uint32_t)metric;
+    return true;
+}
+
+/* DPP says "no limit" by leaving the attribute out. */
+static bool read_bandwidth(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    uint64_t *rate = out;
+    if (!cw_read_rate(reader, value, rate))
+        return false;
+    if (*rate == CW_RATE_UNLIMITED)
+        *rate = 0;
+    return true;
+}
+
+static const cw_field fields[] = {
+    {"patterns", read_patterns, CW_WHOLE, .required = "ipn:977000.*"},
+    {"metric", read_metric, CW_AT(cw_advertisement, metric)},
+    {"gateway", cw_read_node, CW_AT(cw_advertisement, gateway)},
+    {"valid_from", cw_read_time, CW_AT(cw_advertisement, window.from)},
+    {"valid_until", cw_read_time, CW_AT(cw_advertisement, window.until)},
+    {"bandwidth", read_bandwidth, CW_AT(cw_advertisement, bandwidth)},
+    {"max_bundle_size", cw_read_size, CW_AT(cw_advertisement, max_bundle_size)},
+};
+
+static const cw_section section = {"an advertisement", fields, .count = CW_COUNT(fields)};
+
+static bool read_advertisement(cw_reader *reader, const cw_yaml *mapping, void *out)
+{
+    cw_advertisement *advertisement = out;
+    cw_window *window = &advertisement->window;
+    *window = (cw_window){CW_ALWAYS, CW_NEVER};
+    if (!cw_read_section(reader, mapping, &section, advertisement))
+        return false;
+    if (window->until <= window->from)
+        return cw_reader_fail(reader, cw_yaml_at(mapping, "valid_until"),
+                              "%s is not after valid_from, %s: check both times and their zones",
+                              cw_format_time(window->until).text,
+                              cw_format_time(window->from).text);
+    return true;
+}
+
+bool cw_read_advertisements(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    (void)out;
+    cw_config *config = reader->config;
+    config->advertisements =
+        cw_read_list(reader, value, read_advertisement, sizeof *config->advertisements,
+                     &config->advertisement_count);
+    return config->advertisements != NULL;
+}

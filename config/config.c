@@ -1,0 +1,99 @@
+#include "config/config.h"
+
+#include <errno.h>
+#include <libgen.h>
+#include <malloc.h>
+
+#include "base/file.h"
+#include "config/sections.h"
+
+#define MAX_BUNDLE_SIZE_DEFAULT (UINT64_C(256) << 20)
+
+static const cw_field fields[] = {
+    {"node", cw_read_node, CW_AT(cw_config, node), .required = "ipn:977000.1.0"},
+    {"domain", cw_read_domain, CW_AT(cw_config, domain)},
+    {"state_dir", cw_read_path, CW_AT(cw_config, state_dir)},
+    {"max_bundle_size", cw_read_size, CW_AT(cw_config, max_bundle_size)},
+    {"two_element_destinations", cw_read_patterns, CW_AT(cw_config, two_element_destinations)},
+    {"store", cw_read_store, CW_AT(cw_config, store)},
+    {"links", cw_read_links, CW_WHOLE},
+    {"dpp", cw_read_dpp, CW_WHOLE},
+    {"routes", cw_read_routes, CW_WHOLE},
+};
+
+static const cw_section section = {"the file", fields, .count = CW_COUNT(fields)};
+
+/* Absolute, so that paths still hold after a change of the working directory. */
+static char *folder_of(const char *path, cw_error *error)
+{
+    char *copy = cw_strdup(path);
+    char *folder = realpath(dirname(copy), NULL);
+    if (!folder)
+        cw_error_set(error, "cannot find the folder of %s: %s", path, strerror(errno));
+    free(copy);
+    return folder;
+}
+
+/* Named after the file, so that the gateways of one folder never share their state. */
+static const char *default_state_dir(cw_config *config, const char *folder)
+{
+    const char *slash = strrchr(config->path, '/');
+    const char *name = slash ? slash + 1 : config->path;
+    const char *dot = strrchr(name, '.');
+    int length = (int)(dot && dot > name ? (size_t)(dot - name) : strlen(name));
+
+    char *path = strcmp(folder, "/etc/causeway") == 0
+                     ? cw_format("/var/lib/causeway/%.*s.state", length, name)
+                     : cw_format("%s/%.*s.state", folder, length, name);
+    const char *kept = cw_arena_strdup(&config->arena, path);
+    free(path);
+    return kept;
+}
+
+static bool read_text(cw_reader *reader, const char *text)
+{
+    cw_arena tree = {0};
+    cw_yaml root;
+    bool read = cw_yaml_parse(text, &tree, &root, reader->error)
+                    ? cw_read_section(reader, &root, &section, reader->config)
+                    : cw_reader_blame(reader, &root);
+    cw_arena_free(&tree);
+    malloc_trim(0); /* the tree of a large file is several times the size of its settings */
+    return read;
+}
+
+cw_config *cw_config_parse(const char *text, const char *path, cw_error *error)
+{
+    char *folder = folder_of(path, error);
+    if (!folder)
+        return NULL;
+    cw_config *config = CW_NEW(cw_config);
+    config->path = cw_arena_strdup(&config->arena, path);
+    config->state_dir = default_state_dir(config, folder);
+    config->max_bundle_size = MAX_BUNDLE_SIZE_DEFAULT;
+    config->store = cw_config_store_default();
+
+    if (!read_text(&(cw_reader){config, folder, error}, text)) {
+        cw_config_free(config);
+        config = NULL;
+    }
+    free(folder);
+    return config;
+}
+
+cw_config *cw_config_load(const char *path, cw_error *error)
+{
+    cw_buffer *text = cw_file_read_text(path, CW_CONFIG_FILE_MAX, error);
+    if (!text)
+        return NULL;
+    cw_config *config = cw_config_parse((const char *)text->data, path, error);
+    cw_buffer_release(text);
+    return config;
+}
+
+void cw_config_free(cw_config *config)
+{
+    if (config)
+        cw_arena_free(&config->arena);
+    free(config);
+}

@@ -1,0 +1,16 @@
+/*
+ * The readers of the file's sections, one source file each. They run in this order, after the
+ * top-level values, and each checks itself against those before it. A comment names what `out` is.
+ */
+#pragma once
+
+#include "config/values.h"
+
+cw_read_value cw_read_store;          /* cw_config_store */
+cw_read_value cw_read_links;          /* cw_config */
+cw_read_value cw_read_dpp;            /* cw_config */
+cw_read_value cw_read_peers;          /* cw_dpp_settings */
+cw_read_value cw_read_advertisements; /* unused: they go into the reader's cw_config */
+cw_read_value cw_read_routes;         /* cw_config */
+
+cw_config_store cw_config_store_default(void);

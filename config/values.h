@@ -1,0 +1,25 @@
+/* Readers for the kinds of value that several sections hold. Each comment names what `out` is. */
+#pragma once
+
+#include "config/reader.h"
+
+cw_read_value cw_read_bool;     /* bool */
+cw_read_value cw_read_size;     /* uint64_t bytes, never 0 */
+cw_read_value cw_read_rate;     /* uint64_t bit/s */
+cw_read_value cw_read_duration; /* cw_duration */
+cw_read_value cw_read_time;     /* cw_time */
+cw_read_value cw_read_path;     /* const char *, absolute */
+cw_read_value cw_read_domain;   /* const char * */
+cw_read_value cw_read_node;     /* cw_eid: a node ID, neither null nor LocalNode */
+cw_read_value cw_read_patterns; /* cw_config_patterns, from one pattern or a list */
+
+/* For a section's own readers to build on. */
+bool cw_read_uint(cw_reader *reader, const cw_yaml *value, uint64_t min, uint64_t max,
+                  uint64_t *out);
+bool cw_read_keyword(cw_reader *reader, const cw_yaml *value, const char *const *keywords,
+                     unsigned count, unsigned *out);
+bool cw_read_address(cw_reader *reader, const cw_yaml *value, uint16_t default_port,
+                     cw_address *out);
+
+/* cw_read_patterns, where an empty list would be a mistake. */
+cw_read_value cw_read_some_patterns;
