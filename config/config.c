@@ -8,12 +8,26 @@
 #include "config/sections.h"
 
 #define MAX_BUNDLE_SIZE_DEFAULT (UINT64_C(256) << 20)
+#define MAX_BUNDLE_SIZE_LOWEST UINT64_C(64)
+#define MAX_BUNDLE_SIZE_HIGHEST (UINT64_C(64) << 30)
+
+static bool read_max_bundle_size(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    uint64_t *size = out;
+    if (!cw_read_size(reader, value, size))
+        return false;
+    if (*size < MAX_BUNDLE_SIZE_LOWEST || *size > MAX_BUNDLE_SIZE_HIGHEST)
+        return cw_reader_fail(reader, value, "'%s' is not a size from %s to %s", value->text,
+                              cw_format_size(MAX_BUNDLE_SIZE_LOWEST).text,
+                              cw_format_size(MAX_BUNDLE_SIZE_HIGHEST).text);
+    return true;
+}
 
 static const cw_field fields[] = {
     {"node", cw_read_node, CW_AT(cw_config, node), .required = "ipn:977000.1.0"},
     {"domain", cw_read_domain, CW_AT(cw_config, domain)},
     {"state_dir", cw_read_path, CW_AT(cw_config, state_dir)},
-    {"max_bundle_size", cw_read_size, CW_AT(cw_config, max_bundle_size)},
+    {"max_bundle_size", read_max_bundle_size, CW_AT(cw_config, max_bundle_size)},
     {"two_element_destinations", cw_read_patterns, CW_AT(cw_config, two_element_destinations)},
     {"store", cw_read_store, CW_AT(cw_config, store)},
     {"links", cw_read_links, CW_WHOLE},

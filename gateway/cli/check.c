@@ -1,0 +1,156 @@
+/* causeway check: validates a settings file and says what it means. */
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "base/text.h"
+#include "config/config.h"
+#include "gateway/cli/command.h"
+
+/* One line, which may quote the file. */
+__attribute__((format(printf, 1, 2))) static void say(const char *format, ...)
+{
+    char raw[4096], line[sizeof raw];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(raw, sizeof raw, format, arguments);
+    va_end(arguments);
+    puts(cw_text_escape(line, sizeof line, raw, strlen(raw)));
+}
+
+static void say_patterns(const cw_pattern *patterns, size_t count, bool advertised)
+{
+    for (const cw_pattern *pattern = patterns; pattern < patterns + count; pattern++) {
+        bool withheld = advertised && cw_pattern_is_domain_local(pattern);
+        say("  %s matches %s%s", cw_pattern_format(pattern).text, cw_pattern_describe(pattern).text,
+            withheld ? "; it is withheld from other domains" : "");
+    }
+}
+
+static void say_node(const cw_config *config)
+{
+    say("Node %s%s%s", cw_eid_format(&config->node).text, config->domain ? " of " : "",
+        config->domain ? config->domain : "");
+    say("  keeps its state in %s", config->state_dir);
+    say("  takes bundles of up to %s", cw_format_size(config->max_bundle_size).text);
+    say("  stores %s, up to %s", config->store.always ? "every bundle" : "bundles that must wait",
+        cw_format_size(config->store.limit).text);
+    if (!config->link_count)
+        say("  has no links, so it forwards nothing and only deals in routes");
+}
+
+static void say_link(const cw_config_link *link)
+{
+    const cw_link_settings *settings = &link->settings;
+    say("Link %s (%s%s%s)", settings->name, cw_link_type_names[settings->type],
+        settings->interface[0] ? " on " : "", settings->interface);
+    if (!cw_eid_is_null(&link->neighbor))
+        say("  has the neighbor %s", cw_eid_format(&link->neighbor).text);
+    if (link->border)
+        say("  is a border with %s", link->domain);
+    if (cw_link_settings_sends(settings))
+        say("  sends to %s, rate %s", cw_link_end_format(&settings->remote).text,
+            cw_format_rate(settings->rate).text);
+    if (cw_link_settings_receives(settings)) {
+        cw_address_text local = cw_link_end_format(&settings->listen);
+        say("  receives on %s", local.text[0] ? local.text : settings->interface);
+    }
+}
+
+static void say_route(const cw_config *config, const cw_config_route *route)
+{
+    const cw_config_link *link = cw_config_link_to(config, &route->via);
+    say("Route via %s, %s%s", cw_eid_format(&route->via).text,
+        link ? "over the link " : "which is not a neighbor", link ? link->settings.name : "");
+    say_patterns(route->to.items, route->to.count, false);
+}
+
+static void say_peer(const cw_dpp_peer_settings *peer)
+{
+    say("Peer %s", peer->domain);
+    if (peer->passive)
+        say("  is never dialled");
+    else
+        say("  is dialled at %s", cw_address_is_set(&peer->address)
+                                      ? cw_address_format(&peer->address).text
+                                      : "the address in its SVCB record");
+    say("  has its key %s, and a %s handshake", peer->public_key_count ? "pinned" : "in DNS",
+        peer->handshake == CW_DPP_MUTUAL ? "mutual" : "one-way");
+    say("  may send %zu routes", peer->max_routes);
+}
+
+static void say_advertisement(const cw_advertisement *advertisement)
+{
+    const cw_window *window = &advertisement->window;
+    say("Advertisement with metric %u", advertisement->metric);
+    say_patterns(advertisement->patterns, advertisement->pattern_count, true);
+    if (!cw_eid_is_null(&advertisement->gateway))
+        say("  names the gateway %s", cw_eid_format(&advertisement->gateway).text);
+    if (window->from != CW_ALWAYS)
+        say("  is valid from %s", cw_format_time(window->from).text);
+    if (window->until != CW_NEVER)
+        say("  is valid until %s%s", cw_format_time(window->until).text,
+            window->until <= cw_time_now() ? ", which has passed" : "");
+    if (advertisement->bandwidth)
+        say("  offers %s", cw_format_rate(advertisement->bandwidth).text);
+    if (advertisement->max_bundle_size)
+        say("  is for bundles of up to %s", cw_format_size(advertisement->max_bundle_size).text);
+}
+
+static void say_dpp(const cw_config *config, const cw_public_key *key)
+{
+    const cw_dpp_settings *dpp = config->dpp;
+    say("DPP with the public key %s", cw_public_key_format(key).text);
+    if (cw_address_is_set(&dpp->listen))
+        say("  listens on %s", cw_address_format(&dpp->listen).text);
+    say("  looks peers up through %s%s",
+        cw_address_is_set(&dpp->dns.resolver) ? cw_address_format(&dpp->dns.resolver).text
+                                              : "the system's resolver",
+        dpp->dns.require_dnssec ? ", with DNSSEC required" : "");
+    say("  offers a hold time of %s", cw_format_duration(dpp->hold_time).text);
+    if (!dpp->peer_count)
+        say("  has no peers, so it refuses everyone");
+    for (size_t i = 0; i < dpp->peer_count; i++)
+        say_peer(&dpp->peers[i]);
+    for (size_t i = 0; i < config->advertisement_count; i++)
+        say_advertisement(&config->advertisements[i]);
+}
+
+static void say_config(const cw_config *config, const cw_public_key *key)
+{
+    say_node(config);
+    for (size_t i = 0; i < config->link_count; i++)
+        say_link(&config->links[i]);
+    for (size_t i = 0; i < config->route_count; i++)
+        say_route(config, &config->routes[i]);
+    const cw_config_patterns *old = &config->two_element_destinations;
+    if (old->count) {
+        say("Destinations that get two-element ipn EIDs");
+        say_patterns(old->items, old->count, false);
+    }
+    if (config->dpp)
+        say_dpp(config, key);
+    say("%s is valid", config->path);
+}
+
+static int run(const cw_arguments *arguments)
+{
+    cw_error error;
+    cw_private_key key = {0};
+    cw_config *config = cw_config_load(cw_argument_config(arguments), &error);
+    bool valid = config && (!config->dpp || cw_config_load_key(config, &key, &error));
+    if (valid)
+        say_config(config, &key.public_key);
+    cw_private_key_forget(&key);
+    cw_config_free(config);
+    return valid ? CW_EXIT_OK : cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
+}
+
+const cw_command cw_command_check = {
+    .name = "check",
+    .summary = "Validate a settings file and say what it means",
+    .details = "Reads the file and its DPP key, and says in words what each pattern matches.\n"
+               "It opens no socket and changes nothing, so it is safe beside a running gateway.",
+    .example = "causeway check -c gateway.yaml",
+    .options = {CW_OPTION_CONFIG},
+    .run = run,
+};
