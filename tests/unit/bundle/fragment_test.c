@@ -1,0 +1,130 @@
+#include "bundle/fragment.h"
+#include "bundle/reassembly.h"
+#include "tests/unit/bundle/samples.h"
+
+#define LONG_PAYLOAD "85 01 01 00 00 5840" SIXTEEN SIXTEEN SIXTEEN SIXTEEN "ff"
+#define SIXTEEN "000102030405060708090a0b0c0d0e0f"
+
+typedef struct pile {
+    cw_buffer *fragments[2000];
+    size_t count;
+} pile;
+
+static void cut_up(const cw_bundle *bundle, size_t limit, pile *onto)
+{
+    for (size_t offset = 0; offset < bundle->payload.size;) {
+        cw_buffer *fragment = cw_fragment_next(bundle, limit, &offset, NULL);
+        REQUIRE(fragment && fragment->size <= limit && onto->count < CW_COUNT(onto->fragments));
+        REQUIRE(offset == bundle->payload.size || fragment->size + 2 >= limit);
+        onto->fragments[onto->count++] = fragment;
+    }
+}
+
+static cw_buffer *draw(pile *from, uint64_t *seed, cw_bundle *fragment)
+{
+    size_t index = test_random_below(seed, from->count);
+    cw_buffer *drawn = from->fragments[index];
+    from->fragments[index] = from->fragments[--from->count];
+    REQUIRE(cw_bundle_parse(cw_buffer_span(drawn), 0, fragment, NULL));
+    return drawn;
+}
+
+TEST_ROWS(any_mix_of_fragments_gives_back_the_same_bytes, 20)
+{
+    uint64_t seed = row + 1;
+    uint8_t payload[5000];
+    size_t size = 1000 + test_random_below(&seed, 4000), received = 0;
+    test_random_fill(&seed, payload, size);
+    cw_bundle_plan plan = sample_plan();
+    plan.hop_limit = row;
+    const cw_bundle *whole = sample_of(cw_bundle_build(&plan, (cw_span){payload, size}));
+
+    /* Two cuttings overlap, and some fragments are cut again. */
+    pile heap = {0};
+    cut_up(whole, 130 + test_random_below(&seed, 300), &heap);
+    cut_up(whole, 130 + test_random_below(&seed, 800), &heap);
+    cw_reassembly *reassembly = cw_reassembly_new();
+    bool seen[sizeof payload] = {0};
+    while (heap.count) {
+        cw_bundle fragment;
+        cw_buffer *drawn = draw(&heap, &seed, &fragment);
+        if (test_random_below(&seed, 4) == 0) {
+            cut_up(&fragment, 120, &heap);
+        } else {
+            REQUIRE(cw_reassembly_add(reassembly, &fragment, NULL));
+            bool *marks = seen + fragment.primary.fragment_offset;
+            for (size_t i = 0; i < fragment.payload.size; marks[i++] = true)
+                received += !marks[i];
+            REQUIRE(cw_reassembly_complete(reassembly) == (received == size));
+        }
+        cw_buffer_release(drawn);
+    }
+    assert_same_bytes(sample_of(cw_reassembly_build(reassembly))->bytes, whole->bytes);
+    cw_reassembly_free(reassembly);
+}
+
+TEST(ions_fragments_make_a_valid_bundle)
+{
+    cw_reassembly *reassembly = cw_reassembly_new();
+    ck_assert(cw_reassembly_add(reassembly, sample_agent("ion-fragment-3"), NULL));
+    ck_assert(cw_reassembly_add(reassembly, sample_agent("ion-fragment-1"), NULL));
+    ck_assert(!cw_reassembly_complete(reassembly));
+    cw_error error;
+    ck_assert(!cw_reassembly_add(reassembly, sample_hex(FRAGMENT PAYLOAD), &error));
+    assert_contains(error.message, "total length of 16");
+    ck_assert(cw_reassembly_add(reassembly, sample_agent("ion-fragment-2"), NULL));
+    ck_assert(cw_reassembly_complete(reassembly));
+
+    const cw_bundle *whole = sample_of(cw_reassembly_build(reassembly));
+    ck_assert(!cw_bundle_is_fragment(whole) && whole->payload.size == 500);
+    for (size_t i = 0; i < 500; i++)
+        REQUIRE(whole->payload.data[i] == "hello world"[i % 11]);
+    cw_reassembly_free(reassembly);
+}
+
+TEST(memory_follows_the_bytes_received)
+{
+    const cw_bundle *fragment = sample_hex("9f 8a 07 01 00" EIDS "820100 00"
+                                           "1bfffffffffffffffe 1bffffffffffffffff" PAYLOAD);
+    cw_reassembly *reassembly = cw_reassembly_new();
+    for (int repeat = 0; repeat < 100; repeat++)
+        REQUIRE(cw_reassembly_add(reassembly, fragment, NULL));
+    ck_assert_uint_lt(cw_reassembly_memory(reassembly), 300);
+    cw_reassembly_free(reassembly);
+}
+
+static const struct {
+    const char *hex;
+    size_t later_blocks;
+} replications[] = {
+    {WHOLE "85 18de 02 00 00 40" LONG_PAYLOAD, 1},
+    {WHOLE "85 18de 02 01 00 40" LONG_PAYLOAD, 2},
+    {CLOCKLESS "85 07 02 00 00 4100" LONG_PAYLOAD, 2},
+    {CLOCKLESS "85 07 02 00 00 41ff" ENCRYPTS("02") LONG_PAYLOAD, 3},
+    {WHOLE SIGNS("01") LONG_PAYLOAD, 1},
+};
+
+TEST_ROWS(later_fragments_get_only_the_blocks_that_they_need, CW_COUNT(replications))
+{
+    const cw_bundle *whole = sample_hex(replications[row].hex);
+    size_t offset = 0, limit = whole->bytes.size - 20;
+    const cw_bundle *first = sample_of(cw_fragment_next(whole, limit, &offset, NULL));
+    const cw_bundle *later = sample_of(cw_fragment_next(whole, limit, &offset, NULL));
+    ck_assert_uint_eq(first->block_count, whole->block_count);
+    ck_assert_uint_eq(later->block_count, replications[row].later_blocks);
+}
+
+static const char *const refusals[][2] = {
+    {"9f 88 07 04 00" EIDS "820100 00" LONG_PAYLOAD, "must not"},
+    {"9f 88 07 00 00 820100 820100 820100 820100 00" LONG_PAYLOAD, "anonymous"},
+    {WHOLE SIGNS("00") LONG_PAYLOAD, "integrity"},
+    {WHOLE LONG_PAYLOAD, "no room"},
+};
+
+TEST_ROWS(some_bundles_cannot_be_cut, CW_COUNT(refusals))
+{
+    size_t offset = 0;
+    cw_error error;
+    ck_assert_ptr_null(cw_fragment_next(sample_hex(refusals[row][0]), 35, &offset, &error));
+    assert_contains(error.message, refusals[row][1]);
+}
