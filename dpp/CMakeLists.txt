@@ -1,9 +1,7 @@
 # Names and keys stand apart, so that reading settings does not need gRPC.
 causeway_module(cw_dpp_identity FOLDERS identity USES cw_base)
 
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/rib/CMakeLists.txt)
-  add_subdirectory(rib)
-endif()
+add_subdirectory(rib)
 
 # gRPC's pkg-config file names some hundred libraries, of which its C interface needs two.
 find_path(GRPC_HEADERS grpc/grpc.h)
@@ -14,6 +12,6 @@ if(NOT GRPC_HEADERS OR NOT GRPC_LIBRARY OR NOT GPR_LIBRARY)
 endif()
 
 causeway_module(cw_dpp FOLDERS . dns session transport
-                USES cw_dpp_identity cw_proto $<TARGET_NAME_IF_EXISTS:cw_rib> PkgConfig::ares
-                     PkgConfig::uv ${GRPC_LIBRARY} ${GPR_LIBRARY})
+                USES cw_dpp_identity cw_proto cw_rib PkgConfig::ares PkgConfig::uv
+                     ${GRPC_LIBRARY} ${GPR_LIBRARY})
 target_include_directories(cw_dpp SYSTEM PRIVATE ${GRPC_HEADERS})

@@ -290,12 +290,11 @@ void cw_peer_report(const cw_peer *peer, void (*visit)(void *context, const cw_p
                     void *context)
 {
     cw_peer_status status = {.domain = peer->domain.name, .last_error = peer->last_error.message};
-    cw_address_text address = {""};
-    status.address = address.text;
     CW_LIST_EACH(peering, &peer->context->peerings, cw_peering, node) {
         if (!belongs_to(peering, peer) || !peering->routes)
             continue;
-        address = cw_address_format(&peering->address);
+        cw_address_text address = cw_address_format(&peering->address);
+        status.address = address.text;
         status.state = "established";
         status.speaker = peering->session.speaker;
         status.routes = cw_rib_peer_report(peering->routes).routes;
@@ -306,8 +305,10 @@ void cw_peer_report(const cw_peer *peer, void (*visit)(void *context, const cw_p
     if (status.state)
         return;
     const target *first = CW_LIST_FIRST(&peer->targets, target, node);
+    cw_address_text address = {""};
     if (first && cw_address_is_set(&first->address))
         address = cw_address_format(&first->address);
+    status.address = address.text;
     status.state = state_without_peering(peer);
     status.speaker = "";
     visit(context, &status);

@@ -195,7 +195,9 @@ static void await_end(cw_stream *stream)
         {.op = GRPC_OP_RECV_INITIAL_METADATA,
          .data.recv_initial_metadata.recv_initial_metadata = &stream->headers},
         {.op = GRPC_OP_RECV_STATUS_ON_CLIENT,
-         .data.recv_status_on_client = {&stream->trailers, &stream->status, &stream->details}},
+         .data.recv_status_on_client = {.trailing_metadata = &stream->trailers,
+                                        .status = &stream->status,
+                                        .status_details = &stream->details}},
     };
     grpc_op accepted = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER,
                         .data.recv_close_on_server.cancelled = &stream->cancelled};
