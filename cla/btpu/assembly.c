@@ -184,7 +184,8 @@ static cw_span bytes_at(const cw_btpu_assembly *assembly, uint64_t position)
         return (cw_span){assembly->bundle->data,
                          position == assembly->run_start ? assembly->run_size : 0};
     const piece *found = find_piece(assembly, (uint32_t)position);
-    const cw_buffer *holder = found->spilled ? assembly->spill : assembly->bundle;
+    const cw_buffer *holder =
+        assembly->spill && found->spilled ? assembly->spill : assembly->bundle;
     return (cw_span){holder->data + found->offset, found->size};
 }
 

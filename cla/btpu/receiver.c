@@ -169,7 +169,7 @@ static void take_bundle(cw_btpu_receiver *receiver, channel *from, cw_span bundl
 {
     if (!from->recent)
         from->recent = cw_btpu_recent_new(CW_BTPU_RECENT_BUNDLES, receiver->options.repeat_memory);
-    if (cw_btpu_recent_note(from->recent, &bundle, 1, now))
+    if (cw_btpu_recent_note(from->recent, cw_btpu_fingerprint(bundle), now))
         receiver->counters[CW_BTPU_DUPLICATE_MESSAGES]++;
     else if (bundle.size > receiver->options.max_bundle_size)
         receiver->counters[CW_BTPU_OVERSIZED_BUNDLES]++;

@@ -5,63 +5,86 @@
 #include "base/memory.h"
 #include "base/random.h"
 
-/*
- * A ring that is also a hash table. Notes are numbered from 1, and each links to the one before it
- * in its bucket. A link to a number that the ring has overwritten ends the chain, so nothing is
- * ever removed.
- */
-typedef struct slot {
-    uint64_t fingerprint;
-    cw_ticks noted;
-    uint64_t previous;
-    uint64_t bucket_head; /* of the bucket that has this slot's index */
-} slot;
+enum {
+    BUCKETS_PER_NOTE = 4, /* so that a search seldom has a chain to walk */
+    CRC_BLOCK = 256,      /* ISA-L takes whole blocks of this size at the speed of a copy */
+};
 
+typedef struct note {
+    uint64_t fingerprint;
+    cw_ticks time;
+    uint32_t previous;
+} note;
+
+/*
+ * A ring that is also a hash table. Notes are numbered, and each links to the one before it in its
+ * bucket. A link to a number that the ring has overwritten ends the chain, so nothing is removed.
+ */
 struct cw_btpu_recent {
     size_t capacity;
     cw_duration lifetime;
     uint64_t multiplier; /* secret, so that no peer can aim at one bucket */
-    uint64_t newest;
-    slot slots[];
+    uint32_t next;
+    uint32_t *buckets; /* after the notes */
+    note notes[];
 };
 
 cw_btpu_recent *cw_btpu_recent_new(size_t capacity, cw_duration lifetime)
 {
-    cw_btpu_recent *recent = cw_alloc(sizeof *recent + capacity * sizeof(slot));
+    size_t each = sizeof(note) + BUCKETS_PER_NOTE * sizeof(uint32_t);
+    cw_btpu_recent *recent = cw_alloc(sizeof *recent + capacity * each);
     recent->capacity = capacity;
     recent->lifetime = lifetime;
     cw_random_bytes(&recent->multiplier, sizeof recent->multiplier);
     recent->multiplier |= 1;
+    recent->next = (uint32_t)capacity + 1; /* which makes 0 a link that has been overwritten */
+    recent->buckets = (uint32_t *)(void *)(recent->notes + capacity);
     return recent;
 }
 
-static bool chain_holds(const cw_btpu_recent *recent, uint64_t number, uint64_t fingerprint,
-                        cw_ticks now)
+static const note *find(const cw_btpu_recent *recent, uint32_t number, uint64_t fingerprint)
 {
-    while (number && recent->newest - number < recent->capacity) {
-        const slot *note = &recent->slots[number & (recent->capacity - 1)];
-        if (note->fingerprint == fingerprint)
-            return now - note->noted < recent->lifetime;
-        number = note->previous;
+    /* Ages must rise along a chain: after roll-over an ancient link may look young. */
+    for (uint32_t age = 0; recent->next - number > age;) {
+        age = recent->next - number;
+        if (age > recent->capacity)
+            break;
+        const note *candidate = &recent->notes[number & (recent->capacity - 1)];
+        if (candidate->fingerprint == fingerprint)
+            return candidate;
+        number = candidate->previous;
     }
-    return false;
+    return NULL;
 }
 
-bool cw_btpu_recent_note(cw_btpu_recent *recent, const cw_span *parts, size_t count, cw_ticks now)
+bool cw_btpu_recent_note(cw_btpu_recent *recent, uint64_t fingerprint, cw_ticks now)
 {
-    /* CRC-64 runs at the speed of a copy, which no keyed hash at hand does. */
-    uint64_t fingerprint = 0;
-    for (size_t i = 0; i < count; i++)
-        fingerprint = crc64_ecma_refl(fingerprint, parts[i].data, parts[i].size);
+    uint64_t hash = fingerprint * recent->multiplier >> 32;
+    uint32_t *bucket = &recent->buckets[hash * recent->capacity * BUCKETS_PER_NOTE >> 32];
+    const note *earlier = find(recent, *bucket, fingerprint);
+    bool seen = earlier && now - earlier->time < recent->lifetime;
 
-    size_t bucket = ((fingerprint * recent->multiplier) >> 32) * recent->capacity >> 32;
-    uint64_t *head = &recent->slots[bucket].bucket_head;
-    bool seen = chain_holds(recent, *head, fingerprint, now);
-
-    slot *note = &recent->slots[++recent->newest & (recent->capacity - 1)];
-    note->fingerprint = fingerprint;
-    note->noted = now;
-    note->previous = *head;
-    *head = recent->newest;
+    recent->notes[recent->next & (recent->capacity - 1)] = (note){fingerprint, now, *bucket};
+    *bucket = recent->next++;
     return seen;
+}
+
+uint64_t cw_btpu_fingerprint(cw_span bundle)
+{
+    if (bundle.size <= CRC_BLOCK)
+        return crc64_ecma_refl(0, bundle.data, bundle.size) + bundle.size;
+    /* An overlapping block is quicker than a ragged end. The product keeps the two CRCs apart. */
+    uint64_t blocks = crc64_ecma_refl(0, bundle.data, bundle.size - bundle.size % CRC_BLOCK);
+    uint64_t end = crc64_ecma_refl(0, bundle.data + bundle.size - CRC_BLOCK, CRC_BLOCK);
+    return blocks * UINT64_C(0x9e3779b97f4a7c15) + end + bundle.size;
+}
+
+uint64_t cw_btpu_rough_fingerprint(const cw_chain *bundle)
+{
+    uint8_t ends[CRC_BLOCK];
+    size_t size = CW_MIN(bundle->size, sizeof ends);
+    size_t tail = size / 4;
+    cw_chain_read(bundle, 0, ends, size - tail);
+    cw_chain_read(bundle, bundle->size - tail, ends + size - tail, tail);
+    return crc64_ecma_refl(0, ends, size) + bundle->size;
 }

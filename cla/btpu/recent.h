@@ -4,8 +4,8 @@
  */
 #pragma once
 
+#include "base/chain.h"
 #include "base/clock.h"
-#include "base/span.h"
 
 enum {
     /* What a receiver remembers for each channel. A sender keeps its repeats well within this. */
@@ -17,5 +17,11 @@ typedef struct cw_btpu_recent cw_btpu_recent;
 /* `capacity` is a power of two. Release the result with free(). */
 cw_btpu_recent *cw_btpu_recent_new(size_t capacity, cw_duration lifetime);
 
-/* Remembers the bundle, and says whether an equal one was noted less than `lifetime` ago. */
-bool cw_btpu_recent_note(cw_btpu_recent *recent, const cw_span *parts, size_t count, cw_ticks now);
+/* Remembers a bundle, and says whether it was also noted less than `lifetime` ago. */
+bool cw_btpu_recent_note(cw_btpu_recent *recent, uint64_t fingerprint, cw_ticks now);
+
+/* Covers every byte. */
+uint64_t cw_btpu_fingerprint(cw_span bundle);
+
+/* Covers the size and both ends, where a bundle has its ID and its CRC: cheap, but may confuse. */
+uint64_t cw_btpu_rough_fingerprint(const cw_chain *bundle);

@@ -81,7 +81,7 @@ static cw_btpu_job *new_job(cw_btpu_sender *sender, cw_parcel *parcel, cw_priori
     const cw_chain *bytes = &parcel->bytes;
     job->segmented =
         bytes->size > sender->options.pdu_size - CW_BTPU_HEADER ||
-        cw_btpu_recent_note(sender->recent, bytes->parts, bytes->count, sender->now.time);
+        cw_btpu_recent_note(sender->recent, cw_btpu_rough_fingerprint(bytes), sender->now.time);
     return job;
 }
 

@@ -1,0 +1,71 @@
+/* The two ends of a link as tests drive them. Each test runs in a process of its own. */
+#pragma once
+
+#include "cla/btpu/receiver.h"
+#include "cla/btpu/sender.h"
+#include "tests/unit/support/test.h"
+
+enum {
+    MAX_BUNDLES = 8192,
+    MAX_TEST_PDU = 9000,
+};
+
+typedef struct outgoing {
+    cw_parcel parcel;
+    cw_buffer *bundle;
+    int reports;
+    cw_parcel_outcome outcome;
+} outgoing;
+
+typedef struct sending_end {
+    cw_btpu_sender *sender;
+    cw_ticks now;
+    cw_list queues[CW_PRIORITIES];
+    outgoing bundles[MAX_BUNDLES];
+    size_t count;
+    uint8_t pdu[MAX_TEST_PDU];
+} sending_end;
+
+typedef struct receiving_end {
+    cw_btpu_receiver *receiver;
+    cw_ticks now;
+    const char *channel;
+    cw_buffer *bundles[MAX_BUNDLES];
+    size_t count;
+} receiving_end;
+
+extern sending_end tx;
+extern receiving_end rx;
+
+/* The defaults, except that the first transfer is number 0. */
+cw_btpu_sender_options sender_options(cw_btpu_wire wire, size_t pdu_size);
+cw_btpu_receiver_options receiver_options(cw_btpu_wire wire);
+
+void open_sender(cw_btpu_sender_options options);
+void open_receiver(cw_btpu_receiver_options options);
+
+/* Closes whichever are open, and checks that each parcel that was pulled was reported once. */
+void close_ends(void);
+
+/* Takes over `bundle`, and lends it to the sender in three parts. */
+outgoing *queue_bundle(cw_buffer *bundle, cw_priority priority);
+
+/* The bundle starts with its place in `tx.bundles`, low octet first. */
+outgoing *queue_random(size_t size, cw_priority priority);
+
+/* Valid until the next call; empty when the sender has nothing. */
+cw_span next_pdu(void);
+
+/* The same, but it confirms the PDU before and waits for repeats that are not yet due. */
+cw_span await_pdu(void);
+
+void push(cw_span pdu);
+void push_hex(const char *hex);
+
+/* Carries at most this many PDUs across without loss, and returns how many there were. */
+size_t carry(size_t limit);
+
+size_t times_delivered(const outgoing *sent);
+uint64_t counted(cw_btpu_counter counter);
+
+#define assert_counted(counter, value) ck_assert_uint_eq(counted(CW_BTPU_##counter), value)
