@@ -12,7 +12,7 @@
 typedef struct btpu_link {
     cw_link link;
     cw_link_settings settings;
-    cw_port *port;
+    cw_frame_port *port;
     cw_btpu_sender *sender;
     cw_btpu_receiver *receiver;
     uv_timer_t expiry;
@@ -103,18 +103,18 @@ static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)
 
 static void wake(cw_link *link)
 {
-    cw_port_wake(btpu_link_of(link)->port);
+    cw_frame_port_wake(btpu_link_of(link)->port);
 }
 
 static void recall(cw_link *link)
 {
-    cw_port_abandon(btpu_link_of(link)->port);
+    cw_frame_port_abandon(btpu_link_of(link)->port);
 }
 
 static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
 {
     const btpu_link *self = btpu_link_of(link);
-    cw_port_count(self->port, report, context);
+    cw_frame_port_count(self->port, report, context);
 
     const cw_btpu_sender_counters *sending = cw_btpu_sender_count(self->sender);
     report(context, "transfers_begun", sending->transfers);
@@ -135,7 +135,7 @@ static void on_closed(uv_handle_t *expiry)
 static void close_link(cw_link *link)
 {
     btpu_link *self = btpu_link_of(link);
-    cw_port_close(self->port);
+    cw_frame_port_close(self->port);
     cw_btpu_sender_free(self->sender);
     cw_btpu_receiver_free(self->receiver);
     uv_close((uv_handle_t *)&self->expiry, on_closed);
@@ -151,7 +151,7 @@ static bool open_port(btpu_link *self, uv_loop_t *loop, cw_error *error)
         .abandoned = abandoned,
         .receive = receive,
     };
-    self->port = cw_port_open(loop, &self->settings, &self->link, &framing, error);
+    self->port = cw_frame_port_open(loop, &self->settings, &self->link, &framing, error);
     return self->port != NULL;
 }
 
@@ -160,7 +160,7 @@ static bool open_sender(btpu_link *self, cw_error *error)
     const cw_link_settings *settings = &self->settings;
     cw_btpu_sender_options options = cw_btpu_sender_defaults();
     options.wire = settings->wire;
-    options.pdu_size = cw_port_pdu_size(self->port);
+    options.pdu_size = cw_frame_port_pdu_size(self->port);
     options.fixed_size = settings->fixed_size;
     options.pad_runs =
         settings->type == CW_LINK_BTPU_UDP && settings->offload && settings->rate > PAD_RUNS_ABOVE;

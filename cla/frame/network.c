@@ -154,9 +154,14 @@ int cw_network_subscribe(void)
     return netlink;
 }
 
-void cw_network_drain(int subscription)
+bool cw_network_drain(int subscription)
 {
-    for (int i = 0; i < NOTICES_PER_TURN; i++)
-        if (recv(subscription, NULL, 0, 0) < 0 && errno == EAGAIN)
-            return;
+    bool about_interface = false;
+    for (int i = 0; i < NOTICES_PER_TURN; i++) {
+        struct nlmsghdr header = {0};
+        if (recv(subscription, &header, sizeof header, 0) < 0 && errno == EAGAIN)
+            break;
+        about_interface |= header.nlmsg_type == RTM_NEWLINK || header.nlmsg_type == RTM_DELLINK;
+    }
+    return about_interface;
 }

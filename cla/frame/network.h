@@ -28,5 +28,5 @@ bool cw_interface_toward(const struct sockaddr_storage *to, cw_interface *interf
 /* A socket that turns readable when an interface, address or route changes, or -1 and errno. */
 int cw_network_subscribe(void);
 
-/* Discards a bounded number of that socket's notices. */
-void cw_network_drain(int subscription);
+/* Discards a bounded number of that socket's notices. True if any was about an interface. */
+bool cw_network_drain(int subscription);

@@ -11,7 +11,7 @@
 #define SETTLE_MS 10
 #define RETRY_MS 1000
 
-struct cw_port {
+struct cw_frame_port {
     cw_link_settings settings;
     cw_link *link;
     cw_framing framing;
@@ -28,14 +28,14 @@ struct cw_port {
 
 static void on_review(uv_timer_t *timer);
 
-static void review_within(cw_port *port, uint64_t milliseconds)
+static void review_within(cw_frame_port *port, uint64_t milliseconds)
 {
     if (!uv_is_active((uv_handle_t *)&port->review) ||
         uv_timer_get_due_in(&port->review) > milliseconds)
         uv_timer_start(&port->review, on_review, milliseconds, 0);
 }
 
-static cw_socket_verdict start_receiving(cw_port *port, cw_error *error)
+static cw_socket_verdict start_receiving(cw_frame_port *port, cw_error *error)
 {
     int descriptor = -1;
     cw_socket_verdict verdict = port->medium->ops->open_receiver(port->medium, &descriptor, error);
@@ -47,7 +47,7 @@ static cw_socket_verdict start_receiving(cw_port *port, cw_error *error)
     return verdict;
 }
 
-static bool start_sending(cw_port *port)
+static bool start_sending(cw_frame_port *port)
 {
     cw_link *link = port->link;
     int descriptor = -1;
@@ -61,7 +61,7 @@ static bool start_sending(cw_port *port)
 }
 
 /* The link is marked down first, so that its host does not offer it the parcels that come back. */
-static void stop_sending(cw_port *port)
+static void stop_sending(cw_frame_port *port)
 {
     port->outages++;
     port->link->up = false;
@@ -69,7 +69,7 @@ static void stop_sending(cw_port *port)
     port->link->host.changed(port->link->host.context);
 }
 
-static void review_receiver(cw_port *port)
+static void review_receiver(cw_frame_port *port)
 {
     cw_watch *socket = port->inbox.socket;
     if (socket && port->medium->ops->receiver_holds(port->medium, cw_watch_descriptor(socket)))
@@ -84,7 +84,7 @@ static void review_receiver(cw_port *port)
     port->why_deaf = why;
 }
 
-static void review_sender(cw_port *port)
+static void review_sender(cw_frame_port *port)
 {
     cw_link *link = port->link;
     if (link->up && !port->medium->ops->sender_holds(port->medium, &link->why_down))
@@ -93,7 +93,7 @@ static void review_sender(cw_port *port)
         link->host.changed(link->host.context);
 }
 
-static void plan_review(cw_port *port)
+static void plan_review(cw_frame_port *port)
 {
     if (!port->network || (port->sends && !port->link->up) ||
         (port->receives && !port->inbox.socket))
@@ -102,7 +102,7 @@ static void plan_review(cw_port *port)
 
 static void on_review(uv_timer_t *timer)
 {
-    cw_port *port = timer->data;
+    cw_frame_port *port = timer->data;
     if (port->receives)
         review_receiver(port);
     if (port->sends)
@@ -117,14 +117,16 @@ static void on_medium_changed(void *context)
 
 static void on_network_changed(void *context)
 {
-    cw_port *port = context;
-    cw_network_drain(cw_watch_descriptor(port->network));
+    cw_frame_port *port = context;
+    /* An interface with no carrier discards frames and reports success, so that cannot wait. */
+    if (cw_network_drain(cw_watch_descriptor(port->network)))
+        on_review(&port->review);
     review_within(port, SETTLE_MS);
 }
 
 static void on_broken(cw_outbox *outbox, int cause)
 {
-    cw_port *port = CW_CONTAINER(outbox, cw_port, outbox);
+    cw_frame_port *port = CW_CONTAINER(outbox, cw_frame_port, outbox);
     cw_error *why = &port->link->why_down;
     if (port->medium->ops->sender_holds(port->medium, why))
         cw_error_set(why, "cannot send to %s: %s", cw_link_end_format(&port->settings.remote).text,
@@ -133,7 +135,7 @@ static void on_broken(cw_outbox *outbox, int cause)
     plan_review(port);
 }
 
-static bool start(cw_port *port, uv_loop_t *loop, cw_error *error)
+static bool start(cw_frame_port *port, uv_loop_t *loop, cw_error *error)
 {
     /* Subscribing comes first, so that no change falls between a look and its notice. */
     port->network = cw_watch_open(loop, cw_network_subscribe(), on_network_changed, port, NULL);
@@ -161,10 +163,10 @@ static bool start(cw_port *port, uv_loop_t *loop, cw_error *error)
     return true;
 }
 
-cw_port *cw_port_open(uv_loop_t *loop, const cw_link_settings *settings, cw_link *link,
-                      const cw_framing *framing, cw_error *error)
+cw_frame_port *cw_frame_port_open(uv_loop_t *loop, const cw_link_settings *settings, cw_link *link,
+                                  const cw_framing *framing, cw_error *error)
 {
-    cw_port *port = CW_NEW(cw_port);
+    cw_frame_port *port = CW_NEW(cw_frame_port);
     port->settings = *settings;
     port->link = link;
     port->framing = *framing;
@@ -174,7 +176,7 @@ cw_port *cw_port_open(uv_loop_t *loop, const cw_link_settings *settings, cw_link
     port->review.data = port;
     if (start(port, loop, error))
         return port;
-    cw_port_close(port);
+    cw_frame_port_close(port);
     return NULL;
 }
 
@@ -183,7 +185,7 @@ static void on_closed(uv_handle_t *review)
     free(review->data);
 }
 
-void cw_port_close(cw_port *port)
+void cw_frame_port_close(cw_frame_port *port)
 {
     if (!port)
         return;
@@ -196,17 +198,17 @@ void cw_port_close(cw_port *port)
     uv_close((uv_handle_t *)&port->review, on_closed);
 }
 
-size_t cw_port_pdu_size(const cw_port *port)
+size_t cw_frame_port_pdu_size(const cw_frame_port *port)
 {
     return port->medium->pdu_size;
 }
 
-void cw_port_wake(cw_port *port)
+void cw_frame_port_wake(cw_frame_port *port)
 {
     cw_outbox_wake(&port->outbox);
 }
 
-void cw_port_abandon(cw_port *port)
+void cw_frame_port_abandon(cw_frame_port *port)
 {
     if (!port->sends)
         return;
@@ -214,7 +216,7 @@ void cw_port_abandon(cw_port *port)
     cw_outbox_wake(&port->outbox);
 }
 
-void cw_port_count(cw_port *port, cw_link_counter_fn *report, void *context)
+void cw_frame_port_count(cw_frame_port *port, cw_link_counter_fn *report, void *context)
 {
     cw_inbox_count_drops(&port->inbox);
     report(context, "frames_sent", port->outbox.frames);

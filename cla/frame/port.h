@@ -8,25 +8,25 @@
 #include "cla/link.h"
 #include "cla/settings.h"
 
-typedef struct cw_port cw_port;
+typedef struct cw_frame_port cw_frame_port;
 
 /*
  * Fails, saying what to do, for what the operator must fix. The port keeps `up` and `why_down` of
  * `link` true, and tells the link's host of changes. It calls nothing before the loop next runs.
  */
-cw_port *cw_port_open(uv_loop_t *loop, const cw_link_settings *settings, cw_link *link,
-                      const cw_framing *framing, cw_error *error);
+cw_frame_port *cw_frame_port_open(uv_loop_t *loop, const cw_link_settings *settings, cw_link *link,
+                                  const cw_framing *framing, cw_error *error);
 
 /* Frees its addresses at once, and calls nothing again. Accepts NULL. */
-void cw_port_close(cw_port *port);
+void cw_frame_port_close(cw_frame_port *port);
 
 /* `pdu_size`, or the medium's default. */
-size_t cw_port_pdu_size(const cw_port *port);
+size_t cw_frame_port_pdu_size(const cw_frame_port *port);
 
 /* The framing has frames to fill. */
-void cw_port_wake(cw_port *port);
+void cw_frame_port_wake(cw_frame_port *port);
 
 /* Discards the frames that wait to leave, calls `abandoned`, and fills afresh. */
-void cw_port_abandon(cw_port *port);
+void cw_frame_port_abandon(cw_frame_port *port);
 
-void cw_port_count(cw_port *port, cw_link_counter_fn *report, void *context);
+void cw_frame_port_count(cw_frame_port *port, cw_link_counter_fn *report, void *context);

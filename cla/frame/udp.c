@@ -7,8 +7,8 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "cla/frame/locator.h"
 #include "cla/frame/network.h"
-#include "cla/frame/resolver.h"
 #include "cla/frame/udp_socket.h"
 
 /* What fits a 1500-octet packet. */
@@ -16,6 +16,12 @@ enum {
     IPV4_PDU_SIZE = 1472,
     IPV6_PDU_SIZE = 1452,
 };
+
+/*
+ * A slower link has no need of segmentation offload, and is safer without: a shaper such as tbf
+ * cuts a run apart, and may drop some of it while reporting success.
+ */
+#define SEGMENT_FROM_RATE UINT64_C(250000000)
 
 /* Where a listening socket is bound. */
 typedef struct binding {
@@ -26,7 +32,7 @@ typedef struct binding {
 
 typedef struct udp {
     cw_medium medium;
-    cw_resolver *listen, *remote;
+    cw_locator *listen, *remote;
     binding bound;
     cw_udp_path path;
     struct sockaddr_in6 own; /* the source of what we send */
@@ -43,15 +49,10 @@ static bool same_address(const struct sockaddr_storage *a, const struct sockaddr
     return memcmp(a, b, sizeof *a) == 0;
 }
 
-static bool same_host(const struct sockaddr_in6 *a, const struct sockaddr_in6 *b)
-{
-    return IN6_ARE_ADDR_EQUAL(&a->sin6_addr, &b->sin6_addr);
-}
-
 static bool choose_binding(const udp *self, binding *chosen, cw_error *error)
 {
     const struct sockaddr_storage *addresses;
-    if (!cw_resolver_addresses(self->listen, &addresses, error))
+    if (!cw_locator_addresses(self->listen, &addresses, error))
         return false;
     *chosen = (binding){.address = addresses[0]};
     cw_interface interface;
@@ -86,20 +87,20 @@ static bool receiver_holds(cw_medium *medium, int descriptor)
 static void adopt_path(udp *self, int descriptor)
 {
     const cw_link_settings *settings = self->medium.settings;
-    bool fits = self->medium.pdu_size <= self->path.room;
-    if (!fits)
+    if (self->medium.pdu_size > self->path.room)
         cw_log_warning("link %s: PDUs of %zu octets will be fragmented; set `pdu_size: %zu`",
                        settings->name, self->medium.pdu_size, self->path.room);
     self->own = cw_udp_widen(&self->path.source);
     /* A kernel that lacks the option would ignore it in a message, and send one huge datagram. */
-    self->segment = settings->offload && cw_socket_set(descriptor, SOL_UDP, UDP_SEGMENT, 0);
+    self->segment = settings->offload && settings->rate >= SEGMENT_FROM_RATE &&
+                    cw_socket_set(descriptor, SOL_UDP, UDP_SEGMENT, 0);
 }
 
 static bool open_sender(cw_medium *medium, int *descriptor, cw_error *error)
 {
     udp *self = udp_of(medium);
     const struct sockaddr_storage *addresses;
-    size_t count = cw_resolver_addresses(self->remote, &addresses, error);
+    size_t count = cw_locator_addresses(self->remote, &addresses, error);
     for (size_t i = 0; i < count; i++) {
         if (*descriptor >= 0)
             close(*descriptor);
@@ -116,14 +117,14 @@ static bool open_sender(cw_medium *medium, int *descriptor, cw_error *error)
 static bool still_resolves(const udp *self)
 {
     const struct sockaddr_storage *addresses;
-    size_t count = cw_resolver_addresses(self->remote, &addresses, NULL);
+    size_t count = cw_locator_addresses(self->remote, &addresses, NULL);
     for (size_t i = 0; i < count; i++)
         if (same_address(&addresses[i], &self->path.destination))
             return true;
     return false;
 }
 
-/* A connected socket keeps its source address for good, so see what a new one would be given. */
+/* A connected socket keeps its source address for good, so it must go when that no longer fits. */
 static bool sender_holds(cw_medium *medium, cw_error *error)
 {
     udp *self = udp_of(medium);
@@ -136,8 +137,7 @@ static bool sender_holds(cw_medium *medium, cw_error *error)
         close(trial);
     if (!routed)
         return false;
-    struct sockaddr_in6 source = cw_udp_widen(&now.source);
-    if (!same_host(&source, &self->own) || now.interface != self->path.interface)
+    if (now.interface != self->path.interface || !cw_udp_is_local(&self->path.source))
         return cw_fail(error, "the route to %s changed", medium->settings->remote.ip.host);
     return true;
 }
@@ -188,7 +188,8 @@ static bool unwrap(cw_medium *medium, struct msghdr *message, cw_arrival *arriva
     const udp *self = udp_of(medium);
     struct sockaddr_in6 source = cw_udp_widen(message->msg_name);
     /* A group loops back to this machine, for the sake of its other members here. */
-    if (source.sin6_port == self->own.sin6_port && same_host(&source, &self->own))
+    if (source.sin6_port == self->own.sin6_port &&
+        IN6_ARE_ADDR_EQUAL(&source.sin6_addr, &self->own.sin6_addr))
         return false;
 
     cw_arrival_add_to_channel(arrival, &source.sin6_addr, sizeof source.sin6_addr);
@@ -202,8 +203,8 @@ static bool unwrap(cw_medium *medium, struct msghdr *message, cw_arrival *arriva
 static void close_medium(cw_medium *medium)
 {
     udp *self = udp_of(medium);
-    cw_resolver_close(self->listen);
-    cw_resolver_close(self->remote);
+    cw_locator_close(self->listen);
+    cw_locator_close(self->remote);
     free(self);
 }
 
@@ -245,8 +246,8 @@ cw_medium *cw_udp_medium_open(uv_loop_t *loop, const cw_link_settings *settings,
         self->medium.pdu_size = default_pdu_size(&settings->remote.ip);
     cw_address listen = without_localhost(settings->listen.ip);
     if (cw_address_is_set(&listen))
-        self->listen = cw_resolver_open(loop, &listen, changed, context);
+        self->listen = cw_locator_open(loop, &listen, changed, context);
     if (cw_address_is_set(&settings->remote.ip))
-        self->remote = cw_resolver_open(loop, &settings->remote.ip, changed, context);
+        self->remote = cw_locator_open(loop, &settings->remote.ip, changed, context);
     return &self->medium;
 }

@@ -5,6 +5,7 @@
 #include <netinet/in.h>
 #include <netinet/udp.h>
 #include <stdalign.h>
+#include <unistd.h>
 
 #include "cla/frame/network.h"
 
@@ -72,6 +73,18 @@ static bool open_socket(const struct sockaddr_storage *address, int interface, i
     if (address->ss_family == AF_INET6)
         cw_socket_set(*descriptor, IPPROTO_IPV6, IPV6_V6ONLY, 0);
     return !interface || cw_socket_set(*descriptor, SOL_SOCKET, SO_BINDTOIFINDEX, interface);
+}
+
+bool cw_udp_is_local(const struct sockaddr_storage *address)
+{
+    struct sockaddr_storage any_port = *address;
+    ((struct sockaddr_in *)&any_port)->sin_port = 0; /* it is in the same place in both families */
+    int trial;
+    bool local = open_socket(address, 0, &trial) &&
+                 bind(trial, (struct sockaddr *)&any_port, sizeof any_port) == 0;
+    if (trial >= 0)
+        close(trial);
+    return local;
 }
 
 static cw_socket_verdict fail_to_listen(const struct sockaddr_storage *address, cw_error *error)
@@ -157,17 +170,16 @@ bool cw_udp_connect(const struct sockaddr_storage *destination, const cw_link_se
     *path = (cw_udp_path){.destination = *destination};
     cw_interface way_out;
     bool named = settings->interface[0] != '\0';
-    if (named) {
-        if (!cw_interface_find(settings->interface, &way_out, error))
+    if (named && !cw_interface_find(settings->interface, &way_out, error))
+        return false;
+    if (named || cw_interface_toward(destination, &way_out)) {
+        /* A route outlasts its carrier, and the kernel then drops datagrams without a word. */
+        if (!cw_interface_check_running(&way_out, error))
             return false;
         path->interface = way_out.index;
     }
-    /* A route outlasts its carrier, and the kernel then drops datagrams without a word. */
-    if ((named || cw_interface_toward(destination, &way_out)) &&
-        !cw_interface_check_running(&way_out, error))
-        return false;
 
-    if (open_socket(destination, path->interface, descriptor) &&
+    if (open_socket(destination, named ? path->interface : 0, descriptor) &&
         configure_sender(*descriptor, destination, (int)settings->hop_limit) &&
         connect(*descriptor, (const struct sockaddr *)destination, sizeof *destination) == 0 &&
         describe_path(*descriptor, path))

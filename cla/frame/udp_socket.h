@@ -6,7 +6,7 @@
 /* Where a sending socket's datagrams go, and how. */
 typedef struct cw_udp_path {
     struct sockaddr_storage source, destination;
-    int interface; /* the index of the one that `interface` names, or 0 */
+    int interface; /* the index of the one that they leave by, or 0 */
     size_t room;   /* the largest datagram that is not fragmented */
 } cw_udp_path;
 
@@ -23,6 +23,9 @@ bool cw_udp_connect(const struct sockaddr_storage *destination, const cw_link_se
 
 /* Empties a sending socket's error queue, up to a bound, and counts the ICMP messages in it. */
 unsigned cw_udp_collect_errors(int descriptor);
+
+/* Whether this machine has the address, whatever its port. */
+bool cw_udp_is_local(const struct sockaddr_storage *address);
 
 bool cw_udp_is_group(const struct sockaddr_storage *address);
 

@@ -8,7 +8,7 @@
 
 typedef struct end {
     cw_link link;
-    cw_port *port;
+    cw_frame_port *port;
     numbered frames;
     unsigned changes;
     cw_error error;
@@ -30,14 +30,15 @@ static bool open_end(end *self, cw_link_settings settings, size_t frame_size)
                   .frames.frame_size = frame_size};
     settings.pdu_size = frame_size;
     cw_framing framing = numbered_framing(&self->frames);
-    self->port = cw_port_open(uv_default_loop(), &settings, &self->link, &framing, &self->error);
+    self->port =
+        cw_frame_port_open(uv_default_loop(), &settings, &self->link, &framing, &self->error);
     return self->port != NULL;
 }
 
 static void send_more(end *self, uint32_t count)
 {
     self->frames.wanted += count;
-    cw_port_wake(self->port);
+    cw_frame_port_wake(self->port);
     run_until(self->frames.confirmed == self->frames.wanted);
 }
 
@@ -56,7 +57,7 @@ static void pick(void *context, const char *name, uint64_t value)
 static uint64_t counter(const end *self, const char *name)
 {
     query wanted = {name, UINT64_MAX};
-    cw_port_count(self->port, pick, &wanted);
+    cw_frame_port_count(self->port, pick, &wanted);
     return wanted.value;
 }
 
@@ -69,8 +70,8 @@ static cw_address free_address(const char *host)
 
 static void finish(end *one, end *other)
 {
-    cw_port_close(one->port);
-    cw_port_close(other ? other->port : NULL);
+    cw_frame_port_close(one->port);
+    cw_frame_port_close(other ? other->port : NULL);
     finish_loop();
 }
 
@@ -118,7 +119,7 @@ TEST(another_sender_is_another_channel)
     send_more(&second, 1);
     run_until(receiver.frames.received == 2);
     ck_assert_uint_eq(receiver.frames.channel_changes, 2);
-    cw_port_close(second.port);
+    cw_frame_port_close(second.port);
     finish(&first, &receiver);
 }
 
@@ -199,7 +200,7 @@ TEST(a_port_is_in_use_until_its_link_closes)
     ck_assert(!open_end(&second, udp_settings(&address, NULL), 100));
     assert_contains(second.error.message, cw_address_format(&address).text);
     assert_contains(second.error.message, "in use; stop the program");
-    cw_port_close(first.port);
+    cw_frame_port_close(first.port);
     ck_assert(open_end(&second, udp_settings(&address, NULL), 100));
     finish(&second, NULL);
 }
