@@ -32,13 +32,13 @@ static bool check_name_or_ipv4(const char *host, cw_error *error)
     if (host[strspn(host, "0123456789.")] == '\0')
         return inet_pton(AF_INET, host, &ignored) == 1 ||
                cw_fail(error,
-                       "'%s' is not an IPv4 address: write four numbers from 0 to 255, "
+                       "'%.80s' is not an IPv4 address: write four numbers from 0 to 255, "
                        "without leading zeros",
                        host);
     for (const char *at = host; *at; at++) {
         bool ends_label = *at == '.' && at > host && at[-1] != '.';
         if (!isalnum((unsigned char)*at) && *at != '-' && *at != '_' && !ends_label)
-            return cw_fail(error, "'%s' is neither a host name nor an IP address", host);
+            return cw_fail(error, "'%.80s' is neither a host name nor an IP address", host);
     }
     return true;
 }
@@ -51,14 +51,15 @@ static bool split(char *text, char **host, char **port, cw_error *error)
     if (text[0] == '[') {
         char *close = strchr(++*host, ']');
         if (!close || (close[1] && close[1] != ':'))
-            return cw_fail(error, "'%s' is not an address: write it like [2001:db8::1]:4556", text);
+            return cw_fail(error, "'%.80s' is not an address: write it like [2001:db8::1]:4556",
+                           text);
         *close = '\0';
         *port = close[1] ? close + 2 : NULL;
-        return is_ipv6(*host) || cw_fail(error, "'%s' is not an IPv6 address", *host);
+        return is_ipv6(*host) || cw_fail(error, "'%.80s' is not an IPv6 address", *host);
     }
     if (*port != strrchr(text, ':'))
         return cw_fail(error,
-                       "'%s' is ambiguous: an IPv6 address goes in brackets, before any "
+                       "'%.80s' is ambiguous: an IPv6 address goes in brackets, before any "
                        "port, like [2001:db8::1]:4556",
                        text);
     if (*port)
@@ -77,10 +78,10 @@ bool cw_address_parse(const char *text, uint16_t default_port, cw_address *addre
         return cw_fail(error, "the address is too long");
     *(char *)mempcpy(copy.text, trimmed.at, cw_scan_left(trimmed)) = '\0';
     if (strstr(copy.text, "://"))
-        return cw_fail(error, "'%s' is a URL: write only host:port", text);
+        return cw_fail(error, "'%.80s' is a URL: write only host:port", text);
     if (!copy.text[strspn(copy.text, "0123456789")] && copy.text[0])
         return cw_fail(error,
-                       "'%s' lacks a host: write 127.0.0.1:%s, or 0.0.0.0:%s for every "
+                       "'%.80s' lacks a host: write 127.0.0.1:%s, or 0.0.0.0:%s for every "
                        "interface",
                        text, copy.text, copy.text);
 
@@ -92,7 +93,7 @@ bool cw_address_parse(const char *text, uint16_t default_port, cw_address *addre
         return cw_fail(error, "the host name is longer than %zu characters",
                        sizeof address->host - 1);
     if (!port && !default_port)
-        return cw_fail(error, "'%s' lacks a port: write it as host:port", text);
+        return cw_fail(error, "'%.80s' lacks a port: write it as host:port", text);
     if (port && !cw_parse_uint(port, 1, UINT16_MAX, &number, error))
         return cw_fail_in(error, "bad port");
 

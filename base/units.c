@@ -56,13 +56,13 @@ static bool read_quantity(const char *text, const char *example, quantity *out, 
     cw_scan scan = cw_scan_trimmed(text);
     const char *start = scan.at;
     if (!cw_scan_decimal(&scan, &out->number))
-        return cw_fail(error, "'%s' does not start with a number of 0 or more: write it like %s",
+        return cw_fail(error, "'%.80s' does not start with a number of 0 or more: write it like %s",
                        text, example);
     out->digits = (int)(scan.at - start);
     cw_scan_spaces(&scan);
     if (scan.at < scan.end && (isdigit((unsigned char)*scan.at) || strchr(",.'", *scan.at)))
-        return cw_fail(error, "'%s' is ambiguous: do not group digits, and use '.' for a fraction",
-                       text);
+        return cw_fail(
+            error, "'%.80s' is ambiguous: do not group digits, and use '.' for a fraction", text);
 
     out->prefix = scan.at;
     out->factor = 1;
@@ -79,9 +79,9 @@ static bool scale_quantity(const char *text, const quantity *amount, uint64_t fa
                            uint64_t *value, cw_error *error)
 {
     if (amount->factor == 1 && !cw_decimal_is_whole(amount->number))
-        return cw_fail(error, "'%s' is ambiguous: write a whole number without grouping", text);
+        return cw_fail(error, "'%.80s' is ambiguous: write a whole number without grouping", text);
     if (!cw_decimal_scale(amount->number, amount->factor * factor, value))
-        return cw_fail(error, "'%s' is too large", text);
+        return cw_fail(error, "'%.80s' is too large", text);
     return true;
 }
 
@@ -90,7 +90,7 @@ bool cw_parse_bool(const char *text, bool *value, cw_error *error)
     cw_scan word = cw_scan_trimmed(text);
     bool yes = is_one_of(word, "true yes on y 1");
     if (!yes && !is_one_of(word, "false no off n 0"))
-        return cw_fail(error, "'%s' is neither true nor false", text);
+        return cw_fail(error, "'%.80s' is neither true nor false", text);
     *value = yes;
     return true;
 }
@@ -104,8 +104,8 @@ bool cw_parse_uint(const char *text, uint64_t min, uint64_t max, uint64_t *value
     uint64_t result;
     if (!read || cw_scan_left(scan) || !cw_decimal_is_whole(number) ||
         !cw_decimal_scale(number, 1, &result) || result < min || result > max)
-        return cw_fail(error, "'%s' is not a whole number from %" PRIu64 " to %" PRIu64, text, min,
-                       max);
+        return cw_fail(error, "'%.80s' is not a whole number from %" PRIu64 " to %" PRIu64, text,
+                       min, max);
     *value = result;
     return true;
 }
@@ -137,16 +137,16 @@ bool cw_parse_rate(const char *text, uint64_t *bits_per_second, cw_error *error)
     uint64_t bits = bits_in_rate_unit(&rate), value;
     if (!bits && (!cw_scan_left(rate.unit) || is_one_of(rate.unit, "b b/s b/sec bps byte bytes")))
         return cw_fail(error,
-                       "'%s' is ambiguous as a rate: write %.*s %.*sbit/s or %.*s %.*sbyte/s", text,
-                       rate.digits, whole.at, rate.prefix_length, rate.prefix, rate.digits,
+                       "'%.80s' is ambiguous as a rate: write %.*s %.*sbit/s or %.*s %.*sbyte/s",
+                       text, rate.digits, whole.at, rate.prefix_length, rate.prefix, rate.digits,
                        whole.at, rate.prefix_length, rate.prefix);
     if (!bits)
-        return cw_fail(error, "'%s' has an unknown unit: use bit/s, kbit/s, Mbit/s or Gbit/s",
+        return cw_fail(error, "'%.80s' has an unknown unit: use bit/s, kbit/s, Mbit/s or Gbit/s",
                        text);
     if (!scale_quantity(text, &rate, bits, &value, error))
         return false;
     if (value == 0)
-        return cw_fail(error, "'%s' would send nothing: for no limit, write unlimited", text);
+        return cw_fail(error, "'%.80s' would send nothing: for no limit, write unlimited", text);
     *bits_per_second = value;
     return true;
 }
@@ -158,11 +158,12 @@ bool cw_parse_size(const char *text, uint64_t *bytes, cw_error *error)
         return false;
     if (!cw_scan_left(size.unit) && size.prefix_length == 1) {
         int letter = toupper((unsigned char)*size.prefix);
-        return cw_fail(error, "'%s' is ambiguous: write %ciB for powers of 1024, or %cB for 1000",
-                       text, letter, letter);
+        return cw_fail(error,
+                       "'%.80s' is ambiguous: write %ciB for powers of 1024, or %cB for 1000", text,
+                       letter, letter);
     }
     if (cw_scan_left(size.unit) && !is_one_of(size.unit, "b byte bytes octet octets"))
-        return cw_fail(error, "'%s' is not a size: use B, kB, MB, GB, TB, KiB, MiB, GiB or TiB",
+        return cw_fail(error, "'%.80s' is not a size: use B, kB, MB, GB, TB, KiB, MiB, GiB or TiB",
                        text);
     return scale_quantity(text, &size, 1, bytes, error);
 }
@@ -193,11 +194,11 @@ bool cw_parse_duration(const char *text, cw_duration *duration, cw_error *error)
         }
         /* Units must fall, so that "1m 5m" is not read as six minutes. */
         if (!factor || factor >= previous)
-            return cw_fail(error, "'%s' is not a duration: write it like 250ms, 90s, 1h30m or 2d",
-                           text);
+            return cw_fail(
+                error, "'%.80s' is not a duration: write it like 250ms, 90s, 1h30m or 2d", text);
         /* Half the range, so that adding a duration to the present cannot overflow. */
         if (!cw_decimal_scale(number, factor, &part) || part > INT64_MAX / 2 - total)
-            return cw_fail(error, "'%s' is too long", text);
+            return cw_fail(error, "'%.80s' is too long", text);
         total += part;
         previous = factor;
         cw_scan_spaces(&scan);
@@ -228,7 +229,7 @@ bool cw_parse_keyword(const char *text, const char *const *keywords, unsigned co
         const char *joint = i + 1 < count ? ", " : " or ";
         snprintf(choices + used, sizeof choices - used, "%s%s", i ? joint : "", keywords[i]);
     }
-    return cw_fail(error, "'%s' is unknown: use %s", text, choices);
+    return cw_fail(error, "'%.80s' is unknown: use %s", text, choices);
 }
 
 /* At most two decimals, without trailing zeros. */

@@ -72,17 +72,19 @@ bool cw_parse_time(const char *text, cw_time *time, cw_error *error)
     bool dated = scan_date(&scan, &date);
     int length = (int)(scan.end - start);
     if (dated && !cw_scan_left(scan))
-        return cw_fail(error, "'%s' has no time or zone: for midnight UTC, write %.*sT00:00:00Z",
+        return cw_fail(error, "'%.80s' has no time or zone: for midnight UTC, write %.*sT00:00:00Z",
                        text, length, start);
     bool timed = dated && scan_clock(&scan, &date, &fraction);
     if (timed && !cw_scan_left(scan))
-        return cw_fail(error, "'%s' has no time zone: for UTC, write %.*sZ", text, length, start);
+        return cw_fail(error, "'%.80s' has no time zone: for UTC, write %.*sZ", text, length,
+                       start);
     if (!timed || !scan_zone(&scan, &offset) || cw_scan_left(scan))
-        return cw_fail(error, "'%s' is not a time: write it like 2030-01-31T12:00:00Z", text);
+        return cw_fail(error, "'%.80s' is not a time: write it like 2030-01-31T12:00:00Z", text);
 
     cw_time local;
     if (!to_time(date, &local))
-        return cw_fail(error, "'%s' is not on the calendar: the order is year, month, day", text);
+        return cw_fail(error, "'%.80s' is not on the calendar: the order is year, month, day",
+                       text);
     *time = local + fraction - offset;
     return true;
 }

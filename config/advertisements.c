@@ -47,16 +47,9 @@ static const cw_section section = {"an advertisement", fields, .count = CW_COUNT
 static bool read_advertisement(cw_reader *reader, const cw_yaml *mapping, void *out)
 {
     cw_advertisement *advertisement = out;
-    cw_window *window = &advertisement->window;
-    *window = (cw_window){CW_ALWAYS, CW_NEVER};
-    if (!cw_read_section(reader, mapping, &section, advertisement))
-        return false;
-    if (window->until <= window->from)
-        return cw_reader_fail(reader, cw_yaml_at(mapping, "valid_until"),
-                              "%s is not after valid_from, %s: check both times and their zones",
-                              cw_format_time(window->until).text,
-                              cw_format_time(window->from).text);
-    return true;
+    advertisement->window = (cw_window){CW_ALWAYS, CW_NEVER};
+    return cw_read_section(reader, mapping, &section, advertisement) &&
+           cw_check_window(reader, mapping, "valid_until", advertisement->window);
 }
 
 bool cw_read_advertisements(cw_reader *reader, const cw_yaml *value, void *out)

@@ -9,7 +9,8 @@
 
 #define MAX_BUNDLE_SIZE_DEFAULT (UINT64_C(256) << 20)
 #define MAX_BUNDLE_SIZE_LOWEST UINT64_C(64)
-#define MAX_BUNDLE_SIZE_HIGHEST (UINT64_C(64) << 30)
+#define MAX_BUNDLE_SIZE_HIGHEST (UINT64_C(2) << 30)
+#define STATUS_REPORT_LIMIT_DEFAULT 10
 
 static bool read_max_bundle_size(cw_reader *reader, const cw_yaml *value, void *out)
 {
@@ -29,6 +30,9 @@ static const cw_field fields[] = {
     {"state_dir", cw_read_path, CW_AT(cw_config, state_dir)},
     {"max_bundle_size", read_max_bundle_size, CW_AT(cw_config, max_bundle_size)},
     {"two_element_destinations", cw_read_patterns, CW_AT(cw_config, two_element_destinations)},
+    {"status_reports", cw_read_bool, CW_AT(cw_config, status_reports)},
+    {"status_report_limit", cw_read_count, CW_AT(cw_config, status_report_limit)},
+    {"priorities", cw_read_priorities, CW_WHOLE},
     {"store", cw_read_store, CW_AT(cw_config, store)},
     {"links", cw_read_links, CW_WHOLE},
     {"dpp", cw_read_dpp, CW_WHOLE},
@@ -85,6 +89,7 @@ cw_config *cw_config_parse(const char *text, const char *path, cw_error *error)
     config->path = cw_arena_strdup(&config->arena, path);
     config->state_dir = default_state_dir(config, folder);
     config->max_bundle_size = MAX_BUNDLE_SIZE_DEFAULT;
+    config->status_report_limit = STATUS_REPORT_LIMIT_DEFAULT;
     config->store = cw_config_store_default();
 
     if (!read_text(&(cw_reader){config, folder, error}, text)) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/arena.h"
+#include "bundle/priority.h"
 #include "cla/settings.h"
 #include "dpp/rib/settings.h"
 #include "dpp/settings.h"
@@ -26,6 +27,9 @@ typedef struct cw_config_link {
     bool border;               /* `domain` is not our own */
     cw_ipn_encoding ipn_encoding;
     bool allow_unprotected_primary;
+    uint64_t queue;      /* bytes held in memory for each priority */
+    cw_window *contacts; /* when it may send: in order, and with gaps between; none for always */
+    size_t contact_count;
 } cw_config_link;
 
 typedef struct cw_config_route {
@@ -33,9 +37,16 @@ typedef struct cw_config_route {
     cw_eid via; /* a node ID */
 } cw_config_route;
 
+/* At least one of the two has patterns; one that has none stands for every EID. */
+typedef struct cw_config_priority {
+    cw_config_patterns from, to;
+    cw_priority priority;
+} cw_config_priority;
+
 typedef struct cw_config_store {
     uint64_t limit; /* in bytes */
-    bool always;    /* store each bundle before forwarding it */
+    uint64_t max_bundles;
+    bool always; /* store each bundle before forwarding it */
 } cw_config_store;
 
 /* Everything that it points at, the text of EIDs and patterns included, is in its arena. */
@@ -48,12 +59,16 @@ typedef struct cw_config {
     const char *state_dir; /* absolute, and perhaps not created yet */
     uint64_t max_bundle_size;
     cw_config_patterns two_element_destinations;
+    bool status_reports;
+    uint64_t status_report_limit; /* in a second */
     cw_config_store store;
 
     cw_config_link *links;
     size_t link_count;
     cw_config_route *routes;
     size_t route_count;
+    cw_config_priority *priorities; /* in the file's order */
+    size_t priority_count;
 
     cw_dpp_settings *dpp; /* NULL if the file has no such section */
     unsigned dpp_key_line;
@@ -72,6 +87,9 @@ cw_config *cw_config_parse(const char *text, const char *path, cw_error *error);
 
 /* Accepts NULL. */
 void cw_config_free(cw_config *config);
+
+/* Whether any of the patterns matches: false if there are none. */
+bool cw_config_patterns_match(const cw_config_patterns *patterns, const cw_eid *eid);
 
 /* The link of that name, in any letter case, or NULL. */
 const cw_config_link *cw_config_find_link(const cw_config *config, const char *name);

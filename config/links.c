@@ -1,6 +1,8 @@
 /* The `links` section. How a link carries bundles is cla's to read; where it leads is read here. */
 #include "config/sections.h"
 
+#define QUEUE_DEFAULT (UINT64_C(16) << 20)
+
 static bool read_ipn_encoding(cw_reader *reader, const cw_yaml *value, void *out)
 {
     static const char *const names[CW_IPN_ENCODINGS] = {
@@ -15,6 +17,8 @@ static const cw_field fields[] = {
     {"domain", cw_read_domain, CW_AT(cw_config_link, domain)},
     {"ipn_encoding", read_ipn_encoding, CW_AT(cw_config_link, ipn_encoding)},
     {"allow_unprotected_primary", cw_read_bool, CW_AT(cw_config_link, allow_unprotected_primary)},
+    {"queue", cw_read_size, CW_AT(cw_config_link, queue)},
+    {"contacts", cw_read_contacts, CW_WHOLE},
 };
 
 static const cw_section section = {"a link", fields, CW_COUNT(fields), cw_link_settings_key};
@@ -53,6 +57,9 @@ static bool check_far_end(cw_reader *reader, const cw_yaml *mapping, const cw_co
     if (cw_eid_same_node(&link->neighbor, &reader->config->node))
         return cw_reader_fail(reader, cw_yaml_at(mapping, "neighbor"),
                               "this is our own node: name the node at the far end");
+    if (link->contact_count && !cw_link_settings_sends(&link->settings))
+        return cw_reader_fail(reader, cw_yaml_at(mapping, "contacts"),
+                              "these say when a link sends: give it a 'remote', or remove them");
     if (cw_link_settings_sends(&link->settings) && cw_eid_is_null(&link->neighbor) && !link->domain)
         return cw_reader_fail(reader, mapping,
                               "no route can use '%s': add 'neighbor', the node at its far end",
@@ -84,6 +91,7 @@ static bool check_border(cw_reader *reader, const cw_yaml *mapping, cw_config_li
 static bool read_link(cw_reader *reader, const cw_yaml *mapping, void *out)
 {
     cw_config_link *link = out;
+    link->queue = QUEUE_DEFAULT;
     return cw_read_section(reader, mapping, &section, link) &&
            read_carrier(reader, mapping, &link->settings) && check_border(reader, mapping, link) &&
            check_far_end(reader, mapping, link);

@@ -15,7 +15,7 @@ static bool read_handshake(cw_reader *reader, const cw_yaml *value, void *out)
 static bool read_max_routes(cw_reader *reader, const cw_yaml *value, void *out)
 {
     uint64_t count;
-    if (!cw_read_uint(reader, value, 1, UINT32_MAX, &count))
+    if (!cw_read_count(reader, value, &count))
         return false;
     *(size_t *)out = (size_t)count;
     return true;

@@ -38,14 +38,6 @@ static gateway *gateway_for(survey *known, const cw_eid *node)
     return fresh;
 }
 
-static bool leads_to(const cw_config_route *route, const cw_eid *node)
-{
-    for (size_t i = 0; i < route->to.count; i++)
-        if (cw_pattern_matches(&route->to.items[i], node))
-            return true;
-    return false;
-}
-
 /* Whether at most `steps` routes lead from `target` to a link. */
 static bool reach(survey *known, gateway *target, unsigned steps)
 {
@@ -55,7 +47,7 @@ static bool reach(survey *known, gateway *target, unsigned steps)
     target->tried |= bit;
     for (size_t i = 0; i < known->config->route_count; i++) {
         const cw_config_route *route = &known->config->routes[i];
-        if (leads_to(route, target->node) &&
+        if (cw_config_patterns_match(&route->to, target->node) &&
             reach(known, gateway_for(known, &route->via), steps - 1)) {
             target->reached |= bit;
             return true;

@@ -6,8 +6,10 @@
 
 #include "config/values.h"
 
+cw_read_value cw_read_priorities;     /* cw_config */
 cw_read_value cw_read_store;          /* cw_config_store */
 cw_read_value cw_read_links;          /* cw_config */
+cw_read_value cw_read_contacts;       /* cw_config_link */
 cw_read_value cw_read_dpp;            /* cw_config */
 cw_read_value cw_read_peers;          /* cw_dpp_settings */
 cw_read_value cw_read_advertisements; /* unused: they go into the reader's cw_config */

@@ -14,6 +14,11 @@ bool cw_read_bool(cw_reader *reader, const cw_yaml *value, void *out)
     return READ_WITH(cw_parse_bool, reader, value, out);
 }
 
+bool cw_read_count(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    return cw_read_uint(reader, value, 1, UINT32_MAX, out);
+}
+
 bool cw_read_size(cw_reader *reader, const cw_yaml *value, void *out)
 {
     uint64_t *bytes = out;
@@ -34,6 +39,14 @@ bool cw_read_duration(cw_reader *reader, const cw_yaml *value, void *out)
 bool cw_read_time(cw_reader *reader, const cw_yaml *value, void *out)
 {
     return READ_WITH(cw_parse_time, reader, value, out);
+}
+
+bool cw_check_window(cw_reader *reader, const cw_yaml *mapping, const char *key, cw_window window)
+{
+    return window.until > window.from ||
+           cw_reader_fail(reader, cw_yaml_at(mapping, key),
+                          "%s is not after the start, %s: check both times and their zones",
+                          cw_format_time(window.until).text, cw_format_time(window.from).text);
 }
 
 bool cw_read_uint(cw_reader *reader, const cw_yaml *value, uint64_t min, uint64_t max,
@@ -141,4 +154,12 @@ bool cw_read_some_patterns(cw_reader *reader, const cw_yaml *value, void *out)
     if (!cw_item_count(value))
         return cw_reader_fail(reader, value, "give a pattern or a list of them, like ipn:977000.*");
     return cw_read_patterns(reader, value, out);
+}
+
+bool cw_config_patterns_match(const cw_config_patterns *patterns, const cw_eid *eid)
+{
+    for (size_t i = 0; i < patterns->count; i++)
+        if (cw_pattern_matches(&patterns->items[i], eid))
+            return true;
+    return false;
 }

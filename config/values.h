@@ -4,6 +4,7 @@
 #include "config/reader.h"
 
 cw_read_value cw_read_bool;     /* bool */
+cw_read_value cw_read_count;    /* uint64_t, from 1 to UINT32_MAX */
 cw_read_value cw_read_size;     /* uint64_t bytes, never 0 */
 cw_read_value cw_read_rate;     /* uint64_t bit/s */
 cw_read_value cw_read_duration; /* cw_duration */
@@ -20,6 +21,9 @@ bool cw_read_keyword(cw_reader *reader, const cw_yaml *value, const char *const 
                      unsigned count, unsigned *out);
 bool cw_read_address(cw_reader *reader, const cw_yaml *value, uint16_t default_port,
                      cw_address *out);
+
+/* Fails at `key` of the mapping unless the window ends after it starts. */
+bool cw_check_window(cw_reader *reader, const cw_yaml *mapping, const char *key, cw_window window);
 
 /* cw_read_patterns, where an empty list would be a mistake. */
 cw_read_value cw_read_some_patterns;

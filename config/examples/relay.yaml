@@ -25,6 +25,15 @@ links:
     remote: "[2001:db8::1]:4556"
     neighbor: ipn:977000.1.0
     rate: 50 Mbit/s
+    contacts: # between these, bundles wait in the store
+      - from: 2040-03-01T10:00:00Z
+        until: 2040-03-01T10:12:00Z
+      - from: 2040-03-01T12:00:00Z
+        until: 2040-03-01T12:09:00Z
+
+priorities:
+  - to: ipn:977000.3 # commands to the lander overtake other traffic
+    priority: expedited
 
 routes:
   # The most specific pattern wins, whatever the order here.

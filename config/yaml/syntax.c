@@ -14,6 +14,39 @@ typedef struct excerpt {
     char text[LINE_SHOWN_MAX + 1];
 } excerpt;
 
+/* Text pasted from a web page has these where it indents, and after a colon or a dash. */
+static void mend_no_break_spaces(char *text)
+{
+    static const char no_break[] = "\u00a0";
+    char *to = text;
+    for (const char *from = text; *from;) {
+        bool mend = *from == no_break[0] && from[1] == no_break[1] &&
+                    (to == text || strchr("\n :-,", to[-1]) || strchr("\n #", from[2]));
+        *to++ = mend ? ' ' : *from;
+        from += mend ? strlen(no_break) : 1;
+    }
+    *to = '\0';
+}
+
+/* YAML allows tabs on a line that is blank or only a comment, but libyaml does not. */
+static void mend_idle_tabs(char *text)
+{
+    for (char *line = text; *line; line += *line == '\n') {
+        size_t indent = strspn(line, " \t");
+        if (strchr("#\n", line[indent]))
+            memset(line, ' ', indent);
+        line = strchrnul(line, '\n');
+    }
+}
+
+char *cw_yaml_mend_spaces(const char *text)
+{
+    char *copy = cw_strdup(text);
+    mend_no_break_spaces(copy);
+    mend_idle_tabs(copy);
+    return copy;
+}
+
 static excerpt excerpt_at(const char *text, size_t line_index)
 {
     for (; line_index && *text; line_index--) {
@@ -116,7 +149,9 @@ unsigned cw_yaml_explain(const yaml_parser_t *parser, const char *text, cw_error
         return (unsigned)began + 1;
 
     const char *fix = "check that the line is indented like its neighbours";
-    if (mentions(problem, "escape") || mentions(problem, "hexdecimal"))
+    if (strncmp(line.text, "```", 3) == 0)
+        fix = "remove this Markdown fence";
+    else if (mentions(problem, "escape") || mentions(problem, "hexdecimal"))
         fix = "put a value that holds a backslash in single quotes";
     else if (unclosed)
         fix = "close the quote or bracket that opens here";

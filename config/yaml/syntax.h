@@ -1,9 +1,12 @@
-/* libyaml's syntax errors, told in terms of what the writer probably meant. */
+/* Slips of syntax: mended where the meaning is plain, and otherwise explained. */
 #pragma once
 
 #include <yaml.h>
 
 #include "base/error.h"
+
+/* A copy, to be freed, without the tabs and no-break spaces that libyaml would stumble on. */
+char *cw_yaml_mend_spaces(const char *text);
 
 /* Sets the cause and likely fix for a parser that failed on `text`, and returns the line. */
 unsigned cw_yaml_explain(const yaml_parser_t *parser, const char *text, cw_error *error);

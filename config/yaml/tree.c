@@ -280,26 +280,13 @@ static bool build_tree(builder *build, yaml_parser_t *parser, const char *text, 
     return true;
 }
 
-/* YAML allows tabs on a line that is blank or only a comment, but libyaml does not. */
-static char *copy_without_idle_tabs(const char *text)
-{
-    char *copy = cw_strdup(text);
-    for (char *line = copy; *line; line += *line == '\n') {
-        size_t indent = strspn(line, " \t");
-        if (strchr("#\n", line[indent]))
-            memset(line, ' ', indent);
-        line = strchrnul(line, '\n');
-    }
-    return copy;
-}
-
 bool cw_yaml_parse(const char *text, cw_arena *arena, cw_yaml *root, cw_error *error)
 {
     yaml_parser_t parser;
     *root = (cw_yaml){.kind = CW_YAML_NULL, .line = 1};
     if (!yaml_parser_initialize(&parser))
         return cw_fail(error, "out of memory");
-    char *input = copy_without_idle_tabs(text);
+    char *input = cw_yaml_mend_spaces(text);
     yaml_parser_set_input_string(&parser, (const unsigned char *)input, strlen(input));
 
     builder build = {.arena = arena};

@@ -1,4 +1,5 @@
 /* causeway check: validates a settings file and says what it means. */
+#include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -26,14 +27,27 @@ static void say_patterns(const cw_pattern *patterns, size_t count, bool advertis
     }
 }
 
+static void say_window(const char *subject, cw_window window)
+{
+    bool starts = window.from != CW_ALWAYS, ends = window.until != CW_NEVER;
+    if (starts || ends)
+        say("  %s%s%s%s%s%s", subject, starts ? " from " : "",
+            starts ? cw_format_time(window.from).text : "", ends ? " until " : "",
+            ends ? cw_format_time(window.until).text : "",
+            window.until <= cw_time_now() ? ", which has passed" : "");
+}
+
 static void say_node(const cw_config *config)
 {
     say("Node %s%s%s", cw_eid_format(&config->node).text, config->domain ? " of " : "",
         config->domain ? config->domain : "");
     say("  keeps its state in %s", config->state_dir);
     say("  takes bundles of up to %s", cw_format_size(config->max_bundle_size).text);
-    say("  stores %s, up to %s", config->store.always ? "every bundle" : "bundles that must wait",
-        cw_format_size(config->store.limit).text);
+    say("  stores %s, up to %s or %" PRIu64 " bundles",
+        config->store.always ? "every bundle" : "bundles that must wait",
+        cw_format_size(config->store.limit).text, config->store.max_bundles);
+    if (config->status_reports)
+        say("  sends up to %" PRIu64 " status reports a second", config->status_report_limit);
     if (!config->link_count)
         say("  has no links, so it forwards nothing and only deals in routes");
 }
@@ -50,6 +64,8 @@ static void say_link(const cw_config_link *link)
     if (cw_link_settings_sends(settings))
         say("  sends to %s, rate %s", cw_link_end_format(&settings->remote).text,
             cw_format_rate(settings->rate).text);
+    for (size_t i = 0; i < link->contact_count; i++)
+        say_window("has a contact", link->contacts[i]);
     if (cw_link_settings_receives(settings)) {
         cw_address_text local = cw_link_end_format(&settings->listen);
         say("  receives on %s", local.text[0] ? local.text : settings->interface);
@@ -62,6 +78,16 @@ static void say_route(const cw_config *config, const cw_config_route *route)
     say("Route via %s, %s%s", cw_eid_format(&route->via).text,
         link ? "over the link " : "which is not a neighbor", link ? link->settings.name : "");
     say_patterns(route->to.items, route->to.count, false);
+}
+
+static void say_priority(const cw_config_priority *rule)
+{
+    say("Priority %s for bundles %s", cw_priority_names[rule->priority],
+        rule->from.count ? "from" : "to");
+    say_patterns(rule->from.items, rule->from.count, false);
+    if (rule->from.count && rule->to.count)
+        say("that go to");
+    say_patterns(rule->to.items, rule->to.count, false);
 }
 
 static void say_peer(const cw_dpp_peer_settings *peer)
@@ -80,16 +106,11 @@ static void say_peer(const cw_dpp_peer_settings *peer)
 
 static void say_advertisement(const cw_advertisement *advertisement)
 {
-    const cw_window *window = &advertisement->window;
     say("Advertisement with metric %u", advertisement->metric);
     say_patterns(advertisement->patterns, advertisement->pattern_count, true);
     if (!cw_eid_is_null(&advertisement->gateway))
         say("  names the gateway %s", cw_eid_format(&advertisement->gateway).text);
-    if (window->from != CW_ALWAYS)
-        say("  is valid from %s", cw_format_time(window->from).text);
-    if (window->until != CW_NEVER)
-        say("  is valid until %s%s", cw_format_time(window->until).text,
-            window->until <= cw_time_now() ? ", which has passed" : "");
+    say_window("is valid", advertisement->window);
     if (advertisement->bandwidth)
         say("  offers %s", cw_format_rate(advertisement->bandwidth).text);
     if (advertisement->max_bundle_size)
@@ -122,6 +143,8 @@ static void say_config(const cw_config *config, const cw_public_key *key)
         say_link(&config->links[i]);
     for (size_t i = 0; i < config->route_count; i++)
         say_route(config, &config->routes[i]);
+    for (size_t i = 0; i < config->priority_count; i++)
+        say_priority(&config->priorities[i]);
     const cw_config_patterns *old = &config->two_element_destinations;
     if (old->count) {
         say("Destinations that get two-element ipn EIDs");

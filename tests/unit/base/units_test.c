@@ -206,3 +206,13 @@ TEST(times_and_durations_read_back_exactly)
         REQUIRE(cw_parse_duration(cw_format_duration(value).text, &back, NULL) && back == value);
     }
 }
+
+TEST(a_long_value_leaves_room_for_the_cause)
+{
+    char text[1000] = "";
+    cw_error error;
+    cw_time time;
+    memset(text, 'x', sizeof text - 1);
+    ck_assert(!cw_parse_time(text, &time, &error));
+    assert_contains(error.message, "is not a time");
+}

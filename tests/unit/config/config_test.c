@@ -16,7 +16,9 @@ static const char full[] =
     "state_dir: state\n"
     "max_bundle_size: 1 mib\n"
     "two_element_destinations: ipn:977002.*\n"
-    "store: {limit: 2GB, always: Yes}\n"
+    "store: {limit: 2GB, always: Yes, max_bundles: 9}\n"
+    "status_reports: true\n"
+    "priorities: [{from: ipn:5.*, priority: Bulk}, {to: [ipn:6.1, ipn:6.2], priority: expedited}]\n"
     "links:\n"
     "  - &udp\n"
     "    name: to-esa\n"
@@ -34,6 +36,11 @@ static const char full[] =
     "    rate: unlimited\n"
     "    ipn_encoding: Two-Element\n"
     "    allow_unprotected_primary: true\n"
+    "    queue: 1 MB\n"
+    "    contacts:\n"
+    "      - {from: 1970-01-01T05:00:00Z, until: 1970-01-01T06:00:00Z}\n"
+    "      - {from: 1970-01-01T02:00:00Z, until: 1970-01-01T03:00:00Z}\n"
+    "      - {from: 1970-01-01T01:00:00Z, until: 1970-01-01T02:00:00Z}\n"
     "dpp:\n"
     "  listen: 127.0.0.1\n"
     "  key: /keys/dsn.key\n"
@@ -74,6 +81,8 @@ TEST(only_node_is_required)
     ck_assert_uint_eq(config->max_bundle_size, 256 << 20);
     ck_assert_uint_eq(config->store.limit, UINT64_C(10) << 30);
     ck_assert(!config->domain && !config->dpp && !config->store.always);
+    ck_assert(config->store.max_bundles == 5000000 && !config->status_reports);
+    ck_assert_uint_eq(config->status_report_limit, 10);
     ck_assert(!config->link_count && !config->route_count);
     cw_config_free(config);
 }
@@ -84,6 +93,7 @@ TEST(top_level_values_and_routes)
     ck_assert_str_eq(config->domain, "dsn.example.org");
     ck_assert_str_eq(config->state_dir, "/tmp/state");
     ck_assert(config->store.limit == 2000000000 && config->store.always);
+    ck_assert(config->store.max_bundles == 9 && config->status_reports);
     assert_text(cw_pattern_format(config->two_element_destinations.items), "ipn:977002.*");
     ck_assert(config->route_count == 2 && config->routes[1].to.count == 2);
     assert_text(cw_pattern_format(&config->routes[1].to.items[0]), "ipn:977003.[10-13]");
@@ -107,6 +117,29 @@ TEST(links)
     ck_assert(lab->ipn_encoding == CW_IPN_RECOMMENDED && !lab->allow_unprotected_primary);
     ck_assert_ptr_eq(cw_config_find_link(config, "Downlink"), wire);
     ck_assert_ptr_null(cw_config_find_link(config, "down"));
+    cw_config_free(config);
+}
+
+TEST(contacts_are_sorted_and_joined)
+{
+    cw_config *config = accepted(full);
+    const cw_config_link *wire = &config->links[2];
+    ck_assert(wire->contact_count == 2 && config->links[0].contact_count == 0);
+    ck_assert(wire->contacts[0].from == CW_HOUR && wire->contacts[0].until == 3 * CW_HOUR);
+    ck_assert(wire->contacts[1].from == 5 * CW_HOUR && wire->contacts[1].until == 6 * CW_HOUR);
+    ck_assert(wire->queue == 1000000 && config->links[0].queue == 16 << 20);
+    cw_config_free(config);
+}
+
+TEST(priorities_keep_their_order)
+{
+    cw_config *config = accepted(full);
+    const cw_config_priority *rules = config->priorities;
+    cw_eid eid = {CW_EID_IPN, .ipn = {6, 2, 1}};
+    ck_assert_uint_eq(config->priority_count, 2);
+    ck_assert(rules[0].priority == CW_PRIORITY_BULK && rules[1].priority == CW_PRIORITY_EXPEDITED);
+    ck_assert(!cw_config_patterns_match(&rules[0].from, &eid) && rules[0].to.count == 0);
+    ck_assert(cw_config_patterns_match(&rules[1].to, &eid));
     cw_config_free(config);
 }
 

@@ -10,6 +10,7 @@
 /* The next two are one line each, and leave a link open. */
 #define HEARS(name) "- {name: " name ", type: btpu-udp, listen: '127.0.0.1:1',\n"
 #define SENDS "- {name: a, type: btpu-udp, remote: '127.0.0.1:1', rate: 1,\n"
+#define PASS(from, until) "{from: 2030-01-01T" from ":00Z, until: 2030-01-01T" until ":00Z}"
 #define LINKED NODE "links:\n" SENDS " neighbor: ipn:2.0}\nroutes:\n" /* five lines */
 
 static const struct {
@@ -34,7 +35,7 @@ static const struct {
     {NODE "domain: a b", 2, "domain: "},
     {NODE "state_dir: ~/state", 2, "full path"},
     {NODE "max_bundle_size: 0", 2, "larger size"},
-    {NODE "max_bundle_size: 1 TB", 2, "from 64 B to 64 GiB"},
+    {NODE "max_bundle_size: 1 TB", 2, "from 64 B to 2 GiB"},
     {NODE "store:\n  limit: 10G", 3, "limit: '10G' is ambiguous"},
     {NODE "two_element_destinations:\n- ipn:1.*\n- nonsense", 4, "two_element_destinations: "},
 
@@ -54,6 +55,14 @@ static const struct {
      "ipn:2.0 is Private Use"},
     {"node: ipn:1.0\ndomain: a.example\nlinks:\n" SENDS " domain: b.example}", 5,
      "our node ipn:1.0 is Private Use"},
+
+    {NODE "priorities:\n- priority: bulk", 3, "add 'from' or 'to'"},
+    {NODE "priorities:\n- to: ipn:*\n  priority: high", 4, "bulk, normal or expedited"},
+    {NODE "links:\n" HEARS("a") " contacts: " PASS("10", "11") "}", 4, "give it a 'remote'"},
+    {NODE "links:\n" SENDS " contacts: []}", 4, "would never send"},
+    {NODE "links:\n" SENDS " contacts: " PASS("11", "10") "}", 4, "not after the start"},
+    {NODE "links:\n" SENDS " contacts: [" PASS("11", "13") ",\n" PASS("10", "12") "]}", 4,
+     "overlaps the one on line 5"},
 
     {LINKED "- to: ipn:5.*", 6, "lacks 'via'"},
     {LINKED "- to: []\n  via: ipn:2.0", 6, "give a pattern"},
@@ -93,7 +102,7 @@ static const struct {
      "no time zone"},
     {DPP "  advertise:\n  - patterns: ipn:1.*\n    valid_from: 2030-01-01T10:00:00Z\n"
          "    valid_until: 2030-01-01T11:00:00+01:00",
-     8, "not after valid_from"},
+     8, "not after the start"},
 };
 
 TEST_ROWS(a_fault_has_its_line_and_cause, CW_COUNT(files))
