@@ -11,32 +11,32 @@
 enum {
     RUN_FRAMES = 64,
     RUN_OCTETS = 65507,
-    RUNS = CW_BATCH_FRAMES / RUN_FRAMES,
+    RUNS = CW_FRAME_BATCH_MAX / RUN_FRAMES,
 };
 
 typedef struct segment_option {
     alignas(struct cmsghdr) uint8_t bytes[CMSG_SPACE(sizeof(uint16_t))];
 } segment_option;
 
-void cw_batch_init(cw_batch *batch, size_t largest_frame)
+void cw_frame_batch_init(cw_frame_batch *batch, size_t largest_frame)
 {
     size_t run = CW_MAX(CW_MIN(RUN_OCTETS / largest_frame, (size_t)RUN_FRAMES), (size_t)1);
-    *batch = (cw_batch){.capacity = RUNS * run};
+    *batch = (cw_frame_batch){.capacity = RUNS * run};
     batch->bytes = cw_alloc(batch->capacity * largest_frame);
 }
 
-void cw_batch_free(cw_batch *batch)
+void cw_frame_batch_free(cw_frame_batch *batch)
 {
     free(batch->bytes);
 }
 
-static size_t octets_between(const cw_batch *batch, size_t first, size_t end)
+static size_t octets_between(const cw_frame_batch *batch, size_t first, size_t end)
 {
     return batch->start[end] - batch->start[first];
 }
 
 /* A run's frames are of one size, except that the last may be shorter. */
-static size_t end_of_run(const cw_batch *batch, size_t first)
+static size_t end_of_run(const cw_frame_batch *batch, size_t first)
 {
     size_t stride = octets_between(batch, first, first + 1);
     size_t limit = CW_MIN(batch->count, first + RUN_FRAMES);
@@ -62,14 +62,15 @@ static void ask_to_segment(struct msghdr *message, segment_option *option, uint1
     memcpy(CMSG_DATA(header), &stride, sizeof stride);
 }
 
-int cw_batch_send(cw_batch *batch, int descriptor, void *to, socklen_t to_size, bool segment)
+int cw_frame_batch_send(cw_frame_batch *batch, int descriptor, void *to, socklen_t to_size,
+                        bool segment)
 {
-    struct mmsghdr messages[CW_BATCH_FRAMES];
+    struct mmsghdr messages[CW_FRAME_BATCH_MAX];
     struct {
         struct iovec bytes;
         segment_option option;
         size_t end;
-    } runs[CW_BATCH_FRAMES];
+    } runs[CW_FRAME_BATCH_MAX];
 
     unsigned count = 0;
     for (size_t first = batch->sent; first < batch->count; first = runs[count++].end) {

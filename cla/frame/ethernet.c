@@ -16,7 +16,8 @@ enum {
 
 typedef struct ethernet {
     cw_medium medium;
-    cw_mac own;
+    cw_mac own;        /* the interface's address now */
+    cw_mac sending_as; /* and when the sender was opened */
     struct sockaddr_ll to;
 } ethernet;
 
@@ -123,26 +124,39 @@ static bool receiver_holds(cw_medium *medium, int descriptor)
            here.sll_ifindex == interface.index;
 }
 
-static bool sender_holds(cw_medium *medium, cw_error *error)
+static bool find_way_out(ethernet *self, cw_interface *interface, cw_error *error)
 {
-    ethernet *self = ethernet_of(medium);
-    cw_interface interface;
-    if (!find_interface(self, &interface, error) ||
-        !cw_interface_check_running(&interface, error) || !check_mtu(self, &interface, error))
-        return false;
-    self->to.sll_ifindex = interface.index;
-    return true;
+    return find_interface(self, interface, error) && cw_interface_check_running(interface, error) &&
+           check_mtu(self, interface, error);
 }
 
 static bool open_sender(cw_medium *medium, int *descriptor, cw_error *error)
 {
-    return sender_holds(medium, error) && open_socket(SOCK_DGRAM, descriptor, error);
+    ethernet *self = ethernet_of(medium);
+    cw_interface interface;
+    if (!find_way_out(self, &interface, error))
+        return false;
+    self->to.sll_ifindex = interface.index;
+    self->sending_as = interface.mac;
+    return open_socket(SOCK_DGRAM, descriptor, error);
 }
 
-static int send_frames(cw_medium *medium, int descriptor, cw_batch *batch)
+/* Frames from a new address are a new channel, where the transfers under way mean nothing. */
+static bool sender_holds(cw_medium *medium, cw_error *error)
 {
     ethernet *self = ethernet_of(medium);
-    return cw_batch_send(batch, descriptor, &self->to, sizeof self->to, false);
+    cw_interface interface;
+    if (!find_way_out(self, &interface, error))
+        return false;
+    if (interface.index != self->to.sll_ifindex || !cw_mac_equal(interface.mac, self->sending_as))
+        return cw_fail(error, "interface %s was replaced or has a new address", interface.name);
+    return true;
+}
+
+static int send_frames(cw_medium *medium, int descriptor, cw_frame_batch *batch)
+{
+    ethernet *self = ethernet_of(medium);
+    return cw_frame_batch_send(batch, descriptor, &self->to, sizeof self->to, false);
 }
 
 static bool is_for_us(const ethernet *self, cw_mac source, cw_mac destination)

@@ -12,7 +12,7 @@ enum {
     /* Any frame or coalesced run fits. The odd size keeps slots out of each other's cache sets. */
     SLOT_SIZE = 65536 + 1600,
     /* More than an outbox sends in a turn, so that a link keeps up with one on the same loop. */
-    FRAMES_PER_TURN = 2 * CW_BATCH_FRAMES,
+    FRAMES_PER_TURN = 2 * CW_FRAME_BATCH_MAX,
 };
 
 /* Only the pages that frames reach take up memory. */

@@ -40,7 +40,7 @@ typedef struct cw_medium_ops {
      * Sends some of the batch, and returns 0 or an errno. EINTR means that the cause of a failure
      * is gone, and the frames should be offered again at once.
      */
-    int (*send)(cw_medium *medium, int descriptor, cw_batch *batch);
+    int (*send)(cw_medium *medium, int descriptor, cw_frame_batch *batch);
 
     /* Narrows `arrival`, which starts as the whole message. False if it is not for this link. */
     bool (*unwrap)(cw_medium *medium, struct msghdr *message, cw_arrival *arrival);

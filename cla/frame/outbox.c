@@ -26,20 +26,21 @@ static void continue_next_turn(cw_outbox *outbox)
 static void wait_until(cw_outbox *outbox, cw_ticks when)
 {
     outbox->waiting = true;
-    cw_alarm_set(outbox->alarm, when);
+    cw_watch_set_alarm(outbox->alarm, when);
 }
 
 static void fill(cw_outbox *outbox, cw_ticks now)
 {
-    cw_batch *batch = &outbox->batch;
+    cw_frame_batch *batch = &outbox->batch;
     size_t overhead = outbox->medium->settings->overhead;
     cw_pacer_advance(&outbox->pacer, now);
     outbox->more = false;
     while (batch->count < batch->capacity && cw_pacer_allows(&outbox->pacer)) {
-        size_t size = outbox->framing->fill(outbox->framing->context, cw_batch_room(batch), now);
+        size_t size =
+            outbox->framing->fill(outbox->framing->context, cw_frame_batch_room(batch), now);
         if (!size)
             return;
-        cw_batch_add(batch, size);
+        cw_frame_batch_add(batch, size);
         cw_pacer_spend(&outbox->pacer, size + overhead);
     }
     outbox->more = true;
@@ -47,7 +48,7 @@ static void fill(cw_outbox *outbox, cw_ticks now)
 
 static int transmit(cw_outbox *outbox)
 {
-    cw_batch *batch = &outbox->batch;
+    cw_frame_batch *batch = &outbox->batch;
     size_t first = batch->sent;
     int failure =
         outbox->medium->ops->send(outbox->medium, cw_watch_descriptor(outbox->socket), batch);
@@ -80,7 +81,7 @@ static void plan_next_batch(cw_outbox *outbox)
         cw_pacer_rest(&outbox->pacer);
         cw_ticks deadline = outbox->framing->deadline(outbox->framing->context);
         if (deadline != CW_NEVER)
-            cw_alarm_set(outbox->alarm, deadline);
+            cw_watch_set_alarm(outbox->alarm, deadline);
     } else if (cw_pacer_allows(&outbox->pacer)) {
         continue_next_turn(outbox);
     } else {
@@ -99,7 +100,7 @@ static void take_turn(void *context)
     outbox->waiting = false;
 
     cw_ticks now = cw_ticks_now();
-    cw_batch *batch = &outbox->batch;
+    cw_frame_batch *batch = &outbox->batch;
     if (!batch->count)
         fill(outbox, now);
     if (batch->count) {
@@ -112,7 +113,7 @@ static void take_turn(void *context)
             continue_next_turn(outbox);
             return;
         }
-        cw_batch_clear(batch);
+        cw_frame_batch_clear(batch);
         outbox->framing->sent(outbox->framing->context);
     }
     plan_next_batch(outbox);
@@ -132,13 +133,13 @@ void cw_outbox_wake(cw_outbox *outbox)
 
 bool cw_outbox_open(cw_outbox *outbox, uv_loop_t *loop, cw_error *error)
 {
-    outbox->alarm = cw_alarm_open(loop, take_turn, outbox, error);
+    outbox->alarm = cw_watch_open_alarm(loop, take_turn, outbox, error);
     if (!outbox->alarm)
         return false;
     outbox->next_turn = CW_NEW(uv_idle_t);
     uv_idle_init(loop, outbox->next_turn);
     outbox->next_turn->data = outbox;
-    cw_batch_init(&outbox->batch, outbox->medium->pdu_size);
+    cw_frame_batch_init(&outbox->batch, outbox->medium->pdu_size);
     cw_pacer_init(&outbox->pacer, outbox->medium->settings->rate, cw_ticks_now());
     return true;
 }
@@ -155,7 +156,7 @@ void cw_outbox_close(cw_outbox *outbox)
     cw_watch_close(&outbox->socket);
     cw_watch_close(&outbox->alarm);
     uv_close((uv_handle_t *)outbox->next_turn, free_handle);
-    cw_batch_free(&outbox->batch);
+    cw_frame_batch_free(&outbox->batch);
 }
 
 bool cw_outbox_start(cw_outbox *outbox, int descriptor, cw_error *error)
@@ -182,6 +183,6 @@ void cw_outbox_stop(cw_outbox *outbox)
 
 void cw_outbox_abandon(cw_outbox *outbox)
 {
-    cw_batch_clear(&outbox->batch);
+    cw_frame_batch_clear(&outbox->batch);
     outbox->framing->abandoned(outbox->framing->context);
 }

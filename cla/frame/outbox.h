@@ -15,7 +15,7 @@ typedef struct cw_outbox {
     cw_watch *socket; /* NULL while it is stopped */
     cw_watch *alarm;
     uv_idle_t *next_turn;
-    cw_batch batch;
+    cw_frame_batch batch;
     cw_pacer pacer;
     bool more;              /* the framing may have frames to fill */
     bool waiting;           /* for the socket or the alarm, which waking must not cut short */

@@ -142,10 +142,10 @@ static bool sender_holds(cw_medium *medium, cw_error *error)
     return true;
 }
 
-static int send_frames(cw_medium *medium, int descriptor, cw_batch *batch)
+static int send_frames(cw_medium *medium, int descriptor, cw_frame_batch *batch)
 {
     udp *self = udp_of(medium);
-    int failure = cw_batch_send(batch, descriptor, NULL, 0, self->segment);
+    int failure = cw_frame_batch_send(batch, descriptor, NULL, 0, self->segment);
     if (batch->sent == batch->count)
         return 0;
 

@@ -10,7 +10,7 @@
 #include "cla/frame/network.h"
 
 enum {
-    ERRORS_PER_CALL = CW_BATCH_FRAMES,
+    ERRORS_PER_CALL = CW_FRAME_BATCH_MAX,
 };
 
 /* The same options under each family's names. */

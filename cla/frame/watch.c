@@ -76,7 +76,7 @@ void cw_watch_close(cw_watch **watch)
     *watch = NULL;
 }
 
-cw_watch *cw_alarm_open(uv_loop_t *loop, cw_watch_fn *ring, void *context, cw_error *error)
+cw_watch *cw_watch_open_alarm(uv_loop_t *loop, cw_watch_fn *ring, void *context, cw_error *error)
 {
     int timer = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
     cw_watch *alarm = cw_watch_open(loop, timer, ring, context, error);
@@ -87,7 +87,7 @@ cw_watch *cw_alarm_open(uv_loop_t *loop, cw_watch_fn *ring, void *context, cw_er
     return alarm;
 }
 
-void cw_alarm_set(cw_watch *alarm, cw_ticks when)
+void cw_watch_set_alarm(cw_watch *alarm, cw_ticks when)
 {
     struct itimerspec setting = {.it_value = {when / CW_SECOND, when % CW_SECOND * 1000}};
     timerfd_settime(alarm->descriptor, TFD_TIMER_ABSTIME, &setting, NULL);

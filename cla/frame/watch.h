@@ -26,7 +26,7 @@ int cw_watch_descriptor(const cw_watch *watch);
 void cw_watch_close(cw_watch **watch);
 
 /* A watch that is ready at a set tick, for libuv's timers count whole milliseconds. */
-cw_watch *cw_alarm_open(uv_loop_t *loop, cw_watch_fn *ring, void *context, cw_error *error);
+cw_watch *cw_watch_open_alarm(uv_loop_t *loop, cw_watch_fn *ring, void *context, cw_error *error);
 
 /* Rings once, in place of any earlier setting. */
-void cw_alarm_set(cw_watch *alarm, cw_ticks when);
+void cw_watch_set_alarm(cw_watch *alarm, cw_ticks when);

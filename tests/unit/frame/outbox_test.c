@@ -11,7 +11,7 @@ static numbered frames;
 static cw_outbox outbox;
 
 /* Every other call fails, or all of them; the others take three frames. */
-static int send_some(cw_medium *medium, int descriptor, cw_batch *batch)
+static int send_some(cw_medium *medium, int descriptor, cw_frame_batch *batch)
 {
     REQUIRE(frames.confirmed <= next_number);
     if (++calls % 2 || calls < failing_calls)
@@ -97,7 +97,7 @@ TEST(a_turn_of_the_loop_fills_one_batch_and_an_idle_outbox_asks_for_none)
     start(CW_RATE_UNLIMITED, 0, 1000);
     ck_assert_uint_eq(frames.filled, 0);
     uv_run(uv_default_loop(), UV_RUN_NOWAIT);
-    ck_assert_uint_eq(frames.filled, CW_BATCH_FRAMES);
+    ck_assert_uint_eq(frames.filled, CW_FRAME_BATCH_MAX);
     run_until(frames.confirmed == 1000);
     ck_assert_int_eq(uv_backend_timeout(uv_default_loop()), -1);
     finish();

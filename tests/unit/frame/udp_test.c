@@ -26,11 +26,11 @@ TEST_ROWS(each_frame_is_one_datagram, CW_COUNT(cases))
     cw_medium *medium = cw_udp_medium_open(uv_default_loop(), &settings, NULL, NULL, NULL);
     ck_assert(medium->ops->open_sender(medium, &sender, NULL));
 
-    cw_batch batch;
-    cw_batch_init(&batch, 1472);
+    cw_frame_batch batch;
+    cw_frame_batch_init(&batch, 1472);
     for (size_t i = 0; i < CW_COUNT(sizes); i++) {
-        memset(cw_batch_room(&batch), (int)i, sizes[i]);
-        cw_batch_add(&batch, sizes[i]);
+        memset(cw_frame_batch_room(&batch), (int)i, sizes[i]);
+        cw_frame_batch_add(&batch, sizes[i]);
     }
     if (cases[row].kernel_refuses) {
         /* It segments nothing that has no checksum. */
@@ -46,7 +46,7 @@ TEST_ROWS(each_frame_is_one_datagram, CW_COUNT(cases))
         ck_assert_int_eq(recv(peer, datagram, sizeof datagram, 0), sizes[i]);
         ck_assert_mem_eq(datagram, memset(expected, (int)i, sizes[i]), sizes[i]);
     }
-    cw_batch_free(&batch);
+    cw_frame_batch_free(&batch);
     close(sender);
     medium->ops->close(medium);
     finish_loop();

@@ -43,9 +43,9 @@ static void note_time(void *rang)
 TEST(an_alarm_rings_once_and_never_early)
 {
     cw_ticks rang = 0, due = cw_ticks_now() + 2500;
-    cw_watch *alarm = cw_alarm_open(uv_default_loop(), note_time, &rang, NULL);
-    cw_alarm_set(alarm, due - CW_SECOND);
-    cw_alarm_set(alarm, due);
+    cw_watch *alarm = cw_watch_open_alarm(uv_default_loop(), note_time, &rang, NULL);
+    cw_watch_set_alarm(alarm, due - CW_SECOND);
+    cw_watch_set_alarm(alarm, due);
     run_until(rang);
     ck_assert_int_ge(rang, due);
     rang = 0;
