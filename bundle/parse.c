@@ -28,7 +28,8 @@ static bool crc_matches(cw_crc_type type, cw_span block, cw_span value)
     size_t before = (size_t)(value.data - block.data);
     uint32_t crc = cw_crc(type, 0, (cw_span){block.data, before});
     crc = cw_crc(type, crc, (cw_span){zeros, value.size});
-    crc = cw_crc(type, crc, cw_span_after(block, before + value.size));
+    if (before + value.size < block.size)
+        crc = cw_crc(type, crc, cw_span_after(block, before + value.size));
     return crc == (type == CW_CRC_16 ? cw_load_be16(value.data) : cw_load_be32(value.data));
 }
 

@@ -4,7 +4,8 @@
 
 enum {
     DEPTH_MAX = 16,
-    INDEFINITE = 31, /* in the low five bits of an item's first byte */
+    LOW_BITS = 0x1f, /* of an item's first byte: a tiny value, a width, or INDEFINITE */
+    INDEFINITE = 31,
     SIMPLE_FALSE = 0xf4,
     SIMPLE_TRUE = 0xf5,
 };
@@ -50,38 +51,45 @@ void cw_cbor_refuse(cw_cbor_reader *reader, const char *problem)
  * integer. So lengths are checked here, against what is left, and the unassigned tags and simple
  * values that libcbor 0.8 refuses can be skipped.
  */
-static head read_head(cw_cbor_reader *reader)
+static uint64_t read_argument(cw_cbor_reader *reader)
 {
     static const struct cbor_callbacks callbacks = {
         .uint8 = on_8, .uint16 = on_16, .uint32 = on_32, .uint64 = on_64};
-    cw_span rest = reader->rest;
-    if (!rest.size) {
+    uint8_t number[CW_CBOR_HEAD_MAX] = {0};
+    size_t size = sizeof number;
+    if (reader->rest.size >= sizeof number)
+        memcpy(number, reader->rest.data, sizeof number); /* a constant size needs no call */
+    else
+        memcpy(number, reader->rest.data, size = reader->rest.size);
+    number[0] &= LOW_BITS;
+
+    uint64_t value = 0;
+    struct cbor_decoder_result result = cbor_stream_decode(number, size, &callbacks, &value);
+    if (result.status == CBOR_DECODER_FINISHED)
+        reader->rest = cw_span_after(reader->rest, result.read);
+    else
+        cw_cbor_refuse(reader, result.status == CBOR_DECODER_NEDATA ? truncated : "malformed CBOR");
+    return value;
+}
+
+static inline head read_head(cw_cbor_reader *reader)
+{
+    if (!reader->rest.size) {
         cw_cbor_refuse(reader, truncated);
         return (head){0};
     }
-    uint8_t number[CW_CBOR_HEAD_MAX] = {rest.data[0] & INDEFINITE};
-    head item = {.type = (cbor_type)(rest.data[0] >> 5), .value = number[0]};
+    uint8_t first = reader->rest.data[0];
+    head item = {.type = (cbor_type)(first >> 5), .value = first & LOW_BITS};
     item.indefinite =
-        number[0] == INDEFINITE && item.type >= CBOR_TYPE_BYTESTRING && item.type <= CBOR_TYPE_MAP;
-    if (number[0] < CW_CBOR_TINY || item.indefinite) {
-        reader->rest = cw_span_after(rest, 1);
-        return item;
-    }
-    size_t size = rest.size < sizeof number ? rest.size : sizeof number;
-    if (size == sizeof number)
-        memcpy(number + 1, rest.data + 1, sizeof number - 1); /* a constant size is one move */
+        item.value == INDEFINITE && item.type >= CBOR_TYPE_BYTESTRING && item.type <= CBOR_TYPE_MAP;
+    if (item.value < CW_CBOR_TINY || item.indefinite)
+        reader->rest = cw_span_after(reader->rest, 1);
     else
-        memcpy(number + 1, rest.data + 1, size - 1);
-    struct cbor_decoder_result result = cbor_stream_decode(number, size, &callbacks, &item.value);
-    if (result.status != CBOR_DECODER_FINISHED) {
-        cw_cbor_refuse(reader, result.status == CBOR_DECODER_NEDATA ? truncated : "malformed CBOR");
-        return (head){0};
-    }
-    reader->rest = cw_span_after(rest, result.read);
+        item.value = read_argument(reader);
     return item;
 }
 
-static uint64_t read_definite(cw_cbor_reader *reader, cbor_type type, const char *problem)
+static inline uint64_t read_definite(cw_cbor_reader *reader, cbor_type type, const char *problem)
 {
     head item = read_head(reader);
     if (item.type == type && !item.indefinite)

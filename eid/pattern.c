@@ -25,7 +25,7 @@ cw_pattern cw_pattern_from_eid(const cw_eid *eid)
     if (eid->scheme != CW_EID_DTN)
         return cw_pattern_from_nodes(eid->ipn.allocator, eid->ipn.node, eid->ipn.node);
     return (cw_pattern){.kind = CW_PATTERN_DTN_NAME,
-                        .dtn = {eid->dtn.authority, (uint8_t)eid->dtn.authority_length}};
+                        .dtn = {eid->dtn.authority, (uint8_t)eid->dtn.authority_length, 0}};
 }
 
 static const char *parse_nodes(cw_syntax nodes, uint32_t *first, uint32_t *last)

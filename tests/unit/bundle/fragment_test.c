@@ -78,7 +78,7 @@ TEST(ions_fragments_make_a_valid_bundle)
     const cw_bundle *whole = sample_of(cw_reassembly_build(reassembly));
     ck_assert(!cw_bundle_is_fragment(whole) && whole->payload.size == 500);
     for (size_t i = 0; i < 500; i++)
-        REQUIRE(whole->payload.data[i] == "hello world"[i % 11]);
+        REQUIRE(whole->payload.data[i] == (uint8_t) "hello world"[i % 11]);
     cw_reassembly_free(reassembly);
 }
 
