@@ -96,25 +96,33 @@ static void offer(struct search *search, const cw_fib_match *match)
         cw_fib_choice_offer(&search->nearest, match);
 }
 
+static void note_claim(bars *found, const cw_fib_match *match, cw_time time)
+{
+    if (cw_route_is_claim(match->attributes) && cw_route_is_valid_at(match->attributes, time))
+        found->leaving = CW_MAX(found->leaving, match->score + 1);
+}
+
+static void note_waiting(bars *found, const cw_fib_match *match)
+{
+    if (match->verdict == CW_FIB_WAITING && !cw_route_is_stale(match->attributes))
+        found->all = CW_MAX(found->all, match->score);
+}
+
 static void weigh(struct search *search, cw_fib_match *match)
 {
-    const cw_route_attributes *attributes = match->attributes;
-    if (cw_route_is_claim(attributes) &&
-        cw_route_is_valid_at(attributes, search->inquiry->query->time))
-        search->found.leaving = CW_MAX(search->found.leaving, match->score + 1);
+    note_claim(&search->found, match, search->inquiry->query->time);
     if (cw_fib_choice_outranks(&search->usable, match))
         return;
-
     match->verdict = check(search, match);
-    if (attributes->path_length && match->verdict > CW_FIB_OWN_PATTERN)
-        search->lowest_leaving = CW_MIN(search->lowest_leaving, match->score);
     offer(search, match);
-    if (cw_route_is_stale(attributes))
-        return;
-    if (match->verdict == CW_FIB_WAITING)
-        search->found.all = CW_MAX(search->found.all, match->score);
-    if (match->verdict == CW_FIB_WAITING || match->verdict == CW_FIB_CHOSEN)
-        search->visitor.floor = CW_MAX(search->visitor.floor, match->score);
+    note_waiting(&search->found, match);
+    if (match->attributes->path_length && match->score >= search->applied.leaving)
+        search->lowest_leaving = CW_MIN(search->lowest_leaving, match->score);
+
+    uint32_t *floor = &search->visitor.floor;
+    *floor = CW_MAX(*floor, search->found.all);
+    if (match->verdict == CW_FIB_CHOSEN && !cw_route_is_stale(match->attributes))
+        *floor = CW_MAX(*floor, match->score);
 }
 
 static cw_fib_match match_of(const cw_fib_entry *entry, const cw_route *route)
@@ -203,34 +211,36 @@ typedef struct explanation {
     size_t count, capacity;
 } explanation;
 
-static cw_fib_verdict judge(const struct search *search, cw_fib_match *match)
-{
-    search->inquiry->nested = 0;
-    cw_fib_verdict verdict = check(search, match);
-    if (verdict != CW_FIB_CHOSEN)
-        return verdict;
-    const cw_fib_match *winner = cw_fib_choice_winner(&search->usable);
-    if (!winner || (cw_route_is_stale(winner->attributes) && match->score < search->found.all))
-        return CW_FIB_LOST_SCORE;
-    return cw_fib_choice_verdict(&search->usable, match);
-}
-
 static void keep(explanation *all, const cw_fib_match *match)
 {
     all->matches = cw_grow(all->matches, &all->capacity, all->count + 1, sizeof *match);
     all->matches[all->count++] = *match;
 }
 
-static void explain_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
+static void collect_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
 {
     explanation *all = CW_CONTAINER(visitor, explanation, visitor);
     for (const cw_route *at = cw_route_visible(entry->routes); at; at = cw_route_next(at)) {
-        if (at->serial == all->matches[0].serial)
-            continue;
         cw_fib_match match = match_of(entry, at);
-        match.verdict = judge(&all->search, &match);
-        keep(all, &match);
+        note_claim(&all->search.applied, &match, all->search.inquiry->query->time);
+        if (match.serial != all->matches[0].serial)
+            keep(all, &match);
     }
+}
+
+/* Applies the search's rules to the routes that it did not choose, most of which it never saw. */
+static void judge(struct search *search, cw_fib_match *others, size_t count)
+{
+    for (cw_fib_match *match = others; match < others + count; match++) {
+        search->inquiry->nested = 0;
+        match->verdict = check(search, match);
+        note_waiting(&search->found, match);
+    }
+    for (cw_fib_match *match = others; match < others + count; match++)
+        if (match->verdict == CW_FIB_CHOSEN)
+            match->verdict = search->usable.count && match->score >= search->found.all
+                                 ? cw_fib_choice_verdict(&search->usable, match)
+                                 : CW_FIB_LOST_SCORE;
 }
 
 static int nearest_first(const void *left, const void *right)
@@ -246,13 +256,13 @@ static int nearest_first(const void *left, const void *right)
 cw_fib_match *cw_fib_explain(const cw_fib *fib, const cw_fib_query *query, size_t *count)
 {
     struct inquiry inquiry = {.fib = fib, .query = query};
-    explanation all = {.visitor.visit = explain_entry};
+    explanation all = {.visitor.visit = collect_entry};
     run_search(&all.search, &inquiry, query->destination);
     const cw_fib_match *result = result_of(&all.search);
     if (result) {
         keep(&all, result);
-        all.search.applied = all.search.found;
         cw_fib_index_match(&fib->index, query->destination, &all.visitor);
+        judge(&all.search, all.matches + 1, all.count - 1);
         qsort(all.matches + 1, all.count - 1, sizeof *all.matches, nearest_first);
     }
     end_search(&all.search);

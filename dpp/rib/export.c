@@ -4,7 +4,7 @@
 #include "dpp/rib/wire.h"
 
 enum {
-    SLICE = 8192 /* patterns and routes looked at */
+    SLICE = 4096 /* patterns and routes looked at */
 };
 
 static const cw_eid no_gateway;

@@ -1,0 +1,49 @@
+/*
+ * RIBs whose peers speak text. Every update passes through its packed form. An update is items
+ * with "; " between them, and an item is words:
+ *
+ *     +ipn:1.* path=b,c metric=5 via=ipn:2.1.0 from=10 until=20 rate=9600 size=500 keep=7:hello
+ *     -ipn:1.* from=10
+ *
+ * Times are in seconds. "keep" is a transitive unknown attribute, and "shed" one that is not.
+ */
+#pragma once
+
+#include "dpp/rib/rib.h"
+#include "dpp/rib/wire.h"
+#include "tests/unit/support/test.h"
+
+/*
+ * Node 1 of allocators 1 to 99 has a link, as has dtn://b/; allocator 50's carries 1000 bits a
+ * second and bundles of up to 500 bytes, and allocator 51's is waiting. A link's handle is
+ * &cut[allocator], which is set to true to take the link away.
+ */
+typedef struct router {
+    cw_fib *fib;
+    cw_rib *rib;
+    bool cut[100];
+    cw_time now; /* also its ticks */
+    size_t wakes;
+} router;
+
+void router_open(router *self, const char *domain, const char *node, bool controller);
+void router_close(router *self);
+void router_work(router *self);
+void router_advertise(router *self, const char *items);
+void router_add(router *self, cw_route_kind kind, const char *to, const char *gateway);
+bool router_lookup(router *self, const char *destination, cw_fib_match *match);
+
+/* The gateway chosen, or why there is none. */
+const char *router_route(router *self, const char *destination);
+
+/* One that reads our extensions. */
+cw_rib_peer *router_peer(router *self, const char *domain);
+
+void deliver(cw_rib_peer *peer, const cw_route_update *update);
+void tell(cw_rib_peer *peer, const char *items);
+
+/* All that is due to the peer, once the router has done its work. */
+const char *hear(router *self, cw_rib_peer *peer);
+
+#define assert_count(peer, counter, count) \
+    ck_assert_uint_eq(cw_rib_peer_report(peer).counters[counter], count)
