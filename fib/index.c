@@ -217,7 +217,7 @@ static void match_dtn(const cw_fib_index *index, const cw_eid *eid, cw_fib_visit
     char name[CW_EID_AUTHORITY_MAX] = "";
     uint8_t length = (uint8_t)eid->dtn.authority_length;
     copy_lower(name, eid->dtn.authority, length);
-    match_text(index, (cw_pattern){CW_PATTERN_DTN_NAME, .dtn = {name, length}}, visitor);
+    match_text(index, (cw_pattern){CW_PATTERN_DTN_NAME, .dtn = {name, length, 0}}, visitor);
     if (!index->suffixes.count || visitor->floor > length)
         return;
     for (size_t back = CW_MIN(length + 1u, CW_COUNT(index->with_suffix)); back-- > 0;)

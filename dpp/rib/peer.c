@@ -132,7 +132,7 @@ bool cw_rib_is_too_local(const cw_rib_peer *peer, const cw_pattern *pattern, con
 {
     bool local_node = pattern->kind == CW_PATTERN_IPN_NODE &&
                       cw_eid_is_local_node(&(cw_eid){
-                          CW_EID_IPN, .ipn = {pattern->ipn.allocator, pattern->ipn.first}});
+                          CW_EID_IPN, .ipn = {pattern->ipn.allocator, pattern->ipn.first, 0}});
     if (local_node || cw_eid_is_local_node(gateway))
         return true;
     return !peer->internal &&

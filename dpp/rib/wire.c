@@ -99,7 +99,7 @@ cw_eid cw_wire_domain_eid(const char *domain)
     size_t length = (size_t)(strchrnul(domain, '/') - domain);
     if (length && domain[length - 1] == '.')
         length--;
-    return (cw_eid){CW_EID_DTN, .dtn = {domain, "", (uint8_t)length}};
+    return (cw_eid){CW_EID_DTN, .dtn = {domain, "", (uint8_t)length, 0}};
 }
 
 bool cw_wire_same_domain(const char *a, const char *b)
