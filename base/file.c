@@ -44,18 +44,21 @@ cw_buffer *cw_file_read(const char *path, size_t limit, cw_error *error)
     bool standard_input = strcmp(path, "-") == 0;
     int descriptor = standard_input ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
     cw_buffer *content = NULL;
+    int cause = 0;
 
     if (descriptor < 0 || !read_to_end(descriptor, limit, &content)) {
         const char *name = standard_input ? "standard input" : path;
-        if (errno == EFBIG)
+        cause = errno;
+        if (cause == EFBIG)
             cw_error_set(error, "%s is larger than the limit of %zu bytes", name, limit);
         else
-            cw_error_set(error, "cannot read %s: %s", name, strerror(errno));
+            cw_error_set(error, "cannot read %s: %s", name, strerror(cause));
         cw_buffer_release(content);
         content = NULL;
     }
     if (descriptor >= 0 && !standard_input)
         close(descriptor);
+    errno = cause;
     return content;
 }
 
@@ -71,8 +74,7 @@ bool cw_file_write_all(int descriptor, cw_span bytes)
     return true;
 }
 
-/* A new name is durable only once its folder is. Not every file system can do this. */
-static void sync_folder_of(const char *path)
+void cw_file_sync_name(const char *path)
 {
     char *copy = cw_strdup(path);
     int folder = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -92,7 +94,7 @@ bool cw_file_create(const char *path, mode_t mode, cw_span content, cw_error *er
     if (descriptor >= 0)
         close(descriptor);
     if (written) {
-        sync_folder_of(path);
+        cw_file_sync_name(path);
         return true;
     }
     if (descriptor >= 0)
@@ -105,7 +107,8 @@ bool cw_file_create(const char *path, mode_t mode, cw_span content, cw_error *er
 bool cw_file_make_folder(const char *path, mode_t mode, cw_error *error)
 {
     char *partial = cw_strdup(path);
-    for (char *slash = partial; *slash && (slash = strchr(slash + 1, '/'));) {
+    for (char *slash = partial;
+         *slash && (slash = strchr(slash + 1, '/')) && slash[strspn(slash, "/")];) {
         *slash = '\0';
         mkdir(partial, 0777); /* a failure here shows below */
         *slash = '/';

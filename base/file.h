@@ -6,7 +6,7 @@
 #include "base/buffer.h"
 #include "base/error.h"
 
-/* At most `limit` bytes; more is an error. A NUL follows the content and is not counted. */
+/* At most `limit` bytes; more fails with errno EFBIG. A NUL follows the content, uncounted. */
 cw_buffer *cw_file_read(const char *path, size_t limit, cw_error *error);
 
 /* The same for text as editors save it, returned as cw_file_decode_text leaves it. */
@@ -23,6 +23,9 @@ bool cw_file_write_all(int descriptor, cw_span bytes);
 
 /* Creates a file that must not exist yet and syncs it. A failure leaves no file, and sets errno. */
 bool cw_file_create(const char *path, mode_t mode, cw_span content, cw_error *error);
+
+/* A new name is durable only once its folder is synced. Not every file system can do that. */
+void cw_file_sync_name(const char *path);
 
 /* Creates a folder and any missing parents. */
 bool cw_file_make_folder(const char *path, mode_t mode, cw_error *error);

@@ -69,8 +69,8 @@ static inline void cw_list_splice(cw_list *to, cw_list *from)
     (cw_list_empty(list) ? NULL : CW_CONTAINER(cw_list_shift(list), type, member))
 
 /* Declares `item` and visits each; the body may remove `item`, and no other. */
-#define CW_LIST_EACH(item, list, type, member)                                            \
-    for (__typeof__(type) *item = CW_CONTAINER((list)->next, type, member), *item##_next; \
-         &(item)->member != (list) &&                                                     \
-         (item##_next = CW_CONTAINER((item)->member.next, type, member), true);           \
+#define CW_LIST_EACH(item, list, type, member)                                              \
+    for (__typeof__(type) *(item) = CW_CONTAINER((list)->next, type, member), *item##_next; \
+         &(item)->member != (list) &&                                                       \
+         (item##_next = CW_CONTAINER((item)->member.next, type, member), true);             \
          (item) = item##_next)

@@ -39,7 +39,7 @@ static void link_node(cw_table *table, cw_table_node *node)
 
 static void split_one_bucket(cw_table *table)
 {
-    size_t added = table->round + table->split;
+    size_t added = cw_table_buckets(table);
     table->buckets = cw_grow(table->buckets, &table->capacity, added + 1, sizeof *table->buckets);
     cw_table_node *node = table->buckets[table->split];
     table->buckets[table->split] = table->buckets[added] = NULL;
@@ -67,7 +67,7 @@ void cw_table_insert(cw_table *table, cw_table_node *node, uint64_t hash)
     }
     node->hash = hash;
     link_node(table, node);
-    if (++table->count > table->round + table->split)
+    if (++table->count > cw_table_buckets(table))
         split_one_bucket(table);
 }
 
@@ -101,7 +101,7 @@ cw_table_node *cw_table_next(const cw_table *table, const cw_table_node *node)
 {
     if (node && node->next)
         return node->next;
-    size_t end = table->round + table->split;
+    size_t end = cw_table_buckets(table);
     for (size_t bucket = node ? bucket_of(table, node->hash) + 1 : 0; bucket < end; bucket++)
         if (table->buckets[bucket])
             return table->buckets[bucket];

@@ -39,3 +39,12 @@ cw_table_node *cw_table_find_next(const cw_table_node *node);
 
 /* The node after `node`, or the first after NULL. Insert nothing during such a walk. */
 cw_table_node *cw_table_next(const cw_table *table, const cw_table_node *node);
+
+/*
+ * For a walk in slices, bucket by bucket. Nodes only ever move to later buckets, so one that is
+ * there throughout is seen at least once.
+ */
+static inline size_t cw_table_buckets(const cw_table *table)
+{
+    return table->round + table->split;
+}

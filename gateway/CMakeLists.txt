@@ -1,8 +1,9 @@
+causeway_module(cw_gateway
+  FOLDERS . control forward loop status store
+  USES cw_bundle cw_cla cw_config cw_dpp cw_fib PkgConfig::jansson PkgConfig::sqlite PkgConfig::uv)
+
 file(GLOB commands CONFIGURE_DEPENDS cli/*.c)
-add_executable(causeway main.c ${commands})
+add_executable(causeway ${commands})
 target_compile_options(causeway PRIVATE ${CAUSEWAY_WARNINGS})
-target_link_libraries(causeway PRIVATE cw_base PkgConfig::jansson)
-foreach(module cw_eid cw_bundle cw_config cw_dpp)
-  target_link_libraries(causeway PRIVATE $<TARGET_NAME_IF_EXISTS:${module}>)
-endforeach()
+target_link_libraries(causeway PRIVATE cw_gateway)
 set_target_properties(causeway PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

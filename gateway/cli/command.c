@@ -8,6 +8,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "gateway/cli/help.h"
+#include "gateway/cli/progress.h"
 
 /* getopt_long returns FIRST_LONG + i for option i, clear of every letter. */
 enum {
@@ -22,6 +23,7 @@ void cw_complain(const char *format, ...)
     va_start(arguments, format);
     vsnprintf(raw, sizeof raw, format, arguments);
     va_end(arguments);
+    cw_progress_clear();
     fflush(stdout);
     fprintf(stderr, "causeway: %s\n", cw_text_escape(line, sizeof line, raw, strlen(raw)));
 }

@@ -5,22 +5,10 @@
 
 #include "gateway/cli/command.h"
 
-#pragma weak cw_command_run_gateway
-#pragma weak cw_command_check
-#pragma weak cw_command_keygen
-#pragma weak cw_command_send
-#pragma weak cw_command_recv
-#pragma weak cw_command_route
-#pragma weak cw_command_show
-#pragma weak cw_command_eid
-#pragma weak cw_command_bundle
-
-static const cw_command *commands[] = {
-    &cw_command_run_gateway, &cw_command_check,
-    &cw_command_keygen,      &cw_command_send,
-    &cw_command_recv,        &cw_command_route,
-    &cw_command_show,        &cw_command_eid,
-    &cw_command_bundle,      NULL,
+static const cw_command *const commands[] = {
+    &cw_command_run_gateway, &cw_command_check, &cw_command_keygen, &cw_command_send,
+    &cw_command_recv,        &cw_command_ping,  &cw_command_route,  &cw_command_show,
+    &cw_command_store,       &cw_command_eid,   &cw_command_bundle, NULL,
 };
 
 static const cw_command causeway = {
@@ -34,14 +22,6 @@ int main(int argc, char **argv)
 {
     /* A closed pipe or socket is an error to report, not a reason to die. */
     signal(SIGPIPE, SIG_IGN);
-
-    size_t linked = 0;
-    for (size_t i = 0; i < sizeof commands / sizeof *commands; i++) {
-        const cw_command *command = commands[i];
-        commands[i] = NULL;
-        if (command)
-            commands[linked++] = command;
-    }
 
     int status = CW_EXIT_OK;
     if (argc == 2 && strcmp(argv[1], "--version") == 0)

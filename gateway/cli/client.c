@@ -1,0 +1,145 @@
+#include "gateway/cli/client.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "gateway/cli/progress.h"
+
+bool cw_client_open(cw_client *client, const cw_arguments *arguments)
+{
+    cw_error error;
+    client->socket = -1;
+    client->config = cw_config_load(cw_argument_config(arguments), &error);
+    if (!client->config)
+        return cw_client_fail(client, CW_EXIT_USAGE, "%s", error.message);
+    client->socket = cw_control_connect(client->config->state_dir, &error);
+    return client->socket >= 0 || cw_client_fail(client, CW_EXIT_FAILURE, "%s", error.message);
+}
+
+static void forget_answer(cw_client *client)
+{
+    json_decref(client->answer.header);
+    free(client->received);
+    client->answer = (cw_answer){0};
+    client->received = NULL;
+}
+
+int cw_client_close(cw_client *client)
+{
+    cw_progress_clear();
+    if (client->config && client->socket >= 0) {
+        char ignored[4096];
+        shutdown(client->socket, SHUT_WR);
+        while (client->status == CW_EXIT_OK && read(client->socket, ignored, sizeof ignored) > 0)
+            continue;
+        close(client->socket);
+    }
+    forget_answer(client);
+    cw_config_free(client->config);
+    return client->status;
+}
+
+bool cw_client_check_eid(cw_client *client, const char *what, const char *text)
+{
+    cw_eid eid;
+    cw_error error;
+    return !text || cw_eid_parse(text, strlen(text), &eid, &error) ||
+           cw_client_fail(client, CW_EXIT_USAGE, "%s: %s", what, error.message);
+}
+
+static bool read_all(cw_client *client, uint8_t *out, size_t size, bool is_body)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t count = read(client->socket, out + done, size - done);
+        if (count == 0 || (count < 0 && errno != EINTR))
+            return cw_client_fail(client, CW_EXIT_FAILURE, "the gateway has stopped");
+        done += (size_t)CW_MAX(count, 0);
+        if (is_body && client->progress)
+            client->progress(client, done, size);
+    }
+    return true;
+}
+
+static bool read_answer(cw_client *client)
+{
+    uint8_t prefix[CW_MESSAGE_PREFIX];
+    forget_answer(client);
+    if (!read_all(client, prefix, sizeof prefix, false))
+        return false;
+
+    size_t header_size = cw_load_be32(prefix), body_size = cw_load_be32(prefix + 4);
+    if (header_size <= CW_MESSAGE_HEADER_MAX) {
+        client->received = cw_alloc(header_size + body_size);
+        if (!read_all(client, client->received, header_size, false) ||
+            !read_all(client, client->received + header_size, body_size, true))
+            return false;
+        client->answer = (cw_answer){cw_message_header((cw_span){client->received, header_size}),
+                                     {client->received + header_size, body_size}};
+    }
+    return client->answer.header ||
+           cw_client_fail(client, CW_EXIT_FAILURE, "the gateway's answer makes no sense");
+}
+
+const cw_answer *cw_client_receive(cw_client *client)
+{
+    if (!read_answer(client))
+        return NULL;
+    const char *error = cw_json_text(client->answer.header, "error");
+    if (!error)
+        return &client->answer;
+    bool usage = json_is_true(json_object_get(client->answer.header, "usage"));
+    client->status = cw_exit_with(usage ? CW_EXIT_USAGE : CW_EXIT_FAILURE, "%s", error);
+    return NULL;
+}
+
+static bool overhear(cw_client *client)
+{
+    const cw_answer *answer = cw_client_receive(client);
+    return answer && (!client->overheard || client->overheard(client, answer));
+}
+
+static bool write_all(cw_client *client, cw_span bytes, bool is_body)
+{
+    for (size_t done = 0; done < bytes.size;) {
+        ssize_t count = send(client->socket, bytes.data + done, bytes.size - done, MSG_DONTWAIT);
+        if (count >= 0) {
+            done += (size_t)count;
+            if (is_body && client->progress)
+                client->progress(client, done, bytes.size);
+        } else if (errno == EAGAIN) {
+            struct pollfd gateway = {client->socket, client->overheard ? POLLOUT | POLLIN : POLLOUT,
+                                     0};
+            if (poll(&gateway, 1, -1) > 0 && (gateway.revents & POLLIN) && !overhear(client))
+                return false;
+        } else if (errno != EINTR) {
+            /* What the gateway said before it hung up tells why. */
+            while (overhear(client))
+                continue;
+            return false;
+        }
+    }
+    return true;
+}
+
+bool cw_client_send(cw_client *client, json_t *header, cw_span body)
+{
+    size_t size;
+    uint8_t *start = cw_message_start(header, body.size, &size);
+    bool sent = write_all(client, (cw_span){start, size}, false) && write_all(client, body, true);
+    free(start);
+    return sent;
+}
+
+const cw_answer *cw_client_ask(cw_client *client, json_t *header)
+{
+    return cw_client_send(client, header, (cw_span){0}) ? cw_client_receive(client) : NULL;
+}
+
+bool cw_client_wait(cw_client *client, cw_duration timeout)
+{
+    struct pollfd gateway = {client->socket, POLLIN, 0};
+    return poll(&gateway, 1, (int)CW_MIN(cw_duration_to_timer(timeout), INT32_MAX)) > 0;
+}

@@ -1,0 +1,53 @@
+/*
+ * A command's connection to the running gateway. A call that fails has said why on standard error,
+ * and has left the exit status in `status`.
+ */
+#pragma once
+
+#include "config/config.h"
+#include "gateway/cli/command.h"
+#include "gateway/control/protocol.h"
+
+typedef struct cw_answer {
+    json_t *header;
+    cw_span body;
+} cw_answer;
+
+typedef struct cw_client {
+    cw_config *config;
+    int socket;
+    int status;
+
+    /* Optional. Answers that come while a request cannot be written go here; false stops it. */
+    bool (*overheard)(struct cw_client *client, const cw_answer *answer);
+
+    /* Optional. Follows a body as it is written or read. */
+    void (*progress)(struct cw_client *client, size_t done, size_t size);
+
+    /* The last answer, which lasts until the next. */
+    cw_answer answer;
+    uint8_t *received;
+} cw_client;
+
+/* `client` starts zeroed. Close it whether or not this succeeds. */
+bool cw_client_open(cw_client *client, const cw_arguments *arguments);
+
+/* Waits until the gateway has dealt with all that it was sent, and returns the exit status. */
+int cw_client_close(cw_client *client);
+
+/* Takes over `header`. */
+bool cw_client_send(cw_client *client, json_t *header, cw_span body);
+
+/* NULL on failure, which includes an answer with "error". */
+const cw_answer *cw_client_receive(cw_client *client);
+const cw_answer *cw_client_ask(cw_client *client, json_t *header);
+
+/* Whether an answer starts to arrive in that time. */
+bool cw_client_wait(cw_client *client, cw_duration timeout);
+
+/* Complains, sets the status and yields false. */
+#define cw_client_fail(client, exit_status, ...) \
+    ((client)->status = cw_exit_with(exit_status, __VA_ARGS__), false)
+
+/* For a request: fails as bad usage unless `text` is an EID. `what` names the argument. */
+bool cw_client_check_eid(cw_client *client, const char *what, const char *text);

@@ -1,0 +1,10 @@
+/* One line of progress on standard error, rewritten in place, and only on a terminal. */
+#pragma once
+
+#include <stdbool.h>
+
+/* A line that is not `urgent` is skipped if the last was only just shown. */
+__attribute__((format(printf, 2, 3))) void cw_progress_show(bool urgent, const char *format, ...);
+
+/* Call it before printing anything else. */
+void cw_progress_clear(void);

@@ -1,0 +1,99 @@
+#include "base/units.h"
+#include "gateway/cli/output.h"
+#include "gateway/cli/rows.h"
+
+static const cw_column candidate_columns[] = {
+    {"PATTERN", .key = "pattern"},
+    {"SCORE", .key = "score"},
+    {"GATEWAY", .key = "gateway"},
+    {"SOURCE", .key = "source"},
+    {"METRIC", .key = "metric"},
+    {"PREF", "preference", .optional = true},
+    {"FROM", "valid_from", CW_CELL_TIME, .optional = true},
+    {"UNTIL", "valid_until", CW_CELL_TIME, .optional = true},
+    {"MAX SIZE", "max_bundle_size", CW_CELL_SIZE, .optional = true},
+    {"PATH", "ad_path", .optional = true},
+    {"VERDICT", .key = "reason"},
+    {0},
+};
+
+static json_t *make_request(cw_client *client, const cw_arguments *arguments)
+{
+    const char *at = cw_argument(arguments, "at"), *size_text = cw_argument(arguments, "size");
+    cw_time time = 0;
+    uint64_t size = 0;
+    cw_error error;
+
+    if (at && !cw_parse_time(at, &time, &error))
+        client->status = cw_exit_with(CW_EXIT_USAGE, "--at: %s", error.message);
+    else if (size_text && !cw_parse_size(size_text, &size, &error))
+        client->status = cw_exit_with(CW_EXIT_USAGE, "--size: %s", error.message);
+    else if (cw_client_check_eid(client, "EID", arguments->operands[0]) &&
+             cw_client_open(client, arguments))
+        return json_pack("{ss ss so* sI}", "command", "route", "to", arguments->operands[0], "at",
+                         at ? json_integer(time) : NULL, "size", (json_int_t)size);
+    return NULL;
+}
+
+static void print_choice(const char *destination, const json_t *route)
+{
+    const char *link = cw_json_text(route, "link"), *peer = cw_json_text(route, "peer");
+    if (strcmp(cw_json_text(route, "source"), "local") == 0) {
+        printf("%s is delivered here\n", destination);
+        return;
+    }
+    printf("%s goes to %s", destination, cw_json_text(route, "gateway"));
+    if (link)
+        printf(" over link %s", link);
+    printf(", by the route for %s", cw_json_text(route, "pattern"));
+    if (peer)
+        printf(" from %s", peer);
+    putchar('\n');
+}
+
+static void print_route(cw_client *client, const cw_arguments *arguments, json_t *route)
+{
+    const json_t *candidates = json_object_get(route, "candidates");
+    if (!json_object_get(route, "pattern"))
+        client->status = cw_exit_with(CW_EXIT_FAILURE, "no route to %s%s", arguments->operands[0],
+                                      json_array_size(candidates) ? " can be used" : "");
+    if (cw_argument(arguments, "json")) {
+        cw_output_json(json_incref(route));
+        return;
+    }
+    if (client->status == CW_EXIT_OK)
+        print_choice(arguments->operands[0], route);
+    if (json_array_size(candidates)) {
+        putchar('\n');
+        cw_rows_print(candidates, candidate_columns);
+    }
+}
+
+static int run(const cw_arguments *arguments)
+{
+    cw_client client = {0};
+    json_t *request = make_request(&client, arguments);
+    const cw_answer *answer = request ? cw_client_ask(&client, request) : NULL;
+    if (answer)
+        print_route(&client, arguments, answer->header);
+    return cw_client_close(&client);
+}
+
+const cw_command cw_command_route = {
+    .name = "route",
+    .summary = "Show the route to an endpoint, and why each other candidate lost",
+    .details = "It exits with 1 if no route can be used.",
+    .example = "causeway route -c gateway.yaml ipn:977002.1.5\n"
+               "causeway route -c gateway.yaml ipn:977002.1.5 --at 2031-03-01T14:00:00Z",
+    .operands = "EID",
+    .min_operands = 1,
+    .max_operands = 1,
+    .options =
+        {
+            CW_OPTION_CONFIG,
+            {"at", "TIME", .help = "at this time, by the routes and contacts known now"},
+            {"size", "BYTES", .help = "for a bundle of this size"},
+            CW_OPTION_JSON,
+        },
+    .run = run,
+};

@@ -1,0 +1,128 @@
+#include "gateway/cli/rows.h"
+
+#include "base/memory.h"
+#include "base/units.h"
+#include "gateway/cli/output.h"
+
+enum {
+    COLUMNS_MAX = 16
+};
+
+/* The rows of the next answer, or NULL after the last one or a failure. */
+static json_t *next_rows(cw_client *client)
+{
+    if (json_object_get(client->answer.header, "end"))
+        return NULL;
+    const cw_answer *answer = cw_client_receive(client);
+    return answer ? json_object_get(answer->header, "rows") : NULL;
+}
+
+json_t *cw_rows_fetch(cw_client *client, json_t *request)
+{
+    if (!cw_client_send(client, request, (cw_span){0}))
+        return NULL;
+    json_t *all = json_array();
+    for (json_t *rows; (rows = next_rows(client));)
+        json_array_extend(all, rows);
+    if (client->status == CW_EXIT_OK)
+        return all;
+    json_decref(all);
+    return NULL;
+}
+
+bool cw_rows_stream_json(cw_client *client, json_t *request)
+{
+    if (!cw_client_send(client, request, (cw_span){0}))
+        return false;
+    size_t printed = 0;
+    for (json_t *rows; (rows = next_rows(client));) {
+        for (size_t i = 0; i < json_array_size(rows); i++) {
+            fputs(printed++ ? ",\n " : "[", stdout);
+            json_dumpf(json_array_get(rows, i), stdout, JSON_COMPACT | JSON_ENSURE_ASCII);
+        }
+    }
+    if (client->status == CW_EXIT_OK)
+        puts(printed ? "]" : "[]");
+    return client->status == CW_EXIT_OK;
+}
+
+static bool is_blank(const json_t *value)
+{
+    return !value || json_is_null(value) || json_is_false(value) ||
+           (json_is_string(value) && json_string_length(value) == 0) ||
+           (json_is_array(value) && json_array_size(value) == 0) ||
+           (json_is_integer(value) && json_integer_value(value) == 0);
+}
+
+static void add_number(cw_output_table *table, json_int_t number, cw_cell_style style)
+{
+    if (style == CW_CELL_SIZE)
+        cw_output_cell(table, "%s", cw_format_size((uint64_t)number).text);
+    else if (style == CW_CELL_RATE)
+        cw_output_cell(table, "%s", cw_format_rate((uint64_t)number).text);
+    else if (style == CW_CELL_SECONDS)
+        cw_output_cell(table, "%s", number ? cw_format_duration(number * CW_SECOND).text : "-");
+    else
+        cw_output_cell(table, "%lld", number);
+}
+
+static void add_text(cw_output_table *table, const char *text, cw_cell_style style)
+{
+    char *copy = cw_strdup(text), *mark;
+    while (style == CW_CELL_WORDS && (mark = strchr(copy, '_')))
+        *mark = ' ';
+    if (style == CW_CELL_TIME && (mark = strchr(copy, '.')))
+        memcpy(mark, "Z", sizeof "Z");
+    cw_output_cell(table, "%s", copy);
+    free(copy);
+}
+
+static void add_list(cw_output_table *table, const json_t *words)
+{
+    char line[2048] = "";
+    size_t used = 0;
+    for (size_t i = 0; i < json_array_size(words) && used < sizeof line; i++)
+        used += (size_t)snprintf(line + used, sizeof line - used, i ? " %s" : "%s",
+                                 json_string_value(json_array_get(words, i)));
+    cw_output_cell(table, "%s", line);
+}
+
+static void add_cell(cw_output_table *table, const json_t *value, cw_cell_style style)
+{
+    if (json_is_integer(value))
+        add_number(table, json_integer_value(value), style);
+    else if (is_blank(value))
+        cw_output_cell(table, "-");
+    else if (json_is_string(value))
+        add_text(table, json_string_value(value), style);
+    else if (json_is_array(value))
+        add_list(table, value);
+    else
+        cw_output_cell(table, "yes");
+}
+
+static bool is_shown(const cw_column *column, const json_t *rows)
+{
+    for (size_t i = 0; column->optional && i < json_array_size(rows); i++)
+        if (!is_blank(json_object_get(json_array_get(rows, i), column->key)))
+            return true;
+    return !column->optional;
+}
+
+void cw_rows_print(const json_t *rows, const cw_column *columns)
+{
+    const cw_column *shown[COLUMNS_MAX];
+    const char *headings[COLUMNS_MAX];
+    cw_output_table table = {.headings = headings};
+    for (; columns->key; columns++) {
+        if (is_shown(columns, rows)) {
+            shown[table.columns] = columns;
+            headings[table.columns++] = columns->heading;
+        }
+    }
+    for (size_t row = 0; row < json_array_size(rows); row++)
+        for (size_t i = 0; i < table.columns; i++)
+            add_cell(&table, json_object_get(json_array_get(rows, row), shown[i]->key),
+                     shown[i]->style);
+    cw_output_flush(&table);
+}

@@ -1,0 +1,30 @@
+#include "gateway/cli/command.h"
+#include "gateway/gateway.h"
+
+static int run(const cw_arguments *arguments)
+{
+    cw_error error;
+    cw_config *config = cw_config_load(cw_argument_config(arguments), &error);
+
+    /* A bad key is bad configuration, and is best found before any link is open. */
+    cw_private_key key;
+    bool usable = config && (!config->dpp || cw_config_load_key(config, &key, &error));
+    explicit_bzero(&key, sizeof key);
+    if (!usable) {
+        cw_config_free(config);
+        return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
+    }
+    return cw_gateway_run(config, &error) ? CW_EXIT_OK
+                                          : cw_exit_with(CW_EXIT_FAILURE, "%s", error.message);
+}
+
+const cw_command cw_command_run_gateway = {
+    .name = "run",
+    .summary = "Run the gateway in the foreground",
+    .details =
+        "It logs to standard error, and says 'ready' once it listens. On SIGTERM or SIGINT it\n"
+        "saves every bundle and stops.",
+    .example = "causeway run -c gateway.yaml",
+    .options = {CW_OPTION_CONFIG},
+    .run = run,
+};

@@ -1,0 +1,118 @@
+#include "base/memory.h"
+#include "base/units.h"
+#include "gateway/cli/rows.h"
+#include "gateway/cli/timeline.h"
+
+#define OPTIONAL .optional = true
+
+static const cw_column links[] = {
+    {"LINK", .key = "name"},
+    {"TYPE", .key = "type"},
+    {"STATE", "state", .style = CW_CELL_WORDS},
+    {"NEIGHBOR", .key = "neighbor"},
+    {"RATE", "rate", CW_CELL_RATE, OPTIONAL},
+    {"SENT", .key = "bundles_sent"},
+    {"RECEIVED", .key = "bundles_received"},
+    {"WHY DOWN", "reason", OPTIONAL},
+    {0},
+};
+
+static const cw_column peers[] = {
+    {"DOMAIN", .key = "domain"},
+    {"STATE", .key = "state"},
+    {"ROUTES", .key = "routes"},
+    {"UP", "uptime", .style = CW_CELL_SECONDS},
+    {"ADDRESS", .key = "address"},
+    {"LAST ERROR", "last_error", OPTIONAL},
+    {0},
+};
+
+static const cw_column routes[] = {
+    {"PATTERN", .key = "pattern"},
+    {"GATEWAY", .key = "gateway"},
+    {"SOURCE", .key = "source"},
+    {"METRIC", .key = "metric"},
+    {"PREF", "preference", OPTIONAL},
+    {"STALE", "stale", OPTIONAL},
+    {"FROM", "valid_from", CW_CELL_TIME, OPTIONAL},
+    {"UNTIL", "valid_until", CW_CELL_TIME, OPTIONAL},
+    {"PATH", "ad_path", OPTIONAL},
+    {0},
+};
+
+static const cw_column contacts[] = {
+    {"CONTACT", .key = "what"},
+    {"GATEWAY", .key = "gateway"},
+    {"FROM", "valid_from", .style = CW_CELL_TIME},
+    {"UNTIL", "valid_until", .style = CW_CELL_TIME},
+    {"TIMELINE", .key = "timeline"},
+    {0},
+};
+
+static const cw_column store[] = {
+    {"DESTINATION", .key = "destination"},
+    {"PRIORITY", .key = "priority"},
+    {"BUNDLES", .key = "bundles"},
+    {"SIZE", "bytes", .style = CW_CELL_SIZE},
+    {"WHY", "reason", .style = CW_CELL_WORDS},
+    {"LINK", "link", OPTIONAL},
+    {0},
+};
+
+static const cw_column counters[] = {
+    {"COUNTER", .key = "counter"},
+    {"REASON", .key = "reason"},
+    {"VALUE", .key = "value"},
+    {0},
+};
+
+static const char *const names[] = {"links", "peers", "routes", "contacts", "store", "counters"};
+static const cw_column *const tables[CW_COUNT(names)] = {links,    peers, routes,
+                                                         contacts, store, counters};
+
+static void print_table(json_t *rows, const cw_column *columns)
+{
+    char *footnote = columns == contacts && json_array_size(rows) ? cw_timeline_add(rows) : NULL;
+    cw_rows_print(rows, columns);
+    if (footnote)
+        printf("\n%s\n", footnote);
+    free(footnote);
+}
+
+static int run(const cw_arguments *arguments)
+{
+    unsigned table;
+    cw_error error;
+    if (!cw_parse_keyword(arguments->operands[0], names, CW_COUNT(names), &table, &error))
+        return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
+
+    cw_client client = {0};
+    if (!cw_client_open(&client, arguments))
+        return cw_client_close(&client);
+
+    json_t *request = json_pack("{ss ss}", "command", "show", "table", names[table]), *rows;
+    if (cw_argument(arguments, "json")) {
+        cw_rows_stream_json(&client, request);
+    } else if ((rows = cw_rows_fetch(&client, request))) {
+        print_table(rows, tables[table]);
+        json_decref(rows);
+    }
+    return cw_client_close(&client);
+}
+
+const cw_command cw_command_show = {
+    .name = "show",
+    .summary = "Show a table of the running gateway",
+    .details = "  links     each link, its state and its traffic; --json adds its counters\n"
+               "  peers     each DPP peer, and why its last attempt failed\n"
+               "  routes    every candidate route\n"
+               "  contacts  the scheduled contacts of links and windows of routes, on a timeline\n"
+               "  store     what waits, for whom, and why\n"
+               "  counters  what became of every bundle",
+    .example = "causeway show peers -c gateway.yaml",
+    .operands = "links|peers|routes|contacts|store|counters",
+    .min_operands = 1,
+    .max_operands = 1,
+    .options = {CW_OPTION_CONFIG, CW_OPTION_JSON},
+    .run = run,
+};

@@ -1,0 +1,244 @@
+#include "gateway/control/connection.h"
+
+#include <poll.h>
+
+enum {
+    UNREAD_BYTES_MAX = 1 << 20
+};
+
+typedef struct answer {
+    uv_write_t request;
+    uint8_t *start;
+    cw_buffer *owner;
+} answer;
+
+cw_connection *cw_connection_retain(cw_connection *connection)
+{
+    connection->references++;
+    return connection;
+}
+
+void cw_connection_release(cw_connection *connection)
+{
+    if (--connection->references > 0)
+        return;
+    cw_buffer_release(connection->message);
+    free(connection);
+}
+
+static void end_job(cw_connection *connection)
+{
+    cw_job *job = connection->job;
+    connection->job = NULL;
+    if (job)
+        job->end(job);
+}
+
+void cw_job_start(cw_connection *connection, cw_job *job)
+{
+    end_job(connection);
+    connection->job = job;
+    job->connection = connection;
+    cw_job_wake(job);
+}
+
+void cw_job_wake(cw_job *job)
+{
+    cw_task_schedule(&job->connection->task);
+}
+
+void cw_job_finish(cw_job *job, json_t *last)
+{
+    last = last ? last : json_object();
+    json_object_set_new(last, "end", json_true());
+    cw_connection_answer(job->connection, last);
+    end_job(job->connection);
+}
+
+bool cw_connection_is_clear(const cw_connection *connection)
+{
+    return uv_stream_get_write_queue_size((const uv_stream_t *)&connection->pipe) <
+           UNREAD_BYTES_MAX;
+}
+
+static bool run_job(cw_task *task)
+{
+    cw_connection *connection = CW_CONTAINER(task, cw_connection, task);
+    return connection->job && cw_connection_is_clear(connection) &&
+           connection->job->step(connection->job);
+}
+
+void cw_connection_quiesce(cw_connection *connection)
+{
+    uv_read_stop((uv_stream_t *)&connection->pipe);
+    cw_list_remove(&connection->sender.node);
+    end_job(connection);
+}
+
+static void on_task_closed(uv_handle_t *idle)
+{
+    cw_connection_release(CW_CONTAINER(idle, cw_connection, task.idle));
+}
+
+static void on_pipe_closed(uv_handle_t *pipe)
+{
+    uv_close((uv_handle_t *)&CW_CONTAINER(pipe, cw_connection, pipe)->task.idle, on_task_closed);
+}
+
+void cw_connection_close(cw_connection *connection)
+{
+    if (!connection->open)
+        return;
+    connection->open = false;
+    cw_connection_quiesce(connection);
+    cw_list_remove(&connection->node);
+    uv_close((uv_handle_t *)&connection->pipe, on_pipe_closed);
+}
+
+void cw_connection_close_if_abandoned(cw_connection *connection)
+{
+    struct pollfd client = {0};
+    if (!cw_list_empty(&connection->sender.node) &&
+        uv_fileno((uv_handle_t *)&connection->pipe, &client.fd) == 0 && poll(&client, 1, 0) > 0)
+        cw_connection_close(connection);
+}
+
+static void on_written(uv_write_t *request, int status)
+{
+    cw_connection *connection = CW_CONTAINER(request->handle, cw_connection, pipe);
+    answer *written = CW_CONTAINER(request, answer, request);
+    cw_buffer_release(written->owner);
+    free(written->start);
+    free(written);
+    /* After a failure the client has gone; reading on finds that, and its last acknowledgements. */
+    if (status == 0 && connection->job)
+        cw_job_wake(connection->job);
+}
+
+void cw_connection_answer_with(cw_connection *connection, json_t *header, cw_buffer *owner,
+                               cw_span body)
+{
+    if (!connection->open) {
+        json_decref(header);
+        return;
+    }
+    size_t size;
+    answer *fresh = CW_NEW(answer);
+    fresh->start = cw_message_start(header, body.size, &size);
+    fresh->owner = owner ? cw_buffer_retain(owner) : NULL;
+    fresh->request.handle = (uv_stream_t *)&connection->pipe;
+
+    uv_buf_t parts[] = {{(char *)fresh->start, size}, {(char *)body.data, body.size}};
+    int status =
+        uv_write(&fresh->request, fresh->request.handle, parts, body.size ? 2 : 1, on_written);
+    if (status < 0)
+        on_written(&fresh->request, status);
+}
+
+void cw_connection_answer(cw_connection *connection, json_t *header)
+{
+    cw_connection_answer_with(connection, header, NULL, (cw_span){0});
+}
+
+void cw_connection_refuse(cw_connection *connection, const cw_error *error)
+{
+    cw_connection_answer(
+        connection, json_pack("{so sb}", "error", cw_json_of_text(error->message), "usage", true));
+}
+
+/* Exactly what the message still lacks, so that nothing is read beyond one that holds the sender.
+ */
+static void offer_room(uv_handle_t *pipe, size_t suggested, uv_buf_t *room)
+{
+    (void)suggested;
+    cw_connection *connection = CW_CONTAINER(pipe, cw_connection, pipe);
+    cw_buffer *message = connection->message;
+    if (message)
+        *room =
+            (uv_buf_t){(char *)message->data + message->size, message->capacity - message->size};
+    else
+        *room = (uv_buf_t){(char *)connection->prefix + connection->prefix_size,
+                           CW_MESSAGE_PREFIX - connection->prefix_size};
+}
+
+static bool begin_message(cw_connection *connection)
+{
+    size_t header = cw_load_be32(connection->prefix), body = cw_load_be32(connection->prefix + 4);
+    if (header > 0 && header <= CW_MESSAGE_HEADER_MAX &&
+        body <= connection->gateway->config->max_bundle_size)
+        connection->message = cw_buffer_new(header + body);
+    if (!connection->message)
+        cw_connection_refuse(
+            connection,
+            &(cw_error){
+                "the request is larger than the running gateway's max_bundle_size or memory"});
+    return connection->message != NULL;
+}
+
+static bool finish_message(cw_connection *connection)
+{
+    cw_buffer *message = connection->message;
+    size_t header_size = cw_load_be32(connection->prefix);
+    json_t *header = cw_message_header((cw_span){message->data, header_size});
+    bool understood = header != NULL;
+
+    connection->message = NULL;
+    connection->prefix_size = 0;
+    if (understood)
+        connection->on_request(connection, header,
+                               cw_span_after(cw_buffer_span(message), header_size));
+    json_decref(header);
+    cw_buffer_release(message);
+    return understood;
+}
+
+static bool take_bytes(cw_connection *connection, size_t count)
+{
+    cw_buffer *message = connection->message;
+    if (message)
+        return (message->size += count) < message->capacity || finish_message(connection);
+    return (connection->prefix_size += count) < CW_MESSAGE_PREFIX || begin_message(connection);
+}
+
+static void on_read(uv_stream_t *pipe, ssize_t count, const uv_buf_t *room)
+{
+    (void)room;
+    cw_connection *connection = CW_CONTAINER(pipe, cw_connection, pipe);
+    if (count < 0 || !take_bytes(connection, (size_t)count))
+        cw_connection_close(connection);
+}
+
+static void hold(cw_sender *sender, bool held)
+{
+    cw_connection *connection = CW_CONTAINER(sender, cw_connection, sender);
+    uv_stream_t *pipe = (uv_stream_t *)&connection->pipe;
+    if (!held) {
+        uv_read_start(pipe, offer_room, on_read);
+        return;
+    }
+    uv_read_stop(pipe);
+    if (cw_store_room(connection->gateway->forwarder.store, 0) != CW_ROOM_BUSY)
+        cw_connection_answer(connection, json_pack("{sb}", "held", true));
+}
+
+cw_connection *cw_connection_accept(uv_stream_t *listener, cw_gateway *gateway,
+                                    cw_request_fn *on_request, cw_list *connections)
+{
+    cw_connection *connection = CW_NEW(cw_connection);
+    connection->gateway = gateway;
+    connection->on_request = on_request;
+    connection->references = 1;
+    connection->open = true;
+    connection->sender.hold = hold;
+    cw_list_init(&connection->sender.node);
+    cw_list_append(connections, &connection->node);
+    cw_task_init(&connection->task, listener->loop, run_job);
+    uv_pipe_init(listener->loop, &connection->pipe, false);
+
+    if (uv_accept(listener, (uv_stream_t *)&connection->pipe) != 0) {
+        cw_connection_close(connection);
+        return NULL;
+    }
+    hold(&connection->sender, false);
+    return connection;
+}

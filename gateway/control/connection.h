@@ -1,0 +1,72 @@
+/* One command's connection to the control socket. */
+#pragma once
+
+#include "gateway/control/protocol.h"
+#include "gateway/gateway.h"
+#include "gateway/status/json.h"
+
+typedef struct cw_connection cw_connection;
+
+/* An answer that takes more than one turn of the loop. A connection has one at a time. */
+typedef struct cw_job {
+    cw_connection *connection;
+
+    /* Runs after a wake, once the connection can take more. True to run again in the next turn. */
+    bool (*step)(struct cw_job *job);
+
+    /* Frees the job. */
+    void (*end)(struct cw_job *job);
+} cw_job;
+
+/* `header` and `body` last until it returns. */
+typedef void cw_request_fn(cw_connection *connection, const json_t *header, cw_span body);
+
+struct cw_connection {
+    cw_list node;
+    cw_gateway *gateway;
+    cw_request_fn *on_request;
+    uv_pipe_t pipe;
+    size_t references;
+    bool open;
+
+    uint8_t prefix[CW_MESSAGE_PREFIX];
+    size_t prefix_size;
+    cw_buffer *message; /* once the prefix is whole */
+    cw_sender sender;
+
+    cw_job *job;
+    cw_task task;
+};
+
+/* NULL if the client has gone already. The connection is on `connections` until it closes. */
+cw_connection *cw_connection_accept(uv_stream_t *listener, cw_gateway *gateway,
+                                    cw_request_fn *on_request, cw_list *connections);
+
+/* Takes no more requests and ends the job. Answers that are owed still go out. */
+void cw_connection_quiesce(cw_connection *connection);
+void cw_connection_close(cw_connection *connection);
+
+/* A held connection is not read, so nothing else would notice that its client has gone. */
+void cw_connection_close_if_abandoned(cw_connection *connection);
+
+/* A reference keeps the memory, for an answer that may come after the connection has closed. */
+cw_connection *cw_connection_retain(cw_connection *connection);
+void cw_connection_release(cw_connection *connection);
+
+/* They take over `header`, and do nothing else once it is closed. `owner` holds `body`. */
+void cw_connection_answer(cw_connection *connection, json_t *header);
+void cw_connection_answer_with(cw_connection *connection, json_t *header, cw_buffer *owner,
+                               cw_span body);
+
+/* Says that the request was at fault. */
+void cw_connection_refuse(cw_connection *connection, const cw_error *error);
+
+/* Whether the client is keeping up with its answers. */
+bool cw_connection_is_clear(const cw_connection *connection);
+
+/* Ends any earlier job, and wakes this one. */
+void cw_job_start(cw_connection *connection, cw_job *job);
+void cw_job_wake(cw_job *job);
+
+/* Tells the client that all has been said, and ends the job. `last` may add to the message. */
+void cw_job_finish(cw_job *job, json_t *last);

@@ -1,0 +1,106 @@
+#include "gateway/control/protocol.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+
+#define SOCKET_NAME "control.sock"
+
+uint8_t *cw_message_start(json_t *header, size_t body_size, size_t *size)
+{
+    char *text = json_dumps(header, JSON_COMPACT);
+    size_t length = text ? strlen(text) : 0;
+    uint8_t *start = cw_alloc(CW_MESSAGE_PREFIX + length);
+    cw_store_be32(start, (uint32_t)length);
+    cw_store_be32(start + 4, (uint32_t)body_size);
+    if (text)
+        memcpy(start + CW_MESSAGE_PREFIX, text, length);
+    free(text);
+    json_decref(header);
+    *size = CW_MESSAGE_PREFIX + length;
+    return start;
+}
+
+json_t *cw_message_header(cw_span bytes)
+{
+    json_t *header = json_loadb((const char *)bytes.data, bytes.size, 0, NULL);
+    if (json_is_object(header))
+        return header;
+    json_decref(header);
+    return NULL;
+}
+
+static bool bind_and_listen(int descriptor, const struct sockaddr_un *address)
+{
+    /* The folder is locked, so a socket in it is a dead gateway's. Nobody connects before listen.
+     */
+    unlink(address->sun_path);
+    return bind(descriptor, (const struct sockaddr *)address, sizeof *address) == 0 &&
+           chmod(address->sun_path, 0600) == 0 && listen(descriptor, SOMAXCONN) == 0;
+}
+
+static bool connect_to(int descriptor, const struct sockaddr_un *address)
+{
+    return connect(descriptor, (const struct sockaddr *)address, sizeof *address) == 0;
+}
+
+/* Leaves the cause of a failure in errno. */
+static int open_socket(const char *state_dir, bool (*attach)(int, const struct sockaddr_un *))
+{
+    int folder = open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    if (folder < 0)
+        return -1;
+
+    /* A socket's path is limited to 107 bytes, and the folder's own is not. */
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    if (snprintf(address.sun_path, sizeof address.sun_path, "%s/" SOCKET_NAME, state_dir) >=
+        (int)sizeof address.sun_path)
+        snprintf(address.sun_path, sizeof address.sun_path, "/proc/self/fd/%d/" SOCKET_NAME,
+                 folder);
+
+    int descriptor = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    bool attached = descriptor >= 0 && attach(descriptor, &address);
+    int cause = errno;
+    close(folder);
+    if (!attached && descriptor >= 0)
+        close(descriptor);
+    errno = cause;
+    return attached ? descriptor : -1;
+}
+
+int cw_control_listen(const char *state_dir, cw_error *error)
+{
+    int descriptor = open_socket(state_dir, bind_and_listen);
+    if (descriptor < 0)
+        cw_error_set(error, "cannot listen on %s/" SOCKET_NAME ": %s", state_dir, strerror(errno));
+    return descriptor;
+}
+
+int cw_control_connect(const char *state_dir, cw_error *error)
+{
+    int descriptor = open_socket(state_dir, connect_to);
+    if (descriptor >= 0)
+        return descriptor;
+    if (errno == ENOENT || errno == ECONNREFUSED)
+        cw_error_set(error, "no gateway is running in %s; start one with 'causeway run'",
+                     state_dir);
+    else if (errno == EACCES)
+        cw_error_set(error, "%s/" SOCKET_NAME " is closed to you; run this as the gateway's user",
+                     state_dir);
+    else
+        cw_error_set(error, "cannot reach %s/" SOCKET_NAME ": %s", state_dir, strerror(errno));
+    return -1;
+}
+
+void cw_control_unlink(const char *state_dir)
+{
+    char *path = cw_format("%s/" SOCKET_NAME, state_dir);
+    unlink(path);
+    free(path);
+}

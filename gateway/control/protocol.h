@@ -1,0 +1,38 @@
+/*
+ * What the commands and a running gateway say to each other. It is private to one release.
+ *
+ * A message is two 32-bit lengths, a JSON object of the first, and a body of the second. A request
+ * has "command"; any answer may instead have "error", and "usage" if the request was at fault.
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "base/error.h"
+#include "base/span.h"
+
+enum {
+    CW_MESSAGE_PREFIX = 8,
+    CW_MESSAGE_HEADER_MAX = 16 << 20,
+};
+
+/* The prefix and header for a body of `body_size`. Takes over `header`; release it with free(). */
+uint8_t *cw_message_start(json_t *header, size_t body_size, size_t *size);
+
+/* NULL unless the bytes are a JSON object. */
+json_t *cw_message_header(cw_span bytes);
+
+/* The sockets are blocking. They return -1 on failure. */
+int cw_control_listen(const char *state_dir, cw_error *error);
+int cw_control_connect(const char *state_dir, cw_error *error);
+void cw_control_unlink(const char *state_dir);
+
+static inline const char *cw_json_text(const json_t *object, const char *key)
+{
+    return json_string_value(json_object_get(object, key));
+}
+
+static inline json_int_t cw_json_integer(const json_t *object, const char *key)
+{
+    return json_integer_value(json_object_get(object, key));
+}

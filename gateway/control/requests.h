@@ -1,0 +1,15 @@
+/* What the control socket can be asked. */
+#pragma once
+
+#include "gateway/control/connection.h"
+
+cw_request_fn cw_request_send, cw_request_receive, cw_request_acknowledge, cw_request_route,
+    cw_request_show, cw_request_store;
+
+/* Reads an EID from the request, with LocalNode standing for this node. It points into `header`. */
+bool cw_request_eid(const cw_connection *connection, const json_t *header, const char *key,
+                    cw_eid *eid, cw_error *error);
+
+/* The same, for one that must be an endpoint of this node. */
+bool cw_request_local_eid(const cw_connection *connection, const json_t *header, const char *key,
+                          cw_eid *eid, cw_error *error);

@@ -1,0 +1,51 @@
+/* A payload becomes a bundle. The answer, which echoes "id", waits until the bundle is safe. */
+#include "gateway/control/requests.h"
+
+typedef struct submission {
+    cw_receipt receipt;
+    cw_connection *connection;
+    json_int_t id;
+} submission;
+
+static void on_settled(cw_receipt *receipt, cw_receipt_verdict verdict, const char *cause)
+{
+    submission *it = CW_CONTAINER(receipt, submission, receipt);
+    json_t *answer = json_pack("{sI}", "id", it->id);
+    if (verdict != CW_RECEIPT_SAFE)
+        json_object_set_new(answer, "refused", cw_json_of_text(cause));
+    cw_connection_answer(it->connection, answer);
+    cw_connection_release(it->connection);
+    free(it);
+}
+
+static bool plan_bundle(cw_connection *connection, const json_t *header, cw_bundle_plan *plan,
+                        cw_error *error)
+{
+    cw_forwarder *forwarder = &connection->gateway->forwarder;
+    cw_eid destination, source = cw_eid_node(&forwarder->config->node);
+    if (!cw_request_eid(connection, header, "to", &destination, error) ||
+        (json_object_get(header, "from") &&
+         !cw_request_local_eid(connection, header, "from", &source, error)))
+        return false;
+
+    *plan = cw_intake_plan(forwarder, &source, &destination,
+                           CW_MAX(cw_json_integer(header, "lifetime"), 0));
+    const char *priority = cw_json_text(header, "priority");
+    return !priority ||
+           cw_parse_keyword(priority, cw_priority_names, CW_PRIORITIES, &plan->priority, error);
+}
+
+void cw_request_send(cw_connection *connection, const json_t *header, cw_span body)
+{
+    cw_bundle_plan plan;
+    cw_error error;
+    if (!plan_bundle(connection, header, &plan, &error)) {
+        cw_connection_refuse(connection, &error);
+        return;
+    }
+    submission *it = CW_NEW(submission);
+    *it =
+        (submission){{on_settled}, cw_connection_retain(connection), cw_json_integer(header, "id")};
+    cw_intake_create(&connection->gateway->forwarder, cw_bundle_build(&plan, body),
+                     &connection->sender, &it->receipt);
+}

@@ -1,0 +1,93 @@
+#include "gateway/control/server.h"
+
+#include "gateway/control/requests.h"
+
+enum {
+    CONNECTIONS_MAX = 256
+};
+
+struct cw_control {
+    uv_pipe_t listener;
+    cw_gateway *gateway;
+    cw_list connections;
+};
+
+static const struct {
+    const char *command;
+    cw_request_fn *handle;
+} requests[] = {
+    {"send", cw_request_send},
+    {"receive", cw_request_receive},
+    {"acknowledge", cw_request_acknowledge},
+    {"route", cw_request_route},
+    {"show", cw_request_show},
+    {"store", cw_request_store},
+};
+
+static void on_request(cw_connection *connection, const json_t *header, cw_span body)
+{
+    const char *command = cw_json_text(header, "command");
+    for (size_t i = 0; command && i < CW_COUNT(requests); i++) {
+        if (strcmp(command, requests[i].command) == 0) {
+            requests[i].handle(connection, header, body);
+            return;
+        }
+    }
+    cw_connection_refuse(connection,
+                         &(cw_error){"the running gateway is of another release; restart it"});
+}
+
+static void on_connection(uv_stream_t *listener, int status)
+{
+    cw_control *control = CW_CONTAINER(listener, cw_control, listener);
+    if (status < 0)
+        return;
+
+    size_t others = 0;
+    CW_LIST_EACH(other, &control->connections, cw_connection, node) {
+        cw_connection_close_if_abandoned(other);
+        others += other->open;
+    }
+    cw_connection *connection =
+        cw_connection_accept(listener, control->gateway, on_request, &control->connections);
+    if (connection && (others >= CONNECTIONS_MAX || control->gateway->forwarder.stopping)) {
+        const char *cause = others >= CONNECTIONS_MAX
+                                ? "the gateway is serving too many commands at once"
+                                : "the gateway is stopping";
+        cw_connection_answer(connection, json_pack("{ss}", "error", cause));
+        cw_connection_close(connection);
+    }
+}
+
+cw_control *cw_control_open(cw_gateway *gateway, cw_error *error)
+{
+    int descriptor = cw_control_listen(gateway->config->state_dir, error);
+    if (descriptor < 0)
+        return NULL;
+    cw_control *control = CW_NEW(cw_control);
+    control->gateway = gateway;
+    cw_list_init(&control->connections);
+    uv_pipe_init(&gateway->loop, &control->listener, false);
+    uv_pipe_open(&control->listener, descriptor);
+    uv_listen((uv_stream_t *)&control->listener, SOMAXCONN, on_connection);
+    return control;
+}
+
+void cw_control_quiesce(cw_control *control)
+{
+    CW_LIST_EACH(connection, &control->connections, cw_connection, node)
+        cw_connection_quiesce(connection);
+}
+
+static void free_control(uv_handle_t *listener)
+{
+    free(CW_CONTAINER(listener, cw_control, listener));
+}
+
+void cw_control_close(cw_control *control)
+{
+    CW_LIST_EACH(connection, &control->connections, cw_connection, node)
+        cw_connection_close(connection);
+    cw_control_unlink(control->gateway->config->state_dir);
+    uv_close((uv_handle_t *)&control->listener, free_control);
+}

@@ -1,0 +1,184 @@
+#include "gateway/forward/departure.h"
+
+#include "bundle/forward.h"
+#include "bundle/fragment.h"
+#include "gateway/forward/forwarder.h"
+
+/* The most that forwarding adds to a bundle, apart from our node ID. */
+enum {
+    HOP_GROWTH_MAX = 40
+};
+
+/* A bundle that leaves as fragments, each made as the link asks. It is forwarded once all are. */
+typedef struct cw_cut {
+    cw_cargo *cargo;
+    size_t limit, offset;
+    size_t holders;            /* parcels under way, and the port while there is more to cut */
+    cw_parcel_outcome outcome; /* the worst so far */
+} cw_cut;
+
+typedef struct departure {
+    cw_parcel parcel;
+    cw_port *port;
+    cw_cargo *cargo;
+    cw_cut *cut;         /* if this is a fragment, */
+    cw_buffer *fragment; /* and its bytes */
+    uint8_t blocks[];
+} departure;
+
+cw_ipn_encoding cw_departure_encoding(const cw_config *config, const cw_port *port,
+                                      const cw_eid *destination)
+{
+    if (cw_config_patterns_match(&config->two_element_destinations, destination))
+        return CW_IPN_TWO_ELEMENT;
+    return port ? port->config->ipn_encoding : CW_IPN_RECOMMENDED;
+}
+
+static void conclude(const cw_port *port, cw_cargo *cargo, cw_parcel_outcome outcome)
+{
+    if (outcome == CW_PARCEL_RETURNED)
+        cw_lane_wait(cargo);
+    else if (outcome == CW_PARCEL_REFUSED)
+        cw_cargo_drop(cargo, CW_DROP_REFUSED, NULL);
+    else
+        cw_cargo_forwarded(cargo, port->neighbor_hash);
+}
+
+static void release_cut(const cw_port *port, cw_cut *cut, cw_parcel_outcome outcome)
+{
+    cut->outcome = CW_MAX(cut->outcome, outcome);
+    if (--cut->holders > 0)
+        return;
+    conclude(port, cut->cargo, cut->outcome);
+    free(cut);
+}
+
+static void end_cut(cw_port *port, cw_priority priority, cw_parcel_outcome outcome)
+{
+    cw_cut *cut = port->cuts[priority];
+    port->cuts[priority] = NULL;
+    if (cut)
+        release_cut(port, cut, outcome);
+}
+
+void cw_departure_abandon_cuts(cw_port *port)
+{
+    for (cw_priority priority = 0; priority < CW_PRIORITIES; priority++)
+        end_cut(port, priority, CW_PARCEL_RETURNED);
+}
+
+static void on_done(cw_parcel *parcel, cw_parcel_outcome outcome)
+{
+    departure *it = CW_CONTAINER(parcel, departure, parcel);
+    if (outcome < CW_PARCEL_RETURNED) {
+        it->port->sent.bundles++;
+        it->port->sent.bytes += parcel->bytes.size;
+    }
+    if (it->cut)
+        release_cut(it->port, it->cut, outcome);
+    else
+        conclude(it->port, it->cargo, outcome);
+    cw_buffer_release(it->fragment);
+    free(it);
+}
+
+/* `bundle` is the cargo, or a fragment of it. */
+static departure *rewrite(cw_port *port, cw_cargo *cargo, const cw_bundle *bundle)
+{
+    const cw_config *config = port->forwarder->config;
+    cw_hop hop = {&config->node, cw_departure_encoding(config, port, &bundle->primary.destination),
+                  bundle->has_age ? CW_MAX(cw_time_now() - cargo->arrived, 0) : 0};
+    departure *it = NULL;
+    for (size_t room = 0, needed = CW_FORWARD_ROOM; needed > room;) {
+        room = needed;
+        it = cw_resize(it, 1, sizeof *it + room);
+        *it = (departure){
+            {.priority = cargo->lane->key.priority, .done = on_done}, port, .cargo = cargo};
+        needed = cw_bundle_forward(bundle, &hop, it->blocks, room, &it->parcel.bytes);
+    }
+    return it;
+}
+
+static departure *next_fragment(cw_port *port, cw_priority priority)
+{
+    cw_cut *cut = port->cuts[priority];
+    cw_bundle whole, piece;
+    cw_cargo_parse(cut->cargo, &whole);
+
+    cw_buffer *fragment = cut->outcome >= CW_PARCEL_RETURNED
+                              ? NULL
+                              : cw_fragment_next(&whole, cut->limit, &cut->offset, NULL);
+    if (!fragment || !cw_bundle_parse(cw_buffer_span(fragment), CW_PARSE_TRUSTED, &piece, NULL)) {
+        cw_buffer_release(fragment);
+        end_cut(port, priority, CW_PARCEL_RETURNED);
+        return NULL;
+    }
+    departure *it = rewrite(port, cut->cargo, &piece);
+    it->cut = cut;
+    it->fragment = fragment;
+    cut->holders++;
+    if (cut->offset == whole.payload.size)
+        end_cut(port, priority, CW_PARCEL_SENT);
+    return it;
+}
+
+/*
+ * First the cargo moves to a lane of its own size, where a route that takes it whole is looked for.
+ * If that lane brings it to a link that is too small again, it is cut.
+ */
+static void handle_oversize(cw_port *port, cw_cargo *cargo, const cw_bundle *bundle, size_t size)
+{
+    uint8_t node[CW_EID_CBOR_MAX];
+    size_t growth =
+        HOP_GROWTH_MAX + cw_eid_encode(&port->forwarder->config->node, CW_IPN_TWO_ELEMENT, node);
+    size_t limit = cargo->lane->limit - CW_MIN(growth, cargo->lane->limit);
+    bool divisible = cw_fragment_possible(bundle, limit, NULL);
+
+    cw_lane_key key = cargo->lane->key;
+    if (divisible && key.kind == CW_LANE_DIVISIBLE && key.size >= size) {
+        port->cuts[key.priority] = CW_NEW(cw_cut);
+        *port->cuts[key.priority] = (cw_cut){cargo, limit, .holders = 1};
+        return;
+    }
+    key.kind = divisible ? CW_LANE_DIVISIBLE : CW_LANE_WHOLE;
+    key.size = (uint32_t)CW_MAX(key.size, size);
+    cw_lane_move(cargo, &key);
+}
+
+/* NULL if the cargo does not leave whole: then it is dropped, moved or being cut. */
+static departure *depart(cw_port *port, cw_cargo *cargo)
+{
+    cw_bundle bundle;
+    cw_error error;
+    cw_cargo_parse(cargo, &bundle);
+
+    if (!cw_bundle_may_leave(&bundle, port->config->border, &error)) {
+        cw_error_wrap(&error, "link %s", port->config->settings.name);
+        cw_cargo_drop(cargo, CW_DROP_BORDER, error.message);
+        return NULL;
+    }
+    if (bundle.three_element && port->config->ipn_encoding == CW_IPN_TWO_ELEMENT) {
+        cw_cargo_drop(cargo, CW_DROP_THREE_ELEMENT, NULL);
+        return NULL;
+    }
+    departure *it = rewrite(port, cargo, &bundle);
+    if (it->parcel.bytes.size <= cargo->lane->limit)
+        return it;
+    handle_oversize(port, cargo, &bundle, it->parcel.bytes.size);
+    free(it);
+    return NULL;
+}
+
+cw_parcel *cw_departure_next(cw_port *port, cw_priority priority)
+{
+    departure *it = NULL;
+    for (cw_cargo *cargo; !it;) {
+        if (port->cuts[priority])
+            it = next_fragment(port, priority);
+        else if ((cargo = cw_outlet_take(&port->outlet, priority)))
+            it = depart(port, cargo);
+        else
+            return NULL;
+    }
+    return &it->parcel;
+}

@@ -1,0 +1,14 @@
+/* From cargo to what a link sends: the last checks, the blocks of this hop, and fragments. */
+#pragma once
+
+#include "gateway/forward/port.h"
+
+/* The port's next parcel of this priority, or NULL. */
+cw_parcel *cw_departure_next(cw_port *port, cw_priority priority);
+
+/* Makes no more fragments of the bundles under way; they wait to start again. */
+void cw_departure_abandon_cuts(cw_port *port);
+
+/* How to write ipn EIDs for this destination. `port` is NULL if no link is known yet. */
+cw_ipn_encoding cw_departure_encoding(const cw_config *config, const cw_port *port,
+                                      const cw_eid *destination);

@@ -1,0 +1,41 @@
+/*
+ * What became of every bundle since the gateway started. At any moment
+ *
+ *     received + created + reassembled + restored = forwarded + delivered + held + dropped
+ */
+#pragma once
+
+#include "bundle/report.h"
+
+typedef enum cw_drop {
+    CW_DROP_INVALID,
+    CW_DROP_TOO_LARGE,
+    CW_DROP_BORDER,
+    CW_DROP_NULL_DESTINATION,
+    CW_DROP_UNSUPPORTED_BLOCK,
+    CW_DROP_DUPLICATE,
+    CW_DROP_EXPIRED,
+    CW_DROP_HOP_LIMIT,
+    CW_DROP_THREE_ELEMENT,
+    CW_DROP_REFUSED,
+    CW_DROP_STORE_FULL,
+    CW_DROP_STORE_BUSY,
+    CW_DROP_NO_MEMORY,
+    CW_DROP_DELETED,
+    CW_DROPS,
+} cw_drop;
+
+typedef struct cw_drop_kind {
+    const char *name; /* in JSON and metrics */
+    const char *text; /* where there is nothing more particular to say */
+    cw_reason reason; /* in a status report */
+    bool passing;     /* the same bundle might be taken later */
+} cw_drop_kind;
+
+extern const cw_drop_kind cw_drop_kinds[CW_DROPS];
+
+typedef struct cw_ledger {
+    uint64_t received, created, reassembled, restored;
+    uint64_t forwarded, delivered, held;
+    uint64_t dropped[CW_DROPS];
+} cw_ledger;

@@ -1,0 +1,60 @@
+#include "gateway/forward/way.h"
+
+#include "gateway/forward/forwarder.h"
+
+const char *const cw_wait_names[CW_WAITS] = {
+    [CW_WAIT_TURN] = "queued",
+    [CW_WAIT_NO_ROUTE] = "no_route",
+    [CW_WAIT_ROUTE_WINDOW] = "route_not_valid_now",
+    [CW_WAIT_TOO_LARGE] = "too_large_for_route",
+    [CW_WAIT_LINK_DOWN] = "link_down",
+    [CW_WAIT_NO_CONTACT] = "no_contact",
+    [CW_WAIT_NO_RECEIVER] = "no_receiver",
+    [CW_WAIT_FRAGMENTS] = "fragments_missing",
+    [CW_WAIT_UNREADABLE] = "unreadable",
+};
+
+static cw_way local_way(cw_forwarder *forwarder, const cw_lane_key *key)
+{
+    if (key->kind == CW_LANE_FRAGMENTS)
+        return (cw_way){&forwarder->reassembler.outlet, .wait = CW_WAIT_FRAGMENTS};
+    cw_outlet *outlet = cw_endpoint_outlet(forwarder, &key->destination);
+    return (cw_way){outlet, .wait = outlet ? CW_WAIT_TURN : CW_WAIT_NO_RECEIVER};
+}
+
+static cw_way remote_way(cw_forwarder *forwarder, const cw_lane_key *key)
+{
+    cw_port_moment now = {&forwarder->ports, CW_PORT_NOW};
+    cw_fib_query query = {&key->destination, cw_time_now(), key->size, cw_ports_resolve, &now};
+    cw_fib_match match;
+    if (!cw_fib_lookup(forwarder->fib, &query, &match) && key->kind == CW_LANE_DIVISIBLE) {
+        query.size = 0;
+        cw_fib_lookup(forwarder->fib, &query, &match);
+    }
+
+    cw_port *port = match.link.handle;
+    switch (match.verdict) {
+    case CW_FIB_CHOSEN:
+        return (cw_way){&port->outlet, CW_WAIT_TURN, port,
+                        (uint32_t)cw_route_tighter(match.link.max_bundle_size, UINT32_MAX)};
+    case CW_FIB_WAITING:
+        return (cw_way){.wait = port->in_contact ? CW_WAIT_LINK_DOWN : CW_WAIT_NO_CONTACT,
+                        .port = port};
+    case CW_FIB_TOO_LARGE:
+        return (cw_way){.wait = CW_WAIT_TOO_LARGE};
+    case CW_FIB_OUT_OF_WINDOW:
+        return (cw_way){.wait = CW_WAIT_ROUTE_WINDOW};
+    default:
+        return (cw_way){.wait = CW_WAIT_NO_ROUTE};
+    }
+}
+
+cw_way cw_way_for(cw_forwarder *forwarder, const cw_lane_key *key)
+{
+    if (key->kind == CW_LANE_UNREADABLE)
+        return (cw_way){.wait = CW_WAIT_UNREADABLE};
+    if (forwarder->stopping)
+        return (cw_way){.wait = CW_WAIT_NO_ROUTE};
+    return cw_forwarder_is_local(forwarder, &key->destination) ? local_way(forwarder, key)
+                                                               : remote_way(forwarder, key);
+}

@@ -1,0 +1,123 @@
+#include "gateway/gateway.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/log.h"
+#include "gateway/control/server.h"
+
+/* Returns a descriptor that keeps other gateways out of the folder while it is open, or -1. */
+static int claim_state_dir(const char *path, cw_error *error)
+{
+    if (!cw_file_make_folder(path, 0700, error)) {
+        cw_error_wrap(error, "state_dir");
+        return -1;
+    }
+    int folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder >= 0 && flock(folder, LOCK_EX | LOCK_NB) == 0)
+        return folder;
+
+    if (errno == EWOULDBLOCK)
+        cw_error_set(
+            error,
+            "another gateway is already running in %s; stop it, or give this one its own state_dir",
+            path);
+    else
+        cw_error_set(error, "cannot lock the state_dir %s: %s", path, strerror(errno));
+    if (folder >= 0)
+        close(folder);
+    return -1;
+}
+
+static void on_forwarder_stopped(void *context)
+{
+    cw_gateway *gateway = context;
+    /* Last, so that each `send` hears that its bundle is on the disk. */
+    if (gateway->control)
+        cw_control_close(gateway->control);
+}
+
+static void stop(cw_gateway *gateway)
+{
+    if (gateway->control)
+        cw_control_quiesce(gateway->control);
+    cw_routing_stop(&gateway->routing);
+    cw_forwarder_stop(&gateway->forwarder, on_forwarder_stopped, gateway);
+}
+
+static void on_signal(uv_signal_t *signal, int number)
+{
+    cw_gateway *gateway = signal->data;
+    if (gateway->forwarder.stopping)
+        return;
+    cw_log_info("stopping on SIG%s", sigabbrev_np(number));
+    stop(gateway);
+}
+
+/* The handle stays to the end, so that a second signal cannot cut the last write short. */
+static void catch_signal(cw_gateway *gateway, uv_signal_t *signal, int number)
+{
+    uv_signal_init(&gateway->loop, signal);
+    signal->data = gateway;
+    uv_signal_start(signal, on_signal, number);
+    uv_unref((uv_handle_t *)signal);
+}
+
+static bool start(cw_gateway *gateway, cw_error *error)
+{
+    cw_routing_init(&gateway->routing, &gateway->loop, &gateway->forwarder);
+    if (!cw_forwarder_start(&gateway->forwarder, &gateway->loop, gateway->config,
+                            gateway->routing.fib, error) ||
+        !cw_routing_start(&gateway->routing, error))
+        return false;
+    gateway->control = cw_control_open(gateway, error);
+    return gateway->control != NULL;
+}
+
+static void announce_ready(const cw_gateway *gateway)
+{
+    const cw_config *config = gateway->config;
+    cw_log_info("%s is ready (links: %zu, peers: %zu, stored bundles: %" PRIu64 ")",
+                cw_eid_format(&config->node).text, config->link_count,
+                config->dpp ? config->dpp->peer_count : 0, gateway->forwarder.ledger.restored);
+}
+
+static bool serve(cw_gateway *gateway, cw_error *error)
+{
+    catch_signal(gateway, &gateway->terminate, SIGTERM);
+    catch_signal(gateway, &gateway->interrupt, SIGINT);
+
+    bool started = start(gateway, error);
+    if (started)
+        announce_ready(gateway);
+    else
+        stop(gateway);
+    uv_run(&gateway->loop, UV_RUN_DEFAULT);
+
+    cw_routing_free(&gateway->routing);
+    uv_close((uv_handle_t *)&gateway->terminate, NULL);
+    uv_close((uv_handle_t *)&gateway->interrupt, NULL);
+    uv_run(&gateway->loop, UV_RUN_DEFAULT);
+    if (started)
+        cw_log_info("stopped (stored bundles: %" PRIu64 ")", gateway->forwarder.ledger.held);
+    return started;
+}
+
+bool cw_gateway_run(cw_config *config, cw_error *error)
+{
+    cw_gateway gateway = {.config = config};
+    bool started = false;
+    int claim = claim_state_dir(config->state_dir, error);
+    if (claim >= 0) {
+        uv_loop_init(&gateway.loop);
+        started = serve(&gateway, error);
+        uv_loop_close(&gateway.loop);
+        close(claim);
+    }
+    cw_config_free(gateway.config);
+    return started;
+}

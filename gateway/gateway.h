@@ -1,0 +1,16 @@
+/* The daemon: a forwarder, its routing, and the control socket, on one loop. */
+#pragma once
+
+#include "gateway/routing.h"
+
+typedef struct cw_gateway {
+    uv_loop_t loop;
+    cw_config *config;
+    cw_forwarder forwarder;
+    cw_routing routing;
+    struct cw_control *control;
+    uv_signal_t terminate, interrupt;
+} cw_gateway;
+
+/* Runs until SIGTERM or SIGINT. Takes over `config`. False if the gateway could not start. */
+bool cw_gateway_run(cw_config *config, cw_error *error);

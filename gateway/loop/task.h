@@ -1,0 +1,18 @@
+/* Work that runs on the loop soon, a slice in each turn, and costs nothing while there is none. */
+#pragma once
+
+#include <stdbool.h>
+#include <uv.h>
+
+typedef struct cw_task {
+    uv_idle_t idle;
+    bool (*run)(struct cw_task *task); /* one slice; true if there is more */
+} cw_task;
+
+void cw_task_init(cw_task *task, uv_loop_t *loop, bool (*run)(cw_task *task));
+
+/* Cheap, and harmless once the task is closed. */
+void cw_task_schedule(cw_task *task);
+
+/* The task's memory must last until the loop has run again. */
+void cw_task_close(cw_task *task);

@@ -1,0 +1,34 @@
+/* The gateway's forwarding table, and those who fill it: links, static routes and DPP. */
+#pragma once
+
+#include "dpp/rib/rib.h"
+#include "dpp/speaker.h"
+#include "gateway/forward/forwarder.h"
+
+typedef struct cw_routing {
+    cw_fib *fib;
+    cw_rib *rib; /* these two are NULL without DPP */
+    cw_speaker *speaker;
+    cw_forwarder *forwarder;
+
+    const cw_route_source *neighbors, *statics;
+    cw_port_moment now;
+    cw_fib_listener listener;
+    cw_task task;
+    uv_timer_t timer;
+    cw_alarm boundary_alarm;
+} cw_routing;
+
+/* Makes the empty table, for `forwarder` to start with. */
+void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forwarder);
+
+/* Once the forwarder has started. */
+bool cw_routing_start(cw_routing *routing, cw_error *error);
+
+/* Also after a failed start. Free it when the loop has ended. */
+void cw_routing_stop(cw_routing *routing);
+void cw_routing_free(cw_routing *routing);
+
+/* Like cw_fib_explain, at `time` or CW_PORT_NOW. A controller takes every gateway as reachable. */
+cw_fib_match *cw_routing_explain(const cw_routing *routing, const cw_eid *destination, cw_time time,
+                                 uint64_t size, size_t *count);

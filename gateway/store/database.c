@@ -1,0 +1,344 @@
+#include "gateway/store/database.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <sqlite3.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "bundle/crc.h"
+#include "eid/wire.h"
+
+enum {
+    APPLICATION_ID = 0x43575359, /* "CWSY" */
+    CHUNK_SIZE = 1 << 20,        /* keeps SQLite's own copies small, whatever the bundle's size */
+    CHUNKS_PER_BUNDLE = 4096,
+    JOURNAL_RESERVE = 1 << 20,
+};
+
+/*
+ * A rollback journal rather than a write-ahead log: new bundles are written once, not twice, and a
+ * journal that is kept at its size lets deletions through when the disk is full. A log that cannot
+ * be checkpointed for lack of room would block the very deletions that make room.
+ */
+static const char settings[] = "PRAGMA journal_mode = PERSIST;"
+                               "PRAGMA journal_size_limit = 16777216;"
+                               "PRAGMA synchronous = FULL;"
+                               "PRAGMA secure_delete = OFF;"
+                               "PRAGMA temp_store = MEMORY;"
+                               "PRAGMA cache_size = -8192;";
+
+/* Two tables, so that a restart reads only the small one. */
+static const char schema[] =
+    "CREATE TABLE bundles (id INTEGER PRIMARY KEY, size INTEGER NOT NULL,"
+    " priority INTEGER NOT NULL, flags INTEGER NOT NULL, arrived INTEGER NOT NULL,"
+    " expires INTEGER NOT NULL, fingerprint BLOB NOT NULL, destination BLOB NOT NULL);"
+    "CREATE TABLE chunks (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL, data BLOB NOT NULL);";
+
+enum {
+    INSERT_BUNDLE,
+    INSERT_CHUNK,
+    DELETE_BUNDLE,
+    DELETE_CHUNKS,
+    SELECT_CHUNK,
+    STATEMENTS
+};
+
+static const char *const statement_texts[STATEMENTS] = {
+    [INSERT_BUNDLE] = "INSERT OR REPLACE INTO bundles VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+    [INSERT_CHUNK] = "INSERT OR REPLACE INTO chunks VALUES (?, ?, ?)",
+    [DELETE_BUNDLE] = "DELETE FROM bundles WHERE id BETWEEN ? AND ?",
+    [DELETE_CHUNKS] = "DELETE FROM chunks WHERE id BETWEEN ? AND ?",
+    [SELECT_CHUNK] = "SELECT crc, data FROM chunks WHERE id = ?",
+};
+
+struct cw_database {
+    sqlite3 *sqlite;
+    sqlite3_stmt *statements[STATEMENTS];
+};
+
+static bool fail(const cw_database *database, cw_error *error)
+{
+    int code = sqlite3_errcode(database->sqlite), cause = sqlite3_system_errno(database->sqlite);
+    if (code == SQLITE_FULL)
+        return cw_fail(error, "the disk is full");
+    if (code == SQLITE_BUSY)
+        return cw_fail(error, "another program has it open");
+    if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB)
+        return cw_fail(error, "it is corrupt (%s); move it aside to start with an empty store",
+                       sqlite3_errmsg(database->sqlite));
+    if ((code == SQLITE_IOERR || code == SQLITE_CANTOPEN) && cause)
+        return cw_fail(error, "%s", strerror(cause));
+    return cw_fail(error, "%s", sqlite3_errmsg(database->sqlite));
+}
+
+static bool execute(cw_database *database, const char *sql, cw_error *error)
+{
+    return sqlite3_exec(database->sqlite, sql, NULL, NULL, NULL) == SQLITE_OK ||
+           fail(database, error);
+}
+
+static bool prepare(cw_database *database, const char *sql, sqlite3_stmt **statement,
+                    cw_error *error)
+{
+    return sqlite3_prepare_v2(database->sqlite, sql, -1, statement, NULL) == SQLITE_OK ||
+           fail(database, error);
+}
+
+static bool run(cw_database *database, sqlite3_stmt *statement, cw_error *error)
+{
+    bool done = sqlite3_step(statement) == SQLITE_DONE || fail(database, error);
+    sqlite3_reset(statement);
+    return done;
+}
+
+static bool query(cw_database *database, const char *sql, int64_t *value, cw_error *error)
+{
+    sqlite3_stmt *statement;
+    if (!prepare(database, sql, &statement, error))
+        return false;
+    bool found = sqlite3_step(statement) == SQLITE_ROW || fail(database, error);
+    *value = sqlite3_column_int64(statement, 0);
+    sqlite3_finalize(statement);
+    return found;
+}
+
+static cw_span column_bytes(sqlite3_stmt *statement, int column)
+{
+    const uint8_t *data = sqlite3_column_blob(statement, column);
+    return (cw_span){data, (size_t)sqlite3_column_bytes(statement, column)};
+}
+
+static bool create_tables(cw_database *database, cw_error *error)
+{
+    char *sql = cw_format("PRAGMA page_size = 8192; BEGIN; PRAGMA application_id = %d;"
+                          "PRAGMA user_version = %d; %s COMMIT;",
+                          APPLICATION_ID, CW_DATABASE_FORMAT, schema);
+    bool created = execute(database, sql, error);
+    free(sql);
+    return created;
+}
+
+static bool check_format(cw_database *database, cw_error *error)
+{
+    int64_t tables, application, format;
+    if (!query(database, "SELECT count(*) FROM sqlite_schema", &tables, error) ||
+        !query(database, "PRAGMA application_id", &application, error) ||
+        !query(database, "PRAGMA user_version", &format, error))
+        return false;
+    if (tables == 0 && application == 0 && format == 0)
+        return create_tables(database, error);
+    if (application != APPLICATION_ID || format < 1)
+        return cw_fail(error, "it is not a Causeway store; give this gateway its own state_dir");
+    if (format > CW_DATABASE_FORMAT)
+        return cw_fail(error,
+                       "it has format %" PRId64 ", from a newer Causeway, and this one reads "
+                       "format %d; run the newer release",
+                       format, CW_DATABASE_FORMAT);
+    return true;
+}
+
+static bool visit_row(sqlite3_stmt *select, cw_row_fn *visit, void *context, cw_error *error)
+{
+    int64_t id = sqlite3_column_int64(select, 0), size = sqlite3_column_int64(select, 1);
+    int64_t priority = sqlite3_column_int64(select, 2), arrived = sqlite3_column_int64(select, 4);
+    cw_span fingerprint = column_bytes(select, 6);
+    cw_eid destination;
+
+    if (id < 1 || id >= INT64_MAX / 2 / CHUNKS_PER_BUNDLE || size < 1 || size > UINT32_MAX ||
+        priority < 0 || priority >= CW_PRIORITIES || arrived < 0 ||
+        fingerprint.size != sizeof(cw_fingerprint) ||
+        !cw_eid_decode(column_bytes(select, 7), &destination, NULL) || cw_eid_is_null(&destination))
+        return cw_fail(error,
+                       "it is corrupt (the row of bundle %" PRId64 " makes no sense); move it "
+                       "aside to start with an empty store",
+                       id);
+
+    cw_row row = {
+        .id = id,
+        .size = (uint32_t)size,
+        .priority = (cw_priority)priority,
+        .flags = (uint64_t)sqlite3_column_int64(select, 3),
+        .arrived = arrived,
+        .expires = sqlite3_column_int64(select, 5),
+        .destination = &destination,
+    };
+    memcpy(&row.fingerprint, fingerprint.data, fingerprint.size);
+    visit(context, &row);
+    return true;
+}
+
+static bool visit_rows(cw_database *database, cw_row_fn *visit, void *context, cw_error *error)
+{
+    sqlite3_stmt *select;
+    if (!prepare(database, "SELECT * FROM bundles ORDER BY id", &select, error))
+        return false;
+    int step;
+    while ((step = sqlite3_step(select)) == SQLITE_ROW && visit_row(select, visit, context, error))
+        continue;
+    bool complete = step == SQLITE_DONE || (step != SQLITE_ROW && fail(database, error));
+    sqlite3_finalize(select);
+    return complete;
+}
+
+/* Claims disk space for the journal. SQLite ignores a journal that starts with zeros. */
+static void reserve_journal(const char *path)
+{
+    char *name = cw_format("%s-journal", path);
+    int journal = open(name, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+    if (journal >= 0) {
+        posix_fallocate(journal, 0, JOURNAL_RESERVE);
+        close(journal);
+    }
+    free(name);
+}
+
+static bool set_up(cw_database *database, const char *path, cw_row_fn *visit, void *context,
+                   cw_error *error)
+{
+    /* SQLite would let everyone read a file that it creates. */
+    int created = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (created >= 0)
+        close(created);
+
+    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX;
+    if (sqlite3_open_v2(path, &database->sqlite, flags, NULL) != SQLITE_OK)
+        return fail(database, error);
+    if (!execute(database, "PRAGMA locking_mode = EXCLUSIVE", error) ||
+        !check_format(database, error) || !visit_rows(database, visit, context, error) ||
+        !execute(database, settings, error))
+        return false;
+    for (size_t i = 0; i < STATEMENTS; i++)
+        if (!prepare(database, statement_texts[i], &database->statements[i], error))
+            return false;
+    reserve_journal(path);
+    return true;
+}
+
+cw_database *cw_database_open(const char *path, cw_row_fn *visit, void *context, cw_error *error)
+{
+    cw_database *database = CW_NEW(cw_database);
+    if (set_up(database, path, visit, context, error))
+        return database;
+    cw_error_wrap(error, "cannot open the store %s", path);
+    cw_database_close(database);
+    return NULL;
+}
+
+void cw_database_close(cw_database *database)
+{
+    for (size_t i = 0; i < STATEMENTS; i++)
+        sqlite3_finalize(database->statements[i]);
+    sqlite3_close(database->sqlite);
+    free(database);
+}
+
+static int64_t chunk_id(int64_t bundle, size_t offset)
+{
+    return bundle * CHUNKS_PER_BUNDLE + (int64_t)(offset / CHUNK_SIZE);
+}
+
+static bool append_chunk(cw_database *database, int64_t id, cw_buffer *bytes, cw_error *error)
+{
+    sqlite3_stmt *select = database->statements[SELECT_CHUNK];
+    sqlite3_bind_int64(select, 1, chunk_id(id, bytes->size));
+    int step = sqlite3_step(select);
+    bool intact = step == SQLITE_ROW;
+    if (intact) {
+        cw_span chunk = column_bytes(select, 1);
+        intact = chunk.size == CW_MIN(bytes->capacity - bytes->size, CHUNK_SIZE) &&
+                 cw_crc(CW_CRC_32C, 0, chunk) == sqlite3_column_int64(select, 0) &&
+                 cw_buffer_append(&bytes, chunk);
+    }
+    if (step != SQLITE_ROW && step != SQLITE_DONE)
+        fail(database, error);
+    else if (!intact)
+        cw_error_set(error, "its bytes are missing or do not match their checksum");
+    sqlite3_reset(select);
+    return intact;
+}
+
+cw_buffer *cw_database_read(cw_database *database, int64_t id, uint32_t size, cw_error *error)
+{
+    cw_buffer *bytes = cw_buffer_new(size);
+    if (!bytes)
+        cw_error_set(error, "there is no memory for its %" PRIu32 " bytes", size);
+    while (bytes && bytes->size < size) {
+        if (!append_chunk(database, id, bytes, error)) {
+            cw_buffer_release(bytes);
+            return NULL;
+        }
+    }
+    return bytes;
+}
+
+static bool insert_row(cw_database *database, const cw_row *row, cw_error *error)
+{
+    uint8_t destination[CW_EID_CBOR_MAX];
+    size_t size = cw_eid_encode(row->destination, CW_IPN_RECOMMENDED, destination);
+
+    sqlite3_stmt *insert = database->statements[INSERT_BUNDLE];
+    sqlite3_bind_int64(insert, 1, row->id);
+    sqlite3_bind_int64(insert, 2, row->size);
+    sqlite3_bind_int64(insert, 3, row->priority);
+    sqlite3_bind_int64(insert, 4, (int64_t)row->flags);
+    sqlite3_bind_int64(insert, 5, row->arrived);
+    sqlite3_bind_int64(insert, 6, row->expires);
+    sqlite3_bind_blob64(insert, 7, &row->fingerprint, sizeof row->fingerprint, SQLITE_STATIC);
+    sqlite3_bind_blob64(insert, 8, destination, size, SQLITE_STATIC);
+    return run(database, insert, error);
+}
+
+static bool insert_chunks(cw_database *database, int64_t id, const cw_buffer *bytes,
+                          cw_error *error)
+{
+    sqlite3_stmt *insert = database->statements[INSERT_CHUNK];
+    for (size_t offset = 0; offset < bytes->size; offset += CHUNK_SIZE) {
+        cw_span chunk = {bytes->data + offset, CW_MIN(bytes->size - offset, CHUNK_SIZE)};
+        sqlite3_bind_int64(insert, 1, chunk_id(id, offset));
+        sqlite3_bind_int64(insert, 2, cw_crc(CW_CRC_32C, 0, chunk));
+        sqlite3_bind_blob64(insert, 3, chunk.data, chunk.size, SQLITE_STATIC);
+        if (!run(database, insert, error))
+            return false;
+    }
+    return true;
+}
+
+static bool delete_range(cw_database *database, int statement, int64_t first, int64_t last,
+                         cw_error *error)
+{
+    sqlite3_bind_int64(database->statements[statement], 1, first);
+    sqlite3_bind_int64(database->statements[statement], 2, last);
+    return run(database, database->statements[statement], error);
+}
+
+static bool apply(cw_database *database, const cw_changes *changes, cw_error *error)
+{
+    /* Bundles mostly leave in the order that they came, so one statement deletes a whole run. */
+    for (size_t i = 0; i < changes->deletion_count; i++) {
+        int64_t first = changes->deletions[i], last = first;
+        while (i + 1 < changes->deletion_count && changes->deletions[i + 1] == last + 1)
+            last = changes->deletions[++i];
+        if (!delete_range(database, DELETE_BUNDLE, first, last, error) ||
+            !delete_range(database, DELETE_CHUNKS, chunk_id(first, 0), chunk_id(last + 1, 0) - 1,
+                          error))
+            return false;
+    }
+    for (size_t i = 0; i < changes->insertion_count; i++) {
+        const cw_insertion *insertion = &changes->insertions[i];
+        if (!insert_row(database, &insertion->row, error) ||
+            !insert_chunks(database, insertion->row.id, insertion->bytes, error))
+            return false;
+    }
+    return true;
+}
+
+bool cw_database_commit(cw_database *database, const cw_changes *changes, cw_error *error)
+{
+    if (execute(database, "BEGIN", error) && apply(database, changes, error) &&
+        execute(database, "COMMIT", error))
+        return true;
+    /* After some failures SQLite has rolled back already, and this one fails harmlessly. */
+    execute(database, "ROLLBACK", NULL);
+    return false;
+}
