@@ -61,9 +61,7 @@ void cw_session_end(cw_session *session, cw_notification_code code, const char *
 
 void cw_session_lose(cw_session *session, const char *cause)
 {
-    /* Only a peer that binds its nonces is known to share our codes. */
-    bool duplicate = session->notice[0] && session->peer_binds_nonces &&
-                     session->notice_code == CW_NOTIFY_DUPLICATE;
+    bool duplicate = session->notice[0] && session->notice_code == CW_NOTIFY_DUPLICATE;
     cw_session_end(session, duplicate ? CW_NOTIFY_DUPLICATE : CW_NOTIFY_NOTHING, "%s%s%s", cause,
                    session->notice[0] ? ": " : "", session->notice);
     session->owed.notification = false;
@@ -213,11 +211,15 @@ static cw_session_event on_notification(cw_session *session,
     cw_text_escape(text, sizeof text, notification->message, strlen(notification->message));
     snprintf(session->notice, sizeof session->notice, "%s (code %" PRId32 ")", text,
              notification->code);
-    session->notice_code = notification->code;
-    if (notification->level != DTN__PEERING__V1__NOTIFICATION__LEVEL__ERROR)
-        return CW_SESSION_NOTICE;
-    cw_session_end(session, CW_NOTIFY_NOTHING, "the peer reports: %s", session->notice);
-    return CW_SESSION_NOTHING;
+    if (notification->level == DTN__PEERING__V1__NOTIFICATION__LEVEL__ERROR) {
+        cw_session_end(session, CW_NOTIFY_NOTHING, "the peer reports: %s", session->notice);
+        return CW_SESSION_NOTHING;
+    }
+    /* Only a peer that binds its nonces is known to share our codes. */
+    int32_t code = session->peer_binds_nonces ? notification->code : CW_NOTIFY_NOTHING;
+    session->notice_code = code;
+    bool explains_the_close = code >= CW_NOTIFY_SHUTDOWN && code <= CW_NOTIFY_RECONFIGURED;
+    return explains_the_close ? CW_SESSION_NOTHING : CW_SESSION_NOTICE;
 }
 
 static cw_span span_of(ProtobufCBinaryData bytes)

@@ -206,6 +206,17 @@ TEST(notices_and_unknown_messages_leave_the_session_up)
     assert_ended(&b, CW_NOTIFY_NOTHING, "closed: hi (code 0)");
 }
 
+TEST(losing_to_another_stream_is_no_failure)
+{
+    begin(CW_DPP_MUTUAL);
+    converse();
+    cw_session_end(&a.session, CW_NOTIFY_DUPLICATE, "duplicate");
+    ck_assert_int_eq(receive(&b, cw_session_next(&a.session)), CW_SESSION_NOTHING);
+    cw_session_lose(&b.session, "closed");
+    assert_ended(&b, CW_NOTIFY_DUPLICATE, "closed: duplicate (code 101)");
+    ck_assert_uint_eq(flush(&b, NULL), 0);
+}
+
 static const struct {
     cw_dpp_handshake handshake;
     int offer, hold, keep_alive; /* seconds; b offers 30 */
