@@ -47,8 +47,9 @@ class Process:
 
     def stop(self):
         """Sends SIGTERM and returns the exit status."""
-        self.signal(signal.SIGTERM)
+        # In this order: a SIGCONT during LeakSanitizer's check at exit would hang it.
         self.signal(signal.SIGCONT)
+        self.signal(signal.SIGTERM)
         return self.wait()
 
     def kill(self):
