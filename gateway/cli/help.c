@@ -4,6 +4,10 @@
 
 #include "base/memory.h"
 
+enum {
+    WIDTH = 80
+};
+
 static void print_usage(FILE *out, const cw_command *command, const char *path)
 {
     fprintf(out, "Usage: %s", path);
@@ -43,6 +47,19 @@ static void print_options(FILE *out, const cw_command *command)
         fprintf(out, "  %-*s  %s\n", width, spellings[i], command->options[i].help);
 }
 
+static void print_wrapped(FILE *out, const char *text)
+{
+    fputc('\n', out);
+    while (*text) {
+        size_t length = strcspn(text, "\n");
+        const char *space = length > WIDTH ? memrchr(text, ' ', WIDTH + 1) : NULL;
+        if (space)
+            length = (size_t)(space - text);
+        fprintf(out, "%.*s\n", (int)length, text);
+        text += length + (text[length] != '\0');
+    }
+}
+
 static void print_example(FILE *out, const char *example)
 {
     fputs("\nExample:\n", out);
@@ -58,7 +75,7 @@ void cw_help_print(FILE *out, const cw_command *command, const char *path)
     print_usage(out, command, path);
     fprintf(out, "\n%s.\n", command->summary);
     if (command->details)
-        fprintf(out, "\n%s\n", command->details);
+        print_wrapped(out, command->details);
     if (command->subcommands)
         print_subcommands(out, command, path);
     else if (command->options[0].name)

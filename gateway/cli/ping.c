@@ -187,8 +187,7 @@ const cw_command cw_command_ping = {
     .name = "ping",
     .summary = "Measure round trips to an echo service",
     .details = "A node ID stands for that node's echo service: number 7, or /echo under dtn. It "
-               "succeeds if\n"
-               "any reply comes.",
+               "succeeds if any reply comes.",
     .example = "causeway ping -c gateway.yaml ipn:977002.1.7",
     .operands = "EID",
     .min_operands = 1,

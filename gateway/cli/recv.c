@@ -91,11 +91,9 @@ static int run(const cw_arguments *arguments)
 const cw_command cw_command_recv = {
     .name = "recv",
     .summary = "Receive the bundles for an endpoint of this node",
-    .details =
-        "Bundles wait in the gateway's store until they are received, and stay there until their\n"
-        "payload is written. With --out, each file is named for its bundle's creation time, "
-        "sequence\n"
-        "number and source, and its path is printed.",
+    .details = "Bundles wait in the gateway's store until they are received, and stay there until "
+               "their payload is written. With --out, each file is named for its bundle's creation "
+               "time, sequence number and source, and its path is printed.",
     .example = "causeway recv -c gateway.yaml --on ipn:977002.1.5 --count 1 > image.fits",
     .options =
         {

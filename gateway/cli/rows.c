@@ -111,18 +111,18 @@ static bool is_shown(const cw_column *column, const json_t *rows)
 
 void cw_rows_print(const json_t *rows, const cw_column *columns)
 {
-    const cw_column *shown[COLUMNS_MAX];
+    cw_column shown[COLUMNS_MAX] = {0};
     const char *headings[COLUMNS_MAX];
     cw_output_table table = {.headings = headings};
     for (; columns->key; columns++) {
         if (is_shown(columns, rows)) {
-            shown[table.columns] = columns;
+            shown[table.columns] = *columns;
             headings[table.columns++] = columns->heading;
         }
     }
     for (size_t row = 0; row < json_array_size(rows); row++)
         for (size_t i = 0; i < table.columns; i++)
-            add_cell(&table, json_object_get(json_array_get(rows, row), shown[i]->key),
-                     shown[i]->style);
+            add_cell(&table, json_object_get(json_array_get(rows, row), shown[i].key),
+                     shown[i].style);
     cw_output_flush(&table);
 }

@@ -21,9 +21,8 @@ static int run(const cw_arguments *arguments)
 const cw_command cw_command_run_gateway = {
     .name = "run",
     .summary = "Run the gateway in the foreground",
-    .details =
-        "It logs to standard error, and says 'ready' once it listens. On SIGTERM or SIGINT it\n"
-        "saves every bundle and stops.",
+    .details = "It logs to standard error, and says 'ready' once it listens. On SIGTERM or SIGINT "
+               "it saves every bundle and stops.",
     .example = "causeway run -c gateway.yaml",
     .options = {CW_OPTION_CONFIG},
     .run = run,

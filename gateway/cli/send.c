@@ -22,11 +22,11 @@ typedef struct sending {
     bool told_of_hold;
 } sending;
 
-static bool too_large(cw_client *client, const char *path)
+static int complain_of_size(const cw_config *config, const char *path)
 {
-    return cw_client_fail(client, CW_EXIT_FAILURE, "%s is too large: max_bundle_size in %s is %s",
-                          strcmp(path, "-") == 0 ? "standard input" : path, client->config->path,
-                          cw_format_size(client->config->max_bundle_size).text);
+    return cw_exit_with(CW_EXIT_FAILURE, "%s is too large: max_bundle_size in %s is %s",
+                        strcmp(path, "-") == 0 ? "standard input" : path, config->path,
+                        cw_format_size(config->max_bundle_size).text);
 }
 
 /* So that a mistake in the last name is not found after the other files have gone. */
@@ -43,8 +43,10 @@ static bool check_files(cw_client *client, const cw_arguments *arguments)
         if (S_ISDIR(status.st_mode))
             return cw_client_fail(client, CW_EXIT_FAILURE, "%s is a folder; name the files in it",
                                   path);
-        if ((uint64_t)status.st_size > client->config->max_bundle_size)
-            return too_large(client, path);
+        if ((uint64_t)status.st_size > client->config->max_bundle_size) {
+            client->status = complain_of_size(client->config, path);
+            return false;
+        }
     }
     return true;
 }
@@ -102,9 +104,13 @@ static bool send_file(sending *it)
     const char *path = arguments->operands[it->next];
     cw_error error;
     cw_buffer *payload = cw_file_read(path, it->client.config->max_bundle_size, &error);
-    if (!payload)
-        return errno == EFBIG ? too_large(&it->client, path)
-                              : cw_client_fail(&it->client, CW_EXIT_FAILURE, "%s", error.message);
+    if (!payload) {
+        it->client.status = errno == EFBIG ? complain_of_size(it->client.config, path)
+                                           : cw_exit_with(CW_EXIT_FAILURE, "%s", error.message);
+        it->settled[it->next++] = true;
+        it->answered++;
+        return true;
+    }
 
     json_t *request =
         json_pack("{ss sI ss ss* ss* sI}", "command", "send", "id", (json_int_t)it->next, "to",
@@ -114,6 +120,16 @@ static bool send_file(sending *it)
     cw_buffer_release(payload);
     it->next += sent;
     return sent;
+}
+
+static bool await_answer(sending *it)
+{
+    /* The disk may fill up after the gateway has taken the bundle, and then it only tells if asked.
+     */
+    if (!it->told_of_hold && !cw_client_wait(&it->client, CW_SECOND))
+        return cw_client_send(&it->client, json_pack("{ss}", "command", "room"), (cw_span){0});
+    const cw_answer *answer = cw_client_receive(&it->client);
+    return answer && note_answer(&it->client, answer);
 }
 
 static bool send_files(sending *it)
@@ -126,8 +142,7 @@ static bool send_files(sending *it)
             continue;
         }
         cw_progress_show(it->answered == 0, "%zu of %zu sent or stored", it->answered, count);
-        const cw_answer *answer = cw_client_receive(&it->client);
-        if (!answer || !note_answer(&it->client, answer))
+        if (!await_answer(it))
             return false;
     }
     return true;
@@ -147,8 +162,7 @@ static int run(const cw_arguments *arguments)
         {.overheard = note_answer, .progress = show_progress}, arguments, .lifetime = CW_DAY};
     it.settled = cw_alloc(arguments->operand_count * sizeof *it.settled);
     if (read_options(&it) && cw_client_open(&it.client, arguments) &&
-        check_files(&it.client, arguments) && !send_files(&it) && it.next > 0 &&
-        it.client.status != CW_EXIT_USAGE)
+        check_files(&it.client, arguments) && !send_files(&it) && it.client.status != CW_EXIT_USAGE)
         name_unconfirmed(&it);
     free(it.settled);
     return cw_client_close(&it.client);
@@ -158,8 +172,7 @@ const cw_command cw_command_send = {
     .name = "send",
     .summary = "Send each file as one bundle",
     .details = "'-' is standard input. It succeeds once every bundle is on the gateway's disk or "
-               "has left\n"
-               "by a link, and waits while the store is full.",
+               "has left by a link, and waits while the store is full.",
     .example = "causeway send -c gateway.yaml --to ipn:977002.1.5 --priority bulk image.fits",
     .operands = "FILE...",
     .min_operands = 1,

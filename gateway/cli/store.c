@@ -113,9 +113,9 @@ static int delete_bundles(const cw_arguments *arguments)
     return cw_client_close(&client);
 }
 
-#define OPTION_TO                                            \
-    {                                                        \
-        "to", "EID", "only the bundles for this destination" \
+#define OPTION_TO                                                    \
+    {                                                                \
+        "to", "EID", .help = "only the bundles for this destination" \
     }
 
 static const cw_command list_command = {

@@ -14,14 +14,11 @@
 
 uint8_t *cw_message_start(json_t *header, size_t body_size, size_t *size)
 {
-    char *text = json_dumps(header, JSON_COMPACT);
-    size_t length = text ? strlen(text) : 0;
+    size_t length = json_dumpb(header, NULL, 0, JSON_COMPACT);
     uint8_t *start = cw_alloc(CW_MESSAGE_PREFIX + length);
     cw_store_be32(start, (uint32_t)length);
     cw_store_be32(start + 4, (uint32_t)body_size);
-    if (text)
-        memcpy(start + CW_MESSAGE_PREFIX, text, length);
-    free(text);
+    json_dumpb(header, (char *)start + CW_MESSAGE_PREFIX, length, JSON_COMPACT);
     json_decref(header);
     *size = CW_MESSAGE_PREFIX + length;
     return start;

@@ -49,3 +49,11 @@ void cw_request_send(cw_connection *connection, const json_t *header, cw_span bo
     cw_intake_create(&connection->gateway->forwarder, cw_bundle_build(&plan, body),
                      &connection->sender, &it->receipt);
 }
+
+/* Answers only if there is none. */
+void cw_request_room(cw_connection *connection, const json_t *header, cw_span body)
+{
+    (void)header, (void)body;
+    if (cw_store_room(connection->gateway->forwarder.store, 0) == CW_ROOM_FULL)
+        cw_connection_answer(connection, json_pack("{sb}", "held", true));
+}

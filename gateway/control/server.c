@@ -16,11 +16,9 @@ static const struct {
     const char *command;
     cw_request_fn *handle;
 } requests[] = {
-    {"send", cw_request_send},
-    {"receive", cw_request_receive},
-    {"acknowledge", cw_request_acknowledge},
-    {"route", cw_request_route},
-    {"show", cw_request_show},
+    {"send", cw_request_send},       {"room", cw_request_room},
+    {"receive", cw_request_receive}, {"acknowledge", cw_request_acknowledge},
+    {"route", cw_request_route},     {"show", cw_request_show},
     {"store", cw_request_store},
 };
 

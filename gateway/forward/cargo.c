@@ -215,6 +215,7 @@ void cw_loss_record(cw_forwarder *forwarder, const cw_loss *loss)
     const cw_drop_kind *kind = &cw_drop_kinds[loss->drop];
     const char *cause = loss->cause ? loss->cause : kind->text;
     bool harmless = loss->drop == CW_DROP_DUPLICATE;
+    bool passing = kind->reason == CW_REASON_DEPLETED_STORAGE && loss->drop != CW_DROP_TOO_LARGE;
 
     forwarder->ledger.dropped[loss->drop]++;
     cw_log_write(&sites[loss->drop], harmless ? CW_LOG_DEBUG : CW_LOG_WARNING,
@@ -224,8 +225,8 @@ void cw_loss_record(cw_forwarder *forwarder, const cw_loss *loss)
     if (harmless)
         confirm(loss->receipt);
     else if (loss->receipt)
-        loss->receipt->settle(loss->receipt,
-                              kind->passing ? CW_RECEIPT_NO_ROOM : CW_RECEIPT_REJECTED, cause);
+        loss->receipt->settle(loss->receipt, passing ? CW_RECEIPT_NO_ROOM : CW_RECEIPT_REJECTED,
+                              cause);
 }
 
 void cw_cargo_drop(cw_cargo *cargo, cw_drop drop, const char *cause)

@@ -29,7 +29,6 @@ typedef struct cw_drop_kind {
     const char *name; /* in JSON and metrics */
     const char *text; /* where there is nothing more particular to say */
     cw_reason reason; /* in a status report */
-    bool passing;     /* the same bundle might be taken later */
 } cw_drop_kind;
 
 extern const cw_drop_kind cw_drop_kinds[CW_DROPS];
