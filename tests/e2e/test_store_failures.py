@@ -1,0 +1,221 @@
+"""A full store, a full disk, a bad file and kill -9."""
+
+import os
+import random
+import shutil
+import sqlite3
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+
+from harness import PROJECT, bpv7, causeway
+from harness.ledger import counters, wait_for_counters
+from harness.process import Process
+from harness.program import PROGRAM, environment
+from harness.relay import DESTINATION, LOCAL, NODE, bundle
+
+
+def send_in_background(gateway, cleanup, payload, log):
+    file = log.with_suffix(".payload")
+    file.write_bytes(payload)
+    sender = Process([PROGRAM, "send", "-c", gateway.config_path, "--to", LOCAL, file], log,
+                     env=environment())
+    cleanup.callback(sender.kill)
+    sender.wait_until(lambda: "waiting for room" in sender.log, "send to be held back")
+    return sender
+
+
+@pytest.mark.parametrize("limit", [{"limit": 25_000}, {"max_bundles": 2}])
+def test_a_full_store_holds_back_send_and_refuses_a_one_way_link(relay, cleanup, tmp_path, limit):
+    it = relay(store=limit)
+    payloads = [bytes([number]) * 10_000 for number in range(3)]
+    it.gateway.send(LOCAL, *payloads[:2])
+    held = send_in_background(it.gateway, cleanup, payloads[2], tmp_path / "send.log")
+
+    refused = bundle(bytes(10_000), destination=LOCAL)
+    it.inject(refused, bundle(b"passing"))
+    assert it.forwarded().payload == b"passing"
+    wait_for_counters(it.gateway, disk_bundles=2, dropped={"store_full": 1})
+
+    assert it.gateway.recv(LOCAL) == payloads[:1]
+    assert held.wait() == 0
+    assert it.gateway.recv(LOCAL, 2) == payloads[1:]
+    it.inject(refused)
+    assert it.gateway.recv(LOCAL) == [refused.payload]
+
+
+def test_a_bundle_larger_than_the_store_can_only_pass_through(relay):
+    it = relay(store={"limit": 25_000})
+    assert "store.limit" in it.gateway.send(LOCAL, bytes(30_000), status=1).stderr
+    it.gateway.send(DESTINATION, bytes(30_000))
+    assert it.forwarded().payload == bytes(30_000)
+
+
+def test_shutdown_saves_what_was_held_back(gateway, cleanup, tmp_path):
+    it = gateway({"node": NODE, "store": {"max_bundles": 1}})
+    it.send(LOCAL, b"first")
+    held = send_in_background(it, cleanup, b"second", tmp_path / "send.log")
+    it.restart()
+    assert held.wait() == 0
+    assert it.recv(LOCAL, 2) == [b"first", b"second"]
+
+
+@pytest.fixture
+def small_disk(cleanup, tmp_path):
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    mount = subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", disk],
+                           capture_output=True, text=True)
+    if mount.returncode != 0:
+        pytest.skip(f"cannot mount a small disk: {mount.stderr.strip()}")
+    cleanup.callback(subprocess.run, ["umount", "--lazy", disk], check=True)
+    return disk
+
+
+def fill(disk):
+    with open(disk / "filler", "wb", buffering=0) as filler, pytest.raises(OSError):
+        while True:
+            filler.write(bytes(4096))
+
+
+def test_a_full_disk_loses_nothing(small_disk, relay, cleanup, tmp_path):
+    it = relay(state_dir=small_disk / "state")
+    generator = random.Random(1)
+    payloads = [generator.randbytes(3000) for _ in range(500)]
+    it.gateway.send(LOCAL, *payloads)
+    fill(small_disk)
+
+    late = generator.randbytes(100_000)
+    held = send_in_background(it.gateway, cleanup, late, tmp_path / "send.log")
+    assert "the disk is full" in it.gateway.log
+    it.inject(bundle(destination=LOCAL))
+    wait_for_counters(it.gateway, dropped={"store_full": 1})
+
+    # Nothing else frees the disk: the store must delete its own way out.
+    assert it.gateway.recv(LOCAL, 300) == payloads[:300]
+    assert held.wait() == 0
+    wait_for_counters(it.gateway, disk_bundles=201)
+    it.gateway.restart()
+    assert it.gateway.recv(LOCAL, 201) == [*payloads[300:], late]
+
+
+def test_writing_resumes_when_the_disk_has_room_again(small_disk, gateway, cleanup, tmp_path):
+    it = gateway({"node": NODE, "state_dir": small_disk / "state"})
+    fill(small_disk)
+    held = send_in_background(it, cleanup, bytes(100_000), tmp_path / "send.log")
+    (small_disk / "filler").unlink()
+    assert held.wait() == 0
+    assert "can write again" in it.log
+
+
+def test_a_second_gateway_on_the_folder_is_refused(gateway):
+    first = gateway({"node": NODE})
+    first.send(LOCAL, b"mine")
+    assert "another gateway is already running" in first.run("run", status=1).stderr
+    assert first.recv(LOCAL) == [b"mine"]
+
+
+def execute(path, statement):
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute(statement)
+
+
+def overwrite(path, offset, data):
+    with open(path, "r+b") as file:
+        file.seek(offset)
+        file.write(data)
+
+
+DAMAGE = {
+    "newer": (lambda path: execute(path, "PRAGMA user_version = 2"), "newer Causeway"),
+    "foreign": (lambda path: execute(path, "PRAGMA application_id = 5"), "not a Causeway store"),
+    "header": (lambda path: overwrite(path, 0, b"garbage"), "corrupt"),
+    "page": (lambda path: overwrite(path, 8192, b"\xff" * 64), "corrupt"),
+    "truncated": (lambda path: os.truncate(path, 8192), "corrupt"),
+    "row": (lambda path: execute(path, "UPDATE bundles SET priority = 9 WHERE id = 2"), "corrupt"),
+}
+
+
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_a_store_that_cannot_be_used_is_named_and_left_alone(gateway, kind):
+    it = gateway({"node": NODE})
+    it.send(LOCAL, b"one", b"two")
+    it.stop()
+    path = it.folder / "state/store.db"
+    damage, complaint = DAMAGE[kind]
+    damage(path)
+    before = path.read_bytes()
+    message = it.run("run", status=1).stderr
+    assert complaint in message and str(path) in message
+    assert path.read_bytes() == before
+
+
+def test_a_damaged_bundle_is_set_aside_and_the_others_go_on(gateway):
+    it = gateway({"node": NODE})
+    it.send(LOCAL, b"before", b"the damaged one", b"after")
+    it.stop()
+    path = it.folder / "state/store.db"
+    path.write_bytes(path.read_bytes().replace(b"damaged", b"DAMAGED"))
+    it.start()
+    assert it.recv(LOCAL, 2) == [b"before", b"after"]
+    assert "checksum" in it.log
+    assert [row["reason"] for row in it.show("store")] == ["unreadable"]
+    causeway("store", "delete", "-c", it.config_path, "--all")
+    wait_for_counters(it, stored=0, disk_bundles=0)
+
+
+def test_a_store_of_format_1_opens_whole(relay):
+    it = relay(start=False)
+    (it.gateway.folder / "state").mkdir()
+    shutil.copy(PROJECT / "tests/data/store-format-1.db", it.gateway.folder / "state/store.db")
+    it.gateway.start()
+    assert bpv7.decode(it.east.recv_bundle()).payload == b"onward"
+    assert it.gateway.recv(LOCAL, 2) == [b"expedited", b"bulk"]
+    assert [row["destination"] for row in it.gateway.show("store")] == ["dtn://far/inbox"]
+
+
+def test_kill_9_under_load_loses_no_acknowledged_bundle(gateway, tmp_path, pytestconfig):
+    it = gateway({"node": NODE})
+    generator = random.Random(1)
+    inbox, acknowledged = tmp_path / "inbox", set()
+
+    def keep_sending(lane, seed):
+        own = random.Random(seed)
+        files = [tmp_path / f"{lane}-{number}" for number in range(20)]
+        while True:
+            payloads = [own.randbytes(own.choice([16, 1000, 1000, 50_000])) for _ in files]
+            for file, payload in zip(files, payloads):
+                file.write_bytes(payload)
+            result = it.run("send", "--to", LOCAL, *files, status=(0, 1))
+            if "no gateway is running" in result.stderr:
+                return
+            acknowledged.update(payload for file, payload in zip(files, payloads)
+                                if f"{file} " not in result.stderr)
+            if result.status != 0:
+                return
+
+    for _ in range(pytestconfig.getoption("kills")):
+        with ThreadPoolExecutor() as pool:
+            before = len(acknowledged)
+            jobs = [pool.submit(keep_sending, lane, generator.random()) for lane in range(2)]
+            jobs.append(pool.submit(it.run, "recv", "--on", LOCAL, "--out", inbox, status=1))
+            try:
+                it.process.wait_until(lambda: len(acknowledged) > before, "the load to start")
+                time.sleep(generator.uniform(0, 0.1))
+            finally:
+                it.kill()
+            for job in jobs:
+                job.result()
+        it.start()
+
+    left = counters(it)["stored"]
+    if left:
+        it.run("recv", "--on", LOCAL, "--out", inbox, "--count", left)
+    assert not acknowledged - {file.read_bytes() for file in inbox.iterdir()}
+    it.stop()
+    with closing(sqlite3.connect(it.folder / "state/store.db")) as database:
+        assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+        assert database.execute("SELECT count(*) FROM chunks").fetchall() == [(0,)]
