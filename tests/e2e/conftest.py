@@ -1,6 +1,7 @@
 """Fixtures. Each makes things on demand, and all are undone in reverse order when the test ends."""
 
 import contextlib
+import functools
 import os
 
 import pytest
@@ -9,12 +10,17 @@ pytest.register_assert_rewrite("harness")
 
 from harness import dns, netns, ports, udp  # noqa: E402
 from harness.gateway import Gateway  # noqa: E402
+from harness.relay import Relay  # noqa: E402
 
 LOGS = pytest.StashKey[list]()
 LOG_TAIL = 20_000
 
 # Debian keeps nsd and nft off an ordinary user's path.
 os.environ["PATH"] += ":/usr/sbin"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--kills", type=int, default=8, help="how many kill -9s the crash test makes")
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -82,3 +88,9 @@ def udp_peer(cleanup):
     def make(*arguments, **options):
         return cleanup.enter_context(contextlib.closing(udp.UdpPeer(*arguments, **options)))
     return make
+
+
+@pytest.fixture
+def relay(gateway, udp_peer):
+    """relay(west={}, east={}, **settings): a Relay."""
+    return functools.partial(Relay, gateway, udp_peer)

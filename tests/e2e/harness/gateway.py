@@ -6,6 +6,7 @@ from pathlib import Path
 
 import yaml
 
+from . import ledger
 from .netns import HOST
 from .ports import free_address
 from .process import Process
@@ -61,9 +62,15 @@ class Gateway:
         self.start()
 
     def close(self):
+        """Ends a test: every bundle must be accounted for, and the gateway must stop cleanly."""
         for receiver in self._receivers:
             receiver.process.kill()
-        if self.process:
+        if not self.process:
+            return
+        try:
+            if self.process.running:
+                ledger.counters(self)
+        finally:
             self.stop()
 
     @property
