@@ -1,0 +1,70 @@
+#include "gateway/forward/seen.h"
+#include "tests/unit/support/test.h"
+
+enum {
+    WEST = 1,
+    EAST = 2,
+    NORTH = 3
+};
+
+static const cw_fingerprint print = {{7, 8, 9}};
+
+TEST(a_copy_that_will_be_acknowledged_is_kept_until_the_first_is_safe)
+{
+    cw_seen *seen = cw_seen_new();
+    ck_assert(!cw_seen_arrive(seen, print, WEST, true));
+    ck_assert(!cw_seen_arrive(seen, print, WEST, true));
+    ck_assert(cw_seen_arrive(seen, print, WEST, false));
+    cw_seen_secure(seen, print);
+    ck_assert(cw_seen_arrive(seen, print, WEST, true));
+    free(seen);
+}
+
+TEST(only_the_next_hop_may_hand_a_bundle_back_and_only_once)
+{
+    cw_seen *seen = cw_seen_new();
+    cw_seen_arrive(seen, print, WEST, false);
+    cw_seen_forward(seen, print, EAST);
+    ck_assert(cw_seen_arrive(seen, print, WEST, false));
+    ck_assert(cw_seen_arrive(seen, print, NORTH, false));
+    ck_assert(!cw_seen_arrive(seen, print, EAST, false));
+    cw_seen_forward(seen, print, NORTH);
+    ck_assert(cw_seen_arrive(seen, print, NORTH, false));
+    free(seen);
+}
+
+TEST(a_bundle_that_went_back_where_it_came_from_may_not_come_again)
+{
+    cw_seen *seen = cw_seen_new();
+    cw_seen_arrive(seen, print, WEST, false);
+    cw_seen_forward(seen, print, WEST);
+    ck_assert(cw_seen_arrive(seen, print, WEST, false));
+    cw_seen_forget(seen, print);
+    ck_assert(!cw_seen_arrive(seen, print, WEST, false));
+    free(seen);
+}
+
+static cw_fingerprint random_print(uint64_t *state)
+{
+    cw_fingerprint next;
+    test_random_fill(state, (uint8_t *)&next, sizeof next);
+    return next;
+}
+
+TEST(a_flood_causes_no_false_match_and_the_latest_are_remembered)
+{
+    enum {
+        FLOOD = 500000,
+        LATEST = 1000
+    };
+    cw_seen *seen = cw_seen_new();
+    uint64_t state = 1;
+    for (int i = 0; i < FLOOD; i++)
+        REQUIRE(!cw_seen_arrive(seen, random_print(&state), WEST, false));
+    uint64_t replay = state;
+    for (int i = 0; i < LATEST; i++)
+        REQUIRE(!cw_seen_arrive(seen, random_print(&state), WEST, false));
+    for (int i = 0; i < LATEST; i++)
+        REQUIRE(cw_seen_arrive(seen, random_print(&replay), WEST, false));
+    free(seen);
+}
