@@ -3,3 +3,14 @@ add_subdirectory(btpu)
 # frame/ reads the settings and serves the links of this folder, so the two are one archive.
 causeway_module(cw_cla FOLDERS . frame USES cw_btpu cw_bundle PkgConfig::uv)
 add_library(cw_frame ALIAS cw_cla)
+
+# Only the gateway links the TCP links, and open.c, which names them: plugins need no OpenSSL.
+causeway_module(cw_stream FOLDERS stream stream/tcpcl USES cw_cla)
+target_sources(cw_stream PRIVATE open.c)
+
+file(GLOB parts CONFIGURE_DEPENDS */CMakeLists.txt)
+foreach(folder library ion ud3tn)
+  if(${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt IN_LIST parts)
+    add_subdirectory(${folder})
+  endif()
+endforeach()
