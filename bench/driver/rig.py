@@ -44,6 +44,9 @@ class Program:
 
 
 class Rig(contextlib.ExitStack):
+    def __exit__(self, *exception: Any) -> None:  # type: ignore[override]
+        super().__exit__(*exception)
+
     def folder(self) -> Path:
         """Under $TMPDIR, which should be on the kind of disk that is of interest."""
         return Path(self.enter_context(tempfile.TemporaryDirectory(prefix="causeway-bench-")))

@@ -2,6 +2,7 @@
 
 import os
 import random
+import select
 import shutil
 import sqlite3
 import subprocess
@@ -11,8 +12,8 @@ from contextlib import closing
 
 import pytest
 
-from harness import PROJECT, bpv7, causeway
-from harness.ledger import counters, wait_for_counters
+from harness import PROJECT, bpv7, btpu, causeway
+from harness.ledger import wait_for_counters
 from harness.process import Process
 from harness.program import PROGRAM, environment
 from harness.relay import DESTINATION, LOCAL, NODE, bundle
@@ -177,45 +178,74 @@ def test_a_store_of_format_1_opens_whole(relay):
     assert [row["destination"] for row in it.gateway.show("store")] == ["dtn://far/inbox"]
 
 
-def test_kill_9_under_load_loses_no_acknowledged_bundle(gateway, tmp_path, pytestconfig):
-    it = gateway({"node": NODE})
-    generator = random.Random(1)
-    inbox, acknowledged = tmp_path / "inbox", set()
+class Load:
+    """Keeps `send` and `recv` busy until the gateway dies, and notes what `send` confirmed."""
 
-    def keep_sending(lane, seed):
-        own = random.Random(seed)
-        files = [tmp_path / f"{lane}-{number}" for number in range(20)]
+    def __init__(self, gateway, folder):
+        self.gateway, self.folder = gateway, folder
+        self.inbox = folder / "inbox"
+        self.acknowledged = set()
+
+    def receive(self, *arguments, status=1):
+        self.gateway.run("recv", "--on", LOCAL, "--out", self.inbox, *arguments, status=status)
+
+    def keep_sending(self, to, seed):
+        generator = random.Random(seed)
+        files = [self.folder / f"{to}-{number}" for number in range(20)]
         while True:
-            payloads = [own.randbytes(own.choice([16, 1000, 1000, 50_000])) for _ in files]
+            payloads = [generator.randbytes(generator.choice([16, 1000, 1000, 10_000]))
+                        for _ in files]
             for file, payload in zip(files, payloads):
                 file.write_bytes(payload)
-            result = it.run("send", "--to", LOCAL, *files, status=(0, 1))
+            result = self.gateway.run("send", "--to", to, *files, status=(0, 1))
             if "no gateway is running" in result.stderr:
                 return
-            acknowledged.update(payload for file, payload in zip(files, payloads)
-                                if f"{file} " not in result.stderr)
+            self.acknowledged.update(payload for file, payload in zip(files, payloads)
+                                     if f"{file} " not in result.stderr)
             if result.status != 0:
                 return
 
-    for _ in range(pytestconfig.getoption("kills")):
+    def run_and_kill(self, generator):
+        before = len(self.acknowledged)
         with ThreadPoolExecutor() as pool:
-            before = len(acknowledged)
-            jobs = [pool.submit(keep_sending, lane, generator.random()) for lane in range(2)]
-            jobs.append(pool.submit(it.run, "recv", "--on", LOCAL, "--out", inbox, status=1))
+            jobs = [pool.submit(self.keep_sending, to, generator.random())
+                    for to in (LOCAL, DESTINATION)] + [pool.submit(self.receive)]
             try:
-                it.process.wait_until(lambda: len(acknowledged) > before, "the load to start")
-                time.sleep(generator.uniform(0, 0.1))
+                self.gateway.process.wait_until(lambda: len(self.acknowledged) > before, "a send")
+                time.sleep(generator.uniform(0, 0.25))
             finally:
-                it.kill()
-            for job in jobs:
-                job.result()
-        it.start()
+                self.gateway.kill()
+        for job in jobs:
+            job.result()
 
-    left = counters(it)["stored"]
-    if left:
-        it.run("recv", "--on", LOCAL, "--out", inbox, "--count", left)
-    assert not acknowledged - {file.read_bytes() for file in inbox.iterdir()}
-    it.stop()
-    with closing(sqlite3.connect(it.folder / "state/store.db")) as database:
+
+def test_kill_9_under_load_loses_no_acknowledged_bundle(relay, tmp_path, pytestconfig):
+    # Slow enough that some bundles leave from memory and others linger until they are saved.
+    it = relay(east={"rate": "2 Mbit/s"})
+    load, generator = Load(it.gateway, tmp_path), random.Random(1)
+
+    def take_forwarded():
+        while select.select([it.east.socket], [], [], 0)[0]:
+            it.east.recv_pdu()
+
+    for _ in range(pytestconfig.getoption("kills")):
+        load.run_and_kill(generator)
+        take_forwarded()
+        it.gateway.start()
+
+    def waiting():
+        take_forwarded()
+        return {row["destination"]: row["bundles"] for row in it.gateway.show("store")}
+
+    it.gateway.process.wait_until(lambda: DESTINATION not in waiting(), "the link to drain")
+    if left := waiting():
+        load.receive("--count", left[LOCAL], status=0)
+    reassembler = btpu.Reassembler(btpu.DRAFT_00)
+    arrived = {bpv7.decode(data).payload for pdu in it.east.pdus for data in reassembler.feed(pdu)}
+    assert arrived and load.acknowledged - arrived
+    assert not load.acknowledged - arrived - {file.read_bytes() for file in load.inbox.iterdir()}
+
+    it.gateway.stop()
+    with closing(sqlite3.connect(it.gateway.folder / "state/store.db")) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         assert database.execute("SELECT count(*) FROM chunks").fetchall() == [(0,)]
