@@ -1,6 +1,7 @@
 causeway_module(cw_gateway
   FOLDERS . control forward loop status store
-  USES cw_bundle cw_cla cw_config cw_dpp cw_fib PkgConfig::jansson PkgConfig::sqlite PkgConfig::uv)
+  USES cw_bundle cw_cla cw_config cw_dpp cw_fib cw_stream
+       PkgConfig::jansson PkgConfig::sqlite PkgConfig::uv)
 
 file(GLOB commands CONFIGURE_DEPENDS cli/*.c)
 add_executable(causeway ${commands})

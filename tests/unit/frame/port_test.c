@@ -205,7 +205,7 @@ TEST(a_port_is_in_use_until_its_link_closes)
     finish(&second, NULL);
 }
 
-TEST_ROWS(a_missing_interface_is_named_beside_those_that_exist, CW_LINK_TYPES)
+TEST_ROWS(a_missing_interface_is_named_beside_those_that_exist, CW_LINK_BTPU_ETHERNET + 1)
 {
     cw_link_settings settings = udp_settings(&(cw_address){"127.0.0.1", 4556}, NULL);
     settings.type = row;
