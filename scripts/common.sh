@@ -22,6 +22,16 @@ bad_usage() {
     exit 2
 }
 
+# Runs a function however the script ends. Without traps for the signals, bash may not finish the
+# exit trap when a signal ends the command in the foreground too.
+on_exit() {
+    exit_function=$1
+    trap 'exit 129' HUP
+    trap 'exit 130' INT
+    trap 'exit 143' TERM
+    trap 'trap "" HUP INT TERM; "$exit_function"' EXIT
+}
+
 if [[ ${1-} == --help || ${1-} == -h ]]; then
     help
     exit 0

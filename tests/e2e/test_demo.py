@@ -59,7 +59,7 @@ def test_leaves_nothing_when_interrupted(demo, scratch):
     run.wait_until(lambda: "Sending 10" in run.log, "the transfer")
     assert programs_using(scratch)
 
-    assert run.stop() == -signal.SIGTERM
+    assert run.stop() == 128 + signal.SIGTERM
     assert not list(scratch.iterdir())
     wait_for(lambda: not programs_using(scratch), "the demo's programs to end")
 
