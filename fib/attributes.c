@@ -20,7 +20,7 @@ static uint64_t mix(uint64_t digest, uint64_t tag, const void *bytes, size_t siz
 }
 
 typedef struct scalars {
-    uint64_t values[10];
+    uint64_t values[11];
 } scalars;
 
 static scalars scalars_of(const cw_route_attributes *attributes)
@@ -28,7 +28,8 @@ static scalars scalars_of(const cw_route_attributes *attributes)
     return (scalars){{attributes->source->kind, (uint64_t)attributes->window.from,
                       (uint64_t)attributes->window.until, attributes->path_length,
                       attributes->origin, attributes->metric, (uint64_t)attributes->preference,
-                      attributes->bandwidth, attributes->max_bundle_size, attributes->extra_count}};
+                      attributes->bandwidth, attributes->max_bundle_size, attributes->extra_count,
+                      attributes->denied_by}};
 }
 
 static uint64_t digest_of(const cw_route_attributes *attributes)

@@ -31,6 +31,15 @@ bool cw_fib_walk(const cw_fib *fib, uint32_t *cursor, cw_fib_row *row)
     return false;
 }
 
+void cw_fib_amend(cw_fib *fib, const cw_fib_row *row, const cw_route *route,
+                  const cw_route_attributes *attributes)
+{
+    const cw_route_attributes *former = route->attributes;
+    ((cw_route *)route)->attributes = cw_fib_share(fib, attributes);
+    cw_fib_release(fib, former);
+    cw_fib_settle(fib, cw_pool_at(&fib->index.entries, row->id));
+}
+
 cw_fib_feed *cw_fib_feed_open(cw_fib *fib)
 {
     cw_fib_feed *feed = CW_NEW(cw_fib_feed);

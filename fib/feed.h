@@ -17,6 +17,13 @@ typedef struct cw_fib_row {
 bool cw_fib_walk(const cw_fib *fib, uint32_t *cursor, cw_fib_row *row);
 
 /*
+ * Gives one of the row's routes other attributes, with the same source, start and gateway. It keeps
+ * its age, and the row stays valid.
+ */
+void cw_fib_amend(cw_fib *fib, const cw_fib_row *row, const cw_route *route,
+                  const cw_route_attributes *attributes);
+
+/*
  * A feed reports every pattern, and after that each one whose routes changed. Changes that its
  * reader has not seen merge, so a feed costs two bits for each pattern however far behind it is.
  */

@@ -65,7 +65,7 @@ static void count_route(cw_fib *fib, const cw_route *route, int change)
     fib->route_count += (size_t)change;
 }
 
-static void link_route(cw_fib *fib, cw_fib_entry *entry, const cw_route_attributes *attributes,
+void cw_fib_link_route(cw_fib *fib, cw_fib_entry *entry, const cw_route_attributes *attributes,
                        uint64_t serial)
 {
     cw_route *route = cw_pool_take(&fib->routes);
@@ -134,7 +134,7 @@ cw_fib_added cw_fib_add(cw_fib *fib, const cw_pattern *pattern, const cw_route_a
     }
     if (!entry)
         entry = cw_fib_index_insert(&fib->index, pattern, hash);
-    link_route(fib, entry, shared, serial);
+    cw_fib_link_route(fib, entry, shared, serial);
     cw_fib_settle(fib, entry);
     return CW_FIB_ADDED;
 }

@@ -65,6 +65,8 @@ static cw_fib_verdict check(const struct search *search, cw_fib_match *match)
 {
     const cw_route_attributes *attributes = match->attributes;
     const cw_fib_query *query = search->inquiry->query;
+    if (attributes->denied_by)
+        return CW_FIB_DENIED;
     if (!cw_route_is_valid_at(attributes, query->time))
         return CW_FIB_OUT_OF_WINDOW;
     if (attributes->path_length && match->score < search->applied.leaving)

@@ -36,6 +36,7 @@ typedef struct cw_fib_query {
 typedef enum cw_fib_verdict {
     CW_FIB_CHOSEN,
     CW_FIB_NO_ROUTE,      /* only of a whole lookup: no pattern matches */
+    CW_FIB_DENIED,        /* by import policy */
     CW_FIB_OUT_OF_WINDOW, /* not valid at that time */
     CW_FIB_OWN_PATTERN,   /* it leaves the domain, for nodes that the domain itself advertises */
     CW_FIB_ANNOUNCE_ONLY, /* it has no gateway */

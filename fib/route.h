@@ -36,6 +36,9 @@ typedef struct cw_route_extra {
 
 #define CW_ROUTE_ALWAYS ((cw_window){CW_ALWAYS, CW_NEVER})
 
+/* For `denied_by`: no rule allows the route. */
+#define CW_ROUTE_DENIED_BY_DEFAULT UINT32_MAX
+
 /* Everything about a route but its pattern. Only `source` and `window` must be filled. */
 typedef struct cw_route_attributes {
     const cw_route_source *source;
@@ -50,6 +53,7 @@ typedef struct cw_route_attributes {
     uint64_t max_bundle_size; /* 0 for no limit */
     const cw_route_extra *extras;
     size_t extra_count;
+    uint32_t denied_by; /* 0, or the import rule, from 1, that keeps the route from any use */
 } cw_route_attributes;
 
 /* One candidate for a pattern. It belongs to the table and lasts until the table next changes. */
@@ -81,7 +85,7 @@ static inline bool cw_route_is_valid_at(const cw_route_attributes *attributes, c
 static inline bool cw_route_is_claim(const cw_route_attributes *attributes)
 {
     return attributes->source->kind >= CW_ROUTE_ADVERTISED && attributes->path_length == 0 &&
-           !cw_route_is_stale(attributes);
+           !cw_route_is_stale(attributes) && !attributes->denied_by;
 }
 
 /* The tighter of two bandwidths or size limits, where 0 is none. */

@@ -46,6 +46,8 @@ static inline cw_fib_source *cw_fib_source_of(const cw_route_source *source)
 
 /* fib.c */
 void cw_fib_notify(cw_fib *fib);
+void cw_fib_link_route(cw_fib *fib, cw_fib_entry *entry, const cw_route_attributes *attributes,
+                       uint64_t serial);
 void cw_fib_unlink(cw_fib *fib, cw_route **link);
 
 /* Follows any change to the entry's routes, and frees it if nothing needs it any more. */

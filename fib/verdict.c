@@ -5,6 +5,7 @@ static const struct {
 } verdicts[CW_FIB_VERDICTS] = {
     [CW_FIB_CHOSEN] = {"chosen", "chosen"},
     [CW_FIB_NO_ROUTE] = {"no_route", "no route matches"},
+    [CW_FIB_DENIED] = {"policy", "denied by import policy"},
     [CW_FIB_OUT_OF_WINDOW] = {"window", "not valid at that time"},
     [CW_FIB_OWN_PATTERN] = {"own_pattern", "leaves the domain, which advertises this node itself"},
     [CW_FIB_ANNOUNCE_ONLY] = {"announce_only", "only an advertisement, with nowhere to forward to"},

@@ -37,7 +37,7 @@ static bool concerns(const cw_rib_peer *peer, const cw_offer *offer, cw_time now
         return false;
     if (peer->internal)
         return attributes->source->kind != CW_ROUTE_INTERNAL;
-    return !cw_wire_path_has(attributes->path, attributes->path_length, peer->source->name);
+    return !cw_path_has(attributes->path, attributes->path_length, peer->source->name);
 }
 
 static bool withhold(cw_rib_peer *peer, cw_rib_counter why, const cw_pattern *pattern,
@@ -52,6 +52,10 @@ static bool withhold(cw_rib_peer *peer, cw_rib_counter why, const cw_pattern *pa
 /* Whether a route that concerns the peer may go to it. */
 static bool permits(cw_rib_peer *peer, const cw_pattern *pattern, const cw_offer *offer)
 {
+    if (!cw_policy_exports(&peer->terms->policy, peer->rib->domain, pattern, offer->attributes)) {
+        peer->counters[CW_RIB_WITHHELD_POLICY]++;
+        return false;
+    }
     if (cw_rib_is_too_local(peer, pattern, gateway_for(peer, offer->attributes)))
         return withhold(peer, CW_RIB_WITHHELD_LOCAL, pattern,
                         "it or its gateway is Private Use or LocalNode");
@@ -134,6 +138,7 @@ cw_route_update *cw_rib_export(cw_rib_peer *peer, cw_time now)
     for (size_t spent = 0; spent < SLICE && cw_fib_feed_peek(peer->feed, &row); spent++) {
         spent +=
             cw_timeline_draw(&rib->timeline, &row, rib->controller ? NULL : &rib->gateways, now);
+        spent += rib->timeline.count * (peer->terms->export_cost - 1);
         filter(peer, &row.pattern, &rib->timeline, now);
         if (!update_row(peer, &row)) {
             cw_fib_feed_hold(peer->feed, &row);

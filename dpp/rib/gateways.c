@@ -1,6 +1,6 @@
 #include "dpp/rib/gateways.h"
 
-#include "dpp/rib/wire.h"
+#include "dpp/rib/policy/path.h"
 
 enum {
     SLICE = 256,
@@ -52,7 +52,7 @@ static cw_reach find_out(cw_gateways *gateways, const cw_eid *gateway, cw_time n
     return (cw_reach){.reachable = true,
                       .direct = !match.last,
                       .link = match.link,
-                      .through = foreign ? cw_wire_hash_domain(match.last->path[0]) : 0};
+                      .through = foreign ? cw_path_hash_domain(match.last->path[0]) : 0};
 }
 
 cw_reach cw_gateways_reach(cw_gateways *gateways, const cw_eid *gateway, cw_time now)

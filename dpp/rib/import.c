@@ -9,7 +9,7 @@ enum {
     SLICE = 1024 /* patterns, attributes and domains */
 };
 
-/* An announcement's attributes, read but not yet shared. They point into the message. */
+/* An announcement's attributes, as read. They point into the message. */
 struct reading {
     cw_route_attributes attributes;
     cw_route_extra extras[CW_RIB_EXTRAS_MAX];
@@ -18,6 +18,7 @@ struct reading {
     bool keyless;           /* its gateway or its start is unreadable */
     cw_rib_counter outcome; /* CW_RIB_ACCEPTED, or why all of its routes are dropped */
     cw_error error;
+    const cw_route_attributes *shared; /* the table's copy, once a route has needed it */
 };
 
 static bool read_gateway(struct reading *reading, const char *text, cw_error *error)
@@ -97,7 +98,7 @@ static bool check_path(const cw_rib_peer *peer, const char *const *path, size_t 
     for (size_t i = 0; i < length; i++)
         if (!cw_wire_is_domain(path[i]))
             return cw_fail(error, "entry %zu of its AD_PATH is not a domain", i + 1);
-    if (!peer->internal && (!length || !cw_wire_same_domain(path[0], peer->source->name)))
+    if (!peer->internal && (!length || !cw_path_same_domain(path[0], peer->source->name)))
         return cw_fail(error, "its AD_PATH does not start with the peer");
     return true;
 }
@@ -121,9 +122,9 @@ static cw_rib_counter judge(const cw_rib_peer *peer, struct reading *reading,
         return CW_RIB_BAD_PATH;
     if (!attributes->path_length)
         return CW_RIB_ACCEPTED;
-    if (through_us || cw_wire_path_has(attributes->path, attributes->path_length, rib->domain))
+    if (through_us || cw_path_has(attributes->path, attributes->path_length, rib->domain))
         return CW_RIB_LOOPED;
-    attributes->origin = cw_wire_hash_domain(attributes->path[attributes->path_length - 1]);
+    attributes->origin = cw_path_hash_domain(attributes->path[attributes->path_length - 1]);
     return CW_RIB_ACCEPTED;
 }
 
@@ -145,20 +146,35 @@ static bool read_pattern(cw_rib_peer *peer, const cw_wire_pattern *wire, cw_patt
     return false;
 }
 
-/* Whether a well-formed route is taken from this peer, and then whether there is room for it. */
-static void admit(cw_rib_peer *peer, const cw_pattern *pattern, const cw_route_attributes *shared)
+/* The attributes as policy leaves them for this pattern; most often as for the one before. */
+static const cw_route_attributes *apply_policy(const cw_rib_peer *peer, const cw_pattern *pattern,
+                                               struct reading *reading)
 {
-    if (cw_rib_is_too_local(peer, pattern, &shared->gateway)) {
+    const cw_rib *rib = peer->rib;
+    const cw_route_attributes *former = reading->shared;
+    cw_policy_import(&peer->terms->policy, rib->domain, pattern, &reading->attributes);
+    if (former && cw_policies_agree(former, &reading->attributes))
+        return former;
+    if (former)
+        cw_fib_release(rib->fib, former);
+    return reading->shared = cw_fib_share(rib->fib, &reading->attributes);
+}
+
+/* Whether a well-formed route is taken from this peer, and then whether there is room for it. */
+static void admit(cw_rib_peer *peer, const cw_pattern *pattern, struct reading *reading)
+{
+    if (cw_rib_is_too_local(peer, pattern, &reading->attributes.gateway)) {
         drop(peer, CW_RIB_DOMAIN_LOCAL, pattern, "it or its gateway is Private Use or LocalNode");
         return;
     }
+    const cw_route_attributes *shared = apply_policy(peer, pattern, reading);
     cw_fib_added added = cw_fib_add(peer->rib->fib, pattern, shared, peer->max_routes);
     if (added == CW_FIB_FULL)
         drop(peer, CW_RIB_OVER_LIMIT, pattern, "the peer has reached max_routes");
     else if (added == CW_FIB_CROWDED)
         drop(peer, CW_RIB_OVER_LIMIT, pattern, "the peer has too many routes for these nodes");
     else
-        peer->counters[CW_RIB_ACCEPTED]++;
+        peer->counters[shared->denied_by ? CW_RIB_DENIED : CW_RIB_ACCEPTED]++;
 }
 
 /* A bad route still replaces the one before it, which the peer no longer stands by. */
@@ -180,20 +196,17 @@ static void announce(cw_rib_peer *peer, const cw_wire_announcement *wire, size_t
                                              .metric = wire->metric,
                                              .extras = reading.extras}};
     reading.outcome = judge(peer, &reading, wire);
-    const cw_route_attributes *shared = NULL;
-    if (reading.outcome == CW_RIB_ACCEPTED)
-        shared = cw_fib_share(peer->rib->fib, &reading.attributes);
     for (size_t i = first; i < end; i++) {
         cw_pattern pattern;
         if (!read_pattern(peer, wire->patterns[i], &pattern))
             continue;
-        if (shared)
-            admit(peer, &pattern, shared);
+        if (reading.outcome == CW_RIB_ACCEPTED)
+            admit(peer, &pattern, &reading);
         else
             refuse(peer, &pattern, &reading);
     }
-    if (shared)
-        cw_fib_release(peer->rib->fib, shared);
+    if (reading.shared)
+        cw_fib_release(peer->rib->fib, reading.shared);
 }
 
 static void withdraw(cw_rib_peer *peer, const cw_wire_withdrawal *wire, size_t first, size_t end)
@@ -215,8 +228,9 @@ static void withdraw(cw_rib_peer *peer, const cw_wire_withdrawal *wire, size_t f
 bool cw_rib_import(cw_rib_peer *peer, const cw_route_update *update, cw_rib_cursor *cursor)
 {
     size_t items = update->n_withdrawals + update->n_announcements;
+    size_t cost = peer->terms->import_cost;
     for (size_t spent = 0; cursor->item < items && spent < SLICE; spent++) {
-        size_t first = cursor->pattern, end = first + SLICE - spent, count;
+        size_t first = cursor->pattern, end = first + 1 + (SLICE - spent - 1) / cost, count;
         if (cursor->item < update->n_withdrawals) {
             const cw_wire_withdrawal *wire = update->withdrawals[cursor->item];
             count = wire->n_patterns;
@@ -230,7 +244,7 @@ bool cw_rib_import(cw_rib_peer *peer, const cw_route_update *update, cw_rib_curs
             announce(peer, wire, first, end);
             spent += wire->n_attributes + wire->n_ad_path;
         }
-        spent += end - first;
+        spent += (end - first) * cost;
         *cursor =
             end < count ? (cw_rib_cursor){cursor->item, end} : (cw_rib_cursor){cursor->item + 1, 0};
     }

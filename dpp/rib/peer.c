@@ -1,6 +1,6 @@
 /* Peers, and the stale routes of those that were lost. */
+#include "dpp/rib/policy/path.h"
 #include "dpp/rib/state.h"
-#include "dpp/rib/wire.h"
 
 enum {
     /* Each lost peering may leave max_routes behind, so a domain that flaps must be held to few. */
@@ -16,6 +16,7 @@ typedef struct lost {
 
 const char *const cw_rib_counter_names[CW_RIB_COUNTERS] = {
     [CW_RIB_ACCEPTED] = "accepted",
+    [CW_RIB_DENIED] = "denied",
     [CW_RIB_WITHDRAWN] = "withdrawn",
     [CW_RIB_LOOPED] = "dropped_loop",
     [CW_RIB_BAD_PATTERN] = "dropped_pattern",
@@ -27,12 +28,13 @@ const char *const cw_rib_counter_names[CW_RIB_COUNTERS] = {
     [CW_RIB_SENT_WITHDRAWN] = "sent_withdrawn",
     [CW_RIB_WITHHELD_EXTENSION] = "withheld_extension",
     [CW_RIB_WITHHELD_LOCAL] = "withheld_local",
+    [CW_RIB_WITHHELD_POLICY] = "withheld_policy",
 };
 
 static const cw_route_source *source_for(cw_rib *rib, const cw_rib_peer *peer, const char *domain)
 {
     CW_LIST_EACH(item, &rib->lost, lost, node)
-        if (cw_wire_same_domain(item->source->name, domain) &&
+        if (cw_path_same_domain(item->source->name, domain) &&
             strcmp(item->speaker, peer->speaker) == 0)
             return cw_fib_source_resume(rib->fib, item->source);
     return cw_fib_source_new(rib->fib, peer->internal ? CW_ROUTE_INTERNAL : CW_ROUTE_EXTERNAL,
@@ -43,7 +45,7 @@ static cw_eid *derive_gateway(const cw_rib_peer_settings *settings)
 {
     cw_eid eid;
     if (!settings->ad_id || !cw_eid_parse(settings->ad_id, strlen(settings->ad_id), &eid, NULL))
-        eid = cw_wire_domain_eid(settings->domain);
+        eid = cw_path_domain_eid(settings->domain);
     return cw_eid_clone(&eid);
 }
 
@@ -53,9 +55,10 @@ cw_rib_peer *cw_rib_peer_open(cw_rib *rib, const cw_rib_peer_settings *settings)
     peer->rib = rib;
     peer->speaker = cw_strdup(settings->speaker ? settings->speaker : "");
     peer->gateway = derive_gateway(settings);
-    peer->internal = cw_wire_same_domain(settings->domain, rib->domain);
+    peer->internal = cw_path_same_domain(settings->domain, rib->domain);
     peer->extensions = settings->extensions;
     peer->max_routes = settings->max_routes ? settings->max_routes : SIZE_MAX;
+    peer->terms = cw_policies_of(&rib->policies, settings->domain);
     peer->source = source_for(rib, peer, settings->domain);
     peer->feed = cw_fib_feed_open(rib->fib);
     cw_ledger_open(&rib->ledger, &peer->account);
@@ -78,7 +81,7 @@ static void keep_stale(const cw_rib_peer *peer, cw_ticks until)
     lost *oldest = NULL;
     size_t count = 0;
     CW_LIST_EACH(item, &rib->lost, lost, node)
-        if (cw_wire_same_domain(item->source->name, peer->source->name) && !count++)
+        if (cw_path_same_domain(item->source->name, peer->source->name) && !count++)
             oldest = item;
     if (count >= LOST_PER_DOMAIN)
         forget(rib, oldest);
@@ -95,7 +98,7 @@ void cw_rib_peer_close(cw_rib_peer *peer, cw_ticks ticks, cw_duration stale_time
     cw_list_remove(&peer->node);
     cw_fib_feed_close(peer->feed);
     cw_ledger_close(&peer->account);
-    if (stale_time > 0 && peer->counters[CW_RIB_ACCEPTED])
+    if (stale_time > 0 && (peer->counters[CW_RIB_ACCEPTED] || peer->counters[CW_RIB_DENIED]))
         keep_stale(peer, ticks + stale_time);
     else
         cw_fib_source_retire(rib->fib, peer->source);

@@ -52,6 +52,7 @@ void cw_rib_free(cw_rib *rib)
         cw_rib_peer_close(peer, 0, 0);
     cw_rib_expire_lost(rib, CW_NEVER);
     cw_fib_source_retire(rib->fib, rib->own);
+    cw_policies_free(&rib->policies);
     cw_gateways_free(&rib->gateways);
     cw_ledger_free(&rib->ledger);
     cw_timeline_free(&rib->timeline);
@@ -89,6 +90,17 @@ void cw_rib_advertise(cw_rib *rib, const cw_advertisement *advertisements, size_
     cw_fib_source_retire(rib->fib, earlier);
 }
 
+void cw_rib_set_policy(cw_rib *rib, const char *domain, const cw_policy *policy)
+{
+    if (!cw_policies_set(&rib->policies, domain, policy))
+        return;
+    const cw_domain_policy *terms = cw_policies_of(&rib->policies, domain);
+    CW_LIST_EACH(peer, &rib->peers, cw_rib_peer, node)
+        if (peer->terms == terms)
+            cw_fib_feed_rewind(peer->feed);
+    rib->host.wake(rib->host.context);
+}
+
 static void review_exports(cw_rib *rib)
 {
     CW_LIST_EACH(peer, &rib->peers, cw_rib_peer, node)
@@ -100,6 +112,7 @@ bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
 {
     cw_rib_expire_lost(rib, ticks);
     bool sweeping = cw_fib_work(rib->fib, now);
+    bool reviewing = cw_policies_review(&rib->policies, rib->fib, rib->domain);
 
     /* A gateway may be reached by a route whose window has just opened or closed. */
     cw_time boundary = cw_fib_next_boundary(rib->fib, now);
@@ -112,7 +125,7 @@ bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
     rib->next_boundary = boundary;
     if (cw_gateways_check(&rib->gateways, now) || stepped_back)
         review_exports(rib);
-    return sweeping || rib->gateways.unchecked;
+    return sweeping || reviewing || rib->gateways.unchecked;
 }
 
 static cw_duration time_until(int64_t deadline, int64_t now)

@@ -8,12 +8,12 @@
  */
 #pragma once
 
+#include "dpp/rib/policy/policy.h"
 #include "dpp/rib/settings.h"
 #include "fib/lookup.h"
 #include "proto/dpp.pb-c.h"
 
 enum {
-    CW_RIB_PATH_MAX = 64,          /* domains in an AD_PATH */
     CW_RIB_EXTRAS_MAX = 32,        /* unknown transitive attributes of a route */
     CW_RIB_EXTRAS_SIZE_MAX = 4096, /* and the bytes of their values together */
     CW_RIB_UPDATE_SIZE = 64 << 10, /* an exported update ends with the route that passes this */
@@ -45,6 +45,12 @@ void cw_rib_free(cw_rib *rib);
 
 /* Replaces our own advertisements. Peers hear only of the difference. */
 void cw_rib_advertise(cw_rib *rib, const cw_advertisement *advertisements, size_t count);
+
+/*
+ * Copies the policy for every speaker of `domain`, now and later. Routes that are held, stale ones
+ * too, are judged again by cw_rib_work, and peers hear only of the difference.
+ */
+void cw_rib_set_policy(cw_rib *rib, const char *domain, const cw_policy *policy);
 
 /* `resolve` may now answer differently. */
 void cw_rib_links_changed(cw_rib *rib);
@@ -86,6 +92,7 @@ cw_route_update *cw_rib_export(cw_rib_peer *peer, cw_time now);
 /* Each counts routes, and only ever rises. */
 typedef enum cw_rib_counter {
     CW_RIB_ACCEPTED,
+    CW_RIB_DENIED, /* by import policy: held, but not used */
     CW_RIB_WITHDRAWN,
     CW_RIB_LOOPED,      /* dropped: our domain is in the path */
     CW_RIB_BAD_PATTERN, /* dropped, as are the next four */
@@ -97,6 +104,7 @@ typedef enum cw_rib_counter {
     CW_RIB_SENT_WITHDRAWN,
     CW_RIB_WITHHELD_EXTENSION, /* not sent: the peer cannot read the pattern */
     CW_RIB_WITHHELD_LOCAL,     /* not sent: Private Use or LocalNode */
+    CW_RIB_WITHHELD_POLICY,    /* not sent: export policy, or no transit */
     CW_RIB_COUNTERS,
 } cw_rib_counter;
 
@@ -104,7 +112,7 @@ typedef enum cw_rib_counter {
 extern const char *const cw_rib_counter_names[CW_RIB_COUNTERS];
 
 typedef struct cw_rib_peer_status {
-    size_t routes;     /* held from this speaker, stale ones included */
+    size_t routes;     /* held from this speaker, stale and denied ones included */
     size_t advertised; /* held by it from us */
     uint64_t counters[CW_RIB_COUNTERS];
 } cw_rib_peer_status;

@@ -4,6 +4,10 @@
 #include "base/clock.h"
 #include "eid/pattern.h"
 
+enum {
+    CW_RIB_PATH_MAX = 64 /* domains in an AD_PATH */
+};
+
 /* Patterns that our own domain answers for. */
 typedef struct cw_advertisement {
     const cw_pattern *patterns;

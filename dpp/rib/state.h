@@ -3,6 +3,7 @@
 
 #include "dpp/rib/draft.h"
 #include "dpp/rib/ledger.h"
+#include "dpp/rib/policies.h"
 
 struct cw_rib {
     cw_fib *fib;
@@ -17,6 +18,7 @@ struct cw_rib {
     cw_list lost;               /* speakers whose stale routes remain, the oldest first */
     cw_time now, next_boundary; /* as of the last work */
 
+    cw_policies policies;
     cw_gateways gateways;
     cw_ledger ledger;
     cw_timeline timeline;
@@ -31,6 +33,7 @@ struct cw_rib_peer {
     cw_eid *gateway; /* of the routes for which it names none */
     bool internal, extensions;
     size_t max_routes;
+    const cw_domain_policy *terms;
 
     cw_fib_feed *feed;
     cw_account account;

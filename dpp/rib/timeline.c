@@ -1,6 +1,6 @@
 #include "dpp/rib/timeline.h"
 
-#include "dpp/rib/wire.h"
+#include "dpp/rib/policy/path.h"
 #include "fib/choice.h"
 
 typedef struct cw_candidate {
@@ -36,6 +36,8 @@ static void gather(cw_timeline *timeline, const cw_fib_row *row, cw_gateways *ga
     timeline->count = timeline->candidate_count = 0;
     for (const cw_route *route = row->routes; route; route = cw_route_next(route)) {
         const cw_route_attributes *attributes = route->attributes;
+        if (attributes->denied_by)
+            continue;
         candidate item = {route, {.reachable = true}};
         if (attributes->source->kind == CW_ROUTE_ADVERTISED)
             add_offer(timeline, attributes, attributes->window, item.reach.link);
@@ -101,7 +103,7 @@ static const candidate *choose(candidate *valid, size_t count)
     /* The way to the gateway must not cross a domain that loop detection would not see. */
     const cw_route_attributes *attributes = best->route->attributes;
     bool on_path =
-        attributes->path_length && best->reach.through == cw_wire_hash_domain(attributes->path[0]);
+        attributes->path_length && best->reach.through == cw_path_hash_domain(attributes->path[0]);
     return on_path ? best : NULL;
 }
 

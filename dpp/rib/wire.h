@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/clock.h"
+#include "dpp/rib/policy/path.h"
 #include "eid/pattern.h"
 #include "proto/dpp.pb-c.h"
 
@@ -41,11 +42,3 @@ cw_wire_time cw_wire_write_time(cw_time time);
 
 /* Whether the text can stand in an AD_PATH: printable ASCII, and no longer than a DNS name. */
 bool cw_wire_is_domain(const char *text);
-
-/* dtn://<name>/, pointing into `domain`, which may end in a dot or be in EID form already. */
-cw_eid cw_wire_domain_eid(const char *domain);
-
-/* Domains compare as those EIDs do, without regard to letter case. */
-bool cw_wire_same_domain(const char *a, const char *b);
-uint64_t cw_wire_hash_domain(const char *domain);
-bool cw_wire_path_has(const char *const *path, size_t length, const char *domain);
