@@ -2,8 +2,6 @@
 #include "cla/btpu_link.h"
 
 #include "base/log.h"
-#include "cla/btpu/receiver.h"
-#include "cla/btpu/sender.h"
 #include "cla/frame/port.h"
 
 /* Above this, the processor is scarcer than the link, and padding that saves work is worth it. */
@@ -111,20 +109,30 @@ static void recall(cw_link *link)
     cw_frame_port_abandon(btpu_link_of(link)->port);
 }
 
-static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
+void cw_btpu_link_count_sender(const cw_btpu_sender *sender, cw_link_counter_fn *report,
+                               void *context)
 {
-    const btpu_link *self = btpu_link_of(link);
-    cw_frame_port_count(self->port, report, context);
-
-    const cw_btpu_sender_counters *sending = cw_btpu_sender_count(self->sender);
+    const cw_btpu_sender_counters *sending = cw_btpu_sender_count(sender);
     report(context, "transfers_begun", sending->transfers);
     report(context, "transfers_recalled", sending->transfers_recalled);
     report(context, "transfers_restarted", sending->transfers_restarted);
     report(context, "repeated_messages", sending->repeated_messages);
     report(context, "padding_bytes", sending->padding_bytes);
+}
 
+void cw_btpu_link_count_receiver(const cw_btpu_receiver *receiver, cw_link_counter_fn *report,
+                                 void *context)
+{
     for (cw_btpu_counter each = 0; each < CW_BTPU_COUNTERS; each++)
-        report(context, cw_btpu_counter_names[each], cw_btpu_receiver_count(self->receiver, each));
+        report(context, cw_btpu_counter_names[each], cw_btpu_receiver_count(receiver, each));
+}
+
+static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
+{
+    const btpu_link *self = btpu_link_of(link);
+    cw_frame_port_count(self->port, report, context);
+    cw_btpu_link_count_sender(self->sender, report, context);
+    cw_btpu_link_count_receiver(self->receiver, report, context);
 }
 
 static void on_closed(uv_handle_t *expiry)
@@ -155,24 +163,32 @@ static bool open_port(btpu_link *self, uv_loop_t *loop, cw_error *error)
     return self->port != NULL;
 }
 
+cw_btpu_sender_options cw_btpu_link_sending(const cw_link_settings *settings)
+{
+    cw_btpu_sender_options options = cw_btpu_sender_defaults();
+    options.wire = settings->wire;
+    if (settings->pdu_size)
+        options.pdu_size = settings->pdu_size;
+    options.fixed_size = settings->fixed_size;
+    options.pad_runs = false;
+    options.window = (unsigned)settings->window;
+    options.repeat = (unsigned)settings->repeat;
+    return options;
+}
+
 static bool open_sender(btpu_link *self, cw_error *error)
 {
     const cw_link_settings *settings = &self->settings;
-    cw_btpu_sender_options options = cw_btpu_sender_defaults();
-    options.wire = settings->wire;
+    cw_btpu_sender_options options = cw_btpu_link_sending(settings);
     options.pdu_size = cw_frame_port_pdu_size(self->port);
-    options.fixed_size = settings->fixed_size;
     options.pad_runs =
         settings->type == CW_LINK_BTPU_UDP && settings->offload && settings->rate > PAD_RUNS_ABOVE;
-    options.window = (unsigned)settings->window;
-    options.repeat = (unsigned)settings->repeat;
     self->sender = cw_btpu_sender_new(&options, pull, &self->link, error);
     return self->sender != NULL;
 }
 
-static bool open_receiver(btpu_link *self, cw_error *error)
+cw_btpu_receiver_options cw_btpu_link_receiving(const cw_link_settings *settings)
 {
-    const cw_link_settings *settings = &self->settings;
     cw_btpu_receiver_options options = cw_btpu_receiver_defaults();
     options.wire = settings->wire;
     options.window = (unsigned)settings->window;
@@ -180,6 +196,12 @@ static bool open_receiver(btpu_link *self, cw_error *error)
     options.max_memory = settings->reassembly_memory;
     options.max_channels = settings->max_channels;
     options.idle_timeout = settings->reassembly_timeout;
+    return options;
+}
+
+static bool open_receiver(btpu_link *self, cw_error *error)
+{
+    cw_btpu_receiver_options options = cw_btpu_link_receiving(&self->settings);
     self->receiver = cw_btpu_receiver_new(&options, deliver, &self->link, error);
     return self->receiver != NULL;
 }
