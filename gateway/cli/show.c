@@ -34,6 +34,7 @@ static const cw_column routes[] = {
     {"METRIC", .key = "metric"},
     {"PREF", "preference", OPTIONAL},
     {"STALE", "stale", OPTIONAL},
+    {"DENIED", "denied", OPTIONAL},
     {"FROM", "valid_from", CW_CELL_TIME, OPTIONAL},
     {"UNTIL", "valid_until", CW_CELL_TIME, OPTIONAL},
     {"PATH", "ad_path", OPTIONAL},
