@@ -94,12 +94,6 @@ static bool read_rule(cw_reader *reader, const cw_yaml *mapping, void *out)
     return true;
 }
 
-static bool applies_to_all(const cw_policy_rule *rule)
-{
-    return !rule->pattern_count && !rule->origins.count && !rule->through.count &&
-           !rule->max_path_length;
-}
-
 static bool read_rules(cw_reader *reader, const cw_yaml *value, cw_policy_rules *rules)
 {
     if (!cw_item_count(value))
@@ -111,7 +105,7 @@ static bool read_rules(cw_reader *reader, const cw_yaml *value, cw_policy_rules 
         return false;
     for (size_t i = 1; i < rules->count; i++) {
         cw_yaml item = cw_item(value, i);
-        if (applies_to_all(&rules->items[i - 1]))
+        if (cw_policy_rule_is_final(&rules->items[i - 1]))
             return cw_reader_fail(reader, &item,
                                   "no route reaches this rule, since the one before it applies to "
                                   "all: move it up");

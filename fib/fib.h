@@ -40,6 +40,9 @@ void cw_fib_source_retire(cw_fib *fib, const cw_route_source *source);
 /* Of the source and those that it resumes. */
 size_t cw_fib_source_routes(const cw_route_source *source);
 
+/* Of the source alone. */
+size_t cw_fib_source_own_routes(const cw_route_source *source);
+
 /* The table's one copy of these attributes, with a reference for the caller to release. */
 const cw_route_attributes *cw_fib_share(cw_fib *fib, const cw_route_attributes *attributes);
 void cw_fib_release(cw_fib *fib, const cw_route_attributes *attributes);

@@ -57,3 +57,8 @@ size_t cw_fib_source_routes(const cw_route_source *source)
 {
     return cw_fib_source_of(source)->family->routes;
 }
+
+size_t cw_fib_source_own_routes(const cw_route_source *source)
+{
+    return cw_fib_source_of(source)->routes;
+}

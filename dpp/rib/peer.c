@@ -131,6 +131,15 @@ cw_rib_peer_status cw_rib_peer_report(const cw_rib_peer *peer)
     return status;
 }
 
+size_t cw_rib_stale_routes(const cw_rib *rib, const char *domain)
+{
+    size_t count = 0;
+    CW_LIST_EACH(item, &rib->lost, lost, node)
+        if (cw_path_same_domain(item->source->name, domain))
+            count += cw_fib_source_own_routes(item->source);
+    return count;
+}
+
 bool cw_rib_is_too_local(const cw_rib_peer *peer, const cw_pattern *pattern, const cw_eid *gateway)
 {
     bool local_node = pattern->kind == CW_PATTERN_IPN_NODE &&

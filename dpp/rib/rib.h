@@ -118,3 +118,6 @@ typedef struct cw_rib_peer_status {
 } cw_rib_peer_status;
 
 cw_rib_peer_status cw_rib_peer_report(const cw_rib_peer *peer);
+
+/* How many routes are still held from the domain's lost peerings. */
+size_t cw_rib_stale_routes(const cw_rib *rib, const char *domain);

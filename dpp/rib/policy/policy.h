@@ -45,6 +45,13 @@ bool cw_policy_equal(const cw_policy *a, const cw_policy *b);
 /* How many comparisons one route can cost. */
 size_t cw_policy_terms(const cw_policy_rules *rules);
 
+/* Whether the rule applies to every route. */
+static inline bool cw_policy_rule_is_final(const cw_policy_rule *rule)
+{
+    return !rule->pattern_count && !rule->origins.count && !rule->through.count &&
+           !rule->max_path_length;
+}
+
 /* A route that no rule applies to gets the opposite of the last rule. */
 static inline bool cw_policy_allows_rest(const cw_policy_rules *rules)
 {

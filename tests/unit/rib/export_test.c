@@ -1,5 +1,6 @@
 #include <stdio.h>
 
+#include "dpp/rib/state.h"
 #include "tests/unit/rib/fixture.h"
 
 static router a;
@@ -67,6 +68,56 @@ TEST(each_period_is_advertised_ahead_with_its_own_best_path)
     router_close(&a);
 }
 
+TEST(a_window_that_no_better_route_overlaps_goes_out_as_it_came)
+{
+    open_a();
+    a.now = 15 * CW_SECOND;
+    tell(b, "+ipn:7.* path=b from=10 until=20; +ipn:7.* path=b from=20 until=30; "
+            "+ipn:7.* path=b from=50");
+    tell(c, "+ipn:7.* path=c,x via=ipn:3.1.0 from=12 until=28; "
+            "+ipn:7.* path=c,x via=ipn:3.1.0 from=30 until=50");
+    assert_hears(d, "+ipn:7.* path=a,b via=ipn:1.1.0 from=10 until=20; "
+                    "+ipn:7.* path=a,b via=ipn:1.1.0 from=20 until=30; "
+                    "+ipn:7.* path=a,c,x via=ipn:1.1.0 from=30 until=50; "
+                    "+ipn:7.* path=a,b via=ipn:1.1.0 from=50");
+    router_close(&a);
+}
+
+/* Uncut, both would have the same pattern, start and gateway, and the peer would keep only one. */
+TEST(two_windows_with_one_start_both_reach_the_peer)
+{
+    open_a();
+    tell(b, "+ipn:7.* path=b from=10 until=20");
+    tell(c, "+ipn:7.* path=c,x via=ipn:3.1.0 from=10 until=30");
+    assert_hears(d, "+ipn:7.* path=a,b via=ipn:1.1.0 from=10 until=20; "
+                    "+ipn:7.* path=a,c,x via=ipn:1.1.0 from=20 until=30");
+    router_close(&a);
+}
+
+TEST(the_choice_follows_a_clock_that_steps_either_way)
+{
+    open_a();
+    tell(b, "+ipn:7.* path=b from=1000 until=2000");
+    tell(c, "+ipn:7.* path=c,x via=ipn:3.1.0");
+    hear(&a, d);
+    static const struct {
+        int second;
+        const char *gateway, *heard;
+    } steps[] = {
+        {1000, "dtn://b/", ""},
+        {999, "ipn:3.1.0", ""},
+        {3700, "ipn:3.1.0", ""},
+        {1999, "dtn://b/", "-ipn:7.*"}, /* the period before 1000, which is past */
+        {5, "ipn:3.1.0", "+ipn:7.* path=a,c,x via=ipn:1.1.0 until=1000"},
+    };
+    for (size_t i = 0; i < CW_COUNT(steps); i++) {
+        a.now = steps[i].second * CW_SECOND;
+        assert_hears(d, steps[i].heard);
+        ck_assert_str_eq(router_route(&a, "ipn:7.1.0"), steps[i].gateway);
+    }
+    router_close(&a);
+}
+
 TEST(a_past_window_is_advertised_only_if_the_clock_steps_back)
 {
     open_a();
@@ -99,6 +150,29 @@ TEST(a_gateway_behind_a_window_is_followed_through_time)
     ck_assert_int_eq(cw_rib_idle_time(a.rib, 0, 0), 10 * CW_SECOND);
     a.now = 10 * CW_SECOND;
     assert_hears(c, "+ipn:7.* path=a,b via=ipn:1.1.0");
+    router_close(&a);
+}
+
+TEST(answers_about_gateways_are_evicted_and_no_change_is_missed_for_it)
+{
+    open_a();
+    tell(b, "+ipn:7.* path=b via=ipn:2.1.0");
+    hear(&a, c);
+    size_t most = 0;
+    for (unsigned i = 0; i < 3000; i++) {
+        char item[64];
+        snprintf(item, sizeof item, "-ipn:8.*; +ipn:8.* path=b via=ipn:200.%u.0", i + 1);
+        tell(b, item);
+        if (i % 16 == 0)
+            router_work(&a);
+        REQUIRE(!cw_rib_export(c, 0));
+        most = CW_MAX(most, a.rib->gateways.table.count);
+    }
+    ck_assert_uint_gt(most, 1024);
+    ck_assert_uint_lt(most, 1100);
+    a.cut[2] = true;
+    cw_rib_links_changed(a.rib);
+    assert_hears(c, "-ipn:7.*");
     router_close(&a);
 }
 
@@ -161,7 +235,9 @@ TEST(stale_routes_are_withdrawn_so_that_others_look_elsewhere)
     hear(&a, c);
     cw_rib_peer_close(b, 0, CW_HOUR);
     assert_hears(c, "-ipn:7.*");
+    ck_assert_uint_eq(cw_rib_stale_routes(a.rib, "B"), 1);
     tell(router_peer(&a, "b"), "+ipn:7.* path=b");
+    ck_assert_uint_eq(cw_rib_stale_routes(a.rib, "b"), 0);
     assert_hears(c, "+ipn:7.* path=a,b via=ipn:1.1.0");
     router_close(&a);
 }

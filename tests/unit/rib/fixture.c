@@ -13,12 +13,14 @@ static cw_eid eid(const char *text)
 static cw_fib_link_state resolve(void *context, const cw_eid *gateway, cw_fib_link *link)
 {
     router *self = context;
-    cw_eid named = eid("dtn://b/");
+    static const cw_eid named = {CW_EID_DTN, .dtn = {"b", "", 1, 0}};
     uint32_t number = gateway->ipn.allocator;
     if (cw_eid_same_node(gateway, &named))
         number = 2;
     else if (gateway->scheme != CW_EID_IPN || gateway->ipn.node != 1)
         return CW_FIB_NO_LINK;
+    if (number >= FIXTURE_MESH)
+        return CW_FIB_LINK_READY;
     if (number >= CW_COUNT(self->cut) || self->cut[number])
         return CW_FIB_NO_LINK;
     *link = (cw_fib_link){&self->cut[number], number == 50 ? 1000 : 0, number == 50 ? 500 : 0};

@@ -13,6 +13,10 @@
 #include "dpp/rib/wire.h"
 #include "tests/unit/support/test.h"
 
+enum {
+    FIXTURE_MESH = 1000 /* node 1 of each allocator from here on has a link that is never cut */
+};
+
 /*
  * Node 1 of allocators 1 to 99 has a link, as has dtn://b/; allocator 50's carries 1000 bits a
  * second and bundles of up to 500 bytes, and allocator 51's is waiting. A link's handle is
