@@ -1,0 +1,49 @@
+/*
+ * What a gateway tells those who watch its table. Like the control protocol, it is private to one
+ * release. The header of each answer has one of these keys:
+ *
+ *     "links"    the body is one cw_bulletin_links. It comes first, and again when a link changes.
+ *     "routes"   the body is a run of rows. Each replaces all that its pattern had.
+ *     "synced"   every pattern has been sent once, and changes follow.
+ *
+ * Bodies are CBOR: a table may have millions of rows, and its copy needs every bit of each.
+ */
+#pragma once
+
+#include "base/arena.h"
+#include "base/buffer.h"
+#include "eid/cbor.h"
+#include "fib/feed.h"
+
+/* One that sends. */
+typedef struct cw_bulletin_link {
+    cw_eid neighbor;    /* or null */
+    const char *domain; /* or "" */
+    bool up;
+    uint64_t bandwidth, max_bundle_size;
+    const cw_window *contacts; /* in order; none for always */
+    size_t contact_count;
+} cw_bulletin_link;
+
+typedef struct cw_bulletin_links {
+    cw_eid node;
+    bool controller;
+    cw_bulletin_link *items; /* in the order of the settings */
+    size_t count;
+} cw_bulletin_links;
+
+/* The routes are an array, and their attributes lack `extras`, which no choice depends on. */
+typedef struct cw_bulletin_row {
+    cw_pattern pattern;
+    cw_route *routes;
+    cw_route_attributes *attributes; /* of each route */
+    size_t count;
+} cw_bulletin_row;
+
+/* Both append to `*body`, which may start as NULL. False when memory runs out. */
+bool cw_bulletin_add_links(cw_buffer **body, const cw_bulletin_links *links);
+bool cw_bulletin_add_row(cw_buffer **body, const cw_fib_row *row);
+
+/* False for a fault, which is left in the reader. The result points into its bytes and `arena`. */
+bool cw_bulletin_read_links(cw_cbor_reader *reader, cw_arena *arena, cw_bulletin_links *links);
+bool cw_bulletin_read_row(cw_cbor_reader *reader, cw_arena *arena, cw_bulletin_row *row);
