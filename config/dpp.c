@@ -54,6 +54,17 @@ static bool read_param(cw_reader *reader, const cw_yaml *value, void *out)
     return true;
 }
 
+static bool read_tls(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    static const cw_field files[] = {
+        {"certificate", cw_read_path, CW_AT(cw_dpp_tls_settings, certificate_path),
+         .required = "domain.crt"},
+        {"key", cw_read_path, CW_AT(cw_dpp_tls_settings, key_path), .required = "domain-tls.key"},
+    };
+    static const cw_section tls = {"the tls section", files, .count = CW_COUNT(files)};
+    return cw_read_section(reader, value, &tls, out);
+}
+
 static const cw_field fields[] = {
     {"listen", read_listen, CW_AT(cw_dpp_settings, listen)},
     {"key", cw_read_path, CW_AT(cw_dpp_settings, key_path), .required = "domain.key"},
@@ -63,6 +74,9 @@ static const cw_field fields[] = {
     {"public_key_param", read_param, CW_AT(cw_dpp_settings, dns.params.public_key)},
     {"hold_time", read_hold_time, CW_AT(cw_dpp_settings, hold_time)},
     {"stale_time", cw_read_duration, CW_AT(cw_dpp_settings, stale_time)},
+    {"max_connection_rate", cw_read_count, CW_AT(cw_dpp_settings, connection_rate)},
+    {"max_message_rate", cw_read_count, CW_AT(cw_dpp_settings, message_rate)},
+    {"tls", read_tls, CW_AT(cw_dpp_settings, tls)},
     {"peers", cw_read_peers, CW_WHOLE},
     {"advertise", cw_read_advertisements, CW_WHOLE},
 };
@@ -93,10 +107,4 @@ bool cw_read_dpp(cw_reader *reader, const cw_yaml *value, void *out)
     config->dpp_key_line = cw_yaml_at(value, "key")->line;
     return cw_read_section(reader, value, &section, config->dpp) &&
            check_params(reader, value, config->dpp->dns.params);
-}
-
-bool cw_config_load_key(const cw_config *config, cw_private_key *key, cw_error *error)
-{
-    return cw_private_key_load(config->dpp->key_path, key, error) ||
-           cw_fail_in(error, "%s:%u: key", config->path, config->dpp_key_line);
 }

@@ -1,4 +1,5 @@
 /* The `peers` of the `dpp` section. */
+#include "config/policy.h"
 #include "config/sections.h"
 
 static bool read_address(cw_reader *reader, const cw_yaml *value, void *out)
@@ -44,6 +45,17 @@ static bool read_public_keys(cw_reader *reader, const cw_yaml *value, void *out)
     return true;
 }
 
+static bool read_tls(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    static const char *const names[] = {
+        [CW_DPP_TLS_OFF] = "false", [CW_DPP_TLS_ON] = "true", [CW_DPP_TLS_MUTUAL] = "mutual"};
+    bool on;
+    if (value->kind != CW_YAML_SCALAR || !cw_parse_bool(value->text, &on, NULL))
+        return cw_read_keyword(reader, value, names, CW_COUNT(names), out);
+    *(cw_dpp_tls *)out = on ? CW_DPP_TLS_ON : CW_DPP_TLS_OFF;
+    return true;
+}
+
 static const cw_field fields[] = {
     {"domain", cw_read_domain, CW_AT(cw_dpp_peer_settings, domain), .required = "esa.example.org"},
     {"address", read_address, CW_AT(cw_dpp_peer_settings, address)},
@@ -51,16 +63,39 @@ static const cw_field fields[] = {
     {"handshake", read_handshake, CW_AT(cw_dpp_peer_settings, handshake)},
     {"max_routes", read_max_routes, CW_AT(cw_dpp_peer_settings, max_routes)},
     {"public_key", read_public_keys, CW_WHOLE},
+    {"tls", read_tls, CW_AT(cw_dpp_peer_settings, tls)},
+    {"ca", cw_read_path, CW_AT(cw_dpp_peer_settings, ca_path)},
+    {"import", cw_read_import, CW_AT(cw_dpp_peer_settings, policy)},
+    {"export", cw_read_export, CW_AT(cw_dpp_peer_settings, policy)},
+    {"preference", cw_read_preference, CW_AT(cw_dpp_peer_settings, policy)},
+    {"transit", cw_read_transit, CW_AT(cw_dpp_peer_settings, policy)},
 };
 
 static const cw_section section = {"a peer", fields, .count = CW_COUNT(fields)};
+
+static bool check_tls(cw_reader *reader, const cw_yaml *mapping, const cw_dpp_peer_settings *peer)
+{
+    if (peer->tls == CW_DPP_TLS_OFF && peer->ca_path)
+        return cw_reader_fail(reader, cw_yaml_at(mapping, "ca"),
+                              "this has no effect with 'tls: false': remove one");
+    bool needs_certificate =
+        peer->tls == CW_DPP_TLS_MUTUAL || (peer->tls == CW_DPP_TLS_ON && peer->passive);
+    if (needs_certificate && !reader->config->dpp->tls.certificate_path)
+        return cw_reader_fail(
+            reader, cw_yaml_at(mapping, "tls"),
+            "%s needs a certificate of our own: add 'tls' with 'certificate' and 'key' to dpp",
+            peer->tls == CW_DPP_TLS_MUTUAL ? "mutual TLS" : "being called with TLS");
+    return true;
+}
 
 static bool read_peer(cw_reader *reader, const cw_yaml *mapping, void *out)
 {
     const cw_address *listen = &reader->config->dpp->listen;
     cw_dpp_peer_settings *peer = out;
     *peer = cw_dpp_peer_settings_default();
-    if (!cw_read_section(reader, mapping, &section, peer))
+    if (reader->config->dpp->tls.certificate_path || cw_yaml_find(mapping, "ca"))
+        peer->tls = CW_DPP_TLS_ON;
+    if (!cw_read_section(reader, mapping, &section, peer) || !check_tls(reader, mapping, peer))
         return false;
     if (peer->passive && !cw_address_is_set(listen))
         return cw_reader_fail(reader, cw_yaml_at(mapping, "passive"),
@@ -71,18 +106,32 @@ static bool read_peer(cw_reader *reader, const cw_yaml *mapping, void *out)
     return true;
 }
 
+/* A caller is known only by its domain, so one entry's TLS must not pass for another's. */
+static bool same_tls(const cw_dpp_peer_settings *a, const cw_dpp_peer_settings *b)
+{
+    return a->tls == b->tls &&
+           strcmp(a->ca_path ? a->ca_path : "", b->ca_path ? b->ca_path : "") == 0;
+}
+
 static bool check_distinct(cw_reader *reader, const cw_yaml *list,
                            const cw_dpp_peer_settings *peers, size_t later)
 {
     for (size_t i = 0; i < later; i++) {
-        if (strcmp(peers[i].domain, peers[later].domain) != 0 ||
-            !cw_address_equal(&peers[i].address, &peers[later].address))
+        if (strcmp(peers[i].domain, peers[later].domain) != 0)
             continue;
         cw_yaml item = cw_item(list, later);
-        return cw_reader_fail(reader, &item,
-                              "%s is repeated from line %u: remove one, or give each speaker its "
-                              "own 'address'",
-                              peers[i].domain, cw_item(list, i).line);
+        if (cw_address_equal(&peers[i].address, &peers[later].address))
+            return cw_reader_fail(
+                reader, &item,
+                "%s is repeated from line %u: remove one, or give each speaker its "
+                "own 'address'",
+                peers[i].domain, cw_item(list, i).line);
+        if (!cw_check_same_policy(reader, &item, &peers[later].policy, &peers[i].policy))
+            return false;
+        if (!same_tls(&peers[i], &peers[later]))
+            return cw_reader_fail(reader, &item,
+                                  "%s has another 'tls' or 'ca' on line %u: give both the same",
+                                  peers[i].domain, cw_item(list, i).line);
     }
     return true;
 }

@@ -210,6 +210,8 @@ static void add_terms(cw_peer_terms *terms, const cw_dpp_peer_settings *entry, b
     if (is_first) {
         terms->handshake = entry->handshake;
         terms->max_routes = entry->max_routes;
+        terms->tls = entry->tls;
+        terms->ca_path = entry->ca_path ? cw_strdup(entry->ca_path) : NULL;
     }
     for (size_t i = 0; i < entry->public_key_count; i++) {
         terms->keys = cw_resize(terms->keys, terms->key_count + 1, sizeof *terms->keys);
@@ -217,10 +219,22 @@ static void add_terms(cw_peer_terms *terms, const cw_dpp_peer_settings *entry, b
     }
 }
 
+static void free_terms(cw_peer_terms *terms)
+{
+    free(terms->keys);
+    free(terms->ca_path);
+}
+
+static bool same_path(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
 /* Whether a peering made on the old terms meets the new ones. Pinning one more key is no harm. */
 static bool terms_still_hold(const cw_peer_terms *old, const cw_peer_terms *new)
 {
     if (old->handshake != new->handshake || old->max_routes != new->max_routes ||
+        old->tls != new->tls || !same_path(old->ca_path, new->ca_path) ||
         (old->key_count == 0) != (new->key_count == 0))
         return false;
     size_t kept = 0;
@@ -250,7 +264,7 @@ void cw_peer_configure(cw_peer *peer, const cw_dpp_settings *settings)
     sweep_targets(peer);
     if (!terms_still_hold(&peer->terms, &terms))
         end_peerings(peer, CW_NOTIFY_RECONFIGURED, RECONFIGURED);
-    free(peer->terms.keys);
+    free_terms(&peer->terms);
     peer->terms = terms;
 }
 
@@ -269,7 +283,7 @@ void cw_peer_free(cw_peer *peer, cw_notification_code code, const char *cause)
     end_peerings(peer, code, cause);
     sweep_targets(peer);
     cw_list_remove(&peer->node);
-    free(peer->terms.keys);
+    free_terms(&peer->terms);
     free(peer);
 }
 
@@ -297,7 +311,8 @@ void cw_peer_report(const cw_peer *peer, void (*visit)(void *context, const cw_p
         status.address = address.text;
         status.state = "established";
         status.speaker = peering->session.speaker;
-        status.routes = cw_rib_peer_report(peering->routes).routes;
+        status.rib = cw_rib_peer_report(peering->routes);
+        status.tls = cw_stream_tls(peering->stream) != NULL;
         status.uptime = cw_ticks_now() - peering->established_at;
         status.hold_time = peering->session.hold_time;
         visit(context, &status);
@@ -311,5 +326,6 @@ void cw_peer_report(const cw_peer *peer, void (*visit)(void *context, const cw_p
     status.address = address.text;
     status.state = state_without_peering(peer);
     status.speaker = "";
+    status.rib.routes = cw_rib_stale_routes(peer->context->rib, peer->domain.name);
     visit(context, &status);
 }

@@ -2,11 +2,13 @@
 
 #include "base/log.h"
 
+#define MESSAGE_BURST CW_SECOND
+#define WORK_PER_TURN CW_MILLISECOND
+
 static void on_closed(uv_handle_t *timer)
 {
     cw_peering *peering = timer->data;
     cw_session_free(&peering->session);
-    cw_arena_free(&peering->arena);
     free(peering);
 }
 
@@ -15,6 +17,7 @@ static void close_peering(cw_peering *peering)
     cw_session *session = &peering->session;
     cw_lookup_cancel(&peering->lookup);
     cw_list_remove(&peering->node);
+    cw_list_remove(&peering->turn);
     bool our_refusal = session->code != CW_NOTIFY_NOTHING && session->code < CW_NOTIFY_SHUTDOWN;
     cw_stream_close(peering->stream, cw_session_next(session),
                     our_refusal ? session->cause.message : NULL);
@@ -33,6 +36,7 @@ static void open_routes(cw_peering *peering)
 {
     const cw_session *session = &peering->session;
     peering->established_at = cw_ticks_now();
+    cw_stream_trust(peering->stream);
     cw_rib_peer_settings settings = {
         .domain = session->peer.name,
         .speaker = session->speaker,
@@ -51,9 +55,22 @@ static bool can_export(const cw_peering *peering)
 
 static void on_timer(uv_timer_t *timer);
 
+/* A peer that sends too fast is not read, and flow control then holds it back. */
+static void resume_reading(cw_peering *peering)
+{
+    if (peering->paused && !peering->importing &&
+        cw_pace_wait(&peering->pace, cw_ticks_now(), MESSAGE_BURST) <= 0) {
+        peering->paused = false;
+        cw_stream_resume(peering->stream);
+    }
+}
+
 static void arm_timer(cw_peering *peering)
 {
-    cw_duration wait = cw_session_deadline(&peering->session) - cw_ticks_now();
+    cw_ticks now = cw_ticks_now();
+    cw_duration wait = cw_session_deadline(&peering->session) - now;
+    if (peering->paused && !peering->importing)
+        wait = CW_MIN(wait, cw_pace_wait(&peering->pace, now, MESSAGE_BURST));
     uv_timer_start(&peering->timer, on_timer, cw_duration_to_timer(wait), 0);
 }
 
@@ -75,8 +92,9 @@ static void settle(cw_peering *peering)
         if (message.size > 0)
             cw_stream_send(peering->stream, message);
     }
-    if (peering->update || can_export(peering))
+    if (peering->importing || can_export(peering))
         cw_peerings_wake(peering->context);
+    resume_reading(peering);
     arm_timer(peering);
 }
 
@@ -102,13 +120,30 @@ static void on_records(void *context, const cw_svcb_answer *answer, const char *
     settle(peering);
 }
 
+/* A stream that we dialled was checked in its TLS handshake. */
+static bool check_tls(const cw_peering *peering, cw_error *error)
+{
+    const char *domain = peering->session.peer.name;
+    const cw_peer_terms *terms = peering->terms;
+    const SSL *ssl = cw_stream_tls(peering->stream);
+    if (peering->session.initiator || terms->tls == CW_DPP_TLS_OFF)
+        return true;
+    if (!ssl)
+        return cw_fail(error, "TLS is required of %s, and it called without", domain);
+    return terms->tls != CW_DPP_TLS_MUTUAL ||
+           cw_tls_check_caller(peering->context->tls, ssl, domain, terms->ca_path, error);
+}
+
 static void find_keys(cw_peering *peering)
 {
+    cw_error error;
     cw_session *session = &peering->session;
     const cw_peer_terms *terms = peering->terms = peering->owner->identified(peering);
     if (!terms)
         cw_session_end(session, CW_NOTIFY_UNKNOWN_PEER, "%s is not a configured peer",
                        session->peer.name);
+    else if (!check_tls(peering, &error))
+        cw_session_end(session, CW_NOTIFY_TLS, "%s", error.message);
     else if (terms->key_count > 0)
         cw_session_challenge(session, terms->handshake, terms->keys, terms->key_count);
     else
@@ -120,14 +155,17 @@ static void on_received(void *context, cw_span message)
 {
     cw_peering *peering = context;
     cw_session *session = &peering->session;
-    switch (
-        cw_session_receive(session, message, cw_ticks_now(), &peering->arena, &peering->update)) {
+    cw_ticks now = cw_ticks_now();
+    peering->paused = true;
+    cw_stream_pause(peering->stream);
+    if (peering->routes)
+        cw_pace_spend(&peering->pace, now, peering->context->message_rate);
+    switch (cw_session_receive(session, message, now)) {
     case CW_SESSION_NEEDS_KEYS:
         find_keys(peering);
         break;
     case CW_SESSION_UPDATE:
-        peering->cursor = (cw_rib_cursor){0};
-        cw_stream_pause(peering->stream);
+        peering->importing = true;
         break;
     case CW_SESSION_NOTICE:
         if (peering->routes)
@@ -136,8 +174,6 @@ static void on_received(void *context, cw_span message)
     case CW_SESSION_NOTHING:
         break;
     }
-    if (!peering->update)
-        cw_arena_free(&peering->arena);
     settle(peering);
 }
 
@@ -164,6 +200,7 @@ static void begin(cw_peering *peering, cw_dpp_context *context, cw_stream *strea
     peering->address = *cw_stream_address(stream);
     peering->established_at = CW_NEVER;
     cw_list_append(&context->peerings, &peering->node);
+    cw_list_init(&peering->turn);
     cw_stream_attach(stream, &events, peering);
     uv_timer_init(context->loop, &peering->timer);
     peering->timer.data = peering;
@@ -187,8 +224,11 @@ cw_peering *cw_peering_dial(cw_dpp_context *context, const cw_address *literal,
     peering->terms = terms;
     cw_session_initiate(&peering->session, &context->self, domain, terms->handshake,
                         cw_ticks_now());
-    begin(peering, context, cw_transport_dial(context->transport, literal, domain->name), owner,
-          owner_context);
+    SSL *ssl = terms->tls == CW_DPP_TLS_OFF
+                   ? NULL
+                   : cw_tls_dial(context->tls, domain->name, terms->ca_path);
+    begin(peering, context, cw_transport_dial(context->transport, literal, domain->name, ssl),
+          owner, owner_context);
     return peering;
 }
 
@@ -198,33 +238,55 @@ void cw_peering_end(cw_peering *peering, cw_notification_code code, const char *
     settle(peering);
 }
 
-/* Returns whether there is more. A writable stream means that the session owes nothing. */
-static bool work(cw_peering *peering)
+static void import_slice(cw_peering *peering)
 {
-    if (peering->update && cw_rib_import(peering->routes, peering->update, &peering->cursor)) {
-        peering->update = NULL;
-        cw_arena_free(&peering->arena);
-        cw_stream_resume(peering->stream);
+    if (!peering->piece) {
+        peering->piece = cw_session_take_update(&peering->session, cw_ticks_now());
+        peering->cursor = (cw_rib_cursor){0};
     }
+    if (!peering->piece)
+        peering->importing = false;
+    else if (cw_rib_import(peering->routes, peering->piece, &peering->cursor))
+        peering->piece = NULL;
+}
+
+/* A writable stream means that the session owes nothing, so an update may go. */
+static void work(cw_peering *peering)
+{
     if (can_export(peering)) {
         const cw_route_update *update = cw_rib_export(peering->routes, cw_time_now());
         if (update)
             cw_stream_send(peering->stream, cw_session_wrap(&peering->session, update));
     }
-    return peering->update || can_export(peering);
+    if (peering->importing)
+        import_slice(peering);
+    settle(peering);
 }
 
+static void start_round(cw_dpp_context *context)
+{
+    context->round_wanted = false;
+    CW_LIST_EACH(peering, &context->peerings, cw_peering, node)
+        if (peering->importing || can_export(peering))
+            cw_list_append(&context->turns, &peering->turn);
+}
+
+/* The peerings share one slice of time, so that a pause does not grow with their number. */
 static void on_idle(uv_idle_t *worker)
 {
     cw_dpp_context *context = CW_CONTAINER(worker, cw_dpp_context, worker);
-    uv_idle_stop(worker);
-    CW_LIST_EACH(peering, &context->peerings, cw_peering, node)
-        if (work(peering))
-            cw_peerings_wake(context);
+    if (cw_list_empty(&context->turns))
+        start_round(context);
+    cw_ticks end = cw_ticks_now() + WORK_PER_TURN;
+    while (!cw_list_empty(&context->turns) && cw_ticks_now() < end)
+        work(CW_CONTAINER(cw_list_shift(&context->turns), cw_peering, turn));
+    if (cw_list_empty(&context->turns) && !context->round_wanted)
+        uv_idle_stop(worker);
 }
 
 void cw_peerings_wake(cw_dpp_context *context)
 {
+    context->round_wanted = true;
     if (!uv_is_closing((uv_handle_t *)&context->worker))
         uv_idle_start(&context->worker, on_idle);
 }

@@ -3,6 +3,7 @@
 
 #include "dpp/context.h"
 #include "dpp/dns/lookup.h"
+#include "dpp/pace.h"
 
 typedef struct cw_peering cw_peering;
 
@@ -12,6 +13,8 @@ typedef struct cw_peer_terms {
     size_t max_routes;
     cw_public_key *keys; /* if any, they replace those in DNS */
     size_t key_count;
+    cw_dpp_tls tls;
+    char *ca_path;
 } cw_peer_terms;
 
 /* Whoever answers for a peering. `ended` comes exactly once, and may come from within any call. */
@@ -43,9 +46,11 @@ struct cw_peering {
     cw_stream *stream; /* NULL once ended */
     cw_lookup lookup;
     uv_timer_t timer;
-    const cw_route_update *update; /* being imported; it lies in the arena */
+    cw_list turn;
+    cw_pace pace;
+    bool paused, importing;
+    const cw_route_update *piece; /* of the update, if the RIB has not taken all of it */
     cw_rib_cursor cursor;
-    cw_arena arena;
 };
 
 /* Both put the peering on the context's list. The owner hears nothing before they return. */

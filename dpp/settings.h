@@ -4,6 +4,7 @@
 #include "base/address.h"
 #include "base/clock.h"
 #include "dpp/identity/key.h"
+#include "dpp/rib/policy/policy.h"
 
 #define CW_DPP_HOLD_TIME_DEFAULT (90 * CW_SECOND)
 #define CW_DPP_HOLD_TIME_MIN (3 * CW_SECOND)
@@ -19,12 +20,20 @@ enum {
     CW_DPP_PARAM_MIN = 7, /* RFC 9460 gives the lower SvcParamKeys their meanings */
     CW_DPP_PARAM_MAX = 65534,
     CW_DPP_PINNED_KEYS_MAX = 8,
+    CW_DPP_CONNECTION_RATE_DEFAULT = 20,
+    CW_DPP_MESSAGE_RATE_DEFAULT = 5000,
 };
 
 typedef enum cw_dpp_handshake {
     CW_DPP_MUTUAL,  /* "mutual": each side proves its domain */
     CW_DPP_ONE_WAY, /* "one-way": only the side that dials does */
 } cw_dpp_handshake;
+
+typedef enum cw_dpp_tls {
+    CW_DPP_TLS_OFF,    /* we dial without it, and the peer may call either way */
+    CW_DPP_TLS_ON,     /* whoever is dialled shows a certificate */
+    CW_DPP_TLS_MUTUAL, /* and so does the peer when it calls */
+} cw_dpp_tls;
 
 typedef struct cw_dpp_peer_settings {
     const char *domain; /* anything that cw_domain_parse accepts */
@@ -34,6 +43,9 @@ typedef struct cw_dpp_peer_settings {
     size_t max_routes;
     cw_public_key public_keys[CW_DPP_PINNED_KEYS_MAX]; /* if any, they replace those in DNS */
     size_t public_key_count;
+    cw_dpp_tls tls;
+    const char *ca_path; /* who may vouch for its certificate; NULL: the system's authorities */
+    cw_policy policy;    /* the same in every entry of a domain, as are the two above */
 } cw_dpp_peer_settings;
 
 /* The SvcParamKeys that stand for dtn-alg and dtn-pubkey, which have no assigned numbers. */
@@ -47,11 +59,19 @@ typedef struct cw_dpp_dns_settings {
     cw_dpp_params params;
 } cw_dpp_dns_settings;
 
+/* Both or neither. */
+typedef struct cw_dpp_tls_settings {
+    const char *certificate_path, *key_path;
+} cw_dpp_tls_settings;
+
 typedef struct cw_dpp_settings {
     const char *domain; /* our own */
     cw_address listen;  /* an IP literal or "localhost"; unset: only dial */
     const char *key_path;
     cw_dpp_dns_settings dns;
+    cw_dpp_tls_settings tls;
+    uint64_t connection_rate;          /* each second, from one host */
+    uint64_t message_rate;             /* each second, on one stream */
     cw_duration hold_time;             /* whole seconds */
     cw_duration stale_time;            /* how long a lost peer's routes stay as a last resort */
     const cw_dpp_peer_settings *peers; /* a domain may repeat, each time with another address */
@@ -62,6 +82,8 @@ static inline cw_dpp_settings cw_dpp_settings_default(void)
 {
     return (cw_dpp_settings){
         .dns.params = {CW_DPP_ALGORITHM_PARAM_DEFAULT, CW_DPP_PUBLIC_KEY_PARAM_DEFAULT},
+        .connection_rate = CW_DPP_CONNECTION_RATE_DEFAULT,
+        .message_rate = CW_DPP_MESSAGE_RATE_DEFAULT,
         .hold_time = CW_DPP_HOLD_TIME_DEFAULT,
         .stale_time = CW_DPP_STALE_FOR_HOLD_TIME,
     };

@@ -1,6 +1,7 @@
 #include "dpp/speaker.h"
 
 #include "base/log.h"
+#include "dpp/crowd.h"
 #include "dpp/peer.h"
 
 #define SHUTTING_DOWN "the speaker is shutting down"
@@ -39,16 +40,16 @@ static void on_stranger_ended(cw_peering *peering)
                        peering->session.cause.message);
 }
 
-/* The oldest makes room, so that calls which never speak cannot keep real peers out. */
 static void limit_unproven_calls(cw_speaker *speaker)
 {
-    cw_peering *oldest = NULL;
-    size_t count = 0;
+    cw_crowd unproven = {0};
     CW_LIST_EACH(peering, &speaker->context.peerings, cw_peering, node)
-        if (!peering->session.initiator && !peering->routes && count++ == 0)
-            oldest = peering;
-    if (count > UNPROVEN_CALLS_MAX)
-        cw_peering_end(oldest, CW_NOTIFY_LIMIT, "too many handshakes are under way");
+        if (!peering->session.initiator && !peering->routes)
+            cw_crowd_add(&unproven, peering->address.host, peering);
+    if (unproven.count > UNPROVEN_CALLS_MAX)
+        cw_peering_end(cw_crowd_pick(&unproven), CW_NOTIFY_LIMIT,
+                       "too many handshakes are under way");
+    cw_crowd_free(&unproven);
 }
 
 static void on_accepted(void *context, cw_stream *stream)
@@ -87,6 +88,7 @@ static void configure_peers(cw_speaker *speaker, const cw_dpp_settings *settings
             peer = cw_peer_new(&speaker->context, &domain);
         cw_list_remove(&peer->node);
         cw_list_append(&speaker->peers, &peer->node);
+        cw_rib_set_policy(speaker->context.rib, domain.name, &settings->peers[i].policy);
         cw_peer_configure(peer, settings);
     }
     CW_LIST_EACH(peer, &former, cw_peer, node)
@@ -98,12 +100,16 @@ static void apply(cw_speaker *speaker, const cw_dpp_settings *settings)
     speaker->context.self.hold_time = settings->hold_time;
     speaker->context.stale_time = settings->stale_time;
     speaker->context.dns = settings->dns;
+    speaker->context.message_rate = settings->message_rate;
+    cw_transport_configure(speaker->context.transport, speaker->context.tls,
+                           settings->connection_rate);
     configure_peers(speaker, settings);
 }
 
 static void free_speaker(cw_speaker *speaker)
 {
     cw_private_key_forget(&speaker->context.self.key);
+    cw_tls_free(speaker->context.tls);
     free(speaker->context.self.speaker);
     free(speaker);
 }
@@ -114,7 +120,8 @@ static bool acquire(cw_dpp_context *context, const cw_dpp_settings *settings, cw
     if (!check_domains(settings, &context->self.domain, error) ||
         !cw_private_key_load(settings->key_path, &context->self.key, error))
         return false;
-    context->transport = cw_transport_new(&settings->listen, error);
+    context->tls = cw_tls_load(settings, error);
+    context->transport = context->tls ? cw_transport_new(&settings->listen, error) : NULL;
     if (!context->transport)
         return false;
     context->resolver = cw_resolver_new(context->loop, &settings->dns.resolver, error);
@@ -138,6 +145,7 @@ cw_speaker *cw_speaker_start(uv_loop_t *loop, const cw_dpp_settings *settings, c
     speaker->listen = settings->listen;
     cw_list_init(&speaker->peers);
     cw_list_init(&context->peerings);
+    cw_list_init(&context->turns);
     uv_idle_init(loop, &context->worker);
     cw_transport_start(context->transport, loop, on_accepted, speaker);
     apply(speaker, settings);
@@ -159,12 +167,17 @@ bool cw_speaker_reconfigure(cw_speaker *speaker, const cw_dpp_settings *settings
         !cw_address_equal(&settings->listen, &speaker->listen))
         return cw_fail(error, "changing domain or dpp.listen needs a restart");
     cw_private_key key;
-    bool ready = cw_private_key_load(settings->key_path, &key, error) &&
+    cw_tls *tls = cw_tls_load(settings, error);
+    bool ready = tls && cw_private_key_load(settings->key_path, &key, error) &&
                  (cw_address_equal(&settings->dns.resolver, &context->dns.resolver) ||
                   cw_resolver_set_server(context->resolver, &settings->dns.resolver, error));
     if (ready) {
         context->self.key = key;
+        cw_tls_free(context->tls);
+        context->tls = tls;
         apply(speaker, settings);
+    } else {
+        cw_tls_free(tls);
     }
     cw_private_key_forget(&key);
     return ready;

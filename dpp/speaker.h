@@ -6,11 +6,11 @@
 
 #include <uv.h>
 
+#include "dpp/rib/rib.h"
 #include "dpp/settings.h"
 #include "eid/eid.h"
 
 typedef struct cw_speaker cw_speaker;
-typedef struct cw_rib cw_rib;
 
 /* The strings last until the visit returns. Whatever came from the peer is already escaped. */
 typedef struct cw_peer_status {
@@ -18,7 +18,8 @@ typedef struct cw_peer_status {
     const char *state;   /* "idle", "listening", "connecting", "handshake" or "established" */
     const char *address; /* of the far end, or "" */
     const char *speaker; /* the node ID that the far end gave, or "" */
-    size_t routes;       /* held from it */
+    bool tls;
+    cw_rib_peer_status rib;        /* with no peering, only the routes that lost ones left */
     cw_duration uptime, hold_time; /* 0 unless established */
     const char *last_error;        /* why the last attempt or peering ended, or "" */
 } cw_peer_status;
@@ -34,9 +35,9 @@ cw_speaker *cw_speaker_start(uv_loop_t *loop, const cw_dpp_settings *settings, c
 void cw_speaker_wake(cw_speaker *speaker);
 
 /*
- * Takes new peers, key, resolver and times. A peering stays up unless its domain's handshake,
- * keys or max_routes change or the address that it was dialled at goes. Our domain and `listen`
- * cannot change. After a failure the old settings stay.
+ * Takes new peers, keys, certificates, resolver and limits. A peering stays up unless its domain's
+ * handshake, keys, TLS or max_routes change or the address that it was dialled at goes. Our domain
+ * and `listen` cannot change. After a failure the old settings stay.
  */
 bool cw_speaker_reconfigure(cw_speaker *speaker, const cw_dpp_settings *settings, cw_error *error);
 

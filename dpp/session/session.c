@@ -12,7 +12,8 @@
 
 enum {
     /* Decoding multiplies a message's size, so a stranger's must be small. */
-    STRANGER_MESSAGE_MAX = 4096
+    STRANGER_MESSAGE_MAX = 4096,
+    HANDSHAKE_MESSAGES_MAX = 16,
 };
 
 void cw_session_respond(cw_session *session, const cw_session_self *self, cw_ticks now)
@@ -38,6 +39,7 @@ void cw_session_initiate(cw_session *session, const cw_session_self *self, const
 
 void cw_session_free(cw_session *session)
 {
+    cw_update_free(&session->reader);
     free(session->keys);
     free(session->wire);
 }
@@ -72,6 +74,23 @@ static bool is_mutual(const cw_session *session)
     return session->handshake == CW_DPP_MUTUAL;
 }
 
+/* The draft's third of the hold time is a limit, so leave room for a late timer. */
+static void start_keep_alives(cw_session *session, cw_duration hold_time, cw_ticks now)
+{
+    session->keep_alive_interval = hold_time * 3 / 10;
+    session->keep_alive_due = now + session->keep_alive_interval;
+}
+
+/*
+ * The draft defines no acknowledgement, so a responder with no routes may say nothing until its
+ * first KeepAlive is due. Meanwhile its hold timer runs.
+ */
+static void await_acknowledgement(cw_session *session, cw_ticks now)
+{
+    session->expires = CW_MAX(session->expires, now + session->hold_time);
+    start_keep_alives(session, session->hold_time, now);
+}
+
 static void establish(cw_session *session, cw_ticks now)
 {
     cw_duration theirs = session->offer ? session->offer : session->hold_time;
@@ -79,9 +98,7 @@ static void establish(cw_session *session, cw_ticks now)
     /* A one-way initiator never hears our offer, so it can be held only to its own. */
     bool offer_unheard = !session->initiator && !is_mutual(session);
     session->hold_time = offer_unheard ? CW_MAX(theirs, lower) : lower;
-    /* The draft's third of the hold time is a limit, so leave room for a late timer. */
-    session->keep_alive_interval = lower * 3 / 10;
-    session->keep_alive_due = now + session->keep_alive_interval;
+    start_keep_alives(session, lower, now);
     session->expires = now + session->hold_time;
     session->owed.keep_alive = true;
     session->state = CW_SESSION_ESTABLISHED;
@@ -95,6 +112,8 @@ static void advance(cw_session *session, cw_ticks now)
         session->answered = session->owed.response = true;
     if (session->verified && (session->answered || !is_mutual(session)))
         establish(session, now);
+    else if (session->answered && !is_mutual(session))
+        await_acknowledgement(session, now);
 }
 
 static bool read_identity(cw_session *session, const char *identity)
@@ -254,31 +273,24 @@ static cw_session_event dispatch(cw_session *session, const Dtn__Peering__V1__Pe
                                                                  : CW_SESSION_NOTHING;
 }
 
-static void *allocate_in_arena(void *arena, size_t size)
-{
-    return cw_arena_alloc(arena, size);
-}
-
-static void leave_in_arena(void *arena, void *pointer)
-{
-    (void)arena;
-    (void)pointer;
-}
-
 /* NULL if it ended the session. */
-static const Dtn__Peering__V1__PeerMessage *decode(cw_session *session, cw_span bytes,
-                                                   cw_arena *arena)
+static const Dtn__Peering__V1__PeerMessage *decode(cw_session *session, cw_span bytes)
 {
     if (!session->initiator && !session->verified && bytes.size > STRANGER_MESSAGE_MAX) {
         cw_session_end(session, CW_NOTIFY_LIMIT, "a message of %zu bytes came before any proof",
                        bytes.size);
         return NULL;
     }
-    ProtobufCAllocator allocator = {allocate_in_arena, leave_in_arena, arena};
-    const Dtn__Peering__V1__PeerMessage *message =
-        dtn__peering__v1__peer_message__unpack(&allocator, bytes.size, bytes.data);
+    if (session->state == CW_SESSION_HANDSHAKE &&
+        ++session->handshake_messages > HANDSHAKE_MESSAGES_MAX) {
+        cw_session_end(session, CW_NOTIFY_LIMIT, "the handshake took more than %d messages",
+                       HANDSHAKE_MESSAGES_MAX);
+        return NULL;
+    }
+    cw_error error;
+    const Dtn__Peering__V1__PeerMessage *message = cw_update_open(&session->reader, bytes, &error);
     if (!message) {
-        cw_session_end(session, CW_NOTIFY_MALFORMED, "a message is not a valid PeerMessage");
+        cw_session_end(session, CW_NOTIFY_MALFORMED, "%s", error.message);
         return NULL;
     }
     if (message->sequence_number != 0 && message->sequence_number <= session->received) {
@@ -291,20 +303,34 @@ static const Dtn__Peering__V1__PeerMessage *decode(cw_session *session, cw_span 
     return message;
 }
 
-cw_session_event cw_session_receive(cw_session *session, cw_span bytes, cw_ticks now,
-                                    cw_arena *arena, const cw_session_update **update)
+cw_session_event cw_session_receive(cw_session *session, cw_span bytes, cw_ticks now)
 {
     const Dtn__Peering__V1__PeerMessage *message =
-        session->state == CW_SESSION_ENDED ? NULL : decode(session, bytes, arena);
+        session->state == CW_SESSION_ENDED ? NULL : decode(session, bytes);
     if (!message)
         return CW_SESSION_NOTHING;
     session->notice[0] = '\0';
     if (session->state == CW_SESSION_ESTABLISHED)
         session->expires = now + session->hold_time;
     cw_session_event event = dispatch(session, message, now);
-    if (event == CW_SESSION_UPDATE)
-        *update = message->update;
+    if (event != CW_SESSION_UPDATE)
+        cw_update_free(&session->reader);
     return event;
+}
+
+const cw_session_update *cw_session_take_update(cw_session *session, cw_ticks now)
+{
+    if (cw_update_is_done(&session->reader)) {
+        cw_update_free(&session->reader);
+        return NULL;
+    }
+    /* The peer's KeepAlives wait behind this update, through no fault of its own. */
+    session->expires = now + session->hold_time;
+    cw_error error;
+    const cw_session_update *piece = cw_update_next(&session->reader, &error);
+    if (!piece)
+        cw_session_end(session, CW_NOTIFY_MALFORMED, "%s", error.message);
+    return piece;
 }
 
 static const char *awaited(const cw_session *session)
@@ -332,7 +358,7 @@ void cw_session_tick(cw_session *session, cw_ticks now)
 {
     if (now < cw_session_deadline(session))
         return;
-    if (session->state == CW_SESSION_HANDSHAKE) {
+    if (now >= session->expires && session->state == CW_SESSION_HANDSHAKE) {
         cw_session_end(session, CW_NOTIFY_HANDSHAKE_TIMEOUT, "timeout while waiting for %s",
                        awaited(session));
     } else if (now >= session->expires) {

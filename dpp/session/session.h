@@ -5,14 +5,11 @@
  */
 #pragma once
 
-#include "base/arena.h"
 #include "dpp/identity/nonce.h"
+#include "dpp/session/update.h"
 #include "dpp/settings.h"
-#include "proto/dpp.pb-c.h"
 
 #define CW_SESSION_HANDSHAKE_TIME (15 * CW_SECOND)
-
-typedef Dtn__Peering__V1__RouteUpdate cw_session_update;
 
 /* The draft assigns no Notification codes. Ours are public: add to them, and never renumber. */
 typedef enum cw_notification_code {
@@ -26,6 +23,7 @@ typedef enum cw_notification_code {
     CW_NOTIFY_HANDSHAKE_TIMEOUT = 7,
     CW_NOTIFY_HOLD_TIMER = 8,
     CW_NOTIFY_LIMIT = 9,
+    CW_NOTIFY_TLS = 10,
     /* From here on nothing is wrong, and the level is INFO. */
     CW_NOTIFY_SHUTDOWN = 100,
     CW_NOTIFY_DUPLICATE = 101,
@@ -42,8 +40,8 @@ typedef enum cw_session_state {
 typedef enum cw_session_event {
     CW_SESSION_NOTHING,
     CW_SESSION_NEEDS_KEYS, /* answer with cw_session_challenge or cw_session_end */
-    CW_SESSION_UPDATE,
-    CW_SESSION_NOTICE, /* an INFO or WARNING, in `notice` */
+    CW_SESSION_UPDATE,     /* drain cw_session_take_update before the next message */
+    CW_SESSION_NOTICE,     /* an INFO or WARNING, in `notice` */
 } cw_session_event;
 
 /* Who we are. It outlives its sessions, and its key may change under them. */
@@ -82,6 +80,8 @@ typedef struct cw_session {
     uint64_t sent, received; /* sequence numbers */
     cw_duration offer, keep_alive_interval;
     cw_ticks expires, keep_alive_due;
+    unsigned handshake_messages;
+    cw_update_reader reader;
     uint8_t *wire;
     size_t wire_capacity;
 } cw_session;
@@ -91,9 +91,14 @@ void cw_session_initiate(cw_session *session, const cw_session_self *self, const
 void cw_session_respond(cw_session *session, const cw_session_self *self, cw_ticks now);
 void cw_session_free(cw_session *session);
 
-/* With CW_SESSION_UPDATE, `*update` lies in `arena`. Whatever is wrong ends the session. */
-cw_session_event cw_session_receive(cw_session *session, cw_span bytes, cw_ticks now,
-                                    cw_arena *arena, const cw_session_update **update);
+/* Whatever is wrong ends the session. */
+cw_session_event cw_session_receive(cw_session *session, cw_span bytes, cw_ticks now);
+
+/*
+ * The next piece of the update that was received, which lasts until the next call. NULL after the
+ * last, or if the piece is malformed, which ends the session.
+ */
+const cw_session_update *cw_session_take_update(cw_session *session, cw_ticks now);
 
 /* Admits `peer` and asks it to prove that it holds one of `keys`, which are copied. */
 void cw_session_challenge(cw_session *session, cw_dpp_handshake handshake,

@@ -4,15 +4,30 @@
 #include <grpc/grpc.h>
 #include <uv.h>
 
+#include "dpp/transport/connection.h"
 #include "dpp/transport/stream.h"
 
-typedef struct cw_call {
-    grpc_call *call;
-    grpc_channel *channel; /* NULL if the call was accepted */
-    cw_address address;
-    void (*gone)(void *context); /* the stream has freed itself */
-    void *context;
-} cw_call;
+#define CW_CALL_METHOD "/dtn.peering.v1.DtnPeering/Peer"
+#define CW_CALL_ARG(name, number) \
+    {                             \
+        GRPC_ARG_INTEGER, (name), \
+        {                         \
+            .integer = (number)   \
+        }                         \
+    }
 
-/* Takes over the call and its channel. */
-cw_stream *cw_stream_open(uv_loop_t *loop, const cw_call *call);
+/* A fixed window and no compression bound what a peer can make us hold. */
+#define CW_CALL_ARGS                                                                              \
+    CW_CALL_ARG(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, 4 << 20),                                    \
+        CW_CALL_ARG(GRPC_ARG_HTTP2_BDP_PROBE, 0),                                                 \
+        CW_CALL_ARG(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20),                              \
+        CW_CALL_ARG(GRPC_COMPRESSION_CHANNEL_ENABLED_ALGORITHMS_BITSET, 1 << GRPC_COMPRESS_NONE), \
+        CW_CALL_ARG(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0)
+
+/* The stream has no connection yet. `gone` comes when it has freed itself. */
+cw_stream *cw_stream_new(uv_loop_t *loop, void (*gone)(void *context), void *context);
+
+/* One of these follows at once. The first takes over the call, and the second `ssl`. */
+void cw_stream_answer(cw_stream *stream, cw_dpp_connection *connection, grpc_call *call);
+void cw_stream_dial(cw_stream *stream, grpc_completion_queue *queue, const cw_address *literal,
+                    const char *authority, SSL *ssl);

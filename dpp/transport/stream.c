@@ -1,6 +1,8 @@
 #include "dpp/transport/stream.h"
 
 #include <grpc/byte_buffer_reader.h>
+#include <grpc/grpc_posix.h>
+#include <grpc/grpc_security.h>
 #include <grpc/support/alloc.h>
 
 #include "base/log.h"
@@ -20,12 +22,18 @@ typedef struct batch {
 } batch;
 
 struct cw_stream {
-    cw_call grpc;
+    cw_dpp_connection *connection;
+    grpc_call *call;       /* NULL until the connection has opened */
+    grpc_channel *channel; /* NULL if the call was accepted, as are the next two */
+    grpc_completion_queue *queue;
+    char *authority;
+    void (*gone)(void *context);
+    void *gone_context;
     const cw_stream_events *events; /* NULL once the owner is to hear no more */
     void *context;
     batch reading, writing, awaiting_end;
     grpc_byte_buffer *incoming, *outgoing, *farewell;
-    bool opened, paused, drained, write_failed, closed, finished;
+    bool trusted, paused, drained, write_failed, closed, finished;
     char *failure;
     uv_timer_t linger;
 
@@ -39,17 +47,21 @@ struct cw_stream {
 static void on_closed(uv_handle_t *linger)
 {
     cw_stream *stream = linger->data;
-    cw_call call = stream->grpc;
     grpc_byte_buffer_destroy(stream->farewell);
     grpc_metadata_array_destroy(&stream->headers);
     grpc_metadata_array_destroy(&stream->trailers);
     grpc_slice_unref(stream->details);
-    grpc_call_unref(call.call);
-    if (call.channel)
-        grpc_channel_destroy(call.channel);
+    if (stream->call)
+        grpc_call_unref(stream->call);
+    if (stream->channel)
+        grpc_channel_destroy(stream->channel);
+    if (!stream->connection->accepted)
+        cw_dpp_connection_close(stream->connection, NULL);
+    cw_dpp_connection_release(stream->connection);
+    stream->gone(stream->gone_context);
+    free(stream->authority);
     free(stream->failure);
     free(stream);
-    call.gone(call.context);
 }
 
 static void start(batch *work, const grpc_op *operations, size_t count,
@@ -58,7 +70,7 @@ static void start(batch *work, const grpc_op *operations, size_t count,
     work->finished = finished;
     work->busy = true;
     grpc_call_error refusal =
-        grpc_call_start_batch(work->stream->grpc.call, operations, count, &work->completion, NULL);
+        grpc_call_start_batch(work->stream->call, operations, count, &work->completion, NULL);
     if (refusal != GRPC_CALL_OK) {
         /* Only a fault in this file can cause that, whatever the peer does. */
         cw_log_error("gRPC refused an operation: %s", grpc_call_error_to_string(refusal));
@@ -70,7 +82,6 @@ static void on_written(cw_stream *stream, bool succeeded)
 {
     grpc_byte_buffer_destroy(stream->outgoing);
     stream->outgoing = NULL;
-    stream->opened |= succeeded;
     stream->write_failed |= !succeeded;
     if (succeeded && stream->events)
         stream->events->writable(stream->context);
@@ -87,7 +98,7 @@ static void write_end(cw_stream *stream)
 {
     grpc_slice details = grpc_slice_from_copied_string(stream->failure ? stream->failure : "");
     grpc_op end = {.op = GRPC_OP_SEND_CLOSE_FROM_CLIENT};
-    if (!stream->grpc.channel) {
+    if (!stream->channel) {
         end.op = GRPC_OP_SEND_STATUS_FROM_SERVER;
         end.data.send_status_from_server.status =
             stream->failure ? GRPC_STATUS_ABORTED : GRPC_STATUS_OK;
@@ -116,26 +127,35 @@ static void wind_down(cw_stream *stream)
 
 static void describe_end(const cw_stream *stream, cw_error *cause)
 {
-    if (stream->cancelled) {
+    if (stream->connection->failure.message[0]) {
+        *cause = stream->connection->failure;
+    } else if (stream->cancelled || (stream->status == GRPC_STATUS_UNAVAILABLE &&
+                                     stream->connection->state == CW_DPP_CONNECTION_CLOSED)) {
         cw_error_set(cause, "the connection was lost");
     } else if (stream->status == GRPC_STATUS_OK) {
         cw_error_set(cause, "the peer closed the stream");
     } else {
         char *details = grpc_slice_to_c_string(stream->details);
-        /* After a failed connect, gRPC leads up to the system's words with much of its own. */
-        const char *last = strrchr(details, ':');
-        if (stream->opened)
-            cw_error_set(cause, "the stream failed: %s (gRPC status %d)", details, stream->status);
-        else
-            cw_error_set(cause, "cannot connect: %s", last ? last + 1 + (last[1] == ' ') : details);
+        cw_error_set(cause, "the stream failed: %s (gRPC status %d)", details, stream->status);
         gpr_free(details);
     }
+}
+
+static void report_end(cw_stream *stream)
+{
+    const cw_stream_events *events = stream->events;
+    if (!events)
+        return;
+    cw_error cause;
+    describe_end(stream, &cause);
+    stream->events = NULL;
+    events->ended(stream->context, cause.message);
 }
 
 /* A dialled call's status says why it ended. An accepted one has none until we send it. */
 static bool has_ended(const cw_stream *stream)
 {
-    return stream->drained && !(stream->grpc.channel && stream->awaiting_end.busy);
+    return stream->drained && !(stream->channel && stream->awaiting_end.busy);
 }
 
 static void on_completion(cw_completion *completion)
@@ -145,13 +165,8 @@ static void on_completion(cw_completion *completion)
     work->busy = false;
     if (work->finished)
         work->finished(stream, completion->succeeded);
-    if (stream->events && has_ended(stream)) {
-        const cw_stream_events *events = stream->events;
-        cw_error cause;
-        describe_end(stream, &cause);
-        stream->events = NULL;
-        events->ended(stream->context, cause.message);
-    }
+    if (has_ended(stream))
+        report_end(stream);
     if (stream->closed)
         wind_down(stream);
 }
@@ -160,7 +175,7 @@ static void on_read(cw_stream *stream, bool succeeded);
 
 static void read_next(cw_stream *stream)
 {
-    if (stream->reading.busy || stream->paused || stream->drained)
+    if (!stream->call || stream->reading.busy || stream->paused || stream->drained)
         return;
     grpc_op receive = {.op = GRPC_OP_RECV_MESSAGE,
                        .data.recv_message.recv_message = &stream->incoming};
@@ -183,7 +198,7 @@ static void on_read(cw_stream *stream, bool succeeded)
     } else {
         stream->drained = true;
         if (message)
-            grpc_call_cancel(stream->grpc.call, NULL);
+            grpc_call_cancel(stream->call, NULL);
     }
     grpc_byte_buffer_destroy(message);
     read_next(stream);
@@ -201,25 +216,71 @@ static void await_end(cw_stream *stream)
     };
     grpc_op accepted = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER,
                         .data.recv_close_on_server.cancelled = &stream->cancelled};
-    if (stream->grpc.channel)
+    if (stream->channel)
         start(&stream->awaiting_end, dialled, CW_COUNT(dialled), NULL);
     else
         start(&stream->awaiting_end, &accepted, 1, NULL);
 }
 
-cw_stream *cw_stream_open(uv_loop_t *loop, const cw_call *call)
+cw_stream *cw_stream_new(uv_loop_t *loop, void (*gone)(void *context), void *context)
 {
     cw_stream *stream = CW_NEW(cw_stream);
-    stream->grpc = *call;
+    stream->gone = gone;
+    stream->gone_context = context;
     stream->details = grpc_empty_slice();
     stream->reading = stream->writing = stream->awaiting_end =
         (batch){.completion.finished = on_completion, .stream = stream};
     uv_timer_init(loop, &stream->linger);
     stream->linger.data = stream;
+    return stream;
+}
+
+static void begin(cw_stream *stream, grpc_call *call)
+{
+    stream->call = call;
     start(&stream->writing, &(grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA}, 1, on_written);
     await_end(stream);
     read_next(stream);
-    return stream;
+}
+
+void cw_stream_answer(cw_stream *stream, cw_dpp_connection *connection, grpc_call *call)
+{
+    stream->connection = connection;
+    cw_dpp_connection_hold(connection);
+    begin(stream, call);
+}
+
+static void on_connected(void *context, cw_dpp_connection *connection, int descriptor)
+{
+    cw_stream *stream = context;
+    if (descriptor < 0) {
+        report_end(stream);
+        return;
+    }
+    grpc_arg arguments[] = {
+        CW_CALL_ARGS,
+        {GRPC_ARG_STRING, GRPC_ARG_DEFAULT_AUTHORITY, {.string = stream->authority}},
+        {GRPC_ARG_STRING, "grpc.http2_scheme", {.string = connection->ssl ? "https" : "http"}},
+    };
+    grpc_channel_credentials *credentials = grpc_insecure_credentials_create();
+    stream->channel =
+        grpc_channel_create_from_fd(stream->authority, descriptor, credentials,
+                                    &(grpc_channel_args){CW_COUNT(arguments), arguments});
+    grpc_channel_credentials_release(credentials);
+    begin(stream,
+          grpc_channel_create_call(stream->channel, NULL, GRPC_PROPAGATE_DEFAULTS, stream->queue,
+                                   grpc_slice_from_static_string(CW_CALL_METHOD), NULL,
+                                   gpr_inf_future(GPR_CLOCK_MONOTONIC), NULL));
+}
+
+void cw_stream_dial(cw_stream *stream, grpc_completion_queue *queue, const cw_address *literal,
+                    const char *authority, SSL *ssl)
+{
+    stream->queue = queue;
+    stream->authority = cw_strdup(authority);
+    stream->connection =
+        cw_dpp_connection_dial(stream->linger.loop, literal, ssl, on_connected, stream);
+    cw_dpp_connection_hold(stream->connection);
 }
 
 void cw_stream_attach(cw_stream *stream, const cw_stream_events *events, void *context)
@@ -230,7 +291,18 @@ void cw_stream_attach(cw_stream *stream, const cw_stream_events *events, void *c
 
 const cw_address *cw_stream_address(const cw_stream *stream)
 {
-    return &stream->grpc.address;
+    return &stream->connection->address;
+}
+
+const SSL *cw_stream_tls(const cw_stream *stream)
+{
+    return stream->connection->ssl;
+}
+
+void cw_stream_trust(cw_stream *stream)
+{
+    stream->trusted = true;
+    cw_dpp_connection_count_proof(stream->connection, true);
 }
 
 void cw_stream_pause(cw_stream *stream)
@@ -246,7 +318,7 @@ void cw_stream_resume(cw_stream *stream)
 
 bool cw_stream_is_writable(const cw_stream *stream)
 {
-    return !stream->writing.busy && !stream->write_failed;
+    return stream->call && !stream->writing.busy && !stream->write_failed;
 }
 
 static grpc_byte_buffer *copy_message(cw_span message)
@@ -265,7 +337,7 @@ void cw_stream_send(cw_stream *stream, cw_span message)
 static void on_linger_over(uv_timer_t *linger)
 {
     const cw_stream *stream = linger->data;
-    grpc_call_cancel(stream->grpc.call, NULL);
+    grpc_call_cancel(stream->call, NULL);
 }
 
 void cw_stream_close(cw_stream *stream, cw_span farewell, const char *failure)
@@ -274,8 +346,12 @@ void cw_stream_close(cw_stream *stream, cw_span farewell, const char *failure)
     stream->closed = true;
     stream->farewell = farewell.size ? copy_message(farewell) : NULL;
     stream->failure = failure ? cw_strdup(failure) : NULL;
-    bool never_connected = stream->grpc.channel && !stream->opened;
-    uv_timer_start(&stream->linger, on_linger_over, never_connected ? 0 : LINGER_MS, 0);
+    if (stream->trusted)
+        cw_dpp_connection_count_proof(stream->connection, false);
+    if (stream->call)
+        uv_timer_start(&stream->linger, on_linger_over, LINGER_MS, 0);
+    else
+        cw_dpp_connection_close(stream->connection, NULL);
     cw_stream_resume(stream);
     wind_down(stream);
 }

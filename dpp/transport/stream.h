@@ -1,6 +1,8 @@
 /* One Peer call, as messages of bytes, with one read and at most one write in flight. */
 #pragma once
 
+#include <openssl/types.h>
+
 #include "base/address.h"
 #include "base/span.h"
 
@@ -17,6 +19,12 @@ void cw_stream_attach(cw_stream *stream, const cw_stream_events *events, void *c
 
 /* The far end's IP literal and port. */
 const cw_address *cw_stream_address(const cw_stream *stream);
+
+/* NULL without TLS. */
+const SSL *cw_stream_tls(const cw_stream *stream);
+
+/* The handshake is over, which lifts the limits on a stranger's connection until it closes. */
+void cw_stream_trust(cw_stream *stream);
 
 /* Called from `received`, it holds back the next message until cw_stream_resume. */
 void cw_stream_pause(cw_stream *stream);

@@ -1,11 +1,12 @@
 /*
- * The DtnPeering service on gRPC's C core: it accepts and dials Peer streams. gRPC gets only IP
- * literals, so it never resolves a name, and it ignores the proxy variables.
+ * The DtnPeering service on gRPC's C core: it accepts and dials Peer streams. gRPC gets only
+ * connected sockets, so it resolves no name and uses no proxy. The process must ignore SIGPIPE.
  */
 #pragma once
 
 #include <uv.h>
 
+#include "dpp/identity/tls.h"
 #include "dpp/transport/stream.h"
 
 typedef struct cw_transport cw_transport;
@@ -17,12 +18,18 @@ typedef void cw_transport_accepted(void *context, cw_stream *stream);
 cw_transport *cw_transport_new(const cw_address *listen, cw_error *error);
 void cw_transport_free(cw_transport *transport);
 
+/* For callers from now on. Call it before the loop runs; `tls` must last until the next call. */
+void cw_transport_configure(cw_transport *transport, const cw_tls *tls, uint64_t connection_rate);
+
 void cw_transport_start(cw_transport *transport, uv_loop_t *loop, cw_transport_accepted *accepted,
                         void *context);
 
-/* The caller owns the stream and attaches to it. A failure to connect comes as its end. */
+/*
+ * Takes over `ssl`, which may be NULL. The caller owns the stream and attaches to it. A failure to
+ * connect comes as its end.
+ */
 cw_stream *cw_transport_dial(cw_transport *transport, const cw_address *literal,
-                             const char *authority);
+                             const char *authority, SSL *ssl);
 
 /* Stops accepting, waits for every stream to be closed and gone, frees itself and calls back. */
 void cw_transport_stop(cw_transport *transport, void (*stopped)(void *context), void *context);

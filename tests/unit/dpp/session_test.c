@@ -34,13 +34,10 @@ static void begin(cw_dpp_handshake handshake)
 
 static cw_session_event receive(side *to, cw_span bytes)
 {
-    cw_arena arena = {0};
-    const cw_session_update *update = NULL;
-    cw_session_event event = cw_session_receive(&to->session, bytes, now, &arena, &update);
+    cw_session_event event = cw_session_receive(&to->session, bytes, now);
     if (event == CW_SESSION_NEEDS_KEYS)
         cw_session_challenge(&to->session, to->handshake, to->trusted, CW_COUNT(to->trusted));
-    to->updates += update != NULL;
-    cw_arena_free(&arena);
+    to->updates += event == CW_SESSION_UPDATE;
     return event;
 }
 
@@ -185,6 +182,52 @@ TEST(a_large_message_from_a_stranger_is_not_decoded)
     begin(CW_DPP_MUTUAL);
     receive(&b, (cw_span){large, sizeof large});
     assert_ended(&b, CW_NOTIFY_LIMIT, "4097 bytes");
+}
+
+TEST(a_handshake_has_few_messages)
+{
+    begin(CW_DPP_MUTUAL);
+    receive_hex(&b, HELLO_A);
+    for (int i = 0; i < 15; i++)
+        receive_hex(&b, KEEP_ALIVE);
+    ck_assert_int_eq(b.session.state, CW_SESSION_HANDSHAKE);
+    receive_hex(&b, KEEP_ALIVE);
+    assert_ended(&b, CW_NOTIFY_LIMIT, "more than 16 messages");
+}
+
+TEST(a_slow_import_does_not_run_out_the_hold_timer)
+{
+    begin(CW_DPP_MUTUAL);
+    converse();
+    receive_hex(&b, "aa0102 0a00");
+    ck_assert_ptr_nonnull(cw_session_take_update(&b.session, 29 * CW_SECOND));
+    cw_session_tick(&b.session, 31 * CW_SECOND);
+    ck_assert_ptr_null(cw_session_take_update(&b.session, 31 * CW_SECOND));
+    ck_assert_int_eq(b.session.state, CW_SESSION_ESTABLISHED);
+}
+
+TEST(a_malformed_update_ends_the_session)
+{
+    begin(CW_DPP_MUTUAL);
+    converse();
+    receive_hex(&b, "aa0103 0a01ff");
+    ck_assert_ptr_null(cw_session_take_update(&b.session, now));
+    assert_ended(&b, CW_NOTIFY_MALFORMED, "not a valid PeerMessage");
+}
+
+TEST(a_one_way_initiator_waits_a_hold_time_for_a_quiet_responder)
+{
+    begin(CW_DPP_ONE_WAY);
+    receive_hex(&a, CHALLENGE);
+    flush(&a, NULL);
+    unsigned keep_alives = 0;
+    while (a.session.state == CW_SESSION_HANDSHAKE) {
+        keep_alives += flush(&a, NULL);
+        cw_session_tick(&a.session, now = cw_session_deadline(&a.session));
+    }
+    ck_assert_uint_eq(keep_alives, 3);
+    ck_assert_int_eq(now, 90 * CW_SECOND);
+    assert_ended(&a, CW_NOTIFY_HANDSHAKE_TIMEOUT, "an acknowledgement");
 }
 
 TEST(an_update_acknowledges_a_one_way_handshake)

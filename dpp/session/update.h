@@ -1,0 +1,43 @@
+/*
+ * A received RouteUpdate, decoded a piece at a time: all of 4 MiB at once would take a long pause
+ * and some twenty times the memory. Each piece is a RouteUpdate itself, and applying them in order
+ * has the effect of the whole, withdrawals first.
+ */
+#pragma once
+
+#include "base/arena.h"
+#include "base/error.h"
+#include "base/span.h"
+#include "proto/dpp.pb-c.h"
+
+typedef Dtn__Peering__V1__RouteUpdate cw_session_update;
+
+typedef struct cw_update_bytes {
+    uint8_t *data;
+    size_t size, capacity;
+} cw_update_bytes;
+
+/* Zeroed, it is empty. */
+typedef struct cw_update_reader {
+    cw_update_bytes whole, gathered;
+    bool announcing;  /* the withdrawals are done */
+    cw_span items;    /* what this pass has not seen of the whole */
+    cw_span patterns; /* and of an item that is too large for one piece */
+    void *item;       /* that item without its patterns */
+    cw_arena message_arena, item_arena, piece_arena;
+} cw_update_reader;
+
+/*
+ * Decodes a PeerMessage, which lasts until the reader is opened again or freed. If it carries an
+ * update, that is left empty, and its content comes from cw_update_next. NULL if it is malformed.
+ */
+const Dtn__Peering__V1__PeerMessage *cw_update_open(cw_update_reader *reader, cw_span message,
+                                                    cw_error *error);
+
+bool cw_update_is_done(const cw_update_reader *reader);
+
+/* The next piece, which lasts until the next call and may be empty. NULL if it is malformed. */
+const cw_session_update *cw_update_next(cw_update_reader *reader, cw_error *error);
+
+/* Leaves it empty. */
+void cw_update_free(cw_update_reader *reader);
