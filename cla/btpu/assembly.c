@@ -189,6 +189,14 @@ static cw_span bytes_at(const cw_btpu_assembly *assembly, uint64_t position)
     return (cw_span){holder->data + found->offset, found->size};
 }
 
+const uint8_t *cw_btpu_assembly_find(const cw_btpu_assembly *assembly, uint32_t position,
+                                     size_t size)
+{
+    if (position >= assembly->run_start && position < assembly->run_end)
+        return assembly->bundle->data + (position - assembly->run_start) * size;
+    return holds(assembly, position) ? bytes_at(assembly, position).data : NULL;
+}
+
 static cw_buffer *gather(const cw_btpu_assembly *assembly)
 {
     cw_buffer *bundle = cw_buffer_new(assembly->received);

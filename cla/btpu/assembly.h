@@ -45,6 +45,10 @@ typedef enum cw_btpu_progress {
 cw_btpu_progress cw_btpu_assembly_add(cw_btpu_assembly *assembly, const cw_btpu_message *segment,
                                       size_t max_size);
 
+/* The bytes of a segment, or NULL if it has not come, where all but the last have `size`. */
+const uint8_t *cw_btpu_assembly_find(const cw_btpu_assembly *assembly, uint32_t position,
+                                     size_t size);
+
 /* After CW_BTPU_COMPLETE: the bundle, or NULL when memory runs out. Free the assembly next. */
 cw_buffer *cw_btpu_assembly_take(cw_btpu_assembly *assembly);
 

@@ -1,5 +1,6 @@
 #include "cla/btpu/job.h"
 
+#include "cla/btpu/encoder.h"
 #include "cla/btpu/message.h"
 
 enum {
@@ -7,8 +8,27 @@ enum {
     MIN_FIRST_SEGMENT = 32
 };
 
+static bool cut_symbols(cw_btpu_job *job, const cw_btpu_pdu *pdu)
+{
+    size_t size = job->parcel->bytes.size;
+    size_t symbol_size = CW_MIN(CW_MIN(size, pdu->size - CW_BTPU_SYMBOL_HEADER), UINT16_MAX);
+    if (CW_BTPU_SYMBOL_HEADER + symbol_size > cw_btpu_pdu_room(pdu))
+        return false;
+
+    cw_btpu_code *code = &job->code;
+    cw_btpu_code_init(code,
+                      (cw_btpu_coding){(uint32_t)size, (uint16_t)symbol_size, (uint8_t)pdu->fec});
+    job->repairs = cw_resize(job->repairs, code->blocks * code->repairs, symbol_size);
+    job->last_index = code->symbols + code->stripes * code->blocks * code->repairs - 1;
+    job->next_index = 0;
+    return true;
+}
+
 bool cw_btpu_job_cut(cw_btpu_job *job, const cw_btpu_pdu *pdu)
 {
+    if (pdu->fec)
+        return cut_symbols(job, pdu);
+
     size_t size = job->parcel->bytes.size;
     size_t header = cw_btpu_message_first_header(pdu->wire, size);
     size_t room = cw_btpu_pdu_room(pdu);
@@ -40,6 +60,14 @@ static bool write_whole(cw_btpu_job *job, cw_btpu_pdu *pdu)
     return true;
 }
 
+static void move_on(cw_btpu_job *job)
+{
+    if (job->next_index++ == job->last_index) {
+        job->next_index = 0;
+        job->copies++;
+    }
+}
+
 static bool write_segment(cw_btpu_job *job, cw_btpu_pdu *pdu)
 {
     cw_btpu_segment segment = {
@@ -63,14 +91,53 @@ static bool write_segment(cw_btpu_job *job, cw_btpu_pdu *pdu)
 
     uint8_t *out = cw_btpu_message_write_segment(pdu->data + pdu->used, pdu->wire, &segment);
     write_data(job, pdu, out, offset, segment.size);
-    if (job->next_index++ == job->last_index) {
-        job->next_index = 0;
-        job->copies++;
+    move_on(job);
+    return true;
+}
+
+static const uint8_t *repair_symbol(cw_btpu_job *job, uint32_t stripe, uint32_t place)
+{
+    const cw_btpu_code *code = &job->code;
+    if (place == 0)
+        cw_btpu_encode_stripe(code, stripe, &job->parcel->bytes, job->repairs);
+    size_t block = place % code->blocks, row = place / code->blocks;
+    return job->repairs + (block * code->repairs + row) * code->coding.symbol_size;
+}
+
+static bool write_symbol(cw_btpu_job *job, cw_btpu_pdu *pdu)
+{
+    const cw_btpu_code *code = &job->code;
+    uint32_t messages = code->stripe_symbols + code->blocks * code->repairs;
+    uint32_t stripe = job->next_index / messages, place = job->next_index % messages;
+    uint32_t sources = cw_btpu_code_stripe_symbols(code, stripe);
+
+    cw_btpu_message symbol = {.transfer = job->number, .coding = code->coding};
+    if (place < sources) {
+        symbol.kind = CW_BTPU_SOURCE;
+        symbol.position = stripe * code->stripe_symbols + place;
+        symbol.data.size = cw_btpu_code_symbol_size(code, symbol.position);
+    } else {
+        symbol.kind = CW_BTPU_REPAIR;
+        symbol.position = stripe * CW_BTPU_STRIPE_REPAIRS + place - sources;
+        symbol.data.size = code->coding.symbol_size;
     }
+    if (CW_BTPU_SYMBOL_HEADER + symbol.data.size > cw_btpu_pdu_room(pdu))
+        return false;
+
+    uint8_t *out = cw_btpu_message_write_symbol(pdu->data + pdu->used, &symbol);
+    if (symbol.kind == CW_BTPU_SOURCE)
+        cw_chain_read(&job->parcel->bytes, symbol.position * (size_t)code->coding.symbol_size, out,
+                      symbol.data.size);
+    else
+        memcpy(out, repair_symbol(job, stripe, place - sources), symbol.data.size);
+    pdu->used += CW_BTPU_SYMBOL_HEADER + symbol.data.size;
+    move_on(job);
     return true;
 }
 
 bool cw_btpu_job_write(cw_btpu_job *job, cw_btpu_pdu *pdu)
 {
+    if (pdu->fec)
+        return write_symbol(job, pdu);
     return job->segmented ? write_segment(job, pdu) : write_whole(job, pdu);
 }

@@ -2,17 +2,20 @@
  * One parcel in the sender's hands, and how it is cut into messages.
  *
  * The first segment takes what is left of its PDU and all later ones take a whole PDU, but for the
- * last. So the count is known before the first leaves, and every copy is cut the same way.
+ * last. So the count is known before the first leaves, and every copy is cut the same way. A coded
+ * transfer is each stripe's source symbols and then its repair symbols, no two in one PDU.
  */
 #pragma once
 
 #include "base/clock.h"
+#include "cla/btpu/code.h"
 #include "cla/btpu/wire.h"
 #include "cla/parcel.h"
 
 /* A PDU that is being filled. */
 typedef struct cw_btpu_pdu {
     cw_btpu_wire wire;
+    unsigned fec;
     uint8_t *data;
     size_t size, used;
 } cw_btpu_pdu;
@@ -39,6 +42,9 @@ typedef struct cw_btpu_job {
     cw_list window_node;
     size_t first_size;
     uint32_t next_index, last_index;
+
+    cw_btpu_code code;
+    uint8_t *repairs; /* those of the stripe that is going out; whoever ends the job frees them */
 } cw_btpu_job;
 
 static inline size_t cw_btpu_pdu_room(const cw_btpu_pdu *pdu)

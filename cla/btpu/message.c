@@ -7,6 +7,8 @@ enum {
     TYPE_OPENING = 3,   /* draft-00: Start, the first segment; draft-02: any but the last */
     TYPE_FOLLOWING = 4, /* draft-00: any but the first; draft-02: End, the last segment */
     TYPE_CANCEL = 5,
+    TYPE_SOURCE = 0x70, /* for private use, and what Hardy too takes for pre-agreed FEC */
+    TYPE_REPAIR = 0x72,
 
     LENGTH_MASK_00 = 0xffffff,
     LENGTH_MASK_02 = 0x0fffff,
@@ -75,12 +77,25 @@ static cw_btpu_kind read_segment(cw_btpu_wire wire, uint8_t type, cw_btpu_messag
     return message->other_revision ? CW_BTPU_MALFORMED : CW_BTPU_SEGMENT;
 }
 
+static cw_btpu_kind read_symbol(uint8_t type, cw_btpu_message *message)
+{
+    const uint8_t *fields = message->data.data;
+    if (message->data.size < CW_BTPU_SYMBOL_HEADER - CW_BTPU_HEADER)
+        return CW_BTPU_MALFORMED;
+    message->transfer = cw_load_be32(fields);
+    message->position = cw_load_be32(fields + 5);
+    message->coding =
+        (cw_btpu_coding){cw_load_be32(fields + 9), cw_load_be16(fields + 13), fields[4]};
+    message->data = cw_span_after(message->data, CW_BTPU_SYMBOL_HEADER - CW_BTPU_HEADER);
+    return type == TYPE_SOURCE ? CW_BTPU_SOURCE : CW_BTPU_REPAIR;
+}
+
 static cw_btpu_kind read_content(cw_btpu_wire wire, uint32_t header, cw_btpu_message *message)
 {
     uint8_t type = (uint8_t)(header >> 24);
     if (type == TYPE_DEFINITE_PADDING)
         return CW_BTPU_PADDING;
-    if (type > TYPE_CANCEL)
+    if (type > TYPE_CANCEL && type != TYPE_SOURCE && type != TYPE_REPAIR)
         return CW_BTPU_UNKNOWN;
     if (wire == CW_BTPU_DRAFT_02 && (header & FLAG_HINTS) && !read_hints(message))
         return CW_BTPU_MALFORMED;
@@ -93,6 +108,9 @@ static cw_btpu_kind read_content(cw_btpu_wire wire, uint32_t header, cw_btpu_mes
             return CW_BTPU_MALFORMED;
         message->transfer = cw_load_be32(message->data.data);
         return CW_BTPU_CANCEL;
+    case TYPE_SOURCE:
+    case TYPE_REPAIR:
+        return read_symbol(type, message);
     default:
         return read_segment(wire, type, message);
     }
@@ -194,6 +212,19 @@ uint8_t *cw_btpu_message_write_segment(uint8_t *out, cw_btpu_wire wire,
     cw_store_be32(out, segment->transfer);
     cw_store_be32(out + 4, counts_down ? following : segment->index);
     return out + 8;
+}
+
+uint8_t *cw_btpu_message_write_symbol(uint8_t *out, const cw_btpu_message *symbol)
+{
+    size_t fields = CW_BTPU_SYMBOL_HEADER - CW_BTPU_HEADER;
+    out = write_header(out, symbol->kind == CW_BTPU_SOURCE ? TYPE_SOURCE : TYPE_REPAIR, 0,
+                       fields + symbol->data.size);
+    cw_store_be32(out, symbol->transfer);
+    out[4] = symbol->coding.percent;
+    cw_store_be32(out + 5, symbol->position);
+    cw_store_be32(out + 9, symbol->coding.bundle_size);
+    cw_store_be16(out + 13, symbol->coding.symbol_size);
+    return out + fields;
 }
 
 void cw_btpu_message_write_cancel(uint8_t *out, uint32_t transfer)

@@ -2,18 +2,22 @@
 #pragma once
 
 #include "base/span.h"
+#include "cla/btpu/code.h"
 #include "cla/btpu/wire.h"
 
 enum {
     CW_BTPU_HEADER = 4,
     CW_BTPU_CANCEL_SIZE = CW_BTPU_HEADER + 4,
     CW_BTPU_SEGMENT_HEADER = CW_BTPU_HEADER + 8,
+    CW_BTPU_SYMBOL_HEADER = CW_BTPU_HEADER + 15,
 };
 
 typedef enum cw_btpu_kind {
     CW_BTPU_PADDING,
     CW_BTPU_BUNDLE,
     CW_BTPU_SEGMENT,
+    CW_BTPU_SOURCE, /* a symbol of a coded transfer, as is the next */
+    CW_BTPU_REPAIR,
     CW_BTPU_CANCEL,
     CW_BTPU_UNKNOWN,
     CW_BTPU_MALFORMED,
@@ -30,6 +34,8 @@ typedef struct cw_btpu_message {
     uint32_t position;
     bool first, last;
     uint64_t size_claim; /* roughly what the sender says the bundle will take; 0 if unknown */
+
+    cw_btpu_coding coding; /* of a symbol, whose ID is its `position` */
 } cw_btpu_message;
 
 /* A segment to be written. Indices count from 0 in either revision, and `last_index` is not 0. */
@@ -51,6 +57,7 @@ size_t cw_btpu_message_first_header(cw_btpu_wire wire, size_t bundle_size);
 uint8_t *cw_btpu_message_write_bundle(uint8_t *out, size_t size);
 uint8_t *cw_btpu_message_write_segment(uint8_t *out, cw_btpu_wire wire,
                                        const cw_btpu_segment *segment);
+uint8_t *cw_btpu_message_write_symbol(uint8_t *out, const cw_btpu_message *symbol);
 
 void cw_btpu_message_write_cancel(uint8_t *out, uint32_t transfer);
 void cw_btpu_message_write_padding(uint8_t *out, size_t size);

@@ -2,7 +2,7 @@
 
 #include "base/list.h"
 #include "base/table.h"
-#include "cla/btpu/assembly.h"
+#include "cla/btpu/decoder.h"
 #include "cla/btpu/recent.h"
 #include "cla/btpu/window.h"
 
@@ -12,12 +12,15 @@ const char *const cw_btpu_counter_names[CW_BTPU_COUNTERS] = {
     [CW_BTPU_UNKNOWN_MESSAGES] = "unknown_messages",
     [CW_BTPU_DUPLICATE_MESSAGES] = "duplicate_messages",
     [CW_BTPU_STALE_MESSAGES] = "stale_messages",
+    [CW_BTPU_UNNEEDED_REPAIRS] = "unneeded_repairs",
+    [CW_BTPU_UNEXPECTED_FEC] = "unexpected_fec",
     [CW_BTPU_CANCELLED_TRANSFERS] = "cancelled_transfers",
     [CW_BTPU_INCOMPLETE_TRANSFERS] = "incomplete_transfers",
     [CW_BTPU_TIMED_OUT_TRANSFERS] = "timed_out_transfers",
     [CW_BTPU_INCONSISTENT_TRANSFERS] = "inconsistent_transfers",
     [CW_BTPU_OVERSIZED_BUNDLES] = "oversized_bundles",
     [CW_BTPU_NO_ROOM_BUNDLES] = "no_room_bundles",
+    [CW_BTPU_RECOVERED_SYMBOLS] = "recovered_symbols",
     [CW_BTPU_SENDER_RESTARTS] = "sender_restarts",
     [CW_BTPU_EVICTED_CHANNELS] = "evicted_channels",
     [CW_BTPU_OTHER_REVISION] = "other_revision",
@@ -40,6 +43,7 @@ typedef struct cw_btpu_transfer {
     cw_btpu_slot *slot;
     size_t memory; /* its part of the receiver's total */
     cw_btpu_assembly assembly;
+    cw_btpu_decoder *decoder; /* if it is coded */
 } transfer;
 
 struct cw_btpu_receiver {
@@ -79,6 +83,7 @@ static void close_transfer(cw_btpu_receiver *receiver, transfer *closing)
     receiver->memory -= closing->memory;
     cw_list_remove(&closing->by_age);
     cw_btpu_assembly_free(&closing->assembly);
+    cw_btpu_decoder_free(closing->decoder);
     free(closing);
 }
 
@@ -180,7 +185,8 @@ static void take_bundle(cw_btpu_receiver *receiver, channel *from, cw_span bundl
 /* Makes room for a transfer that grew, at the cost of the longest silent ones or of itself. */
 static void charge_memory(cw_btpu_receiver *receiver, transfer *grown)
 {
-    size_t memory = sizeof *grown + cw_btpu_assembly_memory(&grown->assembly);
+    size_t memory = sizeof *grown + cw_btpu_assembly_memory(&grown->assembly) +
+                    cw_btpu_decoder_memory(grown->decoder);
     if (memory > receiver->options.max_memory) {
         drop_transfer(receiver, grown, CW_BTPU_NO_ROOM_BUNDLES);
         return;
@@ -205,9 +211,31 @@ static void finish_transfer(cw_btpu_receiver *receiver, transfer *complete)
     hand_over(receiver, bundle);
 }
 
+static cw_btpu_progress add_data(cw_btpu_receiver *receiver, transfer *open,
+                                 const cw_btpu_message *message)
+{
+    size_t max_size = receiver->options.max_bundle_size;
+    if (message->kind == CW_BTPU_SEGMENT)
+        return open->decoder ? CW_BTPU_CONFLICT
+                             : cw_btpu_assembly_add(&open->assembly, message, max_size);
+
+    if (message->coding.bundle_size > max_size)
+        return CW_BTPU_TOO_LARGE;
+    if (!open->decoder &&
+        (open->assembly.count || !(open->decoder = cw_btpu_decoder_new(message->coding))))
+        return CW_BTPU_CONFLICT;
+    return cw_btpu_decoder_add(open->decoder, &open->assembly, message,
+                               &receiver->counters[CW_BTPU_RECOVERED_SYMBOLS]);
+}
+
+static cw_btpu_counter surplus_counter(const cw_btpu_message *message)
+{
+    return message->kind == CW_BTPU_REPAIR ? CW_BTPU_UNNEEDED_REPAIRS : CW_BTPU_DUPLICATE_MESSAGES;
+}
+
 static void add_segment(cw_btpu_receiver *receiver, transfer *open, const cw_btpu_message *segment)
 {
-    switch (cw_btpu_assembly_add(&open->assembly, segment, receiver->options.max_bundle_size)) {
+    switch (add_data(receiver, open, segment)) {
     case CW_BTPU_ADDED:
         charge_memory(receiver, open);
         break;
@@ -215,7 +243,7 @@ static void add_segment(cw_btpu_receiver *receiver, transfer *open, const cw_btp
         finish_transfer(receiver, open);
         break;
     case CW_BTPU_DUPLICATE:
-        receiver->counters[CW_BTPU_DUPLICATE_MESSAGES]++;
+        receiver->counters[surplus_counter(segment)]++;
         break;
     case CW_BTPU_COUNTING_DOWN:
         receiver->counters[CW_BTPU_OTHER_REVISION]++;
@@ -238,7 +266,7 @@ static void take_segment(cw_btpu_receiver *receiver, channel *from, const cw_btp
     cw_btpu_slot *slot =
         cw_btpu_window_admit(&from->window, &receiver->rules, segment->transfer, now);
     if (!slot || slot->over) {
-        receiver->counters[slot ? CW_BTPU_DUPLICATE_MESSAGES : CW_BTPU_STALE_MESSAGES]++;
+        receiver->counters[slot ? surplus_counter(segment) : CW_BTPU_STALE_MESSAGES]++;
         return;
     }
     transfer *open = slot->transfer ? slot->transfer : open_transfer(receiver, from, slot);
@@ -273,7 +301,12 @@ static void take_message(cw_btpu_receiver *receiver, cw_span key, const cw_btpu_
         take_bundle(receiver, channel_for(receiver, key), message->data, now);
         break;
     case CW_BTPU_SEGMENT:
-        take_segment(receiver, channel_for(receiver, key), message, now);
+    case CW_BTPU_SOURCE:
+    case CW_BTPU_REPAIR:
+        if (message->kind == CW_BTPU_SEGMENT || receiver->options.fec)
+            take_segment(receiver, channel_for(receiver, key), message, now);
+        else
+            receiver->counters[CW_BTPU_UNEXPECTED_FEC]++;
         break;
     case CW_BTPU_CANCEL:
         take_cancel(receiver, channel_for(receiver, key), message->transfer);
@@ -355,7 +388,8 @@ static bool check_options(const cw_btpu_receiver_options *options, cw_error *err
         return cw_fail(error, "the limits on bundle size, memory and channels must be above 0");
     if (options->idle_timeout <= 0)
         return cw_fail(error, "the idle timeout must be above 0");
-    return cw_btpu_check_window(options->window, error);
+    return cw_btpu_check_fec(options->fec, options->wire, error) &&
+           cw_btpu_check_window(options->window, error);
 }
 
 cw_btpu_receiver *cw_btpu_receiver_new(const cw_btpu_receiver_options *options,

@@ -14,6 +14,7 @@ typedef struct cw_btpu_receiver cw_btpu_receiver;
 typedef struct cw_btpu_receiver_options {
     cw_btpu_wire wire;
     unsigned window;
+    bool fec; /* take coded transfers, of any overhead */
     size_t max_bundle_size;
     size_t max_memory; /* for all unfinished transfers together */
     size_t max_channels;
@@ -28,6 +29,8 @@ typedef enum cw_btpu_counter {
     CW_BTPU_UNKNOWN_MESSAGES,
     CW_BTPU_DUPLICATE_MESSAGES, /* already received, or of a transfer that is over */
     CW_BTPU_STALE_MESSAGES,     /* behind the window */
+    CW_BTPU_UNNEEDED_REPAIRS,
+    CW_BTPU_UNEXPECTED_FEC, /* symbols, while `fec` is off; the host logs the first */
 
     /* Bundles that were lost. */
     CW_BTPU_CANCELLED_TRANSFERS,
@@ -38,6 +41,7 @@ typedef enum cw_btpu_counter {
     CW_BTPU_NO_ROOM_BUNDLES, /* for want of memory */
 
     /* Events. */
+    CW_BTPU_RECOVERED_SYMBOLS,
     CW_BTPU_SENDER_RESTARTS,
     CW_BTPU_EVICTED_CHANNELS,
     CW_BTPU_OTHER_REVISION, /* signs of the other `wire`; the host logs the first */

@@ -80,7 +80,7 @@ static cw_btpu_job *new_job(cw_btpu_sender *sender, cw_parcel *parcel, cw_priori
     /* Receivers would take a bundle just sent for a repeat, unless it has a transfer number. */
     const cw_chain *bytes = &parcel->bytes;
     job->segmented =
-        bytes->size > sender->options.pdu_size - CW_BTPU_HEADER ||
+        sender->options.fec || bytes->size > sender->options.pdu_size - CW_BTPU_HEADER ||
         cw_btpu_recent_note(sender->recent, cw_btpu_rough_fingerprint(bytes), sender->now.time);
     return job;
 }
@@ -88,7 +88,7 @@ static cw_btpu_job *new_job(cw_btpu_sender *sender, cw_parcel *parcel, cw_priori
 static bool can_carry(const cw_btpu_sender *sender, size_t size)
 {
     uint64_t stride = sender->options.pdu_size - CW_BTPU_SEGMENT_HEADER;
-    return size > 0 && size <= stride * UINT32_MAX;
+    return size > 0 && size <= (sender->options.fec ? 1 : stride) * UINT32_MAX;
 }
 
 static cw_btpu_job *fresh_job(cw_btpu_sender *sender, cw_priority priority)
@@ -224,8 +224,9 @@ static bool write_job(cw_btpu_sender *sender, cw_btpu_job *job)
 {
     bool begins_copy = job->next_index == 0;
     bool is_repeat = job->copies > 0;
-    if (is_repeat && begins_copy && job->latest_pdu == sender->now.pdus)
-        return false;
+    bool guards_the_last = begins_copy ? is_repeat : sender->options.fec != 0;
+    if (guards_the_last && job->latest_pdu == sender->now.pdus)
+        return false; /* one lost PDU must not take both */
     if (job->segmented && !job->numbered && !begin_transfer(sender, job))
         return false;
     if (!cw_btpu_job_write(job, &sender->pdu))
@@ -335,6 +336,7 @@ cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender)
 static void report_finished(cw_btpu_sender *sender, cw_parcel_outcome outcome)
 {
     for (cw_btpu_job *job; (job = CW_LIST_SHIFT(&sender->finished, cw_btpu_job, node));) {
+        free(job->repairs);
         cw_list_prepend(&sender->spare, &job->node);
         job->parcel->done(job->parcel, outcome);
     }
@@ -398,7 +400,10 @@ static bool check_options(const cw_btpu_sender_options *options, cw_error *error
                        options->repeat);
     if (options->repeat_gap < 0 || options->repeat_gap > SPREAD_TIME)
         return cw_fail(error, "the gap between repeats must be at most a second");
-    return cw_btpu_check_window(options->window, error);
+    if (options->fec > CW_BTPU_MAX_FEC)
+        return cw_fail(error, "fec must be at most %d%%, not %u%%", CW_BTPU_MAX_FEC, options->fec);
+    return cw_btpu_check_fec(options->fec, options->wire, error) &&
+           cw_btpu_check_window(options->window, error);
 }
 
 cw_btpu_sender *cw_btpu_sender_new(const cw_btpu_sender_options *options, cw_btpu_pull_fn *pull,
@@ -410,7 +415,8 @@ cw_btpu_sender *cw_btpu_sender_new(const cw_btpu_sender_options *options, cw_btp
     sender->options = *options;
     sender->pull = pull;
     sender->context = context;
-    sender->pdu = (cw_btpu_pdu){.wire = options->wire, .size = options->pdu_size};
+    sender->pdu =
+        (cw_btpu_pdu){.wire = options->wire, .fec = options->fec, .size = options->pdu_size};
     sender->next_number = options->first_transfer;
     sender->recent = cw_btpu_recent_new(RECENT_BUNDLES, RECENT_TIME);
     for (size_t i = 0; i < CW_PRIORITIES; i++)

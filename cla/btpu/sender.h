@@ -28,6 +28,7 @@ typedef struct cw_btpu_sender_options {
     unsigned window;
     unsigned repeat;        /* copies of each message, from 1 */
     cw_duration repeat_gap; /* between copies when there is no other traffic to part them */
+    unsigned fec;           /* repair symbols, in percent of the source symbols; 0 for none */
     uint32_t first_transfer;
 } cw_btpu_sender_options;
 
@@ -56,7 +57,7 @@ void cw_btpu_sender_free(cw_btpu_sender *sender);
 /*
  * Writes the next PDU to `pdu`, which has room for pdu_size octets, and returns its size. After 0,
  * call again when a parcel is waiting or at the deadline. An empty parcel, or one with more
- * segments than can be numbered, is refused from here.
+ * segments than can be numbered, or a coded one of 4 GiB, is refused from here.
  */
 size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now);
 

@@ -9,3 +9,10 @@ bool cw_btpu_check_window(unsigned window, cw_error *error)
                        CW_BTPU_MAX_WINDOW, window);
     return true;
 }
+
+bool cw_btpu_check_fec(bool wanted, cw_btpu_wire wire, cw_error *error)
+{
+    if (wanted && wire != CW_BTPU_DRAFT_02)
+        return cw_fail(error, "fec does not exist in draft-00; set `wire: draft-02` at both ends");
+    return true;
+}

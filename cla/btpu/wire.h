@@ -19,3 +19,6 @@ enum {
 
 /* Fails, naming the range, for a window that the protocol does not allow. */
 bool cw_btpu_check_window(unsigned window, cw_error *error);
+
+/* Fails if erasure coding is wanted in a revision that has none. */
+bool cw_btpu_check_fec(bool wanted, cw_btpu_wire wire, cw_error *error);

@@ -31,7 +31,7 @@ static const struct {
     {D02, "01800001 ff 02000001 61", "a,", {0}},
 
     /* Bad messages cost no more than they must. */
-    {D00, "70000002 0102 02000001 61", "a,", ONE(UNKNOWN_MESSAGES)},
+    {D00, "71000002 0102 02000001 61", "a,", ONE(UNKNOWN_MESSAGES)},
     {D02, "02000001 61 9f800001 ff 02000001 62", "a,b,", ONE(UNKNOWN_MESSAGES)},
     {D00, "02000001 61 02000002 62", "a,", ONE(TRUNCATED_MESSAGES)},
     {D00, "02000001 61 020000", "a,", ONE(TRUNCATED_MESSAGES)},

@@ -1,0 +1,64 @@
+#include "cla/btpu/code.h"
+
+#include <isa-l/erasure_code.h>
+
+#include "base/memory.h"
+
+enum {
+    TABLE_SIZE = 32
+}; /* what ISA-L expands one coefficient to */
+
+static uint32_t divide_up(uint32_t amount, uint32_t parts)
+{
+    return (amount - 1) / parts + 1;
+}
+
+bool cw_btpu_code_init(cw_btpu_code *code, cw_btpu_coding coding)
+{
+    if (coding.percent < 1 || coding.percent > CW_BTPU_MAX_FEC || coding.symbol_size == 0 ||
+        coding.symbol_size > coding.bundle_size)
+        return false;
+    uint32_t most_sources = CW_BTPU_BLOCK_SYMBOLS * 100 / (100u + coding.percent);
+
+    /* Stripes and blocks are evened out, since a short block is a weak one. */
+    code->coding = coding;
+    code->symbols = divide_up(coding.bundle_size, coding.symbol_size);
+    code->stripes = divide_up(code->symbols, CW_BTPU_STRIPE_BLOCKS * most_sources);
+    code->stripe_symbols = divide_up(code->symbols, code->stripes);
+    code->blocks = divide_up(code->stripe_symbols, most_sources);
+    code->sources = divide_up(code->stripe_symbols, code->blocks);
+    code->repairs = divide_up(code->sources * coding.percent, 100);
+    return true;
+}
+
+uint32_t cw_btpu_code_stripe_symbols(const cw_btpu_code *code, uint32_t stripe)
+{
+    return CW_MIN(code->stripe_symbols, code->symbols - stripe * code->stripe_symbols);
+}
+
+uint32_t cw_btpu_code_block_symbols(const cw_btpu_code *code, uint32_t stripe, uint32_t block)
+{
+    return (cw_btpu_code_stripe_symbols(code, stripe) + code->blocks - 1 - block) / code->blocks;
+}
+
+/* A Cauchy matrix, since each of its square parts has an inverse. Rows count down from 255. */
+uint8_t cw_btpu_code_coefficient(uint32_t row, uint32_t column)
+{
+    return gf_inv((uint8_t)((CW_BTPU_BLOCK_SYMBOLS - 1 - row) ^ column));
+}
+
+uint8_t *cw_btpu_code_tables(uint8_t *matrix, uint32_t rows, uint32_t columns)
+{
+    uint8_t *tables = cw_resize(NULL, rows * columns, TABLE_SIZE);
+    ec_init_tables((int)columns, (int)rows, matrix, tables);
+    return tables;
+}
+
+void cw_btpu_code_multiply(uint8_t *tables, uint32_t rows, uint32_t columns, size_t size,
+                           const uint8_t *const *inputs, uint8_t *outputs)
+{
+    uint8_t *results[CW_BTPU_BLOCK_SYMBOLS];
+    for (uint32_t row = 0; row < rows; row++)
+        results[row] = outputs + row * size;
+    ec_encode_data((int)size, (int)columns, (int)rows, tables, (uint8_t **)inputs, results);
+}
