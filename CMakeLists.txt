@@ -14,8 +14,11 @@ foreach(folder base eid bundle fib cla proto dpp drip config gateway bench)
   endif()
 endforeach()
 
+include(cmake/Install.cmake)
+
 option(CAUSEWAY_TESTS "Build the unit tests" ON)
 if(CAUSEWAY_TESTS)
   enable_testing()
   add_subdirectory(tests/unit)
+  add_subdirectory(tests/e2e/programs)
 endif()

@@ -1,6 +1,8 @@
+add_subdirectory(follow)
+
 causeway_module(cw_gateway
   FOLDERS . control forward loop status store
-  USES cw_bundle cw_cla cw_config cw_dpp cw_fib cw_stream
+  USES cw_bundle cw_cla cw_config cw_dpp cw_fib cw_follower cw_stream
        PkgConfig::jansson PkgConfig::sqlite PkgConfig::uv)
 
 file(GLOB commands CONFIGURE_DEPENDS cli/*.c)

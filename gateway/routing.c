@@ -96,7 +96,7 @@ static void add_configured_routes(cw_routing *routing, const cw_config *config)
     }
 }
 
-static bool is_controller(const cw_config *config)
+bool cw_routing_is_controller(const cw_config *config)
 {
     return config->dpp && config->link_count == 0;
 }
@@ -109,8 +109,9 @@ bool cw_routing_start(cw_routing *routing, cw_error *error)
     if (!config->dpp)
         return true;
 
-    cw_rib_settings settings = {
-        .domain = config->domain, .node = config->node, .controller = is_controller(config)};
+    cw_rib_settings settings = {.domain = config->domain,
+                                .node = config->node,
+                                .controller = cw_routing_is_controller(config)};
     cw_rib_host host = {routing, on_rib_wake, cw_ports_resolve, &routing->now};
     routing->rib = cw_rib_new(routing->fib, &settings, &host);
     cw_rib_advertise(routing->rib, config->advertisements, config->advertisement_count);
@@ -151,8 +152,9 @@ cw_fib_match *cw_routing_explain(const cw_routing *routing, const cw_eid *destin
                                  uint64_t size, size_t *count)
 {
     cw_port_moment moment = {&routing->forwarder->ports, time};
-    cw_fib_query query = {
-        destination, time == CW_PORT_NOW ? cw_time_now() : time, size,
-        is_controller(routing->forwarder->config) ? reach_anything : cw_ports_resolve, &moment};
+    cw_fib_query query = {destination, time == CW_PORT_NOW ? cw_time_now() : time, size,
+                          cw_routing_is_controller(routing->forwarder->config) ? reach_anything
+                                                                               : cw_ports_resolve,
+                          &moment};
     return cw_fib_explain(routing->fib, &query, count);
 }

@@ -19,6 +19,9 @@ typedef struct cw_routing {
     cw_alarm boundary_alarm;
 } cw_routing;
 
+/* A speaker with no links, which only tells others where bundles should go. */
+bool cw_routing_is_controller(const cw_config *config);
+
 /* Makes the empty table, for `forwarder` to start with. */
 void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forwarder);
 

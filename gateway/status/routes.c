@@ -15,7 +15,7 @@ static json_t *json_of_path(const cw_route_attributes *route)
     return path;
 }
 
-static json_t *row_of(const cw_pattern *pattern, const cw_route_attributes *route)
+json_t *cw_status_route_row(const cw_pattern *pattern, const cw_route_attributes *route)
 {
     return cw_json_object(
         {"pattern", cw_json_of_pattern(pattern)},
@@ -37,7 +37,7 @@ bool cw_status_routes(cw_gateway *gateway, cw_status_cursor *cursor, json_t *row
         if (!cw_fib_walk(gateway->routing.fib, &cursor->place, &row))
             return false;
         for (const cw_route *route = row.routes; route; route = cw_route_next(route))
-            json_array_append_new(rows, row_of(&row.pattern, route->attributes));
+            json_array_append_new(rows, cw_status_route_row(&row.pattern, route->attributes));
     }
     return true;
 }
@@ -78,7 +78,7 @@ bool cw_status_contacts(cw_gateway *gateway, cw_status_cursor *cursor, json_t *r
 static json_t *json_of_match(const cw_fib_match *match)
 {
     const cw_port *port = match->link.handle;
-    json_t *row = row_of(&match->pattern, match->attributes);
+    json_t *row = cw_status_route_row(&match->pattern, match->attributes);
     json_object_update_new(
         row, cw_json_object({"link", cw_json_of_text(port ? port->config->settings.name : NULL)},
                             {"verdict", json_string(cw_fib_verdict_name(match->verdict))},

@@ -16,6 +16,9 @@ typedef bool cw_status_table_fn(cw_gateway *gateway, cw_status_cursor *cursor, j
 cw_status_table_fn cw_status_links, cw_status_peers, cw_status_routes, cw_status_contacts,
     cw_status_store, cw_status_counters;
 
+/* One row of cw_status_routes. */
+json_t *cw_status_route_row(const cw_pattern *pattern, const cw_route_attributes *route);
+
 /* NULL if there is no such table. */
 cw_status_table_fn *cw_status_table(const char *name);
 

@@ -1,0 +1,149 @@
+/*
+ * The table as a snapshot and then changes, in the form of gateway/follow/bulletin.h. A step runs
+ * only while the client keeps up, and the feed merges what it has missed.
+ */
+#include "gateway/control/requests.h"
+#include "gateway/follow/bulletin.h"
+
+enum {
+    SLICE_BYTES = 64 << 10,
+    LINK_REVIEW_MS = 200,
+};
+
+typedef struct watcher {
+    cw_job job;
+    cw_fib_feed *feed;
+    cw_fib_listener listener;
+    bool synced;
+    uint32_t first_unsent; /* the snapshot is whole once the feed has gone round */
+
+    uv_timer_t review;
+    uint64_t links_told; /* a digest */
+} watcher;
+
+static uint64_t digest_of_links(const cw_gateway *gateway)
+{
+    const cw_ports *ports = &gateway->forwarder.ports;
+    uint64_t digest = (uintptr_t)gateway->config;
+    for (size_t i = 0; i < ports->count; i++) {
+        const cw_link *link = ports->items[i]->link;
+        uint64_t state[] = {digest, link->up, link->max_bundle_size};
+        digest = cw_hash(state, sizeof state);
+    }
+    return digest;
+}
+
+static cw_bulletin_link describe(const cw_port *port)
+{
+    const cw_config_link *config = port->config;
+    return (cw_bulletin_link){
+        .neighbor = config->neighbor,
+        .domain = config->domain ? config->domain : "",
+        .up = port->link->up,
+        .bandwidth = config->settings.rate == CW_RATE_UNLIMITED ? 0 : config->settings.rate,
+        .max_bundle_size = port->link->max_bundle_size,
+        .contacts = config->contacts,
+        .contact_count = config->contact_count,
+    };
+}
+
+static bool add_links(watcher *it, cw_buffer **body)
+{
+    const cw_gateway *gateway = it->job.connection->gateway;
+    const cw_ports *ports = &gateway->forwarder.ports;
+    uint64_t digest = digest_of_links(gateway);
+    if (digest == it->links_told)
+        return true;
+    it->links_told = digest;
+
+    cw_bulletin_links links = {gateway->config->node, cw_routing_is_controller(gateway->config),
+                               cw_resize(NULL, ports->count, sizeof *links.items), 0};
+    for (size_t i = 0; i < ports->count; i++)
+        if (cw_link_settings_sends(&ports->items[i]->config->settings))
+            links.items[links.count++] = describe(ports->items[i]);
+    bool added = cw_bulletin_add_links(body, &links);
+    free(links.items);
+    return added;
+}
+
+static bool add_routes(watcher *it, cw_buffer **body)
+{
+    for (cw_fib_row row; !*body || (*body)->size < SLICE_BYTES;) {
+        if (!cw_fib_feed_peek(it->feed, &row) || (!it->synced && row.id < it->first_unsent)) {
+            it->synced = true;
+            break;
+        }
+        if (!cw_bulletin_add_row(body, &row))
+            return false;
+        it->first_unsent = row.id + 1;
+        cw_fib_feed_done(it->feed, &row, true);
+    }
+    return true;
+}
+
+static bool tell(watcher *it, const char *subject, bool (*add)(watcher *, cw_buffer **))
+{
+    cw_buffer *body = NULL;
+    bool added = add(it, &body);
+    if (added && body)
+        cw_connection_answer_with(it->job.connection, json_pack("{sb}", subject, true), body,
+                                  cw_buffer_span(body));
+    cw_buffer_release(body);
+    return added;
+}
+
+static bool step(cw_job *job)
+{
+    watcher *it = CW_CONTAINER(job, watcher, job);
+    bool was_synced = it->synced;
+    if (!tell(it, "links", add_links) || !tell(it, "routes", add_routes)) {
+        cw_job_finish(job, json_pack("{ss}", "error", "the gateway is out of memory"));
+        return false;
+    }
+    if (it->synced && !was_synced)
+        cw_connection_answer(job->connection, json_pack("{sb}", "synced", true));
+    return !it->synced || cw_fib_feed_pending(it->feed);
+}
+
+static void on_table_changed(cw_fib_listener *listener)
+{
+    cw_job_wake(&CW_CONTAINER(listener, watcher, listener)->job);
+}
+
+static void on_review(uv_timer_t *review)
+{
+    cw_job_wake(&CW_CONTAINER(review, watcher, review)->job);
+}
+
+static void on_closed(uv_handle_t *review)
+{
+    free(CW_CONTAINER(review, watcher, review));
+}
+
+static void end(cw_job *job)
+{
+    watcher *it = CW_CONTAINER(job, watcher, job);
+    cw_list_remove(&it->listener.node);
+    cw_fib_feed_close(it->feed);
+    uv_close((uv_handle_t *)&it->review, on_closed);
+}
+
+void cw_request_watch(cw_connection *connection, const json_t *header, cw_span body)
+{
+    (void)body;
+    const char *release = cw_json_text(header, "release");
+    if (!release || strcmp(release, CW_VERSION) != 0) {
+        cw_connection_refuse(connection, &(cw_error){"the running gateway is of release " CW_VERSION
+                                                     ", and only the same one can watch it"});
+        return;
+    }
+    cw_gateway *gateway = connection->gateway;
+    watcher *it = CW_NEW(watcher);
+    it->job = (cw_job){.step = step, .end = end};
+    it->feed = cw_fib_feed_open(gateway->routing.fib);
+    it->listener.changed = on_table_changed;
+    cw_job_start(connection, &it->job);
+    cw_fib_listen(gateway->routing.fib, &it->listener);
+    uv_timer_init(&gateway->loop, &it->review);
+    uv_timer_start(&it->review, on_review, LINK_REVIEW_MS, LINK_REVIEW_MS);
+}
