@@ -8,7 +8,7 @@ include(cmake/Module.cmake)
 
 file(GLOB folders CONFIGURE_DEPENDS */CMakeLists.txt)
 # In the order that includes point: a folder uses only those before it.
-foreach(folder base eid bundle fib cla proto dpp drip config gateway bench)
+foreach(folder base eid bundle fib cla dns proto dpp drip config gateway bench)
   if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
     add_subdirectory(${folder})
   endif()
