@@ -1,0 +1,22 @@
+/* SIGTERM and SIGINT, turned into a call on a thread, where ION's functions are safe to use. */
+#pragma once
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+
+typedef struct cw_stopper {
+    void (*stop)(void *context);
+    void *context;
+    atomic_bool requested; /* set before `stop` is called */
+    pthread_t thread;
+} cw_stopper;
+
+/* Call it first of all: a signal that comes early then waits for cw_stopper_start. */
+void cw_stopper_block_signals(void);
+
+/* The caller has set `stop`, which may be NULL, and `context`, and zeroed the rest. */
+void cw_stopper_start(cw_stopper *stopper);
+
+/* Calls `stop` if no signal has, and waits for it to return. */
+void cw_stopper_end(cw_stopper *stopper);
