@@ -9,6 +9,7 @@ struct inquiry {
     const cw_fib_query *query;
     const cw_eid *stack[CW_FIB_DEPTH_MAX + 1];
     size_t depth, nested;
+    bool in_transit;
 };
 
 /*
@@ -174,6 +175,19 @@ static const cw_fib_match *result_of(const struct search *search)
     return cw_fib_choice_winner(search->usable.count ? &search->usable : &search->nearest);
 }
 
+/*
+ * The best route, if its link is waiting and the one in its place has a longer path. That one may
+ * lead to a domain which is waiting too, and whose own detour leads back here.
+ */
+static const cw_fib_match *worth_waiting_for(const struct search *search)
+{
+    if (search->furthest != CW_FIB_WAITING || !search->usable.count)
+        return NULL;
+    const cw_fib_match *best = cw_fib_choice_winner(&search->nearest);
+    bool longer = result_of(search)->attributes->path_length > best->attributes->path_length;
+    return longer && !cw_fib_choice_outranks(&search->usable, best) ? best : NULL;
+}
+
 static void end_search(struct search *search)
 {
     search->inquiry->depth--;
@@ -185,7 +199,9 @@ static bool find(struct inquiry *inquiry, const cw_eid *eid, cw_fib_match *match
 {
     struct search search;
     run_search(&search, inquiry, eid);
-    const cw_fib_match *result = result_of(&search);
+    const cw_fib_match *result = inquiry->in_transit ? worth_waiting_for(&search) : NULL;
+    if (!result)
+        result = result_of(&search);
     *match = result ? *result : (cw_fib_match){.verdict = CW_FIB_NO_ROUTE};
     end_search(&search);
     return match->verdict == CW_FIB_CHOSEN;
@@ -194,6 +210,12 @@ static bool find(struct inquiry *inquiry, const cw_eid *eid, cw_fib_match *match
 bool cw_fib_lookup(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)
 {
     return find(&(struct inquiry){.fib = fib, .query = query}, query->destination, match);
+}
+
+bool cw_fib_lookup_in_transit(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)
+{
+    struct inquiry inquiry = {.fib = fib, .query = query, .in_transit = true};
+    return find(&inquiry, query->destination, match);
 }
 
 bool cw_fib_resolve(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)

@@ -77,6 +77,12 @@ typedef struct cw_fib_match {
  */
 bool cw_fib_lookup(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match);
 
+/*
+ * The same for a bundle that came from another domain. Its waiting route gives way only to one
+ * whose path is no longer, so that domains which all wait do not hand it round.
+ */
+bool cw_fib_lookup_in_transit(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match);
+
 /* Every route that matches, led by what a lookup gives; NULL if none. Release it with free(). */
 cw_fib_match *cw_fib_explain(const cw_fib *fib, const cw_fib_query *query, size_t *count);
 

@@ -66,7 +66,8 @@ static void random_route(model_route *route)
         .origin = pick(2),
         .metric = pick(3),
         .preference = !pick(16),
-        .max_bundle_size = pick(6) ? 0 : 100};
+        .max_bundle_size = pick(6) ? 0 : 100,
+        .denied_by = source->kind >= CW_ROUTE_INTERNAL && !pick(12)};
 }
 
 static void drop(size_t index)
@@ -216,8 +217,9 @@ static void run(race *out, cw_fib_query query, bool nested)
             continue;
         cw_window window = route->attributes.window;
         bool valid = window.from <= query.time && query.time < window.until;
-        out->runners[out->count++] =
-            (runner){route, cw_pattern_score(&to), valid ? CW_FIB_CHOSEN : CW_FIB_OUT_OF_WINDOW};
+        cw_fib_verdict verdict = valid ? CW_FIB_CHOSEN : CW_FIB_OUT_OF_WINDOW;
+        out->runners[out->count++] = (runner){
+            route, cw_pattern_score(&to), route->attributes.denied_by ? CW_FIB_DENIED : verdict};
         if (valid && cw_route_is_claim(&route->attributes))
             claimed = CW_MAX(claimed, (int64_t)cw_pattern_score(&to));
     }

@@ -94,7 +94,8 @@ void router_add(router *self, cw_route_kind kind, const char *to, const char *ga
 bool router_lookup(router *self, const char *destination, cw_fib_match *match)
 {
     cw_eid to = eid(destination);
-    return cw_fib_lookup(self->fib, &(cw_fib_query){&to, self->now, 0, resolve, self}, match);
+    cw_fib_query query = {&to, self->now, 0, resolve, self};
+    return (self->in_transit ? cw_fib_lookup_in_transit : cw_fib_lookup)(self->fib, &query, match);
 }
 
 const char *router_route(router *self, const char *destination)

@@ -26,7 +26,8 @@ typedef struct router {
     cw_fib *fib;
     cw_rib *rib;
     bool cut[100];
-    cw_time now; /* also its ticks */
+    cw_time now;     /* also its ticks */
+    bool in_transit; /* for lookups */
     size_t wakes;
 } router;
 

@@ -155,6 +155,32 @@ TEST(preference_beats_a_shorter_path_but_not_a_more_specific_pattern)
     router_close(&a);
 }
 
+static const struct {
+    const char *other;
+    int32_t preference;
+    bool waits;
+} detours[] = {
+    {"+ipn:7.* path=c,x via=ipn:3.1.0", -1, false},
+    {"+ipn:7.* path=c,y,x via=ipn:3.1.0", 0, true},
+    {"+ipn:7.* path=c,y,x via=ipn:3.1.0", 1, false}, /* no detour: it is the best */
+};
+
+TEST_ROWS(a_bundle_in_transit_waits_rather_than_take_a_longer_detour, 2 * CW_COUNT(detours))
+{
+    open_a();
+    SET("c", .preference = detours[row / 2].preference);
+    for (int turn = 0; turn < 2; turn++) {
+        if (turn == row % 2)
+            tell(b, "+ipn:7.* path=b,x via=ipn:51.1.0");
+        else
+            tell(c, detours[row / 2].other);
+    }
+    assert_route("ipn:7.1.0", "ipn:3.1.0");
+    a.in_transit = true;
+    assert_route("ipn:7.1.0", detours[row / 2].waits ? "waiting" : "ipn:3.1.0");
+    router_close(&a);
+}
+
 TEST(a_new_export_policy_sends_that_peer_the_difference)
 {
     open_a();
