@@ -15,6 +15,18 @@ static json_t *json_of_path(const cw_route_attributes *route)
     return path;
 }
 
+static json_t *json_of_extras(const cw_route_attributes *route)
+{
+    json_t *extras = json_array();
+    for (size_t i = 0; i < route->extra_count; i++) {
+        const cw_route_extra *extra = &route->extras[i];
+        json_array_append_new(extras,
+                              cw_json_object({"type_id", json_integer(extra->type)},
+                                             {"size", cw_json_of_count(extra->value.size)}));
+    }
+    return extras;
+}
+
 json_t *cw_status_route_row(const cw_pattern *pattern, const cw_route_attributes *route)
 {
     return cw_json_object(
@@ -25,10 +37,12 @@ json_t *cw_status_route_row(const cw_pattern *pattern, const cw_route_attributes
         {"source", json_string(cw_route_kind_names[route->source->kind])},
         {"peer", cw_json_of_text(cw_route_is_learned(route) ? route->source->name : NULL)},
         {"stale", json_boolean(cw_route_is_stale(route))},
+        {"denied", json_boolean(route->denied_by)},
         {"valid_from", cw_json_of_time(route->window.from)},
         {"valid_until", cw_json_of_time(route->window.until)},
         {"bandwidth", cw_json_of_limit(route->bandwidth)},
-        {"max_bundle_size", cw_json_of_limit(route->max_bundle_size)});
+        {"max_bundle_size", cw_json_of_limit(route->max_bundle_size)},
+        {"unknown_attributes", json_of_extras(route)});
 }
 
 bool cw_status_routes(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)
@@ -69,10 +83,20 @@ bool cw_status_contacts(cw_gateway *gateway, cw_status_cursor *cursor, json_t *r
         if (!cw_fib_walk(gateway->routing.fib, &cursor->place, &row))
             return false;
         for (const cw_route *route = row.routes; route; route = cw_route_next(route))
-            add_contact(rows, route->attributes->window, NULL, &row.pattern,
-                        &route->attributes->gateway);
+            if (!route->attributes->denied_by)
+                add_contact(rows, route->attributes->window, NULL, &row.pattern,
+                            &route->attributes->gateway);
     }
     return true;
+}
+
+static json_t *json_of_reason(const cw_fib_match *match)
+{
+    uint32_t rule = match->attributes->denied_by;
+    if (!rule)
+        return json_string(cw_fib_verdict_text(match->verdict));
+    return rule == CW_ROUTE_DENIED_BY_DEFAULT ? json_string("allowed by no import rule")
+                                              : json_sprintf("denied by import rule %u", rule);
 }
 
 static json_t *json_of_match(const cw_fib_match *match)
@@ -82,12 +106,11 @@ static json_t *json_of_match(const cw_fib_match *match)
     json_object_update_new(
         row, cw_json_object({"link", cw_json_of_text(port ? port->config->settings.name : NULL)},
                             {"verdict", json_string(cw_fib_verdict_name(match->verdict))},
-                            {"reason", json_string(cw_fib_verdict_text(match->verdict))}));
+                            {"reason", json_of_reason(match)}));
     return row;
 }
 
-/* A link that is merely down is still the way, but one with no contact is not a way at that time.
- */
+/* A link that is merely down is still the way; one with no contact at that time is not. */
 static bool is_the_way(const cw_fib_match *match, cw_time time)
 {
     const cw_port *port = match->link.handle;
