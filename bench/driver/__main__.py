@@ -3,13 +3,26 @@
 import sys
 from typing import Callable
 
-from . import store
+from . import core, links, relay, routes, scale, store
 from .result import HEADINGS, Result, Results, Unavailable
 
 BENCHMARKS: dict[str, Callable[[], Results]] = {
+    "core": core.speed,
+    "udp": links.udp,
+    "ethernet": links.ethernet,
+    "mtcp": relay.mtcp,
+    "relay": relay.many_routes,
     "store": store.throughput,
+    "coded": links.coded,
+    "delivery": core.delivery,
+    "routes": routes.learning,
+    "expedited": relay.expedited,
+    "idle": scale.idle,
+    "size": scale.bundle_size,
+    "links": scale.link_count,
     "backlog": store.backlog,
 }
+ON_REQUEST = {"plot": core.plot}  # it writes to docs/
 
 
 def print_row(cells: list[str]) -> None:
@@ -17,16 +30,17 @@ def print_row(cells: list[str]) -> None:
 
 
 def main(names: list[str]) -> int:
-    unknown = [name for name in names if name not in BENCHMARKS]
+    known = BENCHMARKS | ON_REQUEST
+    unknown = [name for name in names if name not in known]
     if unknown:
-        print(f"there is no benchmark {unknown[0]!r}; there are: {' '.join(BENCHMARKS)}",
+        print(f"there is no benchmark {unknown[0]!r}; there are: {' '.join(known)}",
               file=sys.stderr)
         return 2
     print_row(HEADINGS)
     print("|---" * len(HEADINGS) + "|")
     for name in names or BENCHMARKS:
         try:
-            for result in BENCHMARKS[name]():
+            for result in known[name]():
                 print_row(result.cells())
         except Unavailable as reason:
             print_row(Result(name, f"skipped: {reason}").cells())

@@ -35,6 +35,15 @@ def at_least(work: str, ours: float, name: str, theirs: float, target: float,
                   f"at least {target:g}x", ours / theirs >= target)
 
 
+def against_peer(work: str, ours: float, name: str, measure: Callable[[], float], target: float,
+                 show: Format) -> Result:
+    """Like at_least, but our own figure stands even without the peer."""
+    try:
+        return at_least(work, ours, name, measure(), target, show)
+    except Unavailable as reason:
+        return Result(work, show(ours), f"skipped: {reason}")
+
+
 def at_most(work: str, ours: float, name: str, theirs: float, target: float,
             show: Format) -> Result:
     return Result(work, show(ours), f"{name}: {show(theirs)}", ours / theirs,

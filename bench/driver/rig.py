@@ -4,23 +4,37 @@ import contextlib
 import json
 import os
 import re
+import socket
+import struct
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import Any, Optional
+from typing import Any, Iterator, Optional, Union
 
+import pytest
 from harness.gateway import Gateway
-from harness.netns import HOST
+from harness.netns import HOST, Namespace
 from harness.program import PROGRAM
+
+from .result import Unavailable
 
 Settings = dict[str, Any]
 PATIENCE = 600
 
 
-class Program:
-    """One of bench/programs. It has printed "ready" by the time that this is made."""
+@contextlib.contextmanager
+def needs() -> Iterator[None]:
+    """What would skip a test skips the benchmark."""
+    try:
+        yield
+    except pytest.skip.Exception as reason:
+        raise Unavailable(reason.msg) from None
 
-    def __init__(self, name: str, words: Settings, host: Any) -> None:
+
+class Program:
+    """One of bench/programs, or a path. It has printed "ready" by the time that this is made."""
+
+    def __init__(self, name: Union[str, Path], words: Settings, host: Any) -> None:
         command = host.command(PROGRAM.parent / "bench" / name,
                                *(f"{key}={value}" for key, value in words.items()))
         self._child = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
@@ -29,7 +43,11 @@ class Program:
         if self._child.stdout.readline() != "ready\n":
             raise RuntimeError(f"{name} did not start")
 
-    def wait(self) -> dict[str, float]:
+    def wait(self, or_stop_after: Optional[float] = None) -> dict[str, float]:
+        if or_stop_after:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._child.wait(or_stop_after)
+            self._child.terminate()
         output, _ = self._child.communicate(timeout=PATIENCE)
         result: dict[str, float] = json.loads(output)
         return result
@@ -51,15 +69,29 @@ class Rig(contextlib.ExitStack):
         """Under $TMPDIR, which should be on the kind of disk that is of interest."""
         return Path(self.enter_context(tempfile.TemporaryDirectory(prefix="causeway-bench-")))
 
+    def namespace(self) -> Any:
+        with needs():
+            return self.enter_context(contextlib.closing(Namespace()))
+
     def gateway(self, config: Settings, host: Any = HOST) -> Any:
         made = Gateway(config, self.folder(), host=host)
         self.callback(made.close)
         return made.start()
 
-    def program(self, name: str, words: Optional[Settings] = None, host: Any = HOST) -> Program:
-        started = Program(name, words or {}, host)
+    def program(self, name: Union[str, Path], words: Settings, host: Any = HOST) -> Program:
+        started = Program(name, words, host)
         self.callback(started.kill)
         return started
+
+
+def table(gateway: Any, name: str) -> Any:
+    """A short table of `show`, without the cost of starting a program on the cores under test."""
+    request = json.dumps({"command": "show", "table": name}).encode()
+    with socket.socket(socket.AF_UNIX) as control, control.makefile("rb") as answer:
+        control.connect(str(gateway.folder / "state/control.sock"))
+        control.sendall(struct.pack(">II", len(request), 0) + request)
+        size, _ = struct.unpack(">II", answer.read(8))
+        return json.loads(answer.read(size))["rows"]
 
 
 def peak_memory(pid: int) -> float:

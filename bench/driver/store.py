@@ -2,12 +2,12 @@
 
 import time
 from dataclasses import dataclass
+from typing import Any
 
-from harness.ledger import counters, wait_for_counters
 from harness.ports import free_address
 
 from .result import Results, at_least, at_most, bundles_a_second, megabytes, seconds, under
-from .rig import Rig, peak_memory
+from .rig import Rig, peak_memory, table
 
 SIZE = 1000
 DESTINATIONS = 1000
@@ -19,6 +19,10 @@ class Backlog:
     restart: float
     drain: float
     memory: float
+
+
+def counter(gateway: Any, name: str) -> int:
+    return sum(row["value"] for row in table(gateway, "counters") if row["counter"] == name)
 
 
 def measure(count: int) -> Backlog:
@@ -34,7 +38,7 @@ def measure(count: int) -> Backlog:
         start = time.monotonic()
         rig.program("traffic", {"type": "mtcp", "remote": inward, "from": "ipn:3.1", "size": SIZE,
                                 "to": "ipn:100.1", "nodes": DESTINATIONS, "count": count}).wait()
-        while counters(gateway)["disk_writes"] < count:
+        while counter(gateway, "disk_writes") < count:
             time.sleep(0.01)
         fill = time.monotonic() - start
         memory = peak_memory(gateway.process.pid)
@@ -45,7 +49,6 @@ def measure(count: int) -> Backlog:
         gateway.start()
         restart = time.monotonic() - start
         assert sink.wait()["bundles"] == count
-        wait_for_counters(gateway, restored=count, disk_bundles=0)
         memory = max(memory, peak_memory(gateway.process.pid))
         gateway.stop()  # which waits for the last deletions
         return Backlog(fill, restart, time.monotonic() - start - restart, memory)

@@ -1,0 +1,69 @@
+"""BTPU between two processes, against the same sockets with no protocol."""
+
+from typing import Any
+
+from harness.ports import free_address
+
+from .pace import Trial, highest, pair
+from .result import Results, at_least, bit_rate
+from .rig import Rig, Settings
+
+ENDPOINTS = {"from": "ipn:3.1", "to": "ipn:2.1"}
+INTERFACE = "veth0"
+
+# The kernel drops each frame at random, before any socket sees it.
+LOSS_RULES = f"""
+table netdev lossy {{
+    chain in {{
+        type filter hook ingress device {INTERFACE} priority 0;
+        numgen random mod 100 < 3 drop
+    }}
+}}
+"""
+
+
+def btpu_over_udp(size: int) -> Trial:
+    address = free_address()
+    source = {"type": "btpu-udp", "remote": address, "size": size, **ENDPOINTS}
+    sink = {"type": "btpu-udp", "listen": address}
+    return highest(lambda rate: pair("traffic", source, sink, rate=rate))
+
+
+def udp() -> Results:
+    address = free_address()
+    raw = highest(lambda rate: pair("raw", {"remote": address}, {"listen": address}, rate=rate))
+    yield at_least("BTPU over UDP, 100 kB", btpu_over_udp(100_000).bits,
+                   "raw UDP with offload", raw.bits, 0.5, bit_rate)
+
+
+class Wire:
+    """Two namespaces and a veth pair."""
+
+    def __init__(self, rig: Rig) -> None:
+        self.hosts: tuple[Any, Any] = rig.namespace(), rig.namespace()
+        _, self.far_mac = self.hosts[0].connect(self.hosts[1], INTERFACE)
+
+    def measure(self, program: str, both: Settings, source: Settings) -> Trial:
+        sink = {"interface": INTERFACE, **both}
+        source = {"remote": self.far_mac, **sink, **source}
+        return highest(lambda rate: pair(program, source, sink, self.hosts, rate))
+
+    def btpu(self, size: int, **settings: str) -> Trial:
+        return self.measure("traffic", {"type": "btpu-ethernet", "wire": "draft-02", **settings},
+                            {"size": size, **ENDPOINTS})
+
+
+def ethernet() -> Results:
+    with Rig() as rig:
+        wire = Wire(rig)
+        yield at_least("BTPU over Ethernet on veth, 100 kB", wire.btpu(100_000).bits,
+                       "raw packet socket", wire.measure("raw", {}, {}).bits, 0.85, bit_rate)
+
+
+def coded() -> Results:
+    with Rig() as rig:
+        wire = Wire(rig)
+        plain = wire.btpu(1_000_000)
+        wire.hosts[1].run("nft", "-f", "-", input=LOSS_RULES)
+        yield at_least("`fec: 10%` on veth at 3% loss, 1 MB", wire.btpu(1_000_000, fec="10%").bits,
+                       "uncoded, no loss", plain.bits, 0.5, bit_rate)
