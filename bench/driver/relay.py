@@ -80,8 +80,8 @@ def expedited() -> Results:
     with Rig() as rig:
         rig.gateway(settings)
         sink = rig.program("traffic", {"type": "btpu-udp", "listen": outward})
-        rig.program("traffic", {"type": "btpu-udp", "remote": inward, "rate": "200 Mbit/s", "for": 5,
-                                "size": 1_000_000, "probe": "5ms", **ENDPOINTS}).wait()
+        rig.program("traffic", {"type": "btpu-udp", "remote": inward, "rate": "200 Mbit/s",
+                                "for": 5, "size": 1_000_000, "probe": "5ms", **ENDPOINTS}).wait()
         time.sleep(0.1)
         yield Result("Expedited bundle through a saturated 100 Mbit/s link: 99th percentile",
                      seconds(sink.stop()["probe_p99"]))

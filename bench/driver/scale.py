@@ -65,4 +65,5 @@ def link_count() -> Results:
                     "links": [{"name": "in", "type": "btpu-udp", "listen": inward}, *links]}
         return cost(settings, inward, {"size": 1000, "count": 100 * count, "nodes": count,
                                        "from": "ipn:5.5.1", "rate": "100 Mbit/s"})
-    yield from compare("1,000 links with 100 bundles each", "100 links", relayed(100), relayed(1000))
+    yield from compare("1,000 links with 100 bundles each", "100 links", relayed(100),
+                       relayed(1000))

@@ -38,6 +38,7 @@ void cw_cargo_describe(void *context, const cw_record *record, cw_row *row)
     const cw_cargo *cargo = CW_CONTAINER(record, cw_cargo, record);
     row->priority = cargo->lane->key.priority;
     row->destination = &cargo->lane->key.destination;
+    row->in_transit = cargo->lane->key.in_transit;
     row->flags = cargo->flags;
     row->arrived = cargo->arrived;
     row->expires = cargo->expiry.key;
@@ -139,8 +140,8 @@ static void set_aside(cw_cargo *cargo, const cw_error *error)
     cw_log_error("cannot read bundle %" PRId64 " from the store: %s; it stays there until it "
                  "expires or is deleted",
                  cargo->record.id, error->message);
-    cw_lane_key key = {cargo->lane->key.destination, cargo->lane->key.priority, CW_LANE_UNREADABLE,
-                       0};
+    cw_lane_key key = {cargo->lane->key.destination, cargo->lane->key.priority,
+                       .kind = CW_LANE_UNREADABLE};
     cw_lane_take(cargo);
     cw_lane_move(cargo, &key);
 }

@@ -5,7 +5,8 @@
 static void route_lanes(cw_forwarder *forwarder, const cw_eid *eid)
 {
     for (cw_priority priority = 0; priority < CW_PRIORITIES; priority++) {
-        cw_lane *lane = cw_lane_find(forwarder, &(cw_lane_key){*eid, priority, CW_LANE_WHOLE, 0});
+        cw_lane *lane =
+            cw_lane_find(forwarder, &(cw_lane_key){*eid, priority, .kind = CW_LANE_WHOLE});
         if (lane)
             cw_lane_route(lane);
     }

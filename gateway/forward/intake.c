@@ -36,10 +36,11 @@ static void refuse(const arrival *it, cw_drop drop, const char *cause)
 
 static cw_lane_key lane_key_of(const cw_forwarder *forwarder, const cw_row *row)
 {
-    bool piece =
-        (row->flags & CW_BUNDLE_IS_FRAGMENT) && cw_forwarder_is_local(forwarder, row->destination);
+    bool local = cw_forwarder_is_local(forwarder, row->destination);
+    bool piece = local && (row->flags & CW_BUNDLE_IS_FRAGMENT);
     return (cw_lane_key){*row->destination, row->priority,
-                         piece ? CW_LANE_FRAGMENTS : CW_LANE_WHOLE, 0};
+                         .kind = piece ? CW_LANE_FRAGMENTS : CW_LANE_WHOLE,
+                         .in_transit = row->in_transit && !local};
 }
 
 static void describe(arrival *it, const cw_bundle *bundle)
@@ -51,6 +52,7 @@ static void describe(arrival *it, const cw_bundle *bundle)
         .size = (uint32_t)it->bytes->size,
         .priority = bundle->priority,
         .flags = bundle->primary.flags,
+        .in_transit = it->port && it->port->config->border,
         .arrived = now,
         .expires = cw_bundle_expiry(bundle, now),
         .destination = &bundle->primary.destination,

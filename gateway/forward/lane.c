@@ -6,7 +6,8 @@
 static uint64_t hash_of(const cw_lane_key *key)
 {
     const uint64_t odd_constant = 0x9e3779b97f4a7c15;
-    uint64_t rest = (uint64_t)key->size << 8 | key->kind << 4 | key->priority;
+    uint64_t rest =
+        (uint64_t)key->size << 9 | key->in_transit << 8 | key->kind << 4 | key->priority;
     return cw_eid_hash(&key->destination) ^ (rest * odd_constant >> 16);
 }
 
@@ -16,7 +17,8 @@ static cw_lane *find(const cw_forwarder *forwarder, const cw_lane_key *key, uint
     for (cw_table_node *node = cw_table_find(lanes, hash); node; node = cw_table_find_next(node)) {
         cw_lane *lane = CW_CONTAINER(node, cw_lane, entry);
         if (lane->key.priority == key->priority && lane->key.kind == key->kind &&
-            lane->key.size == key->size && cw_eid_equal(&lane->key.destination, &key->destination))
+            lane->key.size == key->size && lane->key.in_transit == key->in_transit &&
+            cw_eid_equal(&lane->key.destination, &key->destination))
             return lane;
     }
     return NULL;

@@ -18,7 +18,8 @@ typedef struct cw_lane_key {
     cw_eid destination;
     cw_priority priority;
     cw_lane_kind kind;
-    uint32_t size; /* 0, but bundles that proved too large step aside into a lane of their size */
+    uint32_t size;   /* 0, but bundles that proved too large step aside into a lane of their size */
+    bool in_transit; /* they came over a border, and are not for this node */
 } cw_lane_key;
 
 struct cw_lane {

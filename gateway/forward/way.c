@@ -26,10 +26,12 @@ static cw_way remote_way(cw_forwarder *forwarder, const cw_lane_key *key)
 {
     cw_port_moment now = {&forwarder->ports, CW_PORT_NOW};
     cw_fib_query query = {&key->destination, cw_time_now(), key->size, cw_ports_resolve, &now};
+    bool (*look_up)(const cw_fib *, const cw_fib_query *, cw_fib_match *) =
+        key->in_transit ? cw_fib_lookup_in_transit : cw_fib_lookup;
     cw_fib_match match;
-    if (!cw_fib_lookup(forwarder->fib, &query, &match) && key->kind == CW_LANE_DIVISIBLE) {
+    if (!look_up(forwarder->fib, &query, &match) && key->kind == CW_LANE_DIVISIBLE) {
         query.size = 0;
-        cw_fib_lookup(forwarder->fib, &query, &match);
+        look_up(forwarder->fib, &query, &match);
     }
 
     cw_port *port = match.link.handle;

@@ -32,7 +32,8 @@ static const char settings[] = "PRAGMA journal_mode = PERSIST;"
 static const char schema[] =
     "CREATE TABLE bundles (id INTEGER PRIMARY KEY, size INTEGER NOT NULL,"
     " priority INTEGER NOT NULL, flags INTEGER NOT NULL, arrived INTEGER NOT NULL,"
-    " expires INTEGER NOT NULL, fingerprint BLOB NOT NULL, destination BLOB NOT NULL);"
+    " expires INTEGER NOT NULL, fingerprint BLOB NOT NULL, destination BLOB NOT NULL,"
+    " in_transit INTEGER NOT NULL);"
     "CREATE TABLE chunks (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL, data BLOB NOT NULL);";
 
 enum {
@@ -45,7 +46,7 @@ enum {
 };
 
 static const char *const statement_texts[STATEMENTS] = {
-    [INSERT_BUNDLE] = "INSERT OR REPLACE INTO bundles VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+    [INSERT_BUNDLE] = "INSERT OR REPLACE INTO bundles VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [INSERT_CHUNK] = "INSERT OR REPLACE INTO chunks VALUES (?, ?, ?)",
     [DELETE_BUNDLE] = "DELETE FROM bundles WHERE id BETWEEN ? AND ?",
     [DELETE_CHUNKS] = "DELETE FROM chunks WHERE id BETWEEN ? AND ?",
@@ -159,6 +160,7 @@ static bool visit_row(sqlite3_stmt *select, cw_row_fn *visit, void *context, cw_
         .size = (uint32_t)size,
         .priority = (cw_priority)priority,
         .flags = (uint64_t)sqlite3_column_int64(select, 3),
+        .in_transit = sqlite3_column_int(select, 8) != 0,
         .arrived = arrived,
         .expires = sqlite3_column_int64(select, 5),
         .destination = &destination,
@@ -286,6 +288,7 @@ static bool insert_row(cw_database *database, const cw_row *row, cw_error *error
     sqlite3_bind_int64(insert, 6, row->expires);
     sqlite3_bind_blob64(insert, 7, &row->fingerprint, sizeof row->fingerprint, SQLITE_STATIC);
     sqlite3_bind_blob64(insert, 8, destination, size, SQLITE_STATIC);
+    sqlite3_bind_int(insert, 9, row->in_transit);
     return run(database, insert, error);
 }
 

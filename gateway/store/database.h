@@ -23,7 +23,8 @@ typedef struct cw_row {
     int64_t id; /* above 0, and rising in the order of arrival */
     uint32_t size;
     cw_priority priority;
-    uint64_t flags; /* of the primary block */
+    uint64_t flags;  /* of the primary block */
+    bool in_transit; /* it came over a border */
     cw_time arrived, expires;
     cw_fingerprint fingerprint;
     const cw_eid *destination;
