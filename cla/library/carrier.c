@@ -199,8 +199,10 @@ void cw_carrier_count(cw_carrier *carrier, cw_counter_fn *report, void *context)
 
 void cw_carrier_stop(cw_carrier *carrier)
 {
+    carrier->stoppers++;
     carrier->stopping = true;
     uv_async_send(&carrier->bell);
+    carrier->stoppers--;
 }
 
 void cw_carrier_close(cw_carrier *carrier)

@@ -55,7 +55,8 @@ typedef struct cw_follower_hop {
 } cw_follower_hop;
 
 /*
- * The gateway's choice for a bundle of `size` (0 fits everywhere) at `time`. False if it has none,
+ * The gateway's choice for a bundle of `size` (0 fits everywhere) at `time`, with its links up or
+ * down as they are now. Once there is a table, `hop` is filled either way. False with no route,
  * or if that leads back to the agent; `hop->match.verdict` is CW_FIB_CHOSEN only in the latter
  * case.
  */

@@ -1,6 +1,7 @@
 /* A carrier's own thread, which is the host of its link. */
 #include "cla/library/worker.h"
 
+#include <sched.h>
 #include <signal.h>
 
 #include "base/log.h"
@@ -258,6 +259,8 @@ bool cw_worker_start(cw_carrier *carrier, cw_error *error)
 
 void cw_worker_destroy(cw_carrier *carrier)
 {
+    while (carrier->stoppers)
+        sched_yield();
     if (carrier->bell.loop) {
         uv_close((uv_handle_t *)&carrier->bell, NULL);
         uv_run(&carrier->loop, UV_RUN_DEFAULT);

@@ -22,6 +22,7 @@ struct cw_carrier {
     cw_carrier_host host;
     uv_async_t bell; /* any thread rings it after a change below */
     atomic_bool stopping;
+    atomic_int stoppers; /* a stop takes no lock, and may wake a thread that closes the carrier */
 
     /* The worker's alone. */
     uv_loop_t loop;

@@ -33,7 +33,8 @@ class Installation:
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    if re.search(r"^CAUSEWAY_SANITIZE:\w+=.", (PROGRAM.parent / "CMakeCache.txt").read_text(), re.M):
+    cache = (PROGRAM.parent / "CMakeCache.txt").read_text()
+    if re.search(r"^CAUSEWAY_SANITIZE:\w+=.", cache, re.M):
         pytest.skip("a sanitized library needs a sanitized host")
     return Installation(tmp_path_factory.mktemp("prefix"))
 
@@ -91,7 +92,8 @@ def test_each_header_compiles_alone_and_links(installed, tmp_path, compiler, lan
     for header in installed.headers:
         run(compiler, f"-std={standard}", *STRICT, "-x", language, "-", "-o", tmp_path / "out",
             *installed.pkg_config("--cflags", "--libs"),
-            input=f"#include <causeway/{header.name}>\nint main(void) {{ {calls[header.name]}; }}\n")
+            input=f"#include <causeway/{header.name}>\n"
+                  f"int main(void) {{ {calls[header.name]}; }}\n")
 
 
 def test_the_static_library_links_through_pkg_config(installed, tmp_path):

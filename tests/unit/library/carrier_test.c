@@ -233,14 +233,15 @@ static void close_subject(void *context, cw_outcome outcome)
     done(context, outcome);
 }
 
+/* The folder stays open: ThreadSanitizer misses libuv's closes, and takes a reuse for a race. */
 static size_t open_descriptors(void)
 {
     size_t count = 0;
-    DIR *folder = opendir("/proc/self/fd");
-    REQUIRE(folder);
+    static DIR *folder;
+    REQUIRE(folder || (folder = opendir("/proc/self/fd")));
+    rewinddir(folder);
     while (readdir(folder))
         count++;
-    closedir(folder);
     return count;
 }
 

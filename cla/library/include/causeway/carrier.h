@@ -72,7 +72,7 @@ CW_API cw_carrier *cw_carrier_open(const cw_options *options, const cw_carrier_h
 CW_API cw_result cw_carrier_send(cw_carrier *carrier, const cw_shipment *shipment, int timeout,
                                  cw_problem *problem);
 
-/* Waits until every accepted bundle has had its outcome. */
+/* Waits until every accepted bundle has had its outcome, whichever that is. */
 CW_API cw_result cw_carrier_flush(cw_carrier *carrier, int timeout);
 
 /* Soon returns the bundles accepted so far that have not left, and cancels those under way. */
@@ -98,9 +98,9 @@ CW_API void cw_carrier_count(cw_carrier *carrier, cw_counter_fn *report, void *c
 CW_API void cw_carrier_stop(cw_carrier *carrier);
 
 /*
- * Stops, waits for the last callback and for calls that are waiting, and frees the carrier; no call
- * may begin after this one. From a callback it returns at once, and the outcomes that are owed
- * follow. Accepts NULL.
+ * Stops, waits for the last callback, and frees the carrier. If other threads use it, stop it and
+ * let them finish first. From a callback it returns at once, and the outcomes that are owed follow.
+ * Accepts NULL.
  */
 CW_API void cw_carrier_close(cw_carrier *carrier);
 
