@@ -152,14 +152,17 @@ def test_the_induct_holds_bundles_back_while_ion_is_full(pair):
     one.send(two.eid(2), noise(2_000_000))
     two.wait_for_log("more than ION can ever take in")
 
-    payloads = [noise(400_000 + n) for n in range(6)]
-    one.send(two.eid(2), *payloads)
-    wait_for(lambda: bytes_sent(one) > 4_400_000, "all to be sent")
-    wait_for(lambda: len(list(two.folder.glob("bpacq*"))) == 2, "ION to fill up")
-    assert two.recv(2, len(payloads)) == payloads
+    payloads = [noise(400_000 + n) for n in range(10)]
 
-    one.send(two.eid(2), *payloads[:3])
-    wait_for(lambda: bytes_sent(one) > 5_700_000, "all to be sent")
+    def overfill():
+        before = bytes_sent(one)
+        one.send(two.eid(2), *payloads)
+        wait_for(lambda: bytes_sent(one) > before + 4_000_000, "all to be sent")
+        assert len(wait_for(lambda: list(two.folder.glob("bpacq*")), "some to enter ION")) < 10
+
+    overfill()
+    assert two.recv(2, len(payloads)) == payloads
+    overfill()
     two.stop()
     assert "the duct is stopping, and ION is full" in two.log
 

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "cla/ion/agent/node.h"
+#include "eid/cbor.h"
 
 struct cw_induct {
     AcqWorkArea *work;
@@ -56,6 +57,13 @@ static bool can_ever_fit(size_t size)
 
 bool cw_induct_deliver(cw_induct *duct, cw_span bundle)
 {
+    /* ION takes a truncated bundle for a fault of its own. All else is for ION to judge. */
+    cw_cbor_reader reader = {.rest = bundle};
+    cw_cbor_skip(&reader);
+    if (!cw_cbor_finish(&reader)) {
+        cw_log_warning("dropped %zu bytes that are no bundle: %s", bundle.size, reader.problem);
+        return true;
+    }
     if (!can_ever_fit(bundle.size)) {
         cw_log_warning("dropped a bundle of %zu bytes, which is more than ION can ever take in",
                        bundle.size);
@@ -65,10 +73,14 @@ bool cw_induct_deliver(cw_induct *duct, cw_span bundle)
     if (bpBeginAcq(duct->work, 0, NULL) < 0 ||
         bpContinueAcq(duct->work, (char *)bundle.data, (int)bundle.size, attendant, 0) < 0)
         return false;
-    if (duct->work->zco)
-        return bpEndAcq(duct->work) == 0;
-    cw_log_warning("dropped a bundle of %zu bytes: the duct is stopping, and ION is full",
-                   bundle.size);
+    if (!duct->work->zco) {
+        cw_log_warning("dropped a bundle of %zu bytes: the duct is stopping, and ION is full",
+                       bundle.size);
+    } else if (bpEndAcq(duct->work) < 0) {
+        writeErrmsgMemos();
+        cw_log_warning("dropped a bundle of %zu bytes, which ION could not read", bundle.size);
+        bpCancelAcq(duct->work);
+    }
     return true;
 }
 
