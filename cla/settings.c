@@ -12,6 +12,7 @@
 enum {
     EXPERIMENTAL_ETHERTYPE = 0x88b5, /* BTPU has none of its own */
     RECEIVE_BUFFER = 32 * 1024 * 1024,
+    MAX_CONNECTIONS = 64,
 };
 
 /* False, with `name` as the key at fault. */
@@ -31,12 +32,26 @@ void cw_link_settings_init(cw_link_settings *settings)
         .reassembly_memory = btpu.max_memory,
         .max_channels = btpu.max_channels,
         .reassembly_timeout = btpu.idle_timeout,
+        .max_connections = MAX_CONNECTIONS,
+        .keepalive = 30 * CW_SECOND,
+        .idle_timeout = CW_MINUTE,
     };
 }
 
 static bool is_ethernet(const cw_link_settings *settings)
 {
     return settings->type == CW_LINK_BTPU_ETHERNET;
+}
+
+static bool is_tcp(const cw_link_settings *settings)
+{
+    return settings->type == CW_LINK_TCPCL || settings->type == CW_LINK_MTCP ||
+           settings->type == CW_LINK_STCP;
+}
+
+bool cw_link_settings_is_btpu(const cw_link_settings *settings)
+{
+    return settings->type == CW_LINK_BTPU_UDP || is_ethernet(settings);
 }
 
 static bool end_is_set(const cw_link_end *end)
@@ -46,7 +61,8 @@ static bool end_is_set(const cw_link_end *end)
 
 bool cw_link_settings_sends(const cw_link_settings *settings)
 {
-    return end_is_set(&settings->remote);
+    return end_is_set(&settings->remote) ||
+           (settings->type == CW_LINK_TCPCL && settings->neighbor.text[0]);
 }
 
 bool cw_link_settings_receives(const cw_link_settings *settings)
@@ -96,13 +112,26 @@ static bool check_addresses(const cw_link_settings *settings, const char **key, 
         return false;
     if (is_ethernet(settings) && !settings->interface[0])
         return blame("interface", "an Ethernet link needs `interface`, such as eth1");
-    if (!cw_link_settings_sends(settings) && !cw_link_settings_receives(settings))
+    if (!end_is_set(&settings->remote) && !cw_link_settings_receives(settings))
         return blame("remote", "the link needs `remote` to send, `listen` to receive, or both");
     if (wildcard_family(&settings->remote.ip) != AF_UNSPEC)
         return blame("remote", "`remote` must name the far end; %s stands for any address",
                      settings->remote.ip.host);
     if (cw_mac_is_group(settings->from))
         return blame("from", "`from` names one sender; to hear a group, set `listen`");
+    return true;
+}
+
+static bool check_tls(const cw_link_settings *settings, const char **key, cw_error *error)
+{
+    static const char *const names[] = {"tls_certificate", "tls_key", "tls_ca"};
+    if (!settings->tls_certificate[0] && !settings->tls_key[0] && !settings->tls_ca[0])
+        return true;
+    for (size_t i = 0; i < CW_COUNT(names); i++)
+        if (!cw_link_key_given(settings, names[i]))
+            return blame(names[i],
+                         "TLS needs `%s` too: each end proves itself and checks the other",
+                         names[i]);
     return true;
 }
 
@@ -129,8 +158,12 @@ bool cw_link_settings_validate(cw_link_settings *settings, const char **key, cw_
     if (misplaced)
         return blame(misplaced, "`%s` does not apply to a %s link", misplaced,
                      cw_link_type_names[settings->type]);
-    if (!check_addresses(settings, key, error))
+    if (!check_addresses(settings, key, error) || !check_tls(settings, key, error))
         return false;
+    if (is_tcp(settings) && !settings->rate)
+        settings->rate = CW_RATE_UNLIMITED;
+    if (settings->type == CW_LINK_UDP && !settings->pdu_size)
+        settings->pdu_size = CW_LINK_LARGEST_PDU;
     if (cw_link_settings_sends(settings) && !settings->rate)
         return blame("rate", "a link that sends needs a `rate`, since nothing else slows it down; "
                              "write one such as `100 Mbit/s`, or `unlimited`");
@@ -175,8 +208,8 @@ static void narrow_to_remote(cw_link_settings *settings)
 bool cw_link_settings_reconcile(cw_link_settings *earlier, cw_link_settings *later,
                                 const char **key, cw_error *error)
 {
-    if (is_ethernet(earlier) != is_ethernet(later) || !cw_link_settings_receives(earlier) ||
-        !cw_link_settings_receives(later))
+    if (is_ethernet(earlier) != is_ethernet(later) || is_tcp(earlier) != is_tcp(later) ||
+        !cw_link_settings_receives(earlier) || !cw_link_settings_receives(later))
         return true;
     if (!is_ethernet(later))
         return !share_port(earlier, later) ||

@@ -10,10 +10,20 @@
 #include "base/units.h"
 #include "cla/btpu/wire.h"
 #include "cla/mac.h"
+#include "eid/eid.h"
+
+enum {
+    CW_LINK_PATH_SIZE = 512,
+    CW_LINK_LARGEST_PDU = 65507, /* what a UDP datagram holds */
+};
 
 typedef enum cw_link_type {
     CW_LINK_BTPU_UDP,
     CW_LINK_BTPU_ETHERNET,
+    CW_LINK_UDP,
+    CW_LINK_TCPCL,
+    CW_LINK_MTCP,
+    CW_LINK_STCP,
     CW_LINK_TYPES,
 } cw_link_type;
 
@@ -50,6 +60,14 @@ typedef struct cw_link_settings {
     uint64_t reassembly_memory, max_channels;
     cw_duration reassembly_timeout;
 
+    /* TCP. */
+    uint64_t max_connections;
+    cw_duration keepalive, idle_timeout;
+    char tls_certificate[CW_LINK_PATH_SIZE], tls_key[CW_LINK_PATH_SIZE], tls_ca[CW_LINK_PATH_SIZE];
+
+    /* For TCPCL, the node IDs of the two ends, or "". They are no keys: the host writes them. */
+    cw_eid_text node, neighbor;
+
     uint64_t given; /* a bit for each key that was set */
 } cw_link_settings;
 
@@ -58,6 +76,9 @@ void cw_link_settings_init(cw_link_settings *settings);
 
 /* The name of each key in turn, from 0, and NULL after the last. */
 const char *cw_link_settings_key(size_t index);
+
+/* Whether the key names a file, so that a relative value depends on where it was written. */
+bool cw_link_settings_key_is_path(const char *key);
 
 /* Fails for an unknown key or a bad value, and changes nothing. The caller names the key. */
 bool cw_link_settings_set(cw_link_settings *settings, const char *key, const char *text,
@@ -79,6 +100,9 @@ bool cw_link_settings_reconcile(cw_link_settings *earlier, cw_link_settings *lat
 /* Whether a link opened with one would behave as a link opened with the other. */
 bool cw_link_settings_equal(const cw_link_settings *a, const cw_link_settings *b);
 
+bool cw_link_settings_is_btpu(const cw_link_settings *settings);
+
+/* A TCPCL link with no `remote` sends too, over the session that its neighbor opens. */
 bool cw_link_settings_sends(const cw_link_settings *settings);
 bool cw_link_settings_receives(const cw_link_settings *settings);
 

@@ -11,7 +11,6 @@
 
 enum {
     DTN_PORT = 4556,
-    LARGEST_PDU = 65507, /* what a UDP datagram holds */
     LOWEST_ETHERTYPE = 0x0600,
 };
 
@@ -19,10 +18,13 @@ enum {
 #define GIB (KIB * KIB * KIB)
 
 enum {
-    UDP = 1 << CW_LINK_BTPU_UDP,
+    UDP = 1 << CW_LINK_BTPU_UDP | 1 << CW_LINK_UDP,
     ETHERNET = 1 << CW_LINK_BTPU_ETHERNET,
     FRAMES = UDP | ETHERNET,
-    BTPU = UDP | ETHERNET,
+    BTPU = 1 << CW_LINK_BTPU_UDP | ETHERNET,
+    TCPCL = 1 << CW_LINK_TCPCL,
+    STCP = 1 << CW_LINK_STCP,
+    TCP = TCPCL | STCP | 1 << CW_LINK_MTCP,
     ANY = (1 << CW_LINK_TYPES) - 1,
 };
 
@@ -35,8 +37,9 @@ typedef struct link_key {
 } link_key;
 
 const char *const cw_link_type_names[CW_LINK_TYPES] = {
-    [CW_LINK_BTPU_UDP] = "btpu-udp",
-    [CW_LINK_BTPU_ETHERNET] = "btpu-ethernet",
+    [CW_LINK_BTPU_UDP] = "btpu-udp", [CW_LINK_BTPU_ETHERNET] = "btpu-ethernet",
+    [CW_LINK_UDP] = "udp",           [CW_LINK_TCPCL] = "tcpcl",
+    [CW_LINK_MTCP] = "mtcp",         [CW_LINK_STCP] = "stcp",
 };
 
 static bool copy_text(const link_key *key, const char *text, char *value, cw_error *error)
@@ -51,11 +54,16 @@ static bool copy_text(const link_key *key, const char *text, char *value, cw_err
 
 static bool parse_name(const link_key *key, const char *text, void *value, cw_error *error)
 {
-    char shown[256];
+    char shown[4 * CW_LINK_PATH_SIZE];
     if (strlen(text) < key->size &&
         strcmp(cw_text_escape(shown, sizeof shown, text, strlen(text)), text) != 0)
         return cw_fail(error, "\"%s\" has characters that cannot be shown", shown);
     return copy_text(key, text, value, error);
+}
+
+static bool parse_path(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    return parse_name(key, text, value, error);
 }
 
 static bool parse_interface(const link_key *key, const char *text, void *value, cw_error *error)
@@ -135,6 +143,14 @@ static bool parse_duration(const link_key *key, const char *text, void *value, c
     return true;
 }
 
+static bool parse_seconds(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    if (!parse_duration(key, text, value, error))
+        return false;
+    return *(cw_duration *)value % CW_SECOND == 0 ||
+           cw_fail(error, "\"%s\" is not a whole number of seconds", text);
+}
+
 /* A key has the name of its member. */
 #define KEY(member, ...)                                                         \
     {                                                                            \
@@ -150,7 +166,7 @@ static const link_key keys[] = {
     KEY(interface, FRAMES, parse_interface),
     KEY(rate, ANY, parse_rate),
     KEY(max_bundle_size, ANY, parse_size, 64, 64 * GIB),
-    KEY(pdu_size, FRAMES, parse_size, CW_BTPU_MIN_PDU, LARGEST_PDU),
+    KEY(pdu_size, FRAMES, parse_size, CW_BTPU_MIN_PDU, CW_LINK_LARGEST_PDU),
     KEY(overhead, FRAMES, parse_size, 0, KIB),
     KEY(receive_buffer, FRAMES, parse_size, 4 * KIB, INT_MAX / 2),
     KEY(hop_limit, UDP, parse_count, 1, 255),
@@ -161,9 +177,15 @@ static const link_key keys[] = {
     KEY(fixed_size, BTPU, parse_bool),
     KEY(window, BTPU, parse_count, CW_BTPU_MIN_WINDOW, CW_BTPU_MAX_WINDOW),
     KEY(repeat, BTPU, parse_count, 1, CW_BTPU_MAX_REPEAT),
-    KEY(reassembly_memory, BTPU, parse_size, 64 * KIB, 1024 * GIB),
+    KEY(reassembly_memory, BTPU | TCP, parse_size, 64 * KIB, 1024 * GIB),
     KEY(reassembly_timeout, BTPU, parse_duration, 100 * CW_MILLISECOND, 30 * CW_DAY),
     KEY(max_channels, BTPU, parse_count, 1, 65536),
+    KEY(max_connections, TCP, parse_count, 1, 65536),
+    KEY(idle_timeout, TCP, parse_duration, 100 * CW_MILLISECOND, CW_DAY),
+    KEY(keepalive, TCPCL | STCP, parse_seconds, 0, UINT16_MAX *CW_SECOND),
+    KEY(tls_certificate, TCPCL, parse_path),
+    KEY(tls_key, TCPCL, parse_path),
+    KEY(tls_ca, TCPCL, parse_path),
 };
 
 _Static_assert(CW_COUNT(keys) <= 64, "`given` has a bit for each key");
@@ -184,6 +206,12 @@ static uint64_t bit_of(const link_key *key)
 const char *cw_link_settings_key(size_t index)
 {
     return index < CW_COUNT(keys) ? keys[index].name : NULL;
+}
+
+bool cw_link_settings_key_is_path(const char *key)
+{
+    const link_key *found = find(key);
+    return found && found->parse == parse_path;
 }
 
 bool cw_link_settings_set(cw_link_settings *settings, const char *key, const char *text,
@@ -227,5 +255,6 @@ bool cw_link_settings_equal(const cw_link_settings *a, const cw_link_settings *b
     for (const link_key *key = keys; key < keys + CW_COUNT(keys); key++)
         if (!same_value(key, (const char *)a + key->offset, (const char *)b + key->offset))
             return false;
-    return true;
+    return strcmp(a->node.text, b->node.text) == 0 &&
+           strcmp(a->neighbor.text, b->neighbor.text) == 0;
 }

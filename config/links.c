@@ -1,4 +1,7 @@
 /* The `links` section. How a link carries bundles is cla's to read; where it leads is read here. */
+#include <inttypes.h>
+#include <stdio.h>
+
 #include "config/sections.h"
 
 #define QUEUE_DEFAULT (UINT64_C(16) << 20)
@@ -29,18 +32,40 @@ static bool blame_key(cw_reader *reader, const cw_yaml *mapping, const char *key
     return cw_reader_blame(reader, &(cw_yaml){.line = cw_yaml_at(mapping, key)->line});
 }
 
-static bool read_carrier(cw_reader *reader, const cw_yaml *mapping, cw_link_settings *settings)
+/* An agent that knows only two-element EIDs reads the allocator as part of the node number. */
+static cw_eid_text node_text(const cw_eid *node, cw_ipn_encoding encoding)
 {
+    cw_eid_text out = {""};
+    if (node->scheme == CW_EID_IPN && encoding == CW_IPN_TWO_ELEMENT)
+        snprintf(out.text, sizeof out.text, "ipn:%" PRIu64 ".0",
+                 (uint64_t)node->ipn.allocator << 32 | node->ipn.node);
+    else if (!cw_eid_is_null(node))
+        out = cw_eid_format(node);
+    return out;
+}
+
+static bool read_setting(cw_reader *reader, const cw_yaml *value, cw_link_settings *settings)
+{
+    const char *text = cw_read_scalar(reader, value);
+    if (!text || (cw_link_settings_key_is_path(value->key) && !cw_read_path(reader, value, &text)))
+        return false;
+    return cw_link_settings_set(settings, value->key, text, reader->error) ||
+           cw_reader_blame(reader, value);
+}
+
+static bool read_carrier(cw_reader *reader, const cw_yaml *mapping, cw_config_link *link)
+{
+    cw_link_settings *settings = &link->settings;
     cw_link_settings_init(settings);
     settings->max_bundle_size = reader->config->max_bundle_size;
     for (size_t i = 0; i < mapping->count; i++) {
         const cw_yaml *value = &mapping->children[i];
-        if (cw_section_has(&section, value->key))
-            continue;
-        if (!cw_read_scalar(reader, value))
+        if (!cw_section_has(&section, value->key) && !read_setting(reader, value, settings))
             return false;
-        if (!cw_link_settings_set(settings, value->key, value->text, reader->error))
-            return cw_reader_blame(reader, value);
+    }
+    if (settings->type == CW_LINK_TCPCL) {
+        settings->node = node_text(&reader->config->node, link->ipn_encoding);
+        settings->neighbor = node_text(&link->neighbor, CW_IPN_RECOMMENDED);
     }
     const char *key;
     if (!cw_link_settings_validate(settings, &key, reader->error))
@@ -93,7 +118,7 @@ static bool read_link(cw_reader *reader, const cw_yaml *mapping, void *out)
     cw_config_link *link = out;
     link->queue = QUEUE_DEFAULT;
     return cw_read_section(reader, mapping, &section, link) &&
-           read_carrier(reader, mapping, &link->settings) && check_border(reader, mapping, link) &&
+           read_carrier(reader, mapping, link) && check_border(reader, mapping, link) &&
            check_far_end(reader, mapping, link);
 }
 

@@ -1,7 +1,8 @@
 /* Two BTPU links on loopback, driven as a host drives them. */
 #include <unistd.h>
 
-#include "cla/open.h"
+#include "cla/btpu_link.h"
+#include "cla/settings.h"
 #include "tests/unit/support/test.h"
 
 enum {
@@ -89,11 +90,11 @@ static void start(cw_link_settings settings)
     settings.listen.ip = (cw_address){"127.0.0.1", (uint16_t)(10000 + getpid() % 10000)};
     for (int tries = 0; tries < 100 && !test.receiver; tries++) {
         settings.listen.ip.port++;
-        test.receiver = cw_link_open(&test.loop, &settings, &host, NULL);
+        test.receiver = cw_btpu_link_open(&test.loop, &settings, &host, NULL);
     }
     settings.remote = settings.listen;
     settings.listen = (cw_link_end){0};
-    test.sender = cw_link_open(&test.loop, &settings, &host, NULL);
+    test.sender = cw_btpu_link_open(&test.loop, &settings, &host, NULL);
     ck_assert(test.receiver && test.sender && test.sender->up);
 }
 

@@ -1,0 +1,424 @@
+#include "cla/stream/connection.h"
+
+#include <errno.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+
+#include "cla/frame/medium.h"
+
+#define KIB ((size_t)1024)
+
+/* A turn writes more than it reads, so that a relay's way out keeps up with its way in. */
+#define READ_PER_TURN (256 * KIB)
+#define WRITE_PER_TURN (2048 * KIB)
+#define BATCH_BUDGET (256 * KIB)
+
+/* After a large bundle another is likely, and all that is read along with its head is copied. */
+#define READ_AFTER_LARGE (2 * KIB)
+
+/* What waits in the kernel can be neither overtaken by an urgent bundle nor taken back. */
+#define UNSENT_IN_KERNEL (256 * 1024)
+
+#define PACKET_CONTENT ((size_t)1400)
+#define LINGER_MS 500
+
+enum {
+    PROBE_AFTER_SECONDS = 60,
+    PROBE_EVERY_SECONDS = 10,
+    PROBES = 6,
+};
+
+static void take_turn(cw_connection *connection);
+
+static int descriptor_of(const cw_connection *connection)
+{
+    return cw_watch_descriptor(connection->socket);
+}
+
+static bool is_live(const cw_stream_session *session)
+{
+    return session->state != CW_STREAM_OVER;
+}
+
+static void on_next_turn(uv_idle_t *next_turn)
+{
+    take_turn(next_turn->data);
+}
+
+void cw_connection_wake(cw_connection *connection)
+{
+    if (connection->session)
+        uv_idle_start(&connection->next_turn, on_next_turn);
+}
+
+/* After a read or write that gave -1: false if it only has to wait. */
+static bool has_broken(cw_connection *connection, const cw_error *tls_error)
+{
+    if (errno == EAGAIN || errno == EINTR)
+        return false;
+    cw_stream_session_fail(connection->session, "%s",
+                           connection->tls ? tls_error->message : strerror(errno));
+    return true;
+}
+
+static void on_end_of_input(cw_connection *connection)
+{
+    cw_stream_session *session = connection->session;
+    if (session->body.wanted || session->body.buffer || connection->input_end)
+        cw_stream_session_fail(session,
+                               "the peer closed the connection in the middle of a message");
+    else if (session->state == CW_STREAM_OPENING && session->dialled)
+        cw_stream_session_fail(session,
+                               "the peer closed the connection before a session was set up");
+    else if (session->state != CW_STREAM_ENDING)
+        cw_error_set(&session->why, "the peer closed the connection");
+    session->state = CW_STREAM_OVER;
+}
+
+static size_t read_some(cw_connection *connection, uint8_t *to, size_t size)
+{
+    cw_error error;
+    ssize_t count = connection->tls ? cw_tls_read(connection->tls, to, size, &error)
+                                    : recv(descriptor_of(connection), to, size, 0);
+    if (count == 0)
+        on_end_of_input(connection);
+    connection->unread = count > 0 && (connection->tls || (size_t)count == size);
+    if (count < 0) {
+        has_broken(connection, &error);
+        return 0;
+    }
+    connection->plan->commons->counters[CW_STREAM_BYTES_RECEIVED] += (size_t)count;
+    return (size_t)count;
+}
+
+static void offer_input(cw_connection *connection, cw_ticks now)
+{
+    cw_stream_session *session = connection->session;
+    cw_span input = {connection->input + connection->input_start,
+                     connection->input_end - connection->input_start};
+    size_t taken = cw_stream_session_receive(session, input, now);
+    connection->input_start += taken;
+    if (session->stalled)
+        return;
+    memmove(connection->input, input.data + taken, input.size - taken);
+    connection->input_start = 0;
+    connection->input_end = input.size - taken;
+}
+
+static size_t read_once(cw_connection *connection, cw_ticks now)
+{
+    cw_stream_session *session = connection->session;
+    size_t size, count;
+    uint8_t *room = cw_stream_body_room(&session->body, &size);
+    if (room) {
+        connection->after_large = true;
+        if ((count = read_some(connection, room, size)))
+            cw_stream_session_receive(session, (cw_span){room, count}, now);
+        return count;
+    }
+
+    /* Whatever follows the greeting belongs to TLS, and must stay in the socket for it. */
+    bool before_tls = connection->plan->tls && !connection->tls;
+    size = (before_tls ? session->protocol->greeting_size : CW_STREAM_HEAD_MAX) -
+           connection->input_end;
+    if (connection->after_large)
+        size = CW_MIN(size, session->body.wanted + READ_AFTER_LARGE);
+    count = read_some(connection, connection->input + connection->input_end, size);
+    if (count) {
+        connection->after_large = false;
+        connection->input_end += count;
+        offer_input(connection, now);
+    }
+    return count;
+}
+
+static bool wants_input(const cw_stream_session *session)
+{
+    return is_live(session) && session->state != CW_STREAM_SECURING && !session->stalled;
+}
+
+static void read_input(cw_connection *connection, cw_ticks now)
+{
+    for (size_t total = 0;
+         total < READ_PER_TURN && connection->unread && wants_input(connection->session);)
+        total += read_once(connection, now);
+}
+
+static ssize_t send_parts(cw_connection *connection, struct iovec *parts, size_t count,
+                          cw_error *tls_error)
+{
+    if (connection->tls)
+        return cw_tls_write(connection->tls, parts, count, tls_error);
+    struct msghdr message = {.msg_iov = parts, .msg_iovlen = count};
+    return sendmsg(descriptor_of(connection), &message, MSG_NOSIGNAL);
+}
+
+/* Writes at most `limit` bytes of a batch that is not empty, and returns how many. */
+static size_t write_once(cw_connection *connection, size_t limit, cw_ticks now)
+{
+    cw_stream_batch *batch = &connection->session->batch;
+    struct iovec *parts = batch->parts + batch->first, *last = batch->parts + batch->count - 1;
+    size_t offered = CW_MIN(limit, cw_stream_batch_size(batch)), tail = last->iov_len;
+    if (offered < cw_stream_batch_size(batch))
+        for (last = parts, tail = offered; tail > last->iov_len; last++)
+            tail -= last->iov_len;
+
+    cw_error error;
+    size_t whole = last->iov_len;
+    last->iov_len = tail;
+    ssize_t count = send_parts(connection, parts, (size_t)(last - parts) + 1, &error);
+    last->iov_len = whole;
+
+    bool blocked =
+        count < 0 ? !has_broken(connection, &error) : !connection->tls && (size_t)count < offered;
+    connection->awaited = blocked ? UV_WRITABLE : 0;
+    if (count <= 0)
+        return 0;
+    connection->plan->commons->counters[CW_STREAM_BYTES_SENT] += (size_t)count;
+    cw_stream_session_wrote(connection->session, (size_t)count, now);
+    return (size_t)count;
+}
+
+/* The pacer's credit, and enough on loan to be worth a packet, but never a long silence. */
+static size_t allowance(const cw_pacer *pacer)
+{
+    if (!pacer->rate)
+        return SIZE_MAX;
+    size_t tenth_of_a_second = (size_t)pacer->rate / 8 / 10 + 1;
+    return (size_t)(pacer->credit / 8 / CW_SECOND) + CW_MIN(tenth_of_a_second, PACKET_CONTENT);
+}
+
+/* Returns when the pacer will allow more, if that is what it waits for. */
+static cw_ticks write_output(cw_connection *connection, cw_ticks now)
+{
+    cw_stream_session *session = connection->session;
+    cw_pacer *pacer = &connection->pacer;
+    cw_pacer_advance(pacer, now);
+    for (size_t total = 0; is_live(session) && !connection->awaited;) {
+        if (!cw_pacer_allows(pacer))
+            return cw_pacer_next(pacer);
+        if (total >= WRITE_PER_TURN) {
+            cw_connection_wake(connection);
+            return CW_NEVER;
+        }
+        size_t limit = allowance(pacer);
+        if (!cw_stream_batch_size(&session->batch))
+            session->protocol->fill(session, CW_MIN(limit, BATCH_BUDGET), now);
+        if (!cw_stream_batch_size(&session->batch))
+            break;
+        size_t count = write_once(connection, limit, now);
+        cw_pacer_spend(pacer, count);
+        total += count;
+    }
+    cw_pacer_rest(pacer);
+    return CW_NEVER;
+}
+
+static void secure(cw_connection *connection)
+{
+    cw_stream_session *session = connection->session;
+    const cw_address *remote = &session->commons->settings.remote.ip;
+    cw_error error;
+    if (!connection->tls)
+        connection->tls = cw_tls_new(connection->plan->tls, descriptor_of(connection),
+                                     session->dialled ? remote : NULL);
+    if (!cw_tls_shake_hands(connection->tls, &connection->awaited, &error)) {
+        cw_stream_session_fail(session, "%s", error.message);
+    } else if (!connection->awaited) {
+        session->protocol->secured(session);
+        connection->unread = true;
+    }
+}
+
+static void on_timer_closed(uv_handle_t *timer)
+{
+    free(timer->data);
+}
+
+static void on_next_turn_closed(uv_handle_t *next_turn)
+{
+    cw_connection *connection = next_turn->data;
+    uv_close((uv_handle_t *)&connection->timer, on_timer_closed);
+}
+
+static void destroy(cw_connection *connection)
+{
+    cw_list_remove(&connection->node);
+    cw_watch_close(&connection->socket);
+    uv_timer_stop(&connection->timer);
+    uv_close((uv_handle_t *)&connection->next_turn, on_next_turn_closed);
+}
+
+static void on_linger_over(uv_timer_t *timer)
+{
+    destroy(timer->data);
+}
+
+/* Closing a socket with unread input would reset it, and could destroy our last words. */
+static void linger(cw_connection *connection)
+{
+    ssize_t count = recv(descriptor_of(connection), NULL, WRITE_PER_TURN, MSG_TRUNC);
+    if (count == 0 || (count < 0 && errno != EAGAIN))
+        destroy(connection);
+}
+
+static void retire_session(cw_connection *connection)
+{
+    cw_stream_session *session = connection->session;
+    if (cw_stream_batch_size(&session->batch) && !session->batch.has_bundle)
+        write_once(connection, SIZE_MAX, cw_ticks_now());
+    connection->plan->changed(connection->plan, connection);
+    connection->session = NULL;
+    cw_stream_session_free(session);
+    cw_tls_free(connection->tls);
+    free(connection->input);
+
+    shutdown(descriptor_of(connection), SHUT_WR);
+    uv_idle_stop(&connection->next_turn);
+    cw_watch_wait_for(connection->socket, UV_READABLE);
+    uv_timer_start(&connection->timer, on_linger_over, LINGER_MS, 0);
+}
+
+static void on_timer(uv_timer_t *timer)
+{
+    cw_connection *connection = timer->data;
+    connection->timer_due = CW_NEVER;
+    take_turn(connection);
+}
+
+/* A timer that rings early does no harm, so it is moved only when it would be late. */
+static void plan_next_turn(cw_connection *connection, cw_ticks due, cw_ticks now)
+{
+    bool reading = wants_input(connection->session);
+    cw_watch_wait_for(connection->socket, connection->awaited | (reading ? UV_READABLE : 0));
+    if (reading && connection->unread)
+        cw_connection_wake(connection);
+    if (due < connection->timer_due) {
+        connection->timer_due = due;
+        uv_timer_start(&connection->timer, on_timer, CW_MAX(cw_duration_to_timer(due - now), 1U),
+                       0);
+    }
+}
+
+static void report_change(cw_connection *connection)
+{
+    cw_stream_state state = connection->session->state;
+    if (state == connection->reported || state == CW_STREAM_OVER)
+        return;
+    connection->reported = state;
+    connection->plan->changed(connection->plan, connection);
+}
+
+static void take_turn(cw_connection *connection)
+{
+    cw_stream_session *session = connection->session;
+    cw_ticks now = cw_ticks_now();
+    uv_idle_stop(&connection->next_turn);
+
+    if (session->stalled)
+        offer_input(connection, now);
+    read_input(connection, now);
+    report_change(connection);
+    uint64_t written = session->batch.written;
+    cw_ticks paced = write_output(connection, now);
+
+    /* What has left may have been why it stalled. */
+    if (session->stalled && session->batch.written > written)
+        cw_connection_wake(connection);
+    if (session->state == CW_STREAM_SECURING && !cw_stream_batch_size(&session->batch))
+        secure(connection);
+    cw_ticks due = is_live(session) ? session->protocol->keep_time(session, now) : CW_NEVER;
+    if (is_live(session))
+        plan_next_turn(connection, CW_MIN(due, paced), now);
+    else
+        retire_session(connection);
+}
+
+static void on_ready(void *context)
+{
+    cw_connection *connection = context;
+    if (!connection->session) {
+        linger(connection);
+        return;
+    }
+    connection->unread = true;
+    connection->awaited = 0;
+    take_turn(connection);
+}
+
+static void wake(void *context)
+{
+    cw_connection_wake(context);
+}
+
+static bool vouch(void *context, const cw_eid *node, cw_error *error)
+{
+    const cw_connection *connection = context;
+    return cw_tls_vouch(connection->tls, node, error);
+}
+
+static void tune(int descriptor)
+{
+    cw_socket_set(descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
+    cw_socket_set(descriptor, IPPROTO_TCP, TCP_NOTSENT_LOWAT, UNSENT_IN_KERNEL);
+    cw_socket_set(descriptor, SOL_SOCKET, SO_KEEPALIVE, 1);
+    cw_socket_set(descriptor, IPPROTO_TCP, TCP_KEEPIDLE, PROBE_AFTER_SECONDS);
+    cw_socket_set(descriptor, IPPROTO_TCP, TCP_KEEPINTVL, PROBE_EVERY_SECONDS);
+    cw_socket_set(descriptor, IPPROTO_TCP, TCP_KEEPCNT, PROBES);
+}
+
+static cw_address_text peer_of(int descriptor)
+{
+    struct sockaddr_storage address;
+    socklen_t size = sizeof address;
+    if (getpeername(descriptor, (struct sockaddr *)&address, &size) < 0)
+        return (cw_address_text){"a peer that has gone"};
+    return cw_sockaddr_format((struct sockaddr *)&address);
+}
+
+cw_connection *cw_connection_open(cw_connection_plan *plan, int descriptor, bool dialled,
+                                  cw_error *error)
+{
+    cw_connection *connection = CW_NEW(cw_connection);
+    connection->socket = cw_watch_open(plan->loop, descriptor, on_ready, connection, error);
+    if (!connection->socket) {
+        free(connection);
+        return NULL;
+    }
+    cw_ticks now = cw_ticks_now();
+    tune(descriptor);
+    cw_list_init(&connection->node);
+    connection->plan = plan;
+    connection->peer = peer_of(descriptor);
+    connection->input = cw_resize(NULL, CW_STREAM_HEAD_MAX, 1);
+    connection->unread = true;
+    connection->timer_due = CW_NEVER;
+    uv_idle_init(plan->loop, &connection->next_turn);
+    uv_timer_init(plan->loop, &connection->timer);
+    connection->next_turn.data = connection->timer.data = connection;
+    cw_pacer_init(&connection->pacer, plan->commons->settings.rate, now);
+
+    cw_stream_owner owner = {connection, wake, vouch};
+    connection->session =
+        cw_stream_session_new(plan->protocol, plan->commons, &owner, dialled, now);
+    cw_connection_wake(connection);
+    return connection;
+}
+
+void cw_connection_end(cw_connection *connection, const char *why)
+{
+    cw_stream_session *session = connection->session;
+    if (!session)
+        return;
+    if (session->protocol->take_leave)
+        session->protocol->take_leave(session);
+    session->state = CW_STREAM_OVER;
+    cw_error_set(&session->why, "%s", why);
+    retire_session(connection);
+}
+
+void cw_connection_drop(cw_connection *connection, const char *why)
+{
+    cw_connection_end(connection, why);
+    destroy(connection);
+}

@@ -1,0 +1,129 @@
+#include "cla/stream/listener.h"
+
+#include <errno.h>
+#include <netinet/in.h>
+#include <strings.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "cla/frame/locator.h"
+#include "cla/frame/medium.h"
+#include "cla/frame/watch.h"
+
+enum {
+    ACCEPTS_PER_TURN = 16,
+    RETRY_MS = 1000,
+};
+
+struct cw_stream_listener {
+    const cw_link_settings *settings;
+    cw_stream_accept_fn *accepted;
+    void *context;
+    cw_locator *locator;
+    cw_watch *socket;
+    uv_timer_t retry;
+    cw_error why_deaf; /* as last logged */
+};
+
+static void on_retry(uv_timer_t *timer);
+
+static void on_caller(void *context)
+{
+    cw_stream_listener *listener = context;
+    for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
+        int descriptor = accept4(cw_watch_descriptor(listener->socket), NULL, NULL,
+                                 SOCK_NONBLOCK | SOCK_CLOEXEC);
+        if (descriptor >= 0) {
+            listener->accepted(listener->context, descriptor);
+            continue;
+        }
+        /* The caller stays in the queue, which would keep the loop spinning. */
+        if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
+            cw_log_warning("link %s cannot accept a connection: %s", listener->settings->name,
+                           strerror(errno));
+            cw_watch_wait_for(listener->socket, 0);
+            uv_timer_start(&listener->retry, on_retry, RETRY_MS, 0);
+        }
+        return;
+    }
+}
+
+static bool bind_to(cw_stream_listener *listener, const struct sockaddr_storage *address,
+                    cw_error *error)
+{
+    int descriptor = socket(address->ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    listener->socket = cw_watch_open(listener->retry.loop, descriptor, on_caller, listener, error);
+    if (!listener->socket)
+        return false;
+    cw_socket_set(descriptor, SOL_SOCKET, SO_REUSEADDR, 1);
+    if (address->ss_family == AF_INET6)
+        cw_socket_set(descriptor, IPPROTO_IPV6, IPV6_V6ONLY, 0);
+    if (bind(descriptor, (const struct sockaddr *)address, sizeof *address) == 0 &&
+        listen(descriptor, SOMAXCONN) == 0) {
+        cw_watch_wait_for(listener->socket, UV_READABLE);
+        return true;
+    }
+    const char *cause = strerror(errno);
+    cw_watch_close(&listener->socket);
+    return cw_fail(error, "cannot listen on TCP %s: %s",
+                   cw_sockaddr_format((const struct sockaddr *)address).text, cause);
+}
+
+static void resume(void *context)
+{
+    cw_stream_listener *listener = context;
+    const struct sockaddr_storage *addresses;
+    cw_error why;
+    if (listener->socket) {
+        cw_watch_wait_for(listener->socket, UV_READABLE);
+    } else if (cw_locator_addresses(listener->locator, &addresses, &why) &&
+               bind_to(listener, addresses, &why)) {
+        cw_log_info("link %s is listening", listener->settings->name);
+    } else {
+        if (strcmp(why.message, listener->why_deaf.message) != 0)
+            cw_log_warning("link %s is not listening: %s", listener->settings->name, why.message);
+        listener->why_deaf = why;
+        uv_timer_start(&listener->retry, on_retry, RETRY_MS, 0);
+    }
+}
+
+static void on_retry(uv_timer_t *timer)
+{
+    resume(timer->data);
+}
+
+cw_stream_listener *cw_stream_listener_open(uv_loop_t *loop, const cw_link_settings *settings,
+                                            cw_stream_accept_fn *accepted, void *context,
+                                            cw_error *error)
+{
+    cw_stream_listener *listener = CW_NEW(cw_stream_listener);
+    *listener =
+        (cw_stream_listener){.settings = settings, .accepted = accepted, .context = context};
+    uv_timer_init(loop, &listener->retry);
+    listener->retry.data = listener;
+
+    cw_address address = settings->listen.ip;
+    if (strcasecmp(address.host, "localhost") == 0)
+        address = (cw_address){"127.0.0.1", address.port};
+    listener->locator = cw_locator_open(loop, &address, resume, listener);
+    const struct sockaddr_storage *addresses;
+    if (!cw_locator_addresses(listener->locator, &addresses, NULL) ||
+        bind_to(listener, addresses, error))
+        return listener;
+    cw_stream_listener_close(listener);
+    return NULL;
+}
+
+static void on_closed(uv_handle_t *retry)
+{
+    free(retry->data);
+}
+
+void cw_stream_listener_close(cw_stream_listener *listener)
+{
+    if (!listener)
+        return;
+    cw_watch_close(&listener->socket);
+    cw_locator_close(listener->locator);
+    uv_close((uv_handle_t *)&listener->retry, on_closed);
+}

@@ -1,0 +1,196 @@
+/*
+ * MTCP and STCP: each bundle follows its length, and nothing is acknowledged. MTCP writes the
+ * length as the head of a CBOR byte string, and STCP in four octets. A length of zero is a
+ * keepalive.
+ */
+#include <inttypes.h>
+
+#include "cla/stream/session.h"
+#include "eid/cbor.h"
+
+enum {
+    PREFIX_MAX = 9,
+    STCP_PREFIX = 4,
+    BYTE_STRING = 0x40,
+    ONE_OCTET_LENGTH = BYTE_STRING + 24,
+    EIGHT_OCTET_LENGTH = BYTE_STRING + 27,
+    TCPCL_MAGIC = 0x64746e21,
+};
+
+typedef struct prefixed {
+    cw_stream_session session;
+    cw_list leaving;   /* the parcels in the batch */
+    uint64_t finished; /* the place in the stream where the first of them begins */
+} prefixed;
+
+static prefixed *prefixed_of(const cw_stream_session *session)
+{
+    return CW_CONTAINER(session, prefixed, session);
+}
+
+static bool is_stcp(const cw_stream_session *session)
+{
+    return session->protocol == &cw_stcp;
+}
+
+static void start(cw_stream_session *session)
+{
+    cw_list_init(&prefixed_of(session)->leaving);
+    session->state = CW_STREAM_OPEN;
+    session->reaches_neighbor = session->dialled;
+    if (is_stcp(session))
+        session->max_bundle_size = CW_MIN(session->max_bundle_size, UINT32_MAX);
+}
+
+static size_t read_stcp_prefix(cw_stream_session *session, cw_span bytes, uint64_t *length)
+{
+    if (bytes.size < STCP_PREFIX)
+        return 0;
+    *length = cw_load_be32(bytes.data);
+    if (*length != TCPCL_MAGIC || session->delivered != CW_ALWAYS)
+        return STCP_PREFIX;
+    cw_stream_session_fail(session, "the peer speaks TCPCL, not STCP");
+    return 0;
+}
+
+static size_t read_mtcp_prefix(cw_stream_session *session, cw_span bytes, uint64_t *length)
+{
+    uint8_t first = bytes.data[0];
+    if (first < BYTE_STRING || first > EIGHT_OCTET_LENGTH) {
+        cw_stream_session_fail(session,
+                               "the peer does not speak MTCP: 0x%02x begins no byte string", first);
+        return 0;
+    }
+    size_t width = first < ONE_OCTET_LENGTH ? 0 : (size_t)1 << (first - ONE_OCTET_LENGTH);
+    if (bytes.size <= width)
+        return 0;
+    *length = width ? 0 : (uint64_t)first - BYTE_STRING;
+    for (size_t i = 1; i <= width; i++)
+        *length = *length << 8 | bytes.data[i];
+    return 1 + width;
+}
+
+static size_t read_head(cw_stream_session *session, cw_span bytes, cw_ticks now)
+{
+    (void)now;
+    session->stalled = session->commons->held;
+    if (session->stalled)
+        return 0;
+    uint64_t length = 0;
+    size_t size = is_stcp(session) ? read_stcp_prefix(session, bytes, &length)
+                                   : read_mtcp_prefix(session, bytes, &length);
+    if (!size)
+        return 0;
+
+    if (length == 0) {
+        session->commons->counters[CW_STREAM_KEEPALIVES_RECEIVED]++;
+    } else if (length <= session->commons->settings.max_bundle_size) {
+        cw_stream_body_expect(&session->body, length, length);
+    } else if (length <= CW_STREAM_SKIP_MAX) {
+        cw_stream_session_decline(session, CW_STREAM_TOO_LARGE);
+        cw_stream_body_skip(&session->body, length);
+    } else {
+        cw_stream_session_fail(session, "the peer announced a bundle of %" PRIu64 " bytes", length);
+    }
+    return size;
+}
+
+static void content_ended(cw_stream_session *session, cw_ticks now)
+{
+    const cw_link_host *host = &session->commons->host;
+    cw_buffer *bundle = cw_stream_body_finish(&session->body);
+    if (bundle) {
+        session->delivered = now;
+        host->receive(host->context, bundle, NULL);
+    } else if (session->body.lost) {
+        cw_stream_session_decline(session, CW_STREAM_NO_MEMORY);
+    }
+}
+
+static cw_span write_prefix(const cw_stream_session *session, size_t length,
+                            uint8_t room[PREFIX_MAX])
+{
+    if (is_stcp(session)) {
+        cw_store_be32(room, (uint32_t)length);
+        return (cw_span){room, STCP_PREFIX};
+    }
+    cw_cbor_writer writer = {room, PREFIX_MAX, 0};
+    cw_cbor_begin_bytes(&writer, length);
+    return cw_cbor_written(&writer);
+}
+
+static cw_ticks keepalive_due(const cw_stream_session *session)
+{
+    bool wanted = is_stcp(session) && session->dialled;
+    return cw_stream_session_keepalive_due(session,
+                                           wanted ? session->commons->settings.keepalive : 0);
+}
+
+static void fill(cw_stream_session *session, size_t budget, cw_ticks now)
+{
+    prefixed *self = prefixed_of(session);
+    cw_stream_batch *batch = &session->batch;
+    uint8_t room[PREFIX_MAX];
+    cw_parcel *parcel;
+
+    self->finished = batch->written;
+    while (cw_stream_batch_size(batch) < budget && cw_stream_batch_has_room(batch) &&
+           (parcel = cw_stream_session_pull(session))) {
+        cw_list_append(&self->leaving, &parcel->node);
+        cw_stream_batch_copy(batch, write_prefix(session, parcel->bytes.size, room));
+        cw_stream_batch_lend(batch, &parcel->bytes);
+    }
+    if (now >= keepalive_due(session)) {
+        cw_stream_batch_copy(batch, write_prefix(session, 0, room));
+        session->commons->counters[CW_STREAM_KEEPALIVES_SENT]++;
+    }
+}
+
+static void wrote(cw_stream_session *session)
+{
+    prefixed *self = prefixed_of(session);
+    if (!cw_stream_batch_size(&session->batch))
+        cw_parcels_finish(&self->leaving, CW_PARCEL_SENT);
+
+    uint8_t room[PREFIX_MAX];
+    CW_LIST_EACH(parcel, &self->leaving, cw_parcel, node) {
+        size_t size = parcel->bytes.size;
+        uint64_t end = self->finished + write_prefix(session, size, room).size + size;
+        if (end > session->batch.written)
+            return;
+        self->finished = end;
+        cw_list_remove(&parcel->node);
+        parcel->done(parcel, CW_PARCEL_SENT);
+    }
+}
+
+/* Silence between bundles is no fault: MTCP has no keepalive, and closing could lose a bundle. */
+static cw_ticks keep_time(cw_stream_session *session, cw_ticks now)
+{
+    cw_duration patience = session->commons->settings.idle_timeout;
+    cw_ticks give_up = session->body.wanted ? session->heard + patience : CW_NEVER;
+    if (now >= give_up)
+        cw_stream_session_fail(session, "the peer fell silent for %s in the middle of a bundle",
+                               cw_format_duration(patience).text);
+    return CW_MIN(give_up, keepalive_due(session));
+}
+
+static bool has_parcels(const cw_stream_session *session)
+{
+    return !cw_list_empty(&prefixed_of(session)->leaving);
+}
+
+static void finish(cw_stream_session *session)
+{
+    cw_parcels_finish(&prefixed_of(session)->leaving, CW_PARCEL_RETURNED);
+}
+
+#define PREFIXED_PROTOCOL                                                                     \
+    {                                                                                         \
+        .session_size = sizeof(prefixed), .start = start, .read_head = read_head,             \
+        .content_ended = content_ended, .fill = fill, .wrote = wrote, .keep_time = keep_time, \
+        .has_parcels = has_parcels, .finish = finish,                                         \
+    }
+
+const cw_stream_protocol cw_mtcp = PREFIXED_PROTOCOL;
+const cw_stream_protocol cw_stcp = PREFIXED_PROTOCOL;

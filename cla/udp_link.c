@@ -1,0 +1,116 @@
+#include "cla/udp_link.h"
+
+#include "base/log.h"
+#include "cla/frame/port.h"
+
+enum {
+    KEEPALIVE_SIZE = 4 /* of zeros, in RFC 7122 */
+};
+
+typedef struct udp_link {
+    cw_link link;
+    cw_frame_port *port;
+    cw_list leaving; /* parcels that the port has not yet handed to the kernel */
+    uint64_t largest_received;
+    uint64_t keepalives, skipped;
+} udp_link;
+
+static udp_link *udp_link_of(const cw_link *link)
+{
+    return CW_CONTAINER(link, udp_link, link);
+}
+
+static size_t fill(void *context, uint8_t *frame, cw_ticks now)
+{
+    (void)now;
+    udp_link *self = context;
+    cw_parcel *parcel = cw_link_pull_next(&self->link.host, self->link.max_bundle_size);
+    if (!parcel)
+        return 0;
+    cw_list_append(&self->leaving, &parcel->node);
+    cw_chain_read(&parcel->bytes, 0, frame, parcel->bytes.size);
+    return parcel->bytes.size;
+}
+
+static cw_ticks no_deadline(void *context)
+{
+    (void)context;
+    return CW_NEVER;
+}
+
+static void sent(void *context)
+{
+    cw_parcels_finish(&((udp_link *)context)->leaving, CW_PARCEL_SENT);
+}
+
+static void abandoned(void *context)
+{
+    cw_parcels_finish(&((udp_link *)context)->leaving, CW_PARCEL_RETURNED);
+}
+
+static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)
+{
+    (void)channel;
+    (void)now;
+    udp_link *self = context;
+    if (frame.size == KEEPALIVE_SIZE && cw_load_be32(frame.data) == 0) {
+        self->keepalives++;
+        return;
+    }
+    cw_buffer *bundle = frame.size <= self->largest_received ? cw_buffer_copy(frame) : NULL;
+    if (bundle) {
+        self->link.host.receive(self->link.host.context, bundle, NULL);
+        return;
+    }
+    self->skipped++;
+    cw_log_warning("skipped a datagram of %s: %s", cw_format_size(frame.size).text,
+                   frame.size > self->largest_received ? "it is over its link's `max_bundle_size`"
+                                                       : "there is no memory for it");
+}
+
+static void wake(cw_link *link)
+{
+    cw_frame_port_wake(udp_link_of(link)->port);
+}
+
+static void recall(cw_link *link)
+{
+    cw_frame_port_abandon(udp_link_of(link)->port);
+}
+
+static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
+{
+    const udp_link *self = udp_link_of(link);
+    cw_frame_port_count(self->port, report, context);
+    report(context, "keepalives_received", self->keepalives);
+    report(context, "bundles_declined", self->skipped);
+}
+
+static void close_link(cw_link *link)
+{
+    udp_link *self = udp_link_of(link);
+    cw_frame_port_close(self->port);
+    abandoned(self);
+    free(self);
+}
+
+cw_link *cw_udp_link_open(uv_loop_t *loop, const cw_link_settings *settings,
+                          const cw_link_host *host, cw_error *error)
+{
+    static const cw_link_ops ops = {
+        .wake = wake, .recall = recall, .count = count, .close = close_link};
+    udp_link *self = CW_NEW(udp_link);
+    self->link = (cw_link){.ops = &ops, .host = *host};
+    self->largest_received = settings->max_bundle_size;
+    cw_list_init(&self->leaving);
+
+    cw_framing framing = {self, fill, no_deadline, sent, abandoned, receive};
+    self->port = cw_frame_port_open(loop, settings, &self->link, &framing, error);
+    if (!self->port) {
+        free(self);
+        return NULL;
+    }
+    self->link.max_bundle_size =
+        CW_MIN(settings->max_bundle_size, cw_frame_port_pdu_size(self->port));
+    return &self->link;
+}
