@@ -14,7 +14,7 @@ cw_parcel *cw_link_pull_next(const cw_link_host *host, uint64_t max_size)
 
 void cw_parcels_finish(cw_list *parcels, cw_parcel_outcome outcome)
 {
-    /* A host puts each returned bundle at the front, so the newest must go back first. */
+    /* A host looks for a returned bundle's place from the front, so the newest goes first. */
     while (!cw_list_empty(parcels)) {
         cw_list *node = outcome == CW_PARCEL_RETURNED ? parcels->previous : parcels->next;
         cw_parcel *parcel = CW_CONTAINER(node, cw_parcel, node);

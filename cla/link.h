@@ -90,5 +90,5 @@ typedef cw_link *cw_link_open_fn(uv_loop_t *loop, const struct cw_link_settings 
 /* For links that send bundles one after another: the most urgent. Larger ones are refused. */
 cw_parcel *cw_link_pull_next(const cw_link_host *host, uint64_t max_size);
 
-/* Empties a list of parcels, oldest first, calling `done` for each. */
+/* Empties a list of parcels that has the oldest first, calling `done` for each. */
 void cw_parcels_finish(cw_list *parcels, cw_parcel_outcome outcome);

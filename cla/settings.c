@@ -160,6 +160,10 @@ bool cw_link_settings_validate(cw_link_settings *settings, const char **key, cw_
                      cw_link_type_names[settings->type]);
     if (!check_addresses(settings, key, error) || !check_tls(settings, key, error))
         return false;
+    if (!cw_btpu_check_fec(settings->fec, settings->wire, error)) {
+        *key = "fec";
+        return false;
+    }
     if (is_tcp(settings) && !settings->rate)
         settings->rate = CW_RATE_UNLIMITED;
     if (settings->type == CW_LINK_UDP && !settings->pdu_size)

@@ -57,6 +57,7 @@ typedef struct cw_link_settings {
     cw_btpu_wire wire;
     bool fixed_size;
     uint64_t window, repeat;
+    uint64_t fec; /* repair overhead in percent; 0 for none */
     uint64_t reassembly_memory, max_channels;
     cw_duration reassembly_timeout;
 

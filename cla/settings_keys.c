@@ -6,7 +6,9 @@
 #include <strings.h>
 
 #include "base/memory.h"
+#include "base/scan.h"
 #include "base/text.h"
+#include "cla/btpu/code.h"
 #include "cla/btpu/sender.h"
 
 enum {
@@ -121,6 +123,25 @@ static bool parse_count(const link_key *key, const char *text, void *value, cw_e
     return cw_parse_uint(text, key->min, key->max, value, error);
 }
 
+static bool parse_percent(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    cw_scan scan = cw_scan_trimmed(text);
+    int percent = 0;
+    bool valid;
+    if (cw_scan_digits(&scan, 1, 3, &percent)) {
+        cw_scan_spaces(&scan);
+        valid = cw_scan_take(&scan, "%") && (uint64_t)percent <= key->max;
+    } else {
+        scan = cw_scan_trimmed(text);
+        valid = cw_scan_take(&scan, "off") || cw_scan_take(&scan, "none") ||
+                cw_scan_take(&scan, "false");
+    }
+    *(uint64_t *)value = (uint64_t)percent;
+    return (valid && !cw_scan_left(scan)) ||
+           cw_fail(error, "\"%s\" is not a whole percentage up to %ju%%, such as 10%%, or `off`",
+                   text, (uintmax_t)key->max);
+}
+
 static bool parse_size(const link_key *key, const char *text, void *value, cw_error *error)
 {
     uint64_t *size = value;
@@ -177,6 +198,7 @@ static const link_key keys[] = {
     KEY(fixed_size, BTPU, parse_bool),
     KEY(window, BTPU, parse_count, CW_BTPU_MIN_WINDOW, CW_BTPU_MAX_WINDOW),
     KEY(repeat, BTPU, parse_count, 1, CW_BTPU_MAX_REPEAT),
+    KEY(fec, BTPU, parse_percent, 0, CW_BTPU_MAX_FEC),
     KEY(reassembly_memory, BTPU | TCP, parse_size, 64 * KIB, 1024 * GIB),
     KEY(reassembly_timeout, BTPU, parse_duration, 100 * CW_MILLISECOND, 30 * CW_DAY),
     KEY(max_channels, BTPU, parse_count, 1, 65536),

@@ -28,9 +28,9 @@ enum {
     PROBES = 6,
 };
 
-static void take_turn(cw_connection *connection);
+static void take_turn(cw_stream_connection *connection);
 
-static int descriptor_of(const cw_connection *connection)
+static int descriptor_of(const cw_stream_connection *connection)
 {
     return cw_watch_descriptor(connection->socket);
 }
@@ -45,14 +45,14 @@ static void on_next_turn(uv_idle_t *next_turn)
     take_turn(next_turn->data);
 }
 
-void cw_connection_wake(cw_connection *connection)
+void cw_stream_connection_wake(cw_stream_connection *connection)
 {
     if (connection->session)
         uv_idle_start(&connection->next_turn, on_next_turn);
 }
 
 /* After a read or write that gave -1: false if it only has to wait. */
-static bool has_broken(cw_connection *connection, const cw_error *tls_error)
+static bool has_broken(cw_stream_connection *connection, const cw_error *tls_error)
 {
     if (errno == EAGAIN || errno == EINTR)
         return false;
@@ -61,7 +61,7 @@ static bool has_broken(cw_connection *connection, const cw_error *tls_error)
     return true;
 }
 
-static void on_end_of_input(cw_connection *connection)
+static void on_end_of_input(cw_stream_connection *connection)
 {
     cw_stream_session *session = connection->session;
     if (session->body.wanted || session->body.buffer || connection->input_end)
@@ -75,10 +75,10 @@ static void on_end_of_input(cw_connection *connection)
     session->state = CW_STREAM_OVER;
 }
 
-static size_t read_some(cw_connection *connection, uint8_t *to, size_t size)
+static size_t read_some(cw_stream_connection *connection, uint8_t *to, size_t size)
 {
     cw_error error;
-    ssize_t count = connection->tls ? cw_tls_read(connection->tls, to, size, &error)
+    ssize_t count = connection->tls ? cw_stream_tls_read(connection->tls, to, size, &error)
                                     : recv(descriptor_of(connection), to, size, 0);
     if (count == 0)
         on_end_of_input(connection);
@@ -91,7 +91,7 @@ static size_t read_some(cw_connection *connection, uint8_t *to, size_t size)
     return (size_t)count;
 }
 
-static void offer_input(cw_connection *connection, cw_ticks now)
+static void offer_input(cw_stream_connection *connection, cw_ticks now)
 {
     cw_stream_session *session = connection->session;
     cw_span input = {connection->input + connection->input_start,
@@ -105,7 +105,7 @@ static void offer_input(cw_connection *connection, cw_ticks now)
     connection->input_end = input.size - taken;
 }
 
-static size_t read_once(cw_connection *connection, cw_ticks now)
+static size_t read_once(cw_stream_connection *connection, cw_ticks now)
 {
     cw_stream_session *session = connection->session;
     size_t size, count;
@@ -137,24 +137,24 @@ static bool wants_input(const cw_stream_session *session)
     return is_live(session) && session->state != CW_STREAM_SECURING && !session->stalled;
 }
 
-static void read_input(cw_connection *connection, cw_ticks now)
+static void read_input(cw_stream_connection *connection, cw_ticks now)
 {
     for (size_t total = 0;
          total < READ_PER_TURN && connection->unread && wants_input(connection->session);)
         total += read_once(connection, now);
 }
 
-static ssize_t send_parts(cw_connection *connection, struct iovec *parts, size_t count,
+static ssize_t send_parts(cw_stream_connection *connection, struct iovec *parts, size_t count,
                           cw_error *tls_error)
 {
     if (connection->tls)
-        return cw_tls_write(connection->tls, parts, count, tls_error);
+        return cw_stream_tls_write(connection->tls, parts, count, tls_error);
     struct msghdr message = {.msg_iov = parts, .msg_iovlen = count};
     return sendmsg(descriptor_of(connection), &message, MSG_NOSIGNAL);
 }
 
 /* Writes at most `limit` bytes of a batch that is not empty, and returns how many. */
-static size_t write_once(cw_connection *connection, size_t limit, cw_ticks now)
+static size_t write_once(cw_stream_connection *connection, size_t limit, cw_ticks now)
 {
     cw_stream_batch *batch = &connection->session->batch;
     struct iovec *parts = batch->parts + batch->first, *last = batch->parts + batch->count - 1;
@@ -189,7 +189,7 @@ static size_t allowance(const cw_pacer *pacer)
 }
 
 /* Returns when the pacer will allow more, if that is what it waits for. */
-static cw_ticks write_output(cw_connection *connection, cw_ticks now)
+static cw_ticks write_output(cw_stream_connection *connection, cw_ticks now)
 {
     cw_stream_session *session = connection->session;
     cw_pacer *pacer = &connection->pacer;
@@ -198,7 +198,7 @@ static cw_ticks write_output(cw_connection *connection, cw_ticks now)
         if (!cw_pacer_allows(pacer))
             return cw_pacer_next(pacer);
         if (total >= WRITE_PER_TURN) {
-            cw_connection_wake(connection);
+            cw_stream_connection_wake(connection);
             return CW_NEVER;
         }
         size_t limit = allowance(pacer);
@@ -214,15 +214,15 @@ static cw_ticks write_output(cw_connection *connection, cw_ticks now)
     return CW_NEVER;
 }
 
-static void secure(cw_connection *connection)
+static void secure(cw_stream_connection *connection)
 {
     cw_stream_session *session = connection->session;
     const cw_address *remote = &session->commons->settings.remote.ip;
     cw_error error;
     if (!connection->tls)
-        connection->tls = cw_tls_new(connection->plan->tls, descriptor_of(connection),
-                                     session->dialled ? remote : NULL);
-    if (!cw_tls_shake_hands(connection->tls, &connection->awaited, &error)) {
+        connection->tls = cw_stream_tls_new(connection->plan->tls, descriptor_of(connection),
+                                            session->dialled ? remote : NULL);
+    if (!cw_stream_tls_shake_hands(connection->tls, &connection->awaited, &error)) {
         cw_stream_session_fail(session, "%s", error.message);
     } else if (!connection->awaited) {
         session->protocol->secured(session);
@@ -237,11 +237,11 @@ static void on_timer_closed(uv_handle_t *timer)
 
 static void on_next_turn_closed(uv_handle_t *next_turn)
 {
-    cw_connection *connection = next_turn->data;
+    cw_stream_connection *connection = next_turn->data;
     uv_close((uv_handle_t *)&connection->timer, on_timer_closed);
 }
 
-static void destroy(cw_connection *connection)
+static void destroy(cw_stream_connection *connection)
 {
     cw_list_remove(&connection->node);
     cw_watch_close(&connection->socket);
@@ -255,14 +255,14 @@ static void on_linger_over(uv_timer_t *timer)
 }
 
 /* Closing a socket with unread input would reset it, and could destroy our last words. */
-static void linger(cw_connection *connection)
+static void linger(cw_stream_connection *connection)
 {
     ssize_t count = recv(descriptor_of(connection), NULL, WRITE_PER_TURN, MSG_TRUNC);
     if (count == 0 || (count < 0 && errno != EAGAIN))
         destroy(connection);
 }
 
-static void retire_session(cw_connection *connection)
+static void retire_session(cw_stream_connection *connection)
 {
     cw_stream_session *session = connection->session;
     if (cw_stream_batch_size(&session->batch) && !session->batch.has_bundle)
@@ -270,7 +270,7 @@ static void retire_session(cw_connection *connection)
     connection->plan->changed(connection->plan, connection);
     connection->session = NULL;
     cw_stream_session_free(session);
-    cw_tls_free(connection->tls);
+    cw_stream_tls_free(connection->tls);
     free(connection->input);
 
     shutdown(descriptor_of(connection), SHUT_WR);
@@ -281,18 +281,18 @@ static void retire_session(cw_connection *connection)
 
 static void on_timer(uv_timer_t *timer)
 {
-    cw_connection *connection = timer->data;
+    cw_stream_connection *connection = timer->data;
     connection->timer_due = CW_NEVER;
     take_turn(connection);
 }
 
 /* A timer that rings early does no harm, so it is moved only when it would be late. */
-static void plan_next_turn(cw_connection *connection, cw_ticks due, cw_ticks now)
+static void plan_next_turn(cw_stream_connection *connection, cw_ticks due, cw_ticks now)
 {
     bool reading = wants_input(connection->session);
     cw_watch_wait_for(connection->socket, connection->awaited | (reading ? UV_READABLE : 0));
     if (reading && connection->unread)
-        cw_connection_wake(connection);
+        cw_stream_connection_wake(connection);
     if (due < connection->timer_due) {
         connection->timer_due = due;
         uv_timer_start(&connection->timer, on_timer, CW_MAX(cw_duration_to_timer(due - now), 1U),
@@ -300,7 +300,7 @@ static void plan_next_turn(cw_connection *connection, cw_ticks due, cw_ticks now
     }
 }
 
-static void report_change(cw_connection *connection)
+static void report_change(cw_stream_connection *connection)
 {
     cw_stream_state state = connection->session->state;
     if (state == connection->reported || state == CW_STREAM_OVER)
@@ -309,7 +309,7 @@ static void report_change(cw_connection *connection)
     connection->plan->changed(connection->plan, connection);
 }
 
-static void take_turn(cw_connection *connection)
+static void take_turn(cw_stream_connection *connection)
 {
     cw_stream_session *session = connection->session;
     cw_ticks now = cw_ticks_now();
@@ -324,7 +324,7 @@ static void take_turn(cw_connection *connection)
 
     /* What has left may have been why it stalled. */
     if (session->stalled && session->batch.written > written)
-        cw_connection_wake(connection);
+        cw_stream_connection_wake(connection);
     if (session->state == CW_STREAM_SECURING && !cw_stream_batch_size(&session->batch))
         secure(connection);
     cw_ticks due = is_live(session) ? session->protocol->keep_time(session, now) : CW_NEVER;
@@ -336,7 +336,7 @@ static void take_turn(cw_connection *connection)
 
 static void on_ready(void *context)
 {
-    cw_connection *connection = context;
+    cw_stream_connection *connection = context;
     if (!connection->session) {
         linger(connection);
         return;
@@ -348,13 +348,13 @@ static void on_ready(void *context)
 
 static void wake(void *context)
 {
-    cw_connection_wake(context);
+    cw_stream_connection_wake(context);
 }
 
 static bool vouch(void *context, const cw_eid *node, cw_error *error)
 {
-    const cw_connection *connection = context;
-    return cw_tls_vouch(connection->tls, node, error);
+    const cw_stream_connection *connection = context;
+    return cw_stream_tls_vouch(connection->tls, node, error);
 }
 
 static void tune(int descriptor)
@@ -376,10 +376,10 @@ static cw_address_text peer_of(int descriptor)
     return cw_sockaddr_format((struct sockaddr *)&address);
 }
 
-cw_connection *cw_connection_open(cw_connection_plan *plan, int descriptor, bool dialled,
-                                  cw_error *error)
+cw_stream_connection *cw_stream_connection_open(cw_stream_connection_plan *plan, int descriptor,
+                                                bool dialled, cw_error *error)
 {
-    cw_connection *connection = CW_NEW(cw_connection);
+    cw_stream_connection *connection = CW_NEW(cw_stream_connection);
     connection->socket = cw_watch_open(plan->loop, descriptor, on_ready, connection, error);
     if (!connection->socket) {
         free(connection);
@@ -401,11 +401,11 @@ cw_connection *cw_connection_open(cw_connection_plan *plan, int descriptor, bool
     cw_stream_owner owner = {connection, wake, vouch};
     connection->session =
         cw_stream_session_new(plan->protocol, plan->commons, &owner, dialled, now);
-    cw_connection_wake(connection);
+    cw_stream_connection_wake(connection);
     return connection;
 }
 
-void cw_connection_end(cw_connection *connection, const char *why)
+void cw_stream_connection_end(cw_stream_connection *connection, const char *why)
 {
     cw_stream_session *session = connection->session;
     if (!session)
@@ -417,8 +417,8 @@ void cw_connection_end(cw_connection *connection, const char *why)
     retire_session(connection);
 }
 
-void cw_connection_drop(cw_connection *connection, const char *why)
+void cw_stream_connection_drop(cw_stream_connection *connection, const char *why)
 {
-    cw_connection_end(connection, why);
+    cw_stream_connection_end(connection, why);
     destroy(connection);
 }

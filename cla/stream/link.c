@@ -11,11 +11,11 @@
 typedef struct stream_link {
     cw_link link;
     cw_stream_commons commons;
-    cw_connection_plan plan;
+    cw_stream_connection_plan plan;
     cw_stream_dialer *dialer;
     cw_stream_listener *listener;
     cw_list connections; /* oldest first */
-    cw_connection *carrier;
+    cw_stream_connection *carrier;
     bool closing;
 } stream_link;
 
@@ -25,10 +25,10 @@ static stream_link *stream_link_of(const cw_link *link)
 }
 
 /* The connection that we dialled, or else the neighbor's newest: an older one may be dead. */
-static cw_connection *best_carrier(stream_link *self)
+static cw_stream_connection *best_carrier(stream_link *self)
 {
-    cw_connection *best = NULL;
-    CW_LIST_EACH(each, &self->connections, cw_connection, node) {
+    cw_stream_connection *best = NULL;
+    CW_LIST_EACH(each, &self->connections, cw_stream_connection, node) {
         const cw_stream_session *session = each->session;
         if (session && session->state == CW_STREAM_OPEN && session->reaches_neighbor &&
             !(best && best->session->dialled))
@@ -39,7 +39,7 @@ static cw_connection *best_carrier(stream_link *self)
 
 static void choose_carrier(stream_link *self)
 {
-    cw_connection *former = self->carrier, *best = best_carrier(self);
+    cw_stream_connection *former = self->carrier, *best = best_carrier(self);
     if (best == former)
         return;
     if (former)
@@ -50,7 +50,7 @@ static void choose_carrier(stream_link *self)
         best->session->chosen = true;
         self->link.max_bundle_size = best->session->max_bundle_size;
         self->link.why_down = (cw_error){0};
-        cw_connection_wake(best);
+        cw_stream_connection_wake(best);
     } else {
         self->link.why_down = former->session->why;
     }
@@ -68,7 +68,7 @@ static void on_dial_failed(void *context, const cw_error *why)
     cw_log_warning("link %s is down: %s", self->commons.settings.name, why->message);
 }
 
-static void on_session_changed(cw_connection_plan *plan, cw_connection *connection)
+static void on_session_changed(cw_stream_connection_plan *plan, cw_stream_connection *connection)
 {
     stream_link *self = CW_CONTAINER(plan, stream_link, plan);
     const cw_stream_session *session = connection->session;
@@ -94,7 +94,8 @@ static void on_session_changed(cw_connection_plan *plan, cw_connection *connecti
 
 static bool adopt(stream_link *self, int descriptor, bool dialled, cw_error *error)
 {
-    cw_connection *connection = cw_connection_open(&self->plan, descriptor, dialled, error);
+    cw_stream_connection *connection =
+        cw_stream_connection_open(&self->plan, descriptor, dialled, error);
     if (connection) {
         cw_list_append(&self->connections, &connection->node);
         self->commons.counters[dialled ? CW_STREAM_DIALLED : CW_STREAM_ACCEPTED]++;
@@ -113,7 +114,7 @@ static void on_connected(void *context, int descriptor)
 }
 
 /* When it last brought a bundle; CW_NEVER if it must not be closed for another's sake. */
-static cw_ticks last_use(const cw_connection *connection, cw_ticks now)
+static cw_ticks last_use(const cw_stream_connection *connection, cw_ticks now)
 {
     const cw_stream_session *session = connection->session;
     if (!session)
@@ -128,9 +129,9 @@ static cw_ticks last_use(const cw_connection *connection, cw_ticks now)
 static bool make_room(stream_link *self)
 {
     cw_ticks now = cw_ticks_now(), oldest = CW_NEVER;
-    cw_connection *victim = NULL;
+    cw_stream_connection *victim = NULL;
     size_t count = 0;
-    CW_LIST_EACH(each, &self->connections, cw_connection, node) {
+    CW_LIST_EACH(each, &self->connections, cw_stream_connection, node) {
         if (each->session && each->session->dialled)
             continue;
         count++;
@@ -149,7 +150,7 @@ static bool make_room(stream_link *self)
                        victim ? "its most idle connection" : "a new connection");
     }
     if (victim)
-        cw_connection_drop(victim, "another connection needed its place");
+        cw_stream_connection_drop(victim, "another connection needed its place");
     return victim != NULL;
 }
 
@@ -167,15 +168,15 @@ static void wake(cw_link *link)
 {
     stream_link *self = stream_link_of(link);
     if (self->carrier)
-        cw_connection_wake(self->carrier);
+        cw_stream_connection_wake(self->carrier);
 }
 
 /* A stream has no way to abandon a bundle but to end. */
 static void recall(cw_link *link)
 {
-    CW_LIST_EACH(each, &stream_link_of(link)->connections, cw_connection, node)
+    CW_LIST_EACH(each, &stream_link_of(link)->connections, cw_stream_connection, node)
         if (each->session && each->session->protocol->has_parcels(each->session))
-            cw_connection_end(each, "its bundles were taken back");
+            cw_stream_connection_end(each, "its bundles were taken back");
 }
 
 static void hold(cw_link *link, bool held)
@@ -185,9 +186,9 @@ static void hold(cw_link *link, bool held)
     self->commons.held = held;
     if (held)
         return;
-    CW_LIST_EACH(each, &self->connections, cw_connection, node)
+    CW_LIST_EACH(each, &self->connections, cw_stream_connection, node)
         if (each->session && each->session->stalled)
-            cw_connection_wake(each);
+            cw_stream_connection_wake(each);
 }
 
 static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
@@ -219,9 +220,10 @@ static void close_link(cw_link *link)
     link->up = false;
     cw_stream_listener_close(self->listener);
     cw_stream_dialer_close(self->dialer);
-    for (cw_connection *each; (each = CW_LIST_SHIFT(&self->connections, cw_connection, node));)
-        cw_connection_end(each, "the link closed");
-    cw_tls_context_free(self->plan.tls);
+    for (cw_stream_connection *each;
+         (each = CW_LIST_SHIFT(&self->connections, cw_stream_connection, node));)
+        cw_stream_connection_end(each, "the link closed");
+    cw_stream_tls_context_free(self->plan.tls);
     free(self);
 }
 
@@ -237,7 +239,8 @@ static void reject(void *context, cw_buffer *bundle, cw_receipt *receipt)
 static bool start(stream_link *self, uv_loop_t *loop, cw_error *error)
 {
     const cw_link_settings *settings = &self->commons.settings;
-    if (settings->tls_certificate[0] && !(self->plan.tls = cw_tls_context_new(settings, error)))
+    if (settings->tls_certificate[0] &&
+        !(self->plan.tls = cw_stream_tls_context_new(settings, error)))
         return false;
     if (!self->link.host.receive)
         self->commons.host.receive = reject;
@@ -269,8 +272,8 @@ cw_link *cw_stream_link_open(uv_loop_t *loop, const cw_link_settings *settings,
     self->commons.settings = *settings;
     self->commons.host = *host;
     self->commons.spare_memory = settings->reassembly_memory;
-    self->plan = (cw_connection_plan){loop, protocols[settings->type], &self->commons,
-                                      .changed = on_session_changed};
+    self->plan = (cw_stream_connection_plan){loop, protocols[settings->type], &self->commons,
+                                             .changed = on_session_changed};
     cw_list_init(&self->connections);
     if (start(self, loop, error))
         return &self->link;
@@ -282,8 +285,8 @@ bool cw_stream_link_check(const cw_link_settings *settings, cw_error *error)
 {
     if (!settings->tls_certificate[0])
         return true;
-    cw_tls_context *context = cw_tls_context_new(settings, error);
+    cw_stream_tls_context *context = cw_stream_tls_context_new(settings, error);
     bool usable = context != NULL;
-    cw_tls_context_free(context);
+    cw_stream_tls_context_free(context);
     return usable;
 }

@@ -11,11 +11,11 @@
 #define OID_BUNDLE_EID "1.3.6.1.5.5.7.8.11"
 #define OID_BUNDLE_SECURITY "1.3.6.1.5.5.7.3.35"
 
-struct cw_tls_context {
+struct cw_stream_tls_context {
     SSL_CTX *ssl;
 };
 
-struct cw_tls {
+struct cw_stream_tls {
     SSL *ssl;
     const char *fault; /* that our own rules found in the peer's certificate */
     bool broken;
@@ -88,7 +88,7 @@ static const char *profile_fault(X509 *certificate)
 
 static int verify(int trusted, X509_STORE_CTX *store)
 {
-    cw_tls *tls =
+    cw_stream_tls *tls =
         SSL_get_app_data(X509_STORE_CTX_get_ex_data(store, SSL_get_ex_data_X509_STORE_CTX_idx()));
     if (!trusted)
         tls->fault = X509_verify_cert_error_string(X509_STORE_CTX_get_error(store));
@@ -130,7 +130,7 @@ static bool load(SSL_CTX *ssl, const cw_link_settings *settings, cw_error *error
     return true;
 }
 
-cw_tls_context *cw_tls_context_new(const cw_link_settings *settings, cw_error *error)
+cw_stream_tls_context *cw_stream_tls_context_new(const cw_link_settings *settings, cw_error *error)
 {
     SSL_CTX *ssl = SSL_CTX_new(TLS_method());
     if (!ssl) {
@@ -146,21 +146,22 @@ cw_tls_context *cw_tls_context_new(const cw_link_settings *settings, cw_error *e
     SSL_CTX_set_purpose(ssl, X509_PURPOSE_ANY); /* `verify` has DTN's rule in place of the web's */
     SSL_CTX_set_options(ssl, SSL_OP_IGNORE_UNEXPECTED_EOF); /* messages carry their lengths */
     SSL_CTX_set_num_tickets(ssl, 0);
-    cw_tls_context *context = CW_NEW(cw_tls_context);
+    cw_stream_tls_context *context = CW_NEW(cw_stream_tls_context);
     context->ssl = ssl;
     return context;
 }
 
-void cw_tls_context_free(cw_tls_context *context)
+void cw_stream_tls_context_free(cw_stream_tls_context *context)
 {
     if (context)
         SSL_CTX_free(context->ssl);
     free(context);
 }
 
-cw_tls *cw_tls_new(cw_tls_context *context, int descriptor, const cw_address *dialled)
+cw_stream_tls *cw_stream_tls_new(cw_stream_tls_context *context, int descriptor,
+                                 const cw_address *dialled)
 {
-    cw_tls *tls = CW_NEW(cw_tls);
+    cw_stream_tls *tls = CW_NEW(cw_stream_tls);
     tls->ssl = SSL_new(context->ssl);
     if (!tls->ssl || !SSL_set_fd(tls->ssl, descriptor))
         abort(); /* out of memory, as for any small object */
@@ -175,7 +176,7 @@ cw_tls *cw_tls_new(cw_tls_context *context, int descriptor, const cw_address *di
     return tls;
 }
 
-void cw_tls_free(cw_tls *tls)
+void cw_stream_tls_free(cw_stream_tls *tls)
 {
     if (!tls)
         return;
@@ -187,7 +188,7 @@ void cw_tls_free(cw_tls *tls)
 }
 
 /* After a call that did not succeed: the event to wait for, or 0 and the cause. */
-static int diagnose(cw_tls *tls, int result, cw_error *error)
+static int diagnose(cw_stream_tls *tls, int result, cw_error *error)
 {
     int cause = errno, kind = SSL_get_error(tls->ssl, result);
     if (kind == SSL_ERROR_WANT_READ || kind == SSL_ERROR_WANT_WRITE) {
@@ -205,7 +206,7 @@ static int diagnose(cw_tls *tls, int result, cw_error *error)
     return 0;
 }
 
-bool cw_tls_shake_hands(cw_tls *tls, int *events, cw_error *error)
+bool cw_stream_tls_shake_hands(cw_stream_tls *tls, int *events, cw_error *error)
 {
     errno = 0;
     int result = SSL_do_handshake(tls->ssl);
@@ -213,13 +214,13 @@ bool cw_tls_shake_hands(cw_tls *tls, int *events, cw_error *error)
     return !tls->broken;
 }
 
-bool cw_tls_vouch(const cw_tls *tls, const cw_eid *node, cw_error *error)
+bool cw_stream_tls_vouch(const cw_stream_tls *tls, const cw_eid *node, cw_error *error)
 {
     return names_node(SSL_get0_peer_certificate(tls->ssl), node, error) ||
            cw_fail_in(error, "the peer's certificate is refused");
 }
 
-ssize_t cw_tls_read(cw_tls *tls, uint8_t *to, size_t size, cw_error *error)
+ssize_t cw_stream_tls_read(cw_stream_tls *tls, uint8_t *to, size_t size, cw_error *error)
 {
     size_t count;
     errno = 0;
@@ -231,7 +232,7 @@ ssize_t cw_tls_read(cw_tls *tls, uint8_t *to, size_t size, cw_error *error)
     return -1;
 }
 
-static void stage(cw_tls *tls, const struct iovec *parts, size_t count)
+static void stage(cw_stream_tls *tls, const struct iovec *parts, size_t count)
 {
     for (size_t i = 0; i < count && tls->staged < sizeof tls->record; i++) {
         size_t size = CW_MIN(parts[i].iov_len, sizeof tls->record - tls->staged);
@@ -240,7 +241,8 @@ static void stage(cw_tls *tls, const struct iovec *parts, size_t count)
     }
 }
 
-ssize_t cw_tls_write(cw_tls *tls, const struct iovec *parts, size_t count, cw_error *error)
+ssize_t cw_stream_tls_write(cw_stream_tls *tls, const struct iovec *parts, size_t count,
+                            cw_error *error)
 {
     size_t written;
     if (!tls->staged)

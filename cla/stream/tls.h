@@ -5,30 +5,32 @@
 
 #include "cla/settings.h"
 
-typedef struct cw_tls_context cw_tls_context;
-typedef struct cw_tls cw_tls;
+typedef struct cw_stream_tls_context cw_stream_tls_context;
+typedef struct cw_stream_tls cw_stream_tls;
 
 /* Reads the link's three files. Fails too if the certificate does not name the link's own node. */
-cw_tls_context *cw_tls_context_new(const cw_link_settings *settings, cw_error *error);
+cw_stream_tls_context *cw_stream_tls_context_new(const cw_link_settings *settings, cw_error *error);
 
 /* Accepts NULL. Connections that it has made may outlast it. */
-void cw_tls_context_free(cw_tls_context *context);
+void cw_stream_tls_context_free(cw_stream_tls_context *context);
 
 /* On a non-blocking socket, which stays the caller's. `dialled` is NULL for the server. */
-cw_tls *cw_tls_new(cw_tls_context *context, int descriptor, const cw_address *dialled);
+cw_stream_tls *cw_stream_tls_new(cw_stream_tls_context *context, int descriptor,
+                                 const cw_address *dialled);
 
 /* Sends the closure alert if it can. Accepts NULL. */
-void cw_tls_free(cw_tls *tls);
+void cw_stream_tls_free(cw_stream_tls *tls);
 
 /* Takes the handshake on. `*events` is what to wait for, as libuv numbers it, and 0 at its end. */
-bool cw_tls_shake_hands(cw_tls *tls, int *events, cw_error *error);
+bool cw_stream_tls_shake_hands(cw_stream_tls *tls, int *events, cw_error *error);
 
 /* Whether the peer's certificate has this NODE-ID. */
-bool cw_tls_vouch(const cw_tls *tls, const cw_eid *node, cw_error *error);
+bool cw_stream_tls_vouch(const cw_stream_tls *tls, const cw_eid *node, cw_error *error);
 
 /*
  * As read and writev, but for leaving the cause in `error` when errno is not EAGAIN. After EAGAIN,
  * the next write must begin with the same bytes.
  */
-ssize_t cw_tls_read(cw_tls *tls, uint8_t *to, size_t size, cw_error *error);
-ssize_t cw_tls_write(cw_tls *tls, const struct iovec *parts, size_t count, cw_error *error);
+ssize_t cw_stream_tls_read(cw_stream_tls *tls, uint8_t *to, size_t size, cw_error *error);
+ssize_t cw_stream_tls_write(cw_stream_tls *tls, const struct iovec *parts, size_t count,
+                            cw_error *error);

@@ -4,6 +4,7 @@
 
 #define UDP "name=a type=btpu-udp "
 #define ETHERNET "name=a type=btpu-ethernet interface=eth1 "
+#define TCPCL "name=a type=tcpcl "
 #define TO(last) "rate=1Mbps remote=02:00:00:00:00:0" #last " "
 
 static cw_error error;
@@ -41,6 +42,23 @@ TEST(defaults)
     ck_assert_uint_eq(settings.ethertype, 0x88b5);
     ck_assert_uint_eq(settings.max_bundle_size, 256 << 20);
     ck_assert(cw_link_settings_receives(&settings) && !cw_link_settings_sends(&settings));
+}
+
+TEST(tcp_needs_no_rate_and_tcpcl_no_remote_to_send)
+{
+    ck_assert_uint_eq(valid("name=a type=mtcp remote=[::1]").rate, CW_RATE_UNLIMITED);
+    cw_link_settings settings = valid(TCPCL "listen=[::1]"), with_neighbor = settings;
+    with_neighbor.neighbor = (cw_eid_text){"ipn:2.0"};
+    ck_assert(!cw_link_settings_sends(&settings) && cw_link_settings_sends(&with_neighbor));
+    ck_assert(!cw_link_settings_equal(&settings, &with_neighbor));
+}
+
+TEST(fec_is_a_percentage_or_off)
+{
+    cw_link_settings settings = valid(UDP "listen=[::1] wire=draft-02 fec=10%");
+    ck_assert_uint_eq(settings.fec, 10);
+    ck_assert(cw_link_settings_set(&settings, "fec", "25 %", NULL) && settings.fec == 25);
+    ck_assert(cw_link_settings_set(&settings, "fec", "Off", NULL) && settings.fec == 0);
 }
 
 TEST(keys_come_in_any_order)
@@ -85,6 +103,17 @@ static const struct {
     {ETHERNET "hop_limit=2", "hop_limit", "does not apply"},
     {ETHERNET "ethertype=1500", "ethertype", "1536"},
     {ETHERNET "from=ff:ff:ff:ff:ff:ff", "from", "one sender"},
+    {UDP "fec=10", "fec", "such as 10%"},
+    {UDP "fec=0.1", "fec", "such as 10%"},
+    {UDP "fec=101%", "fec", "up to 100%"},
+    {UDP "listen=[::1] fec=10%", "fec", "wire: draft-02"},
+    {"name=a type=udp remote=[::1]", "rate", "needs a `rate`"},
+    {"name=a type=udp listen=[::1] window=8", "window", "does not apply to a udp link"},
+    {"name=a type=mtcp listen=[::1] keepalive=5s", "keepalive", "does not apply"},
+    {"name=a type=stcp listen=[::1] tls_ca=a", "tls_ca", "does not apply"},
+    {TCPCL, "remote", "`remote` to send"},
+    {TCPCL "keepalive=1500ms", "keepalive", "whole number of seconds"},
+    {TCPCL "listen=[::1] tls_certificate=a tls_key=b", "tls_ca", "TLS needs `tls_ca` too"},
 };
 
 TEST_ROWS(a_fault_names_its_key_and_cause, CW_COUNT(faults))
@@ -126,6 +155,9 @@ static const struct {
     {UDP "listen=127.0.0.1", UDP "listen=127.0.0.1", "listen"},
     {UDP "listen=127.0.0.1", UDP "listen=0.0.0.0", "listen"},
     {UDP "listen=[::]", UDP "listen=127.0.0.1", "listen"},
+    {UDP "listen=127.0.0.1", TCPCL "listen=127.0.0.1", NULL},
+    {UDP "listen=127.0.0.1", "name=b type=udp listen=127.0.0.1", "listen"},
+    {TCPCL "listen=127.0.0.1", "name=b type=mtcp listen=127.0.0.1", "listen"},
     {ETHERNET, ETHERNET "ethertype=0x88b6", NULL},
     {ETHERNET, ETHERNET TO(2) "listen=none", NULL},
     {ETHERNET, ETHERNET, "interface"},

@@ -1,0 +1,231 @@
+"""The `tcpcl` link against a scripted peer, with and without TLS, and as Wireshark reads it."""
+
+import contextlib
+import os
+import ssl
+import subprocess
+
+import pytest
+
+from harness import bpv7, free_address, ledger, pki, tshark, udp
+from harness.stream import (END, HERE, NODE, PEER, START, THERE, WHOLE, Ack, Keepalive, Refuse,
+                            Segment, Term, bundle, config, item, wait_for_link)
+from harness.stream import tcp  # noqa: F401
+
+IDLE_TIMEOUT, VERSION_MISMATCH, CONTACT_FAILURE = 1, 2, 4
+NO_RESOURCES, NOT_ACCEPTABLE = 2, 4
+
+
+@pytest.fixture
+def listening(gateway, tcp):
+    """listening(**link): a gateway that only listens, with `dial()` to connect to it."""
+    def make(**link):
+        address = free_address()
+        made = gateway(config("tcpcl", listen=address, **link))
+        made.dial = lambda: tcp.dial(address)
+        return made
+    return make
+
+
+@pytest.fixture
+def authority(tmp_path):
+    return pki.Authority(tmp_path)
+
+
+def payload_of(data):
+    return bpv7.decode(data).payload
+
+
+def test_a_listening_link_sends_over_its_neighbors_session_only(listening):
+    node = listening()
+    node.send(THERE, b"waited")
+    assert wait_for_link(node, state="down")["reason"] == f"waiting for {PEER} to connect"
+
+    stranger = node.dial().greet()
+    stranger.offer(node="ipn:3.0")
+    stranger.expect(Term(0, CONTACT_FAILURE))
+    stranger.expect_close()
+    node.wait_for_log("the peer is ipn:3.0, but the link's `neighbor` is ipn:2.0")
+
+    nameless, data = node.dial().establish(node=""), bundle()
+    nameless.send(Segment(WHOLE, 0, b"", data))
+    nameless.expect(Ack(WHOLE, 0, len(data)))
+    wait_for_link(node, state="down", bundles_received=1)
+
+    peer = node.dial().establish(segment_mru=40)
+    assert peer.theirs == (30, 256 << 20, 256 << 20, NODE, b"")
+    assert payload_of(peer.accept_transfer()) == b"waited"
+    ledger.wait_for_counters(node, forwarded=1)
+    node.stop()
+    peer.expect(Term(0, 0))
+    peer.expect_close()
+
+
+def test_an_acknowledged_bundle_survives_a_kill(listening):
+    node, data = listening(), bundle(b"kept")
+    peer = node.dial().establish()
+    peer.send(Segment(START | 0x80, 7, item(1, len(data).to_bytes(8, "big")), data[:9]),
+              Segment(END, 7, b"", data[9:]), Segment(WHOLE, 8, b"", b"no bundle"))
+    peer.expect(Ack(START | 0x80, 7, 9), Ack(END, 7, len(data)), Refuse(NOT_ACCEPTABLE, 8))
+    node.kill()
+    assert node.start().recv(HERE) == [b"kept"]
+
+
+def test_transfers_are_pipelined_and_requeued_when_the_connection_breaks(gateway, tcp):
+    address = tcp.listen()
+    node = gateway(config("tcpcl", remote=address.replace("127.0.0.1", "localhost")))
+    node.send(THERE, b"0", b"1", b"2", b"3")
+    peer = tcp.accept(address).establish()
+    sent = [peer.read() for _ in range(4)]
+    assert [(each.flags, each.transfer) for each in sent] == [(WHOLE, n) for n in range(4)]
+    peer.send(Ack(WHOLE, 0, len(sent[0].data)), Refuse(NOT_ACCEPTABLE, 1), Refuse(NO_RESOURCES, 2))
+    assert payload_of(peer.read().data) == b"2"
+    peer.close()
+
+    peer = tcp.accept(address).establish()
+    assert [payload_of(peer.accept_transfer()) for _ in range(2)] == [b"2", b"3"]
+    ledger.wait_for_counters(node, forwarded=3, stored=0, dropped={"refused": 1})
+
+
+def test_bundles_over_the_transfer_mru_leave_as_fragments(listening):
+    node, payload = listening(), os.urandom(2500)
+    peer = node.dial().establish(transfer_mru=1000)
+    node.send(THERE, payload)
+    pieces = [peer.accept_transfer() for _ in range(3)]
+    assert max(map(len, pieces)) <= 1000 and b"".join(map(payload_of, pieces)) == payload
+
+
+def test_a_silent_peer_gets_keepalives_and_then_a_timeout(listening):
+    peer = listening().dial().establish(keepalive=1)
+    while isinstance(message := peer.read(), Keepalive):
+        pass
+    assert message == Term(0, IDLE_TIMEOUT)
+    peer.expect_close()
+
+
+def test_a_version_3_peer_is_told_apart(listening):
+    node = listening()
+    peer = node.dial()
+    peer.send(b"dtn!\x03\x01\x00\x0f\x07ipn:2.0")
+    assert peer.take(6) == b"dtn!\x04\x00"
+    peer.expect(Term(0, VERSION_MISMATCH))
+    peer.expect_close()
+    node.wait_for_log("TCPCL version 3.*`stcp`")
+
+
+def test_two_full_gateways_do_not_wait_for_each_other_for_ever(listening):
+    """The acknowledgement that would free the store comes behind a transfer that is held."""
+    node = listening(store={"limit": "64 KiB"})
+    peer = node.dial().establish()
+    node.send(THERE, bytes(60_000))
+    ours, = peer.read_transfer()
+    node.process.wait_until(lambda: node.show("store"), "the bundle to be stored")
+    first, second = bundle(bytes(30_000)), bundle(bytes(30_000))
+    peer.send(Segment(WHOLE, 0, b"", first), Segment(WHOLE, 1, b"", second),
+              Ack(WHOLE, ours.transfer, len(ours.data)))
+    peer.expect(Ack(WHOLE, 0, len(first)), Refuse(NO_RESOURCES, 1))
+
+
+def test_tls_carries_bundles_in_both_roles(gateway, tcp, authority):
+    listen, remote, theirs = free_address(), tcp.listen(), authority.issue("dtn://other/", PEER)
+    node = gateway(config("tcpcl", listen=listen, remote=remote.replace("127.0.0.1", "localhost"),
+                          **authority.issue(NODE)))
+    server, names = pki.context(theirs, server=True), []
+    server.sni_callback = lambda _socket, name, _context: names.append(name)
+    dialled = tcp.accept(remote).establish(server)
+    assert (dialled.socket.version(), names) == ("TLSv1.3", ["localhost"])
+
+    payload = os.urandom(600_000)
+    node.send(THERE, payload)
+    assert payload in dialled.accept_transfer()
+    accepted, data = tcp.dial(listen).establish(pki.context(theirs)), bundle(payload)
+    accepted.send(Segment(WHOLE, 0, b"", data), Term(0, 3))
+    accepted.expect(Ack(WHOLE, 0, len(data)), Term(1, 3))
+    accepted.expect_close()
+    assert node.recv(HERE) == [payload]
+
+
+def test_tls_refuses_peers_that_do_not_prove_their_node(listening, authority, tmp_path):
+    node = listening(**authority.issue(NODE))
+    plain = node.dial()
+    plain.send(b"dtn!\x04\x00")
+    assert plain.take(6) == b"dtn!\x04\x01"
+    plain.expect(Term(0, CONTACT_FAILURE))
+    node.wait_for_log("does not offer TLS")
+
+    for names, claim, cause in [(["ipn:3.0"], PEER, "it names ipn:3.0, not ipn:2.0"),
+                                (["ipn:2.1"], PEER, "it has no node ID"),
+                                ([PEER], "", "gave no node ID")]:
+        peer = node.dial().greet(pki.context(authority.issue(*names)))
+        peer.offer(node=claim)
+        peer.expect(Term(0, CONTACT_FAILURE))
+        node.wait_for_log(cause)
+
+    old = pki.context(authority.issue(PEER))
+    old.maximum_version = ssl.TLSVersion.TLSv1_2
+    foreign = {**pki.Authority(tmp_path).issue(PEER), "tls_ca": authority.path}
+    for context, alert, cause in [
+            (pki.context(foreign), "BAD_CERTIFICATE", "unable to get local issuer"),
+            (pki.context(authority.issue(PEER, days=-1)), "BAD_CERTIFICATE", "has expired"),
+            (pki.context(authority.issue(PEER, purposes=pki.WEB)), "BAD_CERTIFICATE",
+             "lacks id-kp-bundleSecurity"),
+            (pki.context({"tls_ca": authority.path}), "CERTIFICATE_REQUIRED", "did not return a"),
+            (old, "PROTOCOL_VERSION", "unsupported protocol")]:
+        with pytest.raises(ssl.SSLError, match=alert):
+            node.dial().greet(context).read()
+        node.wait_for_log(cause)
+    wait_for_link(node, state="down", connections_failed=9)
+
+
+def test_unusable_tls_files_are_named(gateway, authority):
+    good, other = authority.issue(NODE), authority.issue(PEER)
+    for change, cause in [(other, "it names ipn:2.0, not ipn:1.0"),
+                          ({"tls_key": other["tls_key"]}, "cannot use `tls_key`"),
+                          ({"tls_ca": "absent.pem"}, "/absent.pem as PEM: No such file")]:
+        node = gateway(config("tcpcl", listen=free_address(), **{**good, **change}), start=False)
+        assert cause in node.run("run", status=(1, 2)).stderr
+
+
+def test_two_gateways_with_certificates_for_dtn_alone(gateway, authority):
+    address, only = free_address(), {"purposes": [pki.BUNDLE_SECURITY]}
+    far = gateway(config("tcpcl", PEER, NODE, listen=address, **authority.issue(PEER, **only)))
+    near = gateway(config("tcpcl", remote=address, rate="80 Mbit/s", **authority.issue(NODE, **only)))
+    payloads = [os.urandom(size) for size in (1, 2_000_000, 300)]
+    near.send(THERE, *payloads)
+    far.send(HERE, *payloads)
+    assert sorted(far.recv(THERE, 3)) == sorted(near.recv(HERE, 3)) == sorted(payloads)
+
+
+@pytest.mark.plain_build_only
+def test_wireshark_finds_no_fault_in_a_captured_session(gateway, namespace, cleanup, tmp_path):
+    host, address = namespace(), "127.0.0.1:4556"
+    tap = cleanup.enter_context(host.packet_socket("lo", 0x0800))
+    udp.widen(tap)
+    far = gateway(config("tcpcl", PEER, NODE, listen=address, keepalive="1s"), host=host)
+    near = gateway(config("tcpcl", remote=address), host=host)
+    near.send(THERE, b"one", bytes(600_000), b"three")
+    far.send(HERE, b"back")
+    ledger.wait_for_counters(near, forwarded=3)
+    ledger.wait_for_counters(far, forwarded=1)
+    near.process.wait_until(lambda: wait_for_link(near)["keepalives_received"], "a keepalive")
+    near.stop()
+    wait_for_link(far, state="down")
+
+    packets = []
+    tap.setblocking(False)
+    with contextlib.suppress(BlockingIOError):
+        while True:
+            packets.append(tap.recv(1 << 18))
+    (tmp_path / "session.pcap").write_bytes(tshark.pcap(packets, linktype=1))
+    fields = ["tcpcl.v4.mhdr.type", "bpv7.primary.dst_uri", "_ws.malformed", "_ws.expert.message"]
+    rows = subprocess.run(
+        ["tshark", "-n2r", tmp_path / "session.pcap", "-Y", "tcpcl", "-T", "fields",
+         "-o", "tcp.analyze_sequence_numbers:false", "-o", "tcp.reassemble_out_of_order:true",
+         *(f"-e{name}" for name in fields)], capture_output=True, text=True, check=True).stdout
+    types, destinations, malformed, remarks = (
+        [value for cell in column for value in cell.split(",") if value]
+        for column in zip(*(row.split("\t") for row in rows.splitlines())))
+    assert {int(each, 16) for each in types} == {1, 2, 4, 5, 7}
+    assert sorted(destinations) == [HERE, THERE, THERE, THERE]
+    assert not malformed
+    assert set(remarks) == set()
