@@ -14,7 +14,7 @@ typedef struct btpu_link {
     cw_btpu_sender *sender;
     cw_btpu_receiver *receiver;
     uv_timer_t expiry;
-    bool warned_of_revision;
+    bool warned_of_revision, warned_of_fec;
 } btpu_link;
 
 static btpu_link *btpu_link_of(const cw_link *link)
@@ -89,6 +89,15 @@ static void warn_of_revision(btpu_link *self)
     self->warned_of_revision = true;
 }
 
+static void warn_of_fec(btpu_link *self)
+{
+    cw_log_warning(
+        "link %s gets erasure-coded traffic and drops it; set `fec` and `wire: draft-02` "
+        "as at the sender",
+        self->settings.name);
+    self->warned_of_fec = true;
+}
+
 static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)
 {
     btpu_link *self = context;
@@ -97,6 +106,8 @@ static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)
         plan_expiry(self, now);
     if (!self->warned_of_revision && cw_btpu_receiver_count(self->receiver, CW_BTPU_OTHER_REVISION))
         warn_of_revision(self);
+    if (!self->warned_of_fec && cw_btpu_receiver_count(self->receiver, CW_BTPU_UNEXPECTED_FEC))
+        warn_of_fec(self);
 }
 
 static void wake(cw_link *link)
@@ -173,6 +184,7 @@ cw_btpu_sender_options cw_btpu_link_sending(const cw_link_settings *settings)
     options.pad_runs = false;
     options.window = (unsigned)settings->window;
     options.repeat = (unsigned)settings->repeat;
+    options.fec = (unsigned)settings->fec;
     return options;
 }
 
@@ -192,6 +204,7 @@ cw_btpu_receiver_options cw_btpu_link_receiving(const cw_link_settings *settings
     cw_btpu_receiver_options options = cw_btpu_receiver_defaults();
     options.wire = settings->wire;
     options.window = (unsigned)settings->window;
+    options.fec = settings->fec != 0;
     options.max_bundle_size = settings->max_bundle_size;
     options.max_memory = settings->reassembly_memory;
     options.max_channels = settings->max_channels;
@@ -214,6 +227,8 @@ cw_link *cw_btpu_link_open(uv_loop_t *loop, const cw_link_settings *settings,
     btpu_link *self = CW_NEW(btpu_link);
     self->link =
         (cw_link){.ops = &ops, .host = *host, .max_bundle_size = settings->max_bundle_size};
+    if (settings->fec)
+        self->link.max_bundle_size = CW_MIN(settings->max_bundle_size, UINT32_MAX);
     self->settings = *settings;
     uv_timer_init(loop, &self->expiry);
     self->expiry.data = self;

@@ -22,11 +22,6 @@ uint64_t cw_options_max_bundle_size(const cw_options *options)
     return options->settings.max_bundle_size;
 }
 
-static bool is_btpu(const cw_link_settings *settings)
-{
-    return settings->type == CW_LINK_BTPU_UDP || settings->type == CW_LINK_BTPU_ETHERNET;
-}
-
 static bool set(cw_link_settings *settings, const char *key, const char *value, cw_error *error)
 {
     return cw_link_settings_set(settings, key, value, error) || cw_fail_in(error, "%s", key);
@@ -125,7 +120,7 @@ bool cw_options_for_link(const cw_options *options, unsigned directions, cw_link
         settings->remote = (cw_link_end){.none = true};
     fill_in(settings);
 
-    if (!is_btpu(settings))
+    if (!cw_link_settings_is_btpu(settings))
         return cw_fail(error,
                        "the library carries only links of `type` btpu-udp and btpu-ethernet");
     if ((directions & CW_SEND) && !cw_link_settings_sends(settings))

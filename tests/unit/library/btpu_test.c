@@ -53,6 +53,27 @@ TEST(an_urgent_bundle_overtakes_and_both_are_sent_once_confirmed)
     cw_deframer_free(deframer);
 }
 
+TEST(erasure_coding_makes_up_for_a_lost_pdu)
+{
+    cw_problem problem;
+    cw_options *options = cw_options_new(NULL);
+    ck_assert(cw_options_set(options, "fec", "50%", NULL));
+    ck_assert(!cw_framer_new(options, &problem));
+    assert_contains(problem.message, "draft-02");
+    ck_assert(cw_options_set(options, "wire", "draft-02", NULL));
+    framer = cw_framer_new(options, NULL);
+    cw_deframer *deframer = cw_deframer_new(options, arrived, NULL, NULL);
+
+    uint8_t lost[1472];
+    ck_assert(add(5000, CW_NORMAL, NULL) && cw_framer_next(framer, lost, 0));
+    while (carry_one(deframer))
+        continue;
+    ck_assert(arrivals == 1 && sizes[0] == 5000);
+    cw_framer_free(framer);
+    cw_deframer_free(deframer);
+    cw_options_free(options);
+}
+
 static void add_up(void *context, const char *name, uint64_t value)
 {
     if (strcmp(name, "timed_out_transfers") == 0 || strcmp(name, "transfers_recalled") == 0)

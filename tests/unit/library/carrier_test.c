@@ -33,7 +33,7 @@ static cw_carrier *try_open(const char *keys, cw_carrier_host host, cw_problem *
 }
 
 /* On a free port of loopback, which senders then use. */
-static cw_carrier *open_receiver(cw_carrier_host host)
+static cw_carrier *open_receiver(const char *keys, cw_carrier_host host)
 {
     host.directions = CW_RECEIVE;
     cw_carrier *carrier = NULL;
@@ -45,7 +45,7 @@ static cw_carrier *open_receiver(cw_carrier_host host)
         getsockname(probe, (struct sockaddr *)&bound, &size);
         close(probe);
         snprintf(address, sizeof address, "127.0.0.1:%u", ntohs(bound.sin_port));
-        carrier = try_open("", host, NULL);
+        carrier = try_open(keys, host, NULL);
     }
     return carrier;
 }
@@ -111,7 +111,7 @@ static void *send_numbers(void *carrier)
 
 TEST(threads_share_a_carrier_and_each_keeps_its_order)
 {
-    cw_carrier *receiver = open_receiver((cw_carrier_host){0});
+    cw_carrier *receiver = open_receiver("", (cw_carrier_host){0});
     cw_carrier *sender = open_sender("rate=100Mbps", 2);
     pthread_t threads[THREADS];
     for (int i = 0; i < THREADS; i++)
@@ -135,7 +135,7 @@ TEST(threads_share_a_carrier_and_each_keeps_its_order)
 
 TEST(a_full_queue_holds_back_only_its_own_urgency)
 {
-    cw_carrier *receiver = open_receiver((cw_carrier_host){0});
+    cw_carrier *receiver = open_receiver("", (cw_carrier_host){0});
     cw_carrier *sender = open_sender("rate=100kbps,pdu_size=100", 1);
     ck_assert_int_eq(ship(sender, sizeof bundle, CW_BULK, 0), CW_OK);
     ck_assert_int_eq(ship(sender, 10, CW_BULK, 0), CW_TIMED_OUT);
@@ -168,7 +168,7 @@ static void stop_subject(int number)
 
 TEST(a_stop_from_a_signal_ends_waits_and_returns_bundles)
 {
-    cw_carrier *receiver = open_receiver((cw_carrier_host){0});
+    cw_carrier *receiver = open_receiver("", (cw_carrier_host){0});
     subject = open_sender(CRAWL, 2);
     ck_assert(ship(subject, sizeof bundle, CW_NORMAL, 0) == CW_OK);
     ck_assert(ship(subject, sizeof bundle, CW_NORMAL, 0) == CW_OK);
@@ -211,7 +211,7 @@ TEST(held_bundles_wait_up_to_a_bound_and_the_rest_are_counted)
 {
     static char line[200];
     cw_set_logger(keep_line, line, CW_SEVERITY_INFO);
-    subject = open_receiver((cw_carrier_host){.arrived = count_arrival, .receive_bytes = 2500});
+    subject = open_receiver("", (cw_carrier_host){.arrived = count_arrival, .receive_bytes = 2500});
     cw_carrier *sender = open_sender("rate=100Mbps", 0);
     cw_carrier_hold(subject, true);
     for (size_t size = 1000; size < 1005; size++)
@@ -224,6 +224,19 @@ TEST(held_bundles_wait_up_to_a_bound_and_the_rest_are_counted)
     cw_carrier_close(subject);
     ck_assert_int_eq(line[0], '0' + CW_SEVERITY_WARNING);
     assert_contains(line, "dropped a bundle of 1004 bytes");
+}
+
+TEST(a_receiver_says_when_it_lacks_the_senders_fec)
+{
+    static char line[200];
+    cw_set_logger(keep_line, line, CW_SEVERITY_WARNING);
+    cw_carrier *receiver = open_receiver("wire=draft-02", (cw_carrier_host){0});
+    cw_carrier *sender = open_sender("rate=100Mbps,wire=draft-02,fec=10%", 0);
+    ck_assert_int_eq(ship(sender, 20000, CW_NORMAL, 0), CW_OK);
+    WAIT_UNTIL(counter(receiver, "frames_received"));
+    cw_carrier_close(sender);
+    cw_carrier_close(receiver);
+    assert_contains(line, "set `fec`");
 }
 
 static void close_subject(void *context, cw_outcome outcome)
@@ -247,7 +260,7 @@ static size_t open_descriptors(void)
 
 TEST(a_callback_never_waits_and_may_close_its_carrier)
 {
-    cw_carrier *receiver = open_receiver((cw_carrier_host){0});
+    cw_carrier *receiver = open_receiver("", (cw_carrier_host){0});
     size_t before = open_descriptors();
     subject = open_sender("rate=100kbps,pdu_size=100", 1);
     ck_assert_int_eq(ship(subject, sizeof bundle, CW_BULK, 0), CW_OK);
@@ -262,7 +275,7 @@ TEST(what_can_never_work_fails_with_its_cause)
 {
     cw_problem problem;
     cw_arrival *arrival;
-    cw_carrier *receiver = open_receiver((cw_carrier_host){0});
+    cw_carrier *receiver = open_receiver("", (cw_carrier_host){0});
     ck_assert(!try_open("", (cw_carrier_host){.directions = CW_RECEIVE}, &problem));
     assert_contains(problem.message, "cannot listen");
     ck_assert_int_eq(ship(receiver, 10, CW_NORMAL, 0), CW_FAILED);
