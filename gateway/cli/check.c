@@ -90,6 +90,51 @@ static void say_priority(const cw_config_priority *rule)
     say_patterns(rule->to.items, rule->to.count, false);
 }
 
+static void say_domains(const char *condition, cw_policy_domains domains)
+{
+    for (size_t i = 0; i < domains.count; i++)
+        say("       %s %s", i ? "  or" : condition, domains.items[i]);
+}
+
+static void say_rule(size_t number, const cw_policy_rule *rule)
+{
+    const char *extent = rule->allow ? "that stays within" : "that covers any part of";
+    say("    %zu. %s a route %s", number, rule->allow ? "allow" : "deny",
+        !rule->pattern_count ? "to anywhere"
+        : rule->exact        ? "whose pattern is exactly"
+                             : extent);
+    for (size_t i = 0; i < rule->pattern_count; i++)
+        say("         %s%s, which matches %s", i ? "or " : "",
+            cw_pattern_format(&rule->patterns[i]).text,
+            cw_pattern_describe(&rule->patterns[i]).text);
+    say_domains("if it started in", rule->origins);
+    say_domains("if its path holds", rule->through);
+    if (rule->max_path_length)
+        say("       if its path is no longer than %zu", rule->max_path_length);
+    if (rule->sets_preference)
+        say("       and give it the preference %" PRId32, rule->preference);
+}
+
+static void say_rules(const char *subject, const cw_policy_rules *rules)
+{
+    say("  %s%s", subject, rules->count ? ", by the first rule that applies" : "");
+    for (size_t i = 0; i < rules->count; i++)
+        say_rule(i + 1, &rules->items[i]);
+    if (rules->count && !cw_policy_rule_is_final(&rules->items[rules->count - 1]))
+        say("    Any other route is %s", cw_policy_allows_rest(rules) ? "allowed" : "denied");
+}
+
+static void say_policy(const cw_policy *policy)
+{
+    say_rules("has its routes taken", &policy->imports);
+    if (policy->preference)
+        say("  has the preference %" PRId32 ", where the default is 0 and the higher wins",
+            policy->preference);
+    say_rules(policy->no_transit ? "gets no transit: it is told only of our domain's own routes"
+                                 : "is told of our own routes and of those that we learn",
+              &policy->exports);
+}
+
 static void say_peer(const cw_dpp_peer_settings *peer)
 {
     say("Peer %s", peer->domain);
@@ -101,7 +146,12 @@ static void say_peer(const cw_dpp_peer_settings *peer)
                                       : "the address in its SVCB record");
     say("  has its key %s, and a %s handshake", peer->public_key_count ? "pinned" : "in DNS",
         peer->handshake == CW_DPP_MUTUAL ? "mutual" : "one-way");
+    if (peer->tls != CW_DPP_TLS_OFF)
+        say("  must use %sTLS, with a certificate from %s",
+            peer->tls == CW_DPP_TLS_MUTUAL ? "mutual " : "",
+            peer->ca_path ? peer->ca_path : "an authority that the system trusts");
     say("  may send %zu routes", peer->max_routes);
+    say_policy(&peer->policy);
 }
 
 static void say_advertisement(const cw_advertisement *advertisement)
@@ -127,6 +177,8 @@ static void say_dpp(const cw_config *config, const cw_public_key *key)
         cw_address_is_set(&dpp->dns.resolver) ? cw_address_format(&dpp->dns.resolver).text
                                               : "the system's resolver",
         dpp->dns.require_dnssec ? ", with DNSSEC required" : "");
+    if (dpp->tls.certificate_path)
+        say("  shows the TLS certificate %s", dpp->tls.certificate_path);
     say("  offers a hold time of %s", cw_format_duration(dpp->hold_time).text);
     if (!dpp->peer_count)
         say("  has no peers, so it refuses everyone");
