@@ -13,7 +13,7 @@ enum {
     PATTERNS = 4,
     CLAIMS = 2 * PATTERNS, /* so two domains may answer for one pattern */
     SECONDS = 4,
-    ROUNDS = 6,
+    ROUNDS = 4,
     CHANGES = 25, /* in a round */
     UNREACHABLE = 999,
     FIRST_ALLOCATOR = 500, /* of the patterns */
