@@ -107,8 +107,13 @@ static void on_records(void *context, const cw_svcb_answer *answer, const char *
         dialer->events->failed(dialer->context, failure);
     for (size_t i = 0; !failure && i < answer->count; i++) {
         const cw_svcb_record *record = &answer->records[i];
-        append_candidate(dialer, record->target.text[0] ? record->target.text : dialer->domain.name,
-                         record->port);
+        if (record->target.text[0]) {
+            append_candidate(dialer, record->target.text, record->port);
+        } else {
+            /* After an alias, RFC 9460 means the first by "." and the draft the second. */
+            append_candidate(dialer, answer->home.text, record->port);
+            append_candidate(dialer, dialer->domain.name, record->port);
+        }
         /* RFC 9460 prefers the target's own addresses to its hints. */
         for (size_t hint = 0; hint < record->hint_count; hint++)
             append_candidate(dialer, record->hints[hint].text, record->port);

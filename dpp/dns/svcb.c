@@ -4,7 +4,9 @@
 #include <strings.h>
 
 #include "base/memory.h"
+#include "base/random.h"
 #include "base/text.h"
+#include "dpp/identity/domain.h"
 
 enum {
     PARAM_MANDATORY = 0,
@@ -116,21 +118,39 @@ static bool read_hints(cw_span params, int family, cw_svcb_record *record)
     return true;
 }
 
-static bool read_record(const cw_dns_message *message, cw_span data, const cw_dpp_params *ours,
-                        cw_svcb_record *record, cw_error *error)
+/* Reads all but the key, and leaves the parameters in `data`. False if it is malformed. */
+static bool read_record(const cw_dns_message *message, cw_span *data, cw_svcb_record *record,
+                        cw_error *error)
 {
-    if (data.size < sizeof record->priority)
+    if (data->size < sizeof record->priority)
         return cw_fail(error, "it is malformed");
-    *record = (cw_svcb_record){.priority = cw_load_be16(data.data)};
-    cw_span params = cw_span_after(data, sizeof record->priority);
-    if (!cw_dns_message_take_name(message, &params, &record->target))
+    *record = (cw_svcb_record){.priority = cw_load_be16(data->data)};
+    *data = cw_span_after(*data, sizeof record->priority);
+    if (!cw_dns_message_take_name(message, data, &record->target))
         return cw_fail(error, "its target is malformed");
     if (record->priority == 0)
         return true; /* an alias, whose parameters mean nothing */
-    if (!params_are_well_formed(params) || !read_port(params, record) ||
-        !read_hints(params, AF_INET, record) || !read_hints(params, AF_INET6, record))
-        return cw_fail(error, "its parameters are malformed");
-    return check_mandatory(params, ours, error) && read_key(params, ours, &record->key, error);
+    return (params_are_well_formed(*data) && read_port(*data, record) &&
+            read_hints(*data, AF_INET, record) && read_hints(*data, AF_INET6, record)) ||
+           cw_fail(error, "its parameters are malformed");
+}
+
+/* In a random place, so that speakers of equal priority share the peers (RFC 9460, 2.4.1). */
+static void add_record(cw_svcb_answer *answer, size_t *capacity, const cw_svcb_record *record)
+{
+    answer->records = cw_grow(answer->records, capacity, answer->count + 1, sizeof *record);
+    size_t place = cw_random_u32() % (answer->count + 1);
+    answer->records[answer->count] = place < answer->count ? answer->records[place] : *record;
+    answer->records[place] = *record;
+    answer->count++;
+}
+
+static void name_home(cw_svcb_answer *answer, const char *owner)
+{
+    size_t prefix = strlen(CW_DOMAIN_RECORD_PREFIX);
+    if (strncasecmp(owner, CW_DOMAIN_RECORD_PREFIX, prefix) == 0)
+        owner += prefix;
+    memcpy(answer->home.text, owner, strlen(owner) + 1);
 }
 
 static int compare_priorities(const void *a, const void *b)
@@ -145,11 +165,16 @@ static size_t collect_records(cw_dns_message *message, const cw_dpp_params *ours
     size_t seen = 0, capacity = 0;
     for (cw_span data; cw_dns_message_next(message, CW_DNS_TYPE_SVCB, &data); seen++) {
         cw_svcb_record record;
-        if (!read_record(message, data, ours, &record, error))
-            continue;
-        answer->records = cw_grow(answer->records, &capacity, answer->count + 1, sizeof record);
-        answer->records[answer->count++] = record;
+        if (!read_record(message, &data, &record, error)) {
+            free(answer->records);
+            *answer = (cw_svcb_answer){0};
+            return seen + 1;
+        }
+        if (record.priority == 0 ||
+            (check_mandatory(data, ours, error) && read_key(data, ours, &record.key, error)))
+            add_record(answer, &capacity, &record);
     }
+    name_home(answer, message->owner.text);
     if (answer->count > 0)
         qsort(answer->records, answer->count, sizeof *answer->records, compare_priorities);
     return seen;

@@ -14,7 +14,7 @@ typedef struct cw_ip_text {
 
 typedef struct cw_svcb_record {
     uint16_t priority;
-    cw_dns_name target; /* empty for the domain itself */
+    cw_dns_name target; /* empty for "." */
     uint16_t port;
     cw_public_key key;
     cw_ip_text hints[2 * CW_SVCB_HINTS_MAX];
@@ -25,12 +25,13 @@ typedef struct cw_svcb_record {
 typedef struct cw_svcb_answer {
     cw_svcb_record *records; /* the usable ones, lowest priority first; release with free() */
     size_t count;
+    cw_dns_name home; /* what "." stands for: the records' owner, less any _dtn_domain */
     cw_dns_name alias;
 } cw_svcb_answer;
 
 /*
- * Reads the response to an SVCB query. A record that is malformed or that we cannot use is left
- * out; if that leaves none, the error says why, and there is nothing to release.
+ * Reads the response to an SVCB query. A record that we cannot use is left out, and a malformed one
+ * spoils the whole set (RFC 9460, 2.2). After an error there is nothing to release.
  */
 bool cw_svcb_parse(cw_span response, const cw_dpp_dns_settings *settings, cw_svcb_answer *answer,
                    cw_error *error);

@@ -13,6 +13,7 @@
 enum {
     /* Decoding multiplies a message's size, so a stranger's must be small. */
     STRANGER_MESSAGE_MAX = 4096,
+    MESSAGE_MAX = 4 << 20,
     HANDSHAKE_MESSAGES_MAX = 16,
 };
 
@@ -279,6 +280,12 @@ static const Dtn__Peering__V1__PeerMessage *decode(cw_session *session, cw_span 
     if (!session->initiator && !session->verified && bytes.size > STRANGER_MESSAGE_MAX) {
         cw_session_end(session, CW_NOTIFY_LIMIT, "a message of %zu bytes came before any proof",
                        bytes.size);
+        return NULL;
+    }
+    if (bytes.size > MESSAGE_MAX) {
+        cw_session_end(session, CW_NOTIFY_LIMIT,
+                       "a message of %zu bytes is over the limit of %d MiB", bytes.size,
+                       MESSAGE_MAX >> 20);
         return NULL;
     }
     if (session->state == CW_SESSION_HANDSHAKE &&

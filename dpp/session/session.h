@@ -91,7 +91,7 @@ void cw_session_initiate(cw_session *session, const cw_session_self *self, const
 void cw_session_respond(cw_session *session, const cw_session_self *self, cw_ticks now);
 void cw_session_free(cw_session *session);
 
-/* Whatever is wrong ends the session. */
+/* Whatever is wrong ends the session. An update's `bytes` must last until it is drained. */
 cw_session_event cw_session_receive(cw_session *session, cw_span bytes, cw_ticks now);
 
 /*

@@ -114,9 +114,16 @@ static void *malformed(cw_error *error)
     return NULL;
 }
 
-static void start_pass(cw_update_reader *reader)
+/* An update that comes in several fields is their concatenation. Only then is it copied. */
+static void add_to_whole(cw_update_reader *reader, cw_span part)
 {
-    reader->items = (cw_span){reader->whole.data, reader->whole.size};
+    if (reader->whole.size > 0) {
+        if (reader->merged.size == 0)
+            append(&reader->merged, reader->whole);
+        append(&reader->merged, part);
+        part = (cw_span){reader->merged.data, reader->merged.size};
+    }
+    reader->items = reader->whole = part;
 }
 
 const Dtn__Peering__V1__PeerMessage *cw_update_open(cw_update_reader *reader, cw_span message,
@@ -128,12 +135,11 @@ const Dtn__Peering__V1__PeerMessage *cw_update_open(cw_update_reader *reader, cw
         if (!take_field(&message, &next))
             return malformed(error);
         if (next.tag == TAG_UPDATE) {
-            append(&reader->whole, next.value); /* a repeated one adds to the first */
+            add_to_whole(reader, next.value);
             next.whole = (cw_span){empty_update, sizeof empty_update};
         }
         append(&reader->gathered, next.whole);
     }
-    start_pass(reader);
     return decode(reader, &dtn__peering__v1__peer_message__descriptor, &reader->message_arena,
                   error);
 }
@@ -150,26 +156,35 @@ static const ProtobufCMessageDescriptor *item_type(const cw_update_reader *reade
                               : &dtn__peering__v1__route_withdrawal__descriptor;
 }
 
-/* What its patterns share may come after them, so that is found first. */
-static bool open_large_item(cw_update_reader *reader, cw_span item, cw_error *error)
+static cw_session_update *empty_piece(cw_update_reader *reader)
 {
-    reader->patterns = item;
-    for (field next; item.size > 0;) {
-        if (!take_field(&item, &next))
-            return cw_fail(error, MALFORMED);
+    cw_session_update *piece = cw_arena_alloc(&reader->piece_arena, sizeof *piece);
+    dtn__peering__v1__route_update__init(piece);
+    return piece;
+}
+
+/* What a large item's patterns share may come after them, so that is found first. */
+static const cw_session_update *search_item(cw_update_reader *reader, cw_error *error)
+{
+    field next;
+    for (size_t seen = 0; seen < SKIP_SIZE && reader->unsearched.size > 0;
+         seen += next.whole.size) {
+        if (!take_field(&reader->unsearched, &next))
+            return malformed(error);
         if (next.tag != TAG_PATTERN)
             append(&reader->gathered, next.whole);
     }
+    if (reader->unsearched.size > 0)
+        return empty_piece(reader);
     cw_arena_free(&reader->item_arena);
     reader->item = decode(reader, item_type(reader), &reader->item_arena, error);
-    return reader->item != NULL;
+    return reader->item ? empty_piece(reader) : NULL;
 }
 
 /* An update of one item, which is `part` with the large item's other fields. */
 static cw_session_update *graft(cw_update_reader *reader, void *part)
 {
-    cw_session_update *piece = cw_arena_alloc(&reader->piece_arena, sizeof *piece);
-    dtn__peering__v1__route_update__init(piece);
+    cw_session_update *piece = empty_piece(reader);
     if (reader->announcing) {
         announcement *item = reader->item;
         item->patterns = ((announcement *)part)->patterns;
@@ -198,13 +213,15 @@ static const cw_session_update *next_patterns(cw_update_reader *reader, cw_error
 const cw_session_update *cw_update_next(cw_update_reader *reader, cw_error *error)
 {
     cw_arena_free(&reader->piece_arena);
+    if (reader->unsearched.size > 0)
+        return search_item(reader, error);
     if (reader->patterns.size > 0)
         return next_patterns(reader, error);
     for (size_t seen = 0;
          seen < SKIP_SIZE && reader->gathered.size < PIECE_SIZE && !cw_update_is_done(reader);) {
         if (reader->items.size == 0) {
             reader->announcing = true;
-            start_pass(reader);
+            reader->items = reader->whole;
         }
         cw_span rest = reader->items;
         field next;
@@ -215,8 +232,10 @@ const cw_session_update *cw_update_next(cw_update_reader *reader, cw_error *erro
         if (large && reader->gathered.size > 0)
             break;
         reader->items = rest;
-        if (large)
-            return open_large_item(reader, next.value, error) ? next_patterns(reader, error) : NULL;
+        if (large) {
+            reader->patterns = reader->unsearched = next.value;
+            return search_item(reader, error);
+        }
         if (due)
             append(&reader->gathered, next.whole);
         seen += next.whole.size;
@@ -226,7 +245,7 @@ const cw_session_update *cw_update_next(cw_update_reader *reader, cw_error *erro
 
 void cw_update_free(cw_update_reader *reader)
 {
-    free(reader->whole.data);
+    free(reader->merged.data);
     free(reader->gathered.data);
     cw_arena_free(&reader->message_arena);
     cw_arena_free(&reader->item_arena);

@@ -19,17 +19,20 @@ typedef struct cw_update_bytes {
 
 /* Zeroed, it is empty. */
 typedef struct cw_update_reader {
-    cw_update_bytes whole, gathered;
-    bool announcing;  /* the withdrawals are done */
-    cw_span items;    /* what this pass has not seen of the whole */
-    cw_span patterns; /* and of an item that is too large for one piece */
-    void *item;       /* that item without its patterns */
+    cw_span whole;
+    cw_update_bytes merged, gathered;
+    bool announcing;    /* the withdrawals are done */
+    cw_span items;      /* what this pass has not seen of the whole */
+    cw_span patterns;   /* and of an item that is too large for one piece */
+    cw_span unsearched; /* of that item, for the fields that its patterns share */
+    void *item;         /* those fields, decoded */
     cw_arena message_arena, item_arena, piece_arena;
 } cw_update_reader;
 
 /*
  * Decodes a PeerMessage, which lasts until the reader is opened again or freed. If it carries an
- * update, that is left empty, and its content comes from cw_update_next. NULL if it is malformed.
+ * update, that is left empty, and its content comes from cw_update_next, for which `message`
+ * must last. NULL if it is malformed.
  */
 const Dtn__Peering__V1__PeerMessage *cw_update_open(cw_update_reader *reader, cw_span message,
                                                     cw_error *error);

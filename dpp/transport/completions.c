@@ -11,8 +11,10 @@ static void relay(void *context)
         if (event.type != GRPC_OP_COMPLETE)
             return;
         cw_completion *completion = event.tag;
-        uv_mutex_lock(&completions->lock);
         completion->succeeded = event.success;
+        if (completion->prepare)
+            completion->prepare(completion);
+        uv_mutex_lock(&completions->lock);
         cw_list_append(&completions->finished, &completion->node);
         uv_mutex_unlock(&completions->lock);
         uv_async_send(&completions->wakeup);

@@ -1,5 +1,5 @@
 /*
- * gRPC's completion queue, joined to a libuv loop. One thread sleeps in the queue and does nothing
+ * gRPC's completion queue, joined to a libuv loop. One thread sleeps in the queue and does little
  * but hand finished operations to the loop, where their callbacks run.
  */
 #pragma once
@@ -12,6 +12,7 @@
 /* The tag of an operation. */
 typedef struct cw_completion {
     cw_list node;
+    void (*prepare)(struct cw_completion *completion); /* optional: first, on the queue's thread */
     void (*finished)(struct cw_completion *completion);
     bool succeeded;
 } cw_completion;

@@ -9,7 +9,9 @@
 enum {
     STRANGER_MS = 20000, /* longer than a handshake, whose timeout says more */
     STRANGER_BYTES = 64 << 10,
-    OVERDRAWN_MS = 1000, /* for a proof that is among the bytes already passed on */
+    PEER_BYTES = 16 << 20, /* the largest message, and every stream's window */
+    FRAMING_BYTES = 64,
+    OVERDRAWN_MS = 2000, /* for gRPC and the session to deal with what they have */
     ROUNDS_PER_TURN = 8,
 };
 
@@ -75,7 +77,10 @@ static bool is_stranger(const cw_dpp_connection *connection)
 static void on_time_up(uv_timer_t *timer)
 {
     cw_dpp_connection *connection = timer->data;
-    if (connection->allowance == 0)
+    if (!is_stranger(connection))
+        cw_error_set(&connection->failure, "over %d MiB came with no end to a message",
+                     PEER_BYTES >> 20);
+    else if (connection->allowance == 0)
         cw_error_set(&connection->failure, "over %d KiB came before any proof",
                      STRANGER_BYTES >> 10);
     else
@@ -92,7 +97,8 @@ static void put_on_probation(cw_dpp_connection *connection)
 static void charge(cw_dpp_connection *connection, size_t size)
 {
     connection->allowance -= CW_MIN(size, connection->allowance);
-    if (connection->allowance == 0 && uv_timer_get_due_in(&connection->timer) > OVERDRAWN_MS)
+    if (connection->allowance == 0 &&
+        (!is_stranger(connection) || uv_timer_get_due_in(&connection->timer) > OVERDRAWN_MS))
         uv_timer_start(&connection->timer, on_time_up, OVERDRAWN_MS, 0);
 }
 
@@ -134,7 +140,7 @@ static ssize_t transfer(cw_dpp_connection *connection, end *side, int event, voi
 /* Whether `from` has bytes to pass on. */
 static bool fill(cw_dpp_connection *connection, end *from)
 {
-    bool metered = from == &connection->network && is_stranger(connection);
+    bool metered = from == &connection->network;
     if (from->sent < from->size)
         return true;
     if (from->drained || (metered && connection->allowance == 0))
@@ -282,6 +288,7 @@ static cw_dpp_connection *new_connection(uv_loop_t *loop, const cw_address *addr
     cw_list_init(&connection->node);
     connection->address = *address;
     connection->ssl = ssl;
+    connection->allowance = PEER_BYTES;
     connection->opened = opened;
     connection->context = context;
     connection->network.descriptor = connection->grpc.descriptor = connection->grpc_descriptor = -1;
@@ -351,18 +358,32 @@ bool cw_dpp_connection_is_abandoned(const cw_dpp_connection *connection)
     return poll(&(struct pollfd){.fd = connection->grpc.descriptor}, 1, 0) != 0;
 }
 
+static void allow(cw_dpp_connection *connection, size_t size)
+{
+    connection->allowance = CW_MIN(connection->allowance + size, PEER_BYTES);
+    uv_timer_stop(&connection->timer);
+    if (connection->network.sent == connection->network.size)
+        connection->network.wanted |= UV_READABLE;
+    watch(&connection->network);
+}
+
 void cw_dpp_connection_count_proof(cw_dpp_connection *connection, bool gained)
 {
     connection->proved = gained ? connection->proved + 1 : connection->proved - 1;
-    if (!connection->accepted || connection->state != CW_DPP_CONNECTION_OPEN)
+    if (connection->state != CW_DPP_CONNECTION_OPEN)
         return;
-    if (is_stranger(connection)) {
+    if (is_stranger(connection))
         put_on_probation(connection);
-    } else {
-        uv_timer_stop(&connection->timer);
-        connection->network.wanted |= UV_READABLE; /* its allowance may have run out */
-        watch(&connection->network);
-    }
+    else
+        allow(connection, PEER_BYTES);
+}
+
+/* Among several streams, the small messages of one must not pay for an endless one on another. */
+void cw_dpp_connection_count_message(cw_dpp_connection *connection, size_t size)
+{
+    if (connection->state == CW_DPP_CONNECTION_OPEN && !is_stranger(connection))
+        allow(connection,
+              connection->streams == 1 ? PEER_BYTES : size + size / 256 + FRAMING_BYTES);
 }
 
 void cw_dpp_connection_close(cw_dpp_connection *connection, const char *failure)

@@ -33,7 +33,8 @@ struct cw_dpp_connection {
     bool accepted;
     size_t proved;    /* how many of its streams have */
     cw_error failure; /* empty unless we know why it broke */
-    size_t calls;     /* the transport's count */
+    size_t calls;     /* the transport's count of all */
+    size_t streams;   /* the streams' own count of those that last */
 
     enum {
         CW_DPP_CONNECTION_CONNECTING,
@@ -45,7 +46,7 @@ struct cw_dpp_connection {
     cw_dpp_connection_opened *opened;
     void *context;
     size_t holders;
-    size_t allowance; /* what it may still send with no stream proved */
+    size_t allowance; /* what it may still send that gRPC has not handed on as messages */
     uv_timer_t timer;
     cw_dpp_connection_end network, grpc;
 };
@@ -65,6 +66,9 @@ bool cw_dpp_connection_is_abandoned(const cw_dpp_connection *connection);
 
 /* While none of its streams is proved, a caller's connection has little time and few bytes. */
 void cw_dpp_connection_count_proof(cw_dpp_connection *connection, bool gained);
+
+/* gRPC has handed on a message of this size, so it may take in more. */
+void cw_dpp_connection_count_message(cw_dpp_connection *connection, size_t size);
 
 /* Sends what can go at once, and closes. `opened` will not come. `failure` may be NULL. */
 void cw_dpp_connection_close(cw_dpp_connection *connection, const char *failure);

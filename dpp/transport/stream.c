@@ -33,6 +33,8 @@ struct cw_stream {
     void *context;
     batch reading, writing, awaiting_end;
     grpc_byte_buffer *incoming, *outgoing, *farewell;
+    grpc_slice message; /* what came in, in one piece */
+    bool readable;
     bool trusted, paused, drained, write_failed, closed, finished;
     char *failure;
     uv_timer_t linger;
@@ -51,8 +53,11 @@ static void on_closed(uv_handle_t *linger)
     grpc_metadata_array_destroy(&stream->headers);
     grpc_metadata_array_destroy(&stream->trailers);
     grpc_slice_unref(stream->details);
-    if (stream->call)
+    grpc_slice_unref(stream->message);
+    if (stream->call) {
         grpc_call_unref(stream->call);
+        stream->connection->streams--;
+    }
     if (stream->channel)
         grpc_channel_destroy(stream->channel);
     if (!stream->connection->accepted)
@@ -177,30 +182,38 @@ static void read_next(cw_stream *stream)
 {
     if (!stream->call || stream->reading.busy || stream->paused || stream->drained)
         return;
+    grpc_slice_unref(stream->message);
+    stream->message = grpc_empty_slice();
     grpc_op receive = {.op = GRPC_OP_RECV_MESSAGE,
                        .data.recv_message.recv_message = &stream->incoming};
     start(&stream->reading, &receive, 1, on_read);
 }
 
+/* On the queue's thread, because copying megabytes would hold up the loop. */
+static void join_slices(cw_completion *completion)
+{
+    cw_stream *stream = CW_CONTAINER(completion, batch, completion)->stream;
+    grpc_byte_buffer_reader reader;
+    stream->readable = completion->succeeded && stream->incoming &&
+                       grpc_byte_buffer_reader_init(&reader, stream->incoming);
+    if (stream->readable) {
+        stream->message = grpc_byte_buffer_reader_readall(&reader);
+        grpc_byte_buffer_reader_destroy(&reader);
+    }
+    grpc_byte_buffer_destroy(stream->incoming);
+    stream->incoming = NULL;
+}
+
 /* Reading goes on after a close, because a call's status waits behind its unread messages. */
 static void on_read(cw_stream *stream, bool succeeded)
 {
-    grpc_byte_buffer *message = stream->incoming;
-    grpc_byte_buffer_reader reader;
-    stream->incoming = NULL;
-    if (succeeded && message && grpc_byte_buffer_reader_init(&reader, message)) {
-        grpc_slice bytes = grpc_byte_buffer_reader_readall(&reader);
-        grpc_byte_buffer_reader_destroy(&reader);
-        if (stream->events)
-            stream->events->received(
-                stream->context, (cw_span){GRPC_SLICE_START_PTR(bytes), GRPC_SLICE_LENGTH(bytes)});
-        grpc_slice_unref(bytes);
-    } else {
-        stream->drained = true;
-        if (message)
-            grpc_call_cancel(stream->call, NULL);
-    }
-    grpc_byte_buffer_destroy(message);
+    cw_span message = {GRPC_SLICE_START_PTR(stream->message), GRPC_SLICE_LENGTH(stream->message)};
+    stream->drained = !succeeded || !stream->readable;
+    if (stream->drained)
+        return;
+    cw_dpp_connection_count_message(stream->connection, message.size);
+    if (stream->events)
+        stream->events->received(stream->context, message);
     read_next(stream);
 }
 
@@ -227,9 +240,10 @@ cw_stream *cw_stream_new(uv_loop_t *loop, void (*gone)(void *context), void *con
     cw_stream *stream = CW_NEW(cw_stream);
     stream->gone = gone;
     stream->gone_context = context;
-    stream->details = grpc_empty_slice();
+    stream->message = stream->details = grpc_empty_slice();
     stream->reading = stream->writing = stream->awaiting_end =
         (batch){.completion.finished = on_completion, .stream = stream};
+    stream->reading.completion.prepare = join_slices;
     uv_timer_init(loop, &stream->linger);
     stream->linger.data = stream;
     return stream;
@@ -238,6 +252,7 @@ cw_stream *cw_stream_new(uv_loop_t *loop, void (*gone)(void *context), void *con
 static void begin(cw_stream *stream, grpc_call *call)
 {
     stream->call = call;
+    stream->connection->streams++;
     start(&stream->writing, &(grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA}, 1, on_written);
     await_end(stream);
     read_next(stream);

@@ -26,7 +26,8 @@ const SSL *cw_stream_tls(const cw_stream *stream);
 /* The handshake is over, which lifts the limits on a stranger's connection until it closes. */
 void cw_stream_trust(cw_stream *stream);
 
-/* Called from `received`, it holds back the next message until cw_stream_resume. */
+/* Called from `received`, it keeps that message, and holds back the next, until cw_stream_resume.
+ */
 void cw_stream_pause(cw_stream *stream);
 void cw_stream_resume(cw_stream *stream);
 

@@ -22,7 +22,6 @@ struct cw_transport {
     grpc_server *server;
     cw_list callers; /* their connections, oldest first */
     const cw_tls *tls;
-    void *method;
     cw_transport_accepted *accepted;
     void (*stopped)(void *context);
     void *context;
@@ -32,7 +31,7 @@ struct cw_transport {
     cw_completion request;
     grpc_call *call;
     grpc_metadata_array headers;
-    gpr_timespec deadline;
+    grpc_call_details details;
 
     cw_completion shutdown;
     bool requesting, stopping, server_stopping;
@@ -53,8 +52,6 @@ static void open_server(cw_transport *transport)
     transport->server =
         grpc_server_create(&(grpc_channel_args){CW_COUNT(arguments), arguments}, NULL);
     grpc_server_register_completion_queue(transport->server, transport->completions.queue, NULL);
-    transport->method = grpc_server_register_method(transport->server, CW_CALL_METHOD, NULL,
-                                                    GRPC_SRM_PAYLOAD_NONE, 0);
     grpc_server_start(transport->server);
 }
 
@@ -177,14 +174,23 @@ static cw_dpp_connection *find_connection(const cw_transport *transport, grpc_ca
     return found;
 }
 
+static void refuse(grpc_call *call, grpc_status_code status, const char *cause)
+{
+    grpc_call_cancel_with_status(call, status, cause, NULL);
+    grpc_call_unref(call);
+}
+
 /* A further call on one connection counts as a connection does. */
 static void take_call(cw_transport *transport, grpc_call *call)
 {
     cw_dpp_connection *connection = transport->stopping ? NULL : find_connection(transport, call);
     if (!connection || (connection->calls++ > 0 &&
                         !cw_listener_admit(transport->listener, &connection->address))) {
-        grpc_call_cancel_with_status(call, GRPC_STATUS_UNAVAILABLE, "call again later", NULL);
-        grpc_call_unref(call);
+        refuse(call, GRPC_STATUS_UNAVAILABLE, "call again later");
+        return;
+    }
+    if (grpc_slice_str_cmp(transport->details.method, CW_CALL_METHOD) != 0) {
+        refuse(call, GRPC_STATUS_UNIMPLEMENTED, "the only method is " CW_CALL_METHOD);
         return;
     }
     cw_stream *stream = new_stream(transport);
@@ -192,14 +198,16 @@ static void take_call(cw_transport *transport, grpc_call *call)
     transport->accepted(transport->context, stream);
 }
 
+/* For any method, because gRPC keeps the calls that nobody asks for. */
 static void request_call(cw_transport *transport)
 {
     grpc_completion_queue *queue = transport->completions.queue;
     grpc_metadata_array_init(&transport->headers);
+    grpc_call_details_init(&transport->details);
     transport->requesting =
-        grpc_server_request_registered_call(transport->server, transport->method, &transport->call,
-                                            &transport->deadline, &transport->headers, NULL, queue,
-                                            queue, &transport->request) == GRPC_CALL_OK;
+        grpc_server_request_call(transport->server, &transport->call, &transport->details,
+                                 &transport->headers, queue, queue,
+                                 &transport->request) == GRPC_CALL_OK;
 }
 
 static void on_call(cw_completion *request)
@@ -209,6 +217,7 @@ static void on_call(cw_completion *request)
     grpc_metadata_array_destroy(&transport->headers);
     if (request->succeeded)
         take_call(transport, transport->call);
+    grpc_call_details_destroy(&transport->details);
     if (transport->stopping)
         continue_stopping(transport);
     else

@@ -6,59 +6,12 @@ import socket
 
 import pytest
 
-from harness import dpp, free_address, free_port, wait_for
+from harness import dnssec, dpp, free_address, free_port, peering, wait_for
+from harness.peering import (A, B, C, CHATTER, address, call_one_way, dialling, passive,
+                             wait_for_exchange, wait_for_failure)
 from harness.ports import split_address
 
-A, B, C = "a.example", "b.example", "c.example"
-ALLOCATORS = {A: 977001, B: 977002, C: 977003}
-CHATTER = ("keep_alive", "update")
-
-
-@pytest.fixture
-def speaker(gateway, nsd):
-    """speaker(domain, *peers, node=1, start=True, **dpp): a gateway that advertises its own."""
-    def make(domain, *peers, node=1, start=True, env=None, **settings):
-        allocator = ALLOCATORS[domain]
-        settings = {
-            "listen": free_address(), "resolver": nsd.address, "peers": list(peers),
-            "advertise": [{"patterns": [f"ipn:{allocator}.*"],
-                           "gateway": f"ipn:{allocator}.{node}.0"}],
-            **settings}
-        if "key" not in settings:
-            settings["key"] = nsd.new_key(domain).path
-        config = {"node": f"ipn:{allocator}.{node}.0", "domain": domain, "dpp": settings}
-        return gateway(config, start=start, env=env)
-    return make
-
-
-@pytest.fixture
-def remote(cleanup):
-    return cleanup.enter_context(contextlib.closing(dpp.Peer()))
-
-
-def address(gateway):
-    return gateway.config["dpp"]["listen"]
-
-
-def passive(domain, **settings):
-    return {"domain": domain, "passive": True, **settings}
-
-
-def dialling(gateway, **settings):
-    return {"domain": gateway.config["domain"], "address": address(gateway), **settings}
-
-
-def wait_for_exchange(*gateways):
-    """Each holds one peering, with the other's route."""
-    def exchanged():
-        return all([(p["state"], p["routes"]) for p in gateway.show("peers")]
-                   == [("established", 1)] for gateway in gateways)
-    wait_for(exchanged, "the routes to be exchanged")
-
-
-def wait_for_failure(gateway, cause):
-    wait_for(lambda: cause in gateway.show("peers")[0]["last_error"], f"the error {cause!r}")
-    assert cause in gateway.log
+speaker, remote = peering.speaker, peering.remote
 
 
 def has_ipv6():
@@ -70,14 +23,6 @@ def has_ipv6():
 
 def bound(challenger, prover):
     return b"dpp-bound-1" + hashlib.sha256(f"{challenger}\0{prover}".encode()).digest()
-
-
-def call_one_way(remote, gateway, identity, hold_time=90):
-    stream = remote.dial(address(gateway))
-    stream.send(hello={"local_ad_id": identity.domain, "hold_time_seconds": hold_time})
-    stream.prove(identity)
-    stream.expect("keep_alive")
-    return stream
 
 
 @pytest.mark.parametrize("handshake", ["mutual", "one-way"])
@@ -123,11 +68,13 @@ def test_two_speakers_of_one_domain_peer_at_once(speaker):
 
 @pytest.mark.parametrize("zone", [
     ["_dtn_domain.b.example. SVCB 1 . port={port} {key}", "b.example. A 127.0.0.1"],
+    ["_dtn_domain.b.example. SVCB 0 _dtn_domain.c.example.",
+     "_dtn_domain.c.example. SVCB 1 . port={port} {key}", "c.example. A 127.0.0.1"],
     ["_dtn_domain.b.example. SVCB 1 gw.example. port={port} ipv4hint=127.0.0.1 {key}"],
     ["_dtn_domain.b.example. CNAME one.example.", "one.example. SVCB 0 two.example.",
      "two.example. SVCB 1 gw.example. port={dead} {key}",
      "two.example. SVCB 2 gw.example. mandatory=port port={port} {key}", "gw.example. A 127.0.0.1"],
-], ids=["the domain itself", "a hint", "aliases and a dead speaker"])
+], ids=["the domain itself", "the domain of an alias", "a hint", "aliases and a dead speaker"])
 def test_a_peer_is_found_by_its_domain_alone(speaker, nsd, zone):
     key, port, dead = nsd.new_key(B, publish=False), free_port(), free_port()
     params = key.record[key.record.index("key65280"):]
@@ -170,6 +117,36 @@ def test_each_failure_of_identity_is_named_until_dns_is_right(speaker, nsd, remo
 def test_an_unsigned_zone_fails_require_dnssec(speaker, nsd):
     nsd.new_key(B)
     wait_for_failure(speaker(A, {"domain": B}, require_dnssec=True), "DNSSEC")
+
+
+@pytest.mark.skipif(not dnssec.AVAILABLE, reason="needs unbound and ldnsutils")
+def test_require_dnssec_follows_a_validating_resolver(speaker, remote, cleanup, tmp_path):
+    b, c, forger = dpp.Identity(B), dpp.Identity(C), dpp.Identity(C)
+    resolver = dnssec.start(cleanup, tmp_path / "dnssec", [b.record, c.record],
+                            forgery=(c.public_key, forger.public_key))
+    a = speaker(A, passive(C, handshake="one-way"), passive(B, handshake="one-way"),
+                resolver=resolver, require_dnssec=True)
+    call_one_way(remote, a, b)
+    stream = remote.dial(address(a))
+    stream.send(hello={"local_ad_id": C})
+    assert stream.expect("notification").code == 4
+    wait_for_failure(a, "SERVFAIL")
+
+
+def test_a_key_is_rotated_through_dns(speaker, nsd):
+    old, new = nsd.new_key(A), nsd.new_key(A, publish=False)
+    b = speaker(B, passive(A))
+    a = speaker(A, dialling(b), key=old.path)
+    wait_for_exchange(a, b)
+    others = [record for record in nsd.records if record != old.record]
+    nsd.add(new.record)
+    a.config["dpp"]["key"] = new.path
+    a.restart()
+    wait_for_exchange(a, b)
+    nsd.replace(*others, new.record)
+    a.config["dpp"]["key"] = old.path
+    a.restart()
+    wait_for_failure(b, "wrong key")
 
 
 def test_a_silent_resolver_times_out_and_does_not_hold_up_a_stop(speaker):
@@ -238,34 +215,59 @@ def test_grpcio_answers_and_cannot_relay_a_challenge(speaker, nsd, remote):
     a.wait_for_peer(B)
 
 
+@pytest.mark.parametrize("handshake", ["mutual", "one-way"])
+def test_a_configured_peer_cannot_pass_as_its_peer_to_a_third_domain(speaker, nsd, remote,
+                                                                     handshake):
+    """b, which a trusts, tells c that it is a, and tries both ways to have a sign c's nonce."""
+    b, listen = dpp.Identity(B), free_address()
+    nsd.add(b.record)
+    remote.listen(listen)
+    c = speaker(C, passive(A, handshake=handshake))
+    a = speaker(A, {"domain": B, "address": listen, "handshake": handshake})
+    to_c = remote.dial(address(c))
+    to_c.send(hello={"local_ad_id": A})
+    nonce = to_c.expect("challenge", skipping=["hello"]).nonce
+
+    from_a, to_a = remote.accept(), remote.dial(address(a))
+    to_a.send(hello={"local_ad_id": B})
+    own = to_a.expect("challenge", skipping=["hello"]).nonce
+    to_a.send(response={"signature": b.key.sign(own).signature})
+    for stream, code in (from_a, 6), (to_a, 6 if handshake == "mutual" else 2):
+        stream.send(challenge={"nonce": nonce})
+        assert stream.expect("notification", skipping=("hello", *CHATTER)).code == code
+
+    # a does sign the nonce less its prefix, and that signature is of no use.
+    from_a = remote.accept()
+    from_a.send(challenge={"nonce": nonce[len(b"dpp-bound-1"):]})
+    to_c.send(response={"signature": from_a.expect("response", skipping=["hello"]).signature})
+    assert to_c.expect("notification").code == 5
+    wait_for_failure(c, "wrong key")
+    assert "may be relayed" in a.log and "established" not in c.log
+
+
+def test_show_peers_counts_routes_and_those_that_stay_stale(speaker, remote):
+    b = dpp.Identity(B)
+    a = speaker(A, peering.pinned(b))
+    stream = call_one_way(remote, a, b)
+    stream.expect("update", skipping=["keep_alive"])
+    stream.send(update={"announcements": [
+        {"patterns": [{"ipn": {"allocator_id": 977002, "node_id": node}}], "ad_path": path}
+        for node, path in [(1, [B]), (2, [B]), (3, [B, A])]]})
+    wait_for(lambda: a.show("peers")[0]["counters"]["dropped_loop"] == 1, "the update")
+    row = a.show("peers")[0]
+    assert (row["routes"], row["advertised"], row["tls"]) == (2, 1, False)
+    assert (row["counters"]["accepted"], row["counters"]["sent"]) == (2, 1)
+    stream.close()
+    assert a.wait_for_peer(B, "listening")["routes"] == 2
+
+
 def test_a_silent_peer_gets_keepalives_and_is_then_dropped(speaker, remote):
     b = dpp.Identity(B)
-    a = speaker(A, passive(B, handshake="one-way", public_key=b.public_key))
+    a = speaker(A, peering.pinned(b))
     stream = call_one_way(remote, a, b, hold_time=3)
     stream.expect("keep_alive", skipping=["update"])
     assert stream.expect("notification", skipping=CHATTER).code == 8
     wait_for_failure(a, "hold timer expired")
-
-
-def test_a_large_update_is_taken_whole_and_before_the_next(speaker, remote):
-    b = dpp.Identity(B)
-    a = speaker(A, passive(B, handshake="one-way", public_key=b.public_key))
-    stream = call_one_way(remote, a, b)
-    patterns = [{"ipn": {"allocator_id": ALLOCATORS[B], "node_id": n}} for n in range(1, 5001)]
-    stream.send(update={"announcements": [{"patterns": patterns, "ad_path": [B]}]})
-    stream.send(update={"withdrawals": [{"patterns": patterns[-1:]}]})
-    stream.send(notification={"message": "that is all"})
-    a.wait_for_log("that is all")
-    assert a.wait_for_peer(B)["routes"] == len(patterns) - 1
-
-
-def test_calls_that_never_speak_do_not_keep_a_peer_out(speaker, remote):
-    b = dpp.Identity(B)
-    a = speaker(A, passive(B, handshake="one-way", public_key=b.public_key))
-    for _ in range(65):
-        remote.dial(address(a))
-    a.wait_for_log("too many handshakes")
-    call_one_way(remote, a, b)
 
 
 def test_a_port_in_use_is_explained(speaker):

@@ -4,6 +4,7 @@ import base64
 import functools
 import queue
 import subprocess
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import grpc
@@ -42,6 +43,8 @@ class Identity:
 class Stream:
     def __init__(self):
         self.outgoing = queue.Queue()
+        self.reading = threading.Event()  # clear it, and flow control holds the gateway back
+        self.reading.set()
         self._incoming = queue.Queue()
 
     def send(self, **payload):
@@ -67,11 +70,13 @@ class Stream:
 
     def close(self):
         self.outgoing.put(None)
+        self.reading.set()
 
     def read_from(self, messages):
         try:
             for data in messages:
                 self._incoming.put(data)
+                self.reading.wait()
         except grpc.RpcError:
             pass
         self._incoming.put(None)
@@ -87,20 +92,34 @@ class Peer:
         self._accepted = queue.Queue()
         self._server = None
 
-    def dial(self, address):
-        channel = grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0),
-                                                  ("grpc.use_local_subchannel_pool", 1)])
+    def dial(self, address, tls=None, name=None, compression=None):
+        """`tls` is channel credentials, and `name` what the gateway's certificate must hold."""
+        options = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1),
+                   ("grpc.http2.bdp_probe", 0)]
+        if tls:
+            options.append(("grpc.ssl_target_name_override", name))
+            channel = grpc.secure_channel(address, tls, options)
+        else:
+            channel = grpc.insecure_channel(address, options, compression)
         self._channels.append(channel)
+        return self.call_again()
+
+    def call_again(self):
+        """One more stream on the connection that was dialled last."""
+        channel = self._channels[-1]
         stream = self._new_stream()
         call = channel.stream_stream(f"/{SERVICE}/Peer")(iter(stream.outgoing.get, None))
         self._threads.submit(stream.read_from, call)
         return stream
 
-    def listen(self, address):
+    def listen(self, address, tls=None):
         handlers = {"Peer": grpc.stream_stream_rpc_method_handler(self._serve)}
         self._server = grpc.server(self._threads,
                                    [grpc.method_handlers_generic_handler(SERVICE, handlers)])
-        self._server.add_insecure_port(address)
+        if tls:
+            self._server.add_secure_port(address, tls)
+        else:
+            self._server.add_insecure_port(address)
         self._server.start()
 
     def accept(self):

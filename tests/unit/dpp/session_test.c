@@ -199,7 +199,8 @@ TEST(a_slow_import_does_not_run_out_the_hold_timer)
 {
     begin(CW_DPP_MUTUAL);
     converse();
-    receive_hex(&b, "aa0102 0a00");
+    static const uint8_t update[] = {0xaa, 1, 2, 0x0a, 0};
+    receive(&b, (cw_span){update, sizeof update});
     ck_assert_ptr_nonnull(cw_session_take_update(&b.session, 29 * CW_SECOND));
     cw_session_tick(&b.session, 31 * CW_SECOND);
     ck_assert_ptr_null(cw_session_take_update(&b.session, 31 * CW_SECOND));
@@ -210,7 +211,8 @@ TEST(a_malformed_update_ends_the_session)
 {
     begin(CW_DPP_MUTUAL);
     converse();
-    receive_hex(&b, "aa0103 0a01ff");
+    static const uint8_t update[] = {0xaa, 1, 3, 0x0a, 1, 0xff};
+    receive(&b, (cw_span){update, sizeof update});
     ck_assert_ptr_null(cw_session_take_update(&b.session, now));
     assert_ended(&b, CW_NOTIFY_MALFORMED, "not a valid PeerMessage");
 }

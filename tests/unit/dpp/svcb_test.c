@@ -72,6 +72,7 @@ TEST(usable_records_come_in_order_of_priority)
     cw_svcb_answer answer;
     ck_assert(parse(&rich, false, &answer, NULL));
     ck_assert_uint_eq(answer.count, 2);
+    ck_assert_str_eq(answer.home.text, "a.org");
     const cw_svcb_record *first = &answer.records[0], *second = &answer.records[1];
     ck_assert_uint_eq(first->priority, 3);
     ck_assert_str_eq(first->target.text, "");
@@ -85,12 +86,27 @@ TEST(usable_records_come_in_order_of_priority)
     free(answer.records);
 }
 
+TEST(records_of_equal_priority_come_in_either_order)
+{
+    response twins = {OK, {{ASKED, SVCB, PLAIN}, {ASKED, SVCB, "0001" OTHER ALGORITHM KEY}}};
+    bool led[2] = {false};
+    for (int i = 0; i < 64; i++) {
+        cw_svcb_answer answer;
+        ck_assert(parse(&twins, false, &answer, NULL));
+        ck_assert_str_ne(answer.records[0].target.text, answer.records[1].target.text);
+        led[answer.records[0].target.text[0] != '\0'] = true;
+        free(answer.records);
+    }
+    ck_assert(led[0] && led[1]);
+}
+
 TEST(a_cname_is_followed_within_the_answer_in_any_order_and_case)
 {
     response aliased = {OK, {{"0142 034f5247 00", SVCB, PLAIN}, {ASKED, CNAME, OTHER}}};
     cw_svcb_answer answer;
     ck_assert(parse(&aliased, false, &answer, NULL));
     ck_assert_uint_eq(answer.count, 1);
+    ck_assert_str_eq(answer.home.text, "b.org");
     free(answer.records);
 }
 
@@ -122,6 +138,7 @@ static const struct {
     {{OK, {{ASKED, CNAME, OTHER}, {OTHER, CNAME, ASKED}}}, "aliases in a row"},
     {{OK, {{"c023", SVCB, PLAIN}}}, "malformed"}, /* a name that points at itself */
     {{OK, {{ASKED, SVCB, "00"}}}, "malformed"},
+    {{OK, {{ASKED, SVCB, PLAIN}, {ASKED, SVCB, "00"}, {ASKED, SVCB, PLAIN}}}, "malformed"},
     {{OK, {{ASKED, SVCB, "0001 0161"}, {OTHER, CNAME, OTHER}}}, "target is malformed"},
     {{OK, {{ASKED, SVCB, "0001 00" KEY}}}, "no algorithm (key65280)"},
     {{OK, {{ASKED, SVCB, "0001 00" ALGORITHM}}}, "no public key (key65281)"},

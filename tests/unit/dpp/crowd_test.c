@@ -1,0 +1,24 @@
+#include "dpp/crowd.h"
+#include "tests/unit/support/test.h"
+
+static const struct {
+    const char *hosts[6];
+    size_t picked;
+} crowds[] = {
+    {{"a"}, 0},
+    {{"a", "b", "c"}, 0},
+    {{"a", "b", "b"}, 1},
+    {{"a", "b", "b", "a"}, 0},
+    {{"a", "b", "c", "b", "c", "c"}, 2},
+};
+
+TEST_ROWS(the_oldest_of_the_busiest_host_makes_room, CW_COUNT(crowds))
+{
+    cw_crowd crowd = {0};
+    char strangers[CW_COUNT(crowds[row].hosts)];
+    ck_assert_ptr_null(cw_crowd_pick(&crowd));
+    for (size_t i = 0; i < sizeof strangers && crowds[row].hosts[i]; i++)
+        cw_crowd_add(&crowd, crowds[row].hosts[i], &strangers[i]);
+    ck_assert_ptr_eq(cw_crowd_pick(&crowd), &strangers[crowds[row].picked]);
+    cw_crowd_free(&crowd);
+}
