@@ -13,6 +13,6 @@ if(NOT GRPC_HEADERS OR NOT GRPC_LIBRARY OR NOT GPR_LIBRARY)
 endif()
 
 causeway_module(cw_dpp FOLDERS . dns session transport
-                USES cw_dpp_identity cw_proto cw_rib PkgConfig::ares PkgConfig::uv
+                USES cw_dns cw_dpp_identity cw_proto cw_rib PkgConfig::uv
                      ${GRPC_LIBRARY} ${GPR_LIBRARY})
 target_include_directories(cw_dpp SYSTEM PRIVATE ${GRPC_HEADERS})

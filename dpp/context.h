@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/list.h"
-#include "dpp/dns/resolver.h"
+#include "dns/resolver.h"
 #include "dpp/rib/rib.h"
 #include "dpp/session/session.h"
 #include "dpp/transport/transport.h"

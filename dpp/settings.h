@@ -3,7 +3,7 @@
 
 #include "base/address.h"
 #include "base/clock.h"
-#include "dpp/identity/key.h"
+#include "base/key.h"
 #include "dpp/rib/policy/policy.h"
 
 #define CW_DPP_HOLD_TIME_DEFAULT (90 * CW_SECOND)

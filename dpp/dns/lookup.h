@@ -1,7 +1,7 @@
 /* Finds a domain's SVCB records, following aliases. */
 #pragma once
 
-#include "dpp/dns/resolver.h"
+#include "dns/resolver.h"
 #include "dpp/dns/svcb.h"
 #include "dpp/identity/domain.h"
 

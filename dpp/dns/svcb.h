@@ -1,7 +1,7 @@
 /* A domain's SVCB records (RFC 9460): its keys, and where its speakers listen. No I/O. */
 #pragma once
 
-#include "dpp/dns/message.h"
+#include "dns/message.h"
 #include "dpp/settings.h"
 
 enum {

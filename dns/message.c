@@ -1,4 +1,4 @@
-#include "dpp/dns/message.h"
+#include "dns/message.h"
 
 #include <ares.h>
 #include <arpa/nameser.h>

@@ -1,4 +1,4 @@
-#include "dpp/identity/key.h"
+#include "base/key.h"
 
 #include <sodium.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "dpp/dns/resolver.h"
+#include "dns/resolver.h"
 
 #include <ares.h>
 #include <arpa/nameser.h>

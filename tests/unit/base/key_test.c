@@ -1,4 +1,4 @@
-#include "dpp/identity/key.h"
+#include "base/key.h"
 #include "tests/unit/support/test.h"
 
 /* The example key of RFC 8410, section 10. */

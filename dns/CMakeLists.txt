@@ -1,0 +1,1 @@
+causeway_module(cw_dns USES cw_base PkgConfig::ares PkgConfig::uv)
