@@ -187,11 +187,14 @@ def test_a_bound_or_long_nonce_is_signed(world):
 
 
 def test_only_a_bound_nonce_invites_our_extensions(world):
-    for bound in False, True:
-        domain = world.domain("mutual")
-        session = play(world.call(domain), "HhcRCrk", bound_nonce(domain, HOME) if bound else None)
-        assert_routes_flow(session.establish(), world.controller)
-        assert any(has_unknown_fields(message) for _, message in session.stream.heard) == bound
+    def extended(session):
+        return any(has_unknown_fields(message) for _, message in session.stream.heard)
+
+    plain, bound = (world.call(world.domain("mutual")) for _ in range(2))
+    play(bound, "HhcRCrk", bound_nonce(bound.domain, HOME)).establish()
+    wait_for(lambda: extended(bound), "a range of nodes")
+    assert_routes_flow(play(plain, "HhcRCrk").establish(), world.controller)
+    assert not extended(plain)
 
 
 def test_a_nonce_of_a_bad_length_or_for_others_is_not_signed(world):
