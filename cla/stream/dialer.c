@@ -11,6 +11,7 @@
 
 #define FIRST_PAUSE (200 * CW_MILLISECOND)
 #define LONGEST_PAUSE (30 * CW_SECOND)
+#define HURRIED_PAUSE_MS 500
 #define LASTING (5 * CW_SECOND)
 
 struct cw_stream_dialer {
@@ -149,6 +150,13 @@ void cw_stream_dialer_redial(cw_stream_dialer *dialer)
     if (cw_ticks_now() - dialer->connected_at >= LASTING)
         dialer->pause = FIRST_PAUSE;
     pause_and_retry(dialer);
+}
+
+void cw_stream_dialer_hurry(cw_stream_dialer *dialer)
+{
+    bool pausing = !dialer->attempt && uv_is_active((uv_handle_t *)&dialer->timer);
+    if (pausing && uv_timer_get_due_in(&dialer->timer) > HURRIED_PAUSE_MS)
+        uv_timer_start(&dialer->timer, begin_round, HURRIED_PAUSE_MS, 0);
 }
 
 static void on_closed(uv_handle_t *timer)

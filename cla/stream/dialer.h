@@ -25,5 +25,8 @@ cw_stream_dialer *cw_stream_dialer_open(uv_loop_t *loop, const cw_address *remot
 /* The connection has ended. Only one that lasted starts the intervals afresh. */
 void cw_stream_dialer_redial(cw_stream_dialer *dialer);
 
+/* The host may be back: a long pause is cut short. */
+void cw_stream_dialer_hurry(cw_stream_dialer *dialer);
+
 /* Accepts NULL. */
 void cw_stream_dialer_close(cw_stream_dialer *dialer);

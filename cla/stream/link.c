@@ -158,6 +158,8 @@ static void on_accepted(void *context, int descriptor)
 {
     stream_link *self = context;
     cw_error error;
+    if (self->dialer && !self->link.up)
+        cw_stream_dialer_hurry(self->dialer);
     if (!make_room(self))
         close(descriptor);
     else if (!adopt(self, descriptor, false, &error))

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 
 import pytest
 import yaml
@@ -9,7 +10,7 @@ from cryptography import x509
 
 from harness import PROJECT, bpv7, pki
 from harness.demo_agent import demo_agent  # noqa: F401
-from harness.ion import ion  # noqa: F401
+from harness.ion import ion, ion_programs  # noqa: F401
 from harness.stream import HERE, NODE, PEER, THERE, bundle, config, wait_for_link
 from harness.ud3tn import ud3tn  # noqa: F401
 
@@ -43,6 +44,8 @@ def test_ion(gateway, ion, heading, largest):
 
 
 def test_ions_tcpcl_is_named_as_version_3(gateway, ion):
+    if not shutil.which("tcpcli", path=f"{ion_programs()}:{os.environ['PATH']}"):
+        pytest.skip("this ION was built without tcpcli")
     agent = ion(2)
     agent.admin("bpadmin", "a protocol tcp 8", "a induct tcp 127.0.0.1:4557 tcpcli",
                 "s induct tcp 127.0.0.1:4557")

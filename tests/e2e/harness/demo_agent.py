@@ -26,6 +26,7 @@ class DemoAgent:
     def __init__(self, tree, settings, folder, host, cleanup):
         import dbus.bus
 
+        self._file = folder / "bundle"
         address = f"unix:path={folder}/bus"
         (folder / "bus.xml").write_text(BUS.format(address))
         daemon = Process(["dbus-daemon", f"--config-file={folder}/bus.xml", "--print-address"],
@@ -61,7 +62,8 @@ class DemoAgent:
 
     def send(self, bundle):
         """Returns once the bundle is acknowledged."""
-        self.ask("send_bundle_data", "ay", bundle)
+        self._file.write_bytes(bundle)
+        self.ask("send_bundle_file", "s", str(self._file))
         self.process.wait_until(lambda: not self.ask("send_bundle_get_queue"), "an acknowledgement")
 
     def recv(self):
