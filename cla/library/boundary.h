@@ -3,6 +3,7 @@
 
 #include "base/buffer.h"
 #include "base/error.h"
+#include "base/growth.h"
 #include "base/list.h"
 #include "base/text.h"
 #include "cla/library/include/causeway/common.h"
@@ -19,12 +20,6 @@ struct cw_arrival {
 
 /* Takes over a bundle from the BTPU receiver, which keeps no reference of its own. */
 cw_arrival *cw_arrival_new(cw_buffer *bundle);
-
-/* Where `member` ends. The smallest `struct_size` is where a struct ended when it was released. */
-#define CW_SIZE_THROUGH(type, member) (offsetof(type, member) + sizeof(((type *)NULL)->member))
-
-/* Copies a struct that begins with its `struct_size`, from a host of any release. */
-bool cw_struct_adopt(void *ours, size_t size, const void *theirs, size_t smallest, cw_error *error);
 
 /* Valid settings for those directions; 0 is all that the options allow. */
 bool cw_options_for_link(const cw_options *options, unsigned directions, cw_link_settings *settings,
