@@ -138,13 +138,14 @@ def test_exits_follow_windows_as_they_open_and_close(node, controller, cleanup):
 def test_it_catches_up_after_restarts_and_touches_only_its_own(node, controller):
     theirs = {(1, 1000): "ipn:3.0", (150, 159): "ipn:4.0"}
     node.admin("ipnadmin", *(f"a exit {a} {b} {via}" for (a, b), via in theirs.items()))
-    source = controller(**static(("ipn:0.[100-199]", "ipn:2.0"), ("dtn://*.far.example", "ipn:2.0")))
+    by_name = "dtn://*.far.example", "ipn:2.0"
+    source = controller(**static(("ipn:0.[100-199]", "ipn:2.0"), by_name))
     feeder = start_feeder(node, source)
     wait_for_exits(node, theirs | {(100, 149): "ipn:2.0", (160, 199): "ipn:2.0"})
     second = node.spawn(FEEDER, "-c", source.config_path)
     assert second.wait() == 1 and "another feeder" in second.log
 
-    source.config |= static(("ipn:0.500", "ipn:5.0"), ("dtn://*.far.example", "ipn:2.0"))
+    source.config |= static(("ipn:0.500", "ipn:5.0"), by_name)
     source.restart()
     wait_for_exits(node, theirs | {(500, 500): "ipn:5.0"})
     assert node.log.count("no exit for dtn://*.far.example") == 1
@@ -184,3 +185,17 @@ def test_ion_chooses_as_the_gateway_does_among_wide_and_nested_routes(node, cont
         payload = f"to {allocator}.{far}".encode()
         node.send(f"ipn:{number(allocator, far)}.1", payload)
         assert payload in peers[via].recv_bundle()
+
+
+def test_more_routes_than_fit_do_not_harm_ion(ion, controller):  # noqa: F811
+    require_plugin(FEEDER)
+    node = ion(1, heap_words=50_000)
+    source = controller(**static(*((f"ipn:0.{n}", "ipn:2.0") for n in range(100, 10_100, 2))))
+    start_feeder(node, source)
+    node.wait_for_log("raise --max-exits")
+    node.wait_for_log("wait for room")
+    source.config |= static(("ipn:0.50", "ipn:2.0"))
+    source.restart()
+    wait_for_exits(node, {(50, 50): "ipn:2.0"})
+    node.send(node.eid(2), b"still alive")
+    assert node.recv(2) == [b"still alive"]

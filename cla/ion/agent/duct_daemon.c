@@ -1,5 +1,6 @@
 #include "cla/ion/agent/duct_daemon.h"
 
+#include <malloc.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -7,14 +8,19 @@
 #include "cla/ion/arguments.h"
 #include "cla/ion/stopper.h"
 
+enum {
+    KEPT_MEMORY = 32 << 20
+};
+
 static void print_help(const cw_duct_daemon *daemon, FILE *to)
 {
-    fprintf(to,
-            "Usage: %s [-c FILE [--link NAME]] [--KEY VALUE]... DUCT\n\n%s\n"
-            "bpadmin starts it, and adds DUCT. KEY is any key of a Causeway link, and may also\n"
-            "follow the address in DUCT as ,KEY=VALUE. With -c the link comes from that YAML file,\n"
-            "and DUCT is its name unless --link gives one.\n",
-            daemon->program, daemon->help);
+    fprintf(
+        to,
+        "Usage: %s [-c FILE [--link NAME]] [--KEY VALUE]... DUCT\n\n%s\n"
+        "bpadmin starts it, and adds DUCT. KEY is any key of a Causeway link, and may also\n"
+        "follow the address in DUCT as ,KEY=VALUE. With -c the link comes from that YAML file,\n"
+        "and DUCT is its name unless --link gives one.\n",
+        daemon->program, daemon->help);
 }
 
 int cw_duct_daemon_main(const cw_duct_daemon *daemon, int argc, char **argv)
@@ -24,6 +30,9 @@ int cw_duct_daemon_main(const cw_duct_daemon *daemon, int argc, char **argv)
         return argc < 2 ? 2 : 0;
     }
     cw_stopper_block_signals();
+    /* By default the memory of each burst goes back to the kernel, to be faulted in again. */
+    mallopt(M_MMAP_THRESHOLD, KEPT_MEMORY / 2);
+    mallopt(M_TRIM_THRESHOLD, KEPT_MEMORY);
     const char *duct = argv[argc - 1];
     cw_error error;
     if (!cw_ion_attach(daemon->program, duct, &error))

@@ -11,6 +11,21 @@ enum {
     SKIPPED = 1,      /* its ZCO for a bundle that ION itself has discarded */
 };
 
+/* All of ION shares one lock, and each wait for it costs more than the work on a bundle. */
+enum {
+    BATCH_BUNDLES = 16,
+    BATCH_BYTES = 512 << 10,
+};
+
+struct batch {
+    struct taken {
+        cw_buffer *bundle;
+        cw_priority priority;
+        Object zco;
+    } items[BATCH_BUNDLES];
+    size_t count, bytes;
+};
+
 struct cw_outduct {
     VOutduct *state;
     Object queue;
@@ -128,28 +143,44 @@ static cw_buffer *read_bundle(Sdr sdr, Object zco)
     return NULL;
 }
 
+static cw_outduct_move take(Sdr sdr, cw_outduct *duct, cw_outflow *outflow, struct batch *batch)
+{
+    Object first = sm_SemEnded(duct->state->semaphore) ? 0 : most_urgent(sdr, duct);
+    if (!first)
+        return CW_OUTDUCT_IDLE;
+    cw_priority priority = priority_at(sdr, first);
+    if (!cw_outflow_wants(outflow, priority))
+        return CW_OUTDUCT_IDLE;
+    Object zco;
+    BpAncillaryData unused;
+    if (bpDequeue(duct->state, &zco, &unused, STEWARDSHIP) < 0 || !zco)
+        return CW_OUTDUCT_BROKEN;
+    cw_buffer *bundle = zco == SKIPPED ? NULL : read_bundle(sdr, zco);
+    if (bundle) {
+        batch->items[batch->count++] = (struct taken){bundle, priority, zco};
+        batch->bytes += bundle->size;
+    }
+    return CW_OUTDUCT_MOVED;
+}
+
 cw_outduct_move cw_outduct_feed(cw_outduct *duct, cw_outflow *outflow)
 {
     Sdr sdr = getIonsdr();
     if (!sdr_begin_xn(sdr))
         return CW_OUTDUCT_BROKEN;
-    Object first = sm_SemEnded(duct->state->semaphore) ? 0 : most_urgent(sdr, duct);
-    cw_priority priority = first ? priority_at(sdr, first) : CW_PRIORITY_BULK;
-    Object zco = 0;
-    BpAncillaryData unused;
-    if (first && cw_outflow_wants(outflow, priority) &&
-        bpDequeue(duct->state, &zco, &unused, STEWARDSHIP) < 0) {
-        sdr_cancel_xn(sdr);
-        return CW_OUTDUCT_BROKEN;
+    struct batch batch = {0};
+    cw_outduct_move move = CW_OUTDUCT_MOVED;
+    for (int i = 0; move == CW_OUTDUCT_MOVED && i < BATCH_BUNDLES && batch.bytes < BATCH_BYTES; i++)
+        move = take(sdr, duct, outflow, &batch);
+    /* A failure cancels the transaction, and with it the taking of the whole batch. */
+    bool kept = sdr_end_xn(sdr) == 0 && move != CW_OUTDUCT_BROKEN;
+    for (const struct taken *taken = batch.items; taken < batch.items + batch.count; taken++) {
+        if (kept)
+            cw_outflow_send(outflow, taken->bundle, taken->priority, taken->zco);
+        else
+            cw_buffer_release(taken->bundle);
     }
-    cw_buffer *bundle = zco > SKIPPED ? read_bundle(sdr, zco) : NULL;
-    if (sdr_end_xn(sdr) < 0) {
-        cw_buffer_release(bundle);
-        return CW_OUTDUCT_BROKEN;
-    }
-    if (bundle)
-        cw_outflow_send(outflow, bundle, priority, zco);
-    return zco ? CW_OUTDUCT_MOVED : CW_OUTDUCT_IDLE;
+    return kept ? move : CW_OUTDUCT_BROKEN;
 }
 
 static int abandon(Object zco)

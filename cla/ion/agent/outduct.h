@@ -15,12 +15,12 @@ bool cw_outduct_wait(cw_outduct *duct);
 void cw_outduct_wake(void *duct);
 
 typedef enum cw_outduct_move {
-    CW_OUTDUCT_MOVED,
-    CW_OUTDUCT_IDLE, /* nothing is queued that the outflow wants */
+    CW_OUTDUCT_MOVED, /* and there may be more */
+    CW_OUTDUCT_IDLE,  /* nothing more is queued that the outflow wants */
     CW_OUTDUCT_BROKEN,
 } cw_outduct_move;
 
-/* Moves ION's most urgent bundle to the outflow. ION keeps its copy until that is settled. */
+/* Moves a few of ION's most urgent bundles to the outflow. ION keeps each until it is settled. */
 cw_outduct_move cw_outduct_feed(cw_outduct *duct, cw_outflow *outflow);
 
 /* ION forgets a sent bundle, forwards a returned one again, and deletes a refused one. */

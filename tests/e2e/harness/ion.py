@@ -120,8 +120,9 @@ class Node(Sandbox):
         super().__init__(folder, network)
         self.number = number
         self.running = False
+        # The flags keep the heap in memory and check writes to it. The default path is /tmp.
         (folder / "ionconfig").write_text(
-            f"wmSize 20000000\nheapWords {heap_words}\nconfigFlags 1\npathName {folder}\n")
+            f"wmSize 20000000\nheapWords {heap_words}\nconfigFlags 9\npathName {folder}\n")
 
     def eid(self, service=0):
         return f"ipn:{self.number}.{service}"
