@@ -187,15 +187,14 @@ def test_ion_chooses_as_the_gateway_does_among_wide_and_nested_routes(node, cont
         assert payload in peers[via].recv_bundle()
 
 
-def test_more_routes_than_fit_do_not_harm_ion(ion, controller):  # noqa: F811
+def test_more_routes_than_fit_do_not_harm_ion(ion, controller, udp_peer):  # noqa: F811
     require_plugin(FEEDER)
-    node = ion(1, heap_words=50_000)
-    source = controller(**static(*((f"ipn:0.{n}", "ipn:2.0") for n in range(100, 10_100, 2))))
-    start_feeder(node, source)
+    node = ion(1, heap_words=30_000)
+    peer = udp_peer(host=node.network)
+    node.outduct(2, "btpu", peer.address, "btpuclo --rate 10Mbps")
+    source = controller(**static(*((f"ipn:0.{n}", "ipn:2.0") for n in range(100, 3100, 2))))
+    node.spawn(FEEDER, "-c", source.config_path, "--max-exits", 1400)
     node.wait_for_log("raise --max-exits")
     node.wait_for_log("wait for room")
-    source.config |= static(("ipn:0.50", "ipn:2.0"))
-    source.restart()
-    wait_for_exits(node, {(50, 50): "ipn:2.0"})
-    node.send(node.eid(2), b"still alive")
-    assert node.recv(2) == [b"still alive"]
+    node.send("ipn:100.1", b"still alive")
+    assert b"still alive" in peer.recv_bundle()

@@ -45,12 +45,17 @@ static void list(void *sdr, cw_exits *exits)
 }
 
 /* ION does not survive a full heap, so exits and their record leave a quarter of it to bundles. */
-static bool add(void *sdr, const cw_exit *exit)
+static bool has_room(void *sdr)
 {
     SdrUsageSummary usage;
     sdr_usage(sdr, &usage);
-    return usage.unusedSize + usage.largePoolFree > usage.heapSize / 4 &&
-           ipn_addExit(exit->first, exit->last, exit->via) == 1;
+    return usage.unusedSize + usage.largePoolFree > usage.heapSize / 4;
+}
+
+static bool add(void *sdr, const cw_exit *exit)
+{
+    (void)sdr;
+    return ipn_addExit(exit->first, exit->last, exit->via) == 1;
 }
 
 static void remove_exit(void *sdr, const cw_exit *exit)
@@ -116,6 +121,7 @@ const cw_ion_agent *cw_ion_exit_table_open(uint64_t *node, cw_error *error)
                                  .commit = commit,
                                  .has_dtn_scheme = has_dtn_scheme,
                                  .list = list,
+                                 .has_room = has_room,
                                  .add = add,
                                  .remove = remove_exit,
                                  .load_record = load_record,

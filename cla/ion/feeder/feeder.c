@@ -94,7 +94,8 @@ static cw_ion_changes apply(cw_ion_feeder *feeder, const struct survey *survey)
     for (size_t i = 0; i < feeder->wanted.count; i++) {
         const cw_exit *exit = &feeder->wanted.items[i];
         bool is_new = !cw_exits_has(&survey->ours, exit);
-        if (is_new && !agent->add(agent->context, exit))
+        bool fits = !is_new || changes.added < changes.removed || agent->has_room(agent->context);
+        if (!fits || (is_new && !agent->add(agent->context, exit)))
             continue;
         changes.added += is_new;
         cw_exits_add(&held, exit->first, exit->last, exit->via);

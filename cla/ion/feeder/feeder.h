@@ -13,7 +13,8 @@ typedef struct cw_ion_agent {
     /* Appends every exit, in ION's order. */
     void (*list)(void *context, cw_exits *exits);
 
-    /* False if ION has no room for it. */
+    /* Whether ION can spare the memory for more exits than it has. */
+    bool (*has_room)(void *context);
     bool (*add)(void *context, const cw_exit *exit);
     void (*remove)(void *context, const cw_exit *exit);
 

@@ -66,6 +66,16 @@ TEST(a_deleted_exit_returns_and_an_altered_one_is_the_operators)
     model_free(ion);
 }
 
+TEST(an_exit_can_be_replaced_when_there_is_no_room)
+{
+    model *ion = with_two_routes();
+    ion->room = 0;
+    model_withdraw(ion, "ipn:0.20");
+    ROUTE(ion, "ipn:0.20", "ipn:4.0");
+    assert_synced(ion, "20-20 ipn:4.0; 30-39 ipn:3.0");
+    model_free(ion);
+}
+
 TEST(exits_wait_for_room)
 {
     model *ion = with_two_routes();

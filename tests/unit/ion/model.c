@@ -80,11 +80,14 @@ static model *write_to(void *context)
     return ion;
 }
 
-static bool add(void *context, const cw_exit *exit)
+static bool has_room(void *context)
 {
     const model *ion = context;
-    if (ion->exits.count >= ion->room)
-        return false;
+    return ion->exits.count < ion->room;
+}
+
+static bool add(void *context, const cw_exit *exit)
+{
     model_add_exit(write_to(context), exit->first, exit->last, exit->via);
     return true;
 }
@@ -127,6 +130,7 @@ model *model_new(size_t max_exits)
                                 .commit = toggle_transaction,
                                 .has_dtn_scheme = has_dtn_scheme,
                                 .list = list,
+                                .has_room = has_room,
                                 .add = add,
                                 .remove = remove_exit,
                                 .load_record = load_record,
