@@ -1,12 +1,13 @@
 """A real uD3TN, from the built tree that $CAUSEWAY_UD3TN_TREE names, driven over AAP2.
 
-A test file imports the fixture:  from harness.ud3tn import ud3tn  # noqa: F401
+A test file gets the fixtures with:  pytest_plugins = ["harness.ud3tn"]
 """
 
 import functools
 import itertools
 import os
 import re
+import signal
 import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,7 @@ SECRET_VARIABLE, SECRET = "UD3TN_SECRET", "a secret of sixteen or more"
 FIB_CONTROL, BUNDLE_DISPATCH = 1, 2
 LINK_UP, LINK_DOWN = 3, 4
 SUCCESS = 1
+FEEDER = PROGRAM.with_name("causeway-ud3tn-feeder")
 
 
 def tree():
@@ -79,11 +81,11 @@ class Client:
         status = self._read("AAPResponse").response_status
         assert status == SUCCESS, f"uD3TN answered {message} with status {status}"
 
-    def event(self):
-        """For a subscriber: the next message and its payload, which are acknowledged."""
+    def event(self, answer=dict):
+        """For a subscriber: the next message and its payload. `answer()` adds to the response."""
         message = self._read("AAPMessage")
         payload = self._take(message.adu.payload_length)
-        self._write("AAPResponse", {"response_status": SUCCESS})
+        self._write("AAPResponse", {"response_status": SUCCESS, **answer()})
         return message, payload
 
     def _take(self, count):
@@ -115,6 +117,10 @@ class Receiver:
         self._payloads = pool.submit(lambda: [client.event()[1] for _ in range(count)])
         pool.shutdown(wait=False)
 
+    @property
+    def done(self):
+        return self._payloads.done()
+
     def wait(self):
         """Returns the payloads, in the order of delivery."""
         return self._payloads.result()
@@ -129,13 +135,15 @@ class Ud3tn:
     def __init__(self, node, clas, folder, host=HOST, flags=("-d",)):
         assert clas and (host is not HOST or not re.search(r"\*|0\.0\.0\.0|::[],]", clas))
         self.node = packed(node)
+        self.host = host
         self.socket_path = folder / "aap2"
         self.log_path = folder / "ud3tn.log"
         self.process = None
         stock = tree() / "build/posix/ud3tn"
         self._command = host.command(
             plugin() if "btpu:" in clas else stock, "-e", self.node, "-c", clas, "-L", 3,
-            "-s", "aap", "-S", self.socket_path.name, "-x", SECRET_VARIABLE, *flags)
+            "-s", "aap", *([] if "-A" in flags else ["-S", self.socket_path.name]),
+            "-x", SECRET_VARIABLE, *flags)
         self._clients = []
         self._senders = {}
         self._services = itertools.count(60000)
@@ -150,7 +158,14 @@ class Ud3tn:
     def start(self):
         """Returns once AAP2 listens."""
         self.launch().wait_for_log("AAP2Agent: Listening")
+        self.process.wait_until(self._awaits_signals, "uD3TN to wait for signals")
         return self
+
+    def _awaits_signals(self):
+        """Its last step is to ignore SIGUSR2 and sleep. Until then SIGTERM would kill it."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        ignored = int(re.search(r"SigIgn:\s*(\w+)", status)[1], 16)
+        return ignored >> signal.SIGUSR2 - 1 & 1 and "State:\tS" in status
 
     def stop(self):
         """Sends SIGTERM and requires exit status 0."""
@@ -217,6 +232,46 @@ class Ud3tn:
         self._senders.clear()
         while self._clients:
             self._clients.pop().close()
+
+
+class Feeder:
+    """causeway-ud3tn-feeder between `agent` and `gateway`. `links` maps nodes to CLA addresses."""
+
+    def __init__(self, agent, gateway, links, flags=(), secret=SECRET):
+        self.log_path = agent.log_path.with_name("feeder.log")
+        self.process = None
+        self._secret = secret
+        self._command = agent.host.command(
+            FEEDER, "-c", gateway.config_path, "-S", agent.socket_path.name, "-x", SECRET_VARIABLE,
+            *(f"--link={node}={address}" for node, address in links.items()), *flags)
+
+    def launch(self):
+        self.process = Process(self._command, self.log_path, cwd=self.log_path.parent,
+                               env=environment({SECRET_VARIABLE: self._secret}))
+        return self
+
+    def wait_for_log(self, text, times=1):
+        self.process.wait_until(lambda: self.process.log.count(text) >= times,
+                                f"the feeder to log {text!r}")
+
+    def wait_until_ready(self, times=1):
+        self.wait_for_log("ready to dispatch", times)
+        return self
+
+    def close(self):
+        status = self.process.stop()
+        assert status == 0, f"the feeder ended with status {status}\n{self.process.log}"
+
+
+@pytest.fixture
+def feeder(cleanup, logs):
+    """feeder(agent, gateway, links={}, flags=(), secret=SECRET): a Feeder, just launched."""
+    def make(agent, gateway, links=None, **options):
+        made = Feeder(agent, gateway, links or {}, **options).launch()
+        logs.append(("feeder", made.log_path))
+        cleanup.callback(made.close)
+        return made
+    return make
 
 
 @pytest.fixture
