@@ -26,8 +26,8 @@ typedef struct router {
     cw_fib *fib;
     cw_rib *rib;
     bool cut[100];
-    cw_time now;     /* also its ticks */
     bool in_transit; /* for lookups */
+    cw_time now;     /* also its ticks */
     size_t wakes;
 } router;
 

@@ -22,8 +22,8 @@ enum {
 
 /* One end of a link. Its other end is the side whose index differs in the lowest bit. */
 typedef struct side {
-    unsigned domain;
     cw_rib_peer *peer; /* NULL while the link is down */
+    unsigned domain;
     bool no_transit;
     unsigned no_import, no_export; /* a pattern that policy denies */
 } side;
@@ -224,8 +224,9 @@ static void build(void)
         unsigned near = link % DOMAINS, far = (near + 1) % DOMAINS;
         while (link >= DOMAINS && (near == far || find_side(near, far)))
             far = pick(DOMAINS);
-        sides[2 * link] = (side){near, .no_import = NO_PATTERN, .no_export = NO_PATTERN};
-        sides[2 * link + 1] = (side){far, .no_import = NO_PATTERN, .no_export = NO_PATTERN};
+        sides[2 * link] = (side){.domain = near, .no_import = NO_PATTERN, .no_export = NO_PATTERN};
+        sides[2 * link + 1] =
+            (side){.domain = far, .no_import = NO_PATTERN, .no_export = NO_PATTERN};
         flap(&sides[2 * link]);
     }
     for (unsigned i = 0; i < CLAIMS; i++) {
