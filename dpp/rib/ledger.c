@@ -36,6 +36,12 @@ void cw_ledger_close(cw_account *account)
     cw_bits_free(&account->detour);
 }
 
+void cw_ledger_outdate(cw_account *account)
+{
+    cw_bits_free(&account->current);
+    cw_bits_fill(&account->detour, account->held.length * 64);
+}
+
 /* Extends an array with zeros until it has an item for `row`. */
 static void *cover(void *array, size_t *count, size_t *capacity, uint32_t row, size_t item_size)
 {

@@ -41,6 +41,9 @@ void cw_ledger_free(cw_ledger *ledger);
 void cw_ledger_open(cw_ledger *ledger, cw_account *account);
 void cw_ledger_close(cw_account *account);
 
+/* Nothing that the peer holds is current any more, nor names the usual gateway. */
+void cw_ledger_outdate(cw_account *account);
+
 /* Every row has a line with no start time, which comes first. */
 cw_ledger_line cw_ledger_first(uint32_t row);
 

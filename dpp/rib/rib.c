@@ -108,6 +108,17 @@ static void review_exports(cw_rib *rib)
     rib->host.wake(rib->host.context);
 }
 
+void cw_rib_set_controller(cw_rib *rib, bool controller)
+{
+    if (rib->controller == controller)
+        return;
+    rib->controller = controller;
+    CW_LIST_EACH(peer, &rib->peers, cw_rib_peer, node)
+        cw_ledger_outdate(&peer->account);
+    cw_gateways_doubt(&rib->gateways);
+    review_exports(rib);
+}
+
 bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
 {
     cw_rib_expire_lost(rib, ticks);

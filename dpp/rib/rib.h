@@ -52,6 +52,12 @@ void cw_rib_advertise(cw_rib *rib, const cw_advertisement *advertisements, size_
  */
 void cw_rib_set_policy(cw_rib *rib, const char *domain, const cw_policy *policy);
 
+/*
+ * For a node that gains its first link or loses its last; follow it with cw_rib_advertise. Peers
+ * hear every route again, in place of the one with the old gateway.
+ */
+void cw_rib_set_controller(cw_rib *rib, bool controller);
+
 /* `resolve` may now answer differently. */
 void cw_rib_links_changed(cw_rib *rib);
 

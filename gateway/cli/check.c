@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/text.h"
+#include "cla/stream/link.h"
 #include "config/config.h"
 #include "gateway/cli/command.h"
 
@@ -61,9 +62,14 @@ static void say_link(const cw_config_link *link)
         say("  has the neighbor %s", cw_eid_format(&link->neighbor).text);
     if (link->border)
         say("  is a border with %s", link->domain);
-    if (cw_link_settings_sends(settings))
-        say("  sends to %s, rate %s", cw_link_end_format(&settings->remote).text,
+    if (cw_link_settings_sends(settings)) {
+        cw_address_text remote = cw_link_end_format(&settings->remote);
+        say("  sends to %s, rate %s",
+            remote.text[0] ? remote.text : "its neighbor once that connects",
             cw_format_rate(settings->rate).text);
+    }
+    if (settings->tls_certificate[0])
+        say("  requires TLS, and a certificate that names the peer's node");
     for (size_t i = 0; i < link->contact_count; i++)
         say_window("has a contact", link->contacts[i]);
     if (cw_link_settings_receives(settings)) {
@@ -207,12 +213,23 @@ static void say_config(const cw_config *config, const cw_public_key *key)
     say("%s is valid", config->path);
 }
 
+static bool check_links(const cw_config *config, cw_error *error)
+{
+    for (size_t i = 0; i < config->link_count; i++) {
+        const cw_link_settings *settings = &config->links[i].settings;
+        if (!cw_stream_link_check(settings, error))
+            return cw_fail_in(error, "link %s", settings->name);
+    }
+    return true;
+}
+
 static int run(const cw_arguments *arguments)
 {
     cw_error error;
     cw_private_key key = {0};
     cw_config *config = cw_config_load(cw_argument_config(arguments), &error);
-    bool valid = config && (!config->dpp || cw_config_load_key(config, &key, &error));
+    bool valid = config && check_links(config, &error) &&
+                 (!config->dpp || cw_config_load_key(config, &key, &error));
     if (valid)
         say_config(config, &key.public_key);
     cw_private_key_forget(&key);
@@ -223,7 +240,7 @@ static int run(const cw_arguments *arguments)
 const cw_command cw_command_check = {
     .name = "check",
     .summary = "Validate a settings file and say what it means",
-    .details = "Reads the file and its DPP key, and says in words what each pattern matches.\n"
+    .details = "Reads the file and its keys, and says in words what each pattern matches.\n"
                "It opens no socket and changes nothing, so it is safe beside a running gateway.",
     .example = "causeway check -c gateway.yaml",
     .options = {CW_OPTION_CONFIG},

@@ -262,6 +262,21 @@ TEST(a_controller_feeds_its_gateways_and_fails_over_between_them)
     router_close(&a);
 }
 
+TEST(a_gateway_that_becomes_a_controller_stops_naming_itself)
+{
+    open_a();
+    tell(b, "+ipn:7.* path=b");
+    hear(&a, c);
+    cw_rib_set_controller(a.rib, true);
+    assert_hears(c, "-ipn:7.*; +ipn:7.* path=a,b");
+    cw_rib_set_controller(a.rib, true);
+    assert_hears(c, "");
+    cw_rib_set_controller(a.rib, false);
+    assert_hears(c, "-ipn:7.*; +ipn:7.* path=a,b via=ipn:1.1.0");
+    assert_hears(d, "+ipn:7.* path=a,b via=ipn:1.1.0");
+    router_close(&a);
+}
+
 TEST(a_gateway_advertises_what_its_controller_says_is_ours)
 {
     open_a();
