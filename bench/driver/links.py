@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from harness import lossy
+from harness.lossy import INTERFACE
 from harness.ports import free_address
 
 from .pace import Trial, highest, pair
@@ -9,17 +11,6 @@ from .result import Results, at_least, bit_rate
 from .rig import Rig, Settings
 
 ENDPOINTS = {"from": "ipn:3.1", "to": "ipn:2.1"}
-INTERFACE = "veth0"
-
-# The kernel drops each frame at random, before any socket sees it.
-LOSS_RULES = f"""
-table netdev lossy {{
-    chain in {{
-        type filter hook ingress device {INTERFACE} priority 0;
-        numgen random mod 100 < 3 drop
-    }}
-}}
-"""
 
 
 def btpu_over_udp(size: int) -> Trial:
@@ -37,11 +28,12 @@ def udp() -> Results:
 
 
 class Wire:
-    """Two namespaces and a veth pair."""
+    """Two namespaces on a veth pair, or on a bridge in a third."""
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, middle: Any = None) -> None:
         self.hosts: tuple[Any, Any] = rig.namespace(), rig.namespace()
-        _, self.far_mac = self.hosts[0].connect(self.hosts[1], INTERFACE)
+        near, far = self.hosts
+        self.far_mac = lossy.join(near, middle, far) if middle else near.connect(far, INTERFACE)[1]
 
     def measure(self, program: str, both: Settings, source: Settings) -> Trial:
         sink = {"interface": INTERFACE, **both}
@@ -62,8 +54,9 @@ def ethernet() -> Results:
 
 def coded() -> Results:
     with Rig() as rig:
-        wire = Wire(rig)
+        middle = rig.namespace()
+        wire = Wire(rig, middle)
         plain = wire.btpu(1_000_000)
-        wire.hosts[1].run("nft", "-f", "-", input=LOSS_RULES)
-        yield at_least("`fec: 10%` on veth at 3% loss, 1 MB", wire.btpu(1_000_000, fec="10%").bits,
+        lossy.lose(middle, 3)
+        yield at_least("`fec: 10%` on Ethernet at 3% loss, 1 MB", wire.btpu(1_000_000, fec="10%").bits,
                        "uncoded, no loss", plain.bits, 0.5, bit_rate)
