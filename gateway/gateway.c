@@ -9,6 +9,7 @@
 #include "base/file.h"
 #include "base/log.h"
 #include "gateway/control/server.h"
+#include "gateway/reload.h"
 
 /* Returns a descriptor that keeps other gateways out of the folder while it is open, or -1. */
 static int claim_state_dir(const char *path, cw_error *error)
@@ -54,8 +55,12 @@ static void on_signal(uv_signal_t *signal, int number)
     cw_gateway *gateway = signal->data;
     if (gateway->forwarder.stopping)
         return;
-    cw_log_info("stopping on SIG%s", sigabbrev_np(number));
-    stop(gateway);
+    if (number == SIGHUP) {
+        cw_gateway_reload(gateway, NULL, NULL);
+    } else {
+        cw_log_info("stopping on SIG%s", sigabbrev_np(number));
+        stop(gateway);
+    }
 }
 
 /* The handle stays to the end, so that a second signal cannot cut the last write short. */
@@ -90,6 +95,7 @@ static bool serve(cw_gateway *gateway, cw_error *error)
 {
     catch_signal(gateway, &gateway->terminate, SIGTERM);
     catch_signal(gateway, &gateway->interrupt, SIGINT);
+    catch_signal(gateway, &gateway->hang_up, SIGHUP);
 
     bool started = start(gateway, error);
     if (started)
@@ -101,6 +107,7 @@ static bool serve(cw_gateway *gateway, cw_error *error)
     cw_routing_free(&gateway->routing);
     uv_close((uv_handle_t *)&gateway->terminate, NULL);
     uv_close((uv_handle_t *)&gateway->interrupt, NULL);
+    uv_close((uv_handle_t *)&gateway->hang_up, NULL);
     uv_run(&gateway->loop, UV_RUN_DEFAULT);
     if (started)
         cw_log_info("stopped (stored bundles: %" PRIu64 ")", gateway->forwarder.ledger.held);

@@ -9,7 +9,8 @@ typedef struct cw_gateway {
     cw_forwarder forwarder;
     cw_routing routing;
     struct cw_control *control;
-    uv_signal_t terminate, interrupt;
+    uv_signal_t terminate, interrupt, hang_up;
+    struct cw_reload *reload; /* while a file is being read */
 } cw_gateway;
 
 /* Runs until SIGTERM or SIGINT. Takes over `config`. False if the gateway could not start. */

@@ -50,10 +50,11 @@ static void on_rib_wake(void *context)
         cw_speaker_wake(routing->speaker);
 }
 
-static void on_limits_changed(void *context)
+static void on_ports_changed(cw_ports_listener *listener, bool limits)
 {
-    cw_routing *routing = context;
-    cw_rib_links_changed(routing->rib);
+    cw_routing *routing = CW_CONTAINER(listener, cw_routing, ports_listener);
+    if (limits && routing->rib)
+        cw_rib_links_changed(routing->rib);
 }
 
 void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forwarder)
@@ -63,6 +64,8 @@ void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forward
     routing->now = (cw_port_moment){&forwarder->ports, CW_PORT_NOW};
     routing->listener.changed = on_table_changed;
     cw_fib_listen(routing->fib, &routing->listener);
+    routing->ports_listener.changed = on_ports_changed;
+    cw_list_init(&routing->ports_listener.node);
     cw_task_init(&routing->task, loop, work);
     uv_timer_init(loop, &routing->timer);
     cw_alarm_init(&routing->boundary_alarm, loop, on_boundary);
@@ -78,22 +81,44 @@ static void add_routes(cw_fib *fib, const cw_route_source *source, const cw_eid 
     cw_fib_release(fib, shared);
 }
 
-static void add_configured_routes(cw_routing *routing, const cw_config *config)
+static const cw_route_source *renew(cw_fib *fib, const cw_route_source *old, cw_route_kind kind)
 {
-    routing->neighbors = cw_fib_source_new(routing->fib, CW_ROUTE_NEIGHBOR, "link");
-    routing->statics = cw_fib_source_new(routing->fib, CW_ROUTE_STATIC, "static");
+    if (old)
+        cw_fib_source_retire(fib, old);
+    return cw_fib_source_new(fib, kind, cw_route_kind_names[kind]);
+}
 
-    for (const cw_config_link *link = config->links; link < config->links + config->link_count;
-         link++) {
+static void set_neighbor_routes(cw_routing *routing, const cw_config *config)
+{
+    routing->neighbors = renew(routing->fib, routing->neighbors, CW_ROUTE_NEIGHBOR);
+    for (size_t i = 0; i < config->link_count; i++) {
+        const cw_config_link *link = &config->links[i];
         if (cw_eid_is_null(&link->neighbor) || !cw_link_settings_sends(&link->settings))
             continue;
         cw_pattern node = cw_pattern_from_eid(&link->neighbor);
         add_routes(routing->fib, routing->neighbors, &link->neighbor, &node, 1);
     }
+}
+
+static void set_static_routes(cw_routing *routing, const cw_config *config)
+{
+    routing->statics = renew(routing->fib, routing->statics, CW_ROUTE_STATIC);
     for (size_t i = 0; i < config->route_count; i++) {
         const cw_config_route *route = &config->routes[i];
         add_routes(routing->fib, routing->statics, &route->via, route->to.items, route->to.count);
     }
+}
+
+static bool same_static_routes(const cw_config *a, const cw_config *b)
+{
+    bool same = a->route_count == b->route_count;
+    for (size_t i = 0; same && i < a->route_count; i++) {
+        const cw_config_route *one = &a->routes[i], *other = &b->routes[i];
+        same = cw_eid_equal(&one->via, &other->via) && one->to.count == other->to.count;
+        for (size_t j = 0; same && j < one->to.count; j++)
+            same = cw_pattern_equal(&one->to.items[j], &other->to.items[j]);
+    }
+    return same;
 }
 
 bool cw_routing_is_controller(const cw_config *config)
@@ -101,39 +126,63 @@ bool cw_routing_is_controller(const cw_config *config)
     return config->dpp && config->link_count == 0;
 }
 
+static void stop_dpp(cw_routing *routing)
+{
+    cw_speaker *speaker = routing->speaker;
+    routing->speaker = NULL;
+    if (speaker)
+        cw_speaker_stop(speaker, NULL, NULL);
+}
+
+bool cw_routing_reconfigure_peers(cw_routing *routing, const cw_config *config, cw_error *error)
+{
+    if (routing->speaker && config->dpp)
+        return cw_speaker_reconfigure(routing->speaker, config->dpp, error);
+
+    if (config->dpp) {
+        cw_rib_settings settings = {.domain = config->domain, .node = config->node};
+        cw_rib_host host = {routing, on_rib_wake, cw_ports_resolve, &routing->now};
+        routing->rib = cw_rib_new(routing->fib, &settings, &host);
+        routing->speaker = cw_speaker_start(routing->forwarder->loop, config->dpp, &config->node,
+                                            routing->rib, error);
+        if (routing->speaker)
+            return true;
+    }
+    stop_dpp(routing);
+    cw_rib_free(routing->rib);
+    routing->rib = NULL;
+    return !config->dpp;
+}
+
+void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *old)
+{
+    const cw_config *config = routing->forwarder->config;
+    set_neighbor_routes(routing, config);
+    if (!old || !same_static_routes(old, config))
+        set_static_routes(routing, config);
+    if (routing->rib) {
+        cw_rib_set_controller(routing->rib, cw_routing_is_controller(config));
+        cw_rib_advertise(routing->rib, config->advertisements, config->advertisement_count);
+    }
+}
+
 bool cw_routing_start(cw_routing *routing, cw_error *error)
 {
-    cw_forwarder *forwarder = routing->forwarder;
-    const cw_config *config = forwarder->config;
-    add_configured_routes(routing, config);
-    if (!config->dpp)
-        return true;
-
-    cw_rib_settings settings = {.domain = config->domain,
-                                .node = config->node,
-                                .controller = cw_routing_is_controller(config)};
-    cw_rib_host host = {routing, on_rib_wake, cw_ports_resolve, &routing->now};
-    routing->rib = cw_rib_new(routing->fib, &settings, &host);
-    cw_rib_advertise(routing->rib, config->advertisements, config->advertisement_count);
-    forwarder->ports.limits_changed = on_limits_changed;
-    forwarder->ports.context = routing;
-
-    routing->speaker =
-        cw_speaker_start(forwarder->loop, config->dpp, &config->node, routing->rib, error);
-    return routing->speaker != NULL;
+    cw_list_append(&routing->forwarder->ports.listeners, &routing->ports_listener.node);
+    if (!cw_routing_reconfigure_peers(routing, routing->forwarder->config, error))
+        return false;
+    cw_routing_reconfigure_routes(routing, NULL);
+    return true;
 }
 
 void cw_routing_stop(cw_routing *routing)
 {
-    cw_speaker *speaker = routing->speaker;
-    routing->speaker = NULL;
-    routing->forwarder->ports.limits_changed = NULL;
+    cw_list_remove(&routing->ports_listener.node);
     cw_list_remove(&routing->listener.node);
     cw_task_close(&routing->task);
     uv_close((uv_handle_t *)&routing->timer, NULL);
     cw_alarm_close(&routing->boundary_alarm);
-    if (speaker)
-        cw_speaker_stop(speaker, NULL, NULL);
+    stop_dpp(routing);
 }
 
 void cw_routing_free(cw_routing *routing)

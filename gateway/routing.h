@@ -14,6 +14,7 @@ typedef struct cw_routing {
     const cw_route_source *neighbors, *statics;
     cw_port_moment now;
     cw_fib_listener listener;
+    cw_ports_listener ports_listener;
     cw_task task;
     uv_timer_t timer;
     cw_alarm boundary_alarm;
@@ -27,6 +28,13 @@ void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forward
 
 /* Once the forwarder has started. */
 bool cw_routing_start(cw_routing *routing, cw_error *error);
+
+/*
+ * The part of a reload that can fail, which is therefore its last check: new peers and keys. After
+ * a failure the old ones stay. Once the forwarder has the new settings, follow with the routes.
+ */
+bool cw_routing_reconfigure_peers(cw_routing *routing, const cw_config *config, cw_error *error);
+void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *old);
 
 /* Also after a failed start. Free it when the loop has ended. */
 void cw_routing_stop(cw_routing *routing);

@@ -7,7 +7,6 @@
 
 enum {
     SLICE_BYTES = 64 << 10,
-    LINK_REVIEW_MS = 200,
 };
 
 typedef struct watcher {
@@ -17,21 +16,9 @@ typedef struct watcher {
     bool synced;
     uint32_t first_unsent; /* the snapshot is whole once the feed has gone round */
 
-    uv_timer_t review;
-    uint64_t links_told; /* a digest */
+    cw_ports_listener ports_listener;
+    bool links_told;
 } watcher;
-
-static uint64_t digest_of_links(const cw_gateway *gateway)
-{
-    const cw_ports *ports = &gateway->forwarder.ports;
-    uint64_t digest = (uintptr_t)gateway->config;
-    for (size_t i = 0; i < ports->count; i++) {
-        const cw_link *link = ports->items[i]->link;
-        uint64_t state[] = {digest, link->up, link->max_bundle_size};
-        digest = cw_hash(state, sizeof state);
-    }
-    return digest;
-}
 
 static cw_bulletin_link describe(const cw_port *port)
 {
@@ -51,10 +38,9 @@ static bool add_links(watcher *it, cw_buffer **body)
 {
     const cw_gateway *gateway = it->job.connection->gateway;
     const cw_ports *ports = &gateway->forwarder.ports;
-    uint64_t digest = digest_of_links(gateway);
-    if (digest == it->links_told)
+    if (it->links_told)
         return true;
-    it->links_told = digest;
+    it->links_told = true;
 
     cw_bulletin_links links = {gateway->config->node, cw_routing_is_controller(gateway->config),
                                cw_resize(NULL, ports->count, sizeof *links.items), 0};
@@ -110,14 +96,12 @@ static void on_table_changed(cw_fib_listener *listener)
     cw_job_wake(&CW_CONTAINER(listener, watcher, listener)->job);
 }
 
-static void on_review(uv_timer_t *review)
+static void on_ports_changed(cw_ports_listener *listener, bool limits)
 {
-    cw_job_wake(&CW_CONTAINER(review, watcher, review)->job);
-}
-
-static void on_closed(uv_handle_t *review)
-{
-    free(CW_CONTAINER(review, watcher, review));
+    (void)limits;
+    watcher *it = CW_CONTAINER(listener, watcher, ports_listener);
+    it->links_told = false;
+    cw_job_wake(&it->job);
 }
 
 static void end(cw_job *job)
@@ -125,7 +109,8 @@ static void end(cw_job *job)
     watcher *it = CW_CONTAINER(job, watcher, job);
     cw_list_remove(&it->listener.node);
     cw_fib_feed_close(it->feed);
-    uv_close((uv_handle_t *)&it->review, on_closed);
+    cw_list_remove(&it->ports_listener.node);
+    free(it);
 }
 
 void cw_request_watch(cw_connection *connection, const json_t *header, cw_span body)
@@ -144,6 +129,6 @@ void cw_request_watch(cw_connection *connection, const json_t *header, cw_span b
     it->listener.changed = on_table_changed;
     cw_job_start(connection, &it->job);
     cw_fib_listen(gateway->routing.fib, &it->listener);
-    uv_timer_init(&gateway->loop, &it->review);
-    uv_timer_start(&it->review, on_review, LINK_REVIEW_MS, LINK_REVIEW_MS);
+    it->ports_listener.changed = on_ports_changed;
+    cw_list_append(&gateway->forwarder.ports.listeners, &it->ports_listener.node);
 }

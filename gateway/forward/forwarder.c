@@ -23,8 +23,23 @@ bool cw_forwarder_start(cw_forwarder *forwarder, uv_loop_t *loop, const cw_confi
     forwarder->store = cw_store_open(loop, path, &config->store, &host, error);
     free(path);
 
-    cw_backlog_reroute(&forwarder->backlog);
-    return forwarder->store && cw_ports_open(forwarder, error);
+    if (!forwarder->store)
+        return false;
+
+    cw_ports_plan plan;
+    bool opened = cw_ports_prepare(forwarder, config, &plan, error);
+    if (opened)
+        cw_ports_commit(&plan);
+    else
+        cw_ports_abandon(&plan);
+    return opened;
+}
+
+void cw_forwarder_reconfigure(cw_forwarder *forwarder, cw_ports_plan *plan)
+{
+    forwarder->config = plan->config;
+    cw_store_set_limits(forwarder->store, &plan->config->store);
+    cw_ports_commit(plan);
 }
 
 static void finish_stopping(void *context)

@@ -10,7 +10,7 @@
 
 #include "gateway/forward/backlog.h"
 #include "gateway/forward/echo.h"
-#include "gateway/forward/port.h"
+#include "gateway/forward/ports.h"
 #include "gateway/forward/reassembler.h"
 #include "gateway/forward/reporter.h"
 #include "gateway/forward/seen.h"
@@ -47,6 +47,9 @@ struct cw_forwarder {
  */
 bool cw_forwarder_start(cw_forwarder *forwarder, uv_loop_t *loop, const cw_config *config,
                         cw_fib *fib, cw_error *error);
+
+/* Takes the settings whose links `plan` has opened. */
+void cw_forwarder_reconfigure(cw_forwarder *forwarder, cw_ports_plan *plan);
 
 /*
  * Closes the links, saves every bundle, tells their senders, and calls `stopped`. The caller has

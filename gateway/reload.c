@@ -1,0 +1,119 @@
+#include "gateway/reload.h"
+
+#include "base/log.h"
+
+typedef struct waiter {
+    cw_list node;
+    cw_reload_fn *done;
+    void *context;
+} waiter;
+
+typedef struct cw_reload {
+    uv_work_t work;
+    cw_gateway *gateway;
+    cw_list served, next; /* waiters: for this read, and for one more */
+    bool again;
+
+    const char *path; /* these three are the reading thread's */
+    cw_config *config;
+    cw_error error;
+} cw_reload;
+
+static bool same_text(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
+/* Stored bundles, open peerings and clients all depend on these. */
+static bool check_fixed_settings(const cw_config *old, const cw_config *config, cw_error *error)
+{
+    const char *changed = NULL;
+    if (!cw_eid_equal(&old->node, &config->node))
+        changed = "node";
+    else if (!same_text(old->state_dir, config->state_dir))
+        changed = "state_dir";
+    else if (old->dpp && config->dpp && !same_text(old->domain, config->domain))
+        changed = "domain";
+    return !changed || cw_fail(error, "%s: changing `%s` takes a restart", config->path, changed);
+}
+
+/* On success the gateway has `*config`, and `*config` is the old settings. */
+static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
+{
+    cw_config *old = gateway->config;
+    if (gateway->forwarder.stopping)
+        return cw_fail(error, "the gateway is stopping");
+    if (!check_fixed_settings(old, *config, error))
+        return false;
+
+    cw_ports_plan plan;
+    if (!cw_ports_prepare(&gateway->forwarder, *config, &plan, error) ||
+        !cw_routing_reconfigure_peers(&gateway->routing, *config, error)) {
+        cw_ports_abandon(&plan);
+        return false;
+    }
+    gateway->config = *config;
+    cw_forwarder_reconfigure(&gateway->forwarder, &plan);
+    cw_routing_reconfigure_routes(&gateway->routing, old);
+    *config = old;
+    return true;
+}
+
+static void read_file(uv_work_t *work)
+{
+    cw_reload *reload = CW_CONTAINER(work, cw_reload, work);
+    reload->config = cw_config_load(reload->path, &reload->error);
+}
+
+static void start_reading(cw_reload *reload);
+
+static void on_read(uv_work_t *work, int status)
+{
+    (void)status;
+    cw_reload *reload = CW_CONTAINER(work, cw_reload, work);
+    cw_gateway *gateway = reload->gateway;
+    bool applied = reload->config && apply(gateway, &reload->config, &reload->error);
+    cw_config_free(reload->config);
+    if (applied)
+        cw_log_info("reloaded %s", gateway->config->path);
+    else
+        cw_log_error("not reloaded, so the old settings stay: %s", reload->error.message);
+
+    for (waiter *each; (each = CW_LIST_SHIFT(&reload->served, waiter, node));) {
+        each->done(each->context, applied ? NULL : &reload->error);
+        free(each);
+    }
+    if (reload->again) {
+        start_reading(reload);
+    } else {
+        gateway->reload = NULL;
+        free(reload);
+    }
+}
+
+static void start_reading(cw_reload *reload)
+{
+    reload->again = false;
+    reload->path = reload->gateway->config->path;
+    cw_list_splice(&reload->served, &reload->next);
+    uv_queue_work(&reload->gateway->loop, &reload->work, read_file, on_read);
+}
+
+void cw_gateway_reload(cw_gateway *gateway, cw_reload_fn *done, void *context)
+{
+    bool idle = !gateway->reload;
+    if (idle) {
+        gateway->reload = CW_NEW(cw_reload);
+        gateway->reload->gateway = gateway;
+        cw_list_init(&gateway->reload->served);
+        cw_list_init(&gateway->reload->next);
+    }
+    if (done) {
+        waiter *fresh = CW_NEW(waiter);
+        *fresh = (waiter){.done = done, .context = context};
+        cw_list_append(&gateway->reload->next, &fresh->node);
+    }
+    gateway->reload->again = true;
+    if (idle)
+        start_reading(gateway->reload);
+}

@@ -1,0 +1,13 @@
+/* Applying a changed settings file to the running gateway: all of it, or none. */
+#pragma once
+
+#include "gateway/gateway.h"
+
+/* `error` is NULL if the new settings are in force. */
+typedef void cw_reload_fn(void *context, const cw_error *error);
+
+/*
+ * Reads the gateway's file again, off the loop, and logs what came of it. `done` may be NULL, and
+ * is called later. A request that comes during a read gets a read of its own after it.
+ */
+void cw_gateway_reload(cw_gateway *gateway, cw_reload_fn *done, void *context);
