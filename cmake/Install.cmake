@@ -8,6 +8,9 @@ install(TARGETS causeway)
 causeway_library(causeway
   API cw_library MODULES cw_cla cw_btpu cw_bundle cw_eid cw_base NEEDS uv cbor isal sodium m
   DESCRIPTION "BTPU over UDP, Ethernet or any frame link, and DTN endpoint IDs")
+causeway_library(causeway-drip
+  API cw_drip_core MODULES cw_base NEEDS sodium m
+  DESCRIPTION "Signing and checking drone Remote ID (RFC 9575)")
 
 set(package ${CMAKE_INSTALL_LIBDIR}/cmake/causeway)
 install(EXPORT causeway NAMESPACE causeway:: FILE causeway-targets.cmake DESTINATION ${package})

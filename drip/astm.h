@@ -1,0 +1,96 @@
+/* The messages of ASTM F3411, each of CW_DRIP_MESSAGE_SIZE bytes, and its Message Packs. */
+#pragma once
+
+#include "base/clock.h"
+#include "drip/det.h"
+
+typedef enum cw_astm_type {
+    CW_ASTM_BASIC_ID,
+    CW_ASTM_LOCATION,
+    CW_ASTM_AUTH,
+    CW_ASTM_SELF_ID,
+    CW_ASTM_SYSTEM,
+    CW_ASTM_OPERATOR_ID,
+    CW_ASTM_PACK = 15,
+} cw_astm_type;
+
+enum {
+    CW_ASTM_VERSION = 2, /* F3411-22a */
+    CW_ASTM_ADDRESS_SIZE = 6,
+    CW_ASTM_PACK_HEAD = 3,
+    CW_ASTM_PACK_MESSAGES = 9,
+    CW_ASTM_PACK_MAX = CW_ASTM_PACK_HEAD + CW_ASTM_PACK_MESSAGES * CW_DRIP_MESSAGE_SIZE,
+};
+
+/* Timestamps are 32 bits of seconds since 2019. */
+#define CW_ASTM_EPOCH (1546300800 * CW_SECOND)
+#define CW_ASTM_END (CW_ASTM_EPOCH + UINT32_MAX * CW_SECOND)
+
+typedef struct cw_astm_message {
+    uint8_t bytes[CW_DRIP_MESSAGE_SIZE];
+} cw_astm_message;
+
+/* Messages that follow one another. */
+typedef struct cw_astm_run {
+    const cw_astm_message *messages;
+    size_t count;
+} cw_astm_run;
+
+/* Safe to print. */
+typedef struct cw_astm_text {
+    char text[4 * CW_DRIP_MESSAGE_SIZE];
+} cw_astm_text;
+
+static inline cw_astm_type cw_astm_type_of(const cw_astm_message *message)
+{
+    return message->bytes[0] >> 4;
+}
+
+/* Whether it is one of the five types that a Wrapper may hold. */
+static inline bool cw_astm_is_plain(const cw_astm_message *message)
+{
+    return cw_astm_type_of(message) <= CW_ASTM_OPERATOR_ID &&
+           cw_astm_type_of(message) != CW_ASTM_AUTH;
+}
+
+static inline cw_span cw_astm_span(const cw_astm_message *messages, size_t count)
+{
+    return (cw_span){(const uint8_t *)messages, count * sizeof *messages};
+}
+
+static inline bool cw_astm_is_pack(cw_span frame)
+{
+    return frame.size && frame.data[0] >> 4 == CW_ASTM_PACK;
+}
+
+/* The one message of a frame, or those of its pack. Cuts off any padding that follows them. */
+bool cw_astm_open(cw_span *frame, cw_astm_run *run, cw_error *error);
+
+/* Writes a pack of at most CW_ASTM_PACK_MESSAGES, in type order, and returns its size. */
+size_t cw_astm_pack(cw_astm_run run, uint8_t out[CW_ASTM_PACK_MAX]);
+
+/* Copies them in type order; those of one type keep their order. */
+void cw_astm_sort(cw_astm_run run, cw_astm_message *out);
+
+cw_time cw_astm_load_time(const uint8_t *from);
+
+/* `time` lies from CW_ASTM_EPOCH to CW_ASTM_END. */
+void cw_astm_store_time(uint8_t *to, cw_time time);
+
+unsigned cw_astm_id_type(const cw_astm_message *basic_id);
+
+/* False unless the message is a Basic ID that holds a DET. */
+bool cw_astm_read_det(const cw_astm_message *message, cw_det *det);
+cw_astm_message cw_astm_basic_id(const cw_det *det);
+
+/* The ID of a Basic ID or an Operator ID, or the description of a Self ID. */
+cw_astm_text cw_astm_read_text(const cw_astm_message *message);
+
+cw_drip_location cw_astm_read_location(const cw_astm_message *message);
+cw_drip_system cw_astm_read_system(const cw_astm_message *message);
+
+/* The time that is `seconds` past an hour, and within half an hour of `near`. */
+cw_time cw_astm_nearest_time(double seconds, cw_time near);
+
+/* Whether two Locations put the aircraft in different places at the same moment. */
+bool cw_astm_locations_conflict(const cw_astm_message *a, const cw_astm_message *b);

@@ -1,0 +1,182 @@
+/* Bluetooth 4 and 5 advertisements, as sniffers see them on the air and controllers report them. */
+#include "base/memory.h"
+#include "drip/capture/framing.h"
+#include "drip/little.h"
+
+enum {
+    ADV_IND = 0,
+    ADV_NONCONN_IND = 2,
+    ADV_SCAN_IND = 6,
+    ADV_EXTENDED = 7,
+    RANDOM_ADDRESS = 0x40,
+    HAS_ADDRESS = 0x01, /* in an extended header */
+    CRC_SIZE = 3,
+    PHY_CODED = 2,
+
+    HEADER_SIZE = 10, /* of DLT_BLUETOOTH_LE_LL_WITH_PHDR */
+    HEADER_CRC_CHECKED = 0x0400,
+    HEADER_CRC_VALID = 0x0800,
+
+    NORDIC_HEADER_SIZE = 17,
+    NORDIC_FLAGS_AT = 8,
+    NORDIC_CRC_VALID = 0x01,
+
+    HCI_EVENT = 4,
+    MONITOR_EVENT = 3,
+    LE_META_EVENT = 0x3e,
+    LEGACY_REPORT = 0x02,
+    EXTENDED_REPORT = 0x0d,
+};
+
+static const uint8_t access_address[] = {0xd6, 0xbe, 0x89, 0x8e};
+
+/* Service data of ASTM's UUID. */
+static const uint8_t service[] = {0x16, 0xfa, 0xff, CW_RADIO_APPLICATION_CODE};
+
+static void copy_reversed(uint8_t *to, const uint8_t *address)
+{
+    for (size_t i = 0; i < CW_ASTM_ADDRESS_SIZE; i++)
+        to[i] = address[CW_ASTM_ADDRESS_SIZE - 1 - i];
+}
+
+/* `address` may be NULL. The data may be cut short within the padding of a pack. */
+static bool read_advertising_data(const uint8_t *address, cw_span data, cw_radio_frame *found)
+{
+    if (address)
+        copy_reversed(found->address, address);
+    else
+        found->frame.address = NULL;
+    for (const uint8_t *length; (length = cw_radio_take(&data, 1));) {
+        cw_span item = {data.data, CW_MIN(*length, data.size)};
+        cw_radio_take(&data, *length);
+        if (cw_radio_accept(&item, service, sizeof service))
+            return cw_radio_read_payload(item, found);
+    }
+    return false;
+}
+
+static bool read_extended(cw_span payload, cw_radio_frame *found)
+{
+    const uint8_t *first = cw_radio_take(&payload, 1);
+    size_t size = first ? *first & 0x3f : 0;
+    const uint8_t *header = cw_radio_take(&payload, size);
+    bool has_address = header && size > CW_ASTM_ADDRESS_SIZE && header[0] & HAS_ADDRESS;
+    return read_advertising_data(has_address ? header + 1 : NULL, payload, found);
+}
+
+/* The link layer's CRC-24, least significant bit first, as advertisements start it. */
+static void store_crc(uint8_t *out, cw_span pdu)
+{
+    uint32_t crc = 0xaaaaaa;
+    for (size_t i = 0; i < pdu.size; i++) {
+        crc ^= pdu.data[i];
+        for (int bit = 0; bit < 8; bit++)
+            crc = crc >> 1 ^ (crc & 1 ? 0xda6000 : 0);
+    }
+    for (size_t i = 0; i < CRC_SIZE; i++)
+        out[i] = (uint8_t)(crc >> 8 * i);
+}
+
+/* Some tools leave the CRC out, or write zeros. */
+static bool is_damaged(cw_span pdu, cw_span after)
+{
+    uint8_t crc[CRC_SIZE] = {0};
+    if (after.size < CRC_SIZE || memcmp(after.data, crc, CRC_SIZE) == 0)
+        return false;
+    store_crc(crc, pdu);
+    return memcmp(after.data, crc, CRC_SIZE) != 0;
+}
+
+/* On the coded PHY, which gives the long range, a byte follows the access address. */
+static bool read_link_layer(cw_span packet, bool coded, bool checked, cw_radio_frame *found)
+{
+    if (!cw_radio_accept(&packet, access_address, sizeof access_address))
+        return false;
+    cw_radio_take(&packet, coded);
+    const uint8_t *head = cw_radio_take(&packet, 2);
+    if (!head || !cw_radio_take(&packet, head[1]) ||
+        (!checked && is_damaged((cw_span){head, 2U + head[1]}, packet)))
+        return false;
+
+    cw_span payload = {head + 2, head[1]};
+    unsigned type = head[0] & 0xf;
+    if (type == ADV_EXTENDED)
+        return read_extended(payload, found);
+    const uint8_t *address = cw_radio_take(&payload, CW_ASTM_ADDRESS_SIZE);
+    return (type == ADV_IND || type == ADV_NONCONN_IND || type == ADV_SCAN_IND) &&
+           read_advertising_data(address, payload, found);
+}
+
+bool cw_bluetooth_read(cw_span packet, cw_radio_frame *found)
+{
+    return read_link_layer(packet, false, false, found);
+}
+
+bool cw_bluetooth_read_with_header(cw_span packet, cw_radio_frame *found)
+{
+    const uint8_t *header = cw_radio_take(&packet, HEADER_SIZE);
+    unsigned flags = header ? cw_load_le16(header + HEADER_SIZE - 2) : 0;
+    bool checked = flags & HEADER_CRC_CHECKED;
+    return (!checked || flags & HEADER_CRC_VALID) &&
+           read_link_layer(packet, flags >> 14 == PHY_CODED, checked, found);
+}
+
+bool cw_bluetooth_read_nordic(cw_span packet, cw_radio_frame *found)
+{
+    const uint8_t *header = cw_radio_take(&packet, NORDIC_HEADER_SIZE);
+    return header && header[NORDIC_FLAGS_AT] & NORDIC_CRC_VALID &&
+           read_link_layer(packet, (header[NORDIC_FLAGS_AT] >> 4 & 7) == PHY_CODED, true, found);
+}
+
+/* A report is a head that ends with the length of its data, the data, and a tail. */
+static bool read_event(cw_span packet, cw_radio_frame *found)
+{
+    static const struct layout {
+        size_t head, address_at, tail;
+    } legacy = {9, 2, 1}, extended = {24, 3, 0};
+
+    const uint8_t *event = cw_radio_take(&packet, 4);
+    if (!event || event[0] != LE_META_EVENT ||
+        (event[2] != LEGACY_REPORT && event[2] != EXTENDED_REPORT))
+        return false;
+    const struct layout *layout = event[2] == LEGACY_REPORT ? &legacy : &extended;
+    for (const uint8_t *head; (head = cw_radio_take(&packet, layout->head));) {
+        cw_span data = {packet.data, head[layout->head - 1]};
+        if (!cw_radio_take(&packet, data.size + layout->tail))
+            return false;
+        if (read_advertising_data(head + layout->address_at, data, found))
+            return true;
+    }
+    return false;
+}
+
+bool cw_bluetooth_read_hci(cw_span packet, cw_radio_frame *found)
+{
+    const uint8_t *type = cw_radio_take(&packet, 1);
+    return type && *type == HCI_EVENT && read_event(packet, found);
+}
+
+bool cw_bluetooth_read_hci_with_header(cw_span packet, cw_radio_frame *found)
+{
+    return cw_radio_take(&packet, 4) && cw_bluetooth_read_hci(packet, found);
+}
+
+bool cw_bluetooth_read_monitor(cw_span packet, cw_radio_frame *found)
+{
+    const uint8_t *header = cw_radio_take(&packet, 4);
+    return header && cw_load_be16(header + 2) == MONITOR_EVENT && read_event(packet, found);
+}
+
+size_t cw_bluetooth_write(const cw_drip_frame *frame, uint8_t *out)
+{
+    size_t item = sizeof service + 1 + frame->size;
+    uint8_t *pdu = mempcpy(out, access_address, sizeof access_address), *at = pdu;
+    *at++ = ADV_NONCONN_IND | RANDOM_ADDRESS;
+    *at++ = (uint8_t)(CW_ASTM_ADDRESS_SIZE + 1 + item);
+    copy_reversed(at, frame->address);
+    at += CW_ASTM_ADDRESS_SIZE;
+    *at++ = (uint8_t)item;
+    at = cw_radio_write_payload(frame, mempcpy(at, service, sizeof service));
+    store_crc(at, (cw_span){pdu, (size_t)(at - pdu)});
+    return (size_t)(at - out) + CRC_SIZE;
+}

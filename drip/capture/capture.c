@@ -1,0 +1,102 @@
+#include "drip/capture/capture.h"
+
+#include <pcap/pcap.h>
+
+#include "base/memory.h"
+#include "drip/capture/radio.h"
+#include "drip/little.h"
+
+enum {
+    SNAPSHOT = 2400, /* the longest management frame, with its radio header */
+    LIVE_BATCH = 1024,
+};
+
+bool cw_capture_recognise(cw_span start)
+{
+    /* pcap with microseconds and with nanoseconds, and pcapng. */
+    static const uint32_t magics[] = {0xa1b2c3d4, 0xa1b23c4d, 0x0a0d0d0a};
+    for (size_t i = 0; start.size >= sizeof *magics && i < CW_COUNT(magics); i++)
+        if (cw_load_be32(start.data) == magics[i] || cw_load_le32(start.data) == magics[i])
+            return true;
+    return false;
+}
+
+static bool check_link_type(pcap_t *capture, cw_error *error)
+{
+    int type = pcap_datalink(capture);
+    return cw_radio_supports(type) ||
+           cw_fail(error, "the link type is %s, which carries no Remote ID",
+                   pcap_datalink_val_to_description_or_dlt(type));
+}
+
+cw_capture *cw_capture_open_file(FILE *file, cw_error *error)
+{
+    char cause[PCAP_ERRBUF_SIZE];
+    pcap_t *capture = pcap_fopen_offline(file, cause);
+    if (!capture) {
+        fclose(file);
+        cw_error_set(error, "%s", cause);
+    } else if (!check_link_type(capture, error)) {
+        pcap_close(capture);
+        return NULL;
+    }
+    return capture;
+}
+
+static bool activate(pcap_t *capture, cw_error *error)
+{
+    char cause[PCAP_ERRBUF_SIZE];
+    pcap_set_snaplen(capture, SNAPSHOT);
+    pcap_set_immediate_mode(capture, true);
+    int status = pcap_activate(capture);
+    if (status == PCAP_ERROR_PERM_DENIED)
+        return cw_fail(error, "capturing needs CAP_NET_RAW");
+    if (status < 0)
+        return cw_fail(error, "%s",
+                       status == PCAP_ERROR ? pcap_geterr(capture) : pcap_statustostr(status));
+    if (pcap_setnonblock(capture, true, cause) != 0)
+        return cw_fail(error, "%s", cause);
+    return check_link_type(capture, error);
+}
+
+cw_capture *cw_capture_open_live(const char *interface, cw_error *error)
+{
+    char cause[PCAP_ERRBUF_SIZE];
+    pcap_t *capture = pcap_create(interface, cause);
+    if (capture ? activate(capture, error) : cw_fail(error, "%s", cause))
+        return capture;
+    cw_capture_close(capture);
+    return NULL;
+}
+
+int cw_capture_descriptor(cw_capture *capture)
+{
+    return pcap_get_selectable_fd(capture);
+}
+
+bool cw_capture_read(cw_capture *capture, cw_drip_frame_fn *on_frame, void *context,
+                     cw_error *error)
+{
+    int link_type = pcap_datalink(capture);
+    for (size_t left = pcap_file(capture) ? SIZE_MAX : LIVE_BATCH; left; left--) {
+        struct pcap_pkthdr *header;
+        const uint8_t *packet;
+        int status = pcap_next_ex(capture, &header, &packet);
+        if (status != 1)
+            return status != PCAP_ERROR || cw_fail(error, "%s", pcap_geterr(capture));
+        cw_radio_frame found;
+        if (!cw_radio_read(link_type, (cw_span){packet, header->caplen}, &found))
+            continue;
+        if (header->ts.tv_sec < 0 || header->ts.tv_sec > CW_ASTM_END / CW_SECOND)
+            return cw_fail(error, "a packet's time is out of range");
+        found.frame.time = header->ts.tv_sec * CW_SECOND + header->ts.tv_usec;
+        on_frame(context, &found.frame);
+    }
+    return true;
+}
+
+void cw_capture_close(cw_capture *capture)
+{
+    if (capture)
+        pcap_close(capture);
+}

@@ -1,0 +1,25 @@
+/* A file or pipe of Remote ID in any form: a capture, or lines of text and reports in any mix. */
+#pragma once
+
+#include "drip/capture/report.h"
+
+typedef struct cw_drip_input {
+    void *context;
+
+    /*
+     * A frame's time is CW_NEVER if it has none, and only those of reports name their observer.
+     * Without these, a frame is a fault and an endorsement is passed over.
+     */
+    bool (*on_frame)(void *context, const cw_drip_frame *frame, cw_error *error);
+    bool (*on_endorsement)(void *context, const cw_drip_endorsement *endorsement, cw_error *error);
+
+    /* Gets each fault with its file and line. Reading goes on where it can, unless this is false.
+     */
+    bool (*on_fault)(void *context, const char *message);
+
+    /* Optional. It comes before each read, and returns when that would not block; false ends it. */
+    bool (*wait)(void *context, int descriptor);
+} cw_drip_input;
+
+/* "-" is standard input. What comes through a pipe is passed on as it comes. */
+void cw_drip_input_read(const cw_drip_input *input, const char *path);

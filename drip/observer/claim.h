@@ -1,0 +1,37 @@
+/*
+ * An authentication message with all that its verdict depends on but keys, so that it is judged
+ * alike whether its key is there already or comes minutes later.
+ */
+#pragma once
+
+#include "drip/observer/keyring.h"
+#include "drip/observer/sender.h"
+
+typedef struct cw_claim {
+    cw_list node, sender_node; /* while it is held */
+    cw_sender *sender;
+    cw_drip_sam sam;
+    cw_drip_auth auth;
+    cw_signed_messages messages;
+    double latitude, longitude, range; /* as in its frame */
+    uint64_t link_hash;
+
+    const char *flaw;  /* it fails whoever signed it */
+    const char *fault; /* it fails once the signature shows whose fault that is */
+    bool live;         /* its content shows that it was signed here and now */
+    bool waits;        /* for a key or a chain */
+    cw_drip_trust trust;
+} cw_claim;
+
+/*
+ * Completes a claim that has its `sender`, `sam` and the time and `repaired` of `auth`. `pack` has
+ * the other messages of its pack. False if it is not in a format and suite of DRIP's that we know.
+ */
+bool cw_claim_prepare(cw_claim *claim, const cw_drip_frame *frame, cw_astm_run pack,
+                      cw_duration tolerance);
+
+/* Takes the verdict as far as the keys allow, and says whether `auth` has changed. */
+bool cw_claim_judge(cw_claim *claim, cw_keyring *keyring, const cw_drip_observer_options *options);
+
+/* `location` is where the result's may point. */
+cw_drip_content cw_heard_content(const cw_heard *heard, cw_drip_location *location);

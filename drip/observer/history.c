@@ -1,0 +1,134 @@
+#include "drip/observer/history.h"
+
+#include "base/memory.h"
+
+/* How long before its Manifest a message may have been heard. */
+#define REACH (30 * CW_SECOND)
+
+typedef struct cw_history_item item;
+
+/* Numbers of items, `end` not among them. */
+typedef struct stretch {
+    uint64_t start, end;
+} stretch;
+
+static uint64_t oldest(const cw_history *history)
+{
+    return history->count - CW_MIN(history->count, CW_HISTORY_SIZE);
+}
+
+static item *item_at(cw_history *history, uint64_t number)
+{
+    return &history->items[number % CW_HISTORY_SIZE];
+}
+
+static bool is_location(const cw_heard *heard)
+{
+    return cw_astm_type_of(&heard->message) == CW_ASTM_LOCATION;
+}
+
+bool cw_history_add(cw_history *history, const cw_heard *heard, uint64_t hash, uint64_t frame_hash)
+{
+    const item *last = item_at(history, history->count - 1);
+    if (last->hash == hash && last->frame_hash == frame_hash &&
+        llabs(heard->time - last->heard.time) < CW_SECOND)
+        return false;
+    *item_at(history, history->count++) = (item){*heard, hash, frame_hash, false};
+    return true;
+}
+
+/* A bit for each place in the Manifest that lists the item. */
+static unsigned places_of(const item *it, const cw_drip_manifest *manifest)
+{
+    unsigned places = 0;
+    for (size_t i = 0; i < manifest->count; i++)
+        if (manifest->listed[i] == it->hash || manifest->listed[i] == it->frame_hash)
+            places |= 1U << i;
+    return places;
+}
+
+static void keep(cw_signed_messages *found, const cw_heard *heard)
+{
+    if (!cw_astm_is_plain(&heard->message) || found->count == CW_SIGNED_MESSAGES_MAX)
+        return;
+    for (size_t i = 0; i < found->count; i++)
+        if (memcmp(&found->heard[i].message, &heard->message, sizeof heard->message) == 0)
+            return;
+    memmove(found->heard + 1, found->heard, found->count++ * sizeof *heard);
+    found->heard[0] = *heard;
+}
+
+/* From the newest item back, each fills one place; the messages of a pack share theirs. */
+static stretch fill_places(cw_history *history, const cw_drip_manifest *manifest,
+                           cw_drip_auth *auth, cw_signed_messages *found)
+{
+    stretch filled = {0};
+    unsigned taken = 0;
+    for (uint64_t number = history->count; number-- > oldest(history);) {
+        item *it = item_at(history, number);
+        unsigned places = llabs(auth->time - it->heard.time) <= REACH ? places_of(it, manifest) : 0;
+        unsigned open = places & ~taken;
+        if (!places)
+            continue;
+        it->listed = true;
+        keep(found, &it->heard);
+        if (open) {
+            taken |= open & -open;
+            filled = (stretch){number, filled.end ? filled.end : number + 1};
+        }
+    }
+    auth->matched = (unsigned)__builtin_popcount(taken);
+    return filled;
+}
+
+static bool has_unlisted_location(cw_history *history, stretch within, cw_window when)
+{
+    for (uint64_t number = CW_MAX(within.start, oldest(history)); number < within.end; number++) {
+        const item *it = item_at(history, number);
+        if (!it->listed && is_location(&it->heard) && it->heard.time > when.from &&
+            it->heard.time <= when.until)
+            return true;
+    }
+    return false;
+}
+
+/*
+ * A listed message that was not heard is only lost, and a Location that is not listed is only
+ * unsigned. Both at once, within the cycle that the Manifest covers, are a substitution.
+ */
+bool cw_history_match(cw_history *history, const cw_drip_manifest *manifest, cw_drip_auth *auth,
+                      cw_signed_messages *found)
+{
+    auth->listed = (unsigned)manifest->count;
+    auth->follows = history->ledger && manifest->previous == history->ledger;
+    stretch cycle = fill_places(history, manifest, auth, found);
+
+    /* After a gap in the ledger, what came earlier may belong to the Manifest that was lost. */
+    cw_window when = {auth->time - CW_SECOND / 2, auth->time};
+    if (auth->follows && history->listed_end) {
+        cycle.start = history->listed_end;
+        when.from = auth->time - REACH;
+    }
+    history->ledger = manifest->current;
+    history->listed_end = cycle.end;
+
+    if (!has_unlisted_location(history, cycle, when))
+        return true;
+    history->lists_some |= auth->matched == auth->listed;
+    return history->lists_some;
+}
+
+bool cw_history_contradicts(const cw_history *history, const cw_signed_messages *messages)
+{
+    const item *end = history->items + CW_MIN(history->count, CW_HISTORY_SIZE);
+    for (const item *it = history->items; it < end; it++) {
+        if (it->listed || !is_location(&it->heard))
+            continue;
+        for (const cw_heard *other = messages->heard; other < messages->heard + messages->count;
+             other++)
+            if (is_location(other) && llabs(other->time - it->heard.time) <= REACH &&
+                cw_astm_locations_conflict(&other->message, &it->heard.message))
+                return true;
+    }
+    return false;
+}

@@ -1,0 +1,41 @@
+/* The keys that an observer knows, and the endorsements that chain them to its anchors. */
+#pragma once
+
+#include "drip/formats.h"
+#include "drip/roster.h"
+
+typedef struct cw_keyring {
+    cw_roster keys;
+    cw_duration tolerance;
+} cw_keyring;
+
+/* What an addition changed, for the messages that are waiting. */
+typedef struct cw_keyring_news {
+    bool key;   /* it was not known */
+    bool chain; /* one more reaches an anchor */
+} cw_keyring_news;
+
+void cw_keyring_init(cw_keyring *keyring, size_t limit, cw_duration tolerance);
+void cw_keyring_free(cw_keyring *keyring);
+
+/* NULL if it is not known. It lasts until the next addition. */
+const uint8_t *cw_keyring_find(cw_keyring *keyring, const cw_det *det);
+
+/* `key` has been checked against `det`. Unless it is pinned, it may be displaced. */
+cw_keyring_news cw_keyring_add_key(cw_keyring *keyring, const cw_det *det, const uint8_t *key);
+void cw_keyring_pin(cw_keyring *keyring, const cw_det *det, cw_drip_trust trust);
+
+/* It has passed cw_drip_endorsement_check. Its signature is checked before anything rests on it. */
+cw_keyring_news cw_keyring_add_endorsement(cw_keyring *keyring,
+                                           const cw_drip_endorsement *endorsement);
+
+/* The best anchor that a chain from `det` reaches at `time`. CW_ALWAYS disregards validity. */
+cw_drip_trust cw_keyring_trust(cw_keyring *keyring, const cw_det *det, cw_time time);
+
+/* Whether it has an endorsement of `det` with this Manifest hash. */
+bool cw_keyring_has_link(cw_keyring *keyring, const cw_det *det, uint64_t hash);
+
+typedef void cw_endorsement_fn(void *context, const cw_drip_endorsement *endorsement);
+
+/* Visits each endorsement that reaches an anchor. */
+void cw_keyring_each(cw_keyring *keyring, cw_endorsement_fn *visit, void *context);

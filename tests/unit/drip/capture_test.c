@@ -1,0 +1,169 @@
+/* Every prefix and many mutations of packets, reports and DNS records are read within bounds. */
+#include <pcap/dlt.h>
+
+#include "drip/capture/radio.h"
+#include "drip/capture/report.h"
+#include "drip/registry/records.h"
+#include "tests/unit/drip/flight.h"
+
+#define MESSAGE "32004578616d706c652053656c662049440000000000000000"
+#define PACK "f21901" MESSAGE
+#define BT4 "1e16faff0d07" MESSAGE
+#define BT5 "2116faff0d07" PACK
+#define BACKWARDS "060504030201"
+#define WIFI "0000 ffffffffffff 010203040506 010203040506 0000"
+#define BEACON "8000" WIFI "0000000000000000 6400 0000 0000 dd21 fa0bbc0d07" PACK
+
+static const struct {
+    int link_type;
+    const char *packet;
+    bool good;
+} packets[] = {
+    {DLT_IEEE802_11, BEACON, true},
+    {DLT_IEEE802_11, "d000" WIFI "0409506f9a13 032700 8869199d9209 010010 1d 07" PACK, true},
+    {DLT_IEEE802_11_RADIO, "00001900 03000080 00000000 00000000 0000000000000000 00" BEACON, true},
+    {DLT_IEEE802_11_RADIO, "00001900 03000080 00000000 00000000 0000000000000000 40" BEACON, false},
+    {DLT_BLUETOOTH_LE_LL, "d6be898e 4225" BACKWARDS BT4 "000000", true},
+    {DLT_BLUETOOTH_LE_LL, "d6be898e 4225" BACKWARDS BT4 "123456", false},
+    {DLT_BLUETOOTH_LE_LL_WITH_PHDR,
+     "0000 0000 00000000 018c d6be898e 00 072c 0909" BACKWARDS "0000" BT5 "123456", true},
+    {DLT_BLUETOOTH_LE_LL_WITH_PHDR, "0000 0000 00000000 0104 d6be898e 4225" BACKWARDS BT4, false},
+    {DLT_NORDIC_BLE, "00 3800 03 0000 02 0a 01 25 30 0000 00000000 d6be898e 4225" BACKWARDS BT4,
+     true},
+    {DLT_BLUETOOTH_HCI_H4, "04 3e2b 02 01 03 01" BACKWARDS "1f" BT4 "c0", true},
+    {DLT_BLUETOOTH_HCI_H4_WITH_PHDR, "00000001 04 3e2b 02 01 03 01" BACKWARDS "1f" BT4 "c0", true},
+    {DLT_BLUETOOTH_LINUX_MONITOR,
+     "0000 0003 3e3c 0d 01 0000 01" BACKWARDS "03 03 00 7f c0 0000 00 000000000000 22" BT5, true},
+    {DLT_EN10MB,
+     "ffffffffffff 020000000001 0800 4500 0000 00000000 4011 0000 c0000201 c0000202"
+     "9090 9090 0000 0000 01000012 00 0a01c0 01" BEACON,
+     true},
+};
+
+typedef void reader(cw_span bytes, int row);
+
+/* Each input has an allocation of its own size, so that the sanitizer sees any overrun. */
+static void mutate(cw_span original, reader *read, int row)
+{
+    uint64_t state = 1;
+    for (size_t run = 0; run < original.size + 2000; run++) {
+        size_t size = CW_MIN(run, original.size);
+        cw_buffer *copy = cw_buffer_copy((cw_span){original.data, size});
+        for (int change = 0; run > size && change < 2; change++)
+            test_random_fill(&state, copy->data + test_random_below(&state, size), 1);
+        read(cw_buffer_span(copy), row);
+        cw_buffer_release(copy);
+    }
+}
+
+static void read_packet(cw_span bytes, int row)
+{
+    cw_radio_frame found;
+    if (cw_radio_read(packets[row].link_type, bytes, &found))
+        REQUIRE(found.frame.data > bytes.data &&
+                found.frame.data + found.frame.size <= bytes.data + bytes.size);
+}
+
+TEST_ROWS(each_framing_gives_the_sender_the_counter_and_the_message, CW_COUNT(packets))
+{
+    cw_buffer *packet = test_hex(packets[row].packet), *message = test_hex(MESSAGE);
+    cw_radio_frame found;
+    ck_assert_int_eq(cw_radio_read(packets[row].link_type, cw_buffer_span(packet), &found),
+                     packets[row].good);
+    if (packets[row].good) {
+        ck_assert_mem_eq(found.frame.address, "\1\2\3\4\5\6", 6);
+        ck_assert_int_eq(*found.frame.counter, 7);
+        ck_assert_mem_eq(found.frame.data + found.frame.size - 25, message->data, 25);
+    }
+    mutate(cw_buffer_span(packet), read_packet, row);
+    cw_buffer_release(packet);
+    cw_buffer_release(message);
+}
+
+static void count_frame(void *count, const cw_drip_frame *frame)
+{
+    REQUIRE(frame->size >= CW_ASTM_PACK_HEAD && strlen(frame->observer) < 256);
+    ++*(size_t *)count;
+}
+
+static void read_report(cw_span bytes, int row)
+{
+    size_t count = 0;
+    cw_drip_report_read(bytes, count_frame, &count, NULL);
+    REQUIRE(count <= 1);
+}
+
+/* Reports that were written by earlier releases must stay readable. */
+TEST(a_report_of_version_1_has_these_bytes)
+{
+    static cw_drip_report report;
+    cw_buffer *message = test_hex(MESSAGE);
+    cw_buffer *expected = test_hex("8944524950 01 00000047 83 6769706e3a312e30"
+                                   "83 1a51e59380 1a705ad140 1901f4 9f"
+                                   "84 1b0006474846204000 46010203040506 4107 5819" MESSAGE "ff");
+    cw_drip_frame frame = {sizeof frame,
+                           message->data,
+                           25,
+                           1767225600 * CW_SECOND,
+                           (const uint8_t *)"\7",
+                           (const uint8_t *)"\1\2\3\4\5\6",
+                           "ipn:1.0",
+                           LATITUDE,
+                           LONGITUDE,
+                           500};
+    ck_assert(cw_drip_report_add(&report, &frame));
+    frame.range++;
+    ck_assert(!cw_drip_report_add(&report, &frame));
+    cw_span written = cw_drip_report_finish(&report);
+    ck_assert_mem_eq(written.data, expected->data, expected->size);
+    mutate(cw_span_after(written, CW_DRIP_REPORT_HEAD), read_report, 0);
+
+    size_t added = 0, count = 0;
+    while (cw_drip_report_add(&report, &frame))
+        added++;
+    written = cw_span_after(cw_drip_report_finish(&report), CW_DRIP_REPORT_HEAD);
+    ck_assert(cw_drip_report_read(written, count_frame, &count, NULL));
+    ck_assert(added > 1000 && count == added);
+    cw_buffer_release(message);
+    cw_buffer_release(expected);
+}
+
+static void count_endorsement(void *count, const cw_drip_endorsement *endorsement)
+{
+    *(size_t *)count += cw_drip_endorsement_check(endorsement, NULL);
+}
+
+static void read_brid(cw_span bytes, int row)
+{
+    size_t count = 0;
+    cw_brid_read(bytes, count_endorsement, &count, NULL);
+    REQUIRE(count <= 4);
+}
+
+static cw_buffer *example_record(const char *path)
+{
+    cw_buffer *text = test_file(path);
+    cw_buffer *record = test_hex(strchr((const char *)text->data, '\n'));
+    cw_buffer_release(text);
+    return record;
+}
+
+TEST(the_records_of_rfc_9886_give_its_key_and_endorsements)
+{
+    cw_buffer *hhit = example_record("remote-id/rfc9886-hhit.hex");
+    cw_buffer *brid = example_record("remote-id/rfc9886-brid.hex");
+    uint8_t key[CW_DRIP_KEY_SIZE];
+    cw_det det;
+    ck_assert(cw_det_parse("2001:3f:fe00:a05:1308:2469:9a4b:c6b2", &det, NULL));
+    ck_assert(cw_hhit_read_key(cw_buffer_span(hhit), key, NULL));
+    ck_assert(cw_det_check_key(&det, key, NULL));
+    cw_dns_name name = cw_det_dns_name(&det);
+    ck_assert_str_eq(name.text,
+                     "2.b.6.c.b.4.a.9.9.6.4.2.8.0.3.1.5.0.a.0.0.0.e.f.f.3.0.0.1.0.0.2.ip6.arpa");
+    size_t count = 0;
+    ck_assert(cw_brid_read(cw_buffer_span(brid), count_endorsement, &count, NULL));
+    ck_assert_uint_eq(count, 4);
+    mutate(cw_buffer_span(brid), read_brid, 0);
+    cw_buffer_release(hhit);
+    cw_buffer_release(brid);
+}
