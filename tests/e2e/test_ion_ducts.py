@@ -28,13 +28,13 @@ def cable(one, two, medium):
 
 @pytest.fixture
 def pair(ion):  # noqa: F811
-    """pair(medium, flags): nodes 1 and 2 with ducts both ways; `.duct` names each one's outduct."""
-    def make(medium="udp", flags=RATE):
+    """Makes nodes 1 and 2 with ducts both ways. `flags` are btpuclo's, `both` also btpucli's."""
+    def make(medium="udp", flags=RATE, both=""):
         nodes = ion(1), ion(2)
         inducts, outducts = cable(*(node.network for node in nodes), medium)
         for node, induct, outduct in zip(nodes, inducts, outducts):
-            node.induct("btpu", induct, "btpucli")
-            node.outduct(3 - node.number, "btpu", outduct, f"btpuclo {flags}")
+            node.induct("btpu", induct, f"btpucli {both}")
+            node.outduct(3 - node.number, "btpu", outduct, f"btpuclo {flags} {both}")
             node.duct = outduct
         return nodes
     return make
@@ -88,6 +88,16 @@ def test_ion_to_the_gateway_and_back(ion, gateway, namespace, medium):  # noqa: 
     assert "3 bundles received" in node.ping("ipn:2.7")
 
 
+def test_erasure_coding_repairs_lost_frames(pair):
+    one, two = pair(flags=f"{RATE} --offload=false", both="--wire=draft-02 --fec=10%")
+    two.network.run("nft", "add table ip loss; add chain ip loss in { type filter hook input "
+                    "priority 0; }; add rule ip loss in numgen inc mod 50 == 7 counter drop")
+    payload = noise(1_000_000)
+    one.send(two.eid(2), payload)
+    assert two.recv(2) == [payload]
+    assert "packets 0 " not in two.network.run("nft", "list ruleset")
+
+
 def test_urgent_bundles_overtake_a_transfer_and_the_backlog_behind_it(pair):
     one, two = pair(flags="--rate 1Mbps")
     # The first fills the window of bulk bundles for a minute, so the others stay in ION's queue.
@@ -115,6 +125,17 @@ def test_a_stopped_duct_gives_its_bundles_back_to_ion(pair, how):
     one.admin("bpadmin", f"c outduct btpu {one.duct} 'btpuclo {RATE}'",
               f"s outduct btpu {one.duct}")
     assert sorted(two.recv(2, 2)) == sorted(payloads)
+
+
+def test_the_ducts_end_when_ion_is_killed(ion):  # noqa: F811
+    node = ion(1)
+    node.induct("btpu", "127.0.0.1:4556", "btpucli")
+    node.outduct(2, "btpu", "127.0.0.1:4557", f"btpuclo {RATE}")
+    node.running = False
+    for clock in "rfxclock", "bpclock":
+        node.signal(clock, signal.SIGKILL)
+    wait_for(lambda: not node.pids("btpuclo") and not node.pids("btpucli"), "the ducts to end")
+    assert node.log.count("since ION is gone") == 2
 
 
 def test_bundles_outlast_an_unplugged_cable(pair):

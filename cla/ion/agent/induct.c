@@ -15,7 +15,7 @@ struct cw_induct {
 cw_induct *cw_induct_open(const char *name, cw_error *error)
 {
     Sdr sdr = getIonsdr();
-    VInduct *state;
+    VInduct *state = NULL;
     PsmAddress found = 0;
     if (sdr_begin_xn(sdr)) {
         findInduct(CW_ION_PROTOCOL, (char *)name, &state, &found);

@@ -8,7 +8,7 @@
 
 /*
  * Attaches to the running node. From then on our log goes to ion.log, each line led by `program`
- * and by `subject` unless that is NULL; both must last.
+ * and by `subject` unless that is NULL; both must last. If ION is killed, the process ends too.
  */
 bool cw_ion_attach(const char *program, const char *subject, cw_error *error);
 

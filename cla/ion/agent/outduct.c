@@ -35,7 +35,7 @@ struct cw_outduct {
 cw_outduct *cw_outduct_find(const char *name, cw_error *error)
 {
     Sdr sdr = getIonsdr();
-    VOutduct *state;
+    VOutduct *state = NULL;
     PsmAddress found = 0;
     Outduct stored;
     /* The lock also waits for bpadmin to finish noting our process ID. */
