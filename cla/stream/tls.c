@@ -232,13 +232,21 @@ ssize_t cw_stream_tls_read(cw_stream_tls *tls, uint8_t *to, size_t size, cw_erro
     return -1;
 }
 
+/*
+ * The last record of a burst is a small one. A peer that reads less than a record and then waits
+ * for its socket, as dtn-demo-agent does, would otherwise not see the rest until we next spoke.
+ */
 static void stage(cw_stream_tls *tls, const struct iovec *parts, size_t count)
 {
-    for (size_t i = 0; i < count && tls->staged < sizeof tls->record; i++) {
+    size_t offered = 0;
+    for (size_t i = 0; i < count && offered <= sizeof tls->record; i++) {
         size_t size = CW_MIN(parts[i].iov_len, sizeof tls->record - tls->staged);
         memcpy(tls->record + tls->staged, parts[i].iov_base, size);
         tls->staged += size;
+        offered += parts[i].iov_len;
     }
+    if (tls->staged == offered && offered > sizeof tls->record / 2)
+        tls->staged /= 2;
 }
 
 ssize_t cw_stream_tls_write(cw_stream_tls *tls, const struct iovec *parts, size_t count,

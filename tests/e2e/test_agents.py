@@ -27,7 +27,7 @@ def payloads_up_to(largest):
 
 @pytest.mark.parametrize("heading, largest", [("ION over STCP", 1_000_000),
                                               ("ION over UDP", 60_000)])
-def test_ion(gateway, ion, heading, largest):
+def test_ion(gateway, ion, heading, largest):  # noqa: F811
     settings, commands = examples(heading)
     agent, payloads = ion(2), payloads_up_to(largest)
     node = gateway(yaml.safe_load(settings), host=agent.network)
@@ -43,7 +43,7 @@ def test_ion(gateway, ion, heading, largest):
     assert "3 bundles received" in agent.ping("ipn:1.7")
 
 
-def test_ions_tcpcl_is_named_as_version_3(gateway, ion):
+def test_ions_tcpcl_is_named_as_version_3(gateway, ion):  # noqa: F811
     if not shutil.which("tcpcli", path=f"{ion_programs()}:{os.environ['PATH']}"):
         pytest.skip("this ION was built without tcpcli")
     agent = ion(2)
@@ -53,7 +53,7 @@ def test_ions_tcpcl_is_named_as_version_3(gateway, ion):
     node.wait_for_log("TCPCL version 3.*`stcp`")
 
 
-def test_ud3tn(gateway, ud3tn, namespace):
+def test_ud3tn(gateway, ud3tn, namespace):  # noqa: F811
     host, payloads = namespace(), payloads_up_to(1_000_000)
     node = gateway(yaml.safe_load(examples("uD3TN over MTCP")[0]), host=host)
     agent = ud3tn(PEER, "mtcp:127.0.0.1,4224", host=host)
@@ -72,7 +72,7 @@ def test_ud3tn(gateway, ud3tn, namespace):
 
 @pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
 @pytest.mark.parametrize("we_dial", [True, False], ids=["dialling", "listening"])
-def test_demo_agent(gateway, demo_agent, namespace, tmp_path, we_dial, tls):
+def test_demo_agent(gateway, demo_agent, namespace, tmp_path, we_dial, tls):  # noqa: F811
     ours, theirs = map(yaml.safe_load, examples("dtn-demo-agent over TCPCLv4"))
     host, link, theirs = namespace(), ours["links"][0], theirs["tcpcl"]
     if not we_dial:

@@ -18,7 +18,7 @@ NO_RESOURCES, NOT_ACCEPTABLE = 2, 4
 
 
 @pytest.fixture
-def listening(gateway, tcp):
+def listening(gateway, tcp):  # noqa: F811
     """listening(**link): a gateway that only listens, with `dial()` to connect to it."""
     def make(**link):
         address = free_address()
@@ -72,7 +72,7 @@ def test_an_acknowledged_bundle_survives_a_kill(listening):
     assert node.start().recv(HERE) == [b"kept"]
 
 
-def test_transfers_are_pipelined_and_requeued_when_the_connection_breaks(gateway, tcp):
+def test_transfers_are_pipelined_and_requeued_after_a_break(gateway, tcp):  # noqa: F811
     address = tcp.listen()
     node = gateway(config("tcpcl", remote=address.replace("127.0.0.1", "localhost")))
     node.send(THERE, b"0", b"1", b"2", b"3")
@@ -127,7 +127,7 @@ def test_two_full_gateways_do_not_wait_for_each_other_for_ever(listening):
     peer.expect(Ack(WHOLE, 0, len(first)), Refuse(NO_RESOURCES, 1))
 
 
-def test_tls_carries_bundles_in_both_roles(gateway, tcp, authority):
+def test_tls_carries_bundles_in_both_roles(gateway, tcp, authority):  # noqa: F811
     listen, remote, theirs = free_address(), tcp.listen(), authority.issue("dtn://other/", PEER)
     node = gateway(config("tcpcl", listen=listen, remote=remote.replace("127.0.0.1", "localhost"),
                           **authority.issue(NODE)))
@@ -190,7 +190,7 @@ def test_unusable_tls_files_are_named(gateway, authority):
 def test_two_gateways_with_certificates_for_dtn_alone(gateway, authority):
     address, only = free_address(), {"purposes": [pki.BUNDLE_SECURITY]}
     far = gateway(config("tcpcl", PEER, NODE, listen=address, **authority.issue(PEER, **only)))
-    near = gateway(config("tcpcl", remote=address, rate="80 Mbit/s", **authority.issue(NODE, **only)))
+    near = gateway(config("tcpcl", remote=address, rate="80Mbps", **authority.issue(NODE, **only)))
     payloads = [os.urandom(size) for size in (1, 2_000_000, 300)]
     near.send(THERE, *payloads)
     far.send(HERE, *payloads)

@@ -116,7 +116,8 @@ class Connection:
             return Init(*map(self._number, (2, 8, 8)), self._sized(2).decode(), self._sized(4))
         if code == 1:
             flags, transfer = self._number(1), self._number(8)
-            return Segment(flags, transfer, self._sized(4) if flags & START else b"", self._sized(8))
+            items = self._sized(4) if flags & START else b""
+            return Segment(flags, transfer, items, self._sized(8))
         kind, layout = FIXED[code]
         return kind(*struct.unpack(layout, self.take(struct.calcsize(layout))))
 
