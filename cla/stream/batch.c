@@ -29,9 +29,9 @@ bool cw_stream_batch_has_room(const cw_stream_batch *batch)
 
 static void add_part(cw_stream_batch *batch, cw_span bytes)
 {
-    struct iovec *last = batch->count ? &batch->parts[batch->count - 1] : NULL;
-    if (last && (uint8_t *)last->iov_base + last->iov_len == bytes.data)
-        last->iov_len += bytes.size;
+    struct iovec *next = batch->parts + batch->count;
+    if (batch->count && (uint8_t *)next[-1].iov_base + next[-1].iov_len == bytes.data)
+        next[-1].iov_len += bytes.size;
     else
         batch->parts[batch->count++] = (struct iovec){(void *)bytes.data, bytes.size};
     batch->queued += bytes.size;

@@ -257,7 +257,8 @@ static void on_linger_over(uv_timer_t *timer)
 /* Closing a socket with unread input would reset it, and could destroy our last words. */
 static void linger(cw_stream_connection *connection)
 {
-    ssize_t count = recv(descriptor_of(connection), NULL, WRITE_PER_TURN, MSG_TRUNC);
+    uint8_t unwanted[32 * KIB];
+    ssize_t count = recv(descriptor_of(connection), unwanted, sizeof unwanted, 0);
     if (count == 0 || (count < 0 && errno != EAGAIN))
         destroy(connection);
 }
