@@ -1,5 +1,6 @@
 """What a caller or a peer can cost a gateway."""
 
+import os
 import re
 import select
 import socket
@@ -62,6 +63,16 @@ def test_silent_connections_push_out_those_of_their_own_host(speaker, remote, co
     wait_for(lambda: closed([patient, *crowd]) == crowd[:10], "the oldest ten to be closed")
     assert "too many connections" in a.log
     drain(stream, a)
+
+
+@pytest.mark.skipif("CAUSEWAY_SLOW" not in os.environ, reason="takes 20 s; set CAUSEWAY_SLOW=1")
+def test_only_a_proved_connection_lasts(speaker, remote, connect):
+    a = speaker(A, pinned(b))
+    proved, mute = call_one_way(remote, a, b), remote.dial(address(a))
+    assert connect(a).recv(1) == b""
+    assert mute.expect("notification").code == 7
+    a.wait_for_log("no proof came within 20 s")
+    drain(proved, a)
 
 
 def test_connections_beyond_the_rate_are_refused(speaker, connect):

@@ -145,6 +145,7 @@ def test_tls_at_one_end_only_is_explained_at_both(speaker, pki):
     b.wait_for_log("we have no certificate")
 
 
+@pytest.mark.plain_build_only
 def test_check_names_what_is_wrong_with_tls(speaker, pki, tmp_path):
     ours, public, cut = pki[A].settings, tmp_path / "public.key", tmp_path / "cut.crt"
     public.write_bytes(pki[A].key.read_bytes())
