@@ -217,7 +217,8 @@ static void hold(cw_sender *sender, bool held)
         return;
     }
     uv_read_stop(pipe);
-    if (cw_store_room(connection->gateway->forwarder.store, 0) != CW_ROOM_BUSY)
+    cw_room room = cw_store_room(connection->gateway->forwarder.store, 0);
+    if (room != CW_ROOM_BEHIND && room != CW_ROOM_BUSY)
         cw_connection_answer(connection, json_pack("{sb}", "held", true));
 }
 

@@ -73,7 +73,7 @@ static bool find_room(cw_cargo *cargo, cw_sender *sender)
 {
     cw_forwarder *forwarder = cargo->lane->forwarder;
     cw_room room = cw_store_room(forwarder->store, cargo->record.size);
-    if (room == CW_ROOM_FREE)
+    if (room == CW_ROOM_FREE || (room == CW_ROOM_BEHIND && !sender))
         return true;
 
     bool swamped = room == CW_ROOM_FULL && cargo->receipt &&

@@ -3,7 +3,8 @@
 #include "gateway/forward/forwarder.h"
 
 enum {
-    REFILL_SLICE = 1024
+    REFILL_SLICE = 1024,
+    READ_AHEAD = 8 << 20, /* enough to keep the disk busy */
 };
 
 void cw_outlet_init(cw_outlet *outlet, uint64_t capacity, void (*wake)(cw_outlet *outlet))
@@ -89,7 +90,8 @@ void cw_outlet_clear(cw_outlet *outlet)
 /* One bundle from each lane in turn, so that no destination holds up the others. */
 static void refill(const cw_outlet *outlet, cw_queue *queue)
 {
-    for (size_t moved = 0; moved < REFILL_SLICE && queue->cost < outlet->capacity; moved++) {
+    uint64_t enough = CW_MIN(outlet->capacity, READ_AHEAD);
+    for (size_t moved = 0; moved < REFILL_SLICE && queue->cost < enough; moved++) {
         cw_lane *lane = CW_LIST_SHIFT(&queue->lanes, cw_lane, turn);
         if (!lane)
             return;

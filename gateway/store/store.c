@@ -5,9 +5,10 @@
 
 enum {
     RETRY_MILLISECONDS = 1000,
-    /* How far the disk may fall behind before the store calls itself busy. */
-    BACKLOG_BYTES = 128 << 20,
-    BACKLOG_BUNDLES = 1 << 17,
+    /* How far the disk may fall behind, which is what carries a one-way link through a slow sync.
+     */
+    BUSY_BYTES = 128 << 20,
+    BUSY_BUNDLES = 1 << 17,
 };
 
 struct cw_store {
@@ -345,8 +346,10 @@ cw_room cw_store_room(const cw_store *store, uint64_t size)
     if (usage->failing ||
         !within_limits(store, usage->queued_bundles + 1, usage->queued_bytes + size))
         return CW_ROOM_FULL;
-    if (usage->queued_bytes >= BACKLOG_BYTES || usage->queued_bundles >= BACKLOG_BUNDLES)
+    if (usage->queued_bytes >= BUSY_BYTES || usage->queued_bundles >= BUSY_BUNDLES)
         return CW_ROOM_BUSY;
+    if (usage->queued_bytes >= CW_BATCH_BYTES || usage->queued_bundles >= CW_BATCH_BUNDLES)
+        return CW_ROOM_BEHIND;
     return CW_ROOM_FREE;
 }
 

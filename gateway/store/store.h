@@ -61,9 +61,10 @@ void cw_store_close(cw_store *store);
 
 typedef enum cw_room {
     CW_ROOM_FREE,
-    CW_ROOM_BUSY,  /* the disk is far behind */
-    CW_ROOM_FULL,  /* the store is, or the disk */
-    CW_ROOM_NEVER, /* the bundle is larger than the whole store */
+    CW_ROOM_BEHIND, /* the disk has plenty to do: senders that can wait should */
+    CW_ROOM_BUSY,   /* it is too far behind to take more */
+    CW_ROOM_FULL,   /* the store is, or the disk */
+    CW_ROOM_NEVER,  /* the bundle is larger than the whole store */
 } cw_room;
 
 cw_room cw_store_room(const cw_store *store, uint64_t size);
