@@ -1,6 +1,6 @@
 # The programs that scripts/bench drives. Each lands in build/bench/.
 
-causeway_module(cw_bench FOLDERS support USES cw_gateway)
+causeway_module(cw_bench FOLDERS support USES cw_drip cw_gateway)
 
 file(GLOB programs CONFIGURE_DEPENDS programs/*.c)
 add_custom_target(bench DEPENDS causeway)

@@ -3,7 +3,7 @@
 import sys
 from typing import Callable
 
-from . import core, links, relay, routes, scale, store
+from . import core, drip, links, relay, routes, scale, store
 from .result import HEADINGS, Result, Results, Unavailable
 
 BENCHMARKS: dict[str, Callable[[], Results]] = {
@@ -12,6 +12,7 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "ethernet": links.ethernet,
     "mtcp": relay.mtcp,
     "relay": relay.many_routes,
+    "drip": drip.checking,
     "store": store.throughput,
     "coded": links.coded,
     "delivery": core.delivery,

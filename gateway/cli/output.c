@@ -1,5 +1,6 @@
 #include "gateway/cli/output.h"
 
+#include <float.h>
 #include <stdarg.h>
 #include <stdbool.h>
 #include <string.h>
@@ -16,7 +17,8 @@ enum {
 
 void cw_output_json(json_t *value)
 {
-    json_dumpf(value, stdout, JSON_COMPACT | JSON_ENSURE_ASCII | JSON_ENCODE_ANY);
+    json_dumpf(value, stdout,
+               JSON_COMPACT | JSON_ENSURE_ASCII | JSON_ENCODE_ANY | JSON_REAL_PRECISION(DBL_DIG));
     putchar('\n');
     json_decref(value);
 }
@@ -77,12 +79,16 @@ static size_t print_cell(const char *text, size_t width)
     return width;
 }
 
-static void print_row(const char *const *cells, const size_t *widths, size_t columns)
+static void print_row(const cw_output_table *table, const char *const *cells, const size_t *widths)
 {
+    const char *tint = table->tint ? table->tint(cells[0]) : NULL;
     /* Padding waits for the next cell that has text, so that no line ends in spaces. */
     size_t owed = 0;
-    for (size_t column = 0; column < columns; column++) {
-        if (*cells[column]) {
+    for (size_t column = 0; column < table->columns; column++) {
+        if (column == 0 && tint) {
+            printf("\033[%sm%-*s\033[m", tint, (int)widths[0], cells[0]);
+            owed = GAP;
+        } else if (*cells[column]) {
             printf("%*s", (int)owed, "");
             owed = widths[column] + GAP - print_cell(cells[column], widths[column]);
         } else {
@@ -102,9 +108,9 @@ void cw_output_flush(cw_output_table *table)
     }
     fit_terminal(widths, table->columns);
 
-    print_row(table->headings, widths, table->columns);
+    print_row(table, table->headings, widths);
     for (size_t i = 0; i + table->columns <= table->count; i += table->columns)
-        print_row((const char *const *)table->cells + i, widths, table->columns);
+        print_row(table, (const char *const *)table->cells + i, widths);
 
     free(widths);
     while (table->count)

@@ -11,6 +11,9 @@ typedef struct cw_output_table {
     size_t columns;
     char **cells;
     size_t count, capacity;
+
+    /* Optional. The terminal's SGR parameters for a cell of the first column, or NULL. */
+    const char *(*tint)(const char *cell);
 } cw_output_table;
 
 #define CW_OUTPUT_TABLE(headings_) \
