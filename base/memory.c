@@ -1,5 +1,6 @@
 #include "base/memory.h"
 
+#include <malloc.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -49,4 +50,10 @@ void *cw_grow(void *array, size_t *capacity, size_t wanted, size_t item_size)
         return array;
     *capacity = CW_MAX(CW_MAX(wanted, 2 * *capacity), 4);
     return cw_resize(array, *capacity, item_size);
+}
+
+void cw_memory_keep_warm(void)
+{
+    mallopt(M_MMAP_THRESHOLD, 32 << 20);
+    mallopt(M_TRIM_THRESHOLD, 64 << 20);
 }

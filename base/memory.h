@@ -28,3 +28,9 @@ __attribute__((malloc, returns_nonnull, format(printf, 1, 2))) char *cw_format(c
 /* Returns `array`, moved if need be, with room for at least `wanted` items. */
 __attribute__((returns_nonnull)) void *cw_grow(void *array, size_t *capacity, size_t wanted,
                                                size_t item_size);
+
+/*
+ * For a daemon, at its start. By default the memory of each burst of bundles goes back to the
+ * kernel, to be faulted in again; this keeps up to 64 MiB of it.
+ */
+void cw_memory_keep_warm(void);

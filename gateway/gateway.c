@@ -116,6 +116,7 @@ static bool serve(cw_gateway *gateway, cw_error *error)
 
 bool cw_gateway_run(cw_config *config, cw_error *error)
 {
+    cw_memory_keep_warm();
     cw_gateway gateway = {.config = config};
     bool started = false;
     int claim = claim_state_dir(config->state_dir, error);
