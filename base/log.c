@@ -15,28 +15,44 @@
 /* Each site may log a burst, and after it one message for each interval. */
 enum {
     BURST = 50,
-    MESSAGE_SIZE = 1024
+    MESSAGE_SIZE = 1024,
+    LINE_SIZE = MESSAGE_SIZE + 64,
 };
 #define INTERVAL CW_SECOND
 
 const char *const cw_log_level_names[CW_LOG_LEVELS] = {"error", "warning", "info", "debug"};
+const char *const cw_log_format_names[CW_LOG_FORMATS] = {"text", "json"};
 
-static void write_text(void *context, cw_log_level level, const char *message)
+static _Atomic cw_log_format line_format = CW_LOG_TEXT;
+
+static void write_line(void *context, cw_log_level level, const char *message)
 {
     (void)context;
     cw_time now = cw_time_now();
     time_t seconds = now / CW_SECOND;
     struct tm utc;
-    char stamp[32];
-    strftime(stamp, sizeof stamp, "%FT%T", gmtime_r(&seconds, &utc));
-    fprintf(stderr, "%s.%03dZ %s: %s\n", stamp, (int)(now % CW_SECOND / CW_MILLISECOND),
-            cw_log_level_names[level], message);
+    char stamp[48], quoted[2 * LINE_SIZE + 2];
+    size_t length = strftime(stamp, sizeof stamp, "%FT%T", gmtime_r(&seconds, &utc));
+    snprintf(stamp + length, sizeof stamp - length, ".%03dZ",
+             (int)(now % CW_SECOND / CW_MILLISECOND));
+
+    if (line_format == CW_LOG_JSON)
+        fprintf(stderr, "{\"time\":\"%s\",\"level\":\"%s\",\"message\":%s}\n", stamp,
+                cw_log_level_names[level], cw_text_quote(quoted, message));
+    else
+        fprintf(stderr, "%s %s: %s\n", stamp, cw_log_level_names[level], message);
 }
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static _Atomic cw_log_level threshold = CW_LOG_INFO;
-static cw_log_sink *current_sink = write_text;
+static cw_log_sink *current_sink = write_line;
 static void *sink_context;
+
+void cw_log_configure(cw_log_settings settings)
+{
+    threshold = settings.level;
+    line_format = settings.format;
+}
 
 void cw_log_set_level(cw_log_level level)
 {
@@ -46,7 +62,7 @@ void cw_log_set_level(cw_log_level level)
 void cw_log_set_sink(cw_log_sink *sink, void *context)
 {
     pthread_mutex_lock(&lock);
-    current_sink = sink ? sink : write_text;
+    current_sink = sink ? sink : write_line;
     sink_context = context;
     pthread_mutex_unlock(&lock);
 }
@@ -66,7 +82,7 @@ void cw_log_write(cw_log_site *site, cw_log_level level, const char *format, ...
         return;
     pthread_mutex_lock(&lock);
     if (spend_allowance(site)) {
-        char raw[MESSAGE_SIZE], line[MESSAGE_SIZE + 64];
+        char raw[MESSAGE_SIZE], line[LINE_SIZE];
         va_list arguments;
         va_start(arguments, format);
         vsnprintf(raw, sizeof raw, format, arguments);

@@ -16,12 +16,30 @@ typedef enum cw_log_level {
 
 extern const char *const cw_log_level_names[CW_LOG_LEVELS];
 
+typedef enum cw_log_format {
+    CW_LOG_TEXT,
+    CW_LOG_JSON,
+    CW_LOG_FORMATS,
+} cw_log_format;
+
+extern const char *const cw_log_format_names[CW_LOG_FORMATS];
+
+typedef struct cw_log_settings {
+    cw_log_level level; /* the least severe that is logged */
+    cw_log_format format;
+} cw_log_settings;
+
+#define CW_LOG_DEFAULTS ((cw_log_settings){CW_LOG_INFO, CW_LOG_TEXT})
+
+/* At any time. The format is that of standard error, and means nothing to a sink. */
+void cw_log_configure(cw_log_settings settings);
+
 /* Gets each message, already escaped, one call at a time. It must not log. */
 typedef void cw_log_sink(void *context, cw_log_level level, const char *message);
 
-/* The default is CW_LOG_INFO and above, as text on standard error; a NULL sink restores that one.
- */
 void cw_log_set_level(cw_log_level level);
+
+/* A NULL sink restores standard error. */
 void cw_log_set_sink(cw_log_sink *sink, void *context);
 
 /* What one place in the code has used of its allowance. */

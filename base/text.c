@@ -59,3 +59,16 @@ char *cw_text_escape(char *out, size_t capacity, const char *text, size_t length
     out[used] = '\0';
     return out;
 }
+
+char *cw_text_quote(char *out, const char *line)
+{
+    char *end = out;
+    *end++ = '"';
+    for (; *line; line++) {
+        if (*line == '"' || *line == '\\')
+            *end++ = '\\';
+        *end++ = *line;
+    }
+    memcpy(end, "\"", sizeof "\"");
+    return out;
+}

@@ -10,5 +10,11 @@
  */
 char *cw_text_escape(char *out, size_t capacity, const char *text, size_t length);
 
+/*
+ * Quotes a line from cw_text_escape as both JSON and Prometheus read it. `out`, which is returned,
+ * needs twice the line's length and three bytes.
+ */
+char *cw_text_quote(char *out, const char *line);
+
 /* The length of the well-formed UTF-8 character that starts `text`, or 0 if there is none. */
 size_t cw_utf8_length(const char *text, size_t length);

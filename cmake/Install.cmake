@@ -4,6 +4,7 @@ include(CMakePackageConfigHelpers)
 include(cmake/Library.cmake)
 
 install(TARGETS causeway)
+install(DIRECTORY wireshark DESTINATION ${CMAKE_INSTALL_DATADIR}/causeway)
 
 causeway_library(causeway
   API cw_library MODULES cw_cla cw_btpu cw_bundle cw_eid cw_base NEEDS uv cbor isal sodium m

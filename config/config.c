@@ -32,6 +32,8 @@ static const cw_field fields[] = {
     {"two_element_destinations", cw_read_patterns, CW_AT(cw_config, two_element_destinations)},
     {"status_reports", cw_read_bool, CW_AT(cw_config, status_reports)},
     {"status_report_limit", cw_read_count, CW_AT(cw_config, status_report_limit)},
+    {"metrics", cw_read_metrics, CW_AT(cw_config, metrics)},
+    {"log", cw_read_log, CW_AT(cw_config, log)},
     {"priorities", cw_read_priorities, CW_WHOLE},
     {"store", cw_read_store, CW_AT(cw_config, store)},
     {"links", cw_read_links, CW_WHOLE},
@@ -91,6 +93,7 @@ cw_config *cw_config_parse(const char *text, const char *path, cw_error *error)
     config->max_bundle_size = MAX_BUNDLE_SIZE_DEFAULT;
     config->status_report_limit = STATUS_REPORT_LIMIT_DEFAULT;
     config->store = cw_config_store_default();
+    config->log = CW_LOG_DEFAULTS;
 
     if (!read_text(&(cw_reader){config, folder, error}, text)) {
         cw_config_free(config);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/arena.h"
+#include "base/log.h"
 #include "bundle/priority.h"
 #include "cla/settings.h"
 #include "dpp/rib/settings.h"
@@ -62,6 +63,8 @@ typedef struct cw_config {
     bool status_reports;
     uint64_t status_report_limit; /* in a second */
     cw_config_store store;
+    cw_address metrics; /* an IP address; unset for no listener */
+    cw_log_settings log;
 
     cw_config_link *links;
     size_t link_count;

@@ -9,14 +9,7 @@ static bool is_literal(const cw_address *address)
 
 static bool read_listen(cw_reader *reader, const cw_yaml *value, void *out)
 {
-    cw_address *address = out;
-    if (!cw_read_address(reader, value, CW_DPP_PORT_DEFAULT, address))
-        return false;
-    return is_literal(address) || strcasecmp(address->host, "localhost") == 0 ||
-           cw_reader_fail(reader, value,
-                          "'%s' is a name: write one of this machine's IP addresses, "
-                          "or 0.0.0.0 for all",
-                          address->host);
+    return cw_read_local_address(reader, value, CW_DPP_PORT_DEFAULT, out);
 }
 
 static bool read_resolver(cw_reader *reader, const cw_yaml *value, void *out)

@@ -6,6 +6,8 @@
 
 #include "config/values.h"
 
+cw_read_value cw_read_metrics;        /* cw_address */
+cw_read_value cw_read_log;            /* cw_log_settings */
 cw_read_value cw_read_priorities;     /* cw_config */
 cw_read_value cw_read_store;          /* cw_config_store */
 cw_read_value cw_read_links;          /* cw_config */

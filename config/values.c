@@ -1,5 +1,7 @@
 #include "config/values.h"
 
+#include <strings.h>
+
 #include "base/scan.h"
 #include "base/units.h"
 #include "dpp/identity/domain.h"
@@ -65,6 +67,19 @@ bool cw_read_address(cw_reader *reader, const cw_yaml *value, uint16_t default_p
                      cw_address *out)
 {
     return READ_WITH(cw_address_parse, reader, value, default_port, out);
+}
+
+bool cw_read_local_address(cw_reader *reader, const cw_yaml *value, uint16_t default_port,
+                           cw_address *out)
+{
+    struct sockaddr_storage ignored;
+    if (!cw_read_address(reader, value, default_port, out))
+        return false;
+    return cw_address_literal(out, &ignored) || strcasecmp(out->host, "localhost") == 0 ||
+           cw_reader_fail(reader, value,
+                          "'%s' is a name: write one of this machine's IP addresses, "
+                          "or 0.0.0.0 for all",
+                          out->host);
 }
 
 bool cw_read_path(cw_reader *reader, const cw_yaml *value, void *out)

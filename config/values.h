@@ -22,6 +22,10 @@ bool cw_read_keyword(cw_reader *reader, const cw_yaml *value, const char *const 
 bool cw_read_address(cw_reader *reader, const cw_yaml *value, uint16_t default_port,
                      cw_address *out);
 
+/* The same for an address to listen at: an IP address or localhost. */
+bool cw_read_local_address(cw_reader *reader, const cw_yaml *value, uint16_t default_port,
+                           cw_address *out);
+
 /* Fails at `key` of the mapping unless the window ends after it starts. */
 bool cw_check_window(cw_reader *reader, const cw_yaml *mapping, const char *key, cw_window window);
 

@@ -1,9 +1,10 @@
 add_subdirectory(follow)
+add_subdirectory(web)
 
 causeway_module(cw_gateway
-  FOLDERS . control forward loop status store
-  USES cw_bundle cw_cla cw_config cw_dpp cw_fib cw_follower cw_stream
-       PkgConfig::jansson PkgConfig::sqlite PkgConfig::uv)
+  FOLDERS . control forward loop status store web
+  USES cw_bundle cw_cla cw_config cw_dpp cw_fib cw_follower cw_page cw_stream
+       PkgConfig::jansson PkgConfig::microhttpd PkgConfig::sqlite PkgConfig::uv)
 
 file(GLOB commands CONFIGURE_DEPENDS cli/*.c cli/drip/*.c)
 add_executable(causeway ${commands})

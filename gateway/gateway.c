@@ -10,6 +10,7 @@
 #include "base/log.h"
 #include "gateway/control/server.h"
 #include "gateway/reload.h"
+#include "gateway/web/server.h"
 
 /* Returns a descriptor that keeps other gateways out of the folder while it is open, or -1. */
 static int claim_state_dir(const char *path, cw_error *error)
@@ -44,6 +45,7 @@ static void on_forwarder_stopped(void *context)
 
 static void stop(cw_gateway *gateway)
 {
+    cw_web_close(gateway);
     if (gateway->control)
         cw_control_quiesce(gateway->control);
     cw_routing_stop(&gateway->routing);
@@ -77,7 +79,8 @@ static bool start(cw_gateway *gateway, cw_error *error)
     cw_routing_init(&gateway->routing, &gateway->loop, &gateway->forwarder);
     if (!cw_forwarder_start(&gateway->forwarder, &gateway->loop, gateway->config,
                             gateway->routing.fib, error) ||
-        !cw_routing_start(&gateway->routing, error))
+        !cw_routing_start(&gateway->routing, error) ||
+        !cw_web_listen(gateway, &gateway->config->metrics, error))
         return false;
     gateway->control = cw_control_open(gateway, error);
     return gateway->control != NULL;

@@ -1,6 +1,7 @@
 #include "gateway/reload.h"
 
 #include "base/log.h"
+#include "gateway/web/server.h"
 
 typedef struct waiter {
     cw_list node;
@@ -48,11 +49,14 @@ static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
 
     cw_ports_plan plan;
     if (!cw_ports_prepare(&gateway->forwarder, *config, &plan, error) ||
+        !cw_web_listen(gateway, &(*config)->metrics, error) ||
         !cw_routing_reconfigure_peers(&gateway->routing, *config, error)) {
         cw_ports_abandon(&plan);
+        cw_web_listen(gateway, &old->metrics, NULL);
         return false;
     }
     gateway->config = *config;
+    cw_log_configure(gateway->config->log);
     cw_forwarder_reconfigure(&gateway->forwarder, &plan);
     cw_routing_reconfigure_routes(&gateway->routing, old);
     *config = old;

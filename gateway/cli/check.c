@@ -49,6 +49,9 @@ static void say_node(const cw_config *config)
         cw_format_size(config->store.limit).text, config->store.max_bundles);
     if (config->status_reports)
         say("  sends up to %" PRIu64 " status reports a second", config->status_report_limit);
+    if (cw_address_is_set(&config->metrics))
+        say("  serves metrics and a status page at http://%s/",
+            cw_address_format(&config->metrics).text);
     if (!config->link_count)
         say("  has no links, so it forwards nothing and only deals in routes");
 }

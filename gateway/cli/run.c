@@ -14,8 +14,15 @@ static int run(const cw_arguments *arguments)
         cw_config_free(config);
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
     }
-    return cw_gateway_run(config, &error) ? CW_EXIT_OK
-                                          : cw_exit_with(CW_EXIT_FAILURE, "%s", error.message);
+
+    cw_log_settings log = config->log;
+    cw_log_configure(log);
+    if (cw_gateway_run(config, &error))
+        return CW_EXIT_OK;
+    if (log.format == CW_LOG_TEXT)
+        return cw_exit_with(CW_EXIT_FAILURE, "%s", error.message);
+    cw_log_error("%s", error.message);
+    return CW_EXIT_FAILURE;
 }
 
 const cw_command cw_command_run_gateway = {

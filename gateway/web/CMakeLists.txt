@@ -1,0 +1,7 @@
+# The status page's files as a library. The C files here are part of cw_gateway.
+
+file(GLOB page CONFIGURE_DEPENDS page/*)
+add_custom_command(OUTPUT page.c
+  COMMAND ${CMAKE_COMMAND} -DOUTPUT=page.c -P ${CMAKE_CURRENT_SOURCE_DIR}/embed.cmake
+  DEPENDS embed.cmake ${page})
+add_library(cw_page STATIC ${CMAKE_CURRENT_BINARY_DIR}/page.c)
