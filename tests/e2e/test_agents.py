@@ -9,10 +9,10 @@ import yaml
 from cryptography import x509
 
 from harness import PROJECT, bpv7, pki
-from harness.demo_agent import demo_agent  # noqa: F401
-from harness.ion import ion, ion_programs  # noqa: F401
+from harness.ion import ion_programs
 from harness.stream import HERE, NODE, PEER, THERE, bundle, config, wait_for_link
-from harness.ud3tn import ud3tn  # noqa: F401
+
+pytest_plugins = ["harness.demo_agent", "harness.ion", "harness.ud3tn"]
 
 
 def examples(heading):
@@ -27,7 +27,7 @@ def payloads_up_to(largest):
 
 @pytest.mark.parametrize("heading, largest", [("ION over STCP", 1_000_000),
                                               ("ION over UDP", 60_000)])
-def test_ion(gateway, ion, heading, largest):  # noqa: F811
+def test_ion(gateway, ion, heading, largest):
     settings, commands = examples(heading)
     agent, payloads = ion(2), payloads_up_to(largest)
     node = gateway(yaml.safe_load(settings), host=agent.network)
@@ -43,7 +43,7 @@ def test_ion(gateway, ion, heading, largest):  # noqa: F811
     assert "3 bundles received" in agent.ping("ipn:1.7")
 
 
-def test_ions_tcpcl_is_named_as_version_3(gateway, ion):  # noqa: F811
+def test_ions_tcpcl_is_named_as_version_3(gateway, ion):
     if not shutil.which("tcpcli", path=f"{ion_programs()}:{os.environ['PATH']}"):
         pytest.skip("this ION was built without tcpcli")
     agent = ion(2)
@@ -53,7 +53,7 @@ def test_ions_tcpcl_is_named_as_version_3(gateway, ion):  # noqa: F811
     node.wait_for_log("TCPCL version 3.*`stcp`")
 
 
-def test_ud3tn(gateway, ud3tn, namespace):  # noqa: F811
+def test_ud3tn(gateway, ud3tn, namespace):
     host, payloads = namespace(), payloads_up_to(1_000_000)
     node = gateway(yaml.safe_load(examples("uD3TN over MTCP")[0]), host=host)
     agent = ud3tn(PEER, "mtcp:127.0.0.1,4224", host=host)
@@ -72,7 +72,7 @@ def test_ud3tn(gateway, ud3tn, namespace):  # noqa: F811
 
 @pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
 @pytest.mark.parametrize("we_dial", [True, False], ids=["dialling", "listening"])
-def test_demo_agent(gateway, demo_agent, namespace, tmp_path, we_dial, tls):  # noqa: F811
+def test_demo_agent(gateway, demo_agent, namespace, tmp_path, we_dial, tls):
     ours, theirs = map(yaml.safe_load, examples("dtn-demo-agent over TCPCLv4"))
     host, link, theirs = namespace(), ours["links"][0], theirs["tcpcl"]
     if not we_dial:

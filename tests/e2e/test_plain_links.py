@@ -12,11 +12,12 @@ from harness import bpv7, free_address, ledger
 from harness.relay import window
 from harness.stream import (HERE, NODE, PEER, THERE, WHOLE, Ack, Segment, bundle, config, encode,
                             frame, wait_for_link)
-from harness.stream import tcp  # noqa: F401
+
+pytest_plugins = ["harness.stream"]
 
 
 @pytest.mark.parametrize("type", ["mtcp", "stcp"])
-def test_bundles_pass_both_ways_once_the_peer_listens(gateway, tcp, type):  # noqa: F811
+def test_bundles_pass_both_ways_once_the_peer_listens(gateway, tcp, type):
     listen, remote = free_address(), free_address()
     node = gateway(config(type, listen=listen, remote=remote, max_bundle_size="1 MB"))
     payloads = [os.urandom(size) for size in (1, 300, 70_000, 900_000)]
@@ -32,7 +33,7 @@ def test_bundles_pass_both_ways_once_the_peer_listens(gateway, tcp, type):  # no
     wait_for_link(node, keepalives_received=1, bundles_declined=1, bundles_sent=4)
 
 
-def test_a_bundle_that_is_cut_off_is_sent_again_whole(gateway, tcp):  # noqa: F811
+def test_a_bundle_that_is_cut_off_is_sent_again_whole(gateway, tcp):
     remote, payload = tcp.listen(), os.urandom(8_000_000)
     node = gateway(config("stcp", remote=remote, keepalive="1s"))
     peer = tcp.accept(remote)
@@ -44,7 +45,7 @@ def test_a_bundle_that_is_cut_off_is_sent_again_whole(gateway, tcp):  # noqa: F8
     assert payload in tcp.accept(remote).read_framed("stcp")
 
 
-def test_the_end_of_a_contact_takes_back_a_paced_bundle(gateway, tcp):  # noqa: F811
+def test_the_end_of_a_contact_takes_back_a_paced_bundle(gateway, tcp):
     remote, now = tcp.listen(), time.time()
     node = gateway(config("mtcp", remote=remote, rate="80 kbit/s",
                           contacts=[window(now - 1, now + 2)]))
@@ -59,7 +60,7 @@ def test_the_end_of_a_contact_takes_back_a_paced_bundle(gateway, tcp):  # noqa: 
 
 
 @pytest.mark.parametrize("type", ["mtcp", "tcpcl"])
-def test_a_full_store_pushes_back_and_loses_nothing(gateway, tcp, type):  # noqa: F811
+def test_a_full_store_pushes_back_and_loses_nothing(gateway, tcp, type):
     listen = free_address()
     node = gateway(config(type, listen=listen, store={"limit": "1 MB"}))
     payloads = [bytes([number]) * 100_000 for number in range(40)]
@@ -81,7 +82,7 @@ def test_a_full_store_pushes_back_and_loses_nothing(gateway, tcp, type):  # noqa
 
 
 @pytest.mark.plain_build_only
-def test_claims_take_no_memory_and_idle_connections_lock_nobody_out(gateway, tcp):  # noqa: F811
+def test_claims_take_no_memory_and_idle_connections_lock_nobody_out(gateway, tcp):
     def address_space():
         status = Path(f"/proc/{node.process.pid}/status").read_text()
         return int(re.search(r"VmData:\s*(\d+)", status)[1]) << 10
@@ -105,7 +106,7 @@ def test_claims_take_no_memory_and_idle_connections_lock_nobody_out(gateway, tcp
     ("mtcp", b"\x59\x01\x00half", "fell silent for 100 ?ms in the middle of a bundle"),
     ("tcpcl", b"dtn", "did not set up a session in time"),
 ])
-def test_a_stuck_connection_is_closed(gateway, tcp, type, sent, cause):  # noqa: F811
+def test_a_stuck_connection_is_closed(gateway, tcp, type, sent, cause):
     listen = free_address()
     node = gateway(config(type, listen=listen, idle_timeout="100ms"))
     peer = tcp.dial(listen)
@@ -114,7 +115,7 @@ def test_a_stuck_connection_is_closed(gateway, tcp, type, sent, cause):  # noqa:
     node.wait_for_log(cause)
 
 
-def test_a_port_in_use_stops_the_gateway(gateway, tcp):  # noqa: F811
+def test_a_port_in_use_stops_the_gateway(gateway, tcp):
     node = gateway(config("mtcp", listen=tcp.listen()), start=False)
     assert "Address already in use" in node.run("run", status=1).stderr
 

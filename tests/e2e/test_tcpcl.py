@@ -11,14 +11,15 @@ import pytest
 from harness import PROJECT, bpv7, free_address, ledger, pki, tshark, udp
 from harness.stream import (END, HERE, NODE, PEER, START, THERE, WHOLE, Ack, Keepalive, Refuse,
                             Segment, Term, bundle, config, item, wait_for_link)
-from harness.stream import tcp  # noqa: F401
+
+pytest_plugins = ["harness.stream"]
 
 IDLE_TIMEOUT, VERSION_MISMATCH, CONTACT_FAILURE = 1, 2, 4
 NO_RESOURCES, NOT_ACCEPTABLE = 2, 4
 
 
 @pytest.fixture
-def listening(gateway, tcp):  # noqa: F811
+def listening(gateway, tcp):
     """listening(**link): a gateway that only listens, with `dial()` to connect to it."""
     def make(**link):
         address = free_address()
@@ -72,7 +73,7 @@ def test_an_acknowledged_bundle_survives_a_kill(listening):
     assert node.start().recv(HERE) == [b"kept"]
 
 
-def test_transfers_are_pipelined_and_requeued_after_a_break(gateway, tcp):  # noqa: F811
+def test_transfers_are_pipelined_and_requeued_after_a_break(gateway, tcp):
     address = tcp.listen()
     node = gateway(config("tcpcl", remote=address.replace("127.0.0.1", "localhost")))
     node.send(THERE, b"0", b"1", b"2", b"3")
@@ -94,6 +95,19 @@ def test_bundles_over_the_transfer_mru_leave_as_fragments(listening):
     node.send(THERE, payload)
     pieces = [peer.accept_transfer() for _ in range(3)]
     assert max(map(len, pieces)) <= 1000 and b"".join(map(payload_of, pieces)) == payload
+
+
+def test_a_reload_reopens_the_port_and_keeps_what_was_under_way(listening):
+    node = listening()
+    peer = node.dial().establish()
+    node.send(THERE, b"under way")
+    peer.read_transfer()
+    node.config["links"][0]["keepalive"] = "45s"
+    node.write_config()
+    node.run("reload")
+    peer.expect(Term(0, 0))
+    peer = node.dial().establish()
+    assert peer.theirs.keepalive == 45 and payload_of(peer.accept_transfer()) == b"under way"
 
 
 def test_a_silent_peer_gets_keepalives_and_then_a_timeout(listening):
@@ -127,7 +141,7 @@ def test_two_full_gateways_do_not_wait_for_each_other_for_ever(listening):
     peer.expect(Ack(WHOLE, 0, len(first)), Refuse(NO_RESOURCES, 1))
 
 
-def test_tls_carries_bundles_in_both_roles(gateway, tcp, authority):  # noqa: F811
+def test_tls_carries_bundles_in_both_roles(gateway, tcp, authority):
     listen, remote, theirs = free_address(), tcp.listen(), authority.issue("dtn://other/", PEER)
     node = gateway(config("tcpcl", listen=listen, remote=remote.replace("127.0.0.1", "localhost"),
                           **authority.issue(NODE)))
