@@ -110,6 +110,13 @@ def test_a_reload_reopens_the_port_and_keeps_what_was_under_way(listening):
     assert peer.theirs.keepalive == 45 and payload_of(peer.accept_transfer()) == b"under way"
 
 
+def test_a_two_element_link_packs_its_node_id(listening):
+    node = listening(node="ipn:977000.1.0", neighbor="ipn:977000.2.0", ipn_encoding="two-element")
+    peer = node.dial().establish(node=f"ipn:{977000 << 32 | 2}.0")
+    assert peer.theirs.node == f"ipn:{977000 << 32 | 1}.0"
+    wait_for_link(node, state="up")
+
+
 def test_a_silent_peer_gets_keepalives_and_then_a_timeout(listening):
     peer = listening().dial().establish(keepalive=1)
     while isinstance(message := peer.read(), Keepalive):
