@@ -21,8 +21,8 @@ install(FILES cmake/causeway-config.cmake ${PROJECT_BINARY_DIR}/package/causeway
         DESTINATION ${package})
 
 # Built here too, so that the compiler's warnings and the linter see them.
-foreach(example carrier frames)
+foreach(example carrier drip frames)
   add_library(example_${example} OBJECT examples/${example}/${example}.c)
-  target_link_libraries(example_${example} PRIVATE cw_library)
+  target_link_libraries(example_${example} PRIVATE cw_drip_core cw_library)
   target_compile_options(example_${example} PRIVATE ${CAUSEWAY_WARNINGS})
 endforeach()

@@ -1,9 +1,13 @@
 #include "drip/observer/history.h"
 
 #include "base/memory.h"
+#include "drip/cshake.h"
 
 /* How long before its Manifest a message may have been heard. */
 #define REACH (30 * CW_SECOND)
+
+/* How long after a Location its signed copy may start. */
+#define LAG (2 * CW_SECOND)
 
 typedef struct cw_history_item item;
 
@@ -25,6 +29,14 @@ static item *item_at(cw_history *history, uint64_t number)
 static bool is_location(const cw_heard *heard)
 {
     return cw_astm_type_of(&heard->message) == CW_ASTM_LOCATION;
+}
+
+uint64_t cw_history_hash(cw_history *history, const cw_astm_message *message)
+{
+    struct cw_history_memo *memo = &history->latest[cw_astm_type_of(message)];
+    if (!memo->hash || memcmp(&memo->message, message, sizeof *message) != 0)
+        *memo = (struct cw_history_memo){*message, cw_drip_hash(cw_astm_span(message, 1))};
+    return memo->hash;
 }
 
 bool cw_history_add(cw_history *history, const cw_heard *heard, uint64_t hash, uint64_t frame_hash)
@@ -65,6 +77,8 @@ static stretch fill_places(cw_history *history, const cw_drip_manifest *manifest
     stretch filled = {0};
     unsigned taken = 0;
     for (uint64_t number = history->count; number-- > oldest(history);) {
+        if (number < history->listed_end && taken + 1 == 1U << manifest->count)
+            break;
         item *it = item_at(history, number);
         unsigned places = llabs(auth->time - it->heard.time) <= REACH ? places_of(it, manifest) : 0;
         unsigned open = places & ~taken;
@@ -118,17 +132,23 @@ bool cw_history_match(cw_history *history, const cw_drip_manifest *manifest, cw_
     return history->lists_some;
 }
 
-bool cw_history_contradicts(const cw_history *history, const cw_signed_messages *messages)
+static bool contradicts(cw_history *history, const cw_heard *location)
 {
-    const item *end = history->items + CW_MIN(history->count, CW_HISTORY_SIZE);
-    for (const item *it = history->items; it < end; it++) {
-        if (it->listed || !is_location(&it->heard))
-            continue;
-        for (const cw_heard *other = messages->heard; other < messages->heard + messages->count;
-             other++)
-            if (is_location(other) && llabs(other->time - it->heard.time) <= REACH &&
-                cw_astm_locations_conflict(&other->message, &it->heard.message))
-                return true;
+    for (uint64_t number = history->count; number-- > oldest(history);) {
+        const item *it = item_at(history, number);
+        if (it->heard.time < location->time - LAG)
+            break;
+        if (!it->listed && is_location(&it->heard) && it->heard.time <= location->time + REACH &&
+            cw_astm_locations_conflict(&location->message, &it->heard.message))
+            return true;
     }
+    return false;
+}
+
+bool cw_history_contradicts(cw_history *history, const cw_signed_messages *messages)
+{
+    for (size_t i = 0; i < messages->count; i++)
+        if (is_location(&messages->heard[i]) && contradicts(history, &messages->heard[i]))
+            return true;
     return false;
 }

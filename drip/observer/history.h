@@ -27,10 +27,19 @@ typedef struct cw_history {
     } items[CW_HISTORY_SIZE];
     uint64_t count; /* of all items ever; they are numbered from 0 */
 
+    /* Most messages never change, and comparing costs less than hashing. */
+    struct cw_history_memo {
+        cw_astm_message message;
+        uint64_t hash;
+    } latest[CW_ASTM_OPERATOR_ID + 1];
+
     uint64_t ledger;     /* the Current hash of the last Manifest */
     uint64_t listed_end; /* the number after the last item that it listed */
     bool lists_some;     /* its Manifests have been seen to leave Locations out */
 } cw_history;
+
+/* Of a plain message. */
+uint64_t cw_history_hash(cw_history *history, const cw_astm_message *message);
 
 /* False if it repeats the last item, as Bluetooth's three channels do. */
 bool cw_history_add(cw_history *history, const cw_heard *heard, uint64_t hash, uint64_t frame_hash);
@@ -43,4 +52,4 @@ bool cw_history_match(cw_history *history, const cw_drip_manifest *manifest, cw_
                       cw_signed_messages *found);
 
 /* Whether an unsigned Location gives another position for the moment of a signed one. */
-bool cw_history_contradicts(const cw_history *history, const cw_signed_messages *messages);
+bool cw_history_contradicts(cw_history *history, const cw_signed_messages *messages);

@@ -250,7 +250,7 @@ static bool hear_message(cw_drip_observer *it, cw_sender *sender, const cw_heard
 {
     const cw_astm_message *message = &heard->message;
     if (cw_astm_is_plain(message)) {
-        uint64_t hash = cw_drip_hash(cw_astm_span(message, 1));
+        uint64_t hash = cw_history_hash(&sender->history, message);
         if (cw_history_add(&sender->history, heard, hash, pack_hash ? pack_hash : hash)) {
             cw_sender_describe(sender, message);
             locate(it, sender, heard, false);
