@@ -141,12 +141,19 @@ bool cw_private_key_parse(const char *pem, cw_private_key *key, cw_error *error)
     return valid || cw_fail(error, "%s", diagnose_private_key(pem));
 }
 
-bool cw_private_key_load(const char *path, cw_private_key *key, cw_error *error)
+bool cw_private_key_check_file(const char *path, cw_error *error)
 {
     struct stat file;
     if (stat(path, &file) == 0 && S_ISREG(file.st_mode) && (file.st_mode & S_IROTH))
         return cw_fail(error, "%s: every user can read this private key: run chmod 600 on it",
                        path);
+    return true;
+}
+
+bool cw_private_key_load(const char *path, cw_private_key *key, cw_error *error)
+{
+    if (!cw_private_key_check_file(path, error))
+        return false;
     cw_buffer *pem = cw_file_read_text(path, KEY_FILE_MAX, error);
     if (!pem)
         return false;

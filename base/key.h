@@ -39,6 +39,9 @@ bool cw_private_key_parse(const char *pem, cw_private_key *key, cw_error *error)
 /* The same from a file, which is refused if every user may read it. Errors name the path. */
 bool cw_private_key_load(const char *path, cw_private_key *key, cw_error *error);
 
+/* That refusal alone, for a private key of any kind. It passes a file that is not there. */
+bool cw_private_key_check_file(const char *path, cw_error *error);
+
 /* Creates the file with mode 0600, and never replaces one. */
 bool cw_private_key_save(const char *path, const cw_private_key *key, cw_error *error);
 
