@@ -1,16 +1,12 @@
 #include "cla/ion/agent/duct_daemon.h"
 
-#include <malloc.h>
 #include <stdio.h>
 #include <string.h>
 
+#include "base/memory.h"
 #include "cla/ion/agent/node.h"
 #include "cla/ion/arguments.h"
 #include "cla/ion/stopper.h"
-
-enum {
-    KEPT_MEMORY = 32 << 20
-};
 
 static void print_help(const cw_duct_daemon *daemon, FILE *to)
 {
@@ -30,9 +26,7 @@ int cw_duct_daemon_main(const cw_duct_daemon *daemon, int argc, char **argv)
         return argc < 2 ? 2 : 0;
     }
     cw_stopper_block_signals();
-    /* By default the memory of each burst goes back to the kernel, to be faulted in again. */
-    mallopt(M_MMAP_THRESHOLD, KEPT_MEMORY / 2);
-    mallopt(M_TRIM_THRESHOLD, KEPT_MEMORY);
+    cw_memory_keep_warm();
     const char *duct = argv[argc - 1];
     cw_error error;
     if (!cw_ion_attach(daemon->program, duct, &error))
