@@ -64,7 +64,7 @@ static const cw_field fields[] = {
     {"max_routes", read_max_routes, CW_AT(cw_dpp_peer_settings, max_routes)},
     {"public_key", read_public_keys, CW_WHOLE},
     {"tls", read_tls, CW_AT(cw_dpp_peer_settings, tls)},
-    {"ca", cw_read_path, CW_AT(cw_dpp_peer_settings, ca_path)},
+    {"tls_ca", cw_read_path, CW_AT(cw_dpp_peer_settings, ca_path)},
     {"import", cw_read_import, CW_AT(cw_dpp_peer_settings, policy)},
     {"export", cw_read_export, CW_AT(cw_dpp_peer_settings, policy)},
     {"preference", cw_read_preference, CW_AT(cw_dpp_peer_settings, policy)},
@@ -76,7 +76,7 @@ static const cw_section section = {"a peer", fields, .count = CW_COUNT(fields)};
 static bool check_tls(cw_reader *reader, const cw_yaml *mapping, const cw_dpp_peer_settings *peer)
 {
     if (peer->tls == CW_DPP_TLS_OFF && peer->ca_path)
-        return cw_reader_fail(reader, cw_yaml_at(mapping, "ca"),
+        return cw_reader_fail(reader, cw_yaml_at(mapping, "tls_ca"),
                               "this has no effect with 'tls: false': remove one");
     bool needs_certificate =
         peer->tls == CW_DPP_TLS_MUTUAL || (peer->tls == CW_DPP_TLS_ON && peer->passive);
@@ -93,7 +93,7 @@ static bool read_peer(cw_reader *reader, const cw_yaml *mapping, void *out)
     const cw_address *listen = &reader->config->dpp->listen;
     cw_dpp_peer_settings *peer = out;
     *peer = cw_dpp_peer_settings_default();
-    if (reader->config->dpp->tls.certificate_path || cw_yaml_find(mapping, "ca"))
+    if (reader->config->dpp->tls.certificate_path || cw_yaml_find(mapping, "tls_ca"))
         peer->tls = CW_DPP_TLS_ON;
     if (!cw_read_section(reader, mapping, &section, peer) || !check_tls(reader, mapping, peer))
         return false;

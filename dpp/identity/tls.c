@@ -187,7 +187,7 @@ static bool load(cw_tls *tls, const cw_dpp_settings *settings, cw_error *error)
             continue;
         context_of(tls);
         if (!load_authority(tls, peer->ca_path, error))
-            return cw_fail_in(error, "ca of peer %s", peer->domain);
+            return cw_fail_in(error, "tls_ca of peer %s", peer->domain);
     }
     return true;
 }

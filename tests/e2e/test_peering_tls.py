@@ -74,8 +74,8 @@ def calling(pki, name=None):
 
 def test_gateways_peer_with_mutual_tls(speaker, pki):
     """One trusts an authority, and the other just the peer's own certificate."""
-    b = speaker(B, passive(A, tls="mutual", ca=pki[A].path), tls=pki[B].settings)
-    a = speaker(A, dialling(b, tls="mutual", ca=pki["ca"].path), tls=pki[A].settings)
+    b = speaker(B, passive(A, tls="mutual", tls_ca=pki[A].path), tls=pki[B].settings)
+    a = speaker(A, dialling(b, tls="mutual", tls_ca=pki["ca"].path), tls=pki[A].settings)
     wait_for_exchange(a, b)
     assert a.show("peers")[0]["tls"] and b.show("peers")[0]["tls"]
     b.stop()
@@ -91,20 +91,20 @@ def test_the_systems_authorities_are_the_default(speaker, pki):
 def test_a_dialled_certificate_is_checked_against_the_domain(speaker, remote, pki, name, cause):
     listen = free_address()
     remote.listen(listen, grpc.ssl_server_credentials([pki[name].pair]))
-    wait_for_failure(speaker(A, {"domain": B, "address": listen, "ca": pki["ca"].path}), cause)
+    wait_for_failure(speaker(A, {"domain": B, "address": listen, "tls_ca": pki["ca"].path}), cause)
 
 
 def test_grpcio_answers_and_checks_our_certificate(speaker, remote, pki):
     listen = free_address()
     remote.listen(listen, grpc.ssl_server_credentials([pki[B].pair], pki["ca"].path.read_bytes(),
                                                       require_client_auth=True))
-    speaker(A, {"domain": B, "address": listen, "ca": pki["ca"].path}, tls=pki[A].settings)
+    speaker(A, {"domain": B, "address": listen, "tls_ca": pki["ca"].path}, tls=pki[A].settings)
     assert remote.accept().expect("hello").local_ad_id == A
 
 
 def test_a_callers_certificate_is_checked_against_its_domain(speaker, remote, pki):
     b = dpp.Identity(B)
-    a = speaker(A, pinned(b, tls="mutual", ca=pki["ca"].path), tls=pki[A].settings)
+    a = speaker(A, pinned(b, tls="mutual", tls_ca=pki["ca"].path), tls=pki[A].settings)
     for options, cause in [({}, "TLS is required of b.example"), (calling(pki), "showed none"),
                            *((calling(pki, name), cause) for name, cause in BAD_FOR_B)]:
         stream = remote.dial(address(a), **options)
@@ -129,7 +129,7 @@ def test_only_tls_1_3_is_spoken(speaker, pki, cleanup, tmp_path):
     old = Process(["openssl", "s_server", "-accept", listen, "-tls1_2", "-www",
                    "-cert", pki[B].path, "-key", pki[B].key], tmp_path / "openssl.log")
     cleanup.callback(old.kill)
-    a = speaker(A, {"domain": B, "address": listen, "ca": pki["ca"].path}, tls=pki[A].settings)
+    a = speaker(A, {"domain": B, "address": listen, "tls_ca": pki["ca"].path}, tls=pki[A].settings)
     wait_for_failure(a, "does not speak TLS 1.3")
 
     client = ["s_client", "-connect", address(a), "-alpn", "h2", "-CAfile", pki["ca"].path,
@@ -141,7 +141,7 @@ def test_only_tls_1_3_is_spoken(speaker, pki, cleanup, tmp_path):
 
 def test_tls_at_one_end_only_is_explained_at_both(speaker, pki):
     b = speaker(B, passive(A))
-    wait_for_failure(speaker(A, dialling(b, ca=pki["ca"].path)), "did not answer in TLS")
+    wait_for_failure(speaker(A, dialling(b, tls_ca=pki["ca"].path)), "did not answer in TLS")
     b.wait_for_log("we have no certificate")
 
 
@@ -164,9 +164,9 @@ def test_check_names_what_is_wrong_with_tls(speaker, pki, tmp_path):
         ({"tls": ours | {"key": public}}, "chmod 600"),
         ({"tls": pki[B].settings}, "subjectAltName DNS:a.example"),
         ({"tls": {"certificate": pki[A].path}}, "key"),
-        ({"peers": [{"domain": B, "ca": pki[A].key}]}, "ca of peer b.example"),
+        ({"peers": [{"domain": B, "tls_ca": pki[A].key}]}, "tls_ca of peer b.example"),
         ({"peers": [{"domain": B, "tls": "mutual"}]}, "needs a certificate of our own"),
-        ({"peers": [{"domain": B, "tls": False, "ca": "ca.crt"}]}, "has no effect"),
+        ({"peers": [{"domain": B, "tls": False, "tls_ca": "ca.crt"}]}, "has no effect"),
         ({"peers": [{"domain": B, "tls": True}, {"domain": B, "address": "localhost"}]},
          "give both the same"),
     ]:
