@@ -1,18 +1,23 @@
 #include "gateway/cli/output.h"
 
+#include <ctype.h>
 #include <float.h>
+#include <locale.h>
 #include <stdarg.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
+#include <wchar.h>
 
 #include "base/memory.h"
 #include "base/text.h"
 
 enum {
     GAP = 2,
-    NARROWEST_CUT = 12
+    INDENT = 4, /* of what stands beneath a row */
+    NARROWEST_TERMINAL = 20,
 };
 
 void cw_output_json(json_t *value)
@@ -34,85 +39,170 @@ void cw_output_cell(cw_output_table *table, const char *format, ...)
     table->cells[table->count++] = cw_strdup(cw_text_escape(safe, sizeof safe, raw, strlen(raw)));
 }
 
-static bool starts_character(char byte)
+/* How many bytes of the text fit in `room` columns; `*width` is how many they take. */
+static size_t measure(const char *text, size_t room, size_t *width)
 {
-    return (byte & 0xc0) != 0x80;
+    size_t length = 0;
+    for (*width = 0; text[length];) {
+        wchar_t character = L' ';
+        int size = isascii(text[length]) ? 1 : mbtowc(&character, text + length, MB_CUR_MAX);
+        size_t columns = (size_t)abs(wcwidth(character));
+        if (*width + columns > room)
+            break;
+        *width += columns;
+        length += (size_t)CW_MAX(size, 1);
+    }
+    return length;
 }
 
 static size_t width_of(const char *text)
 {
-    size_t width = 0;
-    for (; *text; text++)
-        width += starts_character(*text);
+    size_t width;
+    measure(text, SIZE_MAX, &width);
     return width;
 }
 
-static void fit_terminal(size_t *widths, size_t columns)
+static size_t terminal_width(void)
 {
     struct winsize terminal;
     if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &terminal) != 0 || terminal.ws_col == 0)
+        return SIZE_MAX;
+    return CW_MAX((size_t)terminal.ws_col, (size_t)NARROWEST_TERMINAL);
+}
+
+/* Of the column's widest cell that is within `limit`, or its heading. */
+static size_t column_width(const cw_output_table *table, size_t column, size_t limit)
+{
+    size_t widest = width_of(table->headings[column]);
+    for (size_t i = column; i < table->count; i += table->columns) {
+        size_t width = width_of(table->cells[i]);
+        if (width > widest && width <= limit)
+            widest = width;
+    }
+    return widest;
+}
+
+typedef struct layout {
+    const cw_output_table *table;
+    size_t line;    /* the terminal's width */
+    size_t *widths; /* 0 for a column whose cells go beneath their rows */
+} layout;
+
+static void choose_columns(layout *it)
+{
+    const cw_output_table *table = it->table;
+    size_t used = 0;
+    for (size_t column = 0; column < table->columns; column++)
+        used += (it->widths[column] = column_width(table, column, SIZE_MAX)) + (column ? GAP : 0);
+    if (used <= it->line)
         return;
-    for (;;) {
-        size_t total = GAP * (columns - 1), widest = 0;
-        for (size_t column = 0; column < columns; column++) {
-            total += widths[column];
-            if (widths[column] >= widths[widest])
-                widest = column;
+
+    used = it->widths[0] = column_width(table, 0, it->line / 2);
+    for (int essential = 1; essential >= 0; essential--) {
+        for (size_t column = 1; column < table->columns; column++) {
+            if ((int)(table->essential >> column & 1) != essential)
+                continue;
+            if (used + GAP + it->widths[column] <= it->line)
+                used += GAP + it->widths[column];
+            else
+                it->widths[column] = 0;
         }
-        if (total <= terminal.ws_col || widths[widest] <= NARROWEST_CUT)
-            return;
-        widths[widest]--;
     }
 }
 
-/* Returns how many columns it took. */
-static size_t print_cell(const char *text, size_t width)
+/* Goes on from column `at`, breaking lines at spaces where it can. Returns where it ends. */
+static size_t print_wrapped(const char *text, size_t at, size_t line)
 {
-    size_t whole = width_of(text);
-    if (whole <= width) {
-        fputs(text, stdout);
-        return whole;
+    for (;; at = INDENT) {
+        size_t width, length = measure(text, line - at, &width);
+        if (!text[length]) {
+            fputs(text, stdout);
+            return at + width;
+        }
+        const char *space = memrchr(text, ' ', length + 1);
+        if (space && (size_t)(space - text) > length / 2)
+            length = (size_t)(space - text);
+        printf("%.*s\n%*s", (int)length, text, INDENT, "");
+        text += length + (text[length] == ' ');
     }
-    for (size_t shown = 0; (shown += starts_character(*text)) <= width - strlen("..."); text++)
-        putchar(*text);
-    fputs("...", stdout);
-    return width;
 }
 
-static void print_row(const cw_output_table *table, const char *const *cells, const size_t *widths)
+/* One that is wider than its column takes a line of its own. Returns where it ends. */
+static size_t print_first_cell(const layout *it, const char *cell)
 {
-    const char *tint = table->tint ? table->tint(cells[0]) : NULL;
+    const char *tint = it->table->tint ? it->table->tint(cell) : NULL;
+    bool fits = width_of(cell) <= it->widths[0];
+    if (tint)
+        printf("\033[%sm", tint);
+    size_t at = print_wrapped(cell, 0, it->line);
+    if (tint) {
+        printf("%*s\033[m", fits ? (int)(it->widths[0] - at) : 0, "");
+        at = it->widths[0];
+    }
+    if (!fits)
+        putchar('\n');
+    return fits ? at : 0;
+}
+
+static void print_row(const layout *it, const char *const *cells)
+{
+    size_t at = print_first_cell(it, cells[0]), start = it->widths[0] + GAP;
     /* Padding waits for the next cell that has text, so that no line ends in spaces. */
-    size_t owed = 0;
-    for (size_t column = 0; column < table->columns; column++) {
-        if (column == 0 && tint) {
-            printf("\033[%sm%-*s\033[m", tint, (int)widths[0], cells[0]);
-            owed = GAP;
-        } else if (*cells[column]) {
-            printf("%*s", (int)owed, "");
-            owed = widths[column] + GAP - print_cell(cells[column], widths[column]);
-        } else {
-            owed += widths[column] + GAP;
+    for (size_t column = 1; column < it->table->columns; column++) {
+        if (!it->widths[column])
+            continue;
+        if (*cells[column]) {
+            printf("%*s%s", (int)(start - at), "", cells[column]);
+            at = start + width_of(cells[column]);
         }
+        start += it->widths[column] + GAP;
     }
     putchar('\n');
 }
 
+static void print_beneath(const layout *it, const char *const *cells)
+{
+    size_t at = 0;
+    for (size_t column = 1; column < it->table->columns; column++) {
+        if (it->widths[column] || !*cells[column] || strcmp(cells[column], "-") == 0)
+            continue;
+        char *item = cw_format("%s: %s", it->table->headings[column], cells[column]);
+        for (size_t i = 0; it->table->headings[column][i]; i++)
+            item[i] = (char)tolower(item[i]);
+        if (at && at + GAP + width_of(item) > it->line) {
+            putchar('\n');
+            at = 0;
+        }
+        size_t space = at ? GAP : INDENT;
+        printf("%*s", (int)space, "");
+        at = print_wrapped(item, at + space, it->line);
+        free(item);
+    }
+    if (at)
+        putchar('\n');
+}
+
+static void print_table(const cw_output_table *table)
+{
+    layout it = {table, terminal_width(), cw_alloc(table->columns * sizeof(size_t))};
+    choose_columns(&it);
+    print_row(&it, table->headings);
+    for (size_t i = 0; i + table->columns <= table->count; i += table->columns) {
+        print_row(&it, (const char *const *)table->cells + i);
+        print_beneath(&it, (const char *const *)table->cells + i);
+    }
+    free(it.widths);
+}
+
 void cw_output_flush(cw_output_table *table)
 {
-    size_t *widths = cw_alloc(table->columns * sizeof *widths);
-    for (size_t column = 0; column < table->columns; column++) {
-        widths[column] = width_of(table->headings[column]);
-        for (size_t i = column; i < table->count; i += table->columns)
-            widths[column] = CW_MAX(widths[column], width_of(table->cells[i]));
-    }
-    fit_terminal(widths, table->columns);
+    /* Cells are UTF-8 whatever the user's locale, and some characters take two columns. */
+    locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL), former = uselocale(utf8);
+    print_table(table);
+    uselocale(former);
+    if (utf8)
+        freelocale(utf8);
 
-    print_row(table, table->headings, widths);
-    for (size_t i = 0; i + table->columns <= table->count; i += table->columns)
-        print_row(table, (const char *const *)table->cells + i, widths);
-
-    free(widths);
     while (table->count)
         free(table->cells[--table->count]);
     free(table->cells);

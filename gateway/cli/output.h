@@ -9,6 +9,7 @@ void cw_output_json(json_t *value);
 typedef struct cw_output_table {
     const char *const *headings;
     size_t columns;
+    unsigned essential; /* a bit for each column that has first call on a narrow terminal */
     char **cells;
     size_t count, capacity;
 
@@ -23,5 +24,8 @@ typedef struct cw_output_table {
 __attribute__((format(printf, 2, 3))) void cw_output_cell(cw_output_table *table,
                                                           const char *format, ...);
 
-/* Prints the table, with its widest columns shortened to fit a terminal, and empties it. */
+/*
+ * Prints the table and empties it. Nothing is cut: the cells of columns that a terminal has no room
+ * for go beneath their rows. Anywhere else, a row is one line.
+ */
 void cw_output_flush(cw_output_table *table);

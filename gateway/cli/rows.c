@@ -117,6 +117,7 @@ void cw_rows_print(const json_t *rows, const cw_column *columns)
     for (; columns->key; columns++) {
         if (is_shown(columns, rows)) {
             shown[table.columns] = *columns;
+            table.essential |= (unsigned)columns->essential << table.columns;
             headings[table.columns++] = columns->heading;
         }
     }

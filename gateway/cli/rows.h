@@ -15,7 +15,8 @@ typedef enum cw_cell_style {
 typedef struct cw_column {
     const char *heading, *key;
     cw_cell_style style;
-    bool optional; /* left out if no row has anything there */
+    bool optional;  /* left out if no row has anything there */
+    bool essential; /* the last to give up its place on a narrow terminal */
 } cw_column;
 
 /* Sends `request`, and returns the rows of all its answers or NULL. The last stays in `client`. */

@@ -4,15 +4,16 @@
 #include "gateway/cli/timeline.h"
 
 #define OPTIONAL .optional = true
+#define ESSENTIAL .essential = true
 
 static const cw_column links[] = {
     {"LINK", .key = "name"},
     {"TYPE", .key = "type"},
-    {"STATE", "state", .style = CW_CELL_WORDS},
+    {"STATE", "state", CW_CELL_WORDS, ESSENTIAL},
     {"NEIGHBOR", .key = "neighbor"},
     {"RATE", "rate", CW_CELL_RATE, OPTIONAL},
-    {"SENT", .key = "bundles_sent"},
-    {"RECEIVED", .key = "bundles_received"},
+    {"SENT", "bundles_sent", ESSENTIAL},
+    {"RECEIVED", "bundles_received", ESSENTIAL},
     {"WHY DOWN", "reason", OPTIONAL},
     {0},
 };
@@ -33,8 +34,8 @@ static const cw_column routes[] = {
     {"SOURCE", .key = "source"},
     {"METRIC", .key = "metric"},
     {"PREF", "preference", OPTIONAL},
-    {"STALE", "stale", OPTIONAL},
-    {"DENIED", "denied", OPTIONAL},
+    {"STALE", "stale", OPTIONAL, ESSENTIAL},
+    {"DENIED", "denied", OPTIONAL, ESSENTIAL},
     {"FROM", "valid_from", CW_CELL_TIME, OPTIONAL},
     {"UNTIL", "valid_until", CW_CELL_TIME, OPTIONAL},
     {"PATH", "ad_path", OPTIONAL},
@@ -46,7 +47,7 @@ static const cw_column contacts[] = {
     {"GATEWAY", .key = "gateway"},
     {"FROM", "valid_from", .style = CW_CELL_TIME},
     {"UNTIL", "valid_until", .style = CW_CELL_TIME},
-    {"TIMELINE", .key = "timeline"},
+    {"TIMELINE", "timeline", ESSENTIAL},
     {0},
 };
 
