@@ -12,6 +12,7 @@ local INDEFINITE_PADDING, PADDING, BUNDLE, OPENING, FOLLOWING, CANCEL = 0, 1, 2,
 local SOURCE, REPAIR = 0x70, 0x72
 local HEADER, HINT_HEADER, SEGMENT_FIELDS, SYMBOL_FIELDS = 4, 2, 8, 15
 local HINT_BUNDLE_LENGTH = 0
+local DTN_PORT = 4556
 local BPV6_VERSION, CBOR_ARRAY, CBOR_INDEFINITE_ARRAY = 0x06, 0x80, 0x9f
 
 local TYPE_NAMES = {
@@ -65,7 +66,8 @@ btpu.experts = note
 btpu.prefs.wire = Pref.enum("Revision", AUTOMATIC, "The revision that the senders use", {
     { 1, "Automatic", AUTOMATIC }, { 2, "draft-00", DRAFT_00 }, { 3, "draft-02", DRAFT_02 },
 }, false)
-btpu.prefs.udp_ports = Pref.range("UDP ports", "4556", "The UDP ports that carry BTPU", 65535)
+btpu.prefs.udp_ports = Pref.range("UDP ports", tostring(DTN_PORT),
+                                  "The UDP ports that carry BTPU", 65535)
 btpu.prefs.ethertype = Pref.string("EtherType", "0x88b5", "The EtherType that carries BTPU")
 
 -- What the first pass over a capture has learned: each sender's state, and for each frame its
@@ -352,19 +354,20 @@ end
 
 ---- Registration ----
 
-local registered = {}
+local udp, ethernet = DissectorTable.get("udp.port"), DissectorTable.get("ethertype")
+local displaced = udp:get_dissector(DTN_PORT)
+local ports, ethertype = "", nil
 
-local function register(table_name, value)
-    local dissectors, former = DissectorTable.get(table_name), registered[table_name]
-    if former then dissectors:remove(former, btpu) end
-    registered[table_name] = value ~= "" and value or nil
-    if registered[table_name] then dissectors:add(value, btpu) end
+local function apply_preferences()
+    if ports ~= "" then udp:remove(ports, btpu) end
+    if ethertype then ethernet:remove(ethertype, btpu) end
+    if displaced then udp:add(DTN_PORT, displaced) end
+
+    ports, ethertype = btpu.prefs.udp_ports, tonumber(btpu.prefs.ethertype)
+    if ports ~= "" then udp:add(ports, btpu) end
+    if ethertype then ethernet:add(ethertype, btpu) end
 end
 
-function btpu.prefs_changed()
-    register("udp.port", btpu.prefs.udp_ports)
-    register("ethertype", tonumber(btpu.prefs.ethertype))
-end
-
-DissectorTable.get("udp.port"):add_for_decode_as(btpu)
-btpu.prefs_changed()
+udp:add_for_decode_as(btpu)
+btpu.prefs_changed = apply_preferences
+apply_preferences()
