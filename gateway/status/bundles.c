@@ -2,7 +2,8 @@
 #include "gateway/status/tables.h"
 
 enum {
-    LANE_SLICE = 128
+    LANE_SLICE = 128,
+    BUCKET_SLICE = 16384, /* a table that was once large is mostly empty */
 };
 
 static json_t *row_of(const cw_lane *lane)
@@ -19,7 +20,7 @@ static json_t *row_of(const cw_lane *lane)
 bool cw_status_store(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)
 {
     const cw_table *lanes = &gateway->forwarder.backlog.lanes;
-    for (size_t i = 0; i < LANE_SLICE; i++) {
+    for (size_t i = 0; i < BUCKET_SLICE && json_array_size(rows) < LANE_SLICE; i++) {
         if (cursor->slice >= cw_table_buckets(lanes))
             return false;
         for (const cw_table_node *node = lanes->buckets[cursor->slice++]; node; node = node->next)

@@ -1,0 +1,98 @@
+// Reads the gateway while the page is in view, and keeps each part of the page up to date.
+
+import { timeline } from "./contacts.js";
+import { element, note, show } from "./dom.js";
+import { counted, moment } from "./format.js";
+import { linkTable, measure } from "./links.js";
+import { ledger, peerTable, routeAnswer, store, summary } from "./views.js";
+
+const INTERVAL = 2000, PATIENCE = 15000;
+const CONTACTS_INTERVAL = 20000; // finding them takes a walk through the routes
+
+const byId = id => document.getElementById(id);
+let contacts, contactsReadAt = -Infinity, now, lookups = 0;
+
+async function read(path) {
+  const response = await fetch(`data/${path}`, { signal: AbortSignal.timeout(PATIENCE) });
+  const answer = await response.json();
+  if (!response.ok) throw new Error(answer.error);
+  return answer;
+}
+
+const caveat = ({ rows, partial }, table) => partial && note(
+  `This is only a part (${counted(rows.length, "row")}). “causeway show ${table}” lists all.`);
+
+function showContacts() {
+  if (contacts)
+    show("contacts", timeline(contacts.rows, now, 1000 * byId("span").value), caveat(contacts, "contacts"));
+}
+
+async function readLinks() {
+  const links = await read("links");
+  measure(links.rows, performance.now());
+  return links;
+}
+
+async function refresh() {
+  const [links, gateway, peers, lanes, { rows: counters }] =
+    await Promise.all([readLinks(), ...["gateway", "peers", "store", "counters"].map(read)]);
+  now = Date.parse(gateway.time);
+  document.title = `${gateway.node} · Causeway`;
+  show("node", gateway.node);
+  show("about", gateway.domain && `${gateway.domain} · `, `Causeway ${gateway.version}`);
+  show("clock", `${moment(now)} UTC`);
+  show("summary", summary(gateway, links.rows, peers.rows, counters));
+  show("links", linkTable(links.rows), caveat(links, "links"));
+  show("peers", peerTable(peers.rows), caveat(peers, "peers"));
+  show("store", store(gateway, lanes.rows, counters), caveat(lanes, "store"));
+  show("ledger", ledger(counters));
+
+  if (performance.now() - contactsReadAt > CONTACTS_INTERVAL) {
+    contacts = await read("contacts");
+    contactsReadAt = performance.now();
+  }
+  showContacts();
+}
+
+function raise(alarm) {
+  show("alarm", alarm);
+  byId("alarm").hidden = !alarm;
+  document.body.classList.toggle("stale", Boolean(alarm));
+}
+
+async function poll() {
+  try {
+    if (!document.hidden) {
+      await refresh();
+      raise(null);
+    }
+  } catch (error) {
+    raise(`Cannot read the gateway (${error.message}).` + (now ? ` This is how it was at ${moment(now)} UTC.` : ""));
+  }
+  setTimeout(poll, INTERVAL);
+}
+
+async function lookUp(query) {
+  const turn = ++lookups;
+  const content = await read(`route?${query}`)
+    .then(route => routeAnswer(query.get("to"), route), error => element("p.bad", error.message));
+  if (turn === lookups) show("route", content);
+}
+
+// A look-up is kept in the page's address, so that it can be passed on.
+function lookUpFromAddress() {
+  const query = new URLSearchParams(location.hash.slice(1));
+  for (const input of byId("lookup").querySelectorAll("input")) input.value = query.get(input.name) ?? "";
+  if (query.get("to")) lookUp(query);
+}
+
+byId("lookup").addEventListener("submit", event => {
+  event.preventDefault();
+  const entries = [...new FormData(event.target)].map(([name, value]) => [name, value.trim()]);
+  history.replaceState(null, "", `#${new URLSearchParams(entries.filter(([, value]) => value))}`);
+  lookUpFromAddress();
+});
+byId("span").addEventListener("change", showContacts);
+addEventListener("hashchange", lookUpFromAddress);
+lookUpFromAddress();
+poll();

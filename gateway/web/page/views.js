@@ -1,0 +1,97 @@
+// The summary, peers, the store, the ledger and the answer to a route look-up.
+
+import { element, note, placed, small, state, table } from "./dom.js";
+import { count, counted, duration, moment, rate, size, sum, words } from "./format.js";
+import { totalRate } from "./links.js";
+
+const total = (counters, name) => sum(counters.filter(row => row.counter === name), row => row.value);
+const isEstablished = peer => peer.state === "established";
+
+export function summary(gateway, links, peers, counters) {
+  const tile = (title, value, tone, detail) =>
+    element("div.tile", small(title), element(tone ? `strong.${tone}` : "strong", value), small(detail));
+  const inState = name => links.filter(link => link.state === name).length;
+  const domains = list => new Set(list.map(peer => peer.domain)).size;
+  const down = inState("down"), resting = inState("no_contact");
+  const up = domains(peers.filter(isEstablished)), all = domains(peers);
+  const dropped = total(counters, "dropped");
+  return [
+    tile("Links up", `${links.length - down - resting} of ${links.length}`, down && "bad",
+         [down && `${down} down`, resting && `${resting} out of contact`].filter(Boolean).join(", ")),
+    tile("Peers up", `${up} of ${all}`, up < all && "warn", counted(gateway.routes, "route")),
+    tile("Sending", rate(totalRate("sent")), "sent", `${count(total(counters, "forwarded"))} forwarded`),
+    tile("Receiving", rate(totalRate("received")), "received", `${count(total(counters, "received"))} received`),
+    tile("Bundles held", count(total(counters, "stored")), gateway.store_failing && "bad",
+         gateway.store_failing ? "the disk refuses writes" : `${size(total(counters, "disk_bytes"))} on disk`),
+    tile("Bundles dropped", count(dropped), dropped && "warn", "since the start"),
+  ];
+}
+
+export function peerTable(peers) {
+  if (!peers.length) return note("This gateway has no DPP peers.");
+  return table(peers, [
+    ["Domain", peer => [element("b", peer.domain), small(peer.speaker)]],
+    ["State", peer => isEstablished(peer)
+      ? [state("good", peer.state), small(`for ${duration(1000 * peer.uptime)}`)]
+      : state(peer.last_error ? "bad" : "warn", peer.state)],
+    ["Address", peer => [peer.address, small(isEstablished(peer) && (peer.tls ? "TLS" : "no TLS"))]],
+    ["Routes in", peer => count(peer.routes), "number"],
+    ["Routes out", peer => count(peer.advertised), "number"],
+    ["Last error", peer => peer.last_error],
+  ]);
+}
+
+export function store(gateway, lanes, counters) {
+  const bytes = total(counters, "disk_bytes"), bundles = total(counters, "disk_bundles");
+  const full = Math.min(Math.max(bytes / gateway.store_limit, bundles / gateway.store_max_bundles), 1);
+  const tone = gateway.store_failing || full > 0.9 ? "bad" : full > 0.75 ? "warn" : "sent";
+  return [
+    element("div.usage",
+      element("div.track", bundles > 0 && placed(`span.${tone}`, 0, full)),
+      small(`${size(bytes)} of ${size(gateway.store_limit)} · ` +
+            `${count(bundles)} of ${counted(gateway.store_max_bundles, "bundle")}`)),
+    lanes.length ? table([...lanes].sort((a, b) => b.bytes - a.bytes), [
+      ["Destination", lane => [element("b", lane.destination), small(lane.priority)]],
+      ["Why it waits", lane => [words(lane.reason), small(lane.link)]],
+      ["Bundles", lane => count(lane.bundles), "number"],
+      ["Size", lane => size(lane.bytes), "number"],
+    ]) : note("No bundle is waiting."),
+  ];
+}
+
+export function ledger(counters) {
+  const entry = (kind, name, value) =>
+    element(kind, element("span", name), element("span.number", count(value)));
+  const entries = names => names.map(
+    name => entry("div.entry", name === "stored" ? "held" : name, total(counters, name)));
+  const balance = (title, names) => entry("div.entry.total", title, sum(names, name => total(counters, name)));
+  const arrivals = ["received", "created", "reassembled", "restored"];
+  const fates = ["forwarded", "delivered", "stored", "dropped"];
+  const drops = counters.filter(row => row.counter === "dropped" && row.value);
+  return [
+    ...entries(arrivals), balance("Taken in", arrivals), ...entries(fates),
+    ...drops.map(row => entry("div.entry.part.warn", words(row.reason), row.value)),
+    balance("Accounted for", fates),
+  ];
+}
+
+function choice(to, route) {
+  if (!route.pattern)
+    return element("p.bad", `No route to ${to}${route.candidates.length ? " can be used" : ""}.`);
+  if (route.source === "local") return element("p", `${to} is delivered here.`);
+  return element("p", `${to} goes to ${route.gateway}${route.link ? ` over link ${route.link}` : ""}.`);
+}
+
+export function routeAnswer(to, route) {
+  const time = (word, text) => text && element("div", `${word} ${moment(Date.parse(text))}`);
+  const tone = verdict => verdict === "chosen" ? "good" : verdict.startsWith("lost") ? "faint" : "warn";
+  return [choice(to, route), route.candidates.length > 0 && table(route.candidates, [
+    ["Pattern", row => [element("b", row.pattern), small(`score ${row.score}`)]],
+    ["Verdict", row => element(`b.${tone(row.verdict)}`, row.reason)],
+    ["Gateway", row => [row.gateway, small(row.link && `link ${row.link}`)]],
+    ["Source", row => [row.peer ?? row.source, small(row.ad_path.length && `path ${row.ad_path.join(" → ")}`)]],
+    ["Metric", row => [count(row.metric), small(row.preference && `preference ${row.preference}`)], "number"],
+    ["Limits", row => [time("from", row.valid_from), time("until", row.valid_until),
+                       row.max_bundle_size && `up to ${size(row.max_bundle_size)}`]],
+  ])];
+}
