@@ -128,7 +128,8 @@ static bool take_line(stream *it, char text[LINE_LENGTH_MAX + 1], uint8_t *end, 
     size_t length = 0;
     for (bool comment = false; fill(it, 1) && (*end = *take(it, 1).data) != '\n' && *end != '\r';) {
         if (!*end || length == LINE_LENGTH_MAX)
-            return cw_fail(error, "this is not a capture, a report or hex text");
+            return cw_fail(error, "line %zu %s, so this is not a capture, a report or hex text",
+                           it->line + 1, *end ? "is too long" : "has a NUL byte");
         comment |= *end == '#';
         if (!comment)
             text[length++] = (char)*end;

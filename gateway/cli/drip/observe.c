@@ -21,6 +21,8 @@ enum {
     COMPLAINTS_MAX = 20,
 };
 
+#define CLEAR_SCREEN "\033[H\033[J"
+
 typedef struct observing {
     const cw_arguments *arguments;
     cw_drip_watch watch;
@@ -40,6 +42,7 @@ typedef struct observing {
     const char *cache; /* NULL until it has been read */
     uint64_t cached_chains;
     size_t faults, displaced;
+    cw_error last_fault;
     bool has_result, on_screen, stopping, ending;
 } observing;
 
@@ -82,6 +85,7 @@ static void on_unknown(void *context, const cw_det *det)
 static bool on_fault(void *context, const char *message)
 {
     observing *it = context;
+    cw_error_set(&it->last_fault, "%s", message);
     if (++it->faults <= COMPLAINTS_MAX)
         cw_complain("%s", message);
     return true;
@@ -136,6 +140,16 @@ static void save_cache(observing *it)
     it->cached_chains = chains;
 }
 
+/* Clearing the screen takes the complaints with it. */
+static void redraw(const observing *it, bool last)
+{
+    if (it->on_screen)
+        fputs(CLEAR_SCREEN, stdout);
+    if (it->on_screen && it->faults)
+        cw_complain("%s", it->last_fault.message);
+    cw_drip_print_table(it->observer, !last);
+}
+
 static void on_tick(uv_timer_t *timer)
 {
     observing *it = timer->data;
@@ -146,7 +160,7 @@ static void on_tick(uv_timer_t *timer)
         it->on_screen = it->watch.view == CW_DRIP_VIEW_TABLE && isatty(STDOUT_FILENO) &&
                         (it->live || !isatty(STDIN_FILENO));
         if (it->on_screen)
-            cw_drip_print_table(it->observer, true);
+            redraw(it, false);
     }
     it->stopping |= fflush(stdout) != 0 || ferror(stdout);
 }
@@ -276,11 +290,8 @@ static int observe(observing *it)
         uv_run(&it->loop, UV_RUN_ONCE);
 
     save_cache(it);
-    if (it->watch.view == CW_DRIP_VIEW_TABLE && cw_drip_observer_next(it->observer, NULL)) {
-        if (it->on_screen)
-            fputs(CW_DRIP_CLEAR_SCREEN, stdout);
-        cw_drip_print_table(it->observer, false);
-    }
+    if (it->watch.view == CW_DRIP_VIEW_TABLE && cw_drip_observer_next(it->observer, NULL))
+        redraw(it, true);
     if (it->displaced && it->watch.view == CW_DRIP_VIEW_TABLE)
         cw_complain("%zu more senders were forgotten to make room: see --max-senders",
                     it->displaced);

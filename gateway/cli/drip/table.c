@@ -9,7 +9,7 @@
 #include "gateway/cli/output.h"
 
 enum {
-    SPARE_ROWS = 3,
+    SPARE_ROWS = 5,
 };
 
 /* They are backgrounds, so that black shows on a dark terminal and yellow on a light one. */
@@ -100,7 +100,8 @@ static void print_reasons(const cw_drip_sender **senders, size_t count, size_t r
     for (size_t i = 0; i < count && rows > 1; i++) {
         if (!senders[i]->reason)
             continue;
-        printf("%s%s: %s\n", gap, cw_drip_sender_id(senders[i]).text, senders[i]->reason);
+        printf("%s%s is %s: %s\n", gap, cw_drip_sender_id(senders[i]).text,
+               cw_drip_state_name(senders[i]->state), senders[i]->reason);
         gap = "";
         rows -= 2; /* it may wrap */
     }
@@ -129,8 +130,6 @@ void cw_drip_print_table(const cw_drip_observer *observer, bool as_screen)
     size_t shown = CW_MIN(count, shape.rows);
     for (size_t i = 0; i < shown; i++)
         add_row(&table, senders[i], shape);
-    if (as_screen)
-        fputs(CW_DRIP_CLEAR_SCREEN, stdout);
     cw_output_flush(&table);
     if (shown < count)
         printf("and %zu more\n", count - shown);

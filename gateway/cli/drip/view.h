@@ -14,9 +14,7 @@ const char *cw_drip_state_colour(cw_drip_state state);
 json_t *cw_drip_json_of_auth(const cw_drip_sender *sender, const cw_drip_auth *auth);
 json_t *cw_drip_json_of_sender(const cw_drip_sender *sender, bool last);
 
-#define CW_DRIP_CLEAR_SCREEN "\033[H\033[J"
-
-/* A screen is cleared first, and gets no more rows than it has room for. */
+/* A screen gets no more rows than it has room for. */
 void cw_drip_print_table(const cw_drip_observer *observer, bool as_screen);
 
 /* One FeatureCollection, written as senders are forgotten. Their tags hold their tracks. */
