@@ -10,7 +10,8 @@ def messages_a_second(value: float) -> str:
 
 def checking() -> Results:
     for extended, transport in enumerate(["Bluetooth 4 pages", "Message Packs"]):
+        fleet = {"aircraft": 200, "seconds": 80, "extended": extended}
         with Rig() as rig:
-            rates = rig.program("drip", {"aircraft": 200, "seconds": 80, "extended": extended}).wait()
+            rates = rig.program("drip", fleet).wait()
         yield at_least(f"Check signed Remote ID of 200 aircraft, {transport}", rates["checked"],
                        "bare libsodium", rates["bare"], 0.8, messages_a_second)

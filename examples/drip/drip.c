@@ -38,7 +38,8 @@ static cw_drip_verdict check(void *context, const cw_drip_sender *sender, const 
                              const cw_drip_content *content)
 {
     (void)context, (void)sender, (void)auth;
-    return content->location && content->location->latitude < 0 ? CW_DRIP_FAILED : CW_DRIP_UNDECIDED;
+    return content->location && content->location->latitude < 0 ? CW_DRIP_FAILED
+                                                                : CW_DRIP_UNDECIDED;
 }
 
 int main(void)

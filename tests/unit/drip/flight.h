@@ -4,8 +4,9 @@
 #include "drip/observer/observer.h"
 #include "tests/unit/support/test.h"
 
-#define START (1767225600 * CW_SECOND + 59 * CW_MINUTE + 50 * CW_SECOND) /* flights pass the hour \
-                                                                          */
+#define START                                                                           \
+    (1767225600 * CW_SECOND + 59 * CW_MINUTE + 50 * CW_SECOND) /* flights pass the hour \
+                                                                */
 #define LATITUDE 47.4
 #define LONGITUDE 8.5
 

@@ -177,15 +177,16 @@ TEST(data_of_every_length_survives_one_lost_page_and_is_never_misread_after_two)
         test_random_fill(&state, sam.bytes, size);
         cw_drip_pages_write(&whole, &sam, START, true);
         size_t count = cw_drip_pages_run(&whole).count;
-        for (size_t lost = 0; lost < count * count; lost++) {
+        for (size_t lost = 0; lost < count * CW_DRIP_PAGES_MAX; lost++) {
+            size_t one = lost / CW_DRIP_PAGES_MAX, other = lost % CW_DRIP_PAGES_MAX;
             cw_drip_pages pages = {0};
             for (size_t i = 0; i < count; i++)
-                if (i != lost / count && i != lost % count)
+                if (i != one && i != other)
                     cw_drip_pages_add(&pages, &whole.page[i]);
             if (cw_drip_pages_read(&pages, &got))
                 REQUIRE(got.size == size && memcmp(got.bytes, sam.bytes, size) == 0);
             else
-                REQUIRE(lost / count != lost % count);
+                REQUIRE(one != other && other < count);
         }
     }
 }
