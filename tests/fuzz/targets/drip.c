@@ -39,7 +39,7 @@ static cw_drip_endorsement endorsement;
 static void make_keys(void)
 {
     cw_drip_identity *all[] = {&registry, &aircraft, &stranger};
-    for (uint8_t i = 0; i < CW_COUNT(all); i++)
+    for (size_t i = 0; i < CW_COUNT(all); i++)
         REQUIRE(cw_drip_identity_make(all[i], (uint8_t[CW_DRIP_KEY_SIZE]){i}, 16376, 10, NULL));
     REQUIRE(cw_drip_endorse(&registry, &aircraft.det, aircraft.key, START, START + CW_DAY,
                             &endorsement, NULL));
