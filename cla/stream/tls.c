@@ -6,6 +6,7 @@
 #include <openssl/x509v3.h>
 #include <uv.h>
 
+#include "base/key.h"
 #include "base/memory.h"
 
 #define OID_BUNDLE_EID "1.3.6.1.5.5.7.8.11"
@@ -119,6 +120,8 @@ static bool load(SSL_CTX *ssl, const cw_link_settings *settings, cw_error *error
                        settings->tls_certificate, library_fault());
     if (!check_own_certificate(ssl, settings, error))
         return cw_fail_in(error, "cannot use `tls_certificate` %s", settings->tls_certificate);
+    if (!cw_private_key_check_file(settings->tls_key, error))
+        return cw_fail_in(error, "cannot use `tls_key`");
     if (SSL_CTX_use_PrivateKey_file(ssl, settings->tls_key, SSL_FILETYPE_PEM) != 1 ||
         SSL_CTX_check_private_key(ssl) != 1)
         return cw_fail(error,

@@ -2,9 +2,9 @@
 
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
-#include <sys/stat.h>
 
 #include "base/file.h"
+#include "base/key.h"
 #include "base/log.h"
 #include "base/memory.h"
 
@@ -85,11 +85,9 @@ static EVP_PKEY *read_key(const char *path, cw_error *error)
     /* The empty passphrase keeps OpenSSL from asking at the terminal. */
     EVP_PKEY *key = PEM_read_bio_PrivateKey(pem, NULL, NULL, "");
     BIO_free(pem);
-    struct stat status;
     if (!key) {
         cw_error_set(error, "%s holds no unencrypted private key in PEM", path);
-    } else if (stat(path, &status) == 0 && (status.st_mode & S_IROTH)) {
-        cw_error_set(error, "every user can read %s: run chmod 600 on it", path);
+    } else if (!cw_private_key_check_file(path, error)) {
         EVP_PKEY_free(key);
         return NULL;
     }

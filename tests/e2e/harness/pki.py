@@ -49,6 +49,7 @@ class Authority:
         if purposes:
             extensions.append(x509.ExtendedKeyUsage(purposes))
         certificate = self._sign(_name("node"), key, extensions, days)
+        certificate.with_suffix(".key").touch(0o600)
         certificate.with_suffix(".key").write_bytes(key.private_bytes(
             PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))
         return {"tls_certificate": certificate, "tls_key": certificate.with_suffix(".key"),
