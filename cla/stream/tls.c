@@ -190,6 +190,13 @@ void cw_stream_tls_free(cw_stream_tls *tls)
     free(tls);
 }
 
+/* SSL_get_error reads both, and anything else on this thread may have left its mark there. */
+static void forget_errors(void)
+{
+    ERR_clear_error();
+    errno = 0;
+}
+
 /* After a call that did not succeed: the event to wait for, or 0 and the cause. */
 static int diagnose(cw_stream_tls *tls, int result, cw_error *error)
 {
@@ -211,7 +218,7 @@ static int diagnose(cw_stream_tls *tls, int result, cw_error *error)
 
 bool cw_stream_tls_shake_hands(cw_stream_tls *tls, int *events, cw_error *error)
 {
-    errno = 0;
+    forget_errors();
     int result = SSL_do_handshake(tls->ssl);
     *events = result == 1 ? 0 : diagnose(tls, result, error);
     return !tls->broken;
@@ -226,7 +233,7 @@ bool cw_stream_tls_vouch(const cw_stream_tls *tls, const cw_eid *node, cw_error 
 ssize_t cw_stream_tls_read(cw_stream_tls *tls, uint8_t *to, size_t size, cw_error *error)
 {
     size_t count;
-    errno = 0;
+    forget_errors();
     if (SSL_read_ex(tls->ssl, to, size, &count))
         return (ssize_t)count;
     if (SSL_get_error(tls->ssl, 0) == SSL_ERROR_ZERO_RETURN)
@@ -258,7 +265,7 @@ ssize_t cw_stream_tls_write(cw_stream_tls *tls, const struct iovec *parts, size_
     size_t written;
     if (!tls->staged)
         stage(tls, parts, count);
-    errno = 0;
+    forget_errors();
     if (!SSL_write_ex(tls->ssl, tls->record, tls->staged, &written)) {
         diagnose(tls, 0, error);
         return -1;

@@ -9,7 +9,7 @@
 enum {
     STRANGER_MS = 20000, /* longer than a handshake, whose timeout says more */
     STRANGER_BYTES = 64 << 10,
-    PEER_BYTES = 16 << 20, /* the largest message, and every stream's window */
+    PEER_BYTES = 16 << 20, /* the largest message, and a dozen streams' windows */
     FRAMING_BYTES = 64,
     OVERDRAWN_MS = 2000, /* for gRPC and the session to deal with what they have */
     ROUNDS_PER_TURN = 8,
@@ -110,6 +110,7 @@ static bool tls_waits(cw_dpp_connection *connection, int result)
         connection->network.wanted |= why == SSL_ERROR_WANT_READ ? UV_READABLE : UV_WRITABLE;
         return true;
     }
+    connection->network.deaf |= why != SSL_ERROR_ZERO_RETURN; /* not even SSL_shutdown may follow */
     bool explainable = why == SSL_ERROR_SSL || connection->state != CW_DPP_CONNECTION_OPEN;
     if (explainable && !connection->failure.message[0])
         cw_tls_explain(connection->ssl, &connection->failure);

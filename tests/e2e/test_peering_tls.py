@@ -1,5 +1,8 @@
 """Peering over TLS: between gateways, and with grpcio and the openssl command."""
 
+import contextlib
+import os
+import ssl
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +11,14 @@ import grpc
 import pytest
 
 from harness import dpp, free_address, peering
+from harness import pki as dtn_pki
 from harness.peering import (A, B, C, address, call_one_way, dialling, passive, pinned,
                              wait_for_exchange, wait_for_failure)
 from harness.process import Process
+from harness.stream import PEER, START, Ack, Segment, wait_for_link
 from harness.waiting import PATIENCE
+
+pytest_plugins = ["harness.stream"]
 
 speaker, remote = peering.speaker, peering.remote
 
@@ -80,6 +87,29 @@ def test_gateways_peer_with_mutual_tls(speaker, pki):
     assert a.show("peers")[0]["tls"] and b.show("peers")[0]["tls"]
     b.stop()
     a.wait_for_log("the speaker is shutting down")
+
+
+def test_a_peers_broken_tls_leaves_a_links_tls_alone(speaker, pki, tcp, tmp_path):
+    """Both use OpenSSL on one thread, and so share its queue of errors."""
+    authority, listen = dtn_pki.Authority(tmp_path), free_address()
+    link = {"name": "link", "type": "tcpcl", "listen": listen, **authority.issue("ipn:977001.1.0")}
+    a = speaker(A, tls=pki[A].settings, links=[link])
+    session = tcp.dial(listen).establish(dtn_pki.context(authority.issue(PEER)))
+
+    caller = tcp.dial(address(a))
+    trusting = ssl.create_default_context(cafile=pki["ca"].path)
+    caller.socket = trusting.wrap_socket(caller.socket, server_hostname=A)
+    caller.take(1)
+    os.write(caller.socket.fileno(), b"this is no TLS record")
+    with contextlib.suppress(ssl.SSLError, ConnectionError):
+        while caller.socket.recv(4096):
+            pass
+
+    for transfer in range(2):
+        session.send(Segment(START, transfer, b"", b"\x9f"))
+        while not isinstance(session.read(), Ack):
+            pass
+    wait_for_link(a, connections_failed=0)
 
 
 def test_the_systems_authorities_are_the_default(speaker, pki):
