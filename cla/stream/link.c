@@ -1,12 +1,15 @@
 /* A link's connections: how many there may be, and which of them carries its bundles. */
 #include "cla/stream/link.h"
 
-#include <unistd.h>
-
 #include "base/log.h"
 #include "cla/stream/connection.h"
 #include "cla/stream/dialer.h"
 #include "cla/stream/listener.h"
+
+/* What keeps a connection that has brought no bundle yet from giving way to a new one. */
+#define TIME_TO_SPEAK (250 * CW_MILLISECOND)
+#define FLOW_BYTES 1024
+#define FLOW_PAUSE CW_SECOND
 
 typedef struct stream_link {
     cw_link link;
@@ -16,6 +19,7 @@ typedef struct stream_link {
     cw_stream_listener *listener;
     cw_list connections; /* oldest first */
     cw_stream_connection *carrier;
+    cw_stream_connection *giving_way; /* valid only from has_room to on_accepted */
     bool closing;
 } stream_link;
 
@@ -113,24 +117,32 @@ static void on_connected(void *context, int descriptor)
     }
 }
 
+static bool is_in_full_flow(const cw_stream_session *session, cw_ticks now)
+{
+    const cw_buffer *arrived = session->body.buffer;
+    return arrived && arrived->size >= FLOW_BYTES && session->heard > now - FLOW_PAUSE;
+}
+
 /* When it last brought a bundle; CW_NEVER if it must not be closed for another's sake. */
 static cw_ticks last_use(const cw_stream_connection *connection, cw_ticks now)
 {
     const cw_stream_session *session = connection->session;
     if (!session)
         return CW_ALWAYS;
-    bool recent = session->delivered > now - session->commons->settings.idle_timeout;
+    bool recent = session->delivered > now - session->commons->settings.idle_timeout ||
+                  session->began > now - TIME_TO_SPEAK || is_in_full_flow(session, now);
     if (recent || session->chosen || session->stalled || session->protocol->has_parcels(session))
         return CW_NEVER;
     return CW_MAX(session->delivered, CW_ALWAYS + 1);
 }
 
 /* At the limit, the least useful connection gives way, so that idle ones lock nobody out. */
-static bool make_room(stream_link *self)
+static bool has_room(void *context)
 {
+    stream_link *self = context;
     cw_ticks now = cw_ticks_now(), oldest = CW_NEVER;
-    cw_stream_connection *victim = NULL;
     size_t count = 0;
+    self->giving_way = NULL;
     CW_LIST_EACH(each, &self->connections, cw_stream_connection, node) {
         if (each->session && each->session->dialled)
             continue;
@@ -138,20 +150,23 @@ static bool make_room(stream_link *self)
         cw_ticks used = last_use(each, now);
         if (used < oldest) {
             oldest = used;
-            victim = each;
+            self->giving_way = each;
         }
     }
-    if (count < self->commons.settings.max_connections)
-        return true;
-    if (!victim || victim->session) {
+    if (count >= self->commons.settings.max_connections)
+        return self->giving_way != NULL;
+    self->giving_way = NULL;
+    return true;
+}
+
+static void evict(stream_link *self, cw_stream_connection *connection)
+{
+    if (connection->session) {
         self->commons.counters[CW_STREAM_TURNED_AWAY]++;
-        cw_log_warning("link %s is at `max_connections`, and closed %s",
-                       self->commons.settings.name,
-                       victim ? "its most idle connection" : "a new connection");
+        cw_log_warning("link %s is at `max_connections`, and closed its most idle connection",
+                       self->commons.settings.name);
     }
-    if (victim)
-        cw_stream_connection_drop(victim, "another connection needed its place");
-    return victim != NULL;
+    cw_stream_connection_drop(connection, "another connection needed its place");
 }
 
 static void on_accepted(void *context, int descriptor)
@@ -160,9 +175,9 @@ static void on_accepted(void *context, int descriptor)
     cw_error error;
     if (self->dialer && !self->link.up)
         cw_stream_dialer_hurry(self->dialer);
-    if (!make_room(self))
-        close(descriptor);
-    else if (!adopt(self, descriptor, false, &error))
+    if (self->giving_way)
+        evict(self, self->giving_way);
+    if (!adopt(self, descriptor, false, &error))
         cw_log_warning("link %s lost a connection: %s", self->commons.settings.name, error.message);
 }
 
@@ -244,10 +259,11 @@ static bool start(stream_link *self, uv_loop_t *loop, cw_error *error)
     if (settings->tls_certificate[0] &&
         !(self->plan.tls = cw_stream_tls_context_new(settings, error)))
         return false;
+    cw_stream_listener_user callee = {self, has_room, on_accepted};
     if (!self->link.host.receive)
         self->commons.host.receive = reject;
     else if (cw_link_settings_receives(settings) &&
-             !(self->listener = cw_stream_listener_open(loop, settings, on_accepted, self, error)))
+             !(self->listener = cw_stream_listener_open(loop, settings, &callee, error)))
         return false;
 
     if (cw_address_is_set(&settings->remote.ip)) {

@@ -13,36 +13,58 @@
 enum {
     ACCEPTS_PER_TURN = 16,
     RETRY_MS = 1000,
+    CROWDED_MS = 50,
 };
 
 struct cw_stream_listener {
     const cw_link_settings *settings;
-    cw_stream_accept_fn *accepted;
-    void *context;
+    cw_stream_listener_user user;
     cw_locator *locator;
     cw_watch *socket;
     uv_timer_t retry;
     cw_error why_deaf; /* as last logged */
+    bool crowded;      /* callers have had to wait since the queue was last seen empty */
 };
 
 static void on_retry(uv_timer_t *timer);
 
+/* A caller that stays in the queue would keep the loop spinning. */
+static void rest(cw_stream_listener *listener, uint64_t milliseconds)
+{
+    cw_watch_wait_for(listener->socket, 0);
+    uv_timer_start(&listener->retry, on_retry, milliseconds, 0);
+}
+
+static void keep_waiting(cw_stream_listener *listener)
+{
+    if (!listener->crowded)
+        cw_log_warning("link %s is at `max_connections`, so callers must wait",
+                       listener->settings->name);
+    listener->crowded = true;
+    rest(listener, CROWDED_MS);
+}
+
 static void on_caller(void *context)
 {
     cw_stream_listener *listener = context;
+    const cw_stream_listener_user *user = &listener->user;
     for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
+        if (!user->has_room(user->context)) {
+            if (i == 0) /* only then is a caller known to be there */
+                keep_waiting(listener);
+            return;
+        }
         int descriptor = accept4(cw_watch_descriptor(listener->socket), NULL, NULL,
                                  SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (descriptor >= 0) {
-            listener->accepted(listener->context, descriptor);
+            user->accepted(user->context, descriptor);
             continue;
         }
-        /* The caller stays in the queue, which would keep the loop spinning. */
+        listener->crowded = false;
         if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
             cw_log_warning("link %s cannot accept a connection: %s", listener->settings->name,
                            strerror(errno));
-            cw_watch_wait_for(listener->socket, 0);
-            uv_timer_start(&listener->retry, on_retry, RETRY_MS, 0);
+            rest(listener, RETRY_MS);
         }
         return;
     }
@@ -93,12 +115,10 @@ static void on_retry(uv_timer_t *timer)
 }
 
 cw_stream_listener *cw_stream_listener_open(uv_loop_t *loop, const cw_link_settings *settings,
-                                            cw_stream_accept_fn *accepted, void *context,
-                                            cw_error *error)
+                                            const cw_stream_listener_user *user, cw_error *error)
 {
     cw_stream_listener *listener = CW_NEW(cw_stream_listener);
-    *listener =
-        (cw_stream_listener){.settings = settings, .accepted = accepted, .context = context};
+    *listener = (cw_stream_listener){.settings = settings, .user = *user};
     uv_timer_init(loop, &listener->retry);
     listener->retry.data = listener;
 

@@ -7,16 +7,22 @@
 
 typedef struct cw_stream_listener cw_stream_listener;
 
-/* The callee takes over the socket. */
-typedef void cw_stream_accept_fn(void *context, int descriptor);
+typedef struct cw_stream_listener_user {
+    void *context;
+
+    /* While it has none, callers wait in the kernel's queue with all that they have sent. */
+    bool (*has_room)(void *context);
+
+    /* Follows `has_room` at once. The callee takes over the socket. */
+    void (*accepted)(void *context, int descriptor);
+} cw_stream_listener_user;
 
 /*
  * Fails if it cannot bind a literal address or `localhost`. Any other name is bound once it has
  * resolved, and what goes wrong then is logged and tried again. `settings` must outlast it.
  */
 cw_stream_listener *cw_stream_listener_open(uv_loop_t *loop, const cw_link_settings *settings,
-                                            cw_stream_accept_fn *accepted, void *context,
-                                            cw_error *error);
+                                            const cw_stream_listener_user *user, cw_error *error);
 
 /* Frees the address at once. Accepts NULL. */
 void cw_stream_listener_close(cw_stream_listener *listener);

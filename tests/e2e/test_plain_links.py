@@ -81,6 +81,20 @@ def test_a_full_store_pushes_back_and_loses_nothing(gateway, tcp, type):
     assert ledger.counters(node)["dropped"] == {}
 
 
+def test_callers_beyond_the_limit_wait_while_the_store_is_full(gateway, tcp):
+    listen = free_address()
+    node = gateway(config("mtcp", listen=listen, max_connections=2, store={"limit": "1 MB"}))
+    payloads = [bytes([number]) * 50_000 for number in range(30)]
+    for payload in payloads:
+        peer = tcp.dial(listen)
+        peer.send(frame("mtcp", bundle(payload)))
+        peer.close()
+    node.process.wait_until(lambda: wait_for_link(node)["holds"], "the link to be held")
+    node.wait_for_log("callers must wait")
+    assert sorted(node.recv(HERE, 30)) == payloads
+    wait_for_link(node, connections_over_limit=0)
+
+
 @pytest.mark.plain_build_only
 def test_claims_take_no_memory_and_idle_connections_lock_nobody_out(gateway, tcp):
     def address_space():
