@@ -29,19 +29,26 @@ static bool belongs_to(const cw_peering *peering, const cw_peer *peer)
     return peering->owner_context == peer;
 }
 
-/* A speaker that gives no ID, as a one-way responder cannot, is known by its host. */
-static bool is_speaker(const cw_peering *peering, const char *speaker, const cw_address *address)
+/*
+ * A speaker that gives no ID, as a one-way responder cannot, is known by its address. A port says
+ * something only if we dialled it.
+ */
+static bool is_speaker(const cw_peering *peering, const char *speaker, const cw_address *address,
+                       bool dialled)
 {
     if (peering->session.speaker[0] && speaker[0])
         return strcmp(peering->session.speaker, speaker) == 0;
+    if (dialled && peering->session.initiator)
+        return cw_address_equal(&peering->address, address);
     return strcmp(peering->address.host, address->host) == 0;
 }
 
 static cw_peering *find_established(const cw_peer *peer, const char *speaker,
-                                    const cw_address *address)
+                                    const cw_address *address, bool dialled)
 {
     CW_LIST_EACH(peering, &peer->context->peerings, cw_peering, node)
-        if (belongs_to(peering, peer) && peering->routes && is_speaker(peering, speaker, address))
+        if (belongs_to(peering, peer) && peering->routes &&
+            is_speaker(peering, speaker, address, dialled))
             return peering;
     return NULL;
 }
@@ -81,7 +88,8 @@ static void on_proved(cw_peering *peering)
     static const char duplicate[] = "another stream joins the same two speakers";
     cw_peer *peer = peering->owner_context;
     cw_session *session = &peering->session;
-    cw_peering *rival = find_established(peer, session->speaker, &peering->address);
+    cw_peering *rival =
+        find_established(peer, session->speaker, &peering->address, session->initiator);
     if (rival && supersedes(peering, rival)) {
         cw_peering_end(rival, CW_NOTIFY_DUPLICATE, duplicate);
     } else if (rival) {
@@ -152,7 +160,7 @@ const cw_peer_terms *cw_peer_adopt(cw_peer *peer, cw_peering *peering)
 static bool is_dial_wanted(void *context)
 {
     const target *self = context;
-    return !find_established(self->peer, self->met_speaker, &self->met_address);
+    return !find_established(self->peer, self->met_speaker, &self->met_address, true);
 }
 
 static void dial(void *context, const cw_address *literal)

@@ -66,6 +66,13 @@ def test_two_speakers_of_one_domain_peer_at_once(speaker):
              == ["ipn:977002.1.0", "ipn:977002.2.0"], "both speakers")
 
 
+def test_one_way_speakers_of_one_host_are_told_apart_by_port(speaker):
+    both = [speaker(B, passive(A, handshake="one-way"), node=node) for node in (1, 2)]
+    a = speaker(A, *(dialling(each, handshake="one-way") for each in both))
+    wait_for(lambda: {p["address"] for p in a.show("peers") if p["state"] == "established"}
+             == set(map(address, both)), "both speakers")
+
+
 @pytest.mark.parametrize("zone", [
     ["_dtn_domain.b.example. SVCB 1 . port={port} {key}", "b.example. A 127.0.0.1"],
     ["_dtn_domain.b.example. SVCB 0 _dtn_domain.c.example.",
