@@ -12,7 +12,8 @@
 #include "dpp/transport/listener.h"
 
 enum {
-    STREAMS_PER_CONNECTION = 8,
+    /* Above the limit on handshakes, or silent calls would block a connection that is shared. */
+    STREAMS_PER_CONNECTION = 128,
     STRANGERS_MAX = 128, /* connections on which no stream is proved */
 };
 
@@ -48,6 +49,8 @@ static void open_server(cw_transport *transport)
     grpc_arg arguments[] = {
         CW_CALL_ARGS,
         CW_CALL_ARG(GRPC_ARG_MAX_CONCURRENT_STREAMS, STREAMS_PER_CONNECTION),
+        /* By default gRPC hangs up on a caller that sends keepalive pings. */
+        CW_CALL_ARG(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0),
     };
     transport->server =
         grpc_server_create(&(grpc_channel_args){CW_COUNT(arguments), arguments}, NULL);

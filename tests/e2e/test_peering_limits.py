@@ -4,6 +4,7 @@ import os
 import re
 import select
 import socket
+import struct
 import time
 from pathlib import Path
 
@@ -53,6 +54,39 @@ def test_calls_that_never_speak_do_not_keep_a_peer_out(speaker, remote):
         remote.dial(address(a))
     a.wait_for_log("too many handshakes")
     call_one_way(remote, a, b)
+
+
+def test_silent_calls_do_not_keep_out_a_peer_that_shares_their_connection(speaker, remote):
+    a = speaker(A, pinned(b))
+    remote.dial(address(a))
+    for _ in range(70):
+        stream = remote.call_again()
+    stream.send(hello={"local_ad_id": B})
+    stream.prove(b)
+    stream.expect("keep_alive")
+    a.wait_for_log("too many handshakes")
+
+
+def test_a_connection_may_have_128_streams_and_ping_freely(speaker, connect):
+    settings, ping, max_concurrent_streams = 4, 6, 3
+    connection = connect(speaker(A))
+
+    def send(kind, payload):
+        connection.sendall(len(payload).to_bytes(3, "big") + bytes([kind]) + bytes(5) + payload)
+
+    def receive(kind):
+        while head := frames.read(9):
+            payload = frames.read(int.from_bytes(head[:3], "big"))
+            if head[3] == kind:
+                return payload
+
+    with connection.makefile("rb") as frames:
+        connection.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")
+        send(settings, b"")
+        assert dict(struct.iter_unpack("!HI", receive(settings)))[max_concurrent_streams] == 128
+        for number in range(10):
+            send(ping, bytes([number]) * 8)
+            assert receive(ping) == bytes([number]) * 8
 
 
 def test_silent_connections_push_out_those_of_their_own_host(speaker, remote, connect):
