@@ -162,10 +162,16 @@ static bool open_channel(cw_resolver *resolver, const cw_address *server, ares_c
 
 cw_resolver *cw_resolver_new(uv_loop_t *loop, const cw_address *server, cw_error *error)
 {
+    int status = ares_library_init(ARES_LIB_INIT_ALL);
+    if (status != ARES_SUCCESS) {
+        cw_error_set(error, "cannot start c-ares: %s", ares_strerror(status));
+        return NULL;
+    }
     cw_resolver *resolver = CW_NEW(cw_resolver);
     cw_list_init(&resolver->sockets);
     cw_list_init(&resolver->finished);
     if (!open_channel(resolver, server, &resolver->channel, error)) {
+        ares_library_cleanup();
         free(resolver);
         return NULL;
     }
@@ -188,6 +194,7 @@ bool cw_resolver_set_server(cw_resolver *resolver, const cw_address *server, cw_
 void cw_resolver_close(cw_resolver *resolver)
 {
     ares_destroy(resolver->channel);
+    ares_library_cleanup();
     deliver(resolver, false);
     uv_close((uv_handle_t *)&resolver->timer, free_owner);
 }
