@@ -1,10 +1,14 @@
 #include <arpa/inet.h>
 #include <causeway/carrier.h>
 #include <dirent.h>
+#include <errno.h>
+#include <net/if.h>
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "tests/unit/support/test.h"
@@ -152,6 +156,47 @@ TEST(a_full_queue_holds_back_only_its_own_urgency)
     WAIT_UNTIL(counter(receiver, "cancelled_transfers") == 1);
     cw_carrier_close(sender);
     cw_carrier_close(receiver);
+}
+
+static void set_loopback(bool up)
+{
+    struct ifreq request = {.ifr_name = "lo", .ifr_flags = up ? IFF_UP : 0};
+    int control = socket(AF_INET, SOCK_DGRAM, 0);
+    REQUIRE(control >= 0 && ioctl(control, SIOCSIFFLAGS, &request) == 0);
+    close(control);
+}
+
+static void count_change(void *context, bool up)
+{
+    atomic_int *changes = context;
+    REQUIRE(cw_carrier_is_up(subject, NULL) == up);
+    changes[up]++;
+}
+
+TEST(an_outage_is_announced_and_returns_only_what_was_leaving)
+{
+    if (unshare(CLONE_NEWNET) != 0) {
+        printf("skipped: network namespaces are not allowed: %s\n", strerror(errno));
+        return;
+    }
+    static atomic_int changes[2];
+    set_loopback(true);
+    snprintf(address, sizeof address, "127.0.0.1:4556");
+    cw_carrier_host host = {.directions = CW_SEND, .context = changes, .changed = count_change};
+    subject = try_open("rate=100kbps,pdu_size=100", host, NULL);
+    ck_assert_int_eq(ship(subject, sizeof bundle, CW_NORMAL, 0), CW_OK);
+    WAIT_UNTIL(counter(subject, "frames_sent"));
+
+    set_loopback(false);
+    WAIT_UNTIL(changes[false] == 1);
+    ck_assert_int_eq(outcomes[CW_RETURNED], 1);
+    ck_assert_int_eq(ship(subject, 10, CW_NORMAL, 0), CW_OK);
+    ck_assert_int_eq(cw_carrier_flush(subject, 5), CW_TIMED_OUT);
+
+    set_loopback(true);
+    ck_assert_int_eq(cw_carrier_flush(subject, CW_FOREVER), CW_OK);
+    cw_carrier_close(subject);
+    ck_assert(changes[true] == 1 && outcomes[CW_SENT] == 1 && outcomes[CW_RETURNED] == 1);
 }
 
 static void *send_until_stopped(void *carrier)
