@@ -24,11 +24,15 @@ static bool read_max_bundle_size(cw_reader *reader, const cw_yaml *value, void *
     return true;
 }
 
+enum {
+    OUTLINE_FIELDS = 3
+}; /* they come first */
+
 static const cw_field fields[] = {
     {"node", cw_read_node, CW_AT(cw_config, node), .required = "ipn:977000.1.0"},
-    {"domain", cw_read_domain, CW_AT(cw_config, domain)},
     {"state_dir", cw_read_path, CW_AT(cw_config, state_dir)},
     {"max_bundle_size", read_max_bundle_size, CW_AT(cw_config, max_bundle_size)},
+    {"domain", cw_read_domain, CW_AT(cw_config, domain)},
     {"two_element_destinations", cw_read_patterns, CW_AT(cw_config, two_element_destinations)},
     {"status_reports", cw_read_bool, CW_AT(cw_config, status_reports)},
     {"status_report_limit", cw_read_count, CW_AT(cw_config, status_report_limit)},
@@ -70,19 +74,37 @@ static const char *default_state_dir(cw_config *config, const char *folder)
     return kept;
 }
 
-static bool read_text(cw_reader *reader, const char *text)
+typedef bool read_root(cw_reader *reader, const cw_yaml *root);
+
+static bool read_whole(cw_reader *reader, const cw_yaml *root)
+{
+    return cw_read_section(reader, root, &section, reader->config);
+}
+
+static bool read_outline(cw_reader *reader, const cw_yaml *root)
+{
+    if (!cw_yaml_find(root, "node"))
+        return read_whole(reader, root); /* which says what is wrong */
+    for (const cw_field *field = fields; field < fields + OUTLINE_FIELDS; field++) {
+        const cw_yaml *value = cw_yaml_find(root, field->key);
+        if (value && !field->read(reader, value, (char *)reader->config + field->offset))
+            return false;
+    }
+    return true;
+}
+
+static bool read_text(cw_reader *reader, const char *text, read_root *read_tree)
 {
     cw_arena tree = {0};
     cw_yaml root;
-    bool read = cw_yaml_parse(text, &tree, &root, reader->error)
-                    ? cw_read_section(reader, &root, &section, reader->config)
-                    : cw_reader_blame(reader, &root);
+    bool read = cw_yaml_parse(text, &tree, &root, reader->error) ? read_tree(reader, &root)
+                                                                 : cw_reader_blame(reader, &root);
     cw_arena_free(&tree);
     malloc_trim(0); /* the tree of a large file is several times the size of its settings */
     return read;
 }
 
-cw_config *cw_config_parse(const char *text, const char *path, cw_error *error)
+static cw_config *parse(const char *text, const char *path, read_root *read_tree, cw_error *error)
 {
     char *folder = folder_of(path, error);
     if (!folder)
@@ -95,7 +117,7 @@ cw_config *cw_config_parse(const char *text, const char *path, cw_error *error)
     config->store = cw_config_store_default();
     config->log = CW_LOG_DEFAULTS;
 
-    if (!read_text(&(cw_reader){config, folder, error}, text)) {
+    if (!read_text(&(cw_reader){config, folder, error}, text, read_tree)) {
         cw_config_free(config);
         config = NULL;
     }
@@ -103,14 +125,29 @@ cw_config *cw_config_parse(const char *text, const char *path, cw_error *error)
     return config;
 }
 
-cw_config *cw_config_load(const char *path, cw_error *error)
+static cw_config *load(const char *path, read_root *read_tree, cw_error *error)
 {
     cw_buffer *text = cw_file_read_text(path, CW_CONFIG_FILE_MAX, error);
     if (!text)
         return NULL;
-    cw_config *config = cw_config_parse((const char *)text->data, path, error);
+    cw_config *config = parse((const char *)text->data, path, read_tree, error);
     cw_buffer_release(text);
     return config;
+}
+
+cw_config *cw_config_parse(const char *text, const char *path, cw_error *error)
+{
+    return parse(text, path, read_whole, error);
+}
+
+cw_config *cw_config_load(const char *path, cw_error *error)
+{
+    return load(path, read_whole, error);
+}
+
+cw_config *cw_config_load_outline(const char *path, cw_error *error)
+{
+    return load(path, read_outline, error);
 }
 
 void cw_config_free(cw_config *config)

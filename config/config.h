@@ -85,7 +85,11 @@ typedef struct cw_config {
  */
 cw_config *cw_config_load(const char *path, cw_error *error);
 
-/* The same for UTF-8 text with LF line ends, as if it were the file at `path`. */
+/* Only `node`, `state_dir` and `max_bundle_size`: enough to find a gateway, whatever else is wrong.
+ */
+cw_config *cw_config_load_outline(const char *path, cw_error *error);
+
+/* Like cw_config_load, for UTF-8 text with LF line ends, as if it were the file at `path`. */
 cw_config *cw_config_parse(const char *text, const char *path, cw_error *error);
 
 /* Accepts NULL. */

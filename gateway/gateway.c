@@ -46,8 +46,6 @@ static void on_forwarder_stopped(void *context)
 static void stop(cw_gateway *gateway)
 {
     cw_web_close(gateway);
-    if (gateway->control)
-        cw_control_quiesce(gateway->control);
     cw_routing_stop(&gateway->routing);
     cw_forwarder_stop(&gateway->forwarder, on_forwarder_stopped, gateway);
 }
@@ -55,13 +53,14 @@ static void stop(cw_gateway *gateway)
 static void on_signal(uv_signal_t *signal, int number)
 {
     cw_gateway *gateway = signal->data;
-    if (gateway->forwarder.stopping)
+    if (gateway->stopping)
         return;
     if (number == SIGHUP) {
         cw_gateway_reload(gateway, NULL, NULL);
     } else {
         cw_log_info("stopping on SIG%s", sigabbrev_np(number));
-        stop(gateway);
+        gateway->stopping = true;
+        cw_control_quiesce(gateway->control, stop);
     }
 }
 
@@ -101,6 +100,7 @@ static bool serve(cw_gateway *gateway, cw_error *error)
     catch_signal(gateway, &gateway->hang_up, SIGHUP);
 
     bool started = start(gateway, error);
+    gateway->stopping = !started;
     if (started)
         announce_ready(gateway);
     else

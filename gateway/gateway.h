@@ -10,6 +10,7 @@ typedef struct cw_gateway {
     cw_routing routing;
     struct cw_control *control;
     struct cw_web *web; /* NULL without `metrics` */
+    bool stopping;
     uv_signal_t terminate, interrupt, hang_up;
     struct cw_reload *reload; /* while a file is being read */
 } cw_gateway;

@@ -42,7 +42,7 @@ static bool check_fixed_settings(const cw_config *old, const cw_config *config, 
 static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
 {
     cw_config *old = gateway->config;
-    if (gateway->forwarder.stopping)
+    if (gateway->stopping)
         return cw_fail(error, "the gateway is stopping");
     if (!check_fixed_settings(old, *config, error))
         return false;

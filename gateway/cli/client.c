@@ -12,11 +12,18 @@ bool cw_client_open(cw_client *client, const cw_arguments *arguments)
 {
     cw_error error;
     client->socket = -1;
-    client->config = cw_config_load(cw_argument_config(arguments), &error);
+    client->config = cw_config_load_outline(cw_argument_config(arguments), &error);
     if (!client->config)
         return cw_client_fail(client, CW_EXIT_USAGE, "%s", error.message);
     client->socket = cw_control_connect(client->config->state_dir, &error);
-    return client->socket >= 0 || cw_client_fail(client, CW_EXIT_FAILURE, "%s", error.message);
+    if (client->socket >= 0)
+        return true;
+
+    /* A mistake in the file is the likelier reason that no gateway runs from it. */
+    cw_config *whole = cw_config_load(client->config->path, &error);
+    int status = whole ? CW_EXIT_FAILURE : CW_EXIT_USAGE;
+    cw_config_free(whole);
+    return cw_client_fail(client, status, "%s", error.message);
 }
 
 static void forget_answer(cw_client *client)

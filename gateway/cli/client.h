@@ -14,7 +14,7 @@ typedef struct cw_answer {
 } cw_answer;
 
 typedef struct cw_client {
-    cw_config *config;
+    cw_config *config; /* its outline only */
     int socket;
     int status;
 

@@ -91,15 +91,22 @@ void cw_connection_close(cw_connection *connection)
         return;
     connection->open = false;
     cw_connection_quiesce(connection);
+    if (connection->sender.awaits && !connection->gateway->forwarder.stopping)
+        cw_intake_withdraw(&connection->gateway->forwarder, &connection->sender);
     cw_list_remove(&connection->node);
     uv_close((uv_handle_t *)&connection->pipe, on_pipe_closed);
+}
+
+static bool is_held(const cw_connection *connection)
+{
+    return !cw_list_empty(&connection->sender.node);
 }
 
 void cw_connection_close_if_abandoned(cw_connection *connection)
 {
     struct pollfd client = {0};
-    if (!cw_list_empty(&connection->sender.node) &&
-        uv_fileno((uv_handle_t *)&connection->pipe, &client.fd) == 0 && poll(&client, 1, 0) > 0)
+    if (is_held(connection) && uv_fileno((uv_handle_t *)&connection->pipe, &client.fd) == 0 &&
+        poll(&client, 1, 0) > 0)
         cw_connection_close(connection);
 }
 
@@ -206,20 +213,16 @@ static void on_read(uv_stream_t *pipe, ssize_t count, const uv_buf_t *room)
     cw_connection *connection = CW_CONTAINER(pipe, cw_connection, pipe);
     if (count < 0 || !take_bytes(connection, (size_t)count))
         cw_connection_close(connection);
+    /* Reading goes on up to the next payload, so that a client that leaves is noticed. */
+    else if (is_held(connection) && connection->message && cw_load_be32(connection->prefix + 4))
+        uv_read_stop(pipe);
 }
 
 static void hold(cw_sender *sender, bool held)
 {
     cw_connection *connection = CW_CONTAINER(sender, cw_connection, sender);
-    uv_stream_t *pipe = (uv_stream_t *)&connection->pipe;
-    if (!held) {
-        uv_read_start(pipe, offer_room, on_read);
-        return;
-    }
-    uv_read_stop(pipe);
-    cw_room room = cw_store_room(connection->gateway->forwarder.store, 0);
-    if (room != CW_ROOM_BEHIND && room != CW_ROOM_BUSY)
-        cw_connection_answer(connection, json_pack("{sb}", "held", true));
+    if (!held)
+        uv_read_start((uv_stream_t *)&connection->pipe, offer_room, on_read);
 }
 
 cw_connection *cw_connection_accept(uv_stream_t *listener, cw_gateway *gateway,

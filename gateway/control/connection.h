@@ -14,6 +14,9 @@ typedef struct cw_job {
     /* Runs after a wake, once the connection can take more. True to run again in the next turn. */
     bool (*step)(struct cw_job *job);
 
+    /* Optional, at shutdown: starts nothing new, and says whether the client owes nothing more. */
+    bool (*wind_down)(struct cw_job *job);
+
     /* Frees the job. */
     void (*end)(struct cw_job *job);
 } cw_job;
@@ -46,7 +49,7 @@ cw_connection *cw_connection_accept(uv_stream_t *listener, cw_gateway *gateway,
 void cw_connection_quiesce(cw_connection *connection);
 void cw_connection_close(cw_connection *connection);
 
-/* A held connection is not read, so nothing else would notice that its client has gone. */
+/* A held connection may not be read, so nothing else would notice that its client has gone. */
 void cw_connection_close_if_abandoned(cw_connection *connection);
 
 /* A reference keeps the memory, for an answer that may come after the connection has closed. */

@@ -37,6 +37,13 @@ static bool step(cw_job *job)
     return false;
 }
 
+static bool wind_down(cw_job *job)
+{
+    receiver *it = CW_CONTAINER(job, receiver, job);
+    it->wanted = 0;
+    return it->unacknowledged_count == 0;
+}
+
 static void end(cw_job *job)
 {
     receiver *it = CW_CONTAINER(job, receiver, job);
@@ -73,7 +80,7 @@ void cw_request_receive(cw_connection *connection, const json_t *header, cw_span
     }
     receiver *it = CW_NEW(receiver);
     json_int_t count = cw_json_integer(header, "count");
-    it->job = (cw_job){.step = step, .end = end};
+    it->job = (cw_job){.step = step, .wind_down = wind_down, .end = end};
     it->wanted = count > 0 ? (uint64_t)count : UINT64_MAX;
     cw_list_init(&it->unacknowledged);
     cw_job_start(connection, &it->job);

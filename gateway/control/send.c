@@ -18,6 +18,12 @@ static void on_settled(cw_receipt *receipt, cw_receipt_verdict verdict, const ch
     free(it);
 }
 
+static bool awaits(const cw_sender *sender, const cw_receipt *receipt)
+{
+    return receipt->settle == on_settled &&
+           &CW_CONTAINER(receipt, submission, receipt)->connection->sender == sender;
+}
+
 static bool plan_bundle(cw_connection *connection, const json_t *header, cw_bundle_plan *plan,
                         cw_error *error)
 {
@@ -43,17 +49,20 @@ void cw_request_send(cw_connection *connection, const json_t *header, cw_span bo
         cw_connection_refuse(connection, &error);
         return;
     }
+    connection->sender.awaits = awaits;
     submission *it = CW_NEW(submission);
     *it =
         (submission){{on_settled}, cw_connection_retain(connection), cw_json_integer(header, "id")};
     cw_intake_create(&connection->gateway->forwarder, cw_bundle_build(&plan, body),
                      &connection->sender, &it->receipt);
+    if (!cw_list_empty(&connection->sender.node))
+        cw_request_room(connection, header, body);
 }
 
 /* Answers only if there is none. */
 void cw_request_room(cw_connection *connection, const json_t *header, cw_span body)
 {
     (void)header, (void)body;
-    if (cw_store_room(connection->gateway->forwarder.store, 0) == CW_ROOM_FULL)
+    if (cw_store_room(connection->gateway->forwarder.store, 0, true) == CW_ROOM_FULL)
         cw_connection_answer(connection, json_pack("{sb}", "held", true));
 }

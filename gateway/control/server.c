@@ -3,13 +3,19 @@
 #include "gateway/control/requests.h"
 
 enum {
-    CONNECTIONS_MAX = 256
+    CONNECTIONS_MAX = 256,
+    QUIESCE_POLL_MS = 5
 };
+#define RECEIVERS_GRACE (2 * CW_SECOND)
 
 struct cw_control {
     uv_pipe_t listener;
     cw_gateway *gateway;
     cw_list connections;
+
+    void (*quiet)(cw_gateway *gateway); /* set once it is stopping */
+    cw_ticks patience_ends;
+    uv_timer_t timer;
 };
 
 static const struct {
@@ -53,7 +59,7 @@ static void on_connection(uv_stream_t *listener, int status)
     }
     cw_connection *connection =
         cw_connection_accept(listener, control->gateway, on_request, &control->connections);
-    if (connection && (others >= CONNECTIONS_MAX || control->gateway->forwarder.stopping)) {
+    if (connection && (others >= CONNECTIONS_MAX || control->quiet)) {
         const char *cause = others >= CONNECTIONS_MAX
                                 ? "the gateway is serving too many commands at once"
                                 : "the gateway is stopping";
@@ -70,21 +76,44 @@ cw_control *cw_control_open(cw_gateway *gateway, cw_error *error)
     cw_control *control = CW_NEW(cw_control);
     control->gateway = gateway;
     cw_list_init(&control->connections);
+    uv_timer_init(&gateway->loop, &control->timer);
     uv_pipe_init(&gateway->loop, &control->listener, false);
     uv_pipe_open(&control->listener, descriptor);
     uv_listen((uv_stream_t *)&control->listener, SOMAXCONN, on_connection);
     return control;
 }
 
-void cw_control_quiesce(cw_control *control)
+static void try_to_quiesce(uv_timer_t *timer)
 {
+    cw_control *control = CW_CONTAINER(timer, cw_control, timer);
+    bool settled = true;
+    CW_LIST_EACH(connection, &control->connections, cw_connection, node)
+        if (connection->job && connection->job->wind_down)
+            settled &= connection->job->wind_down(connection->job);
+    if (!settled && cw_ticks_now() < control->patience_ends)
+        return;
+
+    uv_timer_stop(timer);
     CW_LIST_EACH(connection, &control->connections, cw_connection, node)
         cw_connection_quiesce(connection);
+    control->quiet(control->gateway);
 }
 
-static void free_control(uv_handle_t *listener)
+void cw_control_quiesce(cw_control *control, void (*quiet)(cw_gateway *gateway))
 {
-    free(CW_CONTAINER(listener, cw_control, listener));
+    control->quiet = quiet;
+    control->patience_ends = cw_ticks_now() + RECEIVERS_GRACE;
+    uv_timer_start(&control->timer, try_to_quiesce, 0, QUIESCE_POLL_MS);
+}
+
+static void free_control(uv_handle_t *timer)
+{
+    free(CW_CONTAINER(timer, cw_control, timer));
+}
+
+static void close_timer(uv_handle_t *listener)
+{
+    uv_close((uv_handle_t *)&CW_CONTAINER(listener, cw_control, listener)->timer, free_control);
 }
 
 void cw_control_close(cw_control *control)
@@ -92,5 +121,5 @@ void cw_control_close(cw_control *control)
     CW_LIST_EACH(connection, &control->connections, cw_connection, node)
         cw_connection_close(connection);
     cw_control_unlink(control->gateway->config->state_dir);
-    uv_close((uv_handle_t *)&control->listener, free_control);
+    uv_close((uv_handle_t *)&control->listener, close_timer);
 }

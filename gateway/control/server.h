@@ -7,6 +7,11 @@ typedef struct cw_control cw_control;
 
 cw_control *cw_control_open(cw_gateway *gateway, cw_error *error);
 
-/* In this order: takes no more requests; then closes the connections and frees itself. */
-void cw_control_quiesce(cw_control *control);
+/*
+ * Gives receivers a moment to acknowledge what they have, so that a restart repeats nothing. Then
+ * it takes no more requests, and calls `quiet`.
+ */
+void cw_control_quiesce(cw_control *control, void (*quiet)(cw_gateway *gateway));
+
+/* After that: closes the connections and frees itself. */
 void cw_control_close(cw_control *control);

@@ -47,7 +47,7 @@ void cw_cargo_describe(void *context, const cw_record *record, cw_row *row)
 
 void cw_cargo_save(cw_cargo *cargo)
 {
-    cw_store_save(cargo->lane->forwarder->store, &cargo->record);
+    cw_store_save(cargo->lane->forwarder->store, &cargo->record, true);
 }
 
 static void save_lingering(uv_timer_t *timer)
@@ -90,10 +90,12 @@ void cw_cargo_saved(void *context, cw_record *record)
     cw_forwarder *forwarder = context;
     cw_cargo *cargo = CW_CONTAINER(record, cw_cargo, record);
     cw_seen_secure(forwarder->seen, cargo->fingerprint);
-    if (cargo->place == CW_CARGO_QUEUED)
-        cw_outlet_wake(cargo->lane->outlet);
-    else if (cargo->place != CW_CARGO_TAKEN)
+    if (cargo->place == CW_CARGO_SAVING) {
+        cw_lane_take(cargo);
+        cw_lane_dispatch(cargo);
+    } else if (cargo->place == CW_CARGO_WAITING || cargo->place == CW_CARGO_PARKED) {
         cw_cargo_unload(cargo);
+    }
     confirm(take_receipt(cargo));
 }
 

@@ -17,6 +17,7 @@ typedef struct cw_port cw_port;
 
 typedef enum cw_cargo_place {
     CW_CARGO_TAKEN,   /* on no list: a link, a receiver or the caller has it */
+    CW_CARGO_SAVING,  /* on no list, until the store has it: see store.always */
     CW_CARGO_WAITING, /* in its lane */
     CW_CARGO_QUEUED,  /* at its lane's outlet */
     CW_CARGO_PARKED,  /* with the other fragments of its bundle */
@@ -44,7 +45,7 @@ cw_cargo *cw_cargo_new(cw_lane *lane, const cw_row *row);
 /* For a cargo whose bytes are in memory. */
 void cw_cargo_parse(const cw_cargo *cargo, cw_bundle *bundle);
 
-/* Saves it now, or if it is still here in a moment. */
+/* Saves it as soon as there is room, or if it is still here in a moment. */
 void cw_cargo_save(cw_cargo *cargo);
 void cw_cargo_linger(cw_cargo *cargo);
 

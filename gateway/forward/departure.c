@@ -4,16 +4,17 @@
 #include "bundle/fragment.h"
 #include "gateway/forward/forwarder.h"
 
-/* The most that forwarding adds to a bundle, apart from our node ID. */
 enum {
-    HOP_GROWTH_MAX = 40
+    HOP_GROWTH_MAX = 40, /* the most that forwarding adds to a bundle, apart from our node ID */
+    FRAGMENTS_IN_A_CONTACT = 16,
 };
 
 /* A bundle that leaves as fragments, each made as the link asks. It is forwarded once all are. */
 typedef struct cw_cut {
     cw_cargo *cargo;
     size_t limit, offset;
-    size_t holders;            /* parcels under way, and the port while there is more to cut */
+    size_t first_failure; /* the offset of the first fragment that did not leave, or SIZE_MAX */
+    size_t holders;       /* parcels under way, and the port while there is more to cut */
     cw_parcel_outcome outcome; /* the worst so far */
 } cw_cut;
 
@@ -22,7 +23,8 @@ typedef struct departure {
     cw_port *port;
     cw_cargo *cargo;
     cw_cut *cut;         /* if this is a fragment, */
-    cw_buffer *fragment; /* and its bytes */
+    cw_buffer *fragment; /* its bytes, */
+    size_t offset;       /* and where it starts in the cargo's payload */
     uint8_t blocks[];
 } departure;
 
@@ -49,6 +51,12 @@ static void release_cut(const cw_port *port, cw_cut *cut, cw_parcel_outcome outc
     cut->outcome = CW_MAX(cut->outcome, outcome);
     if (--cut->holders > 0)
         return;
+    cw_lane *lane = cut->cargo->lane;
+    if (cut->outcome == CW_PARCEL_RETURNED &&
+        (!lane->cut_id || cut->cargo->record.id < lane->cut_id)) {
+        lane->cut_id = cut->cargo->record.id;
+        lane->cut_offset = CW_MIN(cut->offset, cut->first_failure);
+    }
     conclude(port, cut->cargo, cut->outcome);
     free(cut);
 }
@@ -73,6 +81,8 @@ static void on_done(cw_parcel *parcel, cw_parcel_outcome outcome)
     if (outcome < CW_PARCEL_RETURNED) {
         it->port->sent.bundles++;
         it->port->sent.bytes += parcel->bytes.size;
+    } else if (it->cut) {
+        it->cut->first_failure = CW_MIN(it->cut->first_failure, it->offset);
     }
     if (it->cut)
         release_cut(it->port, it->cut, outcome);
@@ -105,9 +115,9 @@ static departure *next_fragment(cw_port *port, cw_priority priority)
     cw_bundle whole, piece;
     cw_cargo_parse(cut->cargo, &whole);
 
-    cw_buffer *fragment = cut->outcome >= CW_PARCEL_RETURNED
-                              ? NULL
-                              : cw_fragment_next(&whole, cut->limit, &cut->offset, NULL);
+    size_t offset = cut->offset;
+    bool futile = cut->outcome >= CW_PARCEL_RETURNED || cw_time_now() > cut->cargo->expiry.key;
+    cw_buffer *fragment = futile ? NULL : cw_fragment_next(&whole, cut->limit, &cut->offset, NULL);
     if (!fragment || !cw_bundle_parse(cw_buffer_span(fragment), CW_PARSE_TRUSTED, &piece, NULL)) {
         cw_buffer_release(fragment);
         end_cut(port, priority, CW_PARCEL_RETURNED);
@@ -116,10 +126,20 @@ static departure *next_fragment(cw_port *port, cw_priority priority)
     departure *it = rewrite(port, cut->cargo, &piece);
     it->cut = cut;
     it->fragment = fragment;
+    it->offset = offset;
     cut->holders++;
     if (cut->offset == whole.payload.size)
         end_cut(port, priority, CW_PARCEL_SENT);
     return it;
+}
+
+static void begin_cut(cw_port *port, cw_cargo *cargo, size_t limit)
+{
+    cw_lane *lane = cargo->lane;
+    cw_cut *cut = port->cuts[lane->key.priority] = CW_NEW(cw_cut);
+    *cut = (cw_cut){cargo, limit, lane->cut_id == cargo->record.id ? lane->cut_offset : 0, SIZE_MAX,
+                    .holders = 1};
+    lane->cut_id = 0;
 }
 
 /*
@@ -135,9 +155,10 @@ static void handle_oversize(cw_port *port, cw_cargo *cargo, const cw_bundle *bun
     bool divisible = cw_fragment_possible(bundle, limit, NULL);
 
     cw_lane_key key = cargo->lane->key;
-    if (divisible && key.kind == CW_LANE_DIVISIBLE && key.size >= size) {
-        port->cuts[key.priority] = CW_NEW(cw_cut);
-        *port->cuts[key.priority] = (cw_cut){cargo, limit, .holders = 1};
+    if (divisible && key.kind == CW_LANE_DIVISIBLE) {
+        /* The end of each contact wastes the fragment that is under way. */
+        size_t modest = CW_MIN(limit, port->contact_capacity / FRAGMENTS_IN_A_CONTACT);
+        begin_cut(port, cargo, cw_fragment_possible(bundle, modest, NULL) ? modest : limit);
         return;
     }
     key.kind = divisible ? CW_LANE_DIVISIBLE : CW_LANE_WHOLE;

@@ -6,7 +6,7 @@
 /* The port's next parcel of this priority, or NULL. */
 cw_parcel *cw_departure_next(cw_port *port, cw_priority priority);
 
-/* Makes no more fragments of the bundles under way; they wait to start again. */
+/* Makes no more fragments of the bundles under way; they wait to go on from there. */
 void cw_departure_abandon_cuts(cw_port *port);
 
 /* How to write ipn EIDs for this destination. `port` is NULL if no link is known yet. */

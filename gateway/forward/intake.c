@@ -43,6 +43,18 @@ static cw_lane_key lane_key_of(const cw_forwarder *forwarder, const cw_row *row)
                          .in_transit = row->in_transit && !local};
 }
 
+static cw_priority priority_by_rule(const cw_config *config, const cw_eid *source,
+                                    const cw_eid *destination, cw_priority otherwise)
+{
+    for (size_t i = 0; i < config->priority_count; i++) {
+        const cw_config_priority *rule = &config->priorities[i];
+        if ((!rule->from.count || cw_config_patterns_match(&rule->from, source)) &&
+            (!rule->to.count || cw_config_patterns_match(&rule->to, destination)))
+            return rule->priority;
+    }
+    return otherwise;
+}
+
 static void describe(arrival *it, const cw_bundle *bundle)
 {
     cw_time now = cw_time_now();
@@ -72,21 +84,38 @@ static cw_cargo *new_cargo(const arrival *it)
 static bool find_room(cw_cargo *cargo, cw_sender *sender)
 {
     cw_forwarder *forwarder = cargo->lane->forwarder;
-    cw_room room = cw_store_room(forwarder->store, cargo->record.size);
-    if (room == CW_ROOM_FREE || (room == CW_ROOM_BEHIND && !sender))
+    cw_room room = cw_store_room(forwarder->store, cargo->record.size, sender != NULL);
+    if (room == CW_ROOM_FREE)
         return true;
 
     bool swamped = room == CW_ROOM_FULL && cargo->receipt &&
-                   cw_store_usage_of(forwarder->store)->queued_bytes > HELD_BYTES_MAX;
-    if (room == CW_ROOM_NEVER)
+                   cw_store_usage_of(forwarder->store)->patient.bytes > HELD_BYTES_MAX;
+    if (room == CW_ROOM_NEVER) {
         cw_cargo_drop(cargo, CW_DROP_TOO_LARGE, "it must wait, and is larger than store.limit");
-    else if (!sender || swamped)
+        return false;
+    }
+    if (!sender || swamped) {
         cw_cargo_drop(cargo, room == CW_ROOM_FULL ? CW_DROP_STORE_FULL : CW_DROP_STORE_BUSY, NULL);
-    else if (cw_list_empty(&sender->node)) {
+        return false;
+    }
+    if (cw_list_empty(&sender->node)) {
         cw_list_append(&forwarder->held_senders, &sender->node);
         sender->hold(sender, true);
     }
-    return room != CW_ROOM_NEVER && sender && !swamped;
+    return true;
+}
+
+static void save_and_dispatch(cw_cargo *cargo, bool patient)
+{
+    cw_forwarder *forwarder = cargo->lane->forwarder;
+    cw_store_save(forwarder->store, &cargo->record, patient);
+    if (!forwarder->config->store.always) {
+        cw_lane_dispatch(cargo);
+        return;
+    }
+    /* In a queue it would hold up the saved bundles whose leaving makes room for it. */
+    cargo->place = CW_CARGO_SAVING;
+    cw_backlog_watch_expiry(&forwarder->backlog, cargo);
 }
 
 static void admit(const arrival *it)
@@ -97,21 +126,8 @@ static void admit(const arrival *it)
         cw_cargo_linger(cargo);
         cw_outlet_queue(cargo->lane->outlet, cargo);
     } else if (find_room(cargo, it->sender)) {
-        cw_cargo_save(cargo);
-        cw_lane_dispatch(cargo);
+        save_and_dispatch(cargo, it->sender != NULL);
     }
-}
-
-static cw_priority priority_by_rule(const cw_config *config, const cw_eid *source,
-                                    const cw_eid *destination, cw_priority otherwise)
-{
-    for (size_t i = 0; i < config->priority_count; i++) {
-        const cw_config_priority *rule = &config->priorities[i];
-        if ((!rule->from.count || cw_config_patterns_match(&rule->from, source)) &&
-            (!rule->to.count || cw_config_patterns_match(&rule->to, destination)))
-            return rule->priority;
-    }
-    return otherwise;
 }
 
 /* RFC 9171, 5.6 and 5.5. Returns CW_DROPS if nothing is wrong. */
@@ -144,12 +160,17 @@ static void admit_unless_faulty(const arrival *it)
         refuse(it, fault, NULL);
 }
 
+static void apply_priority_rules(arrival *it)
+{
+    it->row.priority = priority_by_rule(it->forwarder->config, &it->bundle->primary.source,
+                                        it->row.destination, it->bundle->priority);
+}
+
 static void receive_valid(arrival *it, const cw_bundle *bundle)
 {
     cw_forwarder *forwarder = it->forwarder;
     describe(it, bundle);
-    it->row.priority = priority_by_rule(forwarder->config, &bundle->primary.source,
-                                        it->row.destination, bundle->priority);
+    apply_priority_rules(it);
     it->row.fingerprint = cw_fingerprint_of(bundle);
     if (cw_seen_arrive(forwarder->seen, it->row.fingerprint, it->port->neighbor_hash,
                        it->receipt)) {
@@ -232,7 +253,8 @@ void cw_intake_create(cw_forwarder *forwarder, cw_buffer *bytes, cw_sender *send
         admit_unless_faulty(&it);
 }
 
-void cw_intake_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_receipt *receipt)
+void cw_intake_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_time expires,
+                           cw_receipt *receipt)
 {
     arrival it = {forwarder, .receipt = receipt, .bytes = bytes};
     cw_bundle bundle;
@@ -245,9 +267,19 @@ void cw_intake_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_receipt
         refuse(&it, CW_DROP_DUPLICATE, NULL);
         return;
     }
-    cw_cargo *cargo = new_cargo(&it);
-    cw_cargo_save(cargo);
-    cw_lane_dispatch(cargo);
+    apply_priority_rules(&it);
+    it.row.expires = CW_MIN(it.row.expires, expires);
+    save_and_dispatch(new_cargo(&it), false); /* its fragments make room as soon as it is saved */
+}
+
+void cw_intake_withdraw(cw_forwarder *forwarder, const cw_sender *sender)
+{
+    if (cw_store_room(forwarder->store, 0, true) != CW_ROOM_FULL)
+        return;
+    CW_LIST_EACH(cargo, cw_store_patients(forwarder->store), cw_cargo, record.node)
+        if (cargo->receipt && cargo->place != CW_CARGO_TAKEN &&
+            sender->awaits(sender, cargo->receipt))
+            cw_cargo_drop(cargo, CW_DROP_STORE_FULL, "its sender gave up waiting for room");
 }
 
 cw_record *cw_intake_restore(void *context, const cw_row *row)
@@ -268,8 +300,8 @@ cw_record *cw_intake_restore(void *context, const cw_row *row)
 void cw_intake_resume(void *context)
 {
     cw_forwarder *forwarder = context;
-    if (!cw_store_is_caught_up(forwarder->store) &&
-        cw_store_room(forwarder->store, 0) != CW_ROOM_FREE)
+    if (!cw_list_empty(cw_store_patients(forwarder->store)) &&
+        cw_store_room(forwarder->store, 0, true) != CW_ROOM_FREE)
         return;
     /* A sender may be held again as soon as it is let go. */
     cw_list held;

@@ -8,6 +8,7 @@
 typedef struct cw_sender {
     cw_list node;
     void (*hold)(struct cw_sender *sender, bool held);
+    bool (*awaits)(const struct cw_sender *sender, const cw_receipt *receipt); /* to withdraw */
 } cw_sender;
 
 /* Checks a bundle from a link, and admits or drops it. Takes over `bytes`. */
@@ -25,7 +26,11 @@ void cw_intake_create(cw_forwarder *forwarder, cw_buffer *bytes, cw_sender *send
                       cw_receipt *receipt);
 
 /* Admits a bundle in place of its fragments, whatever room there is. */
-void cw_intake_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_receipt *receipt);
+void cw_intake_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_time expires,
+                           cw_receipt *receipt);
+
+/* The sender has gone: drops its unconfirmed bundles that are held back by a full store. */
+void cw_intake_withdraw(cw_forwarder *forwarder, const cw_sender *sender);
 
 /* What the store asks of the forwarder that is `context`. */
 cw_record *cw_intake_restore(void *context, const cw_row *row);

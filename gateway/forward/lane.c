@@ -122,11 +122,12 @@ bool cw_lane_is_clear(cw_lane *lane)
     return lane->outlet && cw_outlet_has_room(lane->outlet, lane->key.priority);
 }
 
-/* New cargo belongs at the back, and cargo that comes back near the front. */
+/* New cargo belongs at the back, and cargo that comes back near the front. At the end any order
+ * will do. */
 static void insert_in_order(cw_lane *lane, cw_cargo *cargo)
 {
     cw_list *before = &lane->waiting;
-    if (!cw_list_empty(before) &&
+    if (!cw_list_empty(before) && !lane->forwarder->stopping &&
         CW_CONTAINER(before->previous, cw_cargo, node)->record.id > cargo->record.id) {
         do
             before = before->next;

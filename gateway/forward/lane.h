@@ -34,6 +34,11 @@ struct cw_lane {
     uint32_t limit;           /* the largest bundle that the route takes */
     uint32_t bundles, queued; /* all of its cargo; that at the outlet */
     uint64_t bytes;
+
+    /* The cargo whose fragments were interrupted, or 0, and how much of its payload had left. */
+    int64_t cut_id;
+    size_t cut_offset;
+
     char text[]; /* of a dtn destination */
 };
 

@@ -101,12 +101,6 @@ static void refill(const cw_outlet *outlet, cw_queue *queue)
     }
 }
 
-static bool is_ready(const cw_cargo *cargo)
-{
-    bool must_be_saved = cargo->lane->forwarder->config->store.always;
-    return cargo->record.bytes && (!must_be_saved || cargo->record.state == CW_RECORD_SAVED);
-}
-
 cw_cargo *cw_outlet_take(cw_outlet *outlet, cw_priority priority)
 {
     cw_queue *queue = &outlet->queues[priority];
@@ -117,7 +111,7 @@ cw_cargo *cw_outlet_take(cw_outlet *outlet, cw_priority priority)
     for (;;) {
         refill(outlet, queue);
         cw_cargo *cargo = CW_LIST_FIRST(&queue->cargo, cw_cargo, node);
-        if (!cargo || !is_ready(cargo))
+        if (!cargo || !cargo->record.bytes)
             return NULL;
         cw_lane_refresh(cargo->lane);
         if (cargo->place != CW_CARGO_QUEUED)

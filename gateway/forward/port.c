@@ -37,6 +37,23 @@ static void announce_change(cw_port *port)
     cw_ports_announce(&port->forwarder->ports, resized || port->has_twin);
 }
 
+/* In bytes. With no contact after this one, cutting a bundle would gain nothing. */
+static uint64_t contact_capacity(const cw_config_link *link, cw_time now)
+{
+    const double framing_allowance = 0.9;
+    const cw_link_settings *settings = &link->settings;
+    const cw_window *contact = contact_from(link, now);
+    if (!contact || contact == &link->contacts[link->contact_count - 1])
+        return UINT64_MAX;
+    cw_duration longest = 0;
+    for (; contact < link->contacts + link->contact_count; contact++)
+        longest = CW_MAX(longest, contact->until - contact->from);
+    double copies = (double)settings->repeat * (100 + (double)settings->fec) / 100;
+    double bytes =
+        (double)settings->rate / 8 * (double)longest / CW_SECOND * framing_allowance / copies;
+    return bytes < UINT32_MAX ? (uint64_t)bytes : UINT64_MAX;
+}
+
 cw_time cw_port_follow_contacts(cw_port *port, cw_time now)
 {
     bool in_contact = cw_port_in_contact_at(port, now);
@@ -44,6 +61,7 @@ cw_time cw_port_follow_contacts(cw_port *port, cw_time now)
         cw_log_info("link %s: contact %s", port->config->settings.name,
                     in_contact ? "began" : "ended");
         port->in_contact = in_contact;
+        port->contact_capacity = contact_capacity(port->config, now);
         announce_change(port);
         if (!in_contact)
             port->link->ops->recall(port->link);
@@ -95,6 +113,7 @@ void cw_port_configure(cw_port *port, const cw_config_link *config)
 {
     port->config = config;
     port->outlet.capacity = config->queue;
+    port->contact_capacity = contact_capacity(config, cw_time_now());
     port->neighbor_hash = (uint32_t)cw_eid_hash(&config->neighbor);
 }
 

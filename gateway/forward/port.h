@@ -16,6 +16,7 @@ struct cw_port {
     bool planned;    /* a reload that is being prepared keeps it */
     bool was_up;
     uint64_t known_max_size;
+    uint64_t contact_capacity;          /* a larger bundle fits no contact that is left */
     struct cw_cut *cuts[CW_PRIORITIES]; /* the bundles that are leaving as fragments */
 
     struct {

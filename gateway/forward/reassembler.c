@@ -140,7 +140,7 @@ static void take_in(cw_reassembler *reassembler, cw_cargo *cargo)
             cw_buffer *whole = cw_reassembly_build(it->joining);
             retire(reassembler, it);
             it->receipt.settle = on_whole_settled;
-            cw_intake_reassembled(reassembler->forwarder, whole, &it->receipt);
+            cw_intake_reassembled(reassembler->forwarder, whole, it->expiry.key, &it->receipt);
         }
     }
 }

@@ -22,6 +22,14 @@ static cw_way local_way(cw_forwarder *forwarder, const cw_lane_key *key)
     return (cw_way){outlet, .wait = outlet ? CW_WAIT_TURN : CW_WAIT_NO_RECEIVER};
 }
 
+static cw_way way_by(cw_port *port, const cw_lane_key *key, uint64_t route_limit)
+{
+    uint64_t limit = CW_MIN(cw_route_tighter(route_limit, UINT32_MAX), port->contact_capacity);
+    if (key->kind == CW_LANE_WHOLE && key->size > limit)
+        return (cw_way){.wait = CW_WAIT_TOO_LARGE, .port = port};
+    return (cw_way){&port->outlet, CW_WAIT_TURN, port, (uint32_t)limit};
+}
+
 static cw_way remote_way(cw_forwarder *forwarder, const cw_lane_key *key)
 {
     cw_port_moment now = {&forwarder->ports, CW_PORT_NOW};
@@ -37,8 +45,7 @@ static cw_way remote_way(cw_forwarder *forwarder, const cw_lane_key *key)
     cw_port *port = match.link.handle;
     switch (match.verdict) {
     case CW_FIB_CHOSEN:
-        return (cw_way){&port->outlet, CW_WAIT_TURN, port,
-                        (uint32_t)cw_route_tighter(match.link.max_bundle_size, UINT32_MAX)};
+        return way_by(port, key, match.link.max_bundle_size);
     case CW_FIB_WAITING:
         return (cw_way){.wait = port->in_contact ? CW_WAIT_LINK_DOWN : CW_WAIT_NO_CONTACT,
                         .port = port};

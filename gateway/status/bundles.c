@@ -52,8 +52,8 @@ bool cw_status_counters(cw_gateway *gateway, cw_status_cursor *cursor, json_t *r
     add_counter(rows, "stored", NULL, ledger->held);
     for (size_t drop = 0; drop < CW_DROPS; drop++)
         add_counter(rows, "dropped", cw_drop_kinds[drop].name, ledger->dropped[drop]);
-    add_counter(rows, "disk_bundles", NULL, store->bundles);
-    add_counter(rows, "disk_bytes", NULL, store->bytes);
+    add_counter(rows, "disk_bundles", NULL, store->disk.bundles);
+    add_counter(rows, "disk_bytes", NULL, store->disk.bytes);
     add_counter(rows, "disk_writes", NULL, store->written);
     add_counter(rows, "disk_commits", NULL, store->commits);
     add_counter(rows, "reports_made", NULL, forwarder->reporter.made);

@@ -26,7 +26,8 @@ static const char settings[] = "PRAGMA journal_mode = PERSIST;"
                                "PRAGMA synchronous = FULL;"
                                "PRAGMA secure_delete = OFF;"
                                "PRAGMA temp_store = MEMORY;"
-                               "PRAGMA cache_size = -8192;";
+                               "PRAGMA cache_size = -8192;"
+                               "BEGIN EXCLUSIVE; COMMIT;"; /* takes the lock, which is then kept */
 
 /* Two tables, so that a restart reads only the small one. */
 static const char schema[] =

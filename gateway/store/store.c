@@ -15,7 +15,7 @@ struct cw_store {
     cw_store_host host;
     cw_config_store limits;
     cw_store_usage usage;
-    cw_list oversize, queued, saved; /* records */
+    cw_list oversize, patient, promised, saved; /* records */
     cw_list reads;
     int64_t *deletions;
     size_t deletion_count, deletion_capacity;
@@ -54,14 +54,13 @@ static void queue_deletion(cw_store *store, int64_t id)
 /* Keeps the usage in step with a record's state; `sign` is 1 as it enters one, -1 as it leaves. */
 static void account(cw_store *store, const cw_record *record, int64_t sign)
 {
-    cw_store_usage *usage = &store->usage;
-    if (record->state == CW_RECORD_QUEUED) {
-        usage->queued_bundles += (uint64_t)sign;
-        usage->queued_bytes += (uint64_t)(sign * record->size);
-    } else if (record->state == CW_RECORD_WRITING || record->state == CW_RECORD_SAVED) {
-        usage->bundles += (uint64_t)sign;
-        usage->bytes += (uint64_t)(sign * record->size);
-    }
+    cw_store_amount *amount = &store->usage.disk;
+    if (record->state == CW_RECORD_QUEUED)
+        amount = record->patient ? &store->usage.patient : &store->usage.promised;
+    else if (record->state != CW_RECORD_WRITING && record->state != CW_RECORD_SAVED)
+        return;
+    amount->bundles += (uint64_t)sign;
+    amount->bytes += (uint64_t)(sign * record->size);
 }
 
 static void set_state(cw_store *store, cw_record *record, cw_record_state state)
@@ -72,10 +71,26 @@ static void set_state(cw_store *store, cw_record *record, cw_record_state state)
     account(store, record, 1);
 }
 
+static cw_list *queue_of(cw_store *store, const cw_record *record)
+{
+    return record->patient ? &store->patient : &store->promised;
+}
+
+/* Beside what is on the disk or promised. */
 static bool within_limits(const cw_store *store, uint64_t bundles, uint64_t bytes)
 {
-    return store->usage.bundles + bundles <= store->limits.max_bundles &&
-           store->usage.bytes + bytes <= store->limits.limit;
+    const cw_store_usage *usage = &store->usage;
+    return usage->disk.bundles + usage->promised.bundles + bundles <= store->limits.max_bundles &&
+           usage->disk.bytes + usage->promised.bytes + bytes <= store->limits.limit;
+}
+
+/* The next to write, or NULL if none may be. */
+static cw_record *next_queued(const cw_store *store)
+{
+    cw_record *record = cw_store_first_queued(store);
+    bool waits =
+        record && record->patient && !store->flushed && !within_limits(store, 1, record->size);
+    return waits ? NULL : record;
 }
 
 /* The writer's thread must not point into what the loop may free. */
@@ -96,10 +111,8 @@ static void gather_insertions(cw_store *store)
 {
     cw_batch *batch = &store->batch;
     size_t bytes = 0;
-    CW_LIST_EACH(record, &store->queued, cw_record, node) {
-        if (batch->insertion_count == store->insertion_limit || bytes >= CW_BATCH_BYTES ||
-            (!store->flushed && !within_limits(store, 1, record->size)))
-            break;
+    for (cw_record *record; batch->insertion_count < store->insertion_limit &&
+                            bytes < CW_BATCH_BYTES && (record = next_queued(store));) {
         bytes += record->size;
         set_state(store, record, CW_RECORD_WRITING);
         record->slot = (uint16_t)batch->insertion_count++;
@@ -160,7 +173,7 @@ static void requeue_insertions(cw_store *store)
         cw_record *record = store->batch_records[slot];
         if (record) {
             set_state(store, record, CW_RECORD_QUEUED);
-            cw_list_prepend(&store->queued, &record->node);
+            cw_list_prepend(queue_of(store, record), &record->node);
         }
     }
 }
@@ -216,7 +229,7 @@ static void retry(uv_timer_t *timer)
     cw_store *store = CW_CONTAINER(timer, cw_store, timer);
     store->resting = false;
     /* With nothing left to try, only a new bundle can show whether the disk has recovered. */
-    if (cw_list_empty(&store->queued) && !store->deletion_count)
+    if (!next_queued(store) && !store->deletion_count)
         store->usage.failing = false;
     start_batch(timer);
 }
@@ -270,7 +283,8 @@ cw_store *cw_store_open(uv_loop_t *loop, const char *path, const cw_config_store
     store->limits = *limits;
     store->insertion_limit = CW_BATCH_BUNDLES;
     cw_list_init(&store->oversize);
-    cw_list_init(&store->queued);
+    cw_list_init(&store->patient);
+    cw_list_init(&store->promised);
     cw_list_init(&store->saved);
     cw_list_init(&store->reads);
     cw_list_init(&store->batch.reads);
@@ -287,9 +301,9 @@ cw_store *cw_store_open(uv_loop_t *loop, const char *path, const cw_config_store
 
 static void enqueue(cw_store *store, cw_record *record)
 {
-    bool oversize = record->size > store->limits.limit && !store->flushed;
+    bool oversize = record->patient && record->size > store->limits.limit && !store->flushed;
     set_state(store, record, oversize ? CW_RECORD_OVERSIZE : CW_RECORD_QUEUED);
-    cw_list_append(oversize ? &store->oversize : &store->queued, &record->node);
+    cw_list_append(oversize ? &store->oversize : queue_of(store, record), &record->node);
 }
 
 /* What counts as oversize has changed. */
@@ -297,7 +311,7 @@ static void sort_queue(cw_store *store)
 {
     cw_list waiting;
     cw_list_init(&waiting);
-    cw_list_splice(&waiting, &store->queued);
+    cw_list_splice(&waiting, &store->patient);
     cw_list_splice(&waiting, &store->oversize);
     while (!cw_list_empty(&waiting))
         enqueue(store, CW_CONTAINER(waiting.next, cw_record, node));
@@ -321,7 +335,8 @@ void cw_store_flush(cw_store *store, void (*flushed)(void *context), void *conte
 
 cw_record *cw_store_first_queued(const cw_store *store)
 {
-    return CW_LIST_FIRST(&store->queued, cw_record, node);
+    const cw_list *queue = cw_list_empty(&store->promised) ? &store->patient : &store->promised;
+    return CW_LIST_FIRST(queue, cw_record, node);
 }
 
 static void free_store(uv_handle_t *timer)
@@ -331,37 +346,36 @@ static void free_store(uv_handle_t *timer)
 
 void cw_store_close(cw_store *store)
 {
-    disown(store, &store->queued);
     disown(store, &store->saved);
     cw_database_close(store->batch.database);
     free(store->deletions);
     uv_close((uv_handle_t *)&store->timer, free_store);
 }
 
-cw_room cw_store_room(const cw_store *store, uint64_t size)
+cw_room cw_store_room(const cw_store *store, uint64_t size, bool patient)
 {
     const cw_store_usage *usage = &store->usage;
+    cw_store_amount ahead = patient ? usage->patient : (cw_store_amount){0};
     if (size > store->limits.limit)
         return CW_ROOM_NEVER;
-    if (usage->failing ||
-        !within_limits(store, usage->queued_bundles + 1, usage->queued_bytes + size))
+    if (usage->failing || !within_limits(store, ahead.bundles + 1, ahead.bytes + size))
         return CW_ROOM_FULL;
-    if (usage->queued_bytes >= BUSY_BYTES || usage->queued_bundles >= BUSY_BUNDLES)
-        return CW_ROOM_BUSY;
-    if (usage->queued_bytes >= CW_BATCH_BYTES || usage->queued_bundles >= CW_BATCH_BUNDLES)
-        return CW_ROOM_BEHIND;
-    return CW_ROOM_FREE;
+    bool busy =
+        patient ? ahead.bytes >= CW_BATCH_BYTES || ahead.bundles >= CW_BATCH_BUNDLES
+                : usage->promised.bytes >= BUSY_BYTES || usage->promised.bundles >= BUSY_BUNDLES;
+    return busy ? CW_ROOM_BUSY : CW_ROOM_FREE;
 }
 
-bool cw_store_is_caught_up(const cw_store *store)
+cw_list *cw_store_patients(cw_store *store)
 {
-    return cw_list_empty(&store->queued) && !store->usage.failing;
+    return &store->patient;
 }
 
-void cw_store_save(cw_store *store, cw_record *record)
+void cw_store_save(cw_store *store, cw_record *record, bool patient)
 {
     if (record->state != CW_RECORD_IN_MEMORY)
         return;
+    record->patient = patient;
     enqueue(store, record);
     if (!store->resting)
         schedule(store);

@@ -28,6 +28,7 @@ typedef struct cw_record {
     uint32_t size;
     uint16_t slot; /* in the batch, while it is being written */
     uint8_t state; /* a cw_record_state */
+    bool patient;
 } cw_record;
 
 typedef struct cw_store_host {
@@ -41,7 +42,7 @@ typedef struct cw_store_host {
 
     void (*saved)(void *context, cw_record *record);
 
-    /* cw_store_room or cw_store_is_caught_up may have a better answer. */
+    /* cw_store_room may have a better answer. */
     void (*room)(void *context);
 } cw_store_host;
 
@@ -56,27 +57,28 @@ void cw_store_flush(cw_store *store, void (*flushed)(void *context), void *conte
 /* After a flush: the next record that the disk would not take, or NULL. */
 cw_record *cw_store_first_queued(const cw_store *store);
 
-/* Follows a flush. Records are the owner's again, and the store frees itself on the loop. */
+/* Once none is queued after a flush. Records are the owner's again, and the store frees itself on
+ * the loop. */
 void cw_store_close(cw_store *store);
 
 typedef enum cw_room {
     CW_ROOM_FREE,
-    CW_ROOM_BEHIND, /* the disk has plenty to do: senders that can wait should */
-    CW_ROOM_BUSY,   /* it is too far behind to take more */
-    CW_ROOM_FULL,   /* the store is, or the disk */
-    CW_ROOM_NEVER,  /* the bundle is larger than the whole store */
+    CW_ROOM_BUSY,  /* the disk is too far behind */
+    CW_ROOM_FULL,  /* the store is, or the disk */
+    CW_ROOM_NEVER, /* the bundle is larger than the whole store */
 } cw_room;
 
-cw_room cw_store_room(const cw_store *store, uint64_t size);
-
-/* Whether no record is waiting its turn to be written. */
-bool cw_store_is_caught_up(const cw_store *store);
-
 /*
- * Saves the record as soon as there is room for it, in order; one larger than the whole store waits
- * aside for a flush. The caller bounds how many wait.
+ * A `patient` record waits for room behind all others. The rest are promised room, and patient ones
+ * count for nothing in that, so that a sender that can wait never costs one that cannot a bundle.
  */
-void cw_store_save(cw_store *store, cw_record *record);
+cw_room cw_store_room(const cw_store *store, uint64_t size, bool patient);
+
+/* The caller bounds how many wait. A patient one larger than the whole store waits for a flush. */
+void cw_store_save(cw_store *store, cw_record *record, bool patient);
+
+/* The patient records that wait their turn, oldest first. */
+cw_list *cw_store_patients(cw_store *store);
 
 /* Takes the record off the disk, or stops it getting there. It may be freed at once. */
 void cw_store_forget(cw_store *store, cw_record *record);
@@ -90,11 +92,15 @@ void cw_store_read(cw_store *store, const cw_record *record, cw_read_fn *done, v
  */
 cw_record *cw_store_walk(cw_store *store, cw_record *bookmark);
 
+typedef struct cw_store_amount {
+    uint64_t bundles, bytes;
+} cw_store_amount;
+
 typedef struct cw_store_usage {
-    uint64_t bundles, bytes; /* on disk, or being written */
-    uint64_t queued_bundles, queued_bytes;
-    uint64_t written, commits; /* only ever rise */
-    bool failing;              /* the disk refuses writes */
+    cw_store_amount disk;              /* with what is being written */
+    cw_store_amount promised, patient; /* still to be written */
+    uint64_t written, commits;         /* only ever rise */
+    bool failing;                      /* the disk refuses writes */
 } cw_store_usage;
 
 const cw_store_usage *cw_store_usage_of(const cw_store *store);

@@ -24,13 +24,13 @@ static void write_ledger(const cw_ledger *ledger, FILE *out)
 
 static void write_store(const cw_store_usage *usage, const cw_config_store *limits, FILE *out)
 {
-    cw_family_single(out, "store_bundles", usage->bundles, "Bundles on disk.");
-    cw_family_single(out, "store_bytes", usage->bytes, "Size of the bundles on disk.");
+    cw_family_single(out, "store_bundles", usage->disk.bundles, "Bundles on disk.");
+    cw_family_single(out, "store_bytes", usage->disk.bytes, "Size of the bundles on disk.");
     cw_family_single(out, "store_limit_bundles", limits->max_bundles,
                      "The most bundles that the store takes.");
     cw_family_single(out, "store_limit_bytes", limits->limit,
                      "The most bytes that the store takes.");
-    cw_family_single(out, "store_pending_bytes", usage->queued_bytes,
+    cw_family_single(out, "store_pending_bytes", usage->promised.bytes + usage->patient.bytes,
                      "Size of the bundles that wait to be written.");
     cw_family_single(out, "store_written_bundles_total", usage->written,
                      "Bundles written to disk.");

@@ -13,6 +13,7 @@ import pytest
 
 from harness import causeway, wait_for
 from harness.ledger import counters, wait_for_counters
+from harness.process import Process
 from harness.program import PROGRAM, environment
 from harness.relay import DESTINATION, EAST, LOCAL, NO_CONTACT, NODE, bundle
 
@@ -64,6 +65,24 @@ def test_a_command_says_when_no_gateway_runs(gateway):
     assert "no gateway is running" in stopped.run("show", "links", status=1).stderr
     stopped.start().kill()
     assert "no gateway is running" in stopped.run("show", "links", status=1).stderr
+
+
+def test_a_mistake_elsewhere_in_the_file_matters_only_if_no_gateway_runs(alone):
+    alone.config["rutes"] = []
+    alone.write_config()
+    assert alone.show("links") == []
+    alone.stop()
+    assert "rutes" in alone.run("show", "links", status=2).stderr
+
+
+def test_a_clean_restart_repeats_no_payload(alone, tmp_path):
+    alone.send(LOCAL, *(b"%d\n" % number for number in range(1000)))
+    receiver = Process([PROGRAM, "recv", "-c", alone.config_path, "--on", LOCAL], tmp_path / "out",
+                       env=environment(), stderr=subprocess.DEVNULL)
+    receiver.wait_until(lambda: receiver.log, "a payload")
+    alone.restart()
+    receiver.wait()
+    assert len(receiver.log.split()) + counters(alone)["stored"] == 1000
 
 
 def test_the_environment_can_name_the_settings(alone):

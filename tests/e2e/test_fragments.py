@@ -1,11 +1,12 @@
 """Fragmentation toward a small link, and reassembly for this node."""
 
 import random
+import time
 
 from harness import bpv7, tshark
 from harness.bpv7 import Block
 from harness.ledger import wait_for_counters
-from harness.relay import DESTINATION, EAST, LOCAL, WEST, bundle
+from harness.relay import DESTINATION, EAST, LOCAL, WEST, bundle, window
 
 REPLICATE, DO_NOT_FRAGMENT = 0x01, 0x04
 PAYLOAD = random.Random(1).randbytes(5000)
@@ -87,3 +88,36 @@ def test_a_file_crosses_a_small_link_between_gateways(relay, gateway):
     payload = random.Random(2).randbytes(100_000)
     it.gateway.send(DESTINATION, payload)
     assert far.recv(DESTINATION) == [payload]
+
+
+def test_fragments_that_fill_most_of_the_store_are_joined_under_their_rule(relay):
+    it = relay(store={"always": True, "limit": 8000},
+               priorities=[{"to": "ipn:977000.1", "priority": "expedited"}])
+    it.inject(*fragments(PAYLOAD, [(0, 2500), (2500, 5000)]))
+    wait_for_counters(it.gateway, reassembled=1, stored=1)
+    assert it.gateway.show("store")[0]["priority"] == "expedited"
+    assert it.gateway.recv(LOCAL) == [PAYLOAD]
+
+
+def test_no_fragment_is_made_of_an_expired_bundle(relay):
+    it = relay(east={"rate": "200 kbit/s", "max_bundle_size": 2000})
+    it.inject(bundle(bytes(100_000), lifetime=1000))
+    wait_for_counters(it.gateway, stored=0, dropped={"expired": 1})
+
+
+def test_a_bundle_longer_than_any_contact_is_spread_over_several(relay):
+    now = time.time()
+    contacts = [window(now + n / 4, now + n / 4 + 0.2) for n in range(300)]
+    it = relay(east={"contacts": contacts, "rate": "2 Mbit/s"})
+    payload = random.Random(3).randbytes(120_000)  # a contact carries 50 kB
+    it.inject(bundle(payload[:60_000], flags=DO_NOT_FRAGMENT))
+    it.gateway.send(DESTINATION, payload)
+
+    joined = b""
+    while joined != payload:
+        piece = it.forwarded()
+        offset = piece.fragment[0]
+        assert offset in range(max(len(joined) - 10_000, 0), len(joined) + 1)
+        joined = joined[:offset] + piece.payload
+    wait_for_counters(it.gateway, forwarded=1)
+    assert [row["bundles"] for row in it.gateway.show("store")] == [1]

@@ -16,25 +16,31 @@ from harness import PROJECT, bpv7, btpu, causeway
 from harness.ledger import wait_for_counters
 from harness.process import Process
 from harness.program import PROGRAM, environment
-from harness.relay import DESTINATION, LOCAL, NODE, bundle
+from harness.relay import DESTINATION, LOCAL, NO_CONTACT, NODE, bundle
+
+NOWHERE = "ipn:5.5.5"
 
 
-def send_in_background(gateway, cleanup, payload, log):
-    file = log.with_suffix(".payload")
-    file.write_bytes(payload)
-    sender = Process([PROGRAM, "send", "-c", gateway.config_path, "--to", LOCAL, file], log,
-                     env=environment())
-    cleanup.callback(sender.kill)
-    sender.wait_until(lambda: "waiting for room" in sender.log, "send to be held back")
-    return sender
+@pytest.fixture
+def held_send(cleanup, tmp_path_factory):
+    """Starts a `send`, and returns it once it says that it waits."""
+    def start(gateway, payload, *flags, to=LOCAL):
+        folder = tmp_path_factory.mktemp("held")
+        (folder / "file").write_bytes(payload)
+        sender = Process([PROGRAM, "send", "-c", gateway.config_path, "--to", to, *flags,
+                          folder / "file"], folder / "log", env=environment())
+        cleanup.callback(sender.kill)
+        sender.wait_until(lambda: "waiting for room" in sender.log, "send to be held back")
+        return sender
+    return start
 
 
 @pytest.mark.parametrize("limit", [{"limit": 25_000}, {"max_bundles": 2}])
-def test_a_full_store_holds_back_send_and_refuses_a_one_way_link(relay, cleanup, tmp_path, limit):
+def test_a_full_store_holds_back_send_and_refuses_a_one_way_link(relay, held_send, limit):
     it = relay(store=limit)
     payloads = [bytes([number]) * 10_000 for number in range(3)]
     it.gateway.send(LOCAL, *payloads[:2])
-    held = send_in_background(it.gateway, cleanup, payloads[2], tmp_path / "send.log")
+    held = held_send(it.gateway, payloads[2])
 
     refused = bundle(bytes(10_000), destination=LOCAL)
     it.inject(refused, bundle(b"passing"))
@@ -55,13 +61,43 @@ def test_a_bundle_larger_than_the_store_can_only_pass_through(relay):
     assert it.forwarded().payload == bytes(30_000)
 
 
-def test_shutdown_saves_what_was_held_back(gateway, cleanup, tmp_path):
+def test_shutdown_saves_what_was_held_back(gateway, held_send):
     it = gateway({"node": NODE, "store": {"max_bundles": 1}})
     it.send(LOCAL, b"first")
-    held = send_in_background(it, cleanup, b"second", tmp_path / "send.log")
+    held = held_send(it, b"second")
     it.restart()
     assert held.wait() == 0
     assert it.recv(LOCAL, 2) == [b"first", b"second"]
+
+
+def test_a_full_store_that_stores_everything_still_drains(relay, held_send):
+    it = relay(east=NO_CONTACT, store={"always": True, "limit": "100 kB"})
+    it.gateway.send(DESTINATION, *[bytes(9000)] * 10)
+    held = held_send(it.gateway, bytes(50_000), "--priority", "expedited", to=DESTINATION)
+    del it.links["east"]["contacts"]
+    it.gateway.write_config()
+    it.gateway.run("reload")
+    assert held.wait() == 0
+    wait_for_counters(it.gateway, forwarded=11, disk_writes=11)
+
+
+def test_a_held_send_takes_no_room_from_a_one_way_link_and_can_give_up(relay, held_send):
+    it = relay(east=NO_CONTACT, store={"limit": "100 kB"})
+    it.gateway.send(NOWHERE, bytes(50_000))
+    held = held_send(it.gateway, bytes(60_000))
+    it.inject(bundle())
+    wait_for_counters(it.gateway, disk_bundles=2, dropped={})
+    held.kill()
+    wait_for_counters(it.gateway, stored=2, dropped={"store_full": 1})
+
+
+def test_a_held_send_ends_once_its_bundle_is_delivered(relay, held_send):
+    it = relay(store={"limit": "100 kB"})
+    it.gateway.send(NOWHERE, bytes(90_000))
+    held_send(it.gateway, bytes(50_000), to=NOWHERE)
+    held = held_send(it.gateway, bytes(50_000))
+    assert it.gateway.recv(LOCAL) == [bytes(50_000)]
+    assert held.wait() == 0
 
 
 @pytest.fixture
@@ -82,7 +118,7 @@ def fill(disk):
             filler.write(bytes(4096))
 
 
-def test_a_full_disk_loses_nothing(small_disk, relay, cleanup, tmp_path):
+def test_a_full_disk_loses_nothing(small_disk, relay, held_send):
     it = relay(state_dir=small_disk / "state")
     generator = random.Random(1)
     payloads = [generator.randbytes(3000) for _ in range(500)]
@@ -90,7 +126,7 @@ def test_a_full_disk_loses_nothing(small_disk, relay, cleanup, tmp_path):
     fill(small_disk)
 
     late = generator.randbytes(100_000)
-    held = send_in_background(it.gateway, cleanup, late, tmp_path / "send.log")
+    held = held_send(it.gateway, late)
     assert "the disk is full" in it.gateway.log
     it.inject(bundle(destination=LOCAL))
     wait_for_counters(it.gateway, dropped={"store_full": 1})
@@ -103,10 +139,10 @@ def test_a_full_disk_loses_nothing(small_disk, relay, cleanup, tmp_path):
     assert it.gateway.recv(LOCAL, 201) == [*payloads[300:], late]
 
 
-def test_writing_resumes_when_the_disk_has_room_again(small_disk, gateway, cleanup, tmp_path):
+def test_writing_resumes_when_the_disk_has_room_again(small_disk, gateway, held_send):
     it = gateway({"node": NODE, "state_dir": small_disk / "state"})
     fill(small_disk)
-    held = send_in_background(it, cleanup, bytes(100_000), tmp_path / "send.log")
+    held = held_send(it, bytes(100_000))
     (small_disk / "filler").unlink()
     assert held.wait() == 0
     assert "can write again" in it.log
@@ -117,6 +153,14 @@ def test_a_second_gateway_on_the_folder_is_refused(gateway):
     first.send(LOCAL, b"mine")
     assert "another gateway is already running" in first.run("run", status=1).stderr
     assert first.recv(LOCAL) == [b"mine"]
+
+
+def test_the_file_is_locked_from_the_start(gateway):
+    it = gateway({"node": NODE})
+    it.restart()
+    with closing(sqlite3.connect(it.folder / "state/store.db", timeout=0)) as other:
+        with pytest.raises(sqlite3.OperationalError, match="locked"):
+            other.execute("SELECT count(*) FROM bundles")
 
 
 def execute(path, statement):

@@ -98,7 +98,7 @@ static void churn(uv_loop_t *loop, cw_store *store, uint64_t state)
         uint64_t action = test_random_below(&state, 10);
         if (action == 0 && made < RECORDS) {
             items[made].wanted = true;
-            cw_store_save(store, &items[made++].record);
+            cw_store_save(store, &items[made++].record, true);
         } else if (action == 1 && some->wanted) {
             some->wanted = false;
             cw_store_forget(store, &some->record);
@@ -107,7 +107,7 @@ static void churn(uv_loop_t *loop, cw_store *store, uint64_t state)
         } else if (action == 3) {
             uv_run(loop, step % 4 ? UV_RUN_NOWAIT : UV_RUN_ONCE);
         }
-        REQUIRE(cw_store_usage_of(store)->bundles <= LIMIT);
+        REQUIRE(cw_store_usage_of(store)->disk.bundles <= LIMIT);
     }
 }
 
