@@ -10,6 +10,7 @@
 #include "base/log.h"
 #include "gateway/control/server.h"
 #include "gateway/reload.h"
+#include "gateway/service.h"
 #include "gateway/web/server.h"
 
 /* Returns a descriptor that keeps other gateways out of the folder while it is open, or -1. */
@@ -59,6 +60,7 @@ static void on_signal(uv_signal_t *signal, int number)
         cw_gateway_reload(gateway, NULL, NULL);
     } else {
         cw_log_info("stopping on SIG%s", sigabbrev_np(number));
+        cw_service_stopping();
         gateway->stopping = true;
         cw_control_quiesce(gateway->control, stop);
     }
@@ -91,6 +93,7 @@ static void announce_ready(const cw_gateway *gateway)
     cw_log_info("%s is ready (links: %zu, peers: %zu, stored bundles: %" PRIu64 ")",
                 cw_eid_format(&config->node).text, config->link_count,
                 config->dpp ? config->dpp->peer_count : 0, gateway->forwarder.ledger.restored);
+    cw_service_ready();
 }
 
 static bool serve(cw_gateway *gateway, cw_error *error)
@@ -120,6 +123,7 @@ static bool serve(cw_gateway *gateway, cw_error *error)
 bool cw_gateway_run(cw_config *config, cw_error *error)
 {
     cw_memory_keep_warm();
+    cw_service_raise_descriptor_limit();
     cw_gateway gateway = {.config = config};
     bool started = false;
     int claim = claim_state_dir(config->state_dir, error);

@@ -1,6 +1,7 @@
 #include "gateway/reload.h"
 
 #include "base/log.h"
+#include "gateway/service.h"
 #include "gateway/web/server.h"
 
 typedef struct waiter {
@@ -82,6 +83,8 @@ static void on_read(uv_work_t *work, int status)
         cw_log_info("reloaded %s", gateway->config->path);
     else
         cw_log_error("not reloaded, so the old settings stay: %s", reload->error.message);
+    if (!gateway->forwarder.stopping)
+        cw_service_ready();
 
     for (waiter *each; (each = CW_LIST_SHIFT(&reload->served, waiter, node));) {
         each->done(each->context, applied ? NULL : &reload->error);
@@ -97,6 +100,8 @@ static void on_read(uv_work_t *work, int status)
 
 static void start_reading(cw_reload *reload)
 {
+    if (!reload->gateway->forwarder.stopping)
+        cw_service_reloading();
     reload->again = false;
     reload->path = reload->gateway->config->path;
     cw_list_splice(&reload->served, &reload->next);

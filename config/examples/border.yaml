@@ -5,7 +5,11 @@
 
 node: ipn:977000.1.0
 domain: dsn.example.org
-state_dir: state # relative paths start at this file's folder
+metrics: 127.0.0.1:9464 # Prometheus metrics, and a status page for a browser
+
+log:
+  level: info
+  format: json # or text
 
 links:
   - name: to-esa
@@ -21,7 +25,7 @@ store:
 
 dpp:
   listen: 192.0.2.1:4600
-  key: dsn.key
+  key: dsn.key # relative paths start at this file's folder
   hold_time: 90s
   advertise:
     - patterns:
@@ -30,3 +34,6 @@ dpp:
       metric: 10
   peers:
     - domain: esa.example.org # its key and address come from DNS
+      transit: false # it hears only of our own nodes
+      import:
+        - deny: ipn:977000.* # nobody else answers for them

@@ -23,6 +23,7 @@ MEANINGS = {
                    "Priority expedited for bundles to\n  ipn:977000.3 matches node 3 of",
                    "Route via ipn:977000.1.0, over the link ground"],
     "sender.yaml": ["sends to 127.0.0.1:4556, rate 100 Mbit/s"],
+    "tcpcl.yaml": ["Link operations (tcpcl)", "Route via ipn:977000.5.0, over the link operations"],
 }
 
 
@@ -102,6 +103,7 @@ def test_key_is_checked(site, spoil):
 
 
 def test_paths_start_at_the_file_and_the_environment_can_name_it(site):
+    site.write_text(site.read_text() + "state_dir: state\n")
     said = causeway("check", env={"CAUSEWAY_CONFIG": str(site)}, cwd="/").stdout
     assert f"keeps its state in {site.parent.resolve()}/state\n" in said
 

@@ -1,8 +1,6 @@
 # Each <module>/**/<name>_test.c is one program, linked with cw_<module> and with the other C files
 # of its own folder, which hold what that folder's tests share.
 
-causeway_dependency(check check check)
-
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(test_support STATIC ${support})
 target_link_libraries(test_support PUBLIC cw_base PkgConfig::check)
