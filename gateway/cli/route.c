@@ -13,7 +13,7 @@ static const cw_column candidate_columns[] = {
     {"UNTIL", "valid_until", CW_CELL_TIME, .optional = true},
     {"MAX SIZE", "max_bundle_size", CW_CELL_SIZE, .optional = true},
     {"PATH", "ad_path", .optional = true},
-    {"VERDICT", .key = "reason"},
+    {"VERDICT", "reason", .essential = true},
     {0},
 };
 

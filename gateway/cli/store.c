@@ -10,7 +10,7 @@ static const cw_column bundle_columns[] = {
     {"PRIORITY", .key = "priority"},
     {"SIZE", "bytes", .style = CW_CELL_SIZE},
     {"EXPIRES", "expires", .style = CW_CELL_TIME},
-    {"WHY", "reason", .style = CW_CELL_WORDS},
+    {"WHY", "reason", CW_CELL_WORDS, .essential = true},
     {0},
 };
 

@@ -337,8 +337,8 @@ const cw_command cw_command_drip_observe = {
                "verified.",
     .example = "causeway drip observe capture.pcapng --anchor apex.pub\n"
                "causeway drip observe --interface wlan0 -c field.yaml --report-to ipn:977000.1.20\n"
-               "causeway recv -c base.yaml --on ipn:977000.1.20 | "
-               "causeway drip observe - --anchor apex.pub",
+               "causeway recv -c base.yaml --on ipn:977000.1.20 |\n"
+               "  causeway drip observe - --anchor apex.pub",
     .operands = "[INPUT...]",
     .max_operands = SIZE_MAX,
     .options =
