@@ -121,10 +121,8 @@ static void on_termination(tcpcl *self, cw_tcpcl_message message, cw_ticks now)
                  session->failed ? "declined" : "ended", cw_tcpcl_termination_name(message.reason));
     session->state = CW_STREAM_ENDING;
     self->ending_since = now;
-    if (!(message.flags & CW_TCPCL_REPLY)) {
-        message.flags |= CW_TCPCL_REPLY;
-        cw_tcpcl_replies_add(&self->replies, &message);
-    }
+    message.flags |= CW_TCPCL_REPLY;
+    cw_tcpcl_replies_add(&self->replies, &message);
 }
 
 static void content_ended(cw_stream_session *session, cw_ticks now)

@@ -228,6 +228,14 @@ TEST(a_peer_that_reads_no_answers_is_made_to_wait)
     rig_close();
 }
 
+TEST(a_termination_that_claims_to_be_a_reply_is_still_answered)
+{
+    establish();
+    rig_feed("05 01 03");
+    rig_expect("05 01 03");
+    rig_close();
+}
+
 TEST(an_ending_session_waits_for_our_transfers_but_not_for_ever)
 {
     establish();
