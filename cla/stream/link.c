@@ -117,6 +117,14 @@ static void on_connected(void *context, int descriptor)
     }
 }
 
+/* A pause of our own must not use up its time. */
+static bool has_yet_to_speak(const cw_stream_connection *connection, cw_ticks now)
+{
+    const cw_stream_session *session = connection->session;
+    return session->began > now - TIME_TO_SPEAK ||
+           (connection->unread && session->heard == session->began);
+}
+
 static bool is_in_full_flow(const cw_stream_session *session, cw_ticks now)
 {
     const cw_buffer *arrived = session->body.buffer;
@@ -130,7 +138,7 @@ static cw_ticks last_use(const cw_stream_connection *connection, cw_ticks now)
     if (!session)
         return CW_ALWAYS;
     bool recent = session->delivered > now - session->commons->settings.idle_timeout ||
-                  session->began > now - TIME_TO_SPEAK || is_in_full_flow(session, now);
+                  has_yet_to_speak(connection, now) || is_in_full_flow(session, now);
     if (recent || session->chosen || session->stalled || session->protocol->has_parcels(session))
         return CW_NEVER;
     return CW_MAX(session->delivered, CW_ALWAYS + 1);
