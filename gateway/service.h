@@ -1,0 +1,13 @@
+/* What a gateway owes to, and asks of, whatever started it. */
+#pragma once
+
+/*
+ * These tell the service manager at $NOTIFY_SOCKET, as sd_notify(3) does. With none they do
+ * nothing, and a failure is logged. `ready` also ends a reload, whatever its outcome.
+ */
+void cw_service_ready(void);
+void cw_service_reloading(void);
+void cw_service_stopping(void);
+
+/* The usual soft limit of 1024 is for programs that use select(), and too low for many links. */
+void cw_service_raise_descriptor_limit(void);
