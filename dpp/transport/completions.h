@@ -5,17 +5,29 @@
 #pragma once
 
 #include <grpc/grpc.h>
+#include <stdatomic.h>
 #include <uv.h>
 
 #include "base/list.h"
 
-/* The tag of an operation. */
+/* An operation that gRPC has been given. */
 typedef struct cw_completion {
     cw_list node;
     void (*prepare)(struct cw_completion *completion); /* optional: first, on the queue's thread */
     void (*finished)(struct cw_completion *completion);
     bool succeeded;
+    atomic_bool lent;
 } cw_completion;
+
+/*
+ * What to give gRPC with the operation. gRPC orders our writes before the other thread's reads too,
+ * but where ThreadSanitizer cannot see it.
+ */
+static inline void *cw_completion_tag(cw_completion *completion)
+{
+    atomic_store(&completion->lent, true);
+    return completion;
+}
 
 typedef struct cw_completions {
     grpc_completion_queue *queue;

@@ -74,8 +74,8 @@ static void start(batch *work, const grpc_op *operations, size_t count,
 {
     work->finished = finished;
     work->busy = true;
-    grpc_call_error refusal =
-        grpc_call_start_batch(work->stream->call, operations, count, &work->completion, NULL);
+    grpc_call_error refusal = grpc_call_start_batch(work->stream->call, operations, count,
+                                                    cw_completion_tag(&work->completion), NULL);
     if (refusal != GRPC_CALL_OK) {
         /* Only a fault in this file can cause that, whatever the peer does. */
         cw_log_error("gRPC refused an operation: %s", grpc_call_error_to_string(refusal));

@@ -210,7 +210,7 @@ static void request_call(cw_transport *transport)
     transport->requesting =
         grpc_server_request_call(transport->server, &transport->call, &transport->details,
                                  &transport->headers, queue, queue,
-                                 &transport->request) == GRPC_CALL_OK;
+                                 cw_completion_tag(&transport->request)) == GRPC_CALL_OK;
 }
 
 static void on_call(cw_completion *request)
@@ -269,7 +269,7 @@ void cw_transport_stop(cw_transport *transport, void (*stopped)(void *context), 
         transport->server_stopping = true;
         transport->shutdown.finished = on_server_stopped;
         grpc_server_shutdown_and_notify(transport->server, transport->completions.queue,
-                                        &transport->shutdown);
+                                        cw_completion_tag(&transport->shutdown));
     }
     continue_stopping(transport);
 }
