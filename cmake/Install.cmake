@@ -3,8 +3,28 @@
 include(CMakePackageConfigHelpers)
 include(cmake/Library.cmake)
 
+target_link_options(causeway PRIVATE LINKER:--as-needed,-z,relro,-z,now)
 install(TARGETS causeway)
 install(DIRECTORY wireshark DESTINATION ${CMAKE_INSTALL_DATADIR}/causeway)
+install(FILES README.md TYPE DOC)
+install(DIRECTORY docs config/examples TYPE DOC)
+install(FILES packaging/completion.bash RENAME causeway
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+
+# systemd looks in lib/, whatever the folder for libraries is.
+install(FILES packaging/sysusers.conf RENAME causeway.conf DESTINATION lib/sysusers.d)
+install(CODE "set(bindir \"${CMAKE_INSTALL_BINDIR}\")" SCRIPT packaging/install-unit.cmake)
+
+# The man pages are made from the program's --help, so it must run here.
+if(NOT CMAKE_CROSSCOMPILING)
+  string(TIMESTAMP today %Y-%m-%d UTC)
+  add_custom_command(OUTPUT man1/causeway.1
+    COMMAND ${PROJECT_SOURCE_DIR}/packaging/make-manual $<TARGET_FILE:causeway> man1 ${today}
+    DEPENDS causeway packaging/make-manual packaging/manual.awk
+    VERBATIM)
+  add_custom_target(manual ALL DEPENDS man1/causeway.1)
+  install(DIRECTORY ${PROJECT_BINARY_DIR}/man1 TYPE MAN)
+endif()
 
 causeway_library(causeway
   API cw_library MODULES cw_cla cw_btpu cw_bundle cw_eid cw_base NEEDS uv cbor isal sodium m
@@ -26,3 +46,5 @@ foreach(example carrier drip frames)
   target_link_libraries(example_${example} PRIVATE cw_drip_core cw_library)
   target_compile_options(example_${example} PRIVATE ${CAUSEWAY_WARNINGS})
 endforeach()
+
+include(cmake/Package.cmake)

@@ -1,0 +1,25 @@
+# The Debian package, which `cpack` makes from all that is installed.
+
+set(CAUSEWAY_PACKAGER "Causeway maintainers <maintainers@causeway.invalid>"
+    CACHE STRING "Who answers for the package, as NAME <ADDRESS>")
+
+set(debian ${PROJECT_SOURCE_DIR}/packaging/debian)
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT ${CAUSEWAY_PACKAGER})
+set(CPACK_STRIP_FILES ON)
+set(CPACK_VERBATIM_VARIABLES ON)
+set(CPACK_PRE_BUILD_SCRIPTS ${debian}/finish.cmake)
+set(CPACK_PACKAGE_DESCRIPTION_FILE ${debian}/description)
+
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION net)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS adduser)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, ca-certificates, wireshark")
+set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
+    ${debian}/postinst ${debian}/prerm ${debian}/postrm ${debian}/triggers)
+
+include(CPack)
