@@ -3,14 +3,20 @@
 #include <ctype.h>
 #include <sodium.h>
 
+#include "base/scan.h"
+
 char *cw_hex_encode(char *out, cw_span bytes)
 {
     return sodium_bin2hex(out, 2 * bytes.size + 1, bytes.data, bytes.size);
 }
 
-static bool is_separator(char c)
+static bool skip_separator(cw_scan *scan)
 {
-    return isspace((unsigned char)c) || c == ':' || c == ',';
+    if (*scan->at && strchr(":,;-\"'[]{}", *scan->at)) {
+        scan->at++;
+        return true;
+    }
+    return cw_scan_spaces(scan) || cw_scan_take(scan, "\ufeff");
 }
 
 static int digit_value(char c)
@@ -20,26 +26,39 @@ static int digit_value(char c)
     return c <= '9' ? c - '0' : tolower((unsigned char)c) - 'a' + 10;
 }
 
+static bool refuse(const char *text, const char *at, const char *before, const char *after,
+                   cw_error *error)
+{
+    size_t line = 1;
+    for (const char *end; (end = memchr(text, '\n', (size_t)(at - text))); text = end + 1)
+        line++;
+    cw_error_set(error, "%scharacter %td %s", before, at - text + 1, after);
+    return line > 1 && cw_fail_in(error, "line %zu", line);
+}
+
 bool cw_hex_decode(const char *text, size_t length, uint8_t *out, size_t capacity, size_t *size,
                    cw_error *error)
 {
     *size = 0;
-    for (size_t at = 0; at < length; at += 2) {
-        while (at < length && is_separator(text[at]))
-            at++;
-        if (at == length)
-            break;
-        char second = at + 1 < length ? text[at + 1] : ' ';
-        if (text[at] == '0' && (second == 'x' || second == 'X'))
+    for (cw_scan scan = {text, text + length}; cw_scan_left(scan);) {
+        if (digit_value(*scan.at) < 0 && skip_separator(&scan))
             continue;
-        int high = digit_value(text[at]), low = digit_value(second);
-        if (high >= 0 && is_separator(second))
-            return cw_fail(error, "the hex digit at character %zu lacks its pair", at + 1);
-        if (high < 0 || low < 0)
-            return cw_fail(error, "character %zu is not a hex digit", at + (high < 0 ? 1 : 2));
+        const char *start = scan.at;
+        bool prefixed = cw_scan_take(&scan, "0x") || cw_scan_take(&scan, "\\x");
+        if (!cw_scan_left(scan) || digit_value(*scan.at) < 0)
+            return refuse(text, scan.at, "", "is not a hex digit", error);
+
+        int value = digit_value(*scan.at++);
+        if (cw_scan_left(scan) && digit_value(*scan.at) >= 0)
+            value = value << 4 | digit_value(*scan.at++);
+        else if (cw_scan_left(scan) && !skip_separator(&scan))
+            return refuse(text, scan.at, "", "is not a hex digit", error);
+        else if (!prefixed) /* 0x2 is a whole byte, but a lone 2 may be half of one */
+            return refuse(text, start, "the hex digit at ", "lacks its pair", error);
+
         if (*size == capacity)
             return cw_fail(error, "the hex is longer than %zu bytes", capacity);
-        out[(*size)++] = (uint8_t)(high << 4 | low);
+        out[(*size)++] = (uint8_t)value;
     }
     return true;
 }
