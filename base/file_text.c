@@ -42,6 +42,8 @@ static void normalise(cw_buffer *text)
 {
     size_t size = 0;
     size_t at = starts_with(cw_buffer_span(text), "\xef\xbb\xbf", 3) ? 3 : 0;
+    if (!at && !memchr(text->data, '\r', text->size))
+        size = at = text->size;
     for (bool after_return = false; at < text->size; at++) {
         uint8_t byte = text->data[at];
         if (byte != '\n' || !after_return)
@@ -56,7 +58,8 @@ static bool check_text(const cw_buffer *text, const char *encoding, cw_error *er
 {
     size_t line = 1;
     for (size_t at = 0, length; at < text->size; at += length) {
-        length = cw_utf8_length((const char *)text->data + at, text->size - at);
+        const char *next = (const char *)text->data + at;
+        length = text->data[at] < 0x80 ? 1 : cw_utf8_length(next, text->size - at);
         if (!length || !text->data[at])
             return cw_fail(error, "line %zu is not %s text: save the file as UTF-8", line,
                            encoding);

@@ -41,6 +41,8 @@ static void mend_idle_tabs(char *text)
 
 char *cw_yaml_mend_spaces(const char *text)
 {
+    if (!strchr(text, '\t') && !strstr(text, "\u00a0"))
+        return NULL;
     char *copy = cw_strdup(text);
     mend_no_break_spaces(copy);
     mend_idle_tabs(copy);
@@ -61,7 +63,7 @@ static excerpt excerpt_at(const char *text, size_t line_index)
     return line;
 }
 
-static size_t line_of_offset(const char *text, size_t offset)
+size_t cw_yaml_line_index(const char *text, size_t offset)
 {
     size_t line_index = 0;
     for (size_t at = 0; at < offset && text[at]; at++)
@@ -130,7 +132,7 @@ unsigned cw_yaml_explain(const yaml_parser_t *parser, const char *text, cw_error
     if (parser->error == YAML_READER_ERROR) {
         cw_error_set(error, "%s: remove the character U+%04X", problem,
                      (unsigned)parser->problem_value);
-        return (unsigned)line_of_offset(text, parser->problem_offset) + 1;
+        return (unsigned)cw_yaml_line_index(text, parser->problem_offset) + 1;
     }
 
     /* These faults show only further on, where something fails to end. */

@@ -72,8 +72,28 @@ static void set_anchor(builder *build, const char *name, const cw_yaml *value, s
     entry->weight = weight;
 }
 
+static bool refuse_keys(cw_error *error)
+{
+    return cw_fail(error, "a mapping has more than %d keys", CW_YAML_KEYS_MAX);
+}
+
+/* Checked as a collection grows, so that an endless one is not read to its end. */
+static bool has_room(const builder *build, cw_error *error)
+{
+    if (!build->depth)
+        return true;
+    const open_node *parent = &build->open[build->depth - 1];
+    size_t count = build->pending_count - parent->first_child;
+    if (parent->node.kind == CW_YAML_MAPPING)
+        return count / 2 < CW_YAML_KEYS_MAX || refuse_keys(error);
+    return count < CW_YAML_ITEMS_MAX ||
+           cw_fail(error, "a list has more than %d items", CW_YAML_ITEMS_MAX);
+}
+
 static bool push(builder *build, const cw_yaml *node, size_t weight, cw_error *error)
 {
+    if (!has_room(build, error))
+        return false;
     build->weight += weight;
     if (build->weight > CW_YAML_VALUES_MAX)
         return cw_fail(error, "the file holds more than %d values once its aliases are expanded",
@@ -149,7 +169,7 @@ static bool open_collection(builder *build, cw_yaml_kind kind, const yaml_char_t
 static bool add_entry(cw_yaml *mapping, cw_yaml *entries, const cw_yaml *entry, cw_error *error)
 {
     if (mapping->count == CW_YAML_KEYS_MAX)
-        return cw_fail(error, "a mapping has more than %d keys", CW_YAML_KEYS_MAX);
+        return refuse_keys(error);
     entries[mapping->count++] = *entry;
     return true;
 }
@@ -280,13 +300,30 @@ static bool build_tree(builder *build, yaml_parser_t *parser, const char *text, 
     return true;
 }
 
+/* libyaml compares each with all before it, and gives no event until it has read them all. */
+static bool check_tag_directives(const char *text, unsigned *line, cw_error *error)
+{
+    const char *at = text;
+    for (int count = 0; (at = strstr(at, "%TAG")); at++) {
+        if (++count > CW_YAML_TAG_DIRECTIVES_MAX) {
+            *line = (unsigned)cw_yaml_line_index(text, (size_t)(at - text)) + 1;
+            return cw_fail(error, "the file has more than %d %%TAG directives: remove them",
+                           CW_YAML_TAG_DIRECTIVES_MAX);
+        }
+    }
+    return true;
+}
+
 bool cw_yaml_parse(const char *text, cw_arena *arena, cw_yaml *root, cw_error *error)
 {
     yaml_parser_t parser;
     *root = (cw_yaml){.kind = CW_YAML_NULL, .line = 1};
+    if (!check_tag_directives(text, &root->line, error))
+        return false;
     if (!yaml_parser_initialize(&parser))
         return cw_fail(error, "out of memory");
-    char *input = cw_yaml_mend_spaces(text);
+    char *mended = cw_yaml_mend_spaces(text);
+    const char *input = mended ? mended : text;
     yaml_parser_set_input_string(&parser, (const unsigned char *)input, strlen(input));
 
     builder build = {.arena = arena};
@@ -298,7 +335,7 @@ bool cw_yaml_parse(const char *text, cw_arena *arena, cw_yaml *root, cw_error *e
 
     cw_table_free(&build.anchors);
     free(build.pending);
-    free(input);
+    free(mended);
     yaml_parser_delete(&parser);
     return built;
 }

@@ -8,7 +8,9 @@
 
 enum {
     CW_YAML_DEPTH_MAX = 32,
-    CW_YAML_KEYS_MAX = 128,       /* in one mapping */
+    CW_YAML_KEYS_MAX = 128,      /* in one mapping */
+    CW_YAML_ITEMS_MAX = 2000000, /* in one list */
+    CW_YAML_TAG_DIRECTIVES_MAX = 16,
     CW_YAML_VALUES_MAX = 8000000, /* keys too, counting what each alias stands for */
 };
 

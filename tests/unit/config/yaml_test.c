@@ -128,3 +128,24 @@ TEST(nesting_and_keys_are_bounded)
         end += sprintf(end, "k%d: 1\n", i);
     ck_assert_str_eq(outcome(text), "129: a mapping has more than 128 keys");
 }
+
+/* Each text ends in a slip of syntax, which must never be reached. */
+TEST(an_endless_collection_is_refused_at_its_limit)
+{
+    static char text[2 * CW_YAML_ITEMS_MAX + 4096] = "[";
+    char *end = text + 1;
+    for (int i = 0; i < CW_YAML_ITEMS_MAX + 1000; i++)
+        end = stpcpy(end, "1,");
+    ck_assert_str_eq(outcome(text), "1: a list has more than 2000000 items");
+
+    end = text;
+    for (int i = 0; i < 2 * CW_YAML_KEYS_MAX; i++)
+        end += sprintf(end, "k%d: 1\n", i);
+    stpcpy(end, "@");
+    ck_assert_str_eq(outcome(text), "129: a mapping has more than 128 keys");
+
+    end = text;
+    for (int i = 0; i < 2 * CW_YAML_TAG_DIRECTIVES_MAX; i++)
+        end += sprintf(end, "%%TAG !t%d! x\n", i);
+    assert_contains(outcome(text), "17: the file has more than 16 %TAG");
+}
