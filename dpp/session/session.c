@@ -95,11 +95,8 @@ static void await_acknowledgement(cw_session *session, cw_ticks now)
 static void establish(cw_session *session, cw_ticks now)
 {
     cw_duration theirs = session->offer ? session->offer : session->hold_time;
-    cw_duration lower = CW_MAX(CW_MIN(theirs, session->hold_time), CW_DPP_HOLD_TIME_MIN);
-    /* A one-way initiator never hears our offer, so it can be held only to its own. */
-    bool offer_unheard = !session->initiator && !is_mutual(session);
-    session->hold_time = offer_unheard ? CW_MAX(theirs, lower) : lower;
-    start_keep_alives(session, lower, now);
+    session->hold_time = CW_MAX(CW_MIN(theirs, session->hold_time), CW_DPP_HOLD_TIME_MIN);
+    start_keep_alives(session, session->hold_time, now);
     session->expires = now + session->hold_time;
     session->owed.keep_alive = true;
     session->state = CW_SESSION_ESTABLISHED;

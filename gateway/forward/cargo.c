@@ -50,6 +50,21 @@ void cw_cargo_save(cw_cargo *cargo)
     cw_store_save(cargo->lane->forwarder->store, &cargo->record, true);
 }
 
+bool cw_cargo_may_leave_unsaved(const cw_cargo *cargo, const cw_port *port)
+{
+    return !cargo->lane->forwarder->config->store.always &&
+           !(cargo->receipt && cargo->from_peer && port &&
+             port->config->settings.type != CW_LINK_TCPCL);
+}
+
+void cw_cargo_hold_until_saved(cw_cargo *cargo)
+{
+    /* In a queue it would hold up the saved bundles whose leaving makes room for it. */
+    cargo->place = CW_CARGO_SAVING;
+    cw_backlog_watch_expiry(&cargo->lane->forwarder->backlog, cargo);
+    cw_cargo_save(cargo);
+}
+
 static void save_lingering(uv_timer_t *timer)
 {
     cw_forwarder *forwarder = CW_CONTAINER(timer, cw_forwarder, linger_timer);

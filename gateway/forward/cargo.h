@@ -17,7 +17,7 @@ typedef struct cw_port cw_port;
 
 typedef enum cw_cargo_place {
     CW_CARGO_TAKEN,   /* on no list: a link, a receiver or the caller has it */
-    CW_CARGO_SAVING,  /* on no list, until the store has it: see store.always */
+    CW_CARGO_SAVING,  /* on no list: it may not leave until the store has it */
     CW_CARGO_WAITING, /* in its lane */
     CW_CARGO_QUEUED,  /* at its lane's outlet */
     CW_CARGO_PARKED,  /* with the other fragments of its bundle */
@@ -37,6 +37,7 @@ typedef struct cw_cargo {
     uint8_t place;  /* a cw_cargo_place */
     uint8_t drop;   /* a cw_drop, once it is dropped */
     bool reading;
+    bool from_peer; /* its receipt is a link's */
 } cw_cargo;
 
 /* The cargo starts as taken, with no bytes and no receipt. */
@@ -48,6 +49,15 @@ void cw_cargo_parse(const cw_cargo *cargo, cw_bundle *bundle);
 /* Saves it as soon as there is room, or if it is still here in a moment. */
 void cw_cargo_save(cw_cargo *cargo);
 void cw_cargo_linger(cw_cargo *cargo);
+
+/*
+ * Whether it may leave by `port`, or NULL for this node, before it is saved. Not under
+ * store.always; nor while a peer awaits an acknowledgement that no next hop will give us in turn.
+ */
+bool cw_cargo_may_leave_unsaved(const cw_cargo *cargo, const cw_port *port);
+
+/* For taken cargo: it is dispatched once it is saved. */
+void cw_cargo_hold_until_saved(cw_cargo *cargo);
 
 /* Asks the store for its bytes unless they are here. Its outlet is woken when they come. */
 void cw_cargo_load(cw_cargo *cargo);

@@ -166,13 +166,17 @@ static void handle_oversize(cw_port *port, cw_cargo *cargo, const cw_bundle *bun
     cw_lane_move(cargo, &key);
 }
 
-/* NULL if the cargo does not leave whole: then it is dropped, moved or being cut. */
+/* NULL if the cargo does not leave whole: then it is dropped, put aside or being cut. */
 static departure *depart(cw_port *port, cw_cargo *cargo)
 {
     cw_bundle bundle;
     cw_error error;
+    /* Its route may have changed since it was admitted. */
+    if (cargo->record.state != CW_RECORD_SAVED && !cw_cargo_may_leave_unsaved(cargo, port)) {
+        cw_cargo_hold_until_saved(cargo);
+        return NULL;
+    }
     cw_cargo_parse(cargo, &bundle);
-
     if (!cw_bundle_may_leave(&bundle, port->config->border, &error)) {
         cw_error_wrap(&error, "link %s", port->config->settings.name);
         cw_cargo_drop(cargo, CW_DROP_BORDER, error.message);

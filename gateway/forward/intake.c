@@ -77,6 +77,7 @@ static cw_cargo *new_cargo(const arrival *it)
     cw_cargo *cargo = cw_cargo_new(cw_lane_get(it->forwarder, &key), &it->row);
     cargo->record.bytes = it->bytes;
     cargo->receipt = it->receipt;
+    cargo->from_peer = it->port != NULL;
     return cargo;
 }
 
@@ -105,23 +106,26 @@ static bool find_room(cw_cargo *cargo, cw_sender *sender)
     return true;
 }
 
+static bool may_leave_unsaved(cw_cargo *cargo)
+{
+    cw_lane_refresh(cargo->lane);
+    return cw_cargo_may_leave_unsaved(cargo,
+                                      cargo->lane->outlet ? cargo->lane->outlet->port : NULL);
+}
+
 static void save_and_dispatch(cw_cargo *cargo, bool patient)
 {
-    cw_forwarder *forwarder = cargo->lane->forwarder;
-    cw_store_save(forwarder->store, &cargo->record, patient);
-    if (!forwarder->config->store.always) {
+    cw_store_save(cargo->lane->forwarder->store, &cargo->record, patient);
+    if (may_leave_unsaved(cargo))
         cw_lane_dispatch(cargo);
-        return;
-    }
-    /* In a queue it would hold up the saved bundles whose leaving makes room for it. */
-    cargo->place = CW_CARGO_SAVING;
-    cw_backlog_watch_expiry(&forwarder->backlog, cargo);
+    else
+        cw_cargo_hold_until_saved(cargo);
 }
 
 static void admit(const arrival *it)
 {
     cw_cargo *cargo = new_cargo(it);
-    if (!it->forwarder->config->store.always && cargo->lane->key.kind == CW_LANE_WHOLE &&
+    if (may_leave_unsaved(cargo) && cargo->lane->key.kind == CW_LANE_WHOLE &&
         cw_lane_is_clear(cargo->lane)) {
         cw_cargo_linger(cargo);
         cw_outlet_queue(cargo->lane->outlet, cargo);

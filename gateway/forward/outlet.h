@@ -14,6 +14,7 @@ typedef struct cw_queue {
 
 typedef struct cw_outlet {
     cw_queue queues[CW_PRIORITIES];
+    cw_port *port;     /* NULL unless it is a link's */
     uint64_t capacity; /* of each queue; a bundle of any size fits an empty one */
 
     /* There may be something to take. It must only schedule. */

@@ -124,6 +124,7 @@ cw_port *cw_port_new(cw_forwarder *forwarder, const cw_config_link *config)
     port->sender.hold = hold_link;
     cw_list_init(&port->sender.node);
     cw_outlet_init(&port->outlet, 0, wake_link);
+    port->outlet.port = port;
     cw_port_configure(port, config);
     port->in_contact = cw_port_in_contact_at(port, cw_time_now());
     return port;

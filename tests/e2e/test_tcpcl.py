@@ -73,6 +73,19 @@ def test_an_acknowledged_bundle_survives_a_kill(listening):
     assert node.start().recv(HERE) == [b"kept"]
 
 
+def test_a_bundle_for_a_one_way_link_is_on_the_disk_before_it_is_acknowledged(listening, udp_peer):
+    node, far = listening(), udp_peer()
+    node.config["links"].append({"name": "on", "type": "btpu-udp", "remote": far.address,
+                                 "rate": "1 Gbit/s", "neighbor": "ipn:5.5.0"})
+    node.restart()
+    data = bpv7.Bundle(THERE, "ipn:5.5.1", b"onward").encode()
+    peer = node.dial().establish()
+    peer.send(Segment(WHOLE, 0, b"", data))
+    peer.expect(Ack(WHOLE, 0, len(data)))
+    assert ledger.counters(node)["disk_writes"] == 1
+    assert payload_of(far.recv_bundle()) == b"onward"
+
+
 def test_transfers_are_pipelined_and_requeued_after_a_break(gateway, tcp):
     address = tcp.listen()
     node = gateway(config("tcpcl", remote=address.replace("127.0.0.1", "localhost")))

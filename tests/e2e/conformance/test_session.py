@@ -29,12 +29,11 @@ def test_keepalives_flow_and_silence_ends_the_session(world):
     assert world.controller.wait_for_peer(live.domain)["hold_time"] == 6
 
 
-def test_a_one_way_initiator_is_not_held_to_an_offer_that_it_never_heard(world):
+def test_our_lower_offer_holds_for_a_one_way_initiator_too(world):
     domain = world.domain()
-    gateway = world.gateway([passive(domain)], hold_time="3s")
-    session = world.join(domain, to=gateway)
-    wait_for(lambda: len(keepalive_gaps(session)) > 3 or session.state == "FAILED", "over 3 s")
-    assert session.state == "ESTABLISHED"
+    gateway = world.gateway([passive(domain)], hold_time="60s")
+    world.join(domain, to=gateway, hold_time=90)
+    assert gateway.wait_for_peer(domain)["hold_time"] == 60
 
 
 def test_what_a_later_version_might_send_is_passed_over(world):

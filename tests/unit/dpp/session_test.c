@@ -267,7 +267,7 @@ static const struct {
     int offer, hold, keep_alive; /* seconds; b offers 30 */
 } timings[] = {
     {CW_DPP_MUTUAL, 90, 30, 10}, {CW_DPP_MUTUAL, 9, 9, 3},     {CW_DPP_MUTUAL, 0, 30, 10},
-    {CW_DPP_MUTUAL, 1, 3, 1},    {CW_DPP_ONE_WAY, 90, 90, 10}, {CW_DPP_ONE_WAY, 9, 9, 3},
+    {CW_DPP_MUTUAL, 1, 3, 1},    {CW_DPP_ONE_WAY, 90, 30, 10}, {CW_DPP_ONE_WAY, 9, 9, 3},
 };
 
 TEST_ROWS(keepalives_flow_until_the_hold_timer_expires, CW_COUNT(timings))
