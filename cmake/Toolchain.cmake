@@ -22,7 +22,8 @@ endif()
 
 set(CAUSEWAY_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 if(CAUSEWAY_SANITIZE)
+  # Line numbers are all that a report needs, and this builds in half the time.
   add_compile_options(-fsanitize=${CAUSEWAY_SANITIZE} -fno-sanitize-recover=all
-                      -fno-omit-frame-pointer)
+                      -fno-omit-frame-pointer -O1 -g1)
   add_link_options(-fsanitize=${CAUSEWAY_SANITIZE})
 endif()

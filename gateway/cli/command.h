@@ -20,10 +20,9 @@ typedef struct cw_option {
     bool repeats;
 } cw_option;
 
-#define CW_OPTION_CONFIG                                                                      \
-    {                                                                                         \
-        "config", "FILE", "settings (default: $CAUSEWAY_CONFIG, then " CW_DEFAULT_CONFIG ")", \
-            .letter = 'c'                                                                     \
+#define CW_OPTION_CONFIG                                                                         \
+    {                                                                                            \
+        "config", "FILE", "settings ($CAUSEWAY_CONFIG, or " CW_DEFAULT_CONFIG ")", .letter = 'c' \
     }
 #define CW_OPTION_JSON               \
     {                                \

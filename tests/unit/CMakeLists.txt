@@ -4,7 +4,7 @@
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(test_support STATIC ${support})
 target_link_libraries(test_support PUBLIC cw_base PkgConfig::check)
-target_compile_options(test_support PUBLIC -Wall)
+target_compile_options(test_support PUBLIC -Wall -O1 -g1)
 target_compile_definitions(test_support PRIVATE TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
 
 file(GLOB_RECURSE tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_test.c)

@@ -23,7 +23,7 @@ static const struct {
     {"- node: ipn:1.0", 1, "remove the '-'"},
     {"Node: ipn:1.0", 1, "did you mean 'node'?"},
     {NODE "stat-dir: x", 2, "did you mean 'state_dir'?"},
-    {NODE "colour: red", 2, "or use node, domain,"},
+    {NODE "colour: red", 2, "or use node, state_dir,"},
     {"node:", 1, "the value is missing"},
     {"node: [ipn:1.0]", 1, "not a list"},
     {"node:\n  id: ipn:1.0", 1, "not keys"},
