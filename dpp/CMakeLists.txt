@@ -1,6 +1,6 @@
 # Names and keys stand apart, so that reading settings does not need gRPC.
 find_package(OpenSSL 3 REQUIRED)
-causeway_module(cw_dpp_identity FOLDERS identity USES cw_base OpenSSL::SSL)
+causeway_module(cw_dpp_identity FOLDERS identity USES cw_pem OpenSSL::SSL)
 
 add_subdirectory(rib)
 

@@ -6,8 +6,8 @@
 #include <openssl/x509v3.h>
 #include <uv.h>
 
-#include "base/key.h"
 #include "base/memory.h"
+#include "base/pem/pem.h"
 
 #define OID_BUNDLE_EID "1.3.6.1.5.5.7.8.11"
 #define OID_BUNDLE_SECURITY "1.3.6.1.5.5.7.3.35"
@@ -111,26 +111,38 @@ static bool check_own_certificate(SSL_CTX *ssl, const cw_link_settings *settings
            names_node(certificate, &node, error);
 }
 
+static bool load_certificate(SSL_CTX *ssl, const cw_link_settings *settings, cw_error *error)
+{
+    cw_certificates *chain = cw_pem_read_certificates(settings->tls_certificate, error);
+    if (!chain)
+        return false;
+    X509 *ours = sk_X509_shift(chain);
+    bool usable = (SSL_CTX_use_certificate(ssl, ours) == 1 && SSL_CTX_set1_chain(ssl, chain) == 1)
+                      ? check_own_certificate(ssl, settings, error)
+                      : cw_fail(error, "%s", library_fault());
+    X509_free(ours);
+    sk_X509_pop_free(chain, X509_free);
+    return usable || cw_fail_in(error, "%s", settings->tls_certificate);
+}
+
+static bool load_key(SSL_CTX *ssl, const char *path, cw_error *error)
+{
+    EVP_PKEY *key = cw_pem_read_key(path, error);
+    if (!key)
+        return false;
+    bool fits = SSL_CTX_use_PrivateKey(ssl, key) == 1 && SSL_CTX_check_private_key(ssl) == 1;
+    EVP_PKEY_free(key);
+    return fits || cw_fail(error, "%s is not the certificate's key: %s", path, library_fault());
+}
+
 static bool load(SSL_CTX *ssl, const cw_link_settings *settings, cw_error *error)
 {
-    /* An empty passphrase, or OpenSSL would ask the terminal for one. */
-    SSL_CTX_set_default_passwd_cb_userdata(ssl, "");
-    if (SSL_CTX_use_certificate_chain_file(ssl, settings->tls_certificate) != 1)
-        return cw_fail(error, "cannot read `tls_certificate` %s as PEM: %s",
-                       settings->tls_certificate, library_fault());
-    if (!check_own_certificate(ssl, settings, error))
-        return cw_fail_in(error, "cannot use `tls_certificate` %s", settings->tls_certificate);
-    if (!cw_private_key_check_file(settings->tls_key, error))
+    if (!load_certificate(ssl, settings, error))
+        return cw_fail_in(error, "cannot use `tls_certificate`");
+    if (!load_key(ssl, settings->tls_key, error))
         return cw_fail_in(error, "cannot use `tls_key`");
-    if (SSL_CTX_use_PrivateKey_file(ssl, settings->tls_key, SSL_FILETYPE_PEM) != 1 ||
-        SSL_CTX_check_private_key(ssl) != 1)
-        return cw_fail(error,
-                       "cannot use `tls_key` %s as the certificate's unencrypted PEM key: %s",
-                       settings->tls_key, library_fault());
-    if (SSL_CTX_load_verify_file(ssl, settings->tls_ca) != 1)
-        return cw_fail(error, "cannot read `tls_ca` %s as PEM: %s", settings->tls_ca,
-                       library_fault());
-    return true;
+    return cw_pem_trust(SSL_CTX_get_cert_store(ssl), settings->tls_ca, error) ||
+           cw_fail_in(error, "cannot use `tls_ca`");
 }
 
 cw_stream_tls_context *cw_stream_tls_context_new(const cw_link_settings *settings, cw_error *error)

@@ -3,13 +3,11 @@
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
 
-#include "base/file.h"
-#include "base/key.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/pem/pem.h"
 
 enum {
-    FILE_MAX = 4 << 20,
     NAME_RULES = X509_CHECK_FLAG_NEVER_CHECK_SUBJECT | X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS,
 };
 
@@ -25,8 +23,6 @@ struct cw_tls {
     authority *authorities;
     size_t authority_count;
 };
-
-typedef STACK_OF(X509) certificates;
 
 static void *made(void *object)
 {
@@ -44,58 +40,8 @@ static const char *last_reason(void)
     return reason ? reason : "the connection was closed";
 }
 
-static BIO *read_pem(const char *path, cw_error *error)
-{
-    cw_buffer *text = cw_file_read_text(path, FILE_MAX, error);
-    if (!text)
-        return NULL;
-    BIO *pem = made(BIO_new(BIO_s_secmem()));
-    BIO_set_mem_eof_return(pem, 0);
-    BIO_write(pem, text->data, (int)text->size);
-    explicit_bzero(text->data, text->size);
-    cw_buffer_release(text);
-    return pem;
-}
-
-/* At least one, or NULL. */
-static certificates *read_certificates(const char *path, cw_error *error)
-{
-    BIO *pem = read_pem(path, error);
-    if (!pem)
-        return NULL;
-    certificates *all = made(sk_X509_new_null());
-    for (X509 *next; (next = PEM_read_bio_X509(pem, NULL, NULL, ""));)
-        sk_X509_push(all, next);
-    BIO_free(pem);
-    bool read_to_the_end = ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE;
-    ERR_clear_error();
-    if (read_to_the_end && sk_X509_num(all) > 0)
-        return all;
-    cw_error_set(error, "%s %s", path,
-                 read_to_the_end ? "holds no certificate in PEM" : "holds a damaged certificate");
-    sk_X509_pop_free(all, X509_free);
-    return NULL;
-}
-
-static EVP_PKEY *read_key(const char *path, cw_error *error)
-{
-    BIO *pem = read_pem(path, error);
-    if (!pem)
-        return NULL;
-    /* The empty passphrase keeps OpenSSL from asking at the terminal. */
-    EVP_PKEY *key = PEM_read_bio_PrivateKey(pem, NULL, NULL, "");
-    BIO_free(pem);
-    if (!key) {
-        cw_error_set(error, "%s holds no unencrypted private key in PEM", path);
-    } else if (!cw_private_key_check_file(path, error)) {
-        EVP_PKEY_free(key);
-        return NULL;
-    }
-    return key;
-}
-
 static bool adopt(SSL_CTX *context, const cw_dpp_settings *settings, X509 *ours,
-                  certificates *chain, EVP_PKEY *key, cw_error *error)
+                  cw_certificates *chain, EVP_PKEY *key, cw_error *error)
 {
     const char *path = settings->tls.certificate_path;
     if (X509_check_private_key(ours, key) != 1)
@@ -113,11 +59,11 @@ static bool adopt(SSL_CTX *context, const cw_dpp_settings *settings, X509 *ours,
 
 static bool load_identity(SSL_CTX *context, const cw_dpp_settings *settings, cw_error *error)
 {
-    certificates *chain = read_certificates(settings->tls.certificate_path, error);
+    cw_certificates *chain = cw_pem_read_certificates(settings->tls.certificate_path, error);
     if (!chain)
         return false;
     X509 *ours = sk_X509_shift(chain);
-    EVP_PKEY *key = read_key(settings->tls.key_path, error);
+    EVP_PKEY *key = cw_pem_read_key(settings->tls.key_path, error);
     bool loaded = key && adopt(context, settings, ours, chain, key, error);
     EVP_PKEY_free(key);
     X509_free(ours);
@@ -143,13 +89,7 @@ static bool load_authority(cw_tls *tls, const char *path, cw_error *error)
     if (!path)
         return X509_STORE_set_default_paths(store) == 1 ||
                cw_fail(error, "cannot read the system's authorities: %s", last_reason());
-    certificates *all = read_certificates(path, error);
-    if (!all)
-        return false;
-    for (int i = 0; i < sk_X509_num(all); i++)
-        X509_STORE_add_cert(store, sk_X509_value(all, i));
-    sk_X509_pop_free(all, X509_free);
-    return true;
+    return cw_pem_trust(store, path, error);
 }
 
 static int choose_http2(SSL *ssl, const unsigned char **chosen, unsigned char *chosen_size,

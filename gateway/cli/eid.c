@@ -1,19 +1,19 @@
 #include <ctype.h>
 
 #include "base/hex.h"
+#include "base/scan.h"
 #include "eid/wire.h"
 #include "gateway/cli/command.h"
 #include "gateway/cli/fields.h"
 
-/* Hex may have colons between its bytes too, but it always starts with a digit here. */
-static bool read_eid(const char *text, uint8_t cbor[CW_EID_CBOR_MAX], cw_eid *eid, cw_error *error)
+/* Hex may have colons between its bytes too, but it never starts with a letter here. */
+static bool read_eid(const char *given, uint8_t cbor[CW_EID_CBOR_MAX], cw_eid *eid, cw_error *error)
 {
-    while (isspace((unsigned char)*text))
-        text++;
-    size_t length = strlen(text), size;
-    while (length && isspace((unsigned char)text[length - 1]))
-        length--;
-    if (!isdigit((unsigned char)*text))
+    cw_scan trimmed = cw_scan_trimmed(given);
+    cw_scan_take(&trimmed, "\ufeff");
+    const char *text = trimmed.at;
+    size_t length = cw_scan_left(trimmed), size;
+    if (!length || isalpha((unsigned char)*text))
         return cw_eid_parse(text, length, eid, error);
     if (!cw_hex_decode(text, length, cbor, CW_EID_CBOR_MAX, &size, error))
         return cw_fail_in(error, "neither an EID (ipn:..., dtn:...) nor hex");

@@ -216,7 +216,7 @@ def test_unusable_tls_files_are_named(gateway, authority):
     good, other = authority.issue(NODE), authority.issue(PEER)
     for change, cause in [(other, "it names ipn:2.0, not ipn:1.0"),
                           ({"tls_key": other["tls_key"]}, "cannot use `tls_key`"),
-                          ({"tls_ca": "absent.pem"}, "/absent.pem as PEM: No such file")]:
+                          ({"tls_ca": "absent.pem"}, "/absent.pem: No such file")]:
         node = gateway(config("tcpcl", listen=free_address(), **{**good, **change}), start=False)
         assert cause in node.run("run", status=(1, 2)).stderr
 
