@@ -13,8 +13,7 @@ enum {
 
 static void deliver(void *context, cw_buffer *bundle)
 {
-    REQUIRE(bundle->size > 0 && bundle->size <= BUNDLE_MAX);
-    REQUIRE(cw_span_equal(cw_buffer_span(bundle), cw_buffer_span(bundle))); /* it can be read */
+    REQUIRE(bundle->size > 0 && bundle->size <= CW_MIN(bundle->capacity, BUNDLE_MAX));
     cw_buffer_release(bundle);
 }
 

@@ -1,6 +1,6 @@
 /*
  * A sender, a bad channel and a receiver. The input gives the options, the bundles' sizes, and then
- * the fate of each PDU. What arrives must be what was sent, and all of it if no PDU was lost.
+ * the fate of each PDU. What arrives must be what was sent, and each once if no PDU was lost.
  */
 #include "cla/btpu/receiver.h"
 #include "cla/btpu/sender.h"
@@ -125,7 +125,7 @@ FUZZ(btpu_channel)
     cw_btpu_receiver_free(receiver);
     for (unsigned i = 0; i < BUNDLES; i++) {
         REQUIRE(all[i].finished == 1);
-        REQUIRE(!perfect || all[i].delivered > 0);
+        REQUIRE(!perfect || all[i].delivered == 1);
         cw_buffer_release(all[i].bytes);
     }
 }

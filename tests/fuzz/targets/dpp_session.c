@@ -27,7 +27,7 @@ static size_t count_patterns(const cw_session_update *update)
     return count;
 }
 
-/* Our reading in pieces must find what protobuf-c finds in the whole. */
+/* Our reading in pieces must find what protobuf-c does, which keeps only the last update. */
 static void drain(side *us, cw_span bytes)
 {
     size_t count = 0;
