@@ -84,8 +84,9 @@ class Site:
             table inet faults {{ chain in {{ type filter hook input priority 0; {rule}; }}; }}""")
 
     def memory(self):
+        """What it has allocated. Resident memory rises for long, as tables are first touched."""
         status = Path(f"/proc/{self.gateway.process.pid}/status").read_text()
-        return int(re.search(r"RssAnon:\s*(\d+)", status)[1]) << 10
+        return int(re.search(r"VmData:\s*(\d+)", status)[1]) << 10
 
 
 def digest(payload):
