@@ -19,11 +19,14 @@ static bool skip_separator(cw_scan *scan)
     return cw_scan_spaces(scan) || cw_scan_take(scan, "\ufeff");
 }
 
-static int digit_value(char c)
+/* Passes a hex digit, if one comes next, and appends it to `value`. */
+static bool take_digit(cw_scan *scan, unsigned *value)
 {
-    if (!isxdigit((unsigned char)c))
-        return -1;
-    return c <= '9' ? c - '0' : tolower((unsigned char)c) - 'a' + 10;
+    if (!cw_scan_left(*scan) || !isxdigit((unsigned char)*scan->at))
+        return false;
+    int digit = tolower((unsigned char)*scan->at++);
+    *value = *value << 4 | (unsigned)(digit <= '9' ? digit - '0' : digit - 'a' + 10);
+    return true;
 }
 
 static bool refuse(const char *text, const char *at, const char *before, const char *after,
@@ -41,21 +44,19 @@ bool cw_hex_decode(const char *text, size_t length, uint8_t *out, size_t capacit
 {
     *size = 0;
     for (cw_scan scan = {text, text + length}; cw_scan_left(scan);) {
-        if (digit_value(*scan.at) < 0 && skip_separator(&scan))
+        if (!isxdigit((unsigned char)*scan.at) && skip_separator(&scan))
             continue;
         const char *start = scan.at;
         bool prefixed = cw_scan_take(&scan, "0x") || cw_scan_take(&scan, "\\x");
-        if (!cw_scan_left(scan) || digit_value(*scan.at) < 0)
+        unsigned value = 0;
+        if (!take_digit(&scan, &value))
             return refuse(text, scan.at, "", "is not a hex digit", error);
-
-        int value = digit_value(*scan.at++);
-        if (cw_scan_left(scan) && digit_value(*scan.at) >= 0)
-            value = value << 4 | digit_value(*scan.at++);
-        else if (cw_scan_left(scan) && !skip_separator(&scan))
-            return refuse(text, scan.at, "", "is not a hex digit", error);
-        else if (!prefixed) /* 0x2 is a whole byte, but a lone 2 may be half of one */
-            return refuse(text, start, "the hex digit at ", "lacks its pair", error);
-
+        if (!take_digit(&scan, &value)) {
+            if (cw_scan_left(scan) && !skip_separator(&scan))
+                return refuse(text, scan.at, "", "is not a hex digit", error);
+            if (!prefixed) /* 0x2 is a whole byte, but a lone 2 may be half of one */
+                return refuse(text, start, "the hex digit at ", "lacks its pair", error);
+        }
         if (*size == capacity)
             return cw_fail(error, "the hex is longer than %zu bytes", capacity);
         out[(*size)++] = (uint8_t)value;
