@@ -15,12 +15,13 @@ install(FILES packaging/completion.bash RENAME causeway
 install(FILES packaging/sysusers.conf RENAME causeway.conf DESTINATION lib/sysusers.d)
 install(CODE "set(bindir \"${CMAKE_INSTALL_BINDIR}\")" SCRIPT packaging/install-unit.cmake)
 
-# The man pages are made from the program's --help, so it must run here.
+# The man pages are made from the programs' --help, so they must run here.
 if(NOT CMAKE_CROSSCOMPILING)
   string(TIMESTAMP today %Y-%m-%d UTC)
   add_custom_command(OUTPUT man1/causeway.1
-    COMMAND ${PROJECT_SOURCE_DIR}/packaging/make-manual $<TARGET_FILE:causeway> man1 ${today}
-    DEPENDS causeway packaging/make-manual packaging/manual.awk
+    COMMAND ${PROJECT_SOURCE_DIR}/packaging/make-manual man1 ${today}
+            $<TARGET_FILE:causeway> $<TARGET_FILE:causeway-ud3tn-feeder>
+    DEPENDS causeway causeway-ud3tn-feeder packaging/make-manual packaging/manual.awk
     VERBATIM)
   add_custom_target(manual ALL DEPENDS man1/causeway.1)
   install(DIRECTORY ${PROJECT_BINARY_DIR}/man1 TYPE MAN)

@@ -60,6 +60,11 @@ sub(/^ +/, "") && match($0, /  +/) {
     next
 }
 
+section == "OPTIONS" && /^-/ {
+    print ".TP\n.B " escape($0)
+    next
+}
+
 {
     print (gap && section == "DESCRIPTION" ? ".PP\n" : "") escape($0)
     gap = 0
