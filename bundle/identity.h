@@ -11,7 +11,7 @@ typedef struct cw_bundle_id {
     uint64_t offset, length; /* of a fragment's payload; otherwise 0 */
 } cw_bundle_id;
 
-/* A digest of an ID's decoded values. It is the same in every run, so it may be stored. */
+/* A digest of an ID's decoded values. */
 typedef struct cw_bundle_key {
     uint8_t bytes[16];
 } cw_bundle_key;

@@ -3,7 +3,7 @@
 import sys
 from typing import Callable
 
-from . import core, drip, links, relay, routes, scale, store
+from . import core, drip, ion, links, relay, routes, scale, store
 from .result import HEADINGS, Result, Results, Unavailable
 
 BENCHMARKS: dict[str, Callable[[], Results]] = {
@@ -13,6 +13,7 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "mtcp": relay.mtcp,
     "relay": relay.many_routes,
     "drip": drip.checking,
+    "ion": ion.ducts,
     "store": store.throughput,
     "coded": links.coded,
     "delivery": core.delivery,

@@ -47,6 +47,19 @@ typedef struct cw_btpu_job {
     uint8_t *repairs; /* those of the stripe that is going out; whoever ends the job frees them */
 } cw_btpu_job;
 
+/* Sets only what is read before it is written, since this runs for every bundle. */
+static inline void cw_btpu_job_init(cw_btpu_job *job, cw_parcel *parcel, cw_priority priority)
+{
+    cw_list_init(&job->node);
+    cw_list_init(&job->window_node);
+    job->parcel = parcel;
+    job->priority = priority;
+    job->copies = job->next_index = 0;
+    job->messages_spent = 0;
+    job->numbered = false;
+    job->repairs = NULL;
+}
+
 static inline size_t cw_btpu_pdu_room(const cw_btpu_pdu *pdu)
 {
     return pdu->size - pdu->used;

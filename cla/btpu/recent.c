@@ -6,8 +6,8 @@
 #include "base/random.h"
 
 enum {
-    BUCKETS_PER_NOTE = 4, /* so that a search seldom has a chain to walk */
-    CRC_BLOCK = 256,      /* ISA-L takes whole blocks of this size at the speed of a copy */
+    BUCKETS_PER_NOTE = 2,
+    CRC_BLOCK = 256, /* ISA-L takes whole blocks of this size at the speed of a copy */
 };
 
 typedef struct note {
@@ -15,6 +15,11 @@ typedef struct note {
     cw_ticks time;
     uint32_t previous;
 } note;
+
+typedef struct bucket {
+    uint32_t newest;
+    uint32_t sieve; /* a bit for each note in the chain, so that a search seldom has to walk it */
+} bucket;
 
 /*
  * A ring that is also a hash table. Notes are numbered, and each links to the one before it in its
@@ -25,20 +30,20 @@ struct cw_btpu_recent {
     cw_duration lifetime;
     uint64_t multiplier; /* secret, so that no peer can aim at one bucket */
     uint32_t next;
-    uint32_t *buckets; /* after the notes */
+    bucket *buckets; /* after the notes */
     note notes[];
 };
 
 cw_btpu_recent *cw_btpu_recent_new(size_t capacity, cw_duration lifetime)
 {
-    size_t each = sizeof(note) + BUCKETS_PER_NOTE * sizeof(uint32_t);
+    size_t each = sizeof(note) + BUCKETS_PER_NOTE * sizeof(bucket);
     cw_btpu_recent *recent = cw_alloc(sizeof *recent + capacity * each);
     recent->capacity = capacity;
     recent->lifetime = lifetime;
     cw_random_bytes(&recent->multiplier, sizeof recent->multiplier);
     recent->multiplier |= 1;
     recent->next = (uint32_t)capacity + 1; /* which makes 0 a link that has been overwritten */
-    recent->buckets = (uint32_t *)(void *)(recent->notes + capacity);
+    recent->buckets = (bucket *)(void *)(recent->notes + capacity);
     return recent;
 }
 
@@ -60,12 +65,16 @@ static const note *find(const cw_btpu_recent *recent, uint32_t number, uint64_t 
 bool cw_btpu_recent_note(cw_btpu_recent *recent, uint64_t fingerprint, cw_ticks now)
 {
     uint64_t hash = fingerprint * recent->multiplier >> 32;
-    uint32_t *bucket = &recent->buckets[hash * recent->capacity * BUCKETS_PER_NOTE >> 32];
-    const note *earlier = find(recent, *bucket, fingerprint);
+    bucket *chain = &recent->buckets[hash * recent->capacity * BUCKETS_PER_NOTE >> 32];
+    uint32_t bit = UINT32_C(1) << hash % 32;
+
+    /* Without a branch, which could not be predicted. */
+    uint32_t sieve = chain->sieve * (recent->next - chain->newest <= recent->capacity);
+    const note *earlier = sieve & bit ? find(recent, chain->newest, fingerprint) : NULL;
     bool seen = earlier && now - earlier->time < recent->lifetime;
 
-    recent->notes[recent->next & (recent->capacity - 1)] = (note){fingerprint, now, *bucket};
-    *bucket = recent->next++;
+    recent->notes[recent->next & (recent->capacity - 1)] = (note){fingerprint, now, chain->newest};
+    *chain = (bucket){recent->next++, sieve | bit};
     return seen;
 }
 

@@ -73,9 +73,7 @@ static cw_btpu_job *new_job(cw_btpu_sender *sender, cw_parcel *parcel, cw_priori
     cw_btpu_job *job = CW_LIST_SHIFT(&sender->spare, cw_btpu_job, node);
     if (!job)
         job = CW_NEW(cw_btpu_job);
-    *job = (cw_btpu_job){.parcel = parcel, .priority = priority};
-    cw_list_init(&job->node);
-    cw_list_init(&job->window_node);
+    cw_btpu_job_init(job, parcel, priority);
 
     /* Receivers would take a bundle just sent for a repeat, unless it has a transfer number. */
     const cw_chain *bytes = &parcel->bytes;

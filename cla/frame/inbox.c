@@ -8,7 +8,9 @@
 #include "base/memory.h"
 
 enum {
-    SLOTS = 16,
+    SLOTS = 32,
+    /* One call should bring no more than the cache holds until it is read. */
+    BYTES_PER_CALL = 192 << 10,
     /* Any frame or coalesced run fits. The odd size keeps slots out of each other's cache sets. */
     SLOT_SIZE = 65536 + 1600,
     /* More than an outbox sends in a turn, so that a link keeps up with one on the same loop. */
@@ -67,15 +69,16 @@ static void on_readable(void *context)
     cw_inbox *inbox = context;
     cw_ticks now = cw_ticks_now();
     uint64_t enough = inbox->frames + inbox->ignored + FRAMES_PER_TURN;
-    int count;
+    struct mmsghdr *messages = inbox->slots->messages;
+    int count, wanted;
     do {
-        count =
-            recvmmsg(cw_watch_descriptor(inbox->socket), inbox->slots->messages, SLOTS, 0, NULL);
+        wanted = (int)CW_MIN(BYTES_PER_CALL / (messages[0].msg_len + 1) + 1, SLOTS);
+        count = recvmmsg(cw_watch_descriptor(inbox->socket), messages, (unsigned)wanted, 0, NULL);
         for (int i = 0; i < count; i++) {
-            deliver(inbox, &inbox->slots->messages[i], now);
+            deliver(inbox, &messages[i], now);
             reset_slot(inbox->slots, i);
         }
-    } while (count == SLOTS && inbox->frames + inbox->ignored < enough);
+    } while (count == wanted && inbox->frames + inbox->ignored < enough);
 
     if (now - inbox->drops_read >= CW_SECOND)
         cw_inbox_count_drops(inbox);
@@ -102,6 +105,7 @@ bool cw_inbox_start(cw_inbox *inbox, uv_loop_t *loop, int descriptor, cw_error *
     enlarge_buffer(descriptor, inbox->medium->settings);
     inbox->socket_drops = 0;
     inbox->slots = cw_resize(NULL, 1, sizeof *inbox->slots);
+    inbox->slots->messages[0].msg_len = 0;
     for (int i = 0; i < SLOTS; i++)
         reset_slot(inbox->slots, i);
     cw_watch_wait_for(inbox->socket, UV_READABLE);

@@ -1,11 +1,13 @@
 #include "gateway/forward/seen.h"
 
+#include <sodium.h>
+
 #include "base/memory.h"
-#include "bundle/identity.h"
 
 enum {
     SETS = 1 << 16,
     WAYS = 4,
+    PAYLOAD_SAMPLE = 256,
     NEIGHBOR_MASK = (1 << 29) - 1
 };
 
@@ -17,7 +19,7 @@ typedef struct entry {
 
 /* A set is one cache line, with its newest entry first. */
 struct cw_seen {
-    entry sets[SETS][WAYS];
+    entry entries[(SETS + 1) * WAYS]; /* with slack, to start on a line */
 };
 
 cw_seen *cw_seen_new(void)
@@ -25,19 +27,53 @@ cw_seen *cw_seen_new(void)
     return CW_NEW(cw_seen);
 }
 
+static entry *set_of(cw_seen *seen, cw_fingerprint print)
+{
+    size_t slack = -(uintptr_t)seen->entries % sizeof(entry[WAYS]) / sizeof(entry);
+    return &seen->entries[slack + print.words[0] % SETS * WAYS];
+}
+
+static void write_eid(cw_cbor_writer *writer, const cw_eid *eid)
+{
+    char authority[CW_EID_AUTHORITY_MAX];
+    cw_eid folded = cw_eid_fold(eid, authority);
+    cw_eid_write(writer, &folded, CW_IPN_RECOMMENDED);
+}
+
+/* A source without a clock repeats its IDs after a restart, so there all of the payload counts. */
+static uint32_t payload_digest(const cw_bundle *bundle)
+{
+    cw_span payload = bundle->payload;
+    if (bundle->primary.created.time == 0 || payload.size <= 2 * PAYLOAD_SAMPLE)
+        return cw_crc(CW_CRC_32C, 0, payload);
+    uint32_t start = cw_crc(CW_CRC_32C, 0, (cw_span){payload.data, PAYLOAD_SAMPLE});
+    return cw_crc(CW_CRC_32C, start, cw_span_after(payload, payload.size - PAYLOAD_SAMPLE));
+}
+
+/* Fingerprints are stored, so what goes into one is part of the store's format. */
 cw_fingerprint cw_fingerprint_of(const cw_bundle *bundle)
 {
+    static const uint8_t key[crypto_shorthash_KEYBYTES];
+    const cw_primary *primary = &bundle->primary;
     cw_fingerprint print = {0};
-    if (cw_eid_is_null(&bundle->primary.source))
+    if (cw_eid_is_null(&primary->source))
         return print;
-    cw_bundle_id id = cw_bundle_id_of(bundle);
-    memcpy(&print, cw_bundle_id_key(&id).bytes, sizeof print);
 
-    /* A source without a clock repeats its IDs after a restart, but hardly its messages too. */
-    uint8_t destination[CW_EID_CBOR_MAX];
-    size_t size = cw_eid_encode(&bundle->primary.destination, CW_IPN_RECOMMENDED, destination);
-    print.words[0] ^=
-        cw_crc(CW_CRC_32C, cw_crc(CW_CRC_32C, 0, (cw_span){destination, size}), bundle->payload);
+    uint8_t fields[2 * CW_EID_CBOR_MAX + 6 * CW_CBOR_HEAD_MAX];
+    cw_cbor_writer writer = {.data = fields, .capacity = sizeof fields};
+    write_eid(&writer, &primary->source);
+    cw_cbor_write_uint(&writer, primary->created.time);
+    cw_cbor_write_uint(&writer, primary->fragment_offset);
+    /* A burst from one source then fills neighboring sets, which the processor fetches ahead. */
+    print.words[0] =
+        cw_crc(CW_CRC_32C, 0, cw_cbor_written(&writer)) + (uint32_t)primary->created.sequence;
+
+    write_eid(&writer, &primary->destination);
+    cw_cbor_write_uint(&writer, primary->created.sequence);
+    cw_cbor_write_uint(&writer, primary->total_length);
+    cw_cbor_write_uint(&writer, bundle->payload.size);
+    cw_cbor_write_uint(&writer, payload_digest(bundle));
+    crypto_shorthash((uint8_t *)&print.words[1], fields, writer.size, key);
     return print;
 }
 
@@ -48,7 +84,7 @@ static bool is_anonymous(cw_fingerprint print)
 
 static entry *find(cw_seen *seen, cw_fingerprint print)
 {
-    entry *set = seen->sets[print.words[0] % SETS];
+    entry *set = set_of(seen, print);
     for (size_t way = 0; way < WAYS && !is_anonymous(print); way++)
         if (memcmp(&set[way].print, &print, sizeof print) == 0)
             return &set[way];
@@ -57,7 +93,7 @@ static entry *find(cw_seen *seen, cw_fingerprint print)
 
 static void add(cw_seen *seen, entry fresh)
 {
-    entry *set = seen->sets[fresh.print.words[0] % SETS];
+    entry *set = set_of(seen, fresh.print);
     if (is_anonymous(fresh.print))
         return;
     memmove(set + 1, set, (WAYS - 1) * sizeof *set);
