@@ -54,6 +54,7 @@ void *cw_grow(void *array, size_t *capacity, size_t wanted, size_t item_size)
 
 void cw_memory_keep_warm(void)
 {
-    mallopt(M_MMAP_THRESHOLD, 32 << 20);
+    /* What is larger still gets pages of its own, and so grows without being copied. */
+    mallopt(M_MMAP_THRESHOLD, 4 << 20);
     mallopt(M_TRIM_THRESHOLD, 64 << 20);
 }

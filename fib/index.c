@@ -56,10 +56,14 @@ static uint32_t block_of(uint32_t node, unsigned level)
     return (uint32_t)((uint64_t)node >> level);
 }
 
+/* Neighboring blocks get neighboring buckets, so a run of node numbers stays in the cache. */
 static uint64_t hash_block(uint32_t allocator, unsigned level, uint32_t block)
 {
-    uint32_t key[] = {level == CW_FIB_LEVEL_ANY ? 0 : allocator, block, level};
-    return cw_hash(key, sizeof key);
+    enum {
+        RUN = 64
+    };
+    uint32_t key[] = {level == CW_FIB_LEVEL_ANY ? 0 : allocator, block / RUN, level};
+    return cw_hash(key, sizeof key) + block % RUN;
 }
 
 static char *copy_lower(char *out, const char *text, size_t length)

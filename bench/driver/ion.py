@@ -1,7 +1,6 @@
 """ION to ION, through our ducts and through its own UDP ducts."""
 
 import contextlib
-import math
 import re
 import signal
 import time
@@ -9,12 +8,13 @@ from typing import Any, Optional
 
 from harness import ion
 
-from .pace import Trial, highest, rate_word
-from .result import Results, at_least, bit_rate
+from .pace import Trial, highest
+from .result import Results, against_peer, bit_rate
 from .rig import Rig, needs
 
 SIZE = 60_000
 ADDRESSES = "192.0.2.1", "192.0.2.2"
+FASTEST_INJECTION = 2**31 - 1  # bpdriver reads its rate as an int
 
 
 def start_node(rig: Rig, number: int) -> Any:
@@ -27,28 +27,26 @@ def start_node(rig: Rig, number: int) -> Any:
 
 
 def run(protocol: str, rate: Optional[float]) -> Trial:
-    """Fresh nodes each time. The duct sets the pace, and bpcounter times what arrives."""
+    """Fresh nodes each time. bpdriver sets the pace, and bpcounter times what arrives."""
     count = 3000 if rate is None else min(max(int(rate / 8 / SIZE), 300), 3000)
     duct = f"{ADDRESSES[1]}:4556"
     with Rig() as rig:
         one, two = start_node(rig, 1), start_node(rig, 2)
-        _, mac = one.network.connect(two.network, "veth0",
+        _, mac = one.network.connect(two.network, "veth0", mtu=65535,  # as on loopback
                                      addresses=[f"{ip}/24" for ip in ADDRESSES])
         one.network.ip(f"neighbor add {ADDRESSES[1]} lladdr {mac} dev veth0")  # no loss to ARP
-        if rate and protocol == "udp":
-            one.admin("ionadmin", f"a contact +0 +3600 1 2 {int(rate / 8)}", "a range +0 +3600 1 2 0")
-            time.sleep(1.5)  # until its clock has started the contact
         two.induct(protocol, duct, f"{protocol}cli")
         one.outduct(2, protocol, duct,
-                    f"btpuclo --rate {rate_word(rate)}" if protocol == "btpu" else "udpclo")
+                    "btpuclo --rate unlimited" if protocol == "btpu" else "udpclo")
         counter = two.spawn("bpcounter", two.eid(2), count)
         rig.callback(counter.kill)
         time.sleep(0.3)
 
+        pace = [] if rate is None else [f"i{min(int(rate), FASTEST_INJECTION)}"]
         start = time.monotonic()
-        one.run("bpdriver", count, one.eid(1), two.eid(2), -SIZE)
-        offered = min(8 * SIZE * count / (time.monotonic() - start), rate or math.inf)
-        deadline = start + 8 * SIZE * count / offered + 2
+        one.run("bpdriver", count, one.eid(1), two.eid(2), -SIZE, *pace)
+        offered = 8 * SIZE * count / (time.monotonic() - start)
+        deadline = time.monotonic() + 2
         while counter.running and time.monotonic() < deadline:
             time.sleep(0.01)
         seconds = time.monotonic() - start
@@ -63,5 +61,8 @@ def run(protocol: str, rate: Optional[float]) -> Trial:
 
 
 def ducts() -> Results:
-    ours, theirs = (highest(lambda rate: run(protocol, rate)).bits for protocol in ("btpu", "udp"))
-    yield at_least("ION to ION, 60 kB", ours, "its UDP ducts", theirs, 2, bit_rate)
+    def best(protocol: str) -> float:
+        return highest(lambda rate: run(protocol, rate)).bits
+
+    yield against_peer("ION to ION, 60 kB", best("btpu"), "its UDP ducts", lambda: best("udp"), 2,
+                       bit_rate)

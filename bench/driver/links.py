@@ -58,5 +58,6 @@ def coded() -> Results:
         wire = Wire(rig, middle)
         plain = wire.btpu(1_000_000)
         lossy.lose(middle, 3)
-        yield at_least("`fec: 10%` on Ethernet at 3% loss, 1 MB", wire.btpu(1_000_000, fec="10%").bits,
+        repaired = wire.btpu(1_000_000, fec="10%")
+        yield at_least("`fec: 10%` on Ethernet at 3% loss, 1 MB", repaired.bits,
                        "uncoded, no loss", plain.bits, 0.5, bit_rate)

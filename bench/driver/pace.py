@@ -6,6 +6,7 @@ from typing import Any, Callable, Optional
 
 from harness.netns import HOST
 
+from .result import Unavailable
 from .rig import Rig, Settings
 
 SECONDS = 1.5
@@ -70,12 +71,12 @@ def highest(run: Callable[[Optional[float]], Trial], search_always: bool = False
     if search_always or len(trials) < len(unpaced):
         # A rate counts headers and repair too, so it may lie above the payload that was offered.
         low, high = 0.0, 1.25 * max(trial.offered for trial in unpaced)
-        for step in range(3 * STEPS):
-            if trials and low and step >= STEPS:
-                break
+        for _ in range(STEPS):
             rate = (low + high) / 2
             trial = run(rate)
             keeps_up = trial.holds and trial.bits > 0.9 * trial.offered
             low, high = (rate, high) if keeps_up else (low, rate)
             trials += [trial] * trial.holds
+    if not trials:
+        raise Unavailable("no pace that was tried lost under 0.1%")
     return max(trials, key=lambda trial: trial.bits)

@@ -7,7 +7,7 @@ static uint64_t hash_of(const cw_lane_key *key)
 {
     const uint64_t odd_constant = 0x9e3779b97f4a7c15;
     uint64_t rest =
-        (uint64_t)key->size << 9 | key->in_transit << 8 | key->kind << 4 | key->priority;
+        (uint64_t)key->size << 9 | (unsigned)key->in_transit << 8 | key->kind << 4 | key->priority;
     return cw_eid_hash(&key->destination) ^ (rest * odd_constant >> 16);
 }
 

@@ -9,6 +9,8 @@ from harness import bpv7, btpu, free_address, tshark
 from harness.netns import HOST
 from harness.udp import widen
 
+pytestmark = pytest.mark.both_builds
+
 DOMAINS = "dsn.example.org", "esa.example.org", "isas.example.org"
 ALLOCATORS = 977000, 977001, 977002
 NODES = [f"ipn:{allocator}.1.0" for allocator in ALLOCATORS]

@@ -29,6 +29,7 @@ def commands_of(*path):
     return [each for name in names for each in (name, *commands_of(*name))]
 
 
+@pytest.mark.plain_build_only
 def test_every_command_has_help_with_an_example():
     commands = commands_of()
     assert {("run",), ("send",), ("store", "export")} <= set(commands)

@@ -11,6 +11,8 @@ from harness.ledger import wait_for_counters
 from harness.relay import (DESTINATION, EAST, LOCAL, NO_CONTACT, NODE, SOURCE, WEST, bundle)
 from harness.shared import PROJECT
 
+pytestmark = pytest.mark.both_builds
+
 ELSE_REPORT, ELSE_DELETE, ELSE_DISCARD = 0x02, 0x04, 0x10
 RECEPTION, FORWARDING, DELIVERY, DELETION = 0x4000, 0x10000, 0x20000, 0x40000
 PRIORITY, INTEGRITY = 193, 11

@@ -86,7 +86,7 @@ FAULTS = {
     "unknown key": lambda it: it.gateway.config.update(rutes=[]),
     "`node` takes a restart": lambda it: it.gateway.config.update(node="ipn:5.5.0"),
     "link x": busy_port,
-    "absent.key": lambda it: it.gateway.config.update(domain="a.example", dpp={"key": "absent.key"}),
+    "absent.key": lambda it: it.gateway.config.update(domain="a.org", dpp={"key": "absent.key"}),
 }
 
 

@@ -1,4 +1,4 @@
-"""docs/dpp-conformance.md covers the whole draft, and names only tests and headings that exist."""
+"""docs/dpp-conformance.md covers the whole draft, and names only tests that exist."""
 
 import re
 from xml.etree import ElementTree
@@ -9,8 +9,7 @@ from harness import PROJECT, shared_file
 
 pytestmark = pytest.mark.plain_build_only
 
-DOCS = PROJECT / "docs"
-PAGE = (DOCS / "dpp-conformance.md").read_text()
+PAGE = (PROJECT / "docs/dpp-conformance.md").read_text()
 ROWS = [line[2:-2].split(" | ") for line in PAGE.splitlines() if line.startswith("| ")]
 BOILERPLATE = "2"  # the section that defines the key words
 
@@ -40,11 +39,3 @@ def test_every_named_test_exists():
     named = {name.strip("`") for cell in cells for name in cell.split(", ")}
     assert named
     assert sorted(named - defined) == []
-
-
-def test_every_linked_heading_exists():
-    links = re.findall(r"\]\(([\w-]+\.md)#([\w-]+)\)", PAGE)
-    assert links
-    for page, anchor in links:
-        headings = re.findall(r"^#+ (.*)", (DOCS / page).read_text(), re.M)
-        assert anchor in [heading.lower().replace(" ", "-") for heading in headings], page

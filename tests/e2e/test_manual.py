@@ -1,0 +1,99 @@
+"""The manual's links lead somewhere, and its examples work. Some pages have their own tests."""
+
+import re
+import shutil
+import textwrap
+
+import pytest
+import yaml
+
+from harness import PROJECT, causeway, free_address, keygen
+from harness.netns import HOST
+from harness.process import Process
+from harness.program import PROGRAM
+
+pytestmark = pytest.mark.plain_build_only
+
+PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+OTHER_PROGRAMS = {"groups", "tcpcl"}  # Prometheus, dtn-demo-agent
+
+
+def blocks(page, language):
+    found = re.findall(rf"^ *```{language}\n(.*?)^ *```", page.read_text(), re.M | re.S)
+    return [textwrap.dedent(block) for block in found]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            assert not anchor or anchor in anchors(target), (page.name, path, anchor)
+        assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+
+
+def whole_file(excerpt):
+    """Puts an excerpt where it belongs."""
+    if "tls_certificate" in excerpt:
+        excerpt = {"links": [{"name": "x", "type": "tcpcl", "listen": "127.0.0.1", **excerpt}]}
+    if "import" in excerpt:
+        excerpt = {"peers": [{"domain": "esa.example.org", **excerpt}]}
+    if "peers" in excerpt:
+        excerpt = {"dpp": {"key": "dsn.key", **excerpt}}
+    return {"node": "ipn:977000.1.0", "domain": "dsn.example.org", **excerpt}
+
+
+def test_every_settings_example_is_valid(tmp_path):
+    keygen("dsn.example.org", tmp_path / "dsn.key")
+    HOST.run("openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=example",
+             "-addext", "subjectAltName=DNS:dsn.example.org", "-keyout", tmp_path / "dsn-tls.key",
+             "-out", tmp_path / "dsn.crt")
+    for source, copy in [("dsn.crt", "esa.crt"), ("dsn.crt", "gateway.crt"),
+                         ("dsn.crt", "authorities.crt"), ("dsn-tls.key", "gateway.key")]:
+        shutil.copy(tmp_path / source, tmp_path / copy)
+
+    excerpts = [yaml.safe_load(block) for page in PAGES for block in blocks(page, "yaml")]
+    ours = [excerpt for excerpt in excerpts if not OTHER_PROGRAMS & excerpt.keys()]
+    assert len(ours) > 10
+    for excerpt in ours:
+        (tmp_path / "gateway.yaml").write_text(yaml.dump(whole_file(excerpt)))
+        causeway("check", "-c", tmp_path / "gateway.yaml")
+
+
+def test_every_command_and_option_in_an_example_exists():
+    lines = [line for page in PAGES for language in ("sh", "console")
+             for block in blocks(page, language) for line in block.replace("\\\n", "").splitlines()]
+    options = {}
+    for line in lines:
+        for command, rest in re.findall(
+                r"(?:^|[$|] |build/)causeway ((?:drip |store )?[a-z]+)([^|#]*)", line):
+            options.setdefault(command, set()).update(re.findall(r" (--[a-z-]+)", rest))
+    assert {"send", "drip observe", "store export"} <= options.keys()
+    for command, used in options.items():
+        assert used <= set(re.findall(r"--[a-z-]+", causeway(*command.split(), "--help").stdout))
+
+
+def test_the_readmes_first_file_arrives(tmp_path, cleanup):
+    (tmp_path / "build").mkdir()
+    (tmp_path / "build/causeway").symlink_to(PROGRAM)
+    shutil.copy(PAGES[0], tmp_path)
+    examples = shutil.copytree(PROJECT / "config/examples", tmp_path / "config/examples")
+    address = free_address()
+    for path in examples.glob("*.yaml"):
+        path.write_text(path.read_text().replace("127.0.0.1:4556", address))
+
+    # A busy machine may take more than the README's second to start them.
+    script = blocks(PAGES[0], "sh")[1].replace("sleep 1", """for end in sender receiver; do
+        until build/causeway show links -c config/examples/$end.yaml >&2; do sleep 0.05; done
+    done""")
+    with open(tmp_path / "out", "wb") as out:
+        shell = Process(["bash", "-ec", f"trap 'kill $(jobs -p) || true; wait' EXIT\n{script}"],
+                        tmp_path / "log", cwd=tmp_path, stdout=out)
+    cleanup.callback(shell.stop)
+    assert shell.wait() == 0, shell.log
+    assert (tmp_path / "out").read_text() == PAGES[0].read_text()
