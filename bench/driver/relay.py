@@ -30,8 +30,11 @@ def over_mtcp(size: int, rate: Optional[float], ours: bool) -> Trial:
             rig.gateway(relay_settings("mtcp", inward, outward))
         else:
             with needs():
-                agent = ud3tn.Ud3tn("ipn:1.0", "mtcp:" + inward.replace(":", ","), rig.folder())
-            rig.callback(agent.start().kill)
+                agent = ud3tn.Ud3tn("ipn:1.0", "mtcp:" + inward.replace(":", ","), rig.folder(),
+                                    flags=("-d", "-L", 2))  # no log line for each bundle
+            rig.callback(agent.launch().kill)
+            agent.process.wait_until(agent.socket_path.exists, "uD3TN to listen")
+            time.sleep(0.05)
             agent.link(SINK, f"mtcp:{outward}")
         sent = rig.program("traffic", {"type": "mtcp", "remote": inward, "size": size, **ENDPOINTS,
                                        "for": SECONDS, "rate": rate_word(rate)}).wait()

@@ -11,6 +11,7 @@ bool cw_forwarder_start(cw_forwarder *forwarder, uv_loop_t *loop, const cw_confi
     cw_list_init(&forwarder->held_senders);
     cw_list_init(&forwarder->lingering);
     uv_timer_init(loop, &forwarder->linger_timer);
+    cw_throttle_open(&forwarder->throttle, loop);
     cw_backlog_init(&forwarder->backlog, loop);
     cw_ports_init(&forwarder->ports, loop);
     cw_reporter_open(&forwarder->reporter, forwarder);
@@ -74,6 +75,7 @@ void cw_forwarder_stop(cw_forwarder *forwarder, void (*stopped)(void *context), 
     cw_ports_close(&forwarder->ports);
     cw_echo_close(&forwarder->echo);
     cw_reassembler_close(&forwarder->reassembler);
+    cw_throttle_close(&forwarder->throttle);
     uv_close((uv_handle_t *)&forwarder->linger_timer, NULL);
 
     if (forwarder->store)

@@ -14,6 +14,7 @@
 #include "gateway/forward/reassembler.h"
 #include "gateway/forward/reporter.h"
 #include "gateway/forward/seen.h"
+#include "gateway/forward/throttle.h"
 
 struct cw_forwarder {
     uv_loop_t *loop;
@@ -32,8 +33,9 @@ struct cw_forwarder {
 
     int64_t last_id;
     cw_timestamp last_timestamp;
-    cw_list held_senders;
-    cw_list lingering; /* records that are only in memory, oldest first */
+    cw_throttle throttle;
+    cw_list held_senders; /* those that wait for the store */
+    cw_list lingering;    /* records that are only in memory, oldest first */
     uv_timer_t linger_timer;
 
     bool stopping;

@@ -21,6 +21,24 @@ typedef struct arrival {
     cw_row row;
 } arrival;
 
+void cw_sender_hold(cw_sender *sender, cw_list *list)
+{
+    if (!cw_list_empty(&sender->node))
+        return;
+    cw_list_append(list, &sender->node);
+    sender->hold(sender, true);
+}
+
+void cw_senders_release(cw_list *list)
+{
+    /* A sender may be held again as soon as it is let go. */
+    cw_list held;
+    cw_list_init(&held);
+    cw_list_splice(&held, list);
+    for (cw_sender *sender; (sender = CW_LIST_SHIFT(&held, cw_sender, node));)
+        sender->hold(sender, false);
+}
+
 static void refuse(const arrival *it, cw_drop drop, const char *cause)
 {
     if (it->bundle && drop != CW_DROP_DUPLICATE) {
@@ -99,10 +117,7 @@ static bool find_room(cw_cargo *cargo, cw_sender *sender)
         cw_cargo_drop(cargo, room == CW_ROOM_FULL ? CW_DROP_STORE_FULL : CW_DROP_STORE_BUSY, NULL);
         return false;
     }
-    if (cw_list_empty(&sender->node)) {
-        cw_list_append(&forwarder->held_senders, &sender->node);
-        sender->hold(sender, true);
-    }
+    cw_sender_hold(sender, &forwarder->held_senders);
     return true;
 }
 
@@ -128,7 +143,11 @@ static void admit(const arrival *it)
     if (may_leave_unsaved(cargo) && cargo->lane->key.kind == CW_LANE_WHOLE &&
         cw_lane_is_clear(cargo->lane)) {
         cw_cargo_linger(cargo);
-        cw_outlet_queue(cargo->lane->outlet, cargo);
+        cw_outlet *outlet = cargo->lane->outlet;
+        cw_outlet_queue(outlet, cargo);
+        if (it->sender)
+            cw_throttle_grew(&it->forwarder->throttle, &outlet->queues[it->row.priority],
+                             it->sender);
     } else if (find_room(cargo, it->sender)) {
         save_and_dispatch(cargo, it->sender != NULL);
     }
@@ -304,13 +323,7 @@ cw_record *cw_intake_restore(void *context, const cw_row *row)
 void cw_intake_resume(void *context)
 {
     cw_forwarder *forwarder = context;
-    if (!cw_list_empty(cw_store_patients(forwarder->store)) &&
-        cw_store_room(forwarder->store, 0, true) != CW_ROOM_FREE)
-        return;
-    /* A sender may be held again as soon as it is let go. */
-    cw_list held;
-    cw_list_init(&held);
-    cw_list_splice(&held, &forwarder->held_senders);
-    for (cw_sender *sender; (sender = CW_LIST_SHIFT(&held, cw_sender, node));)
-        sender->hold(sender, false);
+    if (cw_list_empty(cw_store_patients(forwarder->store)) ||
+        cw_store_room(forwarder->store, 0, true) == CW_ROOM_FREE)
+        cw_senders_release(&forwarder->held_senders);
 }

@@ -11,6 +11,10 @@ typedef struct cw_sender {
     bool (*awaits)(const struct cw_sender *sender, const cw_receipt *receipt); /* to withdraw */
 } cw_sender;
 
+/* Holds it on `list`, unless it is held already; and lets all of a list go. */
+void cw_sender_hold(cw_sender *sender, cw_list *list);
+void cw_senders_release(cw_list *list);
+
 /* Checks a bundle from a link, and admits or drops it. Takes over `bytes`. */
 void cw_intake_receive(cw_port *port, cw_buffer *bytes, cw_receipt *receipt);
 

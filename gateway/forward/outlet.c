@@ -58,6 +58,7 @@ void cw_outlet_left(cw_outlet *outlet, const cw_cargo *cargo)
     cw_priority priority = cargo->lane->key.priority;
     cargo->lane->queued--;
     outlet->queues[priority].cost -= cost_of(cargo);
+    cw_throttle_shrank(&cargo->lane->forwarder->throttle, &outlet->queues[priority]);
 
     /* The cargo behind it may be ready, where this one was not; so may lower priorities. */
     for (size_t each = 0; each <= priority; each++) {

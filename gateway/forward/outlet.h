@@ -7,9 +7,10 @@
 #include "gateway/forward/lane.h"
 
 typedef struct cw_queue {
-    cw_list cargo; /* in the order of leaving; some may still be on its way from the disk */
-    cw_list lanes; /* those with more, which take turns */
-    uint64_t cost; /* the memory of `cargo` */
+    cw_list cargo;       /* in the order of leaving; some may still be on its way from the disk */
+    cw_list lanes;       /* those with more, which take turns */
+    uint64_t cost;       /* the memory of `cargo` */
+    cw_ticks high_since; /* for the throttle; 0 while the queue is short */
 } cw_queue;
 
 typedef struct cw_outlet {
