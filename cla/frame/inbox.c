@@ -13,7 +13,7 @@ enum {
     BYTES_PER_CALL = 192 << 10,
     /* Any frame or coalesced run fits. The odd size keeps slots out of each other's cache sets. */
     SLOT_SIZE = 65536 + 1600,
-    /* More than an outbox sends in a turn, so that a link keeps up with one on the same loop. */
+    /* A flood must leave the loop time for its other work. */
     FRAMES_PER_TURN = 2 * CW_FRAME_BATCH_MAX,
 };
 

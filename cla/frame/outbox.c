@@ -16,6 +16,9 @@
 #define FAST_RATE UINT64_C(2000000000)
 #define FAST_SEND_BUFFER (1024 * 1024)
 
+/* More than an inbox reads in a turn, so that a burst does not pile up in a relay's queue. */
+#define BATCHES_PER_TURN 6
+
 static void on_next_turn(uv_idle_t *next_turn);
 
 static void continue_next_turn(cw_outbox *outbox)
@@ -89,12 +92,9 @@ static void plan_next_batch(cw_outbox *outbox)
     }
 }
 
-/* One system call's worth of sending. It does no harm when an alarm that is out of date rings. */
-static void take_turn(void *context)
+/* One system call's worth of sending. */
+static void send_batch(cw_outbox *outbox)
 {
-    cw_outbox *outbox = context;
-    if (!outbox->socket)
-        return;
     uv_idle_stop(outbox->next_turn);
     cw_watch_wait_for(outbox->socket, 0);
     outbox->waiting = false;
@@ -117,6 +117,17 @@ static void take_turn(void *context)
         outbox->framing->sent(outbox->framing->context);
     }
     plan_next_batch(outbox);
+}
+
+/* It does no harm when an alarm that is out of date rings. */
+static void take_turn(void *context)
+{
+    cw_outbox *outbox = context;
+    for (int batches = 0; batches < BATCHES_PER_TURN && outbox->socket; batches++) {
+        send_batch(outbox);
+        if (outbox->waiting || !outbox->more)
+            return;
+    }
 }
 
 static void on_next_turn(uv_idle_t *next_turn)
