@@ -52,8 +52,8 @@ def bundle_size() -> Results:
     def relayed(size: int) -> tuple[float, float]:
         inward = free_address()
         return cost(relay_settings("btpu-udp", inward, free_address()), inward,
-                    {"size": size, "count": 20, "rate": "4 Gbit/s"})
-    yield from compare("Relay 20 bundles of 100 MB", "10 MB", relayed(10**7), relayed(10**8))
+                    {"size": size, "count": 5, "rate": "500 Mbit/s"})
+    yield from compare("Relay five bundles of 100 MB", "10 MB", relayed(10**7), relayed(10**8))
 
 
 def link_count() -> Results:

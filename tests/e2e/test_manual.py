@@ -50,8 +50,9 @@ def whole_file(excerpt):
 
 def test_every_settings_example_is_valid(tmp_path):
     keygen("dsn.example.org", tmp_path / "dsn.key")
+    names = "DNS:dsn.example.org,otherName:1.3.6.1.5.5.7.8.11;IA5STRING:ipn:977000.1.0"
     HOST.run("openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=example",
-             "-addext", "subjectAltName=DNS:dsn.example.org", "-keyout", tmp_path / "dsn-tls.key",
+             "-addext", f"subjectAltName={names}", "-keyout", tmp_path / "dsn-tls.key",
              "-out", tmp_path / "dsn.crt")
     for source, copy in [("dsn.crt", "esa.crt"), ("dsn.crt", "gateway.crt"),
                          ("dsn.crt", "authorities.crt"), ("dsn-tls.key", "gateway.key")]:
