@@ -1,6 +1,7 @@
 """ION to ION, through our ducts and through its own UDP ducts."""
 
 import contextlib
+import math
 import re
 import signal
 import time
@@ -14,6 +15,7 @@ from .rig import Rig, needs
 
 SIZE = 60_000
 ADDRESSES = "192.0.2.1", "192.0.2.2"
+DUCT = f"{ADDRESSES[1]}:4556"
 FASTEST_INJECTION = 2**31 - 1  # bpdriver reads its rate as an int
 
 
@@ -26,27 +28,37 @@ def start_node(rig: Rig, number: int) -> Any:
     return node
 
 
+def set_pace(node: Any, protocol: str, rate: Optional[float]) -> list[str]:
+    """Returns bpdriver's part in it. Its bursts overrun udpcli, so a contact paces udpclo."""
+    if rate is not None and protocol == "udp":
+        node.admin("ionadmin", f"a contact +1 +3600 1 2 {int(rate / 8)}", "a range +1 +3600 1 2 0")
+        # udpclo looks for its plan only as it starts.
+        node.admin("bpadmin", f"x outduct udp {DUCT}", f"s outduct udp {DUCT}")
+        time.sleep(2.5)  # ION's clocks tick once a second
+        return []
+    time.sleep(0.3)
+    return [] if rate is None else [f"i{min(int(rate), FASTEST_INJECTION)}"]
+
+
 def run(protocol: str, rate: Optional[float]) -> Trial:
-    """Fresh nodes each time. bpdriver sets the pace, and bpcounter times what arrives."""
+    """Fresh nodes each time. bpcounter times what arrives."""
     count = 3000 if rate is None else min(max(int(rate / 8 / SIZE), 300), 3000)
-    duct = f"{ADDRESSES[1]}:4556"
     with Rig() as rig:
         one, two = start_node(rig, 1), start_node(rig, 2)
         _, mac = one.network.connect(two.network, "veth0", mtu=65535,  # as on loopback
                                      addresses=[f"{ip}/24" for ip in ADDRESSES])
         one.network.ip(f"neighbor add {ADDRESSES[1]} lladdr {mac} dev veth0")  # no loss to ARP
-        two.induct(protocol, duct, f"{protocol}cli")
-        one.outduct(2, protocol, duct,
+        two.induct(protocol, DUCT, f"{protocol}cli")
+        one.outduct(2, protocol, DUCT,
                     "btpuclo --rate unlimited" if protocol == "btpu" else "udpclo")
         counter = two.spawn("bpcounter", two.eid(2), count)
         rig.callback(counter.kill)
-        time.sleep(0.3)
+        pace = set_pace(one, protocol, rate)
 
-        pace = [] if rate is None else [f"i{min(int(rate), FASTEST_INJECTION)}"]
         start = time.monotonic()
         one.run("bpdriver", count, one.eid(1), two.eid(2), -SIZE, *pace)
-        offered = 8 * SIZE * count / (time.monotonic() - start)
-        deadline = time.monotonic() + 2
+        offered = min(8 * SIZE * count / (time.monotonic() - start), rate or math.inf)
+        deadline = start + 8 * SIZE * count / offered + 2
         while counter.running and time.monotonic() < deadline:
             time.sleep(0.01)
         seconds = time.monotonic() - start
