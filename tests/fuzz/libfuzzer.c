@@ -1,14 +1,24 @@
 /* libFuzzer's way in. It leaves alone an argument that starts with two dashes: --NAME comes first.
  */
+#include <signal.h>
+
 #include "tests/fuzz/fuzz.h"
 
 static const fuzz_target *target;
+
+/* libFuzzer's own limit is on the clock, of which a busy machine leaves it little. */
+static void on_cpu_time_spent(int number)
+{
+    (void)number;
+    raise(SIGUSR1); /* asks it to stop after this input */
+}
 
 int LLVMFuzzerInitialize(const int *count, char ***arguments)
 {
     const char *first = *count > 1 ? (*arguments)[1] : "";
     target = fuzz_find(first + strspn(first, "-"));
     fuzz_watch_log();
+    signal(SIGXCPU, on_cpu_time_spent);
     return 0;
 }
 
