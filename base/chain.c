@@ -31,9 +31,15 @@ cw_chain cw_chain_slice(const cw_chain *chain, size_t offset, size_t size)
 
 void cw_chain_read(const cw_chain *chain, size_t offset, uint8_t *out, size_t size)
 {
-    for (size_t done = 0; done < size;) {
-        cw_span run = run_at(chain, offset + done, size - done);
-        memcpy(out + done, run.data, run.size);
-        done += run.size;
+    if (size == 0)
+        return;
+    const cw_span *part = chain->parts;
+    for (; offset >= part->size; part++)
+        offset -= part->size;
+    cw_span run = cw_span_after(*part, offset);
+    for (; run.size < size; run = *++part) {
+        out = mempcpy(out, run.data, run.size);
+        size -= run.size;
     }
+    memcpy(out, run.data, size);
 }

@@ -43,29 +43,9 @@ bool cw_btpu_job_cut(cw_btpu_job *job, const cw_btpu_pdu *pdu)
     return true;
 }
 
-static void write_data(const cw_btpu_job *job, cw_btpu_pdu *pdu, uint8_t *out, size_t offset,
-                       size_t size)
-{
-    cw_chain_read(&job->parcel->bytes, offset, out, size);
-    pdu->used = (size_t)(out - pdu->data) + size;
-}
-
-static bool write_whole(cw_btpu_job *job, cw_btpu_pdu *pdu)
-{
-    size_t size = job->parcel->bytes.size;
-    if (CW_BTPU_HEADER + size > cw_btpu_pdu_room(pdu))
-        return false;
-    write_data(job, pdu, cw_btpu_message_write_bundle(pdu->data + pdu->used, size), 0, size);
-    job->copies++;
-    return true;
-}
-
 static void move_on(cw_btpu_job *job)
 {
-    if (job->next_index++ == job->last_index) {
-        job->next_index = 0;
-        job->copies++;
-    }
+    job->next_index = job->next_index == job->last_index ? 0 : job->next_index + 1;
 }
 
 static bool write_segment(cw_btpu_job *job, cw_btpu_pdu *pdu)
@@ -90,7 +70,8 @@ static bool write_segment(cw_btpu_job *job, cw_btpu_pdu *pdu)
         return false;
 
     uint8_t *out = cw_btpu_message_write_segment(pdu->data + pdu->used, pdu->wire, &segment);
-    write_data(job, pdu, out, offset, segment.size);
+    cw_chain_read(&job->parcel->bytes, offset, out, segment.size);
+    pdu->used += header + segment.size;
     move_on(job);
     return true;
 }
@@ -137,7 +118,5 @@ static bool write_symbol(cw_btpu_job *job, cw_btpu_pdu *pdu)
 
 bool cw_btpu_job_write(cw_btpu_job *job, cw_btpu_pdu *pdu)
 {
-    if (pdu->fec)
-        return write_symbol(job, pdu);
-    return job->segmented ? write_segment(job, pdu) : write_whole(job, pdu);
+    return pdu->fec ? write_symbol(job, pdu) : write_segment(job, pdu);
 }

@@ -68,5 +68,5 @@ static inline size_t cw_btpu_pdu_room(const cw_btpu_pdu *pdu)
 /* Plans a transfer that starts in this PDU. False if too little of it is left to be worth using. */
 bool cw_btpu_job_cut(cw_btpu_job *job, const cw_btpu_pdu *pdu);
 
-/* Writes the next message and moves on, to the next copy if need be. False if it does not fit. */
+/* Writes the next segment or symbol; after the last comes the first. False if it does not fit. */
 bool cw_btpu_job_write(cw_btpu_job *job, cw_btpu_pdu *pdu);

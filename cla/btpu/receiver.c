@@ -174,12 +174,16 @@ static void take_bundle(cw_btpu_receiver *receiver, channel *from, cw_span bundl
 {
     if (!from->recent)
         from->recent = cw_btpu_recent_new(CW_BTPU_RECENT_BUNDLES, receiver->options.repeat_memory);
-    if (cw_btpu_recent_note(from->recent, cw_btpu_fingerprint(bundle), now))
-        receiver->counters[CW_BTPU_DUPLICATE_MESSAGES]++;
-    else if (bundle.size > receiver->options.max_bundle_size)
-        receiver->counters[CW_BTPU_OVERSIZED_BUNDLES]++;
-    else
-        hand_over(receiver, cw_buffer_copy(bundle));
+    uint64_t fingerprint = cw_btpu_fingerprint(bundle);
+    /* Copied before it is known to be wanted, as the processor is still at the fingerprint. */
+    cw_buffer *copy = cw_buffer_copy(bundle);
+    bool is_repeat = cw_btpu_recent_note(from->recent, fingerprint, now);
+    if (is_repeat || bundle.size > receiver->options.max_bundle_size) {
+        receiver->counters[is_repeat ? CW_BTPU_DUPLICATE_MESSAGES : CW_BTPU_OVERSIZED_BUNDLES]++;
+        cw_buffer_release(copy);
+    } else {
+        hand_over(receiver, copy);
+    }
 }
 
 /* Makes room for a transfer that grew, at the cost of the longest silent ones or of itself. */

@@ -6,9 +6,12 @@
 #include "base/random.h"
 
 enum {
-    BUCKETS_PER_NOTE = 2,
+    SIEVE_BITS = 32,
     CRC_BLOCK = 256, /* ISA-L takes whole blocks of this size at the speed of a copy */
+    HEAD = 128,      /* holds a primary block, unless its EIDs are long */
 };
+
+#define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
 
 typedef struct note {
     uint64_t fingerprint;
@@ -29,19 +32,20 @@ struct cw_btpu_recent {
     size_t capacity;
     cw_duration lifetime;
     uint64_t multiplier; /* secret, so that no peer can aim at one bucket */
+    int surplus_bits;    /* of a product, beyond those that pick a bucket and a bit of its sieve */
     uint32_t next;
-    bucket *buckets; /* after the notes */
+    bucket *buckets; /* as many as the notes, and after them */
     note notes[];
 };
 
 cw_btpu_recent *cw_btpu_recent_new(size_t capacity, cw_duration lifetime)
 {
-    size_t each = sizeof(note) + BUCKETS_PER_NOTE * sizeof(bucket);
-    cw_btpu_recent *recent = cw_alloc(sizeof *recent + capacity * each);
+    cw_btpu_recent *recent = cw_alloc(sizeof *recent + capacity * (sizeof(note) + sizeof(bucket)));
     recent->capacity = capacity;
     recent->lifetime = lifetime;
     cw_random_bytes(&recent->multiplier, sizeof recent->multiplier);
     recent->multiplier |= 1;
+    recent->surplus_bits = __builtin_clzll(capacity * SIEVE_BITS - 1);
     recent->next = (uint32_t)capacity + 1; /* which makes 0 a link that has been overwritten */
     recent->buckets = (bucket *)(void *)(recent->notes + capacity);
     return recent;
@@ -64,9 +68,9 @@ static const note *find(const cw_btpu_recent *recent, uint32_t number, uint64_t 
 
 bool cw_btpu_recent_note(cw_btpu_recent *recent, uint64_t fingerprint, cw_ticks now)
 {
-    uint64_t hash = fingerprint * recent->multiplier >> 32;
-    bucket *chain = &recent->buckets[hash * recent->capacity * BUCKETS_PER_NOTE >> 32];
-    uint32_t bit = UINT32_C(1) << hash % 32;
+    uint64_t hash = fingerprint * recent->multiplier >> recent->surplus_bits;
+    bucket *chain = &recent->buckets[hash / SIEVE_BITS];
+    uint32_t bit = UINT32_C(1) << hash % SIEVE_BITS;
 
     /* Without a branch, which could not be predicted. */
     uint32_t sieve = chain->sieve * (recent->next - chain->newest <= recent->capacity);
@@ -85,15 +89,24 @@ uint64_t cw_btpu_fingerprint(cw_span bundle)
     /* An overlapping block is quicker than a ragged end. The product keeps the two CRCs apart. */
     uint64_t blocks = crc64_ecma_refl(0, bundle.data, bundle.size - bundle.size % CRC_BLOCK);
     uint64_t end = crc64_ecma_refl(0, bundle.data + bundle.size - CRC_BLOCK, CRC_BLOCK);
-    return blocks * UINT64_C(0x9e3779b97f4a7c15) + end + bundle.size;
+    return blocks * GOLDEN_RATIO + end + bundle.size;
 }
 
-uint64_t cw_btpu_rough_fingerprint(const cw_chain *bundle)
+static uint64_t stirred_word(const uint8_t *octets, size_t place)
 {
-    uint8_t ends[CRC_BLOCK];
-    size_t size = CW_MIN(bundle->size, sizeof ends);
-    size_t tail = size / 4;
-    cw_chain_read(bundle, 0, ends, size - tail);
-    cw_chain_read(bundle, bundle->size - tail, ends + size - tail, tail);
-    return crc64_ecma_refl(0, ends, size) + bundle->size;
+    uint64_t word;
+    memcpy(&word, octets, sizeof word);
+    return __builtin_bswap64((word ^ place) * GOLDEN_RATIO);
+}
+
+/* A sum, whose terms the processor works on all at once. A CRC of so little is mostly waiting. */
+uint64_t cw_btpu_rough_fingerprint(cw_span bundle)
+{
+    if (bundle.size < HEAD)
+        return cw_btpu_fingerprint(bundle);
+    uint64_t sum = stirred_word(bundle.data + bundle.size - sizeof sum, bundle.size);
+#pragma GCC unroll 16
+    for (size_t at = 0; at < HEAD; at += sizeof sum)
+        sum += stirred_word(bundle.data + at, at);
+    return sum;
 }

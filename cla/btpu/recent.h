@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "base/chain.h"
 #include "base/clock.h"
+#include "base/span.h"
 
 enum {
     /* What a receiver remembers for each channel. A sender keeps its repeats well within this. */
@@ -24,4 +24,4 @@ bool cw_btpu_recent_note(cw_btpu_recent *recent, uint64_t fingerprint, cw_ticks 
 uint64_t cw_btpu_fingerprint(cw_span bundle);
 
 /* Covers the size and both ends, where a bundle has its ID and its CRC: cheap, but may confuse. */
-uint64_t cw_btpu_rough_fingerprint(const cw_chain *bundle);
+uint64_t cw_btpu_rough_fingerprint(cw_span bundle);

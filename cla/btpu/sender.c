@@ -14,6 +14,7 @@
 enum {
     /* A priority that is waiting gets at least one PDU in this many. */
     SHARE = 16,
+    STARVED = SHARE - 1,
 
     /* A transfer with no more segments to go than this is always finished, never restarted. */
     NEARLY_DONE = 16,
@@ -32,7 +33,7 @@ typedef struct lane {
     cw_btpu_job *fresh; /* its first copy is not yet written */
     cw_list repeats;    /* of transfers */
     uint64_t waited;    /* PDUs since it was last served */
-    bool served;        /* in this PDU it wrote a message, or had none */
+    bool served;        /* in this PDU it wrote a message */
     bool dry;           /* in this PDU `pull` gave nothing */
 } lane;
 
@@ -53,6 +54,7 @@ struct cw_btpu_sender {
     cw_btpu_recent *recent;
 
     lane lanes[CW_PRIORITIES];
+    bool starving;         /* some lane is owed its share */
     cw_list whole_repeats; /* of Bundle Messages, at every priority */
     cw_list finished;      /* written in full, and waiting to be confirmed */
     cw_list spare;
@@ -74,12 +76,8 @@ static cw_btpu_job *new_job(cw_btpu_sender *sender, cw_parcel *parcel, cw_priori
     if (!job)
         job = CW_NEW(cw_btpu_job);
     cw_btpu_job_init(job, parcel, priority);
-
-    /* Receivers would take a bundle just sent for a repeat, unless it has a transfer number. */
-    const cw_chain *bytes = &parcel->bytes;
     job->segmented =
-        sender->options.fec || bytes->size > sender->options.pdu_size - CW_BTPU_HEADER ||
-        cw_btpu_recent_note(sender->recent, cw_btpu_rough_fingerprint(bytes), sender->now.time);
+        sender->options.fec || parcel->bytes.size > sender->options.pdu_size - CW_BTPU_HEADER;
     return job;
 }
 
@@ -89,20 +87,18 @@ static bool can_carry(const cw_btpu_sender *sender, size_t size)
     return size > 0 && size <= (sender->options.fec ? 1 : stride) * UINT32_MAX;
 }
 
-static cw_btpu_job *fresh_job(cw_btpu_sender *sender, cw_priority priority)
+static void refill(cw_btpu_sender *sender, cw_priority priority)
 {
     lane *own = &sender->lanes[priority];
-    while (!own->fresh && !own->dry) {
-        cw_parcel *parcel = sender->pull(sender->context, priority);
-        if (!parcel) {
-            own->dry = true;
-        } else if (can_carry(sender, parcel->bytes.size)) {
+    cw_parcel *parcel;
+    while ((parcel = sender->pull(sender->context, priority))) {
+        if (can_carry(sender, parcel->bytes.size)) {
             own->fresh = new_job(sender, parcel, priority);
-        } else {
-            parcel->done(parcel, CW_PARCEL_REFUSED);
+            return;
         }
+        parcel->done(parcel, CW_PARCEL_REFUSED);
     }
-    return own->fresh;
+    own->dry = true;
 }
 
 /* Choosing what goes next */
@@ -115,19 +111,25 @@ static bool has_waited(const cw_btpu_sender *sender, const cw_btpu_job *job, uns
            now->time - job->began.time >= spreads * SPREAD_TIME;
 }
 
-/* What a priority has to send now, whether or not the window allows it. */
-static cw_btpu_job *lane_job(cw_btpu_sender *sender, cw_priority priority)
+static cw_btpu_job *due_repeat(const cw_btpu_sender *sender, cw_priority priority)
 {
     cw_btpu_job *job = first_job(&sender->whole_repeats);
     if (job && job->priority >= priority && has_waited(sender, job, 1))
         return job;
     job = first_job(&sender->lanes[priority].repeats);
-    if (job && (job->next_index || has_waited(sender, job, 1)))
+    return job && (job->next_index || has_waited(sender, job, 1)) ? job : NULL;
+}
+
+/* What a priority has to send now, whether or not the window allows it. */
+static inline cw_btpu_job *lane_job(cw_btpu_sender *sender, cw_priority priority)
+{
+    lane *own = &sender->lanes[priority];
+    cw_btpu_job *job = sender->options.repeat > 1 ? due_repeat(sender, priority) : NULL;
+    if (job)
         return job;
-    job = fresh_job(sender, priority);
-    if (!job)
-        sender->lanes[priority].served = true;
-    return job;
+    if (!own->fresh && !own->dry)
+        refill(sender, priority);
+    return own->fresh;
 }
 
 /* The transfer that would leave the window if `job` took the next number, or NULL. */
@@ -143,7 +145,7 @@ static cw_btpu_job *blocker_of(const cw_btpu_sender *sender, const cw_btpu_job *
 static cw_btpu_job *starved_job(cw_btpu_sender *sender)
 {
     cw_btpu_job *starved = NULL;
-    uint64_t longest = SHARE - 2;
+    uint64_t longest = STARVED - 1;
     for (cw_priority priority = CW_PRIORITIES; priority-- > 0;) {
         uint64_t waited = sender->lanes[priority].waited;
         cw_btpu_job *job = waited > longest ? lane_job(sender, priority) : NULL;
@@ -174,7 +176,7 @@ static cw_btpu_job *choose(cw_btpu_sender *sender)
     if (job && has_waited(sender, job, 2))
         return job;
 
-    job = starved_job(sender);
+    job = sender->starving ? starved_job(sender) : NULL;
     for (cw_priority priority = CW_PRIORITIES; !job && priority-- > 0;)
         job = lane_job(sender, priority);
     if (!job && cw_btpu_sender_deadline(sender) <= sender->now.time)
@@ -199,7 +201,7 @@ static void file_after_copy(cw_btpu_sender *sender, cw_btpu_job *job)
     if (own->fresh == job)
         own->fresh = NULL;
     cw_list_remove(&job->node);
-    if (job->copies < sender->options.repeat) {
+    if (++job->copies < sender->options.repeat) {
         cw_list_append(job->segmented ? &own->repeats : &sender->whole_repeats, &job->node);
     } else {
         cw_list_remove(&job->window_node);
@@ -218,14 +220,50 @@ static bool begin_transfer(cw_btpu_sender *sender, cw_btpu_job *job)
     return true;
 }
 
-static bool write_job(cw_btpu_sender *sender, cw_btpu_job *job)
+/* One lost PDU must not take both a message and the repeat or symbol that stands in for it. */
+static bool is_in_this_pdu(const cw_btpu_sender *sender, const cw_btpu_job *job)
+{
+    return job->latest_pdu == sender->now.pdus;
+}
+
+static inline void count_message(cw_btpu_sender *sender, cw_btpu_job *job)
+{
+    job->latest_pdu = sender->now.pdus;
+    sender->lanes[job->priority].served = true;
+    sender->counters.repeated_messages += job->copies > 0;
+}
+
+static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_job *job)
+{
+    cw_btpu_pdu *pdu = &sender->pdu;
+    size_t size = job->parcel->bytes.size;
+    bool is_repeat = job->copies > 0;
+    if (CW_BTPU_HEADER + size > cw_btpu_pdu_room(pdu) || (is_repeat && is_in_this_pdu(sender, job)))
+        return false;
+    uint8_t *out = cw_btpu_message_write_bundle(pdu->data + pdu->used, size);
+    cw_chain_read(&job->parcel->bytes, 0, out, size);
+
+    /* Receivers would take a bundle just sent for a repeat, unless it has a transfer number. */
+    uint64_t fingerprint = cw_btpu_rough_fingerprint((cw_span){out, size});
+    if (!is_repeat && cw_btpu_recent_note(sender->recent, fingerprint, sender->now.time)) {
+        job->segmented = true;
+        return true; /* with nothing added to the PDU: the job is chosen again */
+    }
+    pdu->used += CW_BTPU_HEADER + size;
+    job->began = sender->now;
+    sender->now.bundle_messages++;
+    count_message(sender, job);
+    file_after_copy(sender, job);
+    return true;
+}
+
+static bool write_segment(cw_btpu_sender *sender, cw_btpu_job *job)
 {
     bool begins_copy = job->next_index == 0;
-    bool is_repeat = job->copies > 0;
-    bool guards_the_last = begins_copy ? is_repeat : sender->options.fec != 0;
-    if (guards_the_last && job->latest_pdu == sender->now.pdus)
-        return false; /* one lost PDU must not take both */
-    if (job->segmented && !job->numbered && !begin_transfer(sender, job))
+    bool guards_the_last = begins_copy ? job->copies > 0 : sender->options.fec != 0;
+    if (guards_the_last && is_in_this_pdu(sender, job))
+        return false;
+    if (!job->numbered && !begin_transfer(sender, job))
         return false;
     if (!cw_btpu_job_write(job, &sender->pdu))
         return false;
@@ -233,10 +271,7 @@ static bool write_job(cw_btpu_sender *sender, cw_btpu_job *job)
     if (begins_copy)
         job->began = sender->now;
     job->messages_spent++;
-    job->latest_pdu = sender->now.pdus;
-    sender->lanes[job->priority].served = true;
-    sender->now.bundle_messages += !job->segmented;
-    sender->counters.repeated_messages += is_repeat;
+    count_message(sender, job);
     if (job->next_index == 0)
         file_after_copy(sender, job);
     return true;
@@ -266,10 +301,12 @@ static bool restart_later(cw_btpu_sender *sender, cw_btpu_job *job)
 
 static bool serve(cw_btpu_sender *sender, cw_btpu_job *job)
 {
+    if (!job->segmented)
+        return write_bundle_message(sender, job);
     cw_btpu_job *blocker = blocker_of(sender, job);
-    if (!blocker)
-        return write_job(sender, job);
-    return gives_way(blocker, job) ? restart_later(sender, blocker) : write_job(sender, blocker);
+    if (blocker && gives_way(blocker, job))
+        return restart_later(sender, blocker);
+    return write_segment(sender, blocker ? blocker : job);
 }
 
 /* One copy of each Cancel that a recall left, as far as they fit and are still in the window. */
@@ -306,8 +343,10 @@ size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now)
     sender->pdu.used = 0;
     sender->now.time = now;
     bool more = write_messages(sender);
+    sender->starving = false;
     for (lane *each = sender->lanes; each < sender->lanes + CW_PRIORITIES; each++) {
-        each->waited = each->served ? 0 : each->waited + 1;
+        each->waited = each->served || each->dry ? 0 : each->waited + 1;
+        sender->starving |= each->waited >= STARVED;
         each->served = each->dry = false;
     }
 

@@ -32,6 +32,28 @@ TEST(each_note_starts_the_lifetime_again)
 
 static const size_t sizes[] = {2, 255, 256, 257, 511, 512, 1000};
 
+static int compare_fingerprints(const void *a, const void *b)
+{
+    return memcmp(a, b, sizeof(uint64_t));
+}
+
+/* As when one payload is sent again and again: only the creation time and sequence number move. */
+TEST(a_rough_fingerprint_parts_timestamps_wherever_the_head_holds_them)
+{
+    static uint64_t fingerprints[64 * 64];
+    for (size_t at = 0; at + 13 <= 128; at++) {
+        uint8_t bytes[200] = {0};
+        for (uint32_t i = 0; i < CW_COUNT(fingerprints); i++) {
+            cw_store_be64(bytes + at, UINT64_C(851000000000) + i / 64);
+            cw_store_be32(bytes + at + 9, i % 64);
+            fingerprints[i] = cw_btpu_rough_fingerprint((cw_span){bytes, sizeof bytes});
+        }
+        qsort(fingerprints, CW_COUNT(fingerprints), sizeof *fingerprints, compare_fingerprints);
+        for (size_t i = 1; i < CW_COUNT(fingerprints); i++)
+            REQUIRE(fingerprints[i] != fingerprints[i - 1]);
+    }
+}
+
 TEST(a_fingerprint_covers_every_byte_and_the_size)
 {
     for (size_t row = 0; row < CW_COUNT(sizes); row++) {
