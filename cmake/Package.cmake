@@ -1,11 +1,8 @@
 # The Debian package, which `cpack` makes from all that is installed.
 
-set(CAUSEWAY_PACKAGER "Causeway maintainers <maintainers@causeway.invalid>"
-    CACHE STRING "Who answers for the package, as NAME <ADDRESS>")
-
 set(debian ${PROJECT_SOURCE_DIR}/packaging/debian)
 set(CPACK_GENERATOR DEB)
-set(CPACK_PACKAGE_CONTACT ${CAUSEWAY_PACKAGER})
+set(CPACK_PROJECT_CONFIG_FILE ${debian}/maintainer.cmake)
 set(CPACK_STRIP_FILES ON)
 set(CPACK_VERBATIM_VARIABLES ON)
 set(CPACK_PRE_BUILD_SCRIPTS ${debian}/finish.cmake)

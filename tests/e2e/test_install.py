@@ -3,6 +3,7 @@
 Two tests are slow, and run only when asked:
   CAUSEWAY_TEST_CLONE=1     builds a clone of the last commit with Make, and without Check
   CAUSEWAY_TEST_CHROOT=DIR  installs the .deb in a Debian root that has only its dependencies
+test_systemd.py runs the service.
 """
 
 import os
@@ -15,30 +16,12 @@ import pytest
 
 from harness import PROJECT, causeway, free_address
 from harness.netns import HOST
+from harness.package import BUILD, PAYLOAD, asked_for, make_package, need, run
 from harness.process import Process
-from harness.program import PROGRAM
 
 pytestmark = pytest.mark.plain_build_only
 
-BUILD = PROGRAM.parent
 UNIT = "lib/systemd/system/causeway.service"
-PAYLOAD = bytes(range(256)) * 400
-
-
-def run(*words, **options):
-    """Like HOST.run, for what may take minutes."""
-    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, f"{words} failed: {done.stdout[-2000:]}{done.stderr}"
-    return done.stdout
-
-
-def need(program):
-    if not shutil.which(program):
-        pytest.skip(f"{program} is not installed")
-
-
-def asked_for(variable):
-    return pytest.mark.skipif(not os.environ.get(variable), reason=f"slow: set {variable}")
 
 
 @pytest.fixture(scope="module")
@@ -46,12 +29,6 @@ def prefix(tmp_path_factory):
     folder = tmp_path_factory.mktemp("installed") / "a prefix"
     run("cmake", "--install", BUILD, "--prefix", folder)
     return folder
-
-
-def make_package(folder, *options):
-    need("dpkg-shlibdeps")
-    run("cpack", "-B", folder, *options, cwd=BUILD)
-    return next(folder.glob("causeway_*.deb"))
 
 
 def start(cleanup, command, log):
@@ -144,7 +121,9 @@ def test_systemd_accepts_the_unit_and_finds_it_confined(prefix):
 
 def test_unpacked_package_carries_a_file(tmp_path, cleanup):
     # Finding the dependencies takes most of the time, and only the chroot can prove them.
-    package = make_package(tmp_path, "-D", "CPACK_DEBIAN_PACKAGE_SHLIBDEPS=OFF")
+    package = make_package(tmp_path, "-D", "CPACK_DEBIAN_PACKAGE_SHLIBDEPS=OFF",
+                           env=os.environ | {"DEBFULLNAME": "Ops", "DEBEMAIL": "ops@example.org"})
+    assert run("dpkg-deb", "--field", package, "Maintainer") == "Ops <ops@example.org>\n"
     root = tmp_path / "root"
     run("dpkg-deb", "--extract", package, root)
     assert "ExecStart=/usr/bin/causeway run\n" in (root / "usr" / UNIT).read_text()
@@ -152,6 +131,21 @@ def test_unpacked_package_carries_a_file(tmp_path, cleanup):
     for name in "causeway-send.1.gz", "btpu.lua", "libcauseway.so.1", "causeway.pc", "copyright":
         assert list(root.rglob(name)), name
     carry_a_file(root / "usr", tmp_path, cleanup)
+
+
+def test_package_names_its_builder_as_the_maintainer(tmp_path):
+    script = shutil.copy(PROJECT / "packaging/debian/maintainer.cmake", tmp_path)
+    (tmp_path / "git").write_text("[user]\nname = Git name\nemail = git@example.org\n")
+    git = {"GIT_CONFIG_GLOBAL": str(tmp_path / "git")}
+    cases = [({}, f"Local build <{run('id', '-un').strip()}@localhost>"),
+             ({**git, "DEBFULLNAME": "A; b", "DEBEMAIL": "a@example.org"}, "A; b <a@example.org>"),
+             ({**git, "DEBEMAIL": "Both <a@example.org>"}, "Both <a@example.org>")]
+    if shutil.which("git"):
+        cases.append((git, "Git name <git@example.org>"))
+    for variables, maintainer in cases:
+        env = {"PATH": os.environ["PATH"], "GIT_CONFIG_NOSYSTEM": "1", **variables}
+        said = subprocess.run(["cmake", "-P", script], env=env, capture_output=True, text=True)
+        assert f"maintainer is {maintainer} " in said.stderr
 
 
 @asked_for("CAUSEWAY_TEST_CLONE")
