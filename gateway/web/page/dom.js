@@ -43,7 +43,7 @@ export function sparkline(values, slots, top) {
   const points = values.map((value, i) => `${first + i},${98 - 96 * value / (top || 1)}`);
   svg.setAttribute("viewBox", `0 0 ${slots - 1} 100`);
   svg.setAttribute("preserveAspectRatio", "none");
-  line.setAttribute("points", `0,110 0,98 ${first},98 ${points.join(" ")} ${slots + 1},110`);
+  line.setAttribute("points", `${first},110 ${points.join(" ")} ${slots + 1},110`);
   svg.append(line);
   return svg;
 }

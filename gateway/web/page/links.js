@@ -5,9 +5,12 @@ import { count, counted, rate, sum, words } from "./format.js";
 
 const HISTORY = 60;
 const TONES = { up: "good", listening: "good", no_contact: "faint", down: "bad" };
-const LOSSES = ["cancelled_transfers", "incomplete_transfers", "timed_out_transfers",
-                "inconsistent_transfers", "oversized_bundles", "no_room_bundles",
-                "bundles_incomplete", "bundles_declined"];
+const LOSSES = {
+  cancelled_transfers: "cancelled", incomplete_transfers: "incomplete", timed_out_transfers: "timed out",
+  inconsistent_transfers: "inconsistent", oversized_bundles: "oversized", no_room_bundles: "no room",
+  bundles_incomplete: "incomplete", bundles_declined: "declined",
+};
+const TWO_WAY = ["tcpcl", "btpu-ethernet"]; // these receive with no `listen`
 
 let meters = new Map();
 
@@ -28,10 +31,15 @@ export function measure(links, now) {
 
 export const totalRate = way => sum([...meters.values()], each => each[way].rates.at(-1) ?? 0);
 
+/** After a gap in the readings, the next rate would be an average over all of it. */
+export const forgetRates = () => meters.clear();
+
+const carries = (link, way) => meters.get(link.name)[way].bytes > 0 ||
+  (way === "sent" ? link.state !== "listening" : link.listen || TWO_WAY.includes(link.type));
+
 function traffic(link, way) {
-  const { rates, bytes } = meters.get(link.name)[way];
-  const unused = way === "sent" ? link.state === "listening" : !link.listen && link.type !== "tcpcl";
-  if (unused && !bytes) return null;
+  if (!carries(link, way)) return null;
+  const { rates } = meters.get(link.name)[way];
   const limit = way === "sent" && link.rate, latest = rates.at(-1);
   return element(`div.rate.${way}`,
     sparkline(rates, HISTORY, Math.max(limit, ...rates)),
@@ -41,10 +49,13 @@ function traffic(link, way) {
       small(counted(link[`bundles_${way}`], "bundle"))));
 }
 
-function losses({ counters }) {
-  const lost = sum(LOSSES, name => counters[name] ?? 0);
+// Only a receiver can know of a loss.
+function losses(link) {
+  if (!carries(link, "received")) return null;
+  const { counters } = link, causes = Object.keys(LOSSES).filter(name => counters[name]);
   return [
-    element(lost ? "b.warn" : "span.faint", count(lost)),
+    element(causes.length ? "b.warn" : "span.faint", count(sum(causes, name => counters[name]))),
+    ...causes.map(name => small(`${count(counters[name])} ${LOSSES[name]}`)),
     small(counters.recovered_symbols && `${counted(counters.recovered_symbols, "symbol")} repaired`),
     small(counters.kernel_drops && counted(counters.kernel_drops, "kernel drop")),
   ];
@@ -56,9 +67,9 @@ export function linkTable(links) {
   return table(downFirst, [
     ["Link", link => [element("b", link.name), small(link.type)]],
     ["State", link => [state(TONES[link.state], words(link.state)), small(link.reason)]],
-    ["Neighbor", link => [link.neighbor, small(link.domain ?? link.remote ?? link.listen)]],
+    ["Neighbor", link => [link.neighbor, small(link.domain), small(link.remote ?? link.listen)], "address"],
     ["Sending", link => traffic(link, "sent")],
     ["Receiving", link => traffic(link, "received")],
-    ["Lost", losses, "number"],
+    ["Bundles lost", losses, "number"],
   ]);
 }

@@ -3,7 +3,7 @@
 import { timeline } from "./contacts.js";
 import { element, note, show } from "./dom.js";
 import { counted, moment } from "./format.js";
-import { linkTable, measure } from "./links.js";
+import { forgetRates, linkTable, measure } from "./links.js";
 import { ledger, peerTable, routeAnswer, store, summary } from "./views.js";
 
 const INTERVAL = 2000, PATIENCE = 15000;
@@ -52,6 +52,7 @@ async function refresh() {
     contactsReadAt = performance.now();
   }
   showContacts();
+  await lookUp();
 }
 
 function raise(alarm) {
@@ -62,28 +63,32 @@ function raise(alarm) {
 
 async function poll() {
   try {
-    if (!document.hidden) {
+    if (document.hidden) {
+      forgetRates();
+    } else {
       await refresh();
       raise(null);
     }
   } catch (error) {
+    forgetRates();
     raise(`Cannot read the gateway (${error.message}).` + (now ? ` This is how it was at ${moment(now)} UTC.` : ""));
   }
   setTimeout(poll, INTERVAL);
 }
 
-async function lookUp(query) {
-  const turn = ++lookups;
-  const content = await read(`route?${query}`)
+// A look-up is kept in the page's address, so that it can be passed on.
+const asked = () => new URLSearchParams(location.hash.slice(1));
+
+async function lookUp() {
+  const query = asked(), turn = ++lookups;
+  const content = query.get("to") && await read(`route?${query}`)
     .then(route => routeAnswer(query.get("to"), route), error => element("p.bad", error.message));
   if (turn === lookups) show("route", content);
 }
 
-// A look-up is kept in the page's address, so that it can be passed on.
 function lookUpFromAddress() {
-  const query = new URLSearchParams(location.hash.slice(1));
-  for (const input of byId("lookup").querySelectorAll("input")) input.value = query.get(input.name) ?? "";
-  if (query.get("to")) lookUp(query);
+  for (const input of byId("lookup").querySelectorAll("input")) input.value = asked().get(input.name) ?? "";
+  lookUp();
 }
 
 byId("lookup").addEventListener("submit", event => {

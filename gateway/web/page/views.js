@@ -79,7 +79,9 @@ function choice(to, route) {
   if (!route.pattern)
     return element("p.bad", `No route to ${to}${route.candidates.length ? " can be used" : ""}.`);
   if (route.source === "local") return element("p", `${to} is delivered here.`);
-  return element("p", `${to} goes to ${route.gateway}${route.link ? ` over link ${route.link}` : ""}.`);
+  const way = `${route.gateway}${route.link ? ` over link ${route.link}` : ""}`;
+  return route.verdict === "chosen" ? element("p", `${to} goes to ${way}.`)
+    : element("p.warn", `${to} waits to go to ${way}, which is down.`);
 }
 
 export function routeAnswer(to, route) {
