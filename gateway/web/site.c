@@ -120,11 +120,15 @@ enum MHD_Result cw_site_answer(void *gateway, struct MHD_Connection *connection,
                                size_t *upload_size, void **request)
 {
     (void)version, (void)upload;
-    if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
+    bool head = strcmp(method, "HEAD") == 0;
+    if (!head && strcmp(method, "GET") != 0)
         return refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "this listener is read-only");
 
-    /* The first call has only the headers, and to answer it would close the connection. */
-    if (!*request) {
+    /*
+     * To answer the first call, which has only the headers, closes the connection. HEAD needs that:
+     * libmicrohttpd 0.9.75 sends it a last chunk, which would spoil the next answer.
+     */
+    if (!*request && !head) {
         *request = connection;
         return MHD_YES;
     }
