@@ -6,8 +6,11 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "base/memory.h"
 #include "base/text.h"
@@ -25,6 +28,18 @@ const char *const cw_log_format_names[CW_LOG_FORMATS] = {"text", "json"};
 
 static _Atomic cw_log_format line_format = CW_LOG_TEXT;
 
+/* systemd names the journal's stream, so that a redirected standard error is not taken for it. */
+static bool writes_to_journal(void)
+{
+    const char *journal = getenv("JOURNAL_STREAM");
+    struct stat stream;
+    if (!journal || fstat(STDERR_FILENO, &stream) != 0)
+        return false;
+    char name[48];
+    snprintf(name, sizeof name, "%ju:%ju", (uintmax_t)stream.st_dev, (uintmax_t)stream.st_ino);
+    return strcmp(name, journal) == 0;
+}
+
 static void write_line(void *context, cw_log_level level, const char *message)
 {
     (void)context;
@@ -36,9 +51,14 @@ static void write_line(void *context, cw_log_level level, const char *message)
     snprintf(stamp + length, sizeof stamp - length, ".%03dZ",
              (int)(now % CW_SECOND / CW_MILLISECOND));
 
+    /* The journal keeps the time itself, and takes this prefix off as the line's priority. */
+    static const char *const priorities[CW_LOG_LEVELS] = {"<3>", "<4>", "<6>", "<7>"};
+    const char *priority = writes_to_journal() ? priorities[level] : "";
     if (line_format == CW_LOG_JSON)
-        fprintf(stderr, "{\"time\":\"%s\",\"level\":\"%s\",\"message\":%s}\n", stamp,
+        fprintf(stderr, "%s{\"time\":\"%s\",\"level\":\"%s\",\"message\":%s}\n", priority, stamp,
                 cw_log_level_names[level], cw_text_quote(quoted, message));
+    else if (*priority)
+        fprintf(stderr, "%s%s: %s\n", priority, cw_log_level_names[level], message);
     else
         fprintf(stderr, "%s %s: %s\n", stamp, cw_log_level_names[level], message);
 }

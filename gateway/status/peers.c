@@ -2,7 +2,7 @@
 
 static json_t *json_unless_empty(const char *text)
 {
-    return *text ? json_string(text) : json_null();
+    return cw_json_of_text(*text ? text : NULL);
 }
 
 static json_t *json_of_counters(const cw_rib_peer_status *rib)
@@ -24,7 +24,7 @@ static void add_row(void *rows, const cw_peer_status *peer)
                   {"speaker", json_unless_empty(peer->speaker)}, {"tls", json_boolean(peer->tls)},
                   {"uptime", json_integer(peer->uptime / CW_SECOND)},
                   {"hold_time", json_integer(peer->hold_time / CW_SECOND)},
-                  {"last_error", json_string(peer->last_error)},
+                  {"last_error", json_unless_empty(peer->last_error)},
                   {"counters", json_of_counters(&peer->rib)}));
 }
 

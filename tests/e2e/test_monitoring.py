@@ -52,8 +52,9 @@ def station(speaker, remote, udp_peer):
     peering.send_table(made.stream, B, [7, 8])
     peering.call_one_way(remote, made, identities[1]).send(
         notification={"level": "ERROR", "message": f'{MARKUP}\n"\x1b[2J'})
-    wait_for(lambda: [(peer["routes"], MARKUP in peer["last_error"]) for peer in made.show("peers")]
-             == [(2, False), (0, True)], "both peers to have had their say")
+    wait_for(lambda: [(peer["routes"], peer["last_error"] and MARKUP in peer["last_error"])
+                      for peer in made.show("peers")] == [(2, None), (0, True)],
+             "both peers to have had their say")
     return made
 
 
@@ -129,6 +130,7 @@ def test_listener_only_reads_and_serves_the_next_client_when_full(gateway, clean
     assert page.text == (PROJECT / "gateway/web/page/index.html").read_text()
     head = web.request(address, "/metrics", "HEAD")
     assert (head.status, head.text) == (200, "") and "0.0.4" in head.headers["Content-Type"]
+    assert (head.headers["Connection"], page.headers["Connection"]) == ("close", None)
     for method in "POST", "PUT", "DELETE":
         assert web.request(address, "/metrics", method).status == 405
     for path, status in [("/../causeway.yaml", 404), ("/data/", 404), ("/data/route", 400),
@@ -206,6 +208,18 @@ def test_a_failure_to_start_is_a_json_line_too(gateway):
     assert line["message"] == f"metrics: cannot listen on {address}: Address already in use"
 
 
+@pytest.mark.parametrize("form, is_journal, pattern", [
+    ("text", True, r"<6>info: ipn:1.0 is ready"), ("json", True, r'<6>\{"time":'),
+    ("text", False, r"\d{4}-\S+ info: ipn:1.0 is ready")])
+def test_lines_to_the_journal_carry_their_priority(gateway, form, is_journal, pattern):
+    env = {}
+    node = gateway({"node": "ipn:1.0", "log": {"format": form}}, start=False, env=env)
+    node.log_path.touch()
+    stream = (node.log_path if is_journal else node.config_path).stat()
+    env["JOURNAL_STREAM"] = f"{stream.st_dev}:{stream.st_ino}"
+    assert re.match(pattern, node.start().log)
+
+
 def on_terminal(gateway, columns, *arguments):
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, columns, 0, 0))
@@ -251,12 +265,15 @@ def test_status_page_in_a_browser(station, udp_peer, cleanup, tmp_path):
 
     udp_peer().send_bundle(station.config["links"][0]["listen"],
                            bpv7.Bundle("ipn:9.1", "dtn://far/<b>inbox").encode())
+    udp_peer().send_pdus(station.config["links"][0]["listen"],
+                         btpu.encode(bytes(3000), btpu.DRAFT_02, 5)[0], btpu.cancel(5))
     browser = cleanup.enter_context(contextlib.closing(web.Browser(tmp_path)))
     browser.open(f"http://{station.address}/#to=ipn:977002.7.1")
     for part, text in [("node", "ipn:977001.1.0"), ("links", ODD_NAME), ("peers", MARKUP),
                        ("peers", "established"), ("store", "no contact"), ("ledger", "held"),
                        ("store", "dtn://far/<b>inbox"), ("contacts", "opens in"),
-                       ("route", "its link cannot be used now")]:
+                       ("route", "its link cannot be used now"), ("route", "waits to go to"),
+                       ("links", "1 cancelled")]:
         browser.wait_for_text(part, text)
     assert browser.evaluate("document.querySelectorAll('#contacts .track span').length") == 1
 
@@ -265,7 +282,13 @@ def test_status_page_in_a_browser(station, udp_peer, cleanup, tmp_path):
     look_up(MARKUP)
     browser.wait_for_text("route", "endpoint: ")
     assert browser.evaluate("document.querySelectorAll('main :is(img, script, b b)').length") == 0
+
+    # The answer follows the table.
+    look_up("ipn:977002.9.1")
+    browser.wait_for_text("route", "No route")
+    peering.send_table(station.stream, B, [9])
     wait_for(receiving, "a rate")
+    browser.wait_for_text("route", "waits to go to")
 
     for width in 360, 920:
         browser.call("Emulation.setDeviceMetricsOverride", width=width, height=800,

@@ -118,7 +118,7 @@ def test_each_failure_of_identity_is_named_until_dns_is_right(speaker, nsd, remo
         wait_for_failure(a, cause)
     nsd.add(b.record)
     call_one_way(remote, a, b)
-    assert a.wait_for_peer(B)["last_error"] == ""
+    assert a.wait_for_peer(B)["last_error"] is None
 
 
 def test_an_unsigned_zone_fails_require_dnssec(speaker, nsd):

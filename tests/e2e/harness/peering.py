@@ -57,7 +57,8 @@ def wait_for_exchange(*gateways):
 
 
 def wait_for_failure(gateway, cause):
-    wait_for(lambda: cause in gateway.show("peers")[0]["last_error"], f"the error {cause!r}")
+    wait_for(lambda: cause in (gateway.show("peers")[0]["last_error"] or ""),
+             f"the error {cause!r}")
     assert cause in gateway.log
 
 
