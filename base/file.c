@@ -104,19 +104,27 @@ bool cw_file_create(const char *path, mode_t mode, cw_span content, cw_error *er
     return false;
 }
 
+static bool make_lasting_folder(const char *path, mode_t mode)
+{
+    if (mkdir(path, mode) != 0)
+        return errno == EEXIST;
+    cw_file_sync_name(path);
+    return true;
+}
+
 bool cw_file_make_folder(const char *path, mode_t mode, cw_error *error)
 {
     char *partial = cw_strdup(path);
     for (char *slash = partial;
          *slash && (slash = strchr(slash + 1, '/')) && slash[strspn(slash, "/")];) {
         *slash = '\0';
-        mkdir(partial, 0777); /* a failure here shows below */
+        make_lasting_folder(partial, 0777); /* a failure here shows below */
         *slash = '/';
     }
     free(partial);
 
     struct stat status;
-    if (mkdir(path, mode) != 0 && errno != EEXIST)
+    if (!make_lasting_folder(path, mode))
         return cw_fail(error, "cannot create the folder %s: %s", path, strerror(errno));
     if (stat(path, &status) != 0 || !S_ISDIR(status.st_mode))
         return cw_fail(error, "%s is not a folder", path);
