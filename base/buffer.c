@@ -7,7 +7,7 @@ cw_buffer *cw_buffer_new(size_t capacity)
     cw_buffer *buffer = capacity > PTRDIFF_MAX / 2 ? NULL : malloc(sizeof *buffer + capacity);
     if (buffer)
         *buffer = (cw_buffer){.references = 1, .capacity = capacity};
-    return buffer;
+    return cw_memory_hasten(buffer, capacity);
 }
 
 cw_buffer *cw_buffer_copy(cw_span bytes)
@@ -31,7 +31,7 @@ bool cw_buffer_reserve(cw_buffer **buffer, size_t capacity)
     if (!grown)
         return false;
     grown->capacity = capacity;
-    *buffer = grown;
+    *buffer = cw_memory_hasten(grown, capacity);
     return true;
 }
 

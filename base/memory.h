@@ -30,6 +30,12 @@ __attribute__((returns_nonnull)) void *cw_grow(void *array, size_t *capacity, si
                                                size_t item_size);
 
 /*
+ * Asks for huge pages under a large allocation, and returns it. Faults on fresh small pages can
+ * cost more than all else that is done with a large bundle or table. Accepts NULL.
+ */
+void *cw_memory_hasten(void *memory, size_t size);
+
+/*
  * For a daemon, at its start. By default the memory of each burst of bundles goes back to the
  * kernel, to be faulted in again; this keeps up to 64 MiB of it.
  */

@@ -6,9 +6,8 @@
 
 void cw_pool_free(cw_pool *pool)
 {
-    for (size_t chunk = 0; chunk * CW_POOL_CHUNK < pool->count; chunk++)
+    for (size_t chunk = 0; chunk < CW_POOL_CHUNKS; chunk++)
         free(pool->chunks[chunk]);
-    free(pool->chunks);
 }
 
 void *cw_pool_take(cw_pool *pool)
@@ -18,11 +17,9 @@ void *cw_pool_take(cw_pool *pool)
         memcpy(&pool->spare, item, sizeof pool->spare);
         return item;
     }
-    if (pool->count % CW_POOL_CHUNK == 0) {
-        size_t chunk = pool->count / CW_POOL_CHUNK;
-        pool->chunks = cw_grow(pool->chunks, &pool->capacity, chunk + 1, sizeof *pool->chunks);
-        pool->chunks[chunk] = cw_alloc(CW_POOL_CHUNK * pool->item_size);
-    }
+    unsigned chunk = cw_pool_chunk_of(pool->count);
+    if (!pool->chunks[chunk])
+        pool->chunks[chunk] = cw_alloc(pool->item_size << chunk);
     return cw_pool_at(pool, pool->count++);
 }
 

@@ -8,15 +8,14 @@
 #include <stdint.h>
 
 enum {
-    CW_POOL_CHUNK = 1024
+    CW_POOL_CHUNKS = 32
 };
 
 /* Set `item_size`, which must hold a pointer, and zero the rest. */
 typedef struct cw_pool {
     size_t item_size;
-    uint32_t count; /* of items ever made, whether in use or spare */
-    char **chunks;
-    size_t capacity; /* of `chunks` */
+    uint32_t count;               /* of items ever made, whether in use or spare */
+    char *chunks[CW_POOL_CHUNKS]; /* chunk N has room for 2^N */
     void *spare;
 } cw_pool;
 
@@ -26,7 +25,13 @@ void cw_pool_free(cw_pool *pool);
 void *cw_pool_take(cw_pool *pool);
 void cw_pool_give(cw_pool *pool, void *item);
 
+static inline unsigned cw_pool_chunk_of(uint32_t number)
+{
+    return CW_POOL_CHUNKS - 1 - (unsigned)__builtin_clz(number + 1);
+}
+
 static inline void *cw_pool_at(const cw_pool *pool, uint32_t number)
 {
-    return pool->chunks[number / CW_POOL_CHUNK] + number % CW_POOL_CHUNK * pool->item_size;
+    unsigned chunk = cw_pool_chunk_of(number);
+    return pool->chunks[chunk] + (number + 1 - (UINT32_C(1) << chunk)) * pool->item_size;
 }

@@ -40,6 +40,19 @@ TEST(a_buffer_grows_and_survives_a_refusal)
     cw_buffer_release(copy); /* NOLINT(clang-analyzer-unix.Malloc): it had two references */
 }
 
+TEST(a_buffer_keeps_its_bytes_as_it_grows_into_huge_pages)
+{
+    cw_buffer *buffer = NULL;
+    for (uint8_t mebibytes = 1; mebibytes <= 9; mebibytes++) {
+        size_t size = (size_t)mebibytes << 20;
+        ck_assert(cw_buffer_reserve(&buffer, size));
+        buffer->data[size - 1] = mebibytes;
+    }
+    for (size_t mebibytes = 1; mebibytes <= 9; mebibytes++)
+        ck_assert_uint_eq(buffer->data[(mebibytes << 20) - 1], mebibytes);
+    cw_buffer_release(buffer);
+}
+
 TEST(every_slice_of_a_chain_reads_as_the_flat_bytes)
 {
     static const char *const parts[] = {"abc", "", "d", "efghi", "jk"};
