@@ -125,6 +125,30 @@ static bool update_row(cw_rib_peer *peer, const cw_fib_row *row)
     return true;
 }
 
+/* No route goes back to its source. Seeing that early spares much of the work of a table load. */
+static bool is_all_from(const cw_rib_peer *peer, const cw_fib_row *row)
+{
+    const cw_route *route = row->routes;
+    while (route && route->attributes->source == peer->source)
+        route = cw_route_next(route);
+    return !route;
+}
+
+/* Leaves in the timeline what the peer should hold, and returns how much work that was. */
+static size_t draw_offers(cw_rib_peer *peer, const cw_fib_row *row, cw_time now)
+{
+    cw_rib *rib = peer->rib;
+    cw_timeline *timeline = &rib->timeline;
+    if (is_all_from(peer, row)) {
+        timeline->count = 0;
+        return 0;
+    }
+    size_t work = cw_timeline_draw(timeline, row, rib->controller ? NULL : &rib->gateways, now);
+    work += timeline->count * (peer->terms->export_cost - 1);
+    filter(peer, &row->pattern, timeline, now);
+    return work;
+}
+
 bool cw_rib_export_pending(const cw_rib_peer *peer)
 {
     return cw_fib_feed_pending(peer->feed);
@@ -136,10 +160,7 @@ cw_route_update *cw_rib_export(cw_rib_peer *peer, cw_time now)
     cw_draft_free(&rib->draft);
     cw_fib_row row;
     for (size_t spent = 0; spent < SLICE && cw_fib_feed_peek(peer->feed, &row); spent++) {
-        spent +=
-            cw_timeline_draw(&rib->timeline, &row, rib->controller ? NULL : &rib->gateways, now);
-        spent += rib->timeline.count * (peer->terms->export_cost - 1);
-        filter(peer, &row.pattern, &rib->timeline, now);
+        spent += draw_offers(peer, &row, now);
         if (!update_row(peer, &row)) {
             cw_fib_feed_hold(peer->feed, &row);
             break;
