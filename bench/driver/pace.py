@@ -64,19 +64,27 @@ def pair(program: str, source: Settings, sink: Settings, hosts: tuple[Any, Any] 
 def highest(run: Callable[[Optional[float]], Trial], search_always: bool = False) -> Trial:
     """Tries `run` unpaced and then, if that loses, halves its way to the best rate that holds.
 
-    `search_always` is for a path that loses nothing but slows down when it is flooded.
+    `search_always` is for a path that loses nothing but slows down when it is flooded. A flood says
+    nothing of its best rate, so the search first doubles its way up.
     """
     unpaced = [run(None) for _ in range(3)]
     trials = [trial for trial in unpaced if trial.holds]
+
+    def keeps_up(rate: float) -> bool:
+        trial = run(rate)
+        trials.extend([trial] * trial.holds)
+        return trial.holds and trial.bits > 0.9 * trial.offered and trial.offered > 0.7 * rate
+
+    # A rate counts headers and repair too, so it may lie above the payload that was offered.
+    low, high = 0.0, 1.25 * max(trial.offered for trial in unpaced)
+    if search_always:
+        high = max(trial.bits for trial in unpaced)
+        while keeps_up(high):
+            low, high = high, 2 * high
     if search_always or len(trials) < len(unpaced):
-        # A rate counts headers and repair too, so it may lie above the payload that was offered.
-        low, high = 0.0, 1.25 * max(trial.offered for trial in unpaced)
         for _ in range(STEPS):
             rate = (low + high) / 2
-            trial = run(rate)
-            keeps_up = trial.holds and trial.bits > 0.9 * trial.offered
-            low, high = (rate, high) if keeps_up else (low, rate)
-            trials += [trial] * trial.holds
+            low, high = (rate, high) if keeps_up(rate) else (low, rate)
     if not trials:
         raise Unavailable("no pace that was tried lost under 0.1%")
     return max(trials, key=lambda trial: trial.bits)
