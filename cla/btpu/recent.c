@@ -40,14 +40,18 @@ struct cw_btpu_recent {
 
 cw_btpu_recent *cw_btpu_recent_new(size_t capacity, cw_duration lifetime)
 {
-    cw_btpu_recent *recent = cw_alloc(sizeof *recent + capacity * (sizeof(note) + sizeof(bucket)));
-    recent->capacity = capacity;
-    recent->lifetime = lifetime;
+    /* Notes are written before they are read, so a quiet link never pays for their pages. */
+    cw_btpu_recent *recent =
+        cw_resize(NULL, 1, sizeof *recent + capacity * (sizeof(note) + sizeof(bucket)));
+    *recent = (cw_btpu_recent){
+        .capacity = capacity,
+        .lifetime = lifetime,
+        .surplus_bits = __builtin_clzll(capacity * SIEVE_BITS - 1),
+        .next = (uint32_t)capacity + 1, /* which makes 0 a link that has been overwritten */
+        .buckets = memset(recent->notes + capacity, 0, capacity * sizeof(bucket)),
+    };
     cw_random_bytes(&recent->multiplier, sizeof recent->multiplier);
     recent->multiplier |= 1;
-    recent->surplus_bits = __builtin_clzll(capacity * SIEVE_BITS - 1);
-    recent->next = (uint32_t)capacity + 1; /* which makes 0 a link that has been overwritten */
-    recent->buckets = (bucket *)(void *)(recent->notes + capacity);
     return recent;
 }
 
