@@ -5,8 +5,8 @@
 #include "base/memory.h"
 
 enum {
-    TABLE_SIZE = 32
-}; /* what ISA-L expands one coefficient to */
+    TABLE_SIZE = 32, /* what ISA-L expands one coefficient to */
+};
 
 static uint32_t divide_up(uint32_t amount, uint32_t parts)
 {

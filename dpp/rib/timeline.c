@@ -91,8 +91,7 @@ static const candidate *choose(candidate *valid, size_t count)
         learned.at_home |= cw_route_is_claim(attributes);
     }
 
-    /* A static route overrides the path. A neighbor's cannot mislead: it ends at the destination.
-     */
+    /* A static route overrides the path. A neighbor's is harmless: it ends at the node. */
     const candidate *configured = best_of(valid, count, (contest){.learned = false});
     if (configured && configured->route->attributes->source->kind == CW_ROUTE_STATIC)
         learned.along = &configured->reach;

@@ -1,5 +1,4 @@
-/* libFuzzer's way in. It leaves alone an argument that starts with two dashes: --NAME comes first.
- */
+/* libFuzzer's way in. --NAME comes first, as it leaves alone an argument with two dashes. */
 #include <signal.h>
 
 #include "tests/fuzz/fuzz.h"
