@@ -48,8 +48,7 @@ static inline const uint8_t *cw_drip_link_key(const cw_drip_signed *link)
 
 bool cw_drip_verify(const cw_drip_signed *parsed, const uint8_t *key);
 
-/* The start is let off by `tolerance`, since a signer whose clock is ahead would never be in time.
- */
+/* The start is let off by `tolerance`, or a signer whose clock is ahead would always fail. */
 static inline bool cw_drip_in_time(cw_window validity, cw_time time, cw_duration tolerance)
 {
     return time >= validity.from - tolerance && time <= validity.until;
@@ -58,13 +57,11 @@ static inline bool cw_drip_in_time(cw_window validity, cw_time time, cw_duration
 /* Whether timestamps can express it. */
 bool cw_drip_check_validity(cw_window validity, cw_error *error);
 
-/* At most CW_DRIP_EVIDENCE_MAX bytes. A Wrapper's are its messages; a Frame's start with its type.
- */
+/* `evidence` has at most CW_DRIP_EVIDENCE_MAX bytes. That of a Frame starts with its type. */
 cw_drip_sam cw_drip_sign(cw_drip_kind kind, const cw_drip_identity *signer, cw_window validity,
                          cw_span evidence);
 
-/* Takes the messages out of a Wrapper, for the extended form, or with those of its pack puts them
- * back. */
+/* With no messages it gives the extended form; with those of its pack, what was signed. */
 void cw_drip_wrapper_replace(cw_drip_sam *wrapper, cw_astm_run messages);
 cw_astm_run cw_drip_wrapper_read(const cw_drip_signed *wrapper);
 

@@ -1,8 +1,27 @@
 /* Identities and endorsements. */
+#include "drip/issuer.h"
+
 #include <sodium.h>
 
 #include "base/random.h"
 #include "drip/formats.h"
+
+static void derive_key(const uint8_t *seed, uint8_t key[CW_DRIP_KEY_SIZE])
+{
+    uint8_t secret[crypto_sign_SECRETKEYBYTES];
+    if (sodium_init() < 0)
+        abort();
+    crypto_sign_seed_keypair(key, secret, seed);
+    sodium_memzero(secret, sizeof secret);
+}
+
+bool cw_drip_identity_check(const cw_drip_identity *identity, cw_error *error)
+{
+    uint8_t key[CW_DRIP_KEY_SIZE];
+    derive_key(identity->seed, key);
+    return memcmp(key, identity->key, sizeof key) == 0 ||
+           cw_fail(error, "the identity's key is not that of its seed");
+}
 
 bool cw_drip_identity_make(cw_drip_identity *identity, const uint8_t *seed, unsigned raa,
                            unsigned hda, cw_drip_problem *problem)
@@ -13,9 +32,7 @@ bool cw_drip_identity_make(cw_drip_identity *identity, const uint8_t *seed, unsi
         memmove(identity->seed, seed, sizeof identity->seed);
     else
         cw_random_bytes(identity->seed, sizeof identity->seed);
-    uint8_t secret[crypto_sign_SECRETKEYBYTES];
-    crypto_sign_seed_keypair(identity->key, secret, identity->seed);
-    sodium_memzero(secret, sizeof secret);
+    derive_key(identity->seed, identity->key);
     identity->det = cw_det_make(raa, hda, identity->key);
     return true;
 }
@@ -26,7 +43,7 @@ bool cw_drip_endorse(const cw_drip_identity *parent, const cw_det *child, const 
 {
     cw_error error;
     cw_window validity = {from, until};
-    if (!cw_drip_check_validity(validity, &error))
+    if (!cw_drip_identity_check(parent, &error) || !cw_drip_check_validity(validity, &error))
         return cw_drip_problem_from(problem, &error);
 
     uint8_t evidence[sizeof *child + CW_DRIP_KEY_SIZE];

@@ -10,6 +10,9 @@ enum {
     CW_DRIP_SAM_MAX = 201, /* of DRIP's formats; those of others may be longer */
 };
 
+/* How long the pages of one message may take: the slowest schedule has a page a second. */
+#define CW_DRIP_SPREAD_MAX (CW_DRIP_PAGES_MAX * CW_SECOND)
+
 /* The Authentication Data of a Specific Authentication Method, SAM Type first. */
 typedef struct cw_drip_sam {
     uint8_t size;

@@ -4,9 +4,10 @@
 #include "base/random.h"
 #include "drip/cshake.h"
 #include "drip/formats.h"
+#include "drip/issuer.h"
 
 enum {
-    ID_TYPES = 16,
+    DET_PLACE = 16,    /* among the Basic IDs: it follows one for each ID Type */
     LEGACY_SLOTS = 18, /* frames in a second */
 };
 
@@ -30,11 +31,12 @@ typedef struct batch {
 struct cw_drip_transmitter {
     cw_drip_transmitter_options options;
     cw_drip_identity identity;
-    cw_drip_endorsement chain[APEX + 1];
+    cw_drip_endorsement *endorsements;          /* a copy of `options.chain` */
+    const cw_drip_endorsement *chain[APEX + 1]; /* those to send now, from the aircraft up */
     size_t chain_length;
 
     /* An empty place starts with 0xff, which no message does. */
-    cw_astm_message basic_ids[ID_TYPES], latest[CW_ASTM_OPERATOR_ID + 1];
+    cw_astm_message basic_ids[DET_PLACE + 1], latest[CW_ASTM_OPERATOR_ID + 1];
     cw_astm_message first_location; /* of this second */
 
     size_t next_id, next_turn, cycles;
@@ -45,6 +47,7 @@ struct cw_drip_transmitter {
     cw_drip_pages slow;
     size_t slow_sent;
     uint8_t slow_counter;
+    cw_time slow_deadline;
 
     cw_window validity; /* of this second's signatures */
     unsigned slot;
@@ -55,21 +58,36 @@ static bool is_set(const cw_astm_message *message)
     return cw_astm_is_plain(message);
 }
 
-/* Of several for one child, the one that lasts longest. */
-static const cw_drip_endorsement *find_endorsement(const cw_drip_transmitter_options *options,
-                                                   const cw_det *child)
+/* Of several for one child, one that is valid now, and then the one that lasts longest. */
+static const cw_drip_endorsement *find_endorsement(const cw_drip_transmitter *it,
+                                                   const cw_det *child, cw_time now)
 {
     const cw_drip_endorsement *best = NULL;
-    cw_time until = CW_ALWAYS;
-    for (size_t i = 0; i < options->chain_length; i++) {
-        cw_drip_signed link = cw_drip_endorsement_read(&options->chain[i]);
+    cw_time best_rank = CW_ALWAYS;
+    for (size_t i = 0; i < it->options.chain_length; i++) {
+        cw_drip_signed link = cw_drip_endorsement_read(&it->endorsements[i]);
+        bool valid = cw_drip_in_time(link.validity, now, 0);
+        cw_time rank = link.validity.until + (valid ? CW_ASTM_END : 0);
         if (cw_det_equal(&link.subject, child) && !cw_det_equal(&link.signer, child) &&
-            link.validity.until > until) {
-            best = &options->chain[i];
-            until = link.validity.until;
+            rank > best_rank) {
+            best = &it->endorsements[i];
+            best_rank = rank;
         }
     }
     return best;
+}
+
+/* False if the aircraft has no endorsement at all. */
+static bool choose_chain(cw_drip_transmitter *it, cw_time now)
+{
+    cw_det child = it->identity.det;
+    it->chain_length = 0;
+    for (const cw_drip_endorsement *found;
+         it->chain_length < CW_COUNT(it->chain) && (found = find_endorsement(it, &child, now));) {
+        it->chain[it->chain_length++] = found;
+        child = cw_drip_endorsement_read(found).signer;
+    }
+    return it->chain_length > 0;
 }
 
 static bool set_up(cw_drip_transmitter *it, const cw_drip_transmitter_options *given,
@@ -85,16 +103,15 @@ static bool set_up(cw_drip_transmitter *it, const cw_drip_transmitter_options *g
         options->validity = 2 * CW_MINUTE;
     if (options->validity < CW_SECOND || options->validity > CW_DAY)
         return cw_fail(error, "signatures must be valid for between a second and a day");
+    if (!cw_drip_identity_check(options->identity, error))
+        return false;
     it->identity = *options->identity;
-
-    cw_det child = it->identity.det;
-    for (const cw_drip_endorsement *found;
-         it->chain_length < CW_COUNT(it->chain) && (found = find_endorsement(options, &child));) {
-        it->chain[it->chain_length++] = *found;
-        child = cw_drip_endorsement_read(found).signer;
+    if (options->chain_length) {
+        it->endorsements = cw_resize(NULL, options->chain_length, sizeof *options->chain);
+        memcpy(it->endorsements, options->chain, options->chain_length * sizeof *options->chain);
     }
-    return it->chain_length ||
-           cw_fail(error, "the chain has no endorsement of %s", cw_det_format(&child).text);
+    return choose_chain(it, CW_ALWAYS) || cw_fail(error, "the chain has no endorsement of %s",
+                                                  cw_det_format(&it->identity.det).text);
 }
 
 cw_drip_transmitter *cw_drip_transmitter_new(const cw_drip_transmitter_options *options,
@@ -110,17 +127,17 @@ cw_drip_transmitter *cw_drip_transmitter_new(const cw_drip_transmitter_options *
     memset(it->basic_ids, 0xff, sizeof it->basic_ids);
     memset(it->latest, 0xff, sizeof it->latest);
     it->first_location = it->latest[CW_ASTM_LOCATION];
-    cw_astm_message own = cw_astm_basic_id(&it->identity.det);
-    it->basic_ids[cw_astm_id_type(&own)] = own;
-    it->manifest.link = cw_drip_endorsement_hash(&it->chain[UA]);
+    it->basic_ids[DET_PLACE] = cw_astm_basic_id(&it->identity.det);
     cw_random_bytes(&it->manifest.current, sizeof it->manifest.current);
     return it;
 }
 
 void cw_drip_transmitter_free(cw_drip_transmitter *transmitter)
 {
-    if (transmitter)
-        explicit_bzero(&transmitter->identity, sizeof transmitter->identity);
+    if (!transmitter)
+        return;
+    explicit_bzero(&transmitter->identity, sizeof transmitter->identity);
+    free(transmitter->endorsements);
     free(transmitter);
 }
 
@@ -132,12 +149,13 @@ bool cw_drip_transmitter_update(cw_drip_transmitter *transmitter, const uint8_t 
     cw_det det;
     if (!cw_astm_is_plain(given))
         return cw_drip_fail(problem, "a message of type %u cannot be signed", type);
-    if (cw_astm_read_det(given, &det) && !cw_det_equal(&det, &transmitter->identity.det))
+    bool has_det = cw_astm_read_det(given, &det);
+    if (has_det && !cw_det_equal(&det, &transmitter->identity.det))
         return cw_drip_fail(problem, "the Basic ID holds the DET %s, which is not the signer's",
                             cw_det_format(&det).text);
 
     if (type == CW_ASTM_BASIC_ID)
-        transmitter->basic_ids[cw_astm_id_type(given)] = *given;
+        transmitter->basic_ids[has_det ? DET_PLACE : cw_astm_id_type(given)] = *given;
     else
         transmitter->latest[type] = *given;
     if (type == CW_ASTM_LOCATION && !is_set(&transmitter->first_location))
@@ -156,7 +174,7 @@ static void add_required(cw_drip_transmitter *it, batch *to, const cw_astm_messa
 {
     const cw_astm_message *basic_id;
     do
-        basic_id = &it->basic_ids[it->next_id++ % ID_TYPES];
+        basic_id = &it->basic_ids[it->next_id++ % CW_COUNT(it->basic_ids)];
     while (!is_set(basic_id));
     add(to, basic_id);
     add(to, location);
@@ -174,7 +192,7 @@ static cw_drip_sam take_turn(cw_drip_transmitter *it)
     for (;;) {
         turn next = rotation[it->next_turn++ % CW_COUNT(rotation)];
         if (next < it->chain_length)
-            return cw_drip_link(&it->chain[next]);
+            return cw_drip_link(it->chain[next]);
         if (next == WRAPPER && !it->options.extended && is_set(&it->latest[CW_ASTM_LOCATION])) {
             batch content = {0};
             add(&content, &it->latest[CW_ASTM_LOCATION]);
@@ -196,6 +214,7 @@ static void send_manifest(cw_drip_transmitter *it)
 {
     cw_drip_pages pages;
     it->manifest.previous = it->manifest.current;
+    it->manifest.link = cw_drip_endorsement_hash(it->chain[UA]);
     cw_drip_sam sam = cw_drip_manifest_sign(&it->manifest, &it->identity, it->validity);
     cw_drip_pages_write(&pages, &sam, it->validity.from, true);
     uint8_t counter = it->counters[CW_ASTM_AUTH]++;
@@ -203,11 +222,14 @@ static void send_manifest(cw_drip_transmitter *it)
         send_frame(it, cw_astm_span(&pages.page[i], 1), counter);
 }
 
+/* A Wrapper that skipped cycles have drawn out is given up, since it would look like a replay. */
 static void send_slow_page(cw_drip_transmitter *it)
 {
-    if (it->slow_sent == cw_drip_pages_run(&it->slow).count) {
+    cw_time now = it->validity.from;
+    if (it->slow_sent == cw_drip_pages_run(&it->slow).count || now >= it->slow_deadline) {
         cw_drip_sam sam = take_turn(it);
-        cw_drip_pages_write(&it->slow, &sam, it->validity.from, true);
+        cw_drip_pages_write(&it->slow, &sam, now, true);
+        it->slow_deadline = sam.bytes[0] == CW_DRIP_WRAPPER ? now + CW_DRIP_SPREAD_MAX : CW_NEVER;
         it->slow_sent = 0;
         it->slow_counter = it->counters[CW_ASTM_AUTH]++;
     }
@@ -273,6 +295,7 @@ bool cw_drip_transmitter_cycle(cw_drip_transmitter *transmitter, int64_t now,
     if (!cw_drip_check_validity(transmitter->validity, &error))
         return cw_drip_problem_from(problem, &error);
 
+    choose_chain(transmitter, now);
     transmitter->slot = 0;
     if (transmitter->options.extended)
         cycle_extended(transmitter);

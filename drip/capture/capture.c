@@ -74,6 +74,18 @@ int cw_capture_descriptor(cw_capture *capture)
     return pcap_get_selectable_fd(capture);
 }
 
+bool cw_capture_needs_polling(cw_capture *capture)
+{
+    return pcap_get_required_select_timeout(capture) != NULL;
+}
+
+/* libpcap 1.10 takes the 32 bits of a pcap file for signed, so that 2038 is followed by 1901. */
+static int64_t seconds_of(const struct pcap_pkthdr *header)
+{
+    int64_t seconds = header->ts.tv_sec;
+    return seconds < 0 && seconds >= INT32_MIN ? (uint32_t)seconds : seconds;
+}
+
 bool cw_capture_read(cw_capture *capture, cw_drip_frame_fn *on_frame, void *context,
                      cw_error *error)
 {
@@ -87,9 +99,10 @@ bool cw_capture_read(cw_capture *capture, cw_drip_frame_fn *on_frame, void *cont
         cw_radio_frame found;
         if (!cw_radio_read(link_type, (cw_span){packet, header->caplen}, &found))
             continue;
-        if (header->ts.tv_sec < 0 || header->ts.tv_sec > CW_ASTM_END / CW_SECOND)
+        int64_t seconds = seconds_of(header);
+        if (seconds < 0 || seconds > CW_ASTM_END / CW_SECOND)
             return cw_fail(error, "a packet's time is out of range");
-        found.frame.time = header->ts.tv_sec * CW_SECOND + header->ts.tv_usec;
+        found.frame.time = seconds * CW_SECOND + header->ts.tv_usec;
         on_frame(context, &found.frame);
     }
     return true;

@@ -17,6 +17,9 @@ cw_capture *cw_capture_open_file(FILE *file, cw_error *error);
 cw_capture *cw_capture_open_live(const char *interface, cw_error *error);
 int cw_capture_descriptor(cw_capture *capture);
 
+/* While this holds, read it now and then too: the descriptor of one that is down tells nothing. */
+bool cw_capture_needs_polling(cw_capture *capture);
+
 /* All of a file, or what an interface has now. */
 bool cw_capture_read(cw_capture *capture, cw_drip_frame_fn *on_frame, void *context,
                      cw_error *error);

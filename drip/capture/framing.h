@@ -20,8 +20,7 @@ size_t cw_bluetooth_write(const cw_drip_frame *frame, uint8_t *out);
 cw_radio_reader cw_radio_read_payload;
 uint8_t *cw_radio_write_payload(const cw_drip_frame *frame, uint8_t *out);
 
-/* Takes `size` bytes off the front and returns them; NULL, and nothing is left, if it is shorter.
- */
+/* Takes `size` bytes off the front and returns them. With fewer, it takes all and is NULL. */
 static inline const uint8_t *cw_radio_take(cw_span *rest, size_t size)
 {
     const uint8_t *taken = size <= rest->size ? rest->data : NULL;

@@ -56,7 +56,7 @@ static bool fill(stream *it, size_t size)
         }
         ssize_t count = read(it->descriptor, it->window + it->rest.size,
                              CW_MIN(READ_SIZE, WINDOW - it->rest.size));
-        if (count < 0 && errno != EINTR) {
+        if (count < 0 && errno != EINTR && !(errno == EAGAIN && it->input->wait)) {
             cw_error error;
             cw_error_set(&error, "%s", strerror(errno));
             give_up(it, &error);
@@ -200,8 +200,10 @@ static bool is_wide_text(cw_span start)
 void cw_drip_input_read(const cw_drip_input *input, const char *path)
 {
     bool standard = strcmp(path, "-") == 0;
+    /* A named pipe with no writer is waited for like any other input, and not within open. */
+    int flags = O_RDONLY | O_CLOEXEC | (input->wait ? O_NONBLOCK : 0);
     stream it = {input, standard ? "standard input" : path,
-                 standard ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC), .line = 0};
+                 standard ? STDIN_FILENO : open(path, flags), .line = 0};
     cw_error error;
     if (it.descriptor < 0) {
         cw_error_set(&error, "%s", strerror(errno));

@@ -13,8 +13,7 @@ typedef struct cw_drip_input {
     bool (*on_frame)(void *context, const cw_drip_frame *frame, cw_error *error);
     bool (*on_endorsement)(void *context, const cw_drip_endorsement *endorsement, cw_error *error);
 
-    /* Gets each fault with its file and line. Reading goes on where it can, unless this is false.
-     */
+    /* Gets each fault with its file and line. Reading goes on where it can; false ends it. */
     bool (*on_fault)(void *context, const char *message);
 
     /* Optional. It comes before each read, and returns when that would not block; false ends it. */

@@ -24,8 +24,7 @@ typedef struct cw_drip_report {
  */
 bool cw_drip_report_add(cw_drip_report *report, const cw_drip_frame *frame);
 
-/* The bytes of a report that is not empty. It is empty again, and they last until the next frame.
- */
+/* Empties a report that has frames, and returns its bytes. They last until the next frame. */
 cw_span cw_drip_report_finish(cw_drip_report *report);
 
 /* From the head of a report, the size of the rest. */

@@ -41,6 +41,12 @@ const uint8_t *cw_keyring_find(cw_keyring *keyring, const cw_det *det)
     return known ? known->key : NULL;
 }
 
+bool cw_keyring_has_other(cw_keyring *keyring, const cw_det *det, const uint8_t *key)
+{
+    const known_key *known = find(keyring, det);
+    return known && memcmp(known->key, key, sizeof known->key) != 0;
+}
+
 static cw_drip_trust trust_of(cw_keyring *keyring, known_key *known, cw_time time, unsigned depth);
 
 /*
@@ -137,7 +143,8 @@ cw_keyring_news cw_keyring_add_endorsement(cw_keyring *keyring,
     cw_drip_signed parsed = cw_drip_endorsement_read(endorsement);
     cw_keyring_news news = cw_keyring_add_key(keyring, &parsed.subject, cw_drip_link_key(&parsed));
     known_key *known = find(keyring, &parsed.subject);
-    if (cw_det_equal(&parsed.signer, &parsed.subject))
+    if (cw_det_equal(&parsed.signer, &parsed.subject) ||
+        cw_keyring_has_other(keyring, &parsed.subject, cw_drip_link_key(&parsed)))
         return news;
     for (size_t i = 0; i < known->link_count; i++)
         if (memcmp(&known->links[i].endorsement, endorsement, sizeof *endorsement) == 0)

@@ -21,6 +21,12 @@ void cw_keyring_free(cw_keyring *keyring);
 /* NULL if it is not known. It lasts until the next addition. */
 const uint8_t *cw_keyring_find(cw_keyring *keyring, const cw_det *det);
 
+/*
+ * A DET has only 64 bits of hash, so a second key for it can be found (RFC 9374, section 9). The
+ * first stays, and gains nothing from what vouches for another.
+ */
+bool cw_keyring_has_other(cw_keyring *keyring, const cw_det *det, const uint8_t *key);
+
 /* `key` has been checked against `det`. Unless it is pinned, it may be displaced. */
 cw_keyring_news cw_keyring_add_key(cw_keyring *keyring, const cw_det *det, const uint8_t *key);
 void cw_keyring_pin(cw_keyring *keyring, const cw_det *det, cw_drip_trust trust);

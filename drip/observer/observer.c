@@ -1,5 +1,4 @@
-/* Frames become senders and claims; a claim that lacks a key or a chain is held until that comes.
- */
+/* Frames become senders and claims. A claim is held until its key and its chain have come. */
 #include "drip/observer/observer.h"
 
 #include <math.h>
@@ -175,8 +174,10 @@ static void apply(cw_drip_observer *it, cw_claim *claim)
             locate(it, sender, &claim->messages.heard[i], true);
     } else if (auth->verdict == CW_DRIP_FAILED) {
         note(it, sender, CW_DRIP_UNVERIFIED, auth->reason);
-    } else {
-        note(it, sender, CW_DRIP_UNVERIFIABLE, link ? NULL : auth->reason);
+    } else if (!link) {
+        note(it, sender, CW_DRIP_UNVERIFIABLE, auth->reason);
+    } else if (cw_sender_state(sender) < CW_DRIP_UNVERIFIABLE) {
+        note(it, sender, CW_DRIP_UNVERIFIABLE, "it has sent only endorsements, which anyone can");
     }
     if (it->options.on_auth)
         it->options.on_auth(it->options.context, &sender->shown, auth);
@@ -365,6 +366,8 @@ bool cw_drip_observer_add_key(cw_drip_observer *observer, const cw_det *det, con
         return cw_drip_fail(problem, "%u is not a cw_drip_trust", trust);
     if (!cw_det_check_key(det, key, &error))
         return cw_drip_problem_from(problem, &error);
+    if (cw_keyring_has_other(&observer->keyring, det, key))
+        return cw_drip_fail(problem, "%s has another key already", cw_det_format(det).text);
     cw_keyring_news news = cw_keyring_add_key(&observer->keyring, det, key);
     cw_keyring_pin(&observer->keyring, det, trust);
     news.chain = trust != CW_DRIP_KEY_ONLY;

@@ -3,8 +3,7 @@
 
 #include "drip/observer/keyring.h"
 
-/* Like cw_drip_observer_add_key, for a key from outside: it vouches for nothing and may be
- * displaced. */
+/* Like cw_drip_observer_add_key, but the key vouches for nothing and may be displaced. */
 bool cw_drip_observer_learn_key(cw_drip_observer *observer, const cw_det *det, const uint8_t *key,
                                 cw_error *error);
 

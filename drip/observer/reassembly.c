@@ -5,9 +5,6 @@
 /* Far less than it takes a counter to come round. */
 #define IDLE_LIMIT (10 * CW_SECOND)
 
-/* A page a second is the slowest schedule. Nobody may age a message by sending one page early. */
-#define SPREAD_LIMIT (CW_DRIP_PAGES_MAX * CW_SECOND)
-
 /* Without counters, all that tells messages apart is that their page numbers rise. */
 static bool continues(const cw_drip_assembly *assembly, const cw_astm_message *page)
 {
@@ -56,7 +53,8 @@ const cw_drip_assembly *cw_drip_reassemble(cw_drip_reassembly *reassembly,
         return NULL;
     it->used = ++reassembly->pages;
     it->last = frame->time;
-    it->first = CW_MAX(it->first, it->last - SPREAD_LIMIT);
+    /* Nobody may age a message by sending one page early. */
+    it->first = CW_MAX(it->first, it->last - CW_DRIP_SPREAD_MAX);
     it->complete = cw_drip_pages_read(&it->pages, sam);
     return it->complete ? it : NULL;
 }

@@ -112,8 +112,7 @@ static void on_result(void *context, const cw_dns_result *result)
     if (result->failure || !cw_dns_message_parse(result->response, &message, &error)) {
         cw_log_warning("DNS lookup of %s: %s", cw_det_format(&det).text,
                        result->failure ? result->failure : error.message);
-        /* The rest would only wait for a resolver that is not there. They will be asked for again.
-         */
+        /* The rest would wait for a resolver that is not there. They will be asked for again. */
         if (result->failure)
             CW_LIST_EACH(other, &it->registry->waiting, lookup, waiting)
                 forget(it->registry, other);

@@ -82,7 +82,10 @@ typedef struct cw_drip_transmitter_options {
     size_t struct_size;
     const cw_drip_identity *identity;
 
-    /* In any order. The aircraft's own is required; those above it are sent if they are here. */
+    /*
+     * In any order. The aircraft's own is required; those above it are sent if they are here. Of
+     * several for one DET, each cycle takes the longest lasting of those that are valid then.
+     */
     const cw_drip_endorsement *chain;
     size_t chain_length;
 
@@ -190,7 +193,7 @@ typedef enum cw_drip_verdict {
 typedef struct cw_drip_auth {
     cw_drip_kind kind;
     cw_det det;    /* whom it is about: the child of a Link, and otherwise the signer */
-    cw_det signer; /* both are zero if the message is too short to hold them */
+    cw_det signer; /* both, and the validity, are zero if the message is too short to hold them */
     int64_t time, valid_from, valid_until;
     cw_drip_signature signature;
     cw_drip_verdict verdict;
@@ -252,7 +255,7 @@ typedef enum cw_drip_trust {
     CW_DRIP_TRUSTED_ANCHOR
 } cw_drip_trust;
 
-/* The key is kept for good. Fails unless it hashes to `det`. */
+/* The key is kept for good. Fails unless it hashes to `det`, and `det` has no other key. */
 CW_DRIP_API bool cw_drip_observer_add_key(cw_drip_observer *observer, const cw_det *det,
                                           const uint8_t *key, cw_drip_trust trust,
                                           cw_drip_problem *problem);

@@ -166,3 +166,37 @@ TEST(the_records_of_rfc_9886_give_its_key_and_endorsements)
     cw_buffer_release(hhit);
     cw_buffer_release(brid);
 }
+
+typedef struct chain {
+    cw_drip_endorsement links[4];
+    size_t count;
+} chain;
+
+static void keep_endorsement(void *context, const cw_drip_endorsement *endorsement)
+{
+    chain *it = context;
+    REQUIRE(it->count < CW_COUNT(it->links));
+    it->links[it->count++] = *endorsement;
+}
+
+/* They run from an RAA that endorses itself, through an HDA and its issuing key, to the aircraft.
+ */
+TEST_ROWS(the_aircraft_of_rfc_9886_reaches_an_anchor_only_if_that_is_its_issuing_key, 3)
+{
+    cw_buffer *brid = example_record("remote-id/rfc9886-brid.hex");
+    chain all = {0};
+    ck_assert(cw_brid_read(cw_buffer_span(brid), keep_endorsement, &all, NULL));
+    cw_keyring keyring;
+    cw_keyring_init(&keyring, 8, 0);
+    cw_drip_signed link, anchor = cw_drip_endorsement_read(&all.links[row]);
+    for (size_t i = 0; i < CW_COUNT(all.links); i++) {
+        link = cw_drip_endorsement_read(&all.links[i]);
+        cw_keyring_add_endorsement(&keyring, &all.links[i]);
+        ck_assert(cw_drip_verify(&link, cw_keyring_find(&keyring, &link.signer)));
+    }
+    cw_keyring_pin(&keyring, &anchor.subject, CW_DRIP_ANCHOR);
+    ck_assert_int_eq(cw_keyring_trust(&keyring, &link.subject, link.validity.from),
+                     row == 2 ? CW_DRIP_ANCHOR : CW_DRIP_KEY_ONLY);
+    cw_keyring_free(&keyring);
+    cw_buffer_release(brid);
+}

@@ -54,16 +54,23 @@ static void record(void *context, const cw_drip_frame *frame)
 
 flight *fly(const hierarchy *keys, bool extended, int seconds)
 {
+    cw_drip_transmitter_options options = {
+        .identity = &keys->identities[UA], keys->chain, CW_COUNT(keys->chain), extended};
+    return fly_with(options, seconds, 1);
+}
+
+flight *fly_with(cw_drip_transmitter_options options, int seconds, int step)
+{
     static const cw_astm_message others[] = {{"\x32\0Survey"}, {{0x42, 1}}, {"\x52\0CHE-123"}};
     static flight all;
     all.count = 0;
-    cw_drip_transmitter_options options = {
-        sizeof options, &keys->identities[UA], keys->chain,    CW_COUNT(keys->chain),
-        extended,       .send = record,        .context = &all};
+    options.struct_size = sizeof options;
+    options.send = record;
+    options.context = &all;
     cw_drip_transmitter *transmitter = cw_drip_transmitter_new(&options, NULL);
     for (size_t i = 0; i < CW_COUNT(others); i++)
         REQUIRE(cw_drip_transmitter_update(transmitter, others[i].bytes, NULL));
-    for (cw_time now = START; now < START + seconds * CW_SECOND; now += CW_SECOND) {
+    for (cw_time now = START; now < START + seconds * CW_SECOND; now += step * CW_SECOND) {
         for (cw_time fix = now; fix < now + CW_SECOND; fix += CW_SECOND / 2) {
             cw_astm_message location = location_at(fix);
             REQUIRE(cw_drip_transmitter_update(transmitter, location.bytes, NULL));

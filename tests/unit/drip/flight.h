@@ -4,9 +4,8 @@
 #include "drip/observer/observer.h"
 #include "tests/unit/support/test.h"
 
-#define START                                                                           \
-    (1767225600 * CW_SECOND + 59 * CW_MINUTE + 50 * CW_SECOND) /* flights pass the hour \
-                                                                */
+/* Ten seconds before an hour, so that flights pass it. */
+#define START (1767229190 * CW_SECOND)
 #define LATITUDE 47.4
 #define LONGITUDE 8.5
 
@@ -47,6 +46,9 @@ cw_astm_message location_at(cw_time time);
 
 /* From START, with all five types of message. It lasts until the next flight. */
 flight *fly(const hierarchy *keys, bool extended, int seconds);
+
+/* The same with a cycle every `step` seconds. `options` needs no size and no callback. */
+flight *fly_with(cw_drip_transmitter_options options, int seconds, int step);
 
 typedef struct watcher {
     cw_drip_observer *observer;

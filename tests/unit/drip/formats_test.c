@@ -92,6 +92,15 @@ TEST(the_examples_key_hashes_to_its_det_and_no_other_does)
     ck_assert(!cw_det_parse("2001:db8::1", &made, NULL));
 }
 
+TEST(the_numbers_of_rfc_9374s_example_give_its_upper_half)
+{
+    cw_det given, made = cw_det_make(10, 20, example_identity().key);
+    ck_assert(cw_det_parse("2001:30:280:1405:a3ad:1952:ad0:a69e", &given, NULL));
+    ck_assert_mem_eq(made.bytes, given.bytes, 8);
+    ck_assert(cw_det_is_supported(&given) && cw_det_raa(&given) == 10 && cw_det_hda(&given) == 20);
+    ck_assert(!cw_det_parse("2001:20::1", &given, NULL)); /* a HIT */
+}
+
 /* The last row loses nothing. */
 TEST_ROWS(the_examples_wrapper_and_manifest_verify_with_each_page_lost, EXAMPLE_SIZE - LINK_AT + 1)
 {
@@ -189,6 +198,30 @@ TEST(data_of_every_length_survives_one_lost_page_and_is_never_misread_after_two)
                 REQUIRE(one != other && other < count);
         }
     }
+}
+
+/* RFC 9575, section 5.2. A fault in the parity lands in the same place of the rebuilt page. */
+TEST_ROWS(a_rebuilt_first_page_with_a_wrong_index_or_length_is_refused, 2)
+{
+    const cw_astm_message *messages = example();
+    for (unsigned fault = 1; fault <= UINT8_MAX; fault++) {
+        cw_drip_pages pages = {0};
+        cw_drip_sam sam;
+        for (size_t i = WRAPPER_AT + 1; i < MANIFEST_AT; i++)
+            cw_drip_pages_add(&pages, &messages[i]);
+        pages.page[7].bytes[2 + row] ^= fault;
+        REQUIRE(!cw_drip_pages_read(&pages, &sam));
+    }
+}
+
+TEST(data_longer_than_201_bytes_is_malformed)
+{
+    cw_drip_sam sam = {CW_DRIP_SAM_MAX + 1, {CW_DRIP_FRAME}};
+    cw_drip_signed parsed;
+    const char *flaw;
+    memcpy(sam.bytes + sam.size - 80, example_identity().det.bytes, sizeof(cw_det));
+    ck_assert(cw_drip_parse(&sam, &parsed, &flaw));
+    assert_contains(flaw, "too long");
 }
 
 TEST(malformed_evidence_is_named)

@@ -76,6 +76,31 @@ TEST(a_valid_signature_without_an_anchor_is_unverifiable)
     assert_state(it, "trusted");
 }
 
+TEST(a_sender_of_only_links_is_not_said_to_lack_pages)
+{
+    watcher *it = watch_with_chain();
+    cw_drip_sam link = cw_drip_link(&keys.chain[HDA]);
+    hear_sam(it, &link, START);
+    assert_state(it, "unverifiable");
+    assert_contains(first_sender(it)->reason, "only endorsements");
+}
+
+/* RFC 9374, section 9: a second key for a DET can be found. The keyring takes the hash on trust. */
+TEST(an_endorsement_vouches_for_its_own_key_and_not_for_another_of_that_det)
+{
+    keys = make_hierarchy();
+    const cw_drip_identity *hda = &keys.identities[HDA], *ua = &keys.identities[UA];
+    cw_drip_identity impostor = make_identity(16376, 10);
+    cw_keyring keyring;
+    cw_keyring_init(&keyring, 8, 0);
+    cw_keyring_add_key(&keyring, &hda->det, hda->key);
+    cw_keyring_pin(&keyring, &hda->det, CW_DRIP_ANCHOR);
+    cw_keyring_add_key(&keyring, &ua->det, impostor.key);
+    cw_keyring_add_endorsement(&keyring, &keys.chain[HDA]);
+    ck_assert_int_eq(cw_keyring_trust(&keyring, &ua->det, START), CW_DRIP_KEY_ONLY);
+    cw_keyring_free(&keyring);
+}
+
 TEST_ROWS(a_replay_never_passes, 8)
 {
     static const cw_duration delays[] = {15 * CW_SECOND, 10 * CW_MINUTE, CW_HOUR, -CW_HOUR};

@@ -48,8 +48,98 @@ TEST(the_extended_schedule_is_a_wrapped_pack_and_a_link_without_parity)
     }
 }
 
+/* RFC 9575, section 6.3: at least once a minute for its own, and in five for the rest. */
+TEST_ROWS(each_link_of_the_longest_chain_is_sent_often_enough, 2)
+{
+    hierarchy keys = make_hierarchy();
+    cw_drip_identity root = make_identity(1, 0), *apex = &keys.identities[APEX];
+    cw_drip_endorsement chain[] = {keys.chain[HDA], keys.chain[RAA], keys.chain[APEX],
+                                   force_endorsement(&root, &apex->det, apex->key, START + CW_DAY)};
+    cw_drip_transmitter_options options = {.identity = &keys.identities[UA], chain, 4, row};
+    const flight *all = fly_with(options, 160, 1);
+    for (size_t level = 0; level < CW_COUNT(chain); level++) {
+        cw_time last = START, longest = 0;
+        for (const sent_frame *each = all->frames; each < all->frames + all->count; each++) {
+            if (memmem(each->data, each->size, chain[level].bytes + 16, 23)) {
+                longest = CW_MAX(longest, each->time - last);
+                last = each->time;
+            }
+        }
+        ck_assert(last > START && longest <= (level ? 5 : 1) * CW_MINUTE);
+    }
+}
+
+TEST(the_first_manifest_of_each_flight_follows_a_nonce)
+{
+    hierarchy keys = make_hierarchy();
+    sent_frame first = fly(&keys, false, 1)->frames[8];
+    const sent_frame *again = &fly(&keys, false, 1)->frames[8];
+    ck_assert_mem_eq(first.data, again->data, 17);
+    ck_assert_mem_ne(first.data + 17, again->data + 17, 8);
+}
+
+TEST_ROWS(a_renewal_is_sent_once_it_is_valid_and_not_before, 2)
+{
+    hierarchy keys = make_hierarchy();
+    const cw_drip_identity *hda = &keys.identities[HDA], *ua = &keys.identities[UA];
+    cw_drip_endorsement chain[2];
+    REQUIRE(cw_drip_endorse(hda, &ua->det, ua->key, START + 30 * CW_SECOND, START + CW_DAY,
+                            &chain[0], NULL));
+    chain[1] = force_endorsement(hda, &ua->det, ua->key, START + 40 * CW_SECOND);
+    watcher *it = watch(hda, CW_DRIP_ANCHOR);
+    hear_all(it, fly_with((cw_drip_transmitter_options){.identity = ua, chain, 2, row}, 60, 1));
+    assert_state(it, "verified");
+    ck_assert_uint_eq(it->passed, it->auths);
+    ck_assert(row || it->last.link_known);
+}
+
+TEST_ROWS(a_flight_with_gaps_is_not_taken_for_a_replay, 12)
+{
+    hierarchy keys = make_hierarchy();
+    watcher *it = watch(&keys.identities[APEX], CW_DRIP_ANCHOR);
+    add_chain(it, &keys);
+    cw_drip_transmitter_options options = {.identity = &keys.identities[UA], keys.chain, 3};
+    hear_all(it, fly_with(options, 70 * (row + 1), row + 1));
+    assert_state(it, "verified");
+}
+
 static void ignore(void *context, const cw_drip_frame *frame)
 {
+}
+
+static void count_dets(void *count, const cw_drip_frame *frame)
+{
+    cw_det det;
+    *(int *)count += cw_astm_read_det((const cw_astm_message *)frame->data, &det);
+}
+
+TEST(another_kind_of_session_id_does_not_displace_the_det)
+{
+    hierarchy keys = make_hierarchy();
+    int count = 0;
+    cw_drip_transmitter_options options = {sizeof options,     &keys.identities[UA], keys.chain, 3,
+                                           .send = count_dets, .context = &count};
+    cw_drip_transmitter *transmitter = cw_drip_transmitter_new(&options, NULL);
+    cw_astm_message hashed_id = {{0x02, 0x40, 2, 0xab}};
+    ck_assert(cw_drip_transmitter_update(transmitter, hashed_id.bytes, NULL));
+    ck_assert(cw_drip_transmitter_cycle(transmitter, START, NULL));
+    ck_assert_int_eq(count, 1);
+    cw_drip_transmitter_free(transmitter);
+}
+
+/* Two Ed25519 signatures of one text under different public halves give the secret away. */
+TEST(an_identity_whose_key_is_not_that_of_its_seed_signs_nothing)
+{
+    hierarchy keys = make_hierarchy();
+    cw_drip_identity *hda = &keys.identities[HDA], *ua = &keys.identities[UA];
+    cw_drip_problem problem;
+    hda->key[0] ^= 1;
+    ck_assert(
+        !cw_drip_endorse(hda, &ua->det, ua->key, START, START + CW_DAY, keys.chain, &problem));
+    assert_contains(problem.message, "not that of its seed");
+    ua->seed[0] ^= 1;
+    cw_drip_transmitter_options options = {sizeof options, ua, keys.chain, 3, .send = ignore};
+    ck_assert(!cw_drip_transmitter_new(&options, NULL));
 }
 
 TEST(what_cannot_be_signed_is_refused)
