@@ -24,9 +24,10 @@ static bool read_max_bundle_size(cw_reader *reader, const cw_yaml *value, void *
     return true;
 }
 
+/* Those of cw_config_load_outline, which come first. */
 enum {
     OUTLINE_FIELDS = 3
-}; /* they come first */
+};
 
 static const cw_field fields[] = {
     {"node", cw_read_node, CW_AT(cw_config, node), .required = "ipn:977000.1.0"},

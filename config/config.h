@@ -85,8 +85,7 @@ typedef struct cw_config {
  */
 cw_config *cw_config_load(const char *path, cw_error *error);
 
-/* Only `node`, `state_dir` and `max_bundle_size`: enough to find a gateway, whatever else is wrong.
- */
+/* Only `node`, `state_dir` and `max_bundle_size`, which find a gateway whatever else is wrong. */
 cw_config *cw_config_load_outline(const char *path, cw_error *error);
 
 /* Like cw_config_load, for UTF-8 text with LF line ends, as if it were the file at `path`. */
@@ -103,6 +102,3 @@ const cw_config_link *cw_config_find_link(const cw_config *config, const char *n
 
 /* The first sending link whose neighbor is that node, else whose domain is its name; or NULL. */
 const cw_config_link *cw_config_link_to(const cw_config *config, const cw_eid *gateway);
-
-/* Loads the key of a file that has a `dpp` section. An error points at the line of `key`. */
-bool cw_config_load_key(const cw_config *config, cw_private_key *key, cw_error *error);

@@ -130,7 +130,7 @@ static bool check_distinct(cw_reader *reader, const cw_yaml *list,
             return false;
         if (!same_tls(&peers[i], &peers[later]))
             return cw_reader_fail(reader, &item,
-                                  "%s has another 'tls' or 'ca' on line %u: give both the same",
+                                  "%s has another 'tls' or 'tls_ca' on line %u: give both the same",
                                   peers[i].domain, cw_item(list, i).line);
     }
     return true;

@@ -335,7 +335,7 @@ bool cw_yaml_parse(const char *text, cw_arena *arena, cw_yaml *root, cw_error *e
 
     cw_table_free(&build.anchors);
     free(build.pending);
-    free(mended);
     yaml_parser_delete(&parser);
+    free(mended);
     return built;
 }

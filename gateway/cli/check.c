@@ -4,9 +4,8 @@
 #include <stdio.h>
 
 #include "base/text.h"
-#include "cla/stream/link.h"
-#include "config/config.h"
 #include "gateway/cli/command.h"
+#include "gateway/cli/settings.h"
 
 /* One line, which may quote the file. */
 __attribute__((format(printf, 1, 2))) static void say(const char *format, ...)
@@ -216,34 +215,23 @@ static void say_config(const cw_config *config, const cw_public_key *key)
     say("%s is valid", config->path);
 }
 
-static bool check_links(const cw_config *config, cw_error *error)
-{
-    for (size_t i = 0; i < config->link_count; i++) {
-        const cw_link_settings *settings = &config->links[i].settings;
-        if (!cw_stream_link_check(settings, error))
-            return cw_fail_in(error, "link %s", settings->name);
-    }
-    return true;
-}
-
 static int run(const cw_arguments *arguments)
 {
     cw_error error;
-    cw_private_key key = {0};
-    cw_config *config = cw_config_load(cw_argument_config(arguments), &error);
-    bool valid = config && check_links(config, &error) &&
-                 (!config->dpp || cw_config_load_key(config, &key, &error));
-    if (valid)
-        say_config(config, &key.public_key);
-    cw_private_key_forget(&key);
+    cw_public_key key;
+    cw_config *config = cw_settings_load(cw_argument_config(arguments), &key, &error);
+    if (!config)
+        return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
+    say_config(config, &key);
     cw_config_free(config);
-    return valid ? CW_EXIT_OK : cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
+    return CW_EXIT_OK;
 }
 
 const cw_command cw_command_check = {
     .name = "check",
     .summary = "Validate a settings file and say what it means",
-    .details = "Reads the file and its keys, and says in words what each pattern matches.\n"
+    .details = "Reads the file, its keys and its certificates, and says in words what each pattern "
+               "matches. "
                "It opens no socket and changes nothing, so it is safe beside a running gateway.",
     .example = "causeway check -c gateway.yaml",
     .options = {CW_OPTION_CONFIG},

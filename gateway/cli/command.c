@@ -83,6 +83,18 @@ static const cw_option *option_for(const cw_command *command, int code)
     return option;
 }
 
+/* The option that getopt_long has just passed, as it was typed. */
+static const char *last_word(char **argv)
+{
+    return argv[optind - (optarg == argv[optind - 1] ? 2 : 1)];
+}
+
+/* getopt_long takes any unique prefix, which the next release's options could make ambiguous. */
+static bool is_abbreviation(const char *word, const cw_option *option)
+{
+    return strcspn(word, "=") < strlen("--") + strlen(option->name);
+}
+
 /* Returns PARSED, or the status to exit with. */
 static int parse(cw_arguments *arguments, const char *path, int argc, char **argv)
 {
@@ -94,13 +106,17 @@ static int parse(cw_arguments *arguments, const char *path, int argc, char **arg
             cw_help_print(stdout, command, path);
             return CW_EXIT_OK;
         }
-        if (code == '?' && optopt > 0 && optopt < FIRST_LONG)
+        if (code == '?' && optopt >= FIRST_LONG)
+            return misuse(path, "--%s takes no value", option_for(command, optopt)->name);
+        if (code == '?' && optopt)
             return misuse(path, "unknown option -%c", optopt);
         if (code == '?')
             return misuse(path, "unknown option %s", argv[optind - 1]);
         if (code == ':')
             return misuse(path, "%s needs a value", argv[optind - 1]);
         const cw_option *option = option_for(command, code);
+        if (code >= FIRST_LONG && is_abbreviation(last_word(argv), option))
+            return misuse(path, "unknown option %s", last_word(argv));
         if (!option->repeats && cw_argument(arguments, option->name))
             return misuse(path, "--%s is given twice", option->name);
         arguments->given[arguments->given_count++] =

@@ -1,10 +1,9 @@
 /* causeway keygen: a speaker's key, and the DNS record that publishes it. */
 #include <stdio.h>
 
-#include "base/units.h"
 #include "dpp/identity/domain.h"
 #include "dpp/settings.h"
-#include "gateway/cli/command.h"
+#include "gateway/cli/options.h"
 
 /* Where peers are to dial. What is left zero stays out of the record. */
 typedef struct endpoint {
@@ -16,14 +15,11 @@ static bool read_names(const cw_arguments *arguments, cw_domain *domain, endpoin
                        cw_error *error)
 {
     const char *target = cw_argument(arguments, "target");
-    const char *port = cw_argument(arguments, "port");
     if (!cw_domain_parse(cw_argument(arguments, "domain"), domain, error))
         return cw_fail_in(error, "--domain");
     if (target && !cw_domain_parse(target, &speaker->target, error))
         return cw_fail_in(error, "--target");
-    if (port && !cw_parse_uint(port, 1, UINT16_MAX, &speaker->port, error))
-        return cw_fail_in(error, "--port");
-    return true;
+    return cw_option_uint(arguments, "port", 1, UINT16_MAX, &speaker->port, error);
 }
 
 static void print_record(const cw_domain *domain, const endpoint *speaker, const cw_public_key *key)
@@ -60,7 +56,7 @@ static int run(const cw_arguments *arguments)
 
 const cw_command cw_command_keygen = {
     .name = "keygen",
-    .summary = "make a peering key and print its DNS record",
+    .summary = "Make a peering key and print its DNS record",
     .details = "Writes an Ed25519 key (PKCS#8 in PEM, mode 0600) and never replaces a file.\n"
                "Publish the printed SVCB record in the domain's zone.",
     .example = "causeway keygen --domain dsn.example.org --out dsn.key >> example.org.zone\n"

@@ -4,12 +4,11 @@
 
 #include "base/memory.h"
 #include "base/random.h"
-#include "base/units.h"
 #include "gateway/cli/client.h"
+#include "gateway/cli/options.h"
 #include "gateway/forward/echo.h"
 
-/* Replies come to a service of our own choosing, among those that RFC 9758 leaves to private use.
- */
+/* Replies come to a random service, among those that RFC 9758 leaves to private use. */
 enum {
     FIRST_SERVICE = 0x10000,
     SERVICES = 0x7fff0000,
@@ -42,20 +41,15 @@ static void on_interrupt(int number)
 
 static bool read_options(pinging *it, const cw_arguments *arguments)
 {
-    const char *count = cw_argument(arguments, "count"), *size = cw_argument(arguments, "size");
-    const char *interval = cw_argument(arguments, "interval"),
-               *timeout = cw_argument(arguments, "timeout");
     cw_client *client = &it->client;
     cw_error error;
-
-    if (count && !cw_parse_uint(count, 1, COUNT_MAX, &it->count, &error))
-        return cw_client_fail(client, CW_EXIT_USAGE, "--count: %s", error.message);
-    if (size && !cw_parse_size(size, &it->size, &error))
-        return cw_client_fail(client, CW_EXIT_USAGE, "--size: %s", error.message);
-    if (interval && !cw_parse_duration(interval, &it->interval, &error))
-        return cw_client_fail(client, CW_EXIT_USAGE, "--interval: %s", error.message);
-    if (timeout && !cw_parse_duration(timeout, &it->timeout, &error))
-        return cw_client_fail(client, CW_EXIT_USAGE, "--timeout: %s", error.message);
+    if (!cw_option_uint(arguments, "count", 1, COUNT_MAX, &it->count, &error) ||
+        !cw_option_size(arguments, "size", &it->size, &error) ||
+        !cw_option_duration(arguments, "interval", &it->interval, &error) ||
+        !cw_option_duration(arguments, "timeout", &it->timeout, &error))
+        return cw_client_fail(client, CW_EXIT_USAGE, "%s", error.message);
+    if (it->timeout < CW_MILLISECOND)
+        return cw_client_fail(client, CW_EXIT_USAGE, "--timeout must be at least 1ms");
     return cw_client_check_eid(client, "EID", arguments->operands[0]);
 }
 
@@ -196,8 +190,8 @@ const cw_command cw_command_ping = {
         {
             CW_OPTION_CONFIG,
             {"count", "N", .help = "how many requests (default: 4)"},
-            {"interval", "TIME", .help = "between requests (default: 1s)"},
-            {"timeout", "TIME",
+            {"interval", "DURATION", .help = "between requests (default: 1s)"},
+            {"timeout", "DURATION",
              .help = "the wait for a reply, and the bundles' lifetime (default: 5s)"},
             {"size", "BYTES", .help = "of each payload (default: 64)"},
         },

@@ -4,8 +4,8 @@
 
 #include "base/file.h"
 #include "base/memory.h"
-#include "base/units.h"
 #include "gateway/cli/client.h"
+#include "gateway/cli/options.h"
 #include "gateway/cli/progress.h"
 #include "gateway/cli/save.h"
 
@@ -61,11 +61,10 @@ static bool receive_one(receiving *it)
 static bool start(receiving *it, const cw_arguments *arguments)
 {
     cw_client *client = &it->client;
-    const char *count = cw_argument(arguments, "count");
     cw_error error;
 
-    if (count && !cw_parse_uint(count, 1, INT64_MAX, &it->wanted, &error))
-        return cw_client_fail(client, CW_EXIT_USAGE, "--count: %s", error.message);
+    if (!cw_option_uint(arguments, "count", 1, INT64_MAX, &it->wanted, &error))
+        return cw_client_fail(client, CW_EXIT_USAGE, "%s", error.message);
     if (!cw_client_check_eid(client, "--on", it->endpoint) || !cw_client_open(client, arguments))
         return false;
     if (it->folder && !cw_file_make_folder(it->folder, 0777, &error))

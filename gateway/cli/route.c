@@ -1,4 +1,4 @@
-#include "base/units.h"
+#include "gateway/cli/options.h"
 #include "gateway/cli/output.h"
 #include "gateway/cli/rows.h"
 
@@ -19,19 +19,17 @@ static const cw_column candidate_columns[] = {
 
 static json_t *make_request(cw_client *client, const cw_arguments *arguments)
 {
-    const char *at = cw_argument(arguments, "at"), *size_text = cw_argument(arguments, "size");
-    cw_time time = 0;
+    cw_time time = CW_NEVER;
     uint64_t size = 0;
     cw_error error;
 
-    if (at && !cw_parse_time(at, &time, &error))
-        client->status = cw_exit_with(CW_EXIT_USAGE, "--at: %s", error.message);
-    else if (size_text && !cw_parse_size(size_text, &size, &error))
-        client->status = cw_exit_with(CW_EXIT_USAGE, "--size: %s", error.message);
+    if (!cw_option_time(arguments, "at", &time, &error) ||
+        !cw_option_size(arguments, "size", &size, &error))
+        client->status = cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
     else if (cw_client_check_eid(client, "EID", arguments->operands[0]) &&
              cw_client_open(client, arguments))
         return json_pack("{ss ss so* sI}", "command", "route", "to", arguments->operands[0], "at",
-                         at ? json_integer(time) : NULL, "size", (json_int_t)size);
+                         time == CW_NEVER ? NULL : json_integer(time), "size", (json_int_t)size);
     return NULL;
 }
 

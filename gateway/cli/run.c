@@ -1,19 +1,14 @@
 #include "gateway/cli/command.h"
+#include "gateway/cli/settings.h"
 #include "gateway/gateway.h"
 
 static int run(const cw_arguments *arguments)
 {
     cw_error error;
-    cw_config *config = cw_config_load(cw_argument_config(arguments), &error);
-
-    /* A bad key is bad configuration, and is best found before any link is open. */
-    cw_private_key key;
-    bool usable = config && (!config->dpp || cw_config_load_key(config, &key, &error));
-    explicit_bzero(&key, sizeof key);
-    if (!usable) {
-        cw_config_free(config);
+    cw_public_key key;
+    cw_config *config = cw_settings_load(cw_argument_config(arguments), &key, &error);
+    if (!config)
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
-    }
 
     cw_log_settings log = config->log;
     cw_log_configure(log);

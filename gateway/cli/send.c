@@ -4,9 +4,9 @@
 
 #include "base/file.h"
 #include "base/memory.h"
-#include "base/units.h"
 #include "bundle/priority.h"
 #include "gateway/cli/client.h"
+#include "gateway/cli/options.h"
 #include "gateway/cli/progress.h"
 
 enum {
@@ -54,15 +54,12 @@ static bool check_files(cw_client *client, const cw_arguments *arguments)
 static bool read_options(sending *it)
 {
     cw_client *client = &it->client;
-    const char *lifetime = cw_argument(it->arguments, "lifetime");
-    const char *priority = cw_argument(it->arguments, "priority");
-    unsigned ignored;
+    unsigned ignored; /* the gateway gets the word */
     cw_error error;
-
-    if (priority && !cw_parse_keyword(priority, cw_priority_names, CW_PRIORITIES, &ignored, &error))
-        return cw_client_fail(client, CW_EXIT_USAGE, "--priority: %s", error.message);
-    if (lifetime && !cw_parse_duration(lifetime, &it->lifetime, &error))
-        return cw_client_fail(client, CW_EXIT_USAGE, "--lifetime: %s", error.message);
+    if (!cw_option_keyword(it->arguments, "priority", cw_priority_names, CW_PRIORITIES, &ignored,
+                           &error) ||
+        !cw_option_duration(it->arguments, "lifetime", &it->lifetime, &error))
+        return cw_client_fail(client, CW_EXIT_USAGE, "%s", error.message);
     if (it->lifetime < CW_MILLISECOND)
         return cw_client_fail(client, CW_EXIT_USAGE, "--lifetime must be at least 1ms");
     return cw_client_check_eid(client, "--to", cw_argument(it->arguments, "to")) &&
@@ -124,8 +121,7 @@ static bool send_file(sending *it)
 
 static bool await_answer(sending *it)
 {
-    /* The disk may fill up after the gateway has taken the bundle, and then it only tells if asked.
-     */
+    /* A disk that fills up after the gateway has taken the bundle is told of only on request. */
     if (!it->told_of_hold && !cw_client_wait(&it->client, CW_SECOND))
         return cw_client_send(&it->client, json_pack("{ss}", "command", "room"), (cw_span){0});
     const cw_answer *answer = cw_client_receive(&it->client);
@@ -184,7 +180,8 @@ const cw_command cw_command_send = {
             {"from", "EID", .help = "the source, on this node (default: the node ID)"},
             {"priority", "CLASS",
              .help = "bulk, normal or expedited (default: by rule, or normal)"},
-            {"lifetime", "TIME", .help = "how long the bundle is worth carrying (default: 24h)"},
+            {"lifetime", "DURATION",
+             .help = "how long the bundle is worth carrying (default: 24h)"},
         },
     .run = run,
 };

@@ -3,6 +3,5 @@
 
 #include <jansson.h>
 
-/* Sorts the rows by their start, and gives each "what" and "timeline". Returns what the axis spans.
- */
+/* Sorts the rows by start, and gives each "what" and "timeline". Returns a legend, for free(). */
 char *cw_timeline_add(json_t *rows);

@@ -102,6 +102,15 @@ def test_key_is_checked(site, spoil):
     assert f"{site}:{line_of(site, 'key: dsn.key')}: key: " in said and "dsn.key" in said
 
 
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_links_missing_certificate_is_bad_settings(tmp_path, command):
+    path = tmp_path / "site.yaml"
+    path.write_text("node: ipn:1.0\nlinks: {name: a, type: tcpcl, listen: 127.0.0.1,\n"
+                    "  tls_certificate: absent.crt, tls_key: k, tls_ca: c}")
+    said = causeway(command, "-c", path, status=2).stderr
+    assert f"{path}: link a: " in said and "absent.crt" in said
+
+
 def test_paths_start_at_the_file_and_the_environment_can_name_it(site):
     site.write_text(site.read_text() + "state_dir: state\n")
     said = causeway("check", env={"CAUSEWAY_CONFIG": str(site)}, cwd="/").stdout

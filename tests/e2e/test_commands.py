@@ -42,6 +42,9 @@ def test_every_command_has_help_with_an_example():
 @pytest.mark.parametrize("words, complaint", [
     ("frobnicate", "unknown command 'frobnicate'"),
     ("send --bogus", "unknown option --bogus"),
+    ("store delete --a", "unknown option --a;"),
+    ("recv --on ipn:1.1 --cou 1", "unknown option --cou;"),
+    ("show links --json=1", "--json takes no value"),
     ("send file", "--to EID is missing"),
     ("send file --to", "--to needs a value"),
     ("send --to ipn:1.1", "FILE... is missing"),
@@ -49,6 +52,7 @@ def test_every_command_has_help_with_an_example():
     ("send --to ipn:01.1 file", "--to: "),
     ("send --to ipn:1.1 --priority urgent file", "expedited"),
     ("send --to ipn:1.1 --lifetime soon file", "--lifetime: "),
+    ("ping ipn:1.7 --timeout 0", "at least 1ms"),
     ("recv --on ipn:1.1 --count 0", "--count: "),
     ("route ipn:1.1 ipn:2.1", "unexpected argument 'ipn:2.1'"),
     ("route ipn:1.1 --at 2031-01-01T00:00:00", "zone"),

@@ -118,6 +118,19 @@ def test_a_flight_is_verified_and_its_replay_is_not(authority, transport, form):
     assert replay.sender["state"] == "unverified" and "verified" not in replay.states
 
 
+def test_a_capture_from_after_2038_keeps_its_times(authority):
+    late = messages(0, 1).replace(b"\n", b" at=2040-01-01T00:00:00Z\n")
+    capture = causeway("drip", "sign", "--key", authority.key("ua"), "--chain", authority.chain,
+                       "--format", "pcap", input=late).data
+    assert observe("-", input=capture).sender["first_heard"] == "2040-01-01T00:00:00Z"
+
+
+def test_a_message_too_short_to_name_its_signer_has_nulls():
+    [auth] = observe("-", input=b"225000010000000002".ljust(50, b"0")).auths
+    assert (auth["kind"], auth["verdict"]) == ("wrapper", "failed")
+    assert [auth[key] for key in ("det", "signer", "valid_from", "valid_until")] == 4 * [None]
+
+
 def test_trust_range_and_expiry_decide_the_state(authority, flight):
     trusted = authority.write("trusted.txt", f"{authority.public['hda']} trusted\n".encode())
     near = ["--anchor", authority.anchor, "--anchor", trusted, "--position", "47.41, 8.5"]

@@ -1,6 +1,7 @@
 """`causeway drip observe` with a live interface, DNS and gateways."""
 
 import ipaddress
+import os
 import socket
 import struct
 import subprocess
@@ -100,6 +101,23 @@ def test_a_live_interface_is_observed_while_endorsements_come_in(namespace, obse
     assert "nowhere0" in causeway("drip", "observe", "-i", "nowhere0", host=post, status=1).stderr
 
 
+def test_an_interface_may_go_down_but_its_removal_ends_the_run(namespace, observer):
+    sensor, post = namespace(), namespace()
+    sensor.connect(post, "veth0")
+    process = observer("--interface", "veth0", host=post)
+    process.wait_until(lambda: "listening on veth0" in process.log, "the capture to start")
+    post.ip("link set veth0 down")
+    post.ip("link del veth0")
+    assert process.wait() == 1 and "veth0: The interface disappeared" in process.log
+
+
+def test_a_named_pipe_with_no_writer_can_be_interrupted(authority, observer, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    process = observer(authority.write("second.hex", authority.sign(1)), tmp_path / "pipe")
+    wait_for_state(process, "unverifiable")
+    assert process.stop() == 0
+
+
 @pytest.fixture
 def field_and_base(gateway):
     """Two gateways, of which the base has not started."""
@@ -165,3 +183,13 @@ def test_reports_wait_for_a_gateway_that_is_restarting(authority, gateway, obser
     events = observe("-", "--anchor", authority.anchor,
                      input=reports[0] + authority.chain.read_bytes() + reports[1])
     assert (events.sender["state"], events.sender["frames"]) == ("verified", 18)
+
+
+def test_a_report_is_not_taken_for_safe_while_the_store_is_full(authority, gateway, observer):
+    local = gateway({"node": "ipn:2.0", "store": {"max_bundles": 1}})
+    local.send(DESK, authority.chain)
+    process = observer(authority.write("short.hex", authority.sign(1)), "-c", local.config_path,
+                       "--report-to", DESK)
+    process.wait_until(lambda: "store is full" in process.log, "the observer to wait")
+    sender = observe("-", "--anchor", authority.anchor, input=b"".join(local.recv(DESK, 2))).sender
+    assert (process.wait(), sender["state"]) == (0, "verified")

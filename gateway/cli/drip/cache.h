@@ -1,5 +1,4 @@
-/* The file of `observe --cache`: the endorsements that reach an anchor, as `endorse` prints them.
- */
+/* `observe --cache`: the endorsements that reach an anchor, as `endorse` prints them. */
 #pragma once
 
 #include "drip/observer/observer.h"

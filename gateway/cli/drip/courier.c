@@ -21,6 +21,7 @@ struct cw_courier {
     cw_client client;
     bool connected;
     bool awaiting; /* the answer for the first of the backlog */
+    bool told_of_hold;
 
     cw_drip_report report;
     cw_ticks due; /* for the report, and for another try at the gateway */
@@ -88,6 +89,12 @@ static bool take_answer(cw_courier *it)
     const cw_answer *answer = cw_client_receive(&it->client);
     if (!answer)
         return false;
+    if (json_object_get(answer->header, "held")) {
+        if (!it->told_of_hold)
+            cw_complain("the gateway's store is full; reports wait for room");
+        it->told_of_hold = true;
+        return true;
+    }
     const char *cause = cw_json_text(answer->header, "refused");
     if (cause) {
         cw_complain("a report was not sent: %s", cause);
@@ -141,8 +148,7 @@ void cw_courier_add(cw_courier *courier, const cw_drip_frame *frame)
         named.observer = courier->node;
     if (cw_drip_report_add(&courier->report, &named))
         return;
-    /* A file is read faster than reports are stored, but a gateway that is full is not waited for.
-     */
+    /* Files are read faster than reports are stored, but a full gateway is not waited for. */
     seal(courier);
     deliver(courier, courier->awaiting ? 0 : CW_SECOND);
     cw_drip_report_add(&courier->report, &named);

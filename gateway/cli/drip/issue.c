@@ -32,8 +32,8 @@ static int keygen(const cw_arguments *arguments)
     cw_error error;
     if (!new_file && (!old_file || arguments->given_count > 1))
         return cw_exit_with(CW_EXIT_USAGE, "give --out for a new DET, or only --key to print one");
-    if (!cw_drip_option_uint(arguments, "raa", 0, CW_DET_AUTHORITY_MAX, &raa, &error) ||
-        !cw_drip_option_uint(arguments, "hda", 0, CW_DET_AUTHORITY_MAX, &hda, &error))
+    if (!cw_option_uint(arguments, "raa", 0, CW_DET_AUTHORITY_MAX, &raa, &error) ||
+        !cw_option_uint(arguments, "hda", 0, CW_DET_AUTHORITY_MAX, &hda, &error))
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
 
     cw_drip_identity identity;

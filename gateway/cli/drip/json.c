@@ -22,6 +22,11 @@ static json_t *of_number(double value)
     return isnan(value) ? json_null() : json_real(value);
 }
 
+static json_t *of_time(cw_time time)
+{
+    return time ? cw_json_of_time(time) : json_null();
+}
+
 static json_t *of_det(const cw_det *det)
 {
     return det ? json_string(cw_det_format(det).text) : json_null();
@@ -37,15 +42,17 @@ json_t *cw_drip_json_of_auth(const cw_drip_sender *sender, const cw_drip_auth *a
     static const char *const kinds[] = {[CW_DRIP_LINK] = "link", "wrapper", "manifest", "frame"};
     static const char *const signatures[] = {"no-key", "valid", "invalid"};
     static const char *const verdicts[] = {"undecided", "passed", "failed"};
+    bool whole = auth->valid_from != 0; /* or it is too short to have DETs and times */
     json_t *event = cw_json_object(
         {"event", json_string("auth")}, {"kind", json_string(kinds[auth->kind])},
-        {"det", of_det(&auth->det)}, {"signature", json_string(signatures[auth->signature])},
+        {"det", of_det(whole ? &auth->det : NULL)},
+        {"signature", json_string(signatures[auth->signature])},
         {"in_time", json_boolean(auth->in_time)}, {"verdict", json_string(verdicts[auth->verdict])},
-        {"reason", cw_json_of_text(auth->reason)}, {"signer", of_det(&auth->signer)},
-        {"time", cw_json_of_time(auth->time)}, {"valid_from", cw_json_of_time(auth->valid_from)},
-        {"valid_until", cw_json_of_time(auth->valid_until)},
-        {"repaired", json_boolean(auth->repaired)}, {"held", json_boolean(auth->held)},
-        {"address", of_address(sender->address)}, {"observer", cw_json_of_text(sender->observer)});
+        {"reason", cw_json_of_text(auth->reason)}, {"signer", of_det(whole ? &auth->signer : NULL)},
+        {"time", cw_json_of_time(auth->time)}, {"valid_from", of_time(auth->valid_from)},
+        {"valid_until", of_time(auth->valid_until)}, {"repaired", json_boolean(auth->repaired)},
+        {"held", json_boolean(auth->held)}, {"address", of_address(sender->address)},
+        {"observer", cw_json_of_text(sender->observer)});
     if (auth->kind == CW_DRIP_MANIFEST)
         json_object_update_new(event,
                                cw_json_object({"listed", json_integer(auth->listed)},
@@ -81,8 +88,7 @@ static json_t *of_system(const cw_drip_system *system)
         {"area_ceiling", of_number(system->area_ceiling)},
         {"area_floor", of_number(system->area_floor)},
         {"eu_category", json_integer(system->eu_category)},
-        {"eu_class", json_integer(system->eu_class)},
-        {"time", system->time ? cw_json_of_time(system->time) : json_null()});
+        {"eu_class", json_integer(system->eu_class)}, {"time", of_time(system->time)});
 }
 
 json_t *cw_drip_json_of_sender(const cw_drip_sender *sender, bool last)

@@ -11,8 +11,8 @@
 #include "drip/registry/registry.h"
 #include "gateway/cli/drip/cache.h"
 #include "gateway/cli/drip/courier.h"
+#include "gateway/cli/drip/observe_options.h"
 #include "gateway/cli/drip/view.h"
-#include "gateway/cli/drip/watch.h"
 #include "gateway/cli/output.h"
 
 enum {
@@ -25,7 +25,7 @@ enum {
 
 typedef struct observing {
     const cw_arguments *arguments;
-    cw_drip_watch watch;
+    cw_observe_options options;
     cw_drip_observer *observer;
     cw_registry *registry;
     cw_courier *courier;
@@ -51,7 +51,7 @@ typedef struct observing {
 static void on_auth(void *context, const cw_drip_sender *sender, const cw_drip_auth *auth)
 {
     const observing *it = context;
-    if (it->watch.view == CW_DRIP_VIEW_JSON)
+    if (it->options.view == CW_DRIP_VIEW_JSON)
         cw_output_json(cw_drip_json_of_auth(sender, auth));
 }
 
@@ -59,9 +59,9 @@ static void on_sender(void *context, cw_drip_sender *sender, bool last)
 {
     observing *it = context;
     it->displaced += last && !it->ending;
-    if (it->watch.view == CW_DRIP_VIEW_JSON)
+    if (it->options.view == CW_DRIP_VIEW_JSON)
         cw_output_json(cw_drip_json_of_sender(sender, last));
-    if (it->watch.view == CW_DRIP_VIEW_MAP && last)
+    if (it->options.view == CW_DRIP_VIEW_MAP && last)
         cw_drip_map_write(&it->map, sender);
 }
 
@@ -69,7 +69,7 @@ static void on_location(void *context, cw_drip_sender *sender, const cw_drip_con
                         bool verified)
 {
     const observing *it = context;
-    if (it->watch.view == CW_DRIP_VIEW_MAP)
+    if (it->options.view == CW_DRIP_VIEW_MAP)
         cw_drip_map_note(sender, content, verified);
 }
 
@@ -94,9 +94,9 @@ static bool on_fault(void *context, const char *message)
 static cw_time reception_time(observing *it, cw_time given)
 {
     if (given == CW_NEVER)
-        return it->watch.at == CW_NEVER ? cw_time_now() : it->watch.at;
+        return it->options.at == CW_NEVER ? cw_time_now() : it->options.at;
     if (it->shift == CW_NEVER)
-        it->shift = it->watch.at == CW_NEVER ? 0 : it->watch.at - given;
+        it->shift = it->options.at == CW_NEVER ? 0 : it->options.at - given;
     return given + it->shift;
 }
 
@@ -107,9 +107,9 @@ static bool on_frame(void *context, const cw_drip_frame *given, cw_error *error)
     cw_drip_frame frame = *given;
     if (!frame.observer) {
         frame.time = reception_time(it, frame.time);
-        frame.latitude = it->watch.latitude;
-        frame.longitude = it->watch.longitude;
-        frame.range = it->watch.range;
+        frame.latitude = it->options.latitude;
+        frame.longitude = it->options.longitude;
+        frame.range = it->options.range;
     }
     cw_drip_problem problem;
     if (!cw_drip_observer_hear(it->observer, &frame, &problem))
@@ -123,7 +123,7 @@ static bool on_endorsement(void *context, const cw_drip_endorsement *endorsement
 {
     observing *it = context;
     cw_drip_problem problem;
-    it->has_result |= it->cache != NULL;
+    it->has_result |= it->cache != NULL; /* a run may do no more than fill the cache */
     return cw_drip_observer_add_endorsement(it->observer, endorsement, &problem) ||
            cw_fail(error, "%s", problem.message);
 }
@@ -150,14 +150,31 @@ static void redraw(const observing *it, bool last)
     cw_drip_print_table(it->observer, !last);
 }
 
+static void on_live_frame(void *context, const cw_drip_frame *frame)
+{
+    on_frame(context, frame, NULL);
+}
+
+static void read_interface(observing *it)
+{
+    cw_error error;
+    if (cw_capture_read(it->live, on_live_frame, it, &error))
+        return;
+    cw_error_wrap(&error, "%s", cw_argument(it->arguments, "interface"));
+    on_fault(it, error.message);
+    it->stopping = true;
+}
+
 static void on_tick(uv_timer_t *timer)
 {
     observing *it = timer->data;
+    if (it->live && !it->stopping && cw_capture_needs_polling(it->live))
+        read_interface(it);
     if (it->courier)
         cw_courier_tick(it->courier);
     if (++it->ticks % TICKS_A_SECOND == 0) {
         save_cache(it);
-        it->on_screen = it->watch.view == CW_DRIP_VIEW_TABLE && isatty(STDOUT_FILENO) &&
+        it->on_screen = it->options.view == CW_DRIP_VIEW_TABLE && isatty(STDOUT_FILENO) &&
                         (it->live || !isatty(STDIN_FILENO));
         if (it->on_screen)
             redraw(it, false);
@@ -172,23 +189,14 @@ static void on_signal(uv_signal_t *handle, int number)
     uv_signal_stop(handle); /* a second one does not wait for the gateway */
 }
 
-static void on_live_frame(void *context, const cw_drip_frame *frame)
-{
-    on_frame(context, frame, NULL);
-}
-
 static void on_packets(uv_poll_t *poll, int status, int events)
 {
     (void)events;
     observing *it = poll->data;
-    cw_error error;
-    if (!cw_capture_read(it->live, on_live_frame, it, &error)) {
-        cw_error_wrap(&error, "%s", cw_argument(it->arguments, "interface"));
-        it->stopping = on_fault(it, error.message);
-    } else if (status < 0) {
-        /* The interface went down, and libuv has stopped watching. It may come up again. */
+    read_interface(it);
+    /* The interface went down, and libuv has stopped watching. It may come up again. */
+    if (status < 0 && !it->stopping)
         uv_poll_start(poll, UV_READABLE, on_packets);
-    }
 }
 
 /* Not uv_poll, which would make a terminal or pipe non-blocking for all who share it. */
@@ -265,14 +273,14 @@ static int start(observing *it)
     const char *interface = cw_argument(arguments, "interface");
     int status = CW_EXIT_OK;
     cw_error error;
-    if (!cw_drip_watch_add_keys(arguments, it->observer, &error))
+    if (!cw_observe_options_add_keys(arguments, it->observer, &error))
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
     if (cache && !cw_argument(arguments, "anchor"))
         return cw_exit_with(CW_EXIT_USAGE, "--cache keeps what reaches an anchor: give --anchor");
     if (cache && !read_cache(it, cache))
         return CW_EXIT_USAGE;
-    if (cw_address_is_set(&it->watch.resolver) &&
-        !(it->registry = cw_registry_new(&it->loop, &it->watch.resolver, it->observer, &error)))
+    if (cw_address_is_set(&it->options.resolver) &&
+        !(it->registry = cw_registry_new(&it->loop, &it->options.resolver, it->observer, &error)))
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
     if (cw_argument(arguments, "report-to") && !(it->courier = cw_courier_open(arguments, &status)))
         return status;
@@ -290,9 +298,9 @@ static int observe(observing *it)
         uv_run(&it->loop, UV_RUN_ONCE);
 
     save_cache(it);
-    if (it->watch.view == CW_DRIP_VIEW_TABLE && cw_drip_observer_next(it->observer, NULL))
+    if (it->options.view == CW_DRIP_VIEW_TABLE && cw_drip_observer_next(it->observer, NULL))
         redraw(it, true);
-    if (it->displaced && it->watch.view == CW_DRIP_VIEW_TABLE)
+    if (it->displaced && it->options.view == CW_DRIP_VIEW_TABLE)
         cw_complain("%zu more senders were forgotten to make room: see --max-senders",
                     it->displaced);
     if (it->faults > COMPLAINTS_MAX)
@@ -306,11 +314,16 @@ static int run(const cw_arguments *arguments)
 {
     observing it = {arguments, .shift = CW_NEVER};
     cw_error error;
-    if (!cw_drip_watch_read(arguments, &it.watch, &error))
+    if (!cw_observe_options_read(arguments, &it.options, &error))
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
-    cw_drip_observer_options options = {
-        sizeof options, it.watch.tolerance, it.watch.max_senders,       &it,
-        on_auth,        on_sender,          .on_location = on_location, .on_unknown = on_unknown};
+    cw_drip_observer_options options = {.struct_size = sizeof options,
+                                        .tolerance = it.options.tolerance,
+                                        .max_senders = it.options.max_senders,
+                                        .context = &it,
+                                        .on_auth = on_auth,
+                                        .on_sender = on_sender,
+                                        .on_location = on_location,
+                                        .on_unknown = on_unknown};
     cw_drip_problem problem;
     if (!(it.observer = cw_drip_observer_new(&options, &problem)))
         return cw_exit_with(CW_EXIT_USAGE, "%s", problem.message);
@@ -323,7 +336,7 @@ static int run(const cw_arguments *arguments)
     close_loop(&it);
     it.ending = true;
     cw_drip_observer_free(it.observer);
-    if (started && it.watch.view == CW_DRIP_VIEW_MAP)
+    if (started && it.options.view == CW_DRIP_VIEW_MAP)
         cw_drip_map_finish(&it.map);
     return cw_courier_close(it.courier) ? status : CW_EXIT_FAILURE;
 }

@@ -1,10 +1,10 @@
 /* causeway drip sign: plain messages in, a second of the schedule out for each second of them. */
+#include <errno.h>
 #include <math.h>
 #include <pcap/pcap.h>
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "base/units.h"
 #include "drip/capture/input.h"
 #include "drip/capture/lines.h"
 #include "drip/capture/radio.h"
@@ -67,7 +67,10 @@ static bool send_second(signing *it, cw_error *error)
     cw_drip_problem problem;
     if (!cw_drip_transmitter_cycle(it->transmitter, it->second, &problem))
         return cw_fail(error, "%s", problem.message);
-    return fflush(stdout) == 0 || cw_fail(error, "the output was closed");
+    if (fflush(stdout) == 0)
+        return true;
+    clearerr(stdout); /* so that it is said once */
+    return cw_fail(error, "cannot write the output: %s", strerror(errno));
 }
 
 /* CW_NEVER if it does not tell. A Location has only minutes and seconds, or not even those. */
@@ -115,10 +118,9 @@ static bool take_frame(void *context, const cw_drip_frame *frame, cw_error *erro
 static bool read_choice(const cw_arguments *arguments, const char *name, const char *usual,
                         const char *other, bool *is_other, cw_error *error)
 {
-    const char *text = cw_argument(arguments, name);
     unsigned index = 0;
-    if (text && !cw_parse_keyword(text, (const char *const[]){usual, other}, 2, &index, error))
-        return cw_fail_in(error, "--%s", name);
+    if (!cw_option_keyword(arguments, name, (const char *const[]){usual, other}, 2, &index, error))
+        return false;
     *is_other = index;
     return true;
 }
