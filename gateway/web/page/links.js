@@ -67,7 +67,8 @@ export function linkTable(links) {
   return table(downFirst, [
     ["Link", link => [element("b", link.name), small(link.type)]],
     ["State", link => [state(TONES[link.state], words(link.state)), small(link.reason)]],
-    ["Neighbor", link => [link.neighbor, small(link.domain), small(link.remote ?? link.listen)], "address"],
+    ["Neighbor", link => [link.neighbor, small(link.domain),
+                          small(link.remote ?? (link.listen && `heard on ${link.listen}`))], "address"],
     ["Sending", link => traffic(link, "sent")],
     ["Receiving", link => traffic(link, "received")],
     ["Bundles lost", losses, "number"],
