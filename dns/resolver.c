@@ -20,6 +20,7 @@ enum {
 struct cw_resolver {
     uv_timer_t timer;
     ares_channel channel;
+    bool asks_the_system;
     cw_list sockets;
     cw_list finished; /* queries whose callbacks are due */
     size_t query_count;
@@ -63,14 +64,18 @@ static void on_timer(uv_timer_t *timer);
 
 static void schedule(cw_resolver *resolver)
 {
-    struct timeval wait = {0};
+    struct timeval left;
     if (uv_is_closing((uv_handle_t *)&resolver->timer))
         return;
-    if (cw_list_empty(&resolver->finished) && !ares_timeout(resolver->channel, NULL, &wait))
-        uv_timer_stop(&resolver->timer);
-    else
+    if (!cw_list_empty(&resolver->finished)) {
+        uv_timer_start(&resolver->timer, on_timer, 0, 0);
+    } else if (ares_timeout(resolver->channel, NULL, &left)) {
+        /* c-ares rounds down, and libuv would spin on a timer of 0 for the last millisecond. */
         uv_timer_start(&resolver->timer, on_timer,
-                       cw_duration_to_timer(wait.tv_sec * CW_SECOND + wait.tv_usec), 0);
+                       cw_duration_to_timer(left.tv_sec * CW_SECOND + left.tv_usec) + 1, 0);
+    } else {
+        uv_timer_stop(&resolver->timer);
+    }
 }
 
 static void process(cw_resolver *resolver, ares_socket_t readable, ares_socket_t writable)
@@ -89,8 +94,7 @@ static void on_socket_ready(uv_poll_t *poll, int status, int events)
 {
     watched_socket *watched = poll->data;
     if (status < 0) {
-        /* libuv has stopped watching. c-ares finds the error by reading, and may keep the socket.
-         */
+        /* libuv has stopped watching. c-ares reads the error, and may keep the socket. */
         uv_poll_start(poll, UV_READABLE, on_socket_ready);
         events = UV_READABLE | UV_WRITABLE;
     }
@@ -130,12 +134,14 @@ static void on_socket_state(void *context, ares_socket_t descriptor, int readabl
     }
 }
 
-static bool open_channel(cw_resolver *resolver, const cw_address *server, ares_channel *channel,
-                         cw_error *error)
+/* Replaces the channel, unless it fails. No search domains are added. */
+static bool open_channel(cw_resolver *resolver, const cw_address *server, cw_error *error)
 {
-    /* NOCHECKRESP lets a failing RCODE through to be named. No search domains are added. */
+    /* NOCHECKRESP lets us name a failing RCODE, but the system's next server would go unasked. */
+    bool asks_the_system = !cw_address_is_set(server);
     struct ares_options options = {
-        .flags = ARES_FLAG_EDNS | ARES_FLAG_NOCHECKRESP | ARES_FLAG_NOALIASES,
+        .flags =
+            ARES_FLAG_EDNS | ARES_FLAG_NOALIASES | (asks_the_system ? 0 : ARES_FLAG_NOCHECKRESP),
         .timeout = FIRST_TIMEOUT_MS,
         .tries = TRIES,
         .ednspsz = EDNS_SIZE,
@@ -143,21 +149,25 @@ static bool open_channel(cw_resolver *resolver, const cw_address *server, ares_c
         .sock_state_cb = on_socket_state,
         .sock_state_cb_data = resolver,
     };
+    ares_channel channel;
     int status =
-        ares_init_options(channel, &options,
+        ares_init_options(&channel, &options,
                           ARES_OPT_FLAGS | ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_EDNSPSZ |
                               ARES_OPT_LOOKUPS | ARES_OPT_DOMAINS | ARES_OPT_SOCK_STATE_CB);
     if (status != ARES_SUCCESS)
         return cw_fail(error, "cannot set up DNS: %s", ares_strerror(status));
-    if (!cw_address_is_set(server))
-        return true;
     cw_address_text text = cw_address_format(server);
     struct sockaddr_storage literal;
-    if (cw_address_literal(server, &literal) &&
-        ares_set_servers_ports_csv(*channel, text.text) == ARES_SUCCESS)
-        return true;
-    ares_destroy(*channel);
-    return cw_fail(error, "resolver %s: give an IP address and a port", text.text);
+    if (!asks_the_system && (!cw_address_literal(server, &literal) ||
+                             ares_set_servers_ports_csv(channel, text.text) != ARES_SUCCESS)) {
+        ares_destroy(channel);
+        return cw_fail(error, "resolver %s: give an IP address and a port", text.text);
+    }
+    if (resolver->channel)
+        ares_destroy(resolver->channel);
+    resolver->channel = channel;
+    resolver->asks_the_system = asks_the_system;
+    return true;
 }
 
 cw_resolver *cw_resolver_new(uv_loop_t *loop, const cw_address *server, cw_error *error)
@@ -170,7 +180,7 @@ cw_resolver *cw_resolver_new(uv_loop_t *loop, const cw_address *server, cw_error
     cw_resolver *resolver = CW_NEW(cw_resolver);
     cw_list_init(&resolver->sockets);
     cw_list_init(&resolver->finished);
-    if (!open_channel(resolver, server, &resolver->channel, error)) {
+    if (!open_channel(resolver, server, error)) {
         ares_library_cleanup();
         free(resolver);
         return NULL;
@@ -182,11 +192,8 @@ cw_resolver *cw_resolver_new(uv_loop_t *loop, const cw_address *server, cw_error
 
 bool cw_resolver_set_server(cw_resolver *resolver, const cw_address *server, cw_error *error)
 {
-    ares_channel channel;
-    if (!open_channel(resolver, server, &channel, error))
+    if (!open_channel(resolver, server, error))
         return false;
-    ares_destroy(resolver->channel);
-    resolver->channel = channel;
     schedule(resolver);
     return true;
 }
@@ -199,7 +206,7 @@ void cw_resolver_close(cw_resolver *resolver)
     uv_close((uv_handle_t *)&resolver->timer, free_owner);
 }
 
-static const char *describe(int status)
+static const char *describe(const cw_resolver *resolver, int status)
 {
     switch (status) {
     case ARES_SUCCESS:
@@ -207,7 +214,9 @@ static const char *describe(int status)
     case ARES_ETIMEOUT:
         return "timeout: the resolver did not answer";
     case ARES_ECONNREFUSED:
-        return "the resolver cannot be reached";
+        return resolver->asks_the_system
+                   ? "the system's resolvers cannot be reached, or answer SERVFAIL or REFUSED"
+                   : "the resolver cannot be reached";
     case ARES_ENOTFOUND:
     case ARES_ENODATA:
         return "the name has no address";
@@ -222,7 +231,7 @@ static const char *describe(int status)
 
 static void finish(cw_dns_query *query, int status)
 {
-    query->result.failure = describe(status);
+    query->result.failure = describe(query->resolver, status);
     cw_list_append(&query->resolver->finished, &query->node);
 }
 
@@ -245,6 +254,17 @@ static void on_response(void *context, int status, int timeouts, unsigned char *
     finish(query, status);
 }
 
+/* c-ares gives EDNS up for good once a server rejects it, and then retries no query that has it. */
+static int edns_size(ares_channel channel)
+{
+    struct ares_options options;
+    int mask;
+    bool given_up = ares_save_options(channel, &options, &mask) == ARES_SUCCESS &&
+                    !(options.flags & ARES_FLAG_EDNS);
+    ares_destroy_options(&options);
+    return given_up ? 0 : EDNS_SIZE;
+}
+
 cw_dns_query *cw_resolver_ask(cw_resolver *resolver, const char *name, uint16_t type,
                               cw_dns_callback *callback, void *context)
 {
@@ -253,7 +273,7 @@ cw_dns_query *cw_resolver_ask(cw_resolver *resolver, const char *name, uint16_t 
     int size = 0, status = ARES_ENOMEM;
     if (resolver->query_count <= QUERIES_MAX)
         status = ares_create_query(name, ns_c_in, type, (uint16_t)cw_random_u32(), true, &bytes,
-                                   &size, EDNS_SIZE);
+                                   &size, edns_size(resolver->channel));
     if (status == ARES_SUCCESS) {
         bytes[AD_BYTE] |= AD_BIT; /* asks the resolver to say whether it validated (RFC 6840) */
         ares_send(resolver->channel, bytes, size, on_response, query);
