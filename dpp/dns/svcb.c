@@ -38,13 +38,57 @@ static bool find_param(cw_span params, uint16_t wanted, cw_span *value)
     return false;
 }
 
+/* One key or more, rising, and not `mandatory` itself. */
+static bool is_key_list(cw_span value)
+{
+    if (value.size == 0 || value.size % sizeof(uint16_t) != 0)
+        return false;
+    uint16_t previous = PARAM_MANDATORY;
+    for (size_t at = 0; at < value.size; at += sizeof(uint16_t)) {
+        uint16_t key = cw_load_be16(value.data + at);
+        if (key <= previous)
+            return false;
+        previous = key;
+    }
+    return true;
+}
+
+/* One name or more, each after its length. */
+static bool is_protocol_list(cw_span value)
+{
+    size_t at = 0;
+    while (at < value.size && value.data[at] > 0)
+        at += 1 + value.data[at];
+    return at > 0 && at == value.size;
+}
+
+static bool has_its_format(uint16_t key, cw_span value)
+{
+    switch (key) {
+    case PARAM_MANDATORY:
+        return is_key_list(value);
+    case PARAM_ALPN:
+        return is_protocol_list(value);
+    case PARAM_NO_DEFAULT_ALPN:
+        return value.size == 0;
+    case PARAM_PORT:
+        return value.size == sizeof(uint16_t);
+    case PARAM_IPV4_HINT:
+        return value.size > 0 && value.size % sizeof(struct in_addr) == 0;
+    case PARAM_IPV6_HINT:
+        return value.size > 0 && value.size % sizeof(struct in6_addr) == 0;
+    default:
+        return true;
+    }
+}
+
 /* The parameters must fill the record, in rising order of key. */
 static bool params_are_well_formed(cw_span params)
 {
     uint16_t key;
     cw_span value;
     for (int previous = -1; take_param(&params, &key, &value); previous = key)
-        if (key <= previous)
+        if (key <= previous || !has_its_format(key, value))
             return false;
     return params.size == 0;
 }
@@ -55,19 +99,19 @@ static bool is_understood(uint16_t key, const cw_dpp_params *ours)
            key == ours->algorithm || key == ours->public_key;
 }
 
-static bool check_mandatory(cw_span params, const cw_dpp_params *ours, cw_error *error)
+/* Whether the record agrees with itself, and we know all that it insists on. */
+static bool check_compatible(cw_span params, const cw_dpp_params *ours, cw_error *error)
 {
     cw_span keys, value;
+    if (find_param(params, PARAM_NO_DEFAULT_ALPN, &value) &&
+        !find_param(params, PARAM_ALPN, &value))
+        return cw_fail(error, "it has no-default-alpn without alpn");
     if (!find_param(params, PARAM_MANDATORY, &keys))
         return true;
-    if (keys.size == 0 || keys.size % 2 != 0)
-        return cw_fail(error, "its list of mandatory keys is malformed");
-    for (size_t at = 0; at < keys.size; at += 2) {
+    for (size_t at = 0; at < keys.size; at += sizeof(uint16_t)) {
         uint16_t key = cw_load_be16(keys.data + at);
         if (!is_understood(key, ours))
             return cw_fail(error, "key%u is mandatory and unknown", key);
-        if (at > 0 && key <= cw_load_be16(keys.data + at - 2))
-            return cw_fail(error, "its list of mandatory keys is malformed");
         if (!find_param(params, key, &value))
             return cw_fail(error, "key%u is mandatory and missing", key);
     }
@@ -91,31 +135,16 @@ static bool read_key(cw_span params, const cw_dpp_params *ours, cw_public_key *k
     return cw_public_key_parse(value, key, error);
 }
 
-static bool read_port(cw_span params, cw_svcb_record *record)
-{
-    cw_span value;
-    record->port = CW_DPP_PORT_DEFAULT;
-    if (!find_param(params, PARAM_PORT, &value))
-        return true;
-    if (value.size != sizeof record->port)
-        return false;
-    record->port = cw_load_be16(value.data);
-    return true;
-}
-
-static bool read_hints(cw_span params, int family, cw_svcb_record *record)
+static void read_hints(cw_span params, int family, cw_svcb_record *record)
 {
     size_t size = family == AF_INET ? sizeof(struct in_addr) : sizeof(struct in6_addr);
     cw_span value;
     if (!find_param(params, family == AF_INET ? PARAM_IPV4_HINT : PARAM_IPV6_HINT, &value))
-        return true;
-    if (value.size == 0 || value.size % size != 0)
-        return false;
+        return;
     for (size_t i = 0; i < CW_MIN(value.size / size, CW_SVCB_HINTS_MAX); i++) {
         cw_ip_text *hint = &record->hints[record->hint_count++];
         inet_ntop(family, value.data + i * size, hint->text, sizeof hint->text);
     }
-    return true;
 }
 
 /* Reads all but the key, and leaves the parameters in `data`. False if it is malformed. */
@@ -130,9 +159,14 @@ static bool read_record(const cw_dns_message *message, cw_span *data, cw_svcb_re
         return cw_fail(error, "its target is malformed");
     if (record->priority == 0)
         return true; /* an alias, whose parameters mean nothing */
-    return (params_are_well_formed(*data) && read_port(*data, record) &&
-            read_hints(*data, AF_INET, record) && read_hints(*data, AF_INET6, record)) ||
-           cw_fail(error, "its parameters are malformed");
+    if (!params_are_well_formed(*data))
+        return cw_fail(error, "its parameters are malformed");
+    cw_span port;
+    record->port =
+        find_param(*data, PARAM_PORT, &port) ? cw_load_be16(port.data) : CW_DPP_PORT_DEFAULT;
+    read_hints(*data, AF_INET, record);
+    read_hints(*data, AF_INET6, record);
+    return true;
 }
 
 /* In a random place, so that speakers of equal priority share the peers (RFC 9460, 2.4.1). */
@@ -171,7 +205,7 @@ static size_t collect_records(cw_dns_message *message, const cw_dpp_params *ours
             return seen + 1;
         }
         if (record.priority == 0 ||
-            (check_mandatory(data, ours, error) && read_key(data, ours, &record.key, error)))
+            (check_compatible(data, ours, error) && read_key(data, ours, &record.key, error)))
             add_record(answer, &capacity, &record);
     }
     name_home(answer, message->owner.text);

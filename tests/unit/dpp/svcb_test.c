@@ -59,7 +59,8 @@ static const response rich = {
     OK,
     {
         {ASKED, SVCB,
-         "0007" OTHER "0000 0004 0003ff01 0003 0002 11cc 0004 0004 c0000201"
+         "0007" OTHER "0000 0004 0003ff01 0001 0007 026832 03647070 0002 0000"
+         "0003 0002 11cc 0004 0004 c0000201"
          "0006 0010 20010db8000000000000000000000001 1234 0000" ALGORITHM KEY},
         {ASKED, SVCB, "0002 00 ff00 0003 727361" KEY},
         {ASKED, SVCB, "0003 00" ALGORITHM KEY},
@@ -114,6 +115,7 @@ static const response aliases[] = {
     {OK, {{ASKED, CNAME, OTHER}}},
     {OK, {{ASKED, SVCB, "0000" OTHER}}},
     {OK, {{ASKED, SVCB, PLAIN}, {ASKED, SVCB, "0000" OTHER}}},
+    {OK, {{ASKED, SVCB, "0000" OTHER "0000 0002 1234 0003 0001 11"}}}, /* parameters are ignored */
 };
 
 TEST_ROWS(an_alias_names_the_next_query, CW_COUNT(aliases))
@@ -144,12 +146,9 @@ static const struct {
     {{OK, {{ASKED, SVCB, "0001 00" ALGORITHM}}}, "no public key (key65281)"},
     {{OK, {{ASKED, SVCB, "0001 00 ff00 0002 1b41" KEY}}}, "unknown algorithm \"\\x1bA\""},
     {{OK, {{ASKED, SVCB, "0001 00" ALGORITHM "ff01 0001 41"}}}, "not an Ed25519 public key"},
-    {{OK, {{ASKED, SVCB, "0001 00" KEY ALGORITHM}}}, "parameters are malformed"},
-    {{OK, {{ASKED, SVCB, PLAIN "ff02 0001"}}}, "parameters are malformed"},
-    {{OK, {{ASKED, SVCB, "0001 00 0003 0001 11" ALGORITHM KEY}}}, "parameters are malformed"},
-    {{OK, {{ASKED, SVCB, "0001 00 0004 0003 c00002" ALGORITHM KEY}}}, "parameters are malformed"},
     {{OK, {{ASKED, SVCB, "0001 00 0000 0002 1234 1234 0000" ALGORITHM KEY}}}, "and unknown"},
     {{OK, {{ASKED, SVCB, "0001 00 0000 0002 0003" ALGORITHM KEY}}}, "and missing"},
+    {{OK, {{ASKED, SVCB, "0001 00 0002 0000" ALGORITHM KEY}}}, "no-default-alpn without alpn"},
 };
 
 TEST_ROWS(each_failure_is_named, CW_COUNT(failures))
@@ -158,6 +157,50 @@ TEST_ROWS(each_failure_is_named, CW_COUNT(failures))
     cw_error error;
     ck_assert(!parse(&failures[row].answer, false, &answer, &error));
     assert_contains(error.message, failures[row].cause);
+}
+
+static const char *const malformed_params[] = {
+    KEY ALGORITHM,
+    ALGORITHM ALGORITHM KEY,
+    ALGORITHM KEY "ff02 0001",
+    ALGORITHM KEY "ff02",
+    "0000 0000" ALGORITHM KEY, /* mandatory */
+    "0000 0003 ff00ff" ALGORITHM KEY,
+    "0000 0004 ff01ff00" ALGORITHM KEY,
+    "0000 0004 ff00ff00" ALGORITHM KEY,
+    "0000 0002 0000" ALGORITHM KEY,
+    "0001 0000" ALGORITHM KEY, /* alpn */
+    "0001 0001 00" ALGORITHM KEY,
+    "0001 0003 036832" ALGORITHM KEY,
+    "0001 0003 026832 0002 0001 00" ALGORITHM KEY, /* no-default-alpn */
+    "0003 0001 11" ALGORITHM KEY,                  /* port */
+    "0004 0000" ALGORITHM KEY,                     /* hints */
+    "0004 0003 c00002" ALGORITHM KEY,
+    "0006 0004 c0000201" ALGORITHM KEY,
+};
+
+TEST_ROWS(a_malformed_record_spoils_the_set, CW_COUNT(malformed_params))
+{
+    char bad[256];
+    snprintf(bad, sizeof bad, "0002 00 %s", malformed_params[row]);
+    response mixed = {OK, {{ASKED, SVCB, PLAIN}, {ASKED, SVCB, bad}}};
+    cw_svcb_answer answer;
+    cw_error error;
+    ck_assert(!parse(&mixed, false, &answer, &error));
+    assert_contains(error.message, "parameters are malformed");
+}
+
+TEST(the_keys_that_stand_for_the_drafts_parameters_can_be_chosen)
+{
+    cw_dpp_dns_settings settings = {.params = {.algorithm = 9, .public_key = 0xff01}};
+    cw_buffer *bytes = encode(&(response){
+        OK, {{ASKED, SVCB, PLAIN}, {ASKED, SVCB, "0002 00 0009 0007 65643235353139" KEY}}});
+    cw_svcb_answer answer;
+    ck_assert(cw_svcb_parse(cw_buffer_span(bytes), &settings, &answer, NULL));
+    ck_assert_uint_eq(answer.count, 1);
+    ck_assert_uint_eq(answer.records[0].priority, 2);
+    free(answer.records);
+    cw_buffer_release(bytes);
 }
 
 TEST(dnssec_demands_the_ad_bit)
