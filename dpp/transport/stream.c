@@ -43,7 +43,7 @@ struct cw_stream {
     grpc_metadata_array headers, trailers;
     grpc_status_code status;
     grpc_slice details;
-    int cancelled;
+    int cancelled; /* never read, since gRPC may write it after we have reported the end */
 };
 
 static void on_closed(uv_handle_t *linger)
@@ -130,12 +130,19 @@ static void wind_down(cw_stream *stream)
     }
 }
 
+static bool was_cut_off(const cw_stream *stream)
+{
+    if (!stream->channel)
+        return grpc_call_failed_before_recv_message(stream->call);
+    return stream->status == GRPC_STATUS_UNAVAILABLE &&
+           stream->connection->state == CW_DPP_CONNECTION_CLOSED;
+}
+
 static void describe_end(const cw_stream *stream, cw_error *cause)
 {
     if (stream->connection->failure.message[0]) {
         *cause = stream->connection->failure;
-    } else if (stream->cancelled || (stream->status == GRPC_STATUS_UNAVAILABLE &&
-                                     stream->connection->state == CW_DPP_CONNECTION_CLOSED)) {
+    } else if (stream->call && was_cut_off(stream)) {
         cw_error_set(cause, "the connection was lost");
     } else if (stream->status == GRPC_STATUS_OK) {
         cw_error_set(cause, "the peer closed the stream");
@@ -275,7 +282,7 @@ static void on_connected(void *context, cw_dpp_connection *connection, int descr
     grpc_arg arguments[] = {
         CW_CALL_ARGS,
         {GRPC_ARG_STRING, GRPC_ARG_DEFAULT_AUTHORITY, {.string = stream->authority}},
-        {GRPC_ARG_STRING, "grpc.http2_scheme", {.string = connection->ssl ? "https" : "http"}},
+        {GRPC_ARG_STRING, GRPC_ARG_HTTP2_SCHEME, {.string = connection->ssl ? "https" : "http"}},
     };
     grpc_channel_credentials *credentials = grpc_insecure_credentials_create();
     stream->channel =

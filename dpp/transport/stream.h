@@ -26,8 +26,7 @@ const SSL *cw_stream_tls(const cw_stream *stream);
 /* The handshake is over, which lifts the limits on a stranger's connection until it closes. */
 void cw_stream_trust(cw_stream *stream);
 
-/* Called from `received`, it keeps that message, and holds back the next, until cw_stream_resume.
- */
+/* From within `received`: keeps that message, and holds back the next, until cw_stream_resume. */
 void cw_stream_pause(cw_stream *stream);
 void cw_stream_resume(cw_stream *stream);
 

@@ -4,6 +4,7 @@
 #include <grpc/grpc_security.h>
 #include <grpc/support/alloc.h>
 #include <grpc/support/log.h>
+#include <limits.h>
 
 #include "base/log.h"
 #include "dpp/crowd.h"
@@ -51,6 +52,8 @@ static void open_server(cw_transport *transport)
         CW_CALL_ARG(GRPC_ARG_MAX_CONCURRENT_STREAMS, STREAMS_PER_CONNECTION),
         /* By default gRPC hangs up on a caller that sends keepalive pings. */
         CW_CALL_ARG(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0),
+        /* And on one that is silent for two hours and misses a ping, whatever the hold time. */
+        CW_CALL_ARG(GRPC_ARG_KEEPALIVE_TIME_MS, INT_MAX),
     };
     transport->server =
         grpc_server_create(&(grpc_channel_args){CW_COUNT(arguments), arguments}, NULL);
@@ -94,7 +97,7 @@ static void on_queue_closed(uv_handle_t *wakeup)
     if (transport->server)
         grpc_server_destroy(transport->server);
     grpc_completion_queue_destroy(transport->completions.queue);
-    grpc_shutdown_blocking();
+    grpc_shutdown();
     free(transport);
     stopped(context);
 }
@@ -177,6 +180,7 @@ static cw_dpp_connection *find_connection(const cw_transport *transport, grpc_ca
     return found;
 }
 
+/* gRPC does not promise that the caller hears the status, though its HTTP/2 server sends it. */
 static void refuse(grpc_call *call, grpc_status_code status, const char *cause)
 {
     grpc_call_cancel_with_status(call, status, cause, NULL);

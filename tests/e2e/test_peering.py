@@ -47,6 +47,9 @@ def test_a_peer_is_redialled_after_a_shutdown_and_after_a_crash(speaker):
         b.start()
     wait_for_exchange(a, b)
     assert "the speaker is shutting down (code 100)" in a.log
+    assert "the connection was lost" in a.log
+    a.kill()
+    wait_for_failure(b, "the connection was lost")
 
 
 @pytest.mark.parametrize("host, caller", [("localhost", "127.0.0.1:"), ("[::1]", "[::1]:")])
@@ -266,6 +269,7 @@ def test_show_peers_counts_routes_and_those_that_stay_stale(speaker, remote):
     assert (row["counters"]["accepted"], row["counters"]["sent"]) == (2, 1)
     stream.close()
     assert a.wait_for_peer(B, "listening")["routes"] == 2
+    wait_for_failure(a, "the peer closed the stream")
 
 
 def test_a_silent_peer_gets_keepalives_and_is_then_dropped(speaker, remote):
