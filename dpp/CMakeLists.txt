@@ -1,4 +1,4 @@
-# Names and keys stand apart, so that reading settings does not need gRPC.
+# Names and certificates stand apart, so that reading settings does not need gRPC.
 find_package(OpenSSL 3 REQUIRED)
 causeway_module(cw_dpp_identity FOLDERS identity USES cw_pem OpenSSL::SSL)
 

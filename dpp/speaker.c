@@ -7,7 +7,7 @@
 #define SHUTTING_DOWN "the speaker is shutting down"
 
 enum {
-    UNPROVEN_CALLS_MAX = 64
+    UNPROVED_CALLS_MAX = 64
 };
 
 struct cw_speaker {
@@ -40,16 +40,16 @@ static void on_stranger_ended(cw_peering *peering)
                        peering->session.cause.message);
 }
 
-static void limit_unproven_calls(cw_speaker *speaker)
+static void limit_unproved_calls(cw_speaker *speaker)
 {
-    cw_crowd unproven = {0};
+    cw_crowd unproved = {0};
     CW_LIST_EACH(peering, &speaker->context.peerings, cw_peering, node)
         if (!peering->session.initiator && !peering->routes)
-            cw_crowd_add(&unproven, peering->address.host, peering);
-    if (unproven.count > UNPROVEN_CALLS_MAX)
-        cw_peering_end(cw_crowd_pick(&unproven), CW_NOTIFY_LIMIT,
+            cw_crowd_add(&unproved, peering->address.host, peering);
+    if (unproved.count > UNPROVED_CALLS_MAX)
+        cw_peering_end(cw_crowd_pick(&unproved), CW_NOTIFY_LIMIT,
                        "too many handshakes are under way");
-    cw_crowd_free(&unproven);
+    cw_crowd_free(&unproved);
 }
 
 static void on_accepted(void *context, cw_stream *stream)
@@ -59,7 +59,7 @@ static void on_accepted(void *context, cw_stream *stream)
                                                  .ended = on_stranger_ended};
     cw_speaker *speaker = context;
     cw_peering_accept(&speaker->context, stream, &as_stranger, speaker);
-    limit_unproven_calls(speaker);
+    limit_unproved_calls(speaker);
 }
 
 static bool check_domains(const cw_dpp_settings *settings, cw_domain *ours, cw_error *error)

@@ -1,5 +1,4 @@
-/* The messages that a session sends. protobuf-c takes no const, and changes nothing that it packs.
- */
+/* What a session sends. protobuf-c takes no const, and changes nothing that it packs. */
 #include "base/memory.h"
 #include "dpp/session/session.h"
 

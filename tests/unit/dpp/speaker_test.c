@@ -29,8 +29,7 @@ static uv_loop_t loop;
 static char folder[] = "/tmp/causeway-speaker-XXXXXX";
 static host a, b; /* a dials b */
 
-/* The socket stays bound, so that no other test is given the port, and lets the speaker share it.
- */
+/* The socket stays bound, so that no other test gets the port, and lets the speaker share it. */
 static cw_address reserve_address(void)
 {
     struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
