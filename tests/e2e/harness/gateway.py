@@ -1,6 +1,5 @@
 """A gateway under test, driven through the command line as an operator would."""
 
-import re
 import tempfile
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import yaml
 from . import ledger
 from .netns import HOST
 from .ports import free_address
-from .process import Process
+from .process import Daemon, Process
 from .program import PROGRAM, causeway, environment
 
 
@@ -20,16 +19,15 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_multi_representer(Path, lambda dumper, path: dumper.represent_str(str(path)))
 
 
-class Gateway:
+class Gateway(Daemon):
     """`config` is the YAML file as a dict. Changes to it take effect at the next start."""
 
     def __init__(self, config, folder, host=HOST, env=None):
+        super().__init__(config.get("node"), folder / "gateway.log")
         self.config = {"state_dir": "state", **config}
         self.folder = folder
         self.config_path = folder / "causeway.yaml"
-        self.log_path = folder / "gateway.log"
         self.host = host
-        self.process = None
         self._env = env
         self._receivers = []
 
@@ -47,16 +45,6 @@ class Gateway:
         self.wait_for_log(r"\bready\b")
         return self
 
-    def stop(self):
-        """Sends SIGTERM and requires exit status 0, which a sanitizer's report would spoil."""
-        process, self.process = self.process, None
-        status = process.stop()
-        assert status == 0, f"{self.config['node']} ended with status {status}\n{process.log}"
-
-    def kill(self):
-        process, self.process = self.process, None
-        process.kill()
-
     def restart(self):
         self.stop()
         self.start()
@@ -72,16 +60,6 @@ class Gateway:
                 ledger.counters(self)
         finally:
             self.stop()
-
-    @property
-    def log(self):
-        """All that it has logged, across restarts."""
-        return self.log_path.read_text(errors="replace")
-
-    def wait_for_log(self, pattern):
-        """Waits for a regular expression in the log since the last start; returns the match."""
-        return self.process.wait_until(lambda: re.search(pattern, self.process.log),
-                                       f"{self.config['node']} to log {pattern!r}")
 
     def run(self, command, *arguments, **options):
         """Runs `causeway COMMAND -c FILE ARGUMENTS`, with the options of `causeway()`."""
@@ -113,7 +91,7 @@ class Gateway:
     def route(self, eid, *arguments):
         """The route to `eid` as a dict, or None."""
         result = self.run("route", eid, "--json", *arguments, status=(0, 1))
-        assert self.process.running, f"{self.config['node']} has ended"
+        assert self.process.running, f"{self.name} has ended"
         return result.json if result.status == 0 else None
 
     def wait_for_route(self, eid):

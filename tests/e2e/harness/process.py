@@ -1,5 +1,6 @@
 """Programs that run in the background of a test."""
 
+import re
 import signal
 import subprocess
 
@@ -55,3 +56,32 @@ class Process:
     def kill(self):
         self._child.kill()
         self._child.wait()
+
+
+class Daemon:
+    """A program that a test may start again and again. A subclass sets `process` to start it."""
+
+    def __init__(self, name, log_path):
+        self.name = name
+        self.log_path = log_path
+        self.process = None
+
+    @property
+    def log(self):
+        """All that it has logged, across restarts."""
+        return self.log_path.read_text(errors="replace")
+
+    def wait_for_log(self, pattern):
+        """Waits for a regular expression in the log since the last start; returns the match."""
+        return self.process.wait_until(lambda: re.search(pattern, self.process.log),
+                                       f"{self.name} to log {pattern!r}")
+
+    def stop(self):
+        """Sends SIGTERM and requires exit status 0, which a sanitizer's report would spoil."""
+        process, self.process = self.process, None
+        status = process.stop()
+        assert status == 0, f"{self.name} ended with status {status}\n{process.log}"
+
+    def kill(self):
+        process, self.process = self.process, None
+        process.kill()

@@ -17,7 +17,7 @@ import pytest
 from google.protobuf import descriptor_pb2, message_factory
 
 from .netns import HOST
-from .process import Process
+from .process import Daemon, Process
 from .program import PROGRAM, environment
 from .waiting import PATIENCE
 
@@ -126,7 +126,7 @@ class Receiver:
         return self._payloads.result()
 
 
-class Ud3tn:
+class Ud3tn(Daemon):
     """`clas` is the argument of -c, such as "mtcp:127.0.0.1,4224"; its default listens everywhere.
 
     EIDs may be given with three elements. With `btpu:` in `clas`, the program is ud3tn-btpu.
@@ -134,11 +134,10 @@ class Ud3tn:
 
     def __init__(self, node, clas, folder, host=HOST, flags=("-d",)):
         assert clas and (host is not HOST or not re.search(r"\*|0\.0\.0\.0|::[],]", clas))
+        super().__init__(f"uD3TN {node}", folder / "ud3tn.log")
         self.node = packed(node)
         self.host = host
         self.socket_path = folder / "aap2"
-        self.log_path = folder / "ud3tn.log"
-        self.process = None
         stock = tree() / "build/posix/ud3tn"
         self._command = host.command(
             plugin() if "btpu:" in clas else stock, "-e", self.node, "-c", clas, "-L", 3,
@@ -168,29 +167,18 @@ class Ud3tn:
         return ignored >> signal.SIGUSR2 - 1 & 1 and "State:\tS" in status
 
     def stop(self):
-        """Sends SIGTERM and requires exit status 0."""
-        process, self.process = self.process, None
-        status = process.stop()
-        self._hang_up()
-        assert status == 0, f"uD3TN ended with status {status}\n{process.log}"
+        try:
+            super().stop()
+        finally:
+            self._hang_up()
 
     def kill(self):
-        process, self.process = self.process, None
-        process.kill()
+        super().kill()
         self._hang_up()
 
     def close(self):
         if self.process:
             self.stop()
-
-    @property
-    def log(self):
-        return self.log_path.read_text(errors="replace")
-
-    def wait_for_log(self, pattern):
-        """Waits for a regular expression in the log since the last start; returns the match."""
-        return self.process.wait_until(lambda: re.search(pattern, self.process.log),
-                                       f"uD3TN {self.node} to log {pattern!r}")
 
     def endpoint(self, service):
         return f"{self.node.removesuffix('0')}{service}"
@@ -281,7 +269,7 @@ def ud3tn(cleanup, logs, tmp_path_factory):
 
     def make(node, clas, start=True, **options):
         made = Ud3tn(node, clas, tmp_path_factory.mktemp("ud3tn"), **options)
-        logs.append((f"uD3TN {node}", made.log_path))
+        logs.append((made.name, made.log_path))
         cleanup.callback(made.close)
         return made.start() if start else made
     return make
