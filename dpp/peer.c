@@ -289,6 +289,7 @@ cw_peer *cw_peer_new(cw_dpp_context *context, const cw_domain *domain)
 void cw_peer_free(cw_peer *peer, cw_notification_code code, const char *cause)
 {
     end_peerings(peer, code, cause);
+    cw_rib_forget(peer->context->rib, peer->domain.name);
     sweep_targets(peer);
     cw_list_remove(&peer->node);
     free_terms(&peer->terms);

@@ -19,7 +19,7 @@ cw_peer *cw_peer_new(cw_dpp_context *context, const cw_domain *domain);
 /* Follows this domain's entries in `settings`. The first sets the terms; keys are pooled. */
 void cw_peer_configure(cw_peer *peer, const cw_dpp_settings *settings);
 
-/* Ends its peerings with this Notification, and takes it off its list. */
+/* Ends its peerings with this Notification, drops its routes, and takes it off its list. */
 void cw_peer_free(cw_peer *peer, cw_notification_code code, const char *cause);
 
 /* Takes over an accepted peering that named this domain, and returns the terms for it. */

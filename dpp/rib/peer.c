@@ -115,6 +115,14 @@ void cw_rib_expire_lost(cw_rib *rib, cw_ticks ticks)
             forget(rib, item);
 }
 
+void cw_rib_forget(cw_rib *rib, const char *domain)
+{
+    CW_LIST_EACH(item, &rib->lost, lost, node)
+        if (cw_path_same_domain(item->source->name, domain))
+            forget(rib, item);
+    rib->host.wake(rib->host.context);
+}
+
 cw_ticks cw_rib_next_expiry(const cw_rib *rib)
 {
     cw_ticks next = CW_NEVER;

@@ -76,6 +76,9 @@ cw_rib_peer *cw_rib_peer_open(cw_rib *rib, const cw_rib_peer_settings *settings)
  */
 void cw_rib_peer_close(cw_rib_peer *peer, cw_ticks ticks, cw_duration stale_time);
 
+/* Drops what the domain's lost peerings left behind. */
+void cw_rib_forget(cw_rib *rib, const char *domain);
+
 /* How far an update has been imported. It starts zeroed. */
 typedef struct cw_rib_cursor {
     size_t item, pattern;

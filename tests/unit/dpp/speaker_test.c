@@ -185,6 +185,27 @@ TEST(a_removed_peer_is_told_and_then_refused)
     tear_down();
 }
 
+TEST_ROWS(a_removed_peers_routes_go_at_once_whether_live_or_stale, 2)
+{
+    set_up();
+    cw_pattern nodes = cw_pattern_from_nodes(1, 0, UINT32_MAX);
+    cw_rib_advertise(
+        a.rib,
+        &(cw_advertisement){.patterns = &nodes, .pattern_count = 1, .window = CW_ROUTE_ALWAYS}, 1);
+    RUN_UNTIL(cw_fib_route_count(b.fib) == 1);
+    if (row == 1) {
+        a.settings.peer_count = 0;
+        reconfigure(&a);
+        RUN_UNTIL(cw_rib_stale_routes(b.rib, "a.example") == 1);
+    }
+    b.settings.peer_count = 0;
+    reconfigure(&b);
+    while (cw_rib_work(b.rib, cw_time_now(), cw_ticks_now()))
+        continue;
+    ck_assert_uint_eq(cw_fib_route_count(b.fib), 0);
+    tear_down();
+}
+
 TEST(bad_settings_change_nothing)
 {
     set_up();
