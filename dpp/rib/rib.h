@@ -8,10 +8,10 @@
  */
 #pragma once
 
+#include "dpp/messages.h"
 #include "dpp/rib/policy/policy.h"
 #include "dpp/rib/settings.h"
 #include "fib/lookup.h"
-#include "proto/dpp.pb-c.h"
 
 enum {
     CW_RIB_EXTRAS_MAX = 32,        /* unknown transitive attributes of a route */
@@ -21,7 +21,6 @@ enum {
 
 typedef struct cw_rib cw_rib;
 typedef struct cw_rib_peer cw_rib_peer;
-typedef Dtn__Peering__V1__RouteUpdate cw_route_update;
 
 typedef struct cw_rib_host {
     void *context;

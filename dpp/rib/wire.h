@@ -2,12 +2,10 @@
 #pragma once
 
 #include "base/clock.h"
+#include "dpp/messages.h"
 #include "dpp/rib/policy/path.h"
 #include "eid/pattern.h"
-#include "proto/dpp.pb-c.h"
 
-typedef Dtn__Peering__V1__RouteAdvertisement cw_wire_announcement;
-typedef Dtn__Peering__V1__RouteWithdrawal cw_wire_withdrawal;
 typedef Dtn__Peering__V1__RouteAttribute cw_wire_attribute;
 typedef Dtn__Peering__V1__UnknownAttribute cw_wire_unknown;
 typedef Dtn__Peering__V1__EidPattern cw_wire_pattern;

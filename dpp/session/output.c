@@ -82,7 +82,7 @@ cw_span cw_session_next(cw_session *session)
     return (cw_span){0};
 }
 
-cw_span cw_session_wrap(cw_session *session, const cw_session_update *update)
+cw_span cw_session_wrap(cw_session *session, const cw_route_update *update)
 {
-    return pack(session, ENVELOPE(UPDATE, update, (cw_session_update *)update));
+    return pack(session, ENVELOPE(UPDATE, update, (cw_route_update *)update));
 }

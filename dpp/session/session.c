@@ -322,7 +322,7 @@ cw_session_event cw_session_receive(cw_session *session, cw_span bytes, cw_ticks
     return event;
 }
 
-const cw_session_update *cw_session_take_update(cw_session *session, cw_ticks now)
+const cw_route_update *cw_session_take_update(cw_session *session, cw_ticks now)
 {
     if (cw_update_is_done(&session->reader)) {
         cw_update_free(&session->reader);
@@ -331,7 +331,7 @@ const cw_session_update *cw_session_take_update(cw_session *session, cw_ticks no
     /* The peer's KeepAlives wait behind this update, through no fault of its own. */
     session->expires = now + session->hold_time;
     cw_error error;
-    const cw_session_update *piece = cw_update_next(&session->reader, &error);
+    const cw_route_update *piece = cw_update_next(&session->reader, &error);
     if (!piece)
         cw_session_end(session, CW_NOTIFY_MALFORMED, "%s", error.message);
     return piece;

@@ -98,7 +98,7 @@ cw_session_event cw_session_receive(cw_session *session, cw_span bytes, cw_ticks
  * The next piece of the update that was received, which lasts until the next call. NULL after the
  * last, or if the piece is malformed, which ends the session.
  */
-const cw_session_update *cw_session_take_update(cw_session *session, cw_ticks now);
+const cw_route_update *cw_session_take_update(cw_session *session, cw_ticks now);
 
 /* Admits `peer` and asks it to prove that it holds one of `keys`, which are copied. */
 void cw_session_challenge(cw_session *session, cw_dpp_handshake handshake,
@@ -120,4 +120,4 @@ void cw_session_lose(cw_session *session, const char *cause);
  * established and owes none. The bytes last until the next call of either.
  */
 cw_span cw_session_next(cw_session *session);
-cw_span cw_session_wrap(cw_session *session, const cw_session_update *update);
+cw_span cw_session_wrap(cw_session *session, const cw_route_update *update);

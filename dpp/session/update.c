@@ -25,9 +25,6 @@ enum {
     TAG_PATTERN = 1 << WIRE_BITS | WIRE_BYTES, /* in either */
 };
 
-typedef Dtn__Peering__V1__RouteAdvertisement announcement;
-typedef Dtn__Peering__V1__RouteWithdrawal withdrawal;
-
 typedef struct field {
     uint64_t tag;
     cw_span whole, value;
@@ -156,15 +153,15 @@ static const ProtobufCMessageDescriptor *item_type(const cw_update_reader *reade
                               : &dtn__peering__v1__route_withdrawal__descriptor;
 }
 
-static cw_session_update *empty_piece(cw_update_reader *reader)
+static cw_route_update *empty_piece(cw_update_reader *reader)
 {
-    cw_session_update *piece = cw_arena_alloc(&reader->piece_arena, sizeof *piece);
+    cw_route_update *piece = cw_arena_alloc(&reader->piece_arena, sizeof *piece);
     dtn__peering__v1__route_update__init(piece);
     return piece;
 }
 
 /* What a large item's patterns share may come after them, so that is found first. */
-static const cw_session_update *search_item(cw_update_reader *reader, cw_error *error)
+static const cw_route_update *search_item(cw_update_reader *reader, cw_error *error)
 {
     field next;
     for (size_t seen = 0; seen < SKIP_SIZE && reader->unsearched.size > 0;
@@ -182,26 +179,26 @@ static const cw_session_update *search_item(cw_update_reader *reader, cw_error *
 }
 
 /* An update of one item, which is `part` with the large item's other fields. */
-static cw_session_update *graft(cw_update_reader *reader, void *part)
+static cw_route_update *graft(cw_update_reader *reader, void *part)
 {
-    cw_session_update *piece = empty_piece(reader);
+    cw_route_update *piece = empty_piece(reader);
     if (reader->announcing) {
-        announcement *item = reader->item;
-        item->patterns = ((announcement *)part)->patterns;
-        item->n_patterns = ((announcement *)part)->n_patterns;
-        piece->announcements = cw_arena_alloc(&reader->piece_arena, sizeof(announcement *));
+        cw_wire_announcement *item = reader->item;
+        item->patterns = ((cw_wire_announcement *)part)->patterns;
+        item->n_patterns = ((cw_wire_announcement *)part)->n_patterns;
+        piece->announcements = cw_arena_alloc(&reader->piece_arena, sizeof(cw_wire_announcement *));
         piece->announcements[piece->n_announcements++] = item;
     } else {
-        withdrawal *item = reader->item;
-        item->patterns = ((withdrawal *)part)->patterns;
-        item->n_patterns = ((withdrawal *)part)->n_patterns;
-        piece->withdrawals = cw_arena_alloc(&reader->piece_arena, sizeof(withdrawal *));
+        cw_wire_withdrawal *item = reader->item;
+        item->patterns = ((cw_wire_withdrawal *)part)->patterns;
+        item->n_patterns = ((cw_wire_withdrawal *)part)->n_patterns;
+        piece->withdrawals = cw_arena_alloc(&reader->piece_arena, sizeof(cw_wire_withdrawal *));
         piece->withdrawals[piece->n_withdrawals++] = item;
     }
     return piece;
 }
 
-static const cw_session_update *next_patterns(cw_update_reader *reader, cw_error *error)
+static const cw_route_update *next_patterns(cw_update_reader *reader, cw_error *error)
 {
     for (field next; reader->gathered.size < PIECE_SIZE && take_field(&reader->patterns, &next);)
         if (next.tag == TAG_PATTERN)
@@ -210,7 +207,7 @@ static const cw_session_update *next_patterns(cw_update_reader *reader, cw_error
     return part ? graft(reader, part) : NULL;
 }
 
-const cw_session_update *cw_update_next(cw_update_reader *reader, cw_error *error)
+const cw_route_update *cw_update_next(cw_update_reader *reader, cw_error *error)
 {
     cw_arena_free(&reader->piece_arena);
     if (reader->unsearched.size > 0)

@@ -8,9 +8,7 @@
 #include "base/arena.h"
 #include "base/error.h"
 #include "base/span.h"
-#include "proto/dpp.pb-c.h"
-
-typedef Dtn__Peering__V1__RouteUpdate cw_session_update;
+#include "dpp/messages.h"
 
 typedef struct cw_update_bytes {
     uint8_t *data;
@@ -40,7 +38,7 @@ const Dtn__Peering__V1__PeerMessage *cw_update_open(cw_update_reader *reader, cw
 bool cw_update_is_done(const cw_update_reader *reader);
 
 /* The next piece, which lasts until the next call and may be empty. NULL if it is malformed. */
-const cw_session_update *cw_update_next(cw_update_reader *reader, cw_error *error);
+const cw_route_update *cw_update_next(cw_update_reader *reader, cw_error *error);
 
 /* Leaves it empty. */
 void cw_update_free(cw_update_reader *reader);

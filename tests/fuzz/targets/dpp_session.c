@@ -17,7 +17,7 @@ typedef struct side {
 static cw_session_self self = {{"a.org"}, "ipn:1.1.0", .hold_time = 30 * CW_SECOND};
 static cw_private_key peer_key;
 
-static size_t count_patterns(const cw_session_update *update)
+static size_t count_patterns(const cw_route_update *update)
 {
     size_t count = 0;
     for (size_t i = 0; i < update->n_announcements; i++)
@@ -31,7 +31,7 @@ static size_t count_patterns(const cw_session_update *update)
 static void drain(side *us, cw_span bytes)
 {
     size_t count = 0;
-    for (const cw_session_update *piece; (piece = cw_session_take_update(&us->session, us->now));)
+    for (const cw_route_update *piece; (piece = cw_session_take_update(&us->session, us->now));)
         count += count_patterns(piece);
     peer_message *whole = dtn__peering__v1__peer_message__unpack(NULL, bytes.size, bytes.data);
     if (whole && us->session.state != CW_SESSION_ENDED)

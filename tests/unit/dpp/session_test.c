@@ -83,7 +83,7 @@ TEST_ROWS(both_handshakes_establish_and_carry_updates, 2)
     ck_assert_str_eq(a.session.speaker, row == CW_DPP_MUTUAL ? "ipn:2.1.0" : "");
     ck_assert(a.session.peer_binds_nonces);
     ck_assert(b.session.peer_binds_nonces == (row == CW_DPP_MUTUAL));
-    cw_session_update update = DTN__PEERING__V1__ROUTE_UPDATE__INIT;
+    cw_route_update update = DTN__PEERING__V1__ROUTE_UPDATE__INIT;
     receive(&b, cw_session_wrap(&a.session, &update));
     ck_assert_uint_eq(b.updates, 1);
 }

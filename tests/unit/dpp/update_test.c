@@ -71,7 +71,7 @@ TEST_ROWS(small_pieces_add_up_to_the_update_with_withdrawals_first, CW_COUNT(sha
 
     uint32_t seen_announced = 0, seen_withdrawn = 0;
     while (!cw_update_is_done(&reader)) {
-        const cw_session_update *piece = cw_update_next(&reader, NULL);
+        const cw_route_update *piece = cw_update_next(&reader, NULL);
         size_t count = 0;
         for (size_t i = 0; i < piece->n_withdrawals; i++) {
             const Dtn__Peering__V1__RouteWithdrawal *item = piece->withdrawals[i];
