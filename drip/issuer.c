@@ -9,8 +9,6 @@
 static void derive_key(const uint8_t *seed, uint8_t key[CW_DRIP_KEY_SIZE])
 {
     uint8_t secret[crypto_sign_SECRETKEYBYTES];
-    if (sodium_init() < 0)
-        abort();
     crypto_sign_seed_keypair(key, secret, seed);
     sodium_memzero(secret, sizeof secret);
 }

@@ -150,6 +150,7 @@ static void check_signature(cw_claim *claim, cw_keyring *keyring,
     cw_drip_signed parsed;
     if (!key || !cw_drip_parse(&claim->sam, &parsed, &claim->flaw))
         return;
+    memcpy(claim->key, key, sizeof claim->key);
     claim->auth.signature = cw_drip_verify(&parsed, key) ? CW_DRIP_VALID : CW_DRIP_INVALID;
     if (claim->auth.signature == CW_DRIP_VALID)
         validate(claim, &parsed, options);
@@ -195,7 +196,8 @@ bool cw_claim_judge(cw_claim *claim, cw_keyring *keyring, const cw_drip_observer
     cw_drip_signature signature = auth->signature;
     if (claim->flaw)
         auth->signature = CW_DRIP_INVALID;
-    else if (signature == CW_DRIP_NO_KEY)
+    else if (signature == CW_DRIP_NO_KEY ||
+             cw_keyring_has_other(keyring, &auth->signer, claim->key))
         check_signature(claim, keyring, options);
     if (auth->kind == CW_DRIP_MANIFEST)
         auth->link_known = cw_keyring_has_link(keyring, &auth->signer, claim->link_hash);

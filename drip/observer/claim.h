@@ -15,6 +15,7 @@ typedef struct cw_claim {
     cw_signed_messages messages;
     double latitude, longitude, range; /* as in its frame */
     uint64_t link_hash;
+    uint8_t key[CW_DRIP_KEY_SIZE]; /* that its signature was checked with */
 
     const char *flaw;  /* it fails whoever signed it */
     const char *fault; /* it fails once the signature shows whose fault that is */

@@ -1,4 +1,5 @@
 #include "drip/cshake.h"
+#include "drip/observer/claim.h"
 #include "tests/unit/drip/flight.h"
 
 enum {
@@ -99,6 +100,28 @@ TEST(an_endorsement_vouches_for_its_own_key_and_not_for_another_of_that_det)
     cw_keyring_add_endorsement(&keyring, &keys.chain[HDA]);
     ck_assert_int_eq(cw_keyring_trust(&keyring, &ua->det, START), CW_DRIP_KEY_ONLY);
     cw_keyring_free(&keyring);
+}
+
+TEST(a_held_message_is_checked_again_if_its_det_has_come_to_have_another_key)
+{
+    keys = make_hierarchy();
+    cw_drip_identity signers[] = {make_identity(16376, 10), keys.identities[UA]};
+    signers[0].det = signers[1].det;
+    cw_drip_frame frame = {sizeof frame, .time = START};
+    cw_claim claim = {
+        .sender = cw_sender_new(&frame), .sam = wrapper_at(signers, START), .auth.time = START};
+    ck_assert(cw_claim_prepare(&claim, &frame, (cw_astm_run){0}, 0));
+    for (int genuine = 0; genuine < 2; genuine++) {
+        cw_keyring keyring;
+        cw_keyring_init(&keyring, 8, 0);
+        cw_keyring_add_key(&keyring, &signers[genuine].det, signers[genuine].key);
+        cw_keyring_pin(&keyring, &signers[genuine].det,
+                       genuine ? CW_DRIP_ANCHOR : CW_DRIP_KEY_ONLY);
+        cw_claim_judge(&claim, &keyring, &(cw_drip_observer_options){0});
+        ck_assert_int_eq(claim.auth.verdict, genuine ? CW_DRIP_FAILED : CW_DRIP_UNDECIDED);
+        cw_keyring_free(&keyring);
+    }
+    free(claim.sender);
 }
 
 TEST_ROWS(a_replay_never_passes, 8)
