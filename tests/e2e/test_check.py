@@ -67,7 +67,9 @@ def test_manual_example_gives_the_printed_result(tmp_path):
 
 @pytest.mark.parametrize("place", ["%s", "store: {%s}", "links: {%s}", "routes: {%s}", "dpp: {%s}",
                                    "priorities: {%s}", "links: {contacts: {%s}}",
-                                   "dpp: {key: k, peers: {%s}}", "dpp: {key: k, advertise: {%s}}"])
+                                   "dpp: {key: k, peers: {%s}}", "dpp: {key: k, advertise: {%s}}",
+                                   "dpp: {key: k, peers: {domain: b.example, import: {%s}}}",
+                                   "log: {%s}"])
 def test_manual_lists_every_key(tmp_path, place):
     path = tmp_path / "site.yaml"
     path.write_text("node: ipn:1.0\ndomain: a.example\n" + place % "zzzzzz: 1")

@@ -208,8 +208,8 @@ const cw_command cw_command_drip_sign = {
     .summary = "Turn plain Remote ID messages into the RFC's authenticated schedule",
     .details = "INPUT has one ASTM message or pack in hex on each line, or is a capture (default: "
                "standard input). Each second for which it has a Location gives one second of the "
-               "schedule. The flight starts at the first moment from --at that has the minute and "
-               "second of its first Location, unless its lines end with at=TIME.",
+               "schedule. Unless its lines have at=TIME, the flight starts at the first moment "
+               "that fits its first Location, counted from a minute before --at.",
     .example = "causeway drip sign --key aircraft.key --chain chain.txt flight.hex > signed.hex",
     .operands = "[INPUT]",
     .max_operands = 1,
