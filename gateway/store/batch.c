@@ -1,5 +1,9 @@
 #include "gateway/store/batch.h"
 
+#include <inttypes.h>
+
+#include "base/log.h"
+
 static void read_bundle(cw_database *database, cw_read *read)
 {
     cw_error error;
@@ -10,19 +14,30 @@ static void read_bundle(cw_database *database, cw_read *read)
     }
 }
 
+/* Deletes the next `count`, passing over any that damage makes impossible. False if it cannot. */
+static bool delete_next(cw_batch *batch, size_t count)
+{
+    cw_changes step = {.deletions = batch->deletions + batch->deleted, .deletion_count = count};
+    cw_error error;
+    if (!cw_database_commit(batch->database, &step, &error)) {
+        if (!cw_database_met_damage(batch->database))
+            return false;
+        if (count > 1)
+            return delete_next(batch, count / 2) && delete_next(batch, count - count / 2);
+        /* Its row stays too, so that no new bundle gets its ID and meets the same damage. */
+        cw_log_error("cannot delete bundle %" PRId64 " from the store: %s", *step.deletions,
+                     error.message);
+    }
+    batch->deleted += count;
+    return true;
+}
+
 /* Deletions are what makes room on a full disk, so they go on in steps that need none. */
 static void delete_in_steps(cw_batch *batch)
 {
-    while (batch->deleted < batch->deletion_count) {
-        cw_changes step = {
-            .deletions = batch->deletions + batch->deleted,
-            .deletion_count =
-                CW_MIN(batch->deletion_count - batch->deleted, CW_DATABASE_SURE_DELETIONS),
-        };
-        if (!cw_database_commit(batch->database, &step, NULL))
+    for (size_t left; (left = batch->deletion_count - batch->deleted);)
+        if (!delete_next(batch, CW_MIN(left, CW_DATABASE_SURE_DELETIONS)))
             return;
-        batch->deleted += step.deletion_count;
-    }
 }
 
 void cw_batch_run(cw_batch *batch)

@@ -31,8 +31,8 @@ typedef struct cw_batch {
     size_t insertion_count;
 
     /* What came of it. */
-    bool failed; /* then nothing was inserted */
-    size_t deleted;
+    bool failed;    /* then nothing was inserted */
+    size_t deleted; /* so many of the deletions need not be tried again */
     cw_error error;
 } cw_batch;
 

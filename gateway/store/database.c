@@ -1,5 +1,6 @@
 #include "gateway/store/database.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <sqlite3.h>
@@ -57,18 +58,21 @@ static const char *const statement_texts[STATEMENTS] = {
 struct cw_database {
     sqlite3 *sqlite;
     sqlite3_stmt *statements[STATEMENTS];
+    bool met_damage; /* in the latest commit */
 };
 
-static bool fail(const cw_database *database, cw_error *error)
+static bool fail(cw_database *database, cw_error *error)
 {
     int code = sqlite3_errcode(database->sqlite), cause = sqlite3_system_errno(database->sqlite);
     if (code == SQLITE_FULL)
         return cw_fail(error, "the disk is full");
     if (code == SQLITE_BUSY)
         return cw_fail(error, "another program has it open");
-    if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB)
+    if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB) {
+        database->met_damage = true;
         return cw_fail(error, "it is corrupt (%s); move it aside to start with an empty store",
                        sqlite3_errmsg(database->sqlite));
+    }
     if ((code == SQLITE_IOERR || code == SQLITE_CANTOPEN) && cause)
         return cw_fail(error, "%s", strerror(cause));
     return cw_fail(error, "%s", sqlite3_errmsg(database->sqlite));
@@ -91,6 +95,7 @@ static bool run(cw_database *database, sqlite3_stmt *statement, cw_error *error)
 {
     bool done = sqlite3_step(statement) == SQLITE_DONE || fail(database, error);
     sqlite3_reset(statement);
+    sqlite3_clear_bindings(statement); /* blobs are lent, and must last while they are bound */
     return done;
 }
 
@@ -100,7 +105,7 @@ static bool query(cw_database *database, const char *sql, int64_t *value, cw_err
     if (!prepare(database, sql, &statement, error))
         return false;
     bool found = sqlite3_step(statement) == SQLITE_ROW || fail(database, error);
-    *value = sqlite3_column_int64(statement, 0);
+    *value = found ? sqlite3_column_int64(statement, 0) : 0;
     sqlite3_finalize(statement);
     return found;
 }
@@ -185,24 +190,31 @@ static bool visit_rows(cw_database *database, cw_row_fn *visit, void *context, c
 }
 
 /* Claims disk space for the journal. SQLite ignores a journal that starts with zeros. */
-static void reserve_journal(const char *path)
+static bool reserve_journal(const char *path, cw_error *error)
 {
     char *name = cw_format("%s-journal", path);
     int journal = open(name, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
-    if (journal >= 0) {
-        posix_fallocate(journal, 0, JOURNAL_RESERVE);
+    if (journal < 0) {
+        cw_error_set(error, "%s: %s", name, strerror(errno));
+    } else {
+        posix_fallocate(journal, 0, JOURNAL_RESERVE); /* a full disk must not prevent a start */
         close(journal);
     }
     free(name);
+    return journal >= 0;
 }
 
 static bool set_up(cw_database *database, const char *path, cw_row_fn *visit, void *context,
                    cw_error *error)
 {
-    /* SQLite would let everyone read a file that it creates. */
-    int created = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-    if (created >= 0)
-        close(created);
+    /*
+     * SQLite would let everyone read a file that it creates. And it would settle for reading one
+     * that it cannot write, so that each start sent the same bundles again.
+     */
+    int file = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    if (file < 0)
+        return cw_fail(error, "%s", strerror(errno));
+    close(file);
 
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX;
     if (sqlite3_open_v2(path, &database->sqlite, flags, NULL) != SQLITE_OK)
@@ -214,8 +226,7 @@ static bool set_up(cw_database *database, const char *path, cw_row_fn *visit, vo
     for (size_t i = 0; i < STATEMENTS; i++)
         if (!prepare(database, statement_texts[i], &database->statements[i], error))
             return false;
-    reserve_journal(path);
-    return true;
+    return reserve_journal(path, error);
 }
 
 cw_database *cw_database_open(const char *path, cw_row_fn *visit, void *context, cw_error *error)
@@ -339,10 +350,16 @@ static bool apply(cw_database *database, const cw_changes *changes, cw_error *er
 
 bool cw_database_commit(cw_database *database, const cw_changes *changes, cw_error *error)
 {
+    database->met_damage = false;
     if (execute(database, "BEGIN", error) && apply(database, changes, error) &&
         execute(database, "COMMIT", error))
         return true;
     /* After some failures SQLite has rolled back already, and this one fails harmlessly. */
     execute(database, "ROLLBACK", NULL);
     return false;
+}
+
+bool cw_database_met_damage(const cw_database *database)
+{
+    return database->met_damage;
 }

@@ -58,6 +58,9 @@ typedef struct cw_changes {
 /* Makes all of the changes, durably, or none. */
 bool cw_database_commit(cw_database *database, const cw_changes *changes, cw_error *error);
 
+/* After a failed commit: whether the cause is damage to the file, which no waiting will heal. */
+bool cw_database_met_damage(const cw_database *database);
+
 /* A commit of no more deletions than this, and nothing else, works on a full disk. */
 enum {
     CW_DATABASE_SURE_DELETIONS = 16

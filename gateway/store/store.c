@@ -5,8 +5,7 @@
 
 enum {
     RETRY_MILLISECONDS = 1000,
-    /* How far the disk may fall behind, which is what carries a one-way link through a slow sync.
-     */
+    /* How far the disk may fall behind: this carries a one-way link through a slow sync. */
     BUSY_BYTES = 128 << 20,
     BUSY_BUNDLES = 1 << 17,
 };

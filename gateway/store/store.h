@@ -57,8 +57,7 @@ void cw_store_flush(cw_store *store, void (*flushed)(void *context), void *conte
 /* After a flush: the next record that the disk would not take, or NULL. */
 cw_record *cw_store_first_queued(const cw_store *store);
 
-/* Once none is queued after a flush. Records are the owner's again, and the store frees itself on
- * the loop. */
+/* After a flush, once none is queued. Records are the owner's again; the store frees itself. */
 void cw_store_close(cw_store *store);
 
 typedef enum cw_room {
@@ -83,7 +82,7 @@ cw_list *cw_store_patients(cw_store *store);
 /* Takes the record off the disk, or stops it getting there. It may be freed at once. */
 void cw_store_forget(cw_store *store, cw_record *record);
 
-/* Reads a saved bundle, and calls `done` later. It fails if the bundle is forgotten meanwhile. */
+/* Reads a saved bundle, and calls `done` later. It may fail if the bundle is forgotten first. */
 void cw_store_read(cw_store *store, const cw_record *record, cw_read_fn *done, void *context);
 
 /*
