@@ -3,7 +3,7 @@
 #include <poll.h>
 
 enum {
-    UNREAD_BYTES_MAX = 1 << 20
+    UNWRITTEN_BYTES_MAX = 1 << 20
 };
 
 typedef struct answer {
@@ -55,10 +55,19 @@ void cw_job_finish(cw_job *job, json_t *last)
     end_job(job->connection);
 }
 
+static size_t unwritten_bytes(const cw_connection *connection)
+{
+    return uv_stream_get_write_queue_size((const uv_stream_t *)&connection->pipe);
+}
+
 bool cw_connection_is_clear(const cw_connection *connection)
 {
-    return uv_stream_get_write_queue_size((const uv_stream_t *)&connection->pipe) <
-           UNREAD_BYTES_MAX;
+    return unwritten_bytes(connection) < UNWRITTEN_BYTES_MAX;
+}
+
+bool cw_connection_owes_confirmations(const cw_connection *connection)
+{
+    return connection->sender.awaits && unwritten_bytes(connection) > 0;
 }
 
 static bool run_job(cw_task *task)
@@ -153,8 +162,7 @@ void cw_connection_refuse(cw_connection *connection, const cw_error *error)
         connection, json_pack("{so sb}", "error", cw_json_of_text(error->message), "usage", true));
 }
 
-/* Exactly what the message still lacks, so that nothing is read beyond one that holds the sender.
- */
+/* Just what the message still lacks, so that nothing is read beyond one that holds the sender. */
 static void offer_room(uv_handle_t *pipe, size_t suggested, uv_buf_t *room)
 {
     (void)suggested;

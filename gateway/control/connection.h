@@ -67,6 +67,9 @@ void cw_connection_refuse(cw_connection *connection, const cw_error *error);
 /* Whether the client is keeping up with its answers. */
 bool cw_connection_is_clear(const cw_connection *connection);
 
+/* Whether it is a sender's, and some of its answers have yet to reach the socket. */
+bool cw_connection_owes_confirmations(const cw_connection *connection);
+
 /* Ends any earlier job, and wakes this one. */
 void cw_job_start(cw_connection *connection, cw_job *job);
 void cw_job_wake(cw_job *job);

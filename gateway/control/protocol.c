@@ -35,9 +35,9 @@ json_t *cw_message_header(cw_span bytes)
 
 static bool bind_and_listen(int descriptor, const struct sockaddr_un *address)
 {
-    /* The folder is locked, so a socket in it is a dead gateway's. Nobody connects before listen.
-     */
+    /* The folder is locked, so a socket in it is a dead gateway's. */
     unlink(address->sun_path);
+    /* Nobody can connect before listen, so the mode is set in time. */
     return bind(descriptor, (const struct sockaddr *)address, sizeof *address) == 0 &&
            chmod(address->sun_path, 0600) == 0 && listen(descriptor, SOMAXCONN) == 0;
 }

@@ -1,5 +1,4 @@
-/* Payloads go out to a receiver. Each bundle stays the gateway's until the receiver acknowledges
- * it. */
+/* Payloads go out to a receiver. Each bundle stays the gateway's until it is acknowledged. */
 #include "gateway/control/requests.h"
 
 enum {

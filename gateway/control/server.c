@@ -4,9 +4,9 @@
 
 enum {
     CONNECTIONS_MAX = 256,
-    QUIESCE_POLL_MS = 5
+    STOPPING_POLL_MS = 5
 };
-#define RECEIVERS_GRACE (2 * CW_SECOND)
+#define CLIENTS_GRACE (2 * CW_SECOND)
 
 struct cw_control {
     uv_pipe_t listener;
@@ -83,6 +83,13 @@ cw_control *cw_control_open(cw_gateway *gateway, cw_error *error)
     return control;
 }
 
+/* Calls `attempt` again and again, until it stops the timer. */
+static void wait_for_clients(cw_control *control, uv_timer_cb attempt)
+{
+    control->patience_ends = cw_ticks_now() + CLIENTS_GRACE;
+    uv_timer_start(&control->timer, attempt, 0, STOPPING_POLL_MS);
+}
+
 static void try_to_quiesce(uv_timer_t *timer)
 {
     cw_control *control = CW_CONTAINER(timer, cw_control, timer);
@@ -102,8 +109,7 @@ static void try_to_quiesce(uv_timer_t *timer)
 void cw_control_quiesce(cw_control *control, void (*quiet)(cw_gateway *gateway))
 {
     control->quiet = quiet;
-    control->patience_ends = cw_ticks_now() + RECEIVERS_GRACE;
-    uv_timer_start(&control->timer, try_to_quiesce, 0, QUIESCE_POLL_MS);
+    wait_for_clients(control, try_to_quiesce);
 }
 
 static void free_control(uv_handle_t *timer)
@@ -116,10 +122,23 @@ static void close_timer(uv_handle_t *listener)
     uv_close((uv_handle_t *)&CW_CONTAINER(listener, cw_control, listener)->timer, free_control);
 }
 
-void cw_control_close(cw_control *control)
+/* Closing cancels the writes that the socket has had no room for. */
+static void try_to_close(uv_timer_t *timer)
 {
+    cw_control *control = CW_CONTAINER(timer, cw_control, timer);
     CW_LIST_EACH(connection, &control->connections, cw_connection, node)
-        cw_connection_close(connection);
+        if (!cw_connection_owes_confirmations(connection) ||
+            cw_ticks_now() >= control->patience_ends)
+            cw_connection_close(connection);
+    if (!cw_list_empty(&control->connections))
+        return;
+
+    uv_timer_stop(timer);
     cw_control_unlink(control->gateway->config->state_dir);
     uv_close((uv_handle_t *)&control->listener, close_timer);
+}
+
+void cw_control_close(cw_control *control)
+{
+    wait_for_clients(control, try_to_close);
 }

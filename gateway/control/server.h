@@ -13,5 +13,5 @@ cw_control *cw_control_open(cw_gateway *gateway, cw_error *error);
  */
 void cw_control_quiesce(cw_control *control, void (*quiet)(cw_gateway *gateway));
 
-/* After that: closes the connections and frees itself. */
+/* After that: gives senders a moment to take their answers, closes, and frees itself. */
 void cw_control_close(cw_control *control);
