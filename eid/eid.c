@@ -143,6 +143,11 @@ cw_eid cw_eid_node(const cw_eid *eid)
     return node;
 }
 
+bool cw_eid_is_group(const cw_eid *eid)
+{
+    return eid->scheme == CW_EID_DTN && eid->dtn.demux_length && eid->dtn.demux[0] == '~';
+}
+
 bool cw_eid_is_local_node(const cw_eid *eid)
 {
     return eid->scheme == CW_EID_IPN && eid->ipn.allocator == 0 && eid->ipn.node == CW_NODE_LOCAL;

@@ -56,6 +56,9 @@ cw_eid cw_eid_node(const cw_eid *eid);
 /* False if either is null. */
 bool cw_eid_same_node(const cw_eid *a, const cw_eid *b);
 
+/* A dtn EID whose demux starts with '~' may have many members. Every other has at most one. */
+bool cw_eid_is_group(const cw_eid *eid);
+
 bool cw_eid_is_local_node(const cw_eid *eid);
 bool cw_eid_is_private_use(const cw_eid *eid);
 

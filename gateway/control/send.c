@@ -24,14 +24,23 @@ static bool awaits(const cw_sender *sender, const cw_receipt *receipt)
            &CW_CONTAINER(receipt, submission, receipt)->connection->sender == sender;
 }
 
+/* RFC 9171, 5.2: a source has this node as its only member. */
+static bool read_source(const cw_connection *connection, const json_t *header, cw_eid *source,
+                        cw_error *error)
+{
+    return cw_request_local_eid(connection, header, "from", source, error) &&
+           (!cw_eid_is_group(source) ||
+            cw_fail(error, "%s cannot be a source, since '~' makes it a group",
+                    cw_eid_format(source).text));
+}
+
 static bool plan_bundle(cw_connection *connection, const json_t *header, cw_bundle_plan *plan,
                         cw_error *error)
 {
     cw_forwarder *forwarder = &connection->gateway->forwarder;
     cw_eid destination, source = cw_eid_node(&forwarder->config->node);
     if (!cw_request_eid(connection, header, "to", &destination, error) ||
-        (json_object_get(header, "from") &&
-         !cw_request_local_eid(connection, header, "from", &source, error)))
+        (json_object_get(header, "from") && !read_source(connection, header, &source, error)))
         return false;
 
     *plan = cw_intake_plan(forwarder, &source, &destination,
