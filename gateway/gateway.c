@@ -120,19 +120,26 @@ static bool serve(cw_gateway *gateway, cw_error *error)
     return started;
 }
 
+static bool serve_on_new_loop(cw_gateway *gateway, cw_error *error)
+{
+    int status = uv_loop_init(&gateway->loop);
+    if (status < 0)
+        return cw_fail(error, "cannot create the event loop: %s", uv_strerror(status));
+    bool started = serve(gateway, error);
+    uv_loop_close(&gateway->loop);
+    return started;
+}
+
 bool cw_gateway_run(cw_config *config, cw_error *error)
 {
     cw_memory_keep_warm();
+    cw_service_fill_standard_streams();
     cw_service_raise_descriptor_limit();
     cw_gateway gateway = {.config = config};
-    bool started = false;
     int claim = claim_state_dir(config->state_dir, error);
-    if (claim >= 0) {
-        uv_loop_init(&gateway.loop);
-        started = serve(&gateway, error);
-        uv_loop_close(&gateway.loop);
+    bool started = claim >= 0 && serve_on_new_loop(&gateway, error);
+    if (claim >= 0)
         close(claim);
-    }
     cw_config_free(gateway.config);
     return started;
 }

@@ -83,7 +83,7 @@ static void on_read(uv_work_t *work, int status)
         cw_log_info("reloaded %s", gateway->config->path);
     else
         cw_log_error("not reloaded, so the old settings stay: %s", reload->error.message);
-    if (!gateway->forwarder.stopping)
+    if (!gateway->stopping)
         cw_service_ready();
 
     for (waiter *each; (each = CW_LIST_SHIFT(&reload->served, waiter, node));) {
@@ -100,7 +100,7 @@ static void on_read(uv_work_t *work, int status)
 
 static void start_reading(cw_reload *reload)
 {
-    if (!reload->gateway->forwarder.stopping)
+    if (!reload->gateway->stopping)
         cw_service_reloading();
     reload->again = false;
     reload->path = reload->gateway->config->path;

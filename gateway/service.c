@@ -1,6 +1,7 @@
 #include "gateway/service.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stddef.h>
 #include <stdio.h>
@@ -31,8 +32,9 @@ static int send_notice(const char *name, const char *notice)
     /* A busy manager is worth a wait, but one that never reads must not stop the gateway. */
     struct timeval patience = {.tv_sec = 1};
     setsockopt(descriptor, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
-    ssize_t sent = sendto(descriptor, notice, strlen(notice), 0, (struct sockaddr *)&address,
-                          (socklen_t)(offsetof(struct sockaddr_un, sun_path) + length));
+    socklen_t size = (socklen_t)(offsetof(struct sockaddr_un, sun_path) + length);
+    ssize_t sent = TEMP_FAILURE_RETRY(
+        sendto(descriptor, notice, strlen(notice), 0, (struct sockaddr *)&address, size));
     int cause = sent < 0 ? errno : 0;
     close(descriptor);
     return cause;
@@ -70,4 +72,14 @@ void cw_service_raise_descriptor_limit(void)
         return;
     limit.rlim_cur = limit.rlim_max;
     setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+void cw_service_fill_standard_streams(void)
+{
+    int null;
+    do
+        null = open("/dev/null", O_RDWR);
+    while (null >= 0 && null <= STDERR_FILENO);
+    if (null >= 0)
+        close(null);
 }

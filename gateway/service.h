@@ -11,3 +11,9 @@ void cw_service_stopping(void);
 
 /* The usual soft limit of 1024 is for programs that use select(), and too low for many links. */
 void cw_service_raise_descriptor_limit(void);
+
+/*
+ * Opens /dev/null for each that is closed. Otherwise a socket could take its number and get the
+ * log, and libuv aborts rather than close such a descriptor.
+ */
+void cw_service_fill_standard_streams(void);

@@ -12,6 +12,7 @@ typedef struct cw_alarm {
     void (*ring)(struct cw_alarm *alarm);
 } cw_alarm;
 
+/* For start-up: it ends the process if no descriptor is left. */
 void cw_alarm_init(cw_alarm *alarm, uv_loop_t *loop, void (*ring)(cw_alarm *alarm));
 
 /* With CW_NEVER it rings only for a step. Harmless once the alarm is closed. */
