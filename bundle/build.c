@@ -66,13 +66,3 @@ cw_buffer *cw_bundle_build(const cw_bundle_plan *plan, cw_span payload)
 {
     return cw_write_to_buffer(write_bundle, &(draft){plan, payload});
 }
-
-cw_timestamp cw_timestamp_next(cw_timestamp *last, cw_time now)
-{
-    uint64_t time = cw_dtn_time_from(now);
-    if (time > last->time)
-        *last = (cw_timestamp){.time = time};
-    else
-        last->sequence++;
-    return *last;
-}

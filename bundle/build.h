@@ -7,7 +7,7 @@
 typedef struct cw_bundle_plan {
     cw_eid destination, source, report_to;
     uint64_t flags;       /* cw_bundle_flag, but not CW_BUNDLE_IS_FRAGMENT */
-    cw_timestamp created; /* see cw_timestamp_next; time 0 adds a Bundle Age block */
+    cw_timestamp created; /* time 0 adds a Bundle Age block */
     uint64_t lifetime;    /* milliseconds */
     cw_priority priority; /* note that 0 is bulk; all but normal add a priority block */
     uint8_t hop_limit;    /* 0 for no Hop Count block */
@@ -19,6 +19,3 @@ typedef struct cw_bundle_plan {
  * as RFC 9171 demands of anonymous bundles and administrative records.
  */
 cw_buffer *cw_bundle_build(const cw_bundle_plan *plan, cw_span payload);
-
-/* Advances `last`, which starts zeroed, and returns it. None repeats, even if the clock does. */
-cw_timestamp cw_timestamp_next(cw_timestamp *last, cw_time now);

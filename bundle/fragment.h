@@ -14,7 +14,7 @@ bool cw_fragment_possible(const cw_bundle *bundle, size_t limit, cw_error *error
  * The largest fragment of at most `limit` bytes that starts `*offset` bytes into this bundle's
  * payload. Start at 0 and call until `*offset`, which advances, is the payload's size. The bundle
  * may be a fragment itself, and its EIDs keep their encoding. Forwarding can add to a bundle, so
- * leave room for that in `limit`. A bundle that fits is copied as it is. NULL if it
- * is not possible or memory runs out.
+ * leave room for that in `limit`. A bundle that fits is copied as it is. NULL if it is not
+ * possible or memory runs out.
  */
 cw_buffer *cw_fragment_next(const cw_bundle *bundle, size_t limit, size_t *offset, cw_error *error);

@@ -1,4 +1,4 @@
-/* What tells one bundle from another, for finding duplicates and gathering fragments. */
+/* What tells one bundle from another, for status reports and for gathering fragments. */
 #pragma once
 
 #include "bundle/bundle.h"

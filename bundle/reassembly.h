@@ -20,7 +20,7 @@ bool cw_reassembly_add(cw_reassembly *reassembly, const cw_bundle *fragment, cw_
 
 bool cw_reassembly_complete(const cw_reassembly *reassembly);
 
-/* The memory held, for the caller to bound. It follows the bytes received, not those claimed. */
+/* The memory held, which follows the bytes received, not those claimed. */
 size_t cw_reassembly_memory(const cw_reassembly *reassembly);
 
 /* The whole bundle of a complete set, with the first fragment's blocks; NULL without memory. */

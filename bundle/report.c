@@ -35,13 +35,18 @@ static bool block_asks(const cw_bundle *subject, cw_status status)
     return status == CW_STATUS_RECEIVED && subject->unprocessed_flags & CW_BLOCK_ELSE_REPORT;
 }
 
-bool cw_report_wanted(const cw_bundle *subject, cw_status status)
+bool cw_report_requested(uint64_t flags, cw_status status)
 {
     static const uint64_t requests[CW_STATUSES] = {
         CW_BUNDLE_REPORT_RECEPTION, CW_BUNDLE_REPORT_FORWARDING, CW_BUNDLE_REPORT_DELIVERY,
         CW_BUNDLE_REPORT_DELETION};
+    return flags & requests[status];
+}
+
+bool cw_report_wanted(const cw_bundle *subject, cw_status status)
+{
     const cw_primary *primary = &subject->primary;
-    return (primary->flags & requests[status] || block_asks(subject, status)) &&
+    return (cw_report_requested(primary->flags, status) || block_asks(subject, status)) &&
            !(primary->flags & CW_BUNDLE_IS_ADMIN_RECORD) && !cw_eid_is_null(&primary->source) &&
            !cw_eid_is_null(&primary->report_to);
 }

@@ -40,6 +40,9 @@ typedef struct cw_report {
 extern const char *const cw_status_names[CW_STATUSES];
 const char *cw_reason_name(uint64_t reason);
 
+/* Whether a primary block with these flags asks for this report. */
+bool cw_report_requested(uint64_t flags, cw_status status);
+
 /*
  * Whether `subject` asks for this report and may have it. Reception is also asked for by a block
  * that we cannot process, with CW_BLOCK_ELSE_REPORT; the reason is then "block unsupported".

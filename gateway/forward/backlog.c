@@ -1,5 +1,7 @@
 #include "gateway/forward/backlog.h"
 
+#include "gateway/forward/stay.h"
+
 enum {
     REVIEW_SLICE = 1024,
     EXPIRY_SLICE = 1024
@@ -47,10 +49,13 @@ static void expire(cw_alarm *alarm)
     cw_backlog *backlog = CW_CONTAINER(alarm, cw_backlog, expiry_alarm);
     cw_time now = cw_time_now();
     cw_heap_node *first;
-    for (size_t dropped = 0;
-         (first = cw_heap_first(&backlog->expiries)) && first->key < now && dropped < EXPIRY_SLICE;
-         dropped++)
-        cw_cargo_drop(CW_CONTAINER(first, cw_cargo, expiry), CW_DROP_EXPIRED, NULL);
+    for (size_t done = 0;
+         (first = cw_heap_first(&backlog->expiries)) && first->key < now && done < EXPIRY_SLICE;
+         done++) {
+        cw_cargo *cargo = CW_CONTAINER(first, cw_cargo, expiry);
+        if (cw_stay_is_over(cargo))
+            cw_cargo_drop(cargo, CW_DROP_EXPIRED, NULL);
+    }
     cw_alarm_set(alarm, first ? first->key : CW_NEVER);
 }
 

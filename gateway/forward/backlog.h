@@ -1,5 +1,4 @@
-/* All the lanes, and the two things that happen to waiting bundles: routes change, and time passes.
- */
+/* All the lanes, and the two things that befall waiting bundles: routes change, and time passes. */
 #pragma once
 
 #include "gateway/forward/lane.h"
@@ -10,8 +9,7 @@ typedef struct cw_backlog {
     cw_table lanes;
     uint32_t generation; /* rises whenever some lane's way may have changed */
 
-    /* A pass routes each lane afresh, a slice in each turn, and moves it from one list to the
-     * other. */
+    /* A pass routes each lane afresh, a slice in each turn, and moves it to `reviewed`. */
     cw_list unreviewed[CW_PRIORITIES], reviewed[CW_PRIORITIES];
     uint32_t pass_generation;
     cw_task review;

@@ -259,7 +259,8 @@ void cw_cargo_drop(cw_cargo *cargo, cw_drop drop, const char *cause)
                                          .receipt = take_receipt(cargo)});
 
     /* The report needs the bundle's ID, which only its bytes have. */
-    if (cw_reporter_may_report(&forwarder->reporter, cargo->flags, CW_STATUS_DELETED))
+    if (!cargo->record.bytes && !cargo->reading &&
+        cw_reporter_may_report(&forwarder->reporter, cargo->flags, CW_STATUS_DELETED))
         cw_cargo_load(cargo);
     if (!cargo->reading)
         release_dropped(cargo);

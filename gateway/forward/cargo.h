@@ -33,11 +33,13 @@ typedef struct cw_cargo {
     cw_receipt *receipt; /* until the sender has been told */
     cw_time arrived;
     cw_fingerprint fingerprint;
-    uint32_t flags; /* of the primary block */
-    uint8_t place;  /* a cw_cargo_place */
-    uint8_t drop;   /* a cw_drop, once it is dropped */
-    bool reading;
-    bool from_peer; /* its receipt is a link's */
+    uint32_t flags;       /* of the primary block */
+    uint32_t boot_second; /* for stay.c, if it `counts_age` */
+    uint8_t place;        /* a cw_cargo_place */
+    uint8_t drop;         /* a cw_drop, once it is dropped */
+    bool reading : 1;
+    bool from_peer : 1;                      /* its receipt is a link's */
+    bool counts_age : 1, expires_by_age : 1; /* neither is known of restored cargo */
 } cw_cargo;
 
 /* The cargo starts as taken, with no bytes and no receipt. */

@@ -3,6 +3,7 @@
 #include "bundle/forward.h"
 #include "bundle/fragment.h"
 #include "gateway/forward/forwarder.h"
+#include "gateway/forward/stay.h"
 
 enum {
     HOP_GROWTH_MAX = 40, /* the most that forwarding adds to a bundle, apart from our node ID */
@@ -97,7 +98,7 @@ static departure *rewrite(cw_port *port, cw_cargo *cargo, const cw_bundle *bundl
 {
     const cw_config *config = port->forwarder->config;
     cw_hop hop = {&config->node, cw_departure_encoding(config, port, &bundle->primary.destination),
-                  bundle->has_age ? CW_MAX(cw_time_now() - cargo->arrived, 0) : 0};
+                  bundle->has_age ? cw_stay_length(cargo) : 0};
     departure *it = NULL;
     for (size_t room = 0, needed = CW_FORWARD_ROOM; needed > room;) {
         room = needed;
@@ -116,7 +117,7 @@ static departure *next_fragment(cw_port *port, cw_priority priority)
     cw_cargo_parse(cut->cargo, &whole);
 
     size_t offset = cut->offset;
-    bool futile = cut->outcome >= CW_PARCEL_RETURNED || cw_time_now() > cut->cargo->expiry.key;
+    bool futile = cut->outcome >= CW_PARCEL_RETURNED || cw_stay_is_over(cut->cargo);
     cw_buffer *fragment = futile ? NULL : cw_fragment_next(&whole, cut->limit, &cut->offset, NULL);
     if (!fragment || !cw_bundle_parse(cw_buffer_span(fragment), CW_PARSE_TRUSTED, &piece, NULL)) {
         cw_buffer_release(fragment);

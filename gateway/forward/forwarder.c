@@ -23,9 +23,9 @@ bool cw_forwarder_start(cw_forwarder *forwarder, uv_loop_t *loop, const cw_confi
     char *path = cw_format("%s/store.db", config->state_dir);
     forwarder->store = cw_store_open(loop, path, &config->store, &host, error);
     free(path);
-
     if (!forwarder->store)
         return false;
+    uv_update_time(loop); /* a large store takes seconds, which the links' timers must not lose */
 
     cw_ports_plan plan;
     bool opened = cw_ports_prepare(forwarder, config, &plan, error);

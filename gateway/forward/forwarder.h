@@ -32,7 +32,7 @@ struct cw_forwarder {
     cw_seen *seen;
 
     int64_t last_id;
-    cw_timestamp last_timestamp;
+    uint64_t next_sequence; /* never reset, so that no timestamp repeats if the clock steps back */
     cw_throttle throttle;
     cw_list held_senders; /* those that wait for the store */
     cw_list lingering;    /* records that are only in memory, oldest first */

@@ -2,6 +2,7 @@
 
 #include "gateway/forward/departure.h"
 #include "gateway/forward/forwarder.h"
+#include "gateway/forward/stay.h"
 #include "gateway/forward/way.h"
 
 enum {
@@ -96,6 +97,7 @@ static cw_cargo *new_cargo(const arrival *it)
     cargo->record.bytes = it->bytes;
     cargo->receipt = it->receipt;
     cargo->from_peer = it->port != NULL;
+    cw_stay_begin(cargo, it->bundle);
     return cargo;
 }
 
@@ -200,10 +202,7 @@ static void receive_valid(arrival *it, const cw_bundle *bundle)
         refuse(it, CW_DROP_DUPLICATE, NULL);
         return;
     }
-    cw_reporter_report(&forwarder->reporter, bundle, CW_STATUS_RECEIVED,
-                       bundle->unprocessed_flags & CW_BLOCK_ELSE_REPORT
-                           ? CW_REASON_BLOCK_UNSUPPORTED
-                           : CW_REASON_NONE);
+    cw_reporter_report(&forwarder->reporter, bundle, CW_STATUS_RECEIVED, CW_REASON_NONE);
     admit_unless_faulty(it);
 }
 
@@ -236,7 +235,7 @@ cw_bundle_plan cw_intake_plan(cw_forwarder *forwarder, const cw_eid *source,
     return (cw_bundle_plan){
         .destination = *destination,
         .source = *source,
-        .created = cw_timestamp_next(&forwarder->last_timestamp, cw_time_now()),
+        .created = {cw_dtn_time_from(cw_time_now()), forwarder->next_sequence++},
         .lifetime = (uint64_t)(lifetime / CW_MILLISECOND),
         .priority = priority_by_rule(forwarder->config, source, destination, CW_PRIORITY_NORMAL),
         .hop_limit = HOP_LIMIT,

@@ -122,8 +122,7 @@ bool cw_lane_is_clear(cw_lane *lane)
     return lane->outlet && cw_outlet_has_room(lane->outlet, lane->key.priority);
 }
 
-/* New cargo belongs at the back, and cargo that comes back near the front. At the end any order
- * will do. */
+/* New cargo belongs at the back, and returned cargo near the front. At shutdown any order does. */
 static void insert_in_order(cw_lane *lane, cw_cargo *cargo)
 {
     cw_list *before = &lane->waiting;

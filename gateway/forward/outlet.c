@@ -1,6 +1,7 @@
 #include "gateway/forward/outlet.h"
 
 #include "gateway/forward/forwarder.h"
+#include "gateway/forward/stay.h"
 
 enum {
     REFILL_SLICE = 1024,
@@ -118,7 +119,7 @@ cw_cargo *cw_outlet_take(cw_outlet *outlet, cw_priority priority)
         if (cargo->place != CW_CARGO_QUEUED)
             continue; /* its route has gone elsewhere */
         cw_lane_take(cargo);
-        if (cw_time_now() <= cargo->expiry.key)
+        if (!cw_stay_is_over(cargo))
             return cargo;
         cw_cargo_drop(cargo, CW_DROP_EXPIRED, NULL);
     }

@@ -80,10 +80,11 @@ static void unpark(puzzle *it)
     }
 }
 
-static void drop_parked(puzzle *it, cw_drop drop, const char *cause)
+static void take_apart(cw_reassembler *reassembler, puzzle *it)
 {
-    for (cw_cargo *cargo; (cargo = CW_LIST_FIRST(&it->parked, cw_cargo, node));)
-        cw_cargo_drop(cargo, drop, cause);
+    retire(reassembler, it);
+    unpark(it);
+    free(it);
 }
 
 /* Fragments stay on the disk until their whole is as safe as they are. */
@@ -92,10 +93,12 @@ static void on_whole_settled(cw_receipt *receipt, cw_receipt_verdict verdict, co
     puzzle *it = CW_CONTAINER(receipt, puzzle, receipt);
     if (verdict == CW_RECEIPT_NO_ROOM)
         unpark(it);
-    else if (verdict == CW_RECEIPT_REJECTED)
-        drop_parked(it, CW_DROP_REFUSED, cause);
-    for (cw_cargo *cargo; (cargo = CW_LIST_FIRST(&it->parked, cw_cargo, node));)
-        cw_cargo_merged(cargo);
+    for (cw_cargo *cargo; (cargo = CW_LIST_FIRST(&it->parked, cw_cargo, node));) {
+        if (verdict == CW_RECEIPT_SAFE)
+            cw_cargo_merged(cargo);
+        else
+            cw_cargo_drop(cargo, CW_DROP_REFUSED, cause);
+    }
     free(it);
 }
 
@@ -158,16 +161,13 @@ static bool work(cw_task *task)
     return true;
 }
 
+/* The fragments expire in their lanes, or come back if it was only the clock that stepped. */
 static void expire(cw_alarm *alarm)
 {
     cw_reassembler *reassembler = CW_CONTAINER(alarm, cw_reassembler, expiry_alarm);
     cw_heap_node *first;
-    while ((first = cw_heap_first(&reassembler->expiries)) && first->key < cw_time_now()) {
-        puzzle *it = CW_CONTAINER(first, puzzle, expiry);
-        retire(reassembler, it);
-        drop_parked(it, CW_DROP_EXPIRED, NULL);
-        free(it);
-    }
+    while ((first = cw_heap_first(&reassembler->expiries)) && first->key < cw_time_now())
+        take_apart(reassembler, CW_CONTAINER(first, puzzle, expiry));
     cw_alarm_set(alarm, first ? first->key : CW_NEVER);
 }
 
@@ -188,12 +188,8 @@ void cw_reassembler_close(cw_reassembler *reassembler)
 {
     cw_task_close(&reassembler->task);
     cw_alarm_close(&reassembler->expiry_alarm);
-    for (cw_heap_node *first; (first = cw_heap_first(&reassembler->expiries));) {
-        puzzle *it = CW_CONTAINER(first, puzzle, expiry);
-        retire(reassembler, it);
-        unpark(it);
-        free(it);
-    }
+    for (cw_heap_node *first; (first = cw_heap_first(&reassembler->expiries));)
+        take_apart(reassembler, CW_CONTAINER(first, puzzle, expiry));
     cw_outlet_clear(&reassembler->outlet);
     cw_table_free(&reassembler->puzzles);
     cw_heap_free(&reassembler->expiries);

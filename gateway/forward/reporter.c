@@ -49,10 +49,7 @@ static bool has_allowance(cw_reporter *reporter)
 
 bool cw_reporter_may_report(cw_reporter *reporter, uint64_t flags, cw_status status)
 {
-    static const uint64_t requests[CW_STATUSES] = {
-        CW_BUNDLE_REPORT_RECEPTION, CW_BUNDLE_REPORT_FORWARDING, CW_BUNDLE_REPORT_DELIVERY,
-        CW_BUNDLE_REPORT_DELETION};
-    return (flags & requests[status]) && is_on(reporter) && has_allowance(reporter);
+    return cw_report_requested(flags, status) && is_on(reporter) && has_allowance(reporter);
 }
 
 void cw_reporter_report(cw_reporter *reporter, const cw_bundle *subject, cw_status status,

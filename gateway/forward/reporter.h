@@ -15,7 +15,10 @@ typedef struct cw_reporter {
 void cw_reporter_open(cw_reporter *reporter, cw_forwarder *forwarder);
 void cw_reporter_close(cw_reporter *reporter);
 
-/* From the primary block's flags alone: whether it is worth fetching the bundle to report on it. */
+/*
+ * From the primary block's flags alone: whether it is worth fetching the bundle to report on it. A
+ * refusal for want of allowance is counted, so ask once.
+ */
 bool cw_reporter_may_report(cw_reporter *reporter, uint64_t flags, cw_status status);
 
 /* Reports the event if the bundle asks for that. The report is admitted in the loop's next turn. */

@@ -35,13 +35,12 @@ TEST(an_anonymous_bundle_asks_for_nothing)
     ck_assert_uint_eq(bundle->primary.flags, CW_BUNDLE_DO_NOT_FRAGMENT);
 }
 
-TEST(timestamps_survive_a_clock_that_steps_back)
+TEST(an_administrative_record_asks_for_no_report)
 {
-    cw_timestamp last = {0};
-    ck_assert_uint_eq(cw_timestamp_next(&last, cw_dtn_time_to(50)).sequence, 0);
-    ck_assert_uint_eq(cw_timestamp_next(&last, cw_dtn_time_to(50)).sequence, 1);
-    ck_assert_uint_eq(cw_timestamp_next(&last, cw_dtn_time_to(10)).sequence, 2);
-    ck_assert_uint_eq(last.time, 50);
+    cw_bundle_plan plan = sample_plan();
+    plan.flags = CW_BUNDLE_IS_ADMIN_RECORD | CW_BUNDLE_REPORT_ANY;
+    ck_assert_uint_eq(sample_of(cw_bundle_build(&plan, (cw_span){0}))->primary.flags,
+                      CW_BUNDLE_IS_ADMIN_RECORD);
 }
 
 TEST(our_report_equals_ions)

@@ -1,4 +1,3 @@
-#include "base/hex.h"
 #include "bundle/identity.h"
 #include "tests/unit/bundle/samples.h"
 
@@ -6,16 +5,6 @@ static bool same_key(cw_bundle_id a, cw_bundle_id b)
 {
     cw_bundle_key first = cw_bundle_id_key(&a), second = cw_bundle_id_key(&b);
     return memcmp(&first, &second, sizeof first) == 0;
-}
-
-/* The value comes from Python's hashlib and cbor2. */
-TEST(the_stored_form_never_changes)
-{
-    cw_bundle_id id = cw_bundle_id_of(sample_hex(WHOLE PAYLOAD));
-    cw_bundle_key key = cw_bundle_id_key(&id);
-    char hex[2 * sizeof key + 1];
-    ck_assert_str_eq(cw_hex_encode(hex, (cw_span){key.bytes, sizeof key}),
-                     "4e3840aa688e987cd223b97edb1c1fb2");
 }
 
 TEST(fragments_differ_and_share_their_whole)

@@ -58,6 +58,8 @@ static const char *const faults[][2] = {
     {WHOLE "85 07 02 00 00 420000" PAYLOAD, "block 2 (bundle age): stray"},
     {WHOLE "85 0a 02 00 00 43 820000" PAYLOAD, "hop limit"},
     {WHOLE "85 06 02 00 00 43820100 85 06 03 00 00 43820100" PAYLOAD, "only one"},
+    {WHOLE "85 0a 02 00 00 43820100 85 0a 03 00 00 43820100" PAYLOAD, "only one"},
+    {WHOLE "85 0a 02 00 00 45 8219010000" PAYLOAD, "hop limit"},
     {WHOLE "85 0b 02 00 00 4180" PAYLOAD, "no targets"},
     {WHOLE ENCRYPTS("00") PAYLOAD, "primary block cannot be encrypted"},
     {WHOLE ENCRYPTS("09") PAYLOAD, "confidentiality block cannot be encrypted"},
@@ -82,6 +84,15 @@ TEST(a_primary_block_needs_a_crc_or_an_integrity_block)
     ck_assert(cw_bundle_parse(sample_hex(WHOLE SIGNS("00") PAYLOAD)->bytes, 0, &bundle, NULL));
     ck_assert(!cw_bundle_parse(sample_hex(WHOLE SIGNS("01") PAYLOAD)->bytes, 0, &bundle, &error));
     assert_contains(error.message, "allow_unprotected_primary");
+}
+
+TEST(reserved_and_unassigned_flags_are_ignored)
+{
+    const cw_bundle *bundle = sample_hex("9f 88 07 1bfffffffffff8bf98 00" EIDS "820100 00"
+                                         "85 18de 02 1bffffffffffffffe8 00 40" PAYLOAD);
+    ck_assert(!cw_bundle_is_fragment(bundle));
+    cw_buffer *leaving = sample_forward(bundle, &(cw_hop){0});
+    assert_same_bytes(sample_of(leaving)->bytes, bundle->bytes);
 }
 
 TEST(crcs_may_be_skipped)

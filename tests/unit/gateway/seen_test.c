@@ -9,6 +9,25 @@ enum {
 
 static const cw_fingerprint print = {{7, 8, 9}};
 
+/* The values come from cbor2, a CRC in Python and OpenSSL's SipHash. */
+TEST(the_stored_form_of_a_fingerprint_never_changes)
+{
+    uint8_t payload[600];
+    memset(payload, 'a', 300);
+    memset(payload + 300, 'b', 300);
+    cw_bundle fragment = {
+        .primary = {.source = {CW_EID_DTN, .dtn = {"Far", "out", 3, 3}},
+                    .destination = {CW_EID_IPN, .ipn = {977000, 1, 5}},
+                    .created = {851044169658, 7},
+                    .fragment_offset = 1000,
+                    .total_length = 5000},
+        .payload = {payload, sizeof payload},
+    };
+    cw_fingerprint made = cw_fingerprint_of(&fragment);
+    ck_assert_uint_eq(made.words[0], 0x44a49e6c);
+    ck_assert_mem_eq(&made.words[1], "\xa3\x1f\x5d\x88\x29\x54\x00\x53", 8);
+}
+
 TEST(a_copy_that_will_be_acknowledged_is_kept_until_the_first_is_safe)
 {
     cw_seen *seen = cw_seen_new();
