@@ -148,6 +148,14 @@ def test_send_hears_at_once_of_a_border_even_out_of_contact(relay):
     assert "Private Use" in it.gateway.send("ipn:3.1", b"x", status=1).stderr
 
 
+def test_a_source_is_an_endpoint_of_this_node_alone(gateway):
+    it = gateway({"node": "dtn://here/"})
+    for source, cause in ("dtn://there/a", "not an endpoint"), ("dtn://here/~all", "group"):
+        assert cause in it.send("dtn://here/~all", b"x", status=2, **{"from": source}).stderr
+    it.send("dtn://here/~all", b"x", **{"from": "dtn://here/a~"})
+    assert it.recv("dtn://here/~all") == [b"x"]
+
+
 def packed(allocator, node, service):
     return f"ipn:{allocator << 32 | node}.{service}"
 
@@ -205,9 +213,13 @@ def test_status_reports_tell_each_event(relay):
     it.inject(bundle(sequence=1, **asking), bundle(sequence=2, destination=LOCAL, **asking),
               bundle(sequence=3, destination="ipn:5.5.5", lifetime=1500, **asking),
               bundle(sequence=4, report_to=SOURCE, extensions=[Block(222, 2, b"", ELSE_REPORT)]))
+    doomed = {"report_to": SOURCE, "flags": DELETION}
+    it.inject(bundle(sequence=5, extensions=[extension(HOP_COUNT, 2, [3, 3])], **doomed),
+              bundle(sequence=6, extensions=[Block(222, 2, b"", ELSE_DELETE)], **doomed))
     it.gateway.recv(LOCAL)
-    found, data = reports(it, 7)
-    assert found == [(0, 0, 1), (0, 0, 2), (0, 0, 3), (0, 11, 4), (1, 0, 1), (2, 0, 2), (3, 1, 3)]
+    found, data = reports(it, 9)
+    assert found == [(0, 0, 1), (0, 0, 2), (0, 0, 3), (0, 11, 4), (1, 0, 1), (2, 0, 2), (3, 1, 3),
+                     (3, 9, 5), (3, 11, 6)]
     assert all(row["bpv7.status_rep.reason_code"]
                for row in tshark.check(data, "bpv7.status_rep.reason_code"))
 
@@ -218,11 +230,12 @@ def test_status_reports_are_off_by_default(relay):
     wait_for_counters(it.gateway, forwarded=1, created=0, reports_made=0)
 
 
-def test_status_reports_are_rate_limited(relay):
-    it = relay(status_reports=True, status_report_limit=2)
+@pytest.mark.parametrize("event", [RECEPTION, DELETION])
+def test_status_reports_are_rate_limited(relay, event):
+    it = relay(status_reports=True, status_report_limit=2, east={"ipn_encoding": "two-element"})
     start = time.monotonic()
-    it.inject(*(bundle(report_to=SOURCE, flags=RECEPTION) for _ in range(100)))
-    totals = wait_for_counters(it.gateway, received=100)
+    it.inject(*(bundle(report_to=SOURCE, flags=event) for _ in range(100)))
+    totals = wait_for_counters(it.gateway, dropped={"three_element": 100})
     assert 2 <= totals["reports_made"] <= 3 + 2 * (time.monotonic() - start)
     assert totals["reports_made"] + totals["reports_suppressed"] == 100
 

@@ -6,7 +6,9 @@ import socket
 import pytest
 
 from harness import free_address
-from harness.netns import HOST
+from harness.netns import HOST, Under
+from harness.process import Process
+from harness.program import PROGRAM, environment
 
 
 @pytest.mark.parametrize("abstract", [False, True])
@@ -32,12 +34,16 @@ def test_absent_manager_is_only_a_warning(gateway, tmp_path):
     assert node.show("links") == []
 
 
-class FewDescriptors:
-    def command(self, *words):
-        return HOST.command("prlimit", "--nofile=32:1024", *words)
+def test_closed_standard_streams_are_not_taken_for_sockets(gateway, cleanup):
+    node = gateway({"node": "ipn:1.0"}, start=False)
+    process = Process(["sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh", PROGRAM, "run", "-c",
+                       node.config_path], node.log_path, env=environment())
+    cleanup.callback(process.kill)
+    process.wait_until(lambda: node.run("show", "links", status=(0, 1)).status == 0, "an answer")
+    assert process.stop() == 0
 
 
 def test_links_may_outnumber_the_soft_limit_of_descriptors(gateway):
     links = [{"name": f"link{n}", "type": "btpu-udp", "listen": free_address()} for n in range(40)]
-    node = gateway({"node": "ipn:1.0", "links": links}, host=FewDescriptors())
+    node = gateway({"node": "ipn:1.0", "links": links}, host=Under("prlimit", "--nofile=32:1024"))
     assert len(node.show("links")) == 40

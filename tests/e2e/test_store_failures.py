@@ -4,21 +4,24 @@ import os
 import random
 import select
 import shutil
+import signal
 import sqlite3
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
-from harness import PROJECT, bpv7, btpu, causeway
+from harness import PROJECT, bpv7, btpu, causeway, wait_for
 from harness.ledger import wait_for_counters
+from harness.netns import Under
 from harness.process import Process
 from harness.program import PROGRAM, environment
 from harness.relay import DESTINATION, LOCAL, NO_CONTACT, NODE, bundle
 
 NOWHERE = "ipn:5.5.5"
+PAGE = 8192
 
 
 @pytest.fixture
@@ -68,6 +71,27 @@ def test_shutdown_saves_what_was_held_back(gateway, held_send):
     it.restart()
     assert held.wait() == 0
     assert it.recv(LOCAL, 2) == [b"first", b"second"]
+
+
+def test_shutdown_confirms_more_than_the_socket_holds(relay, cleanup, tmp_path):
+    it = relay(east={"rate": "1 kbit/s"}, store={"max_bundles": 1})
+    (tmp_path / "file").write_bytes(bytes(1000))
+    sender = Process([PROGRAM, "send", "-c", it.gateway.config_path, "--to", DESTINATION,
+                      *[tmp_path / "file"] * 1000], tmp_path / "log", env=environment())
+    cleanup.callback(sender.kill)
+    wait_for_counters(it.gateway, created=1000)
+    sender.signal(signal.SIGSTOP)
+    it.gateway.process.signal(signal.SIGTERM)
+
+    def saved():
+        with closing(sqlite3.connect(it.gateway.folder / "state/store.db", timeout=0)) as store:
+            with suppress(sqlite3.OperationalError):
+                return store.execute("SELECT count(*) FROM bundles").fetchone()
+
+    wait_for(saved, "the gateway to let go of its store")
+    sender.signal(signal.SIGCONT)
+    assert sender.wait() == 0
+    assert it.gateway.process.wait() == 0
 
 
 def test_a_full_store_that_stores_everything_still_drains(relay, held_send):
@@ -178,8 +202,8 @@ DAMAGE = {
     "newer": (lambda path: execute(path, "PRAGMA user_version = 2"), "newer Causeway"),
     "foreign": (lambda path: execute(path, "PRAGMA application_id = 5"), "not a Causeway store"),
     "header": (lambda path: overwrite(path, 0, b"garbage"), "corrupt"),
-    "page": (lambda path: overwrite(path, 8192, b"\xff" * 64), "corrupt"),
-    "truncated": (lambda path: os.truncate(path, 8192), "corrupt"),
+    "page": (lambda path: overwrite(path, PAGE, b"\xff" * 64), "corrupt"),
+    "truncated": (lambda path: os.truncate(path, PAGE), "corrupt"),
     "row": (lambda path: execute(path, "UPDATE bundles SET priority = 9 WHERE id = 2"), "corrupt"),
 }
 
@@ -210,6 +234,44 @@ def test_a_damaged_bundle_is_set_aside_and_the_others_go_on(gateway):
     assert [row["reason"] for row in it.show("store")] == ["unreadable"]
     causeway("store", "delete", "-c", it.config_path, "--all")
     wait_for_counters(it, stored=0, disk_bundles=0)
+
+
+def test_a_bundle_too_damaged_to_delete_does_not_stop_the_store(gateway):
+    it = gateway({"node": NODE})
+    it.send(NOWHERE, b"damaged" * 10_000)
+    it.send(LOCAL, b"intact")
+    it.stop()
+    # A long value is a chain of pages, each of which starts with the number of the next.
+    path = it.folder / "state/store.db"
+    content = path.read_bytes()
+    page = next(offset for offset in range(0, len(content), PAGE)
+                if content[offset:offset + PAGE].count(b"damaged") > 1100)
+    overwrite(path, page, b"\x7f\xff\xff\xff")
+    it.start()
+    causeway("store", "delete", "-c", it.config_path, "--to", NOWHERE)
+    it.wait_for_log("cannot delete bundle 1 .*corrupt|cannot write")
+    assert "cannot write" not in it.log
+    assert it.recv(LOCAL) == [b"intact"]
+    it.send(LOCAL, b"new")
+    it.restart()
+    assert it.recv(LOCAL) == [b"new"]
+
+
+def test_a_store_that_cannot_be_written_is_refused(gateway):
+    it = gateway({"node": NODE})
+    it.stop()
+    state = it.folder / "state"
+    like_any_user = ["setpriv", "--bounding-set", "-dac_override"] if os.geteuid() == 0 else []
+
+    def refusal():
+        return it.run("run", status=1, host=Under(*like_any_user)).stderr
+
+    for name in "store.db-journal", "store.db":
+        (state / name).chmod(0o400)
+        assert f"{name}: Permission denied" in refusal()
+    (state / "store.db").unlink()
+    state.chmod(0o500)
+    assert "store.db: Permission denied" in refusal()
 
 
 def test_a_store_of_format_1_opens_whole(relay):

@@ -41,6 +41,16 @@ class Host:
 HOST = Host()
 
 
+class Under(Host):
+    """This machine, with each command run through another: Under("prlimit", "--nofile=32")."""
+
+    def __init__(self, *prefix):
+        self._prefix = prefix
+
+    def command(self, *words):
+        return super().command(*self._prefix, *words)
+
+
 class Namespace(Host):
     """A host with only loopback, until `connect` adds more. Skips the test where not allowed.
 
