@@ -24,12 +24,8 @@ static btpu_link *btpu_link_of(const cw_link *link)
 
 static cw_parcel *pull(void *context, cw_priority priority)
 {
-    cw_link *link = context;
-    cw_parcel *parcel;
-    while ((parcel = link->host.pull(link->host.context, priority)) &&
-           parcel->bytes.size > link->max_bundle_size)
-        parcel->done(parcel, CW_PARCEL_REFUSED);
-    return parcel;
+    const cw_link *link = context;
+    return cw_link_pull(&link->host, priority, link->max_bundle_size);
 }
 
 static size_t fill(void *context, uint8_t *frame, cw_ticks now)

@@ -1,15 +1,19 @@
 #include "cla/link.h"
 
+cw_parcel *cw_link_pull(const cw_link_host *host, cw_priority priority, uint64_t max_size)
+{
+    cw_parcel *parcel;
+    while ((parcel = host->pull(host->context, priority)) && parcel->bytes.size > max_size)
+        parcel->done(parcel, CW_PARCEL_REFUSED);
+    return parcel;
+}
+
 cw_parcel *cw_link_pull_next(const cw_link_host *host, uint64_t max_size)
 {
-    for (size_t priority = CW_PRIORITIES; priority-- > 0;) {
-        for (cw_parcel *parcel; (parcel = host->pull(host->context, (cw_priority)priority));) {
-            if (parcel->bytes.size <= max_size)
-                return parcel;
-            parcel->done(parcel, CW_PARCEL_REFUSED);
-        }
-    }
-    return NULL;
+    cw_parcel *parcel = NULL;
+    for (cw_priority priority = CW_PRIORITIES; !parcel && priority-- > 0;)
+        parcel = cw_link_pull(host, priority, max_size);
+    return parcel;
 }
 
 void cw_parcels_finish(cw_list *parcels, cw_parcel_outcome outcome)

@@ -31,7 +31,7 @@ typedef struct cw_receipt {
     void (*settle)(struct cw_receipt *receipt, cw_receipt_verdict verdict, const char *cause);
 } cw_receipt;
 
-/* What a link asks of its host. The host may wake and hold links from these, but not close one. */
+/* What a link asks of its host, which may wake and hold links from these, not recall or close. */
 typedef struct cw_link_host {
     void *context;
 
@@ -87,7 +87,10 @@ struct cw_link {
 typedef cw_link *cw_link_open_fn(uv_loop_t *loop, const struct cw_link_settings *settings,
                                  const cw_link_host *host, cw_error *error);
 
-/* For links that send bundles one after another: the most urgent. Larger ones are refused. */
+/* The host's next bundle of this priority, or NULL. Those over `max_size` are refused. */
+cw_parcel *cw_link_pull(const cw_link_host *host, cw_priority priority, uint64_t max_size);
+
+/* The same for links that send bundles one after another: the most urgent of all. */
 cw_parcel *cw_link_pull_next(const cw_link_host *host, uint64_t max_size);
 
 /* Empties a list of parcels that has the oldest first, calling `done` for each. */

@@ -4,6 +4,7 @@
 #include <netinet/in.h>
 #include <stdio.h>
 #include <string.h>
+#include <strings.h>
 
 #include "base/memory.h"
 #include "cla/btpu/receiver.h"
@@ -164,6 +165,9 @@ bool cw_link_settings_validate(cw_link_settings *settings, const char **key, cw_
         *key = "fec";
         return false;
     }
+    /* With no lookup to wait for, the link listens as soon as it is open, or fails to open. */
+    if (strcasecmp(settings->listen.ip.host, "localhost") == 0)
+        settings->listen.ip = (cw_address){"127.0.0.1", settings->listen.ip.port};
     if (is_tcp(settings) && !settings->rate)
         settings->rate = CW_RATE_UNLIMITED;
     if (settings->type == CW_LINK_UDP && !settings->pdu_size)

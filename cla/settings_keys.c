@@ -63,6 +63,7 @@ static bool parse_name(const link_key *key, const char *text, void *value, cw_er
     return copy_text(key, text, value, error);
 }
 
+/* Apart from parse_name, since the table tells a path by it. */
 static bool parse_path(const link_key *key, const char *text, void *value, cw_error *error)
 {
     return parse_name(key, text, value, error);

@@ -181,21 +181,21 @@ static uint16_t vlan_of(struct msghdr *message)
     return facts.tp_status & TP_STATUS_VLAN_VALID ? facts.tp_vlan_tci & VLAN_ID_MASK : 0;
 }
 
-static bool unwrap(cw_medium *medium, struct msghdr *message, cw_arrival *arrival)
+static bool unwrap(cw_medium *medium, struct msghdr *message, cw_packet *packet)
 {
-    if (arrival->frames.size < ETH_HLEN)
+    if (packet->frames.size < ETH_HLEN)
         return false;
     cw_mac destination, source;
-    memcpy(destination.octets, arrival->frames.data, ETH_ALEN);
-    memcpy(source.octets, arrival->frames.data + ETH_ALEN, ETH_ALEN);
+    memcpy(destination.octets, packet->frames.data, ETH_ALEN);
+    memcpy(source.octets, packet->frames.data + ETH_ALEN, ETH_ALEN);
     if (!is_for_us(ethernet_of(medium), source, destination))
         return false;
 
     uint16_t vlan = vlan_of(message);
-    cw_arrival_add_to_channel(arrival, &source, sizeof source);
-    cw_arrival_add_to_channel(arrival, &destination, sizeof destination);
-    cw_arrival_add_to_channel(arrival, &vlan, sizeof vlan);
-    arrival->frames = cw_span_after(arrival->frames, ETH_HLEN);
+    cw_packet_add_to_channel(packet, &source, sizeof source);
+    cw_packet_add_to_channel(packet, &destination, sizeof destination);
+    cw_packet_add_to_channel(packet, &vlan, sizeof vlan);
+    packet->frames = cw_span_after(packet->frames, ETH_HLEN);
     return true;
 }
 

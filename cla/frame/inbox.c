@@ -44,19 +44,19 @@ static void reset_slot(cw_inbox_slots *slots, int index)
 
 static void deliver(cw_inbox *inbox, struct mmsghdr *message, cw_ticks now)
 {
-    cw_arrival arrival = {
+    cw_packet packet = {
         .frames = {message->msg_hdr.msg_iov->iov_base, message->msg_len},
         .stride = message->msg_len,
     };
     if (message->msg_len == 0 || (message->msg_hdr.msg_flags & MSG_TRUNC) ||
-        !inbox->medium->ops->unwrap(inbox->medium, &message->msg_hdr, &arrival)) {
+        !inbox->medium->ops->unwrap(inbox->medium, &message->msg_hdr, &packet)) {
         inbox->ignored++;
         return;
     }
-    cw_span channel = {arrival.channel, arrival.channel_size};
-    inbox->octets += arrival.frames.size;
-    for (cw_span rest = arrival.frames; rest.size;) {
-        cw_span frame = {rest.data, CW_MIN(arrival.stride, rest.size)};
+    cw_span channel = {packet.channel, packet.channel_size};
+    inbox->octets += packet.frames.size;
+    for (cw_span rest = packet.frames; rest.size;) {
+        cw_span frame = {rest.data, CW_MIN(packet.stride, rest.size)};
         rest = cw_span_after(rest, frame.size);
         inbox->frames++;
         inbox->framing->receive(inbox->framing->context, channel, frame, now);

@@ -4,12 +4,12 @@
  */
 #pragma once
 
-#include <sys/socket.h>
 #include <uv.h>
 
 #include "base/span.h"
 #include "cla/frame/batch.h"
 #include "cla/settings.h"
+#include "cla/socket.h"
 
 typedef struct cw_medium cw_medium;
 
@@ -20,12 +20,12 @@ typedef enum cw_socket_verdict {
 } cw_socket_verdict;
 
 /* The frames that came in one message: all of `stride` octets, but for the last. */
-typedef struct cw_arrival {
+typedef struct cw_packet {
     cw_span frames;
     size_t stride;
     uint8_t channel[40]; /* tells one sender's stream from every other */
     size_t channel_size;
-} cw_arrival;
+} cw_packet;
 
 typedef struct cw_medium_ops {
     /* Each makes a non-blocking socket. `*descriptor` may be set even on failure, to be closed. */
@@ -42,8 +42,8 @@ typedef struct cw_medium_ops {
      */
     int (*send)(cw_medium *medium, int descriptor, cw_frame_batch *batch);
 
-    /* Narrows `arrival`, which starts as the whole message. False if it is not for this link. */
-    bool (*unwrap)(cw_medium *medium, struct msghdr *message, cw_arrival *arrival);
+    /* Narrows `packet`, which starts as the whole message. False if it is not for this link. */
+    bool (*unwrap)(cw_medium *medium, struct msghdr *message, cw_packet *packet);
 
     void (*close)(cw_medium *medium);
 } cw_medium_ops;
@@ -63,13 +63,8 @@ cw_medium *cw_udp_medium_open(uv_loop_t *loop, const cw_link_settings *settings,
                               cw_medium_changed_fn *changed, void *context, cw_error *error);
 cw_medium *cw_ethernet_medium_open(const cw_link_settings *settings, cw_error *error);
 
-static inline bool cw_socket_set(int descriptor, int level, int option, int value)
+static inline void cw_packet_add_to_channel(cw_packet *packet, const void *part, size_t size)
 {
-    return setsockopt(descriptor, level, option, &value, sizeof value) == 0;
-}
-
-static inline void cw_arrival_add_to_channel(cw_arrival *arrival, const void *part, size_t size)
-{
-    memcpy(arrival->channel + arrival->channel_size, part, size);
-    arrival->channel_size += size;
+    memcpy(packet->channel + packet->channel_size, part, size);
+    packet->channel_size += size;
 }

@@ -119,7 +119,7 @@ static void send_batch(cw_outbox *outbox)
     plan_next_batch(outbox);
 }
 
-/* It does no harm when an alarm that is out of date rings. */
+/* An alarm that is out of date may bring us here early, which does no harm. */
 static void take_turn(void *context)
 {
     cw_outbox *outbox = context;

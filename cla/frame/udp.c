@@ -2,7 +2,6 @@
 #include <errno.h>
 #include <netinet/in.h>
 #include <netinet/udp.h>
-#include <strings.h>
 #include <unistd.h>
 
 #include "base/log.h"
@@ -149,11 +148,14 @@ static int send_frames(cw_medium *medium, int descriptor, cw_frame_batch *batch)
     if (batch->sent == batch->count)
         return 0;
 
-    /* An ICMP message about an earlier datagram fails the next one, which is not to blame. */
     unsigned icmp = cw_udp_collect_errors(descriptor);
     medium->icmp_errors += icmp;
-    if (!failure || failure == EAGAIN || failure == ENOBUFS)
+
+    /* No ICMP message causes these, though a firewall that gives EPERM may send one as well. */
+    if (!failure || failure == EAGAIN || failure == ENOBUFS || failure == EPERM)
         return failure;
+
+    /* An ICMP message about an earlier datagram fails the next one, which is not to blame. */
     if (icmp || failure == ECONNREFUSED)
         return EINTR;
 
@@ -167,23 +169,23 @@ static int send_frames(cw_medium *medium, int descriptor, cw_frame_batch *batch)
     return failure;
 }
 
-static void read_option(const struct cmsghdr *option, cw_arrival *arrival)
+static void read_option(const struct cmsghdr *option, cw_packet *packet)
 {
     const uint8_t *value = CMSG_DATA(option);
     if (option->cmsg_level == SOL_UDP && option->cmsg_type == UDP_GRO) {
         int stride;
         memcpy(&stride, value, sizeof stride);
-        arrival->stride = (size_t)stride;
+        packet->stride = (size_t)stride;
     } else if (option->cmsg_level == IPPROTO_IP && option->cmsg_type == IP_PKTINFO) {
-        cw_arrival_add_to_channel(arrival, value + offsetof(struct in_pktinfo, ipi_addr),
-                                  sizeof(struct in_addr));
+        cw_packet_add_to_channel(packet, value + offsetof(struct in_pktinfo, ipi_addr),
+                                 sizeof(struct in_addr));
     } else if (option->cmsg_level == IPPROTO_IPV6 && option->cmsg_type == IPV6_PKTINFO) {
-        cw_arrival_add_to_channel(arrival, value + offsetof(struct in6_pktinfo, ipi6_addr),
-                                  sizeof(struct in6_addr));
+        cw_packet_add_to_channel(packet, value + offsetof(struct in6_pktinfo, ipi6_addr),
+                                 sizeof(struct in6_addr));
     }
 }
 
-static bool unwrap(cw_medium *medium, struct msghdr *message, cw_arrival *arrival)
+static bool unwrap(cw_medium *medium, struct msghdr *message, cw_packet *packet)
 {
     const udp *self = udp_of(medium);
     struct sockaddr_in6 source = cw_udp_widen(message->msg_name);
@@ -192,11 +194,11 @@ static bool unwrap(cw_medium *medium, struct msghdr *message, cw_arrival *arriva
         IN6_ARE_ADDR_EQUAL(&source.sin6_addr, &self->own.sin6_addr))
         return false;
 
-    cw_arrival_add_to_channel(arrival, &source.sin6_addr, sizeof source.sin6_addr);
-    cw_arrival_add_to_channel(arrival, &source.sin6_port, sizeof source.sin6_port);
-    cw_arrival_add_to_channel(arrival, &source.sin6_scope_id, sizeof source.sin6_scope_id);
+    cw_packet_add_to_channel(packet, &source.sin6_addr, sizeof source.sin6_addr);
+    cw_packet_add_to_channel(packet, &source.sin6_port, sizeof source.sin6_port);
+    cw_packet_add_to_channel(packet, &source.sin6_scope_id, sizeof source.sin6_scope_id);
     for (struct cmsghdr *each = CMSG_FIRSTHDR(message); each; each = CMSG_NXTHDR(message, each))
-        read_option(each, arrival);
+        read_option(each, packet);
     return true;
 }
 
@@ -214,14 +216,6 @@ static size_t default_pdu_size(const cw_address *remote)
     struct sockaddr_storage literal;
     bool ipv4 = cw_address_literal(remote, &literal) && literal.ss_family == AF_INET;
     return ipv4 ? IPV4_PDU_SIZE : IPV6_PDU_SIZE;
-}
-
-/* With no lookup to wait for, the link listens as soon as it is open, or fails to open. */
-static cw_address without_localhost(cw_address address)
-{
-    if (strcasecmp(address.host, "localhost") == 0)
-        address = (cw_address){"127.0.0.1", address.port};
-    return address;
 }
 
 cw_medium *cw_udp_medium_open(uv_loop_t *loop, const cw_link_settings *settings,
@@ -244,9 +238,8 @@ cw_medium *cw_udp_medium_open(uv_loop_t *loop, const cw_link_settings *settings,
     self->medium = (cw_medium){.ops = &ops, .settings = settings, .pdu_size = settings->pdu_size};
     if (!settings->pdu_size)
         self->medium.pdu_size = default_pdu_size(&settings->remote.ip);
-    cw_address listen = without_localhost(settings->listen.ip);
-    if (cw_address_is_set(&listen))
-        self->listen = cw_locator_open(loop, &listen, changed, context);
+    if (cw_address_is_set(&settings->listen.ip))
+        self->listen = cw_locator_open(loop, &settings->listen.ip, changed, context);
     if (cw_address_is_set(&settings->remote.ip))
         self->remote = cw_locator_open(loop, &settings->remote.ip, changed, context);
     return &self->medium;

@@ -2,13 +2,13 @@
 
 #include <errno.h>
 #include <netinet/in.h>
-#include <strings.h>
+#include <string.h>
 
 #include "base/log.h"
 #include "base/memory.h"
 #include "cla/frame/locator.h"
-#include "cla/frame/medium.h"
 #include "cla/frame/watch.h"
+#include "cla/socket.h"
 
 enum {
     ACCEPTS_PER_TURN = 16,
@@ -122,10 +122,7 @@ cw_stream_listener *cw_stream_listener_open(uv_loop_t *loop, const cw_link_setti
     uv_timer_init(loop, &listener->retry);
     listener->retry.data = listener;
 
-    cw_address address = settings->listen.ip;
-    if (strcasecmp(address.host, "localhost") == 0)
-        address = (cw_address){"127.0.0.1", address.port};
-    listener->locator = cw_locator_open(loop, &address, resume, listener);
+    listener->locator = cw_locator_open(loop, &settings->listen.ip, resume, listener);
     const struct sockaddr_storage *addresses;
     if (!cw_locator_addresses(listener->locator, &addresses, NULL) ||
         bind_to(listener, addresses, error))

@@ -18,8 +18,8 @@ typedef struct cw_stream_listener_user {
 } cw_stream_listener_user;
 
 /*
- * Fails if it cannot bind a literal address or `localhost`. Any other name is bound once it has
- * resolved, and what goes wrong then is logged and tried again. `settings` must outlast it.
+ * Fails if it cannot bind a literal address. A name is bound once it has resolved, and what goes
+ * wrong then is logged and tried again. `settings` must outlast it.
  */
 cw_stream_listener *cw_stream_listener_open(uv_loop_t *loop, const cw_link_settings *settings,
                                             const cw_stream_listener_user *user, cw_error *error);

@@ -174,6 +174,17 @@ def test_a_bundle_waits_out_an_outage(gateway, namespace, side, cut, mend, cause
     assert waiting.wait() == [b"held back"]
 
 
+def test_a_firewall_that_refuses_and_answers_by_icmp_takes_the_link_down(gateway, namespace):
+    host = namespace()
+    host.run("nft", "-f", "-", input="""table inet wall { chain out {
+        type filter hook output priority 0
+        udp dport 4556 reject
+    }; }""")
+    sender = gateway(sending("[::1]"), host=host)
+    sender.send(SINK, b"walled in")
+    sender.wait_for_log(r"is down: cannot send to \[::1\]:4556: Operation not permitted")
+
+
 def test_a_group_is_joined_again_on_a_new_interface(gateway, namespace):
     near, far = namespace(), namespace()
     near.connect(far, "veth0", addresses=IPV4)

@@ -154,6 +154,8 @@ static const struct {
     {UDP "listen=239.0.0.1 interface=a", UDP "listen=239.0.0.1 interface=b", NULL},
     {UDP "listen=127.0.0.1", UDP "listen=127.0.0.1", "listen"},
     {UDP "listen=127.0.0.1", UDP "listen=0.0.0.0", "listen"},
+    {UDP "listen=localhost", UDP "listen=127.0.0.1", "listen"},
+    {TCPCL "listen=0.0.0.0", TCPCL "listen=LocalHost", "listen"},
     {UDP "listen=[::]", UDP "listen=127.0.0.1", "listen"},
     {UDP "listen=127.0.0.1", TCPCL "listen=127.0.0.1", NULL},
     {UDP "listen=127.0.0.1", "name=b type=udp listen=127.0.0.1", "listen"},

@@ -172,10 +172,9 @@ TEST(it_does_not_hear_itself)
 TEST(a_name_brings_the_link_up_once_it_resolves)
 {
     cw_address address = free_address("127.0.0.1");
-    snprintf(address.host, sizeof address.host, "localhost");
     end sender, receiver;
     ck_assert(open_end(&receiver, udp_settings(&address, NULL), 100));
-    ck_assert(open_end(&sender, udp_settings(NULL, &address), 100));
+    ck_assert(open_end(&sender, udp_settings(NULL, &(cw_address){"localhost", address.port}), 100));
     ck_assert(!sender.link.up);
     ck_assert_str_eq(sender.link.why_down.message, "looking up localhost");
     send_more(&sender, 3);
