@@ -4,7 +4,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
-#include "cla/frame/medium.h"
+#include "cla/socket.h"
 
 #define KIB ((size_t)1024)
 
@@ -51,7 +51,7 @@ void cw_stream_connection_wake(cw_stream_connection *connection)
         uv_idle_start(&connection->next_turn, on_next_turn);
 }
 
-/* After a read or write that gave -1: false if it only has to wait. */
+/* After a call that failed: false if it only has to wait. */
 static bool has_broken(cw_stream_connection *connection, const cw_error *tls_error)
 {
     if (errno == EAGAIN || errno == EINTR)
@@ -59,6 +59,12 @@ static bool has_broken(cw_stream_connection *connection, const cw_error *tls_err
     cw_stream_session_fail(connection->session, "%s",
                            connection->tls ? tls_error->message : strerror(errno));
     return true;
+}
+
+/* What a call that has to wait is waiting for. Without TLS, that is the `usual`. */
+static int event_awaited(const cw_stream_connection *connection, int usual)
+{
+    return connection->tls ? cw_stream_tls_awaited(connection->tls) : usual;
 }
 
 static void on_end_of_input(cw_stream_connection *connection)
@@ -84,7 +90,9 @@ static size_t read_some(cw_stream_connection *connection, uint8_t *to, size_t si
         on_end_of_input(connection);
     connection->unread = count > 0 && (connection->tls || (size_t)count == size);
     if (count < 0) {
-        has_broken(connection, &error);
+        if (!has_broken(connection, &error) &&
+            event_awaited(connection, UV_READABLE) == UV_WRITABLE)
+            connection->awaited = UV_WRITABLE;
         return 0;
     }
     connection->plan->commons->counters[CW_STREAM_BYTES_RECEIVED] += (size_t)count;
@@ -171,7 +179,7 @@ static size_t write_once(cw_stream_connection *connection, size_t limit, cw_tick
 
     bool blocked =
         count < 0 ? !has_broken(connection, &error) : !connection->tls && (size_t)count < offered;
-    connection->awaited = blocked ? UV_WRITABLE : 0;
+    connection->awaited = blocked ? event_awaited(connection, UV_WRITABLE) : 0;
     if (count <= 0)
         return 0;
     connection->plan->commons->counters[CW_STREAM_BYTES_SENT] += (size_t)count;
@@ -222,11 +230,12 @@ static void secure(cw_stream_connection *connection)
     if (!connection->tls)
         connection->tls = cw_stream_tls_new(connection->plan->tls, descriptor_of(connection),
                                             session->dialled ? remote : NULL);
-    if (!cw_stream_tls_shake_hands(connection->tls, &connection->awaited, &error)) {
-        cw_stream_session_fail(session, "%s", error.message);
-    } else if (!connection->awaited) {
+    connection->awaited = 0;
+    if (cw_stream_tls_shake_hands(connection->tls, &error)) {
         session->protocol->secured(session);
         connection->unread = true;
+    } else if (!has_broken(connection, &error)) {
+        connection->awaited = cw_stream_tls_awaited(connection->tls);
     }
 }
 
@@ -263,11 +272,19 @@ static void linger(cw_stream_connection *connection)
         destroy(connection);
 }
 
+/* As far as the socket takes them now. TLS writes one record at a time. */
+static void write_last_words(cw_stream_connection *connection)
+{
+    const cw_stream_batch *batch = &connection->session->batch;
+    while (cw_stream_batch_size(batch) && !batch->has_bundle &&
+           write_once(connection, SIZE_MAX, cw_ticks_now()))
+        continue;
+}
+
 static void retire_session(cw_stream_connection *connection)
 {
     cw_stream_session *session = connection->session;
-    if (cw_stream_batch_size(&session->batch) && !session->batch.has_bundle)
-        write_once(connection, SIZE_MAX, cw_ticks_now());
+    write_last_words(connection);
     connection->plan->changed(connection->plan, connection);
     connection->session = NULL;
     cw_stream_session_free(session);

@@ -38,7 +38,7 @@ struct cw_stream_connection {
     size_t input_start, input_end;
     bool unread;      /* there may be more to read */
     bool after_large; /* the last read went straight to a bundle */
-    int awaited;      /* the event that writing or the handshake needs, or 0 */
+    int awaited;      /* the event that writing or TLS needs, or 0 */
 };
 
 /* Takes over the descriptor, even on failure. Nothing is called before the loop next runs. */

@@ -173,6 +173,18 @@ void cw_stream_tls_context_free(cw_stream_tls_context *context)
     free(context);
 }
 
+/* RFC 6066 allows neither an address nor a final dot. */
+static void name_server(SSL *ssl, cw_address server)
+{
+    struct sockaddr_storage literal;
+    if (cw_address_literal(&server, &literal))
+        return;
+    char *last = strchr(server.host, '\0') - 1;
+    if (*last == '.')
+        *last = '\0';
+    SSL_set_tlsext_host_name(ssl, server.host);
+}
+
 cw_stream_tls *cw_stream_tls_new(cw_stream_tls_context *context, int descriptor,
                                  const cw_address *dialled)
 {
@@ -181,13 +193,12 @@ cw_stream_tls *cw_stream_tls_new(cw_stream_tls_context *context, int descriptor,
     if (!tls->ssl || !SSL_set_fd(tls->ssl, descriptor))
         abort(); /* out of memory, as for any small object */
     SSL_set_app_data(tls->ssl, tls);
-    struct sockaddr_storage literal;
-    if (dialled && !cw_address_literal(dialled, &literal))
-        SSL_set_tlsext_host_name(tls->ssl, dialled->host);
-    if (dialled)
+    if (dialled) {
+        name_server(tls->ssl, *dialled);
         SSL_set_connect_state(tls->ssl);
-    else
+    } else {
         SSL_set_accept_state(tls->ssl);
+    }
     return tls;
 }
 
@@ -209,13 +220,13 @@ static void forget_errors(void)
     errno = 0;
 }
 
-/* After a call that did not succeed: the event to wait for, or 0 and the cause. */
-static int diagnose(cw_stream_tls *tls, int result, cw_error *error)
+/* After a call that did not succeed. Sets errno, and unless that is EAGAIN, the cause. */
+static void diagnose(cw_stream_tls *tls, int result, cw_error *error)
 {
     int cause = errno, kind = SSL_get_error(tls->ssl, result);
     if (kind == SSL_ERROR_WANT_READ || kind == SSL_ERROR_WANT_WRITE) {
         errno = EAGAIN;
-        return kind == SSL_ERROR_WANT_READ ? UV_READABLE : UV_WRITABLE;
+        return;
     }
     const char *fault = library_fault();
     if (tls->fault)
@@ -225,15 +236,20 @@ static int diagnose(cw_stream_tls *tls, int result, cw_error *error)
                      kind == SSL_ERROR_SYSCALL && cause ? strerror(cause) : fault);
     tls->broken = true;
     errno = EPROTO;
-    return 0;
 }
 
-bool cw_stream_tls_shake_hands(cw_stream_tls *tls, int *events, cw_error *error)
+int cw_stream_tls_awaited(const cw_stream_tls *tls)
+{
+    return SSL_want_read(tls->ssl) ? UV_READABLE : UV_WRITABLE;
+}
+
+bool cw_stream_tls_shake_hands(cw_stream_tls *tls, cw_error *error)
 {
     forget_errors();
     int result = SSL_do_handshake(tls->ssl);
-    *events = result == 1 ? 0 : diagnose(tls, result, error);
-    return !tls->broken;
+    if (result != 1)
+        diagnose(tls, result, error);
+    return result == 1;
 }
 
 bool cw_stream_tls_vouch(const cw_stream_tls *tls, const cw_eid *node, cw_error *error)
@@ -275,6 +291,11 @@ ssize_t cw_stream_tls_write(cw_stream_tls *tls, const struct iovec *parts, size_
                             cw_error *error)
 {
     size_t written;
+    if (tls->broken) { /* OpenSSL forbids more I/O after a fatal error */
+        cw_error_set(error, "TLS has failed");
+        errno = EPROTO;
+        return -1;
+    }
     if (!tls->staged)
         stage(tls, parts, count);
     forget_errors();

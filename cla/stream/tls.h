@@ -21,16 +21,19 @@ cw_stream_tls *cw_stream_tls_new(cw_stream_tls_context *context, int descriptor,
 /* Sends the closure alert if it can. Accepts NULL. */
 void cw_stream_tls_free(cw_stream_tls *tls);
 
-/* Takes the handshake on. `*events` is what to wait for, as libuv numbers it, and 0 at its end. */
-bool cw_stream_tls_shake_hands(cw_stream_tls *tls, int *events, cw_error *error);
-
-/* Whether the peer's certificate has this NODE-ID. */
-bool cw_stream_tls_vouch(const cw_stream_tls *tls, const cw_eid *node, cw_error *error);
-
 /*
- * As read and writev, but for leaving the cause in `error` when errno is not EAGAIN. After EAGAIN,
- * the next write must begin with the same bytes.
+ * True at the end of the handshake. This and the two after it fail with errno EAGAIN when they only
+ * have to wait, and otherwise leave the cause in `error`.
  */
+bool cw_stream_tls_shake_hands(cw_stream_tls *tls, cw_error *error);
+
+/* As read and writev. After EAGAIN, the next write must begin with the same bytes. */
 ssize_t cw_stream_tls_read(cw_stream_tls *tls, uint8_t *to, size_t size, cw_error *error);
 ssize_t cw_stream_tls_write(cw_stream_tls *tls, const struct iovec *parts, size_t count,
                             cw_error *error);
+
+/* After EAGAIN: UV_READABLE or UV_WRITABLE. A write may have to read first, and a read to write. */
+int cw_stream_tls_awaited(const cw_stream_tls *tls);
+
+/* Whether the peer's certificate has this NODE-ID. */
+bool cw_stream_tls_vouch(const cw_stream_tls *tls, const cw_eid *node, cw_error *error);

@@ -10,12 +10,13 @@ import pytest
 
 from harness import PROJECT, bpv7, free_address, ledger, pki, tshark, udp
 from harness.stream import (END, HERE, NODE, PEER, START, THERE, WHOLE, Ack, Keepalive, Refuse,
-                            Segment, Term, bundle, config, item, wait_for_link)
+                            Reject, Segment, Term, bundle, config, item, wait_for_link)
 
 pytest_plugins = ["harness.stream"]
 
 IDLE_TIMEOUT, VERSION_MISMATCH, CONTACT_FAILURE = 1, 2, 4
-NO_RESOURCES, NOT_ACCEPTABLE = 2, 4
+NO_RESOURCES, NOT_ACCEPTABLE, EXTENSION_FAILURE = 2, 4, 5
+TYPE_UNKNOWN = 1
 
 
 @pytest.fixture
@@ -178,6 +179,14 @@ def test_tls_carries_bundles_in_both_roles(gateway, tcp, authority):
     accepted.expect(Ack(WHOLE, 0, len(data)), Term(1, 3))
     accepted.expect_close()
     assert node.recv(HERE) == [payload]
+
+
+def test_last_words_may_take_several_tls_records(listening, authority):
+    peer = listening(**authority.issue(NODE)).dial().establish(pki.context(authority.issue(PEER)))
+    peer.send(Segment(START, 0, item(9, b"", critical=True), b""), *[Segment(0, 0, b"", b"")] * 899,
+              b"\x08")
+    peer.expect(*[Refuse(EXTENSION_FAILURE, 0)] * 900, Reject(TYPE_UNKNOWN, 8))
+    peer.expect_close()
 
 
 def test_tls_refuses_peers_that_do_not_prove_their_node(listening, authority, tmp_path):

@@ -39,6 +39,10 @@ static const struct {
      REFUSE(05, 00) REFUSE(05, 00) ACK(03, 01, 01), "a;"},
     {FIRST(00, "00000005 00 7fff 0001", 00), REFUSE(05, 00), ""},
     {FIRST(00, "00000006 00 0001 0001 01", 00), REFUSE(05, 00), ""},
+    {FIRST(00, "0000001a 00 0001 0008" U64(01) "00 0001 0008" U64(01), 00), REFUSE(05, 00), ""},
+    /* An unknown item with only reserved flags, and a known one that is critical. */
+    {"01 03" U64(00) "00000012 fe 7fff 0000 01 0001 0008" U64(01) U64(01) "61",
+     ACK(03, 00, 01), "a;"},
     {FIRST(00, TOTAL(65), 01) "78", REFUSE(04, 00), ""},
     {FIRST(00, TOTAL(01), 02) "7878", REFUSE(04, 00), ""},
     {FIRST(00, TOTAL(03), 01) "78" NEXT(01, 00, 01) "78", ACK(02, 00, 01) REFUSE(04, 00), ""},
@@ -66,6 +70,8 @@ static const struct {
     {false, CONTACT "04", CONTACT "06 03 04 05 00 04", "before SESS_INIT"},
     {false, CONTACT INIT_HEAD NEIGHBOR "00000005 01 0001 0000", CONTACT "05 00 04", "critical"},
     {false, CONTACT "07 0000" U64(00) U64(50) NEIGHBOR NO_ITEMS, CONTACT "05 00 04", "MRU is 0"},
+    {false, CONTACT "07 0000" U64(04) U64(00) NEIGHBOR NO_ITEMS, CONTACT "05 00 04", "MRU is 0"},
+    {false, CONTACT INIT_HEAD NEIGHBOR "00000005 00 7fff 0001", CONTACT "05 00 04", "overrun"},
     {false, CONTACT INIT_HEAD "0001 78" NO_ITEMS, CONTACT "05 00 04", "node ID is invalid"},
     {true, CONTACT OUR_INIT, CONTACT OUR_INIT "05 00 04", "our own node ID"},
 };
@@ -104,6 +110,40 @@ TEST_ROWS(negotiation_fails_with_its_cause, CW_COUNT(failures))
     rig_expect(failures[row].output);
     ck_assert(rig.session->state == CW_STREAM_OVER && rig.session->failed);
     assert_contains(rig.session->why.message, failures[row].cause);
+    rig_close();
+}
+
+TEST(the_side_that_was_called_speaks_second_and_ignores_flags_that_it_has_no_use_for)
+{
+    rig_open(&cw_tcpcl, false);
+    rig_expect("");
+    rig_feed("64746e21 04 ff");
+    rig_expect(CONTACT);
+    rig_feed(INIT);
+    rig_expect(OUR_INIT);
+    rig_close();
+}
+
+TEST(a_termination_may_follow_the_contact_header)
+{
+    rig_open(&cw_tcpcl, true);
+    rig_expect(CONTACT);
+    rig_feed(CONTACT "05 80 03");
+    rig_expect(OUR_INIT);
+    rig_expect("05 81 03");
+    rig_wait(0);
+    ck_assert(rig.session->state == CW_STREAM_OVER && rig.session->failed);
+    assert_contains(rig.session->why.message, "declined the session (busy)");
+    rig_close();
+}
+
+TEST(a_keepalive_of_zero_turns_off_keepalives_and_the_timeout)
+{
+    rig_open(&cw_tcpcl, false);
+    rig_feed(CONTACT "07 0000" U64(04) U64(50) NEIGHBOR NO_ITEMS);
+    rig_expect(CONTACT OUR_INIT);
+    ck_assert_int_eq(rig_wait(CW_DAY), CW_NEVER);
+    rig_expect("");
     rig_close();
 }
 
