@@ -180,7 +180,9 @@ local function add_piece(transfer, message, frame)
     if earlier then return earlier end
     transfer.frames[message.index] = frame
     transfer.count = transfer.count + 1
-    if transfer.pieces then transfer.pieces[message.index] = message.data:raw() end
+    if transfer.pieces then
+        transfer.pieces[message.index] = message.data and message.data:raw() or ""
+    end
 end
 
 local function note_extent(transfer, message, wire)
@@ -210,7 +212,7 @@ local function follow(channel, message, wire, frame)
     local outcome = { transfer = transfer }
     if message.type == CANCEL then
         transfer.pieces = nil
-    elseif message.type ~= REPAIR and message.data then
+    elseif message.type ~= REPAIR then
         outcome.repeat_of = add_piece(transfer, message, frame)
         note_extent(transfer, message, wire)
         outcome.bundle = join(transfer)
@@ -219,9 +221,13 @@ local function follow(channel, message, wire, frame)
     return outcome
 end
 
+-- The first pass of `tshark -2` gives no fields unless it has a filter, such as `-Y btpu`.
+local vlan_id = Field.new("vlan.id")
+
 local function channel_of(pinfo)
+    local vlan = vlan_id()
     local key = table.concat({ tostring(pinfo.src), pinfo.src_port, tostring(pinfo.dst),
-                               pinfo.dst_port }, " ")
+                               pinfo.dst_port, vlan and vlan.value or 0 }, " ")
     channels[key] = channels[key] or { transfers = {} }
     return channels[key]
 end
@@ -312,7 +318,7 @@ local function show_messages(tree, pdu, frame, pinfo)
         local outcome = frame.outcomes[place]
         table.insert(summaries, summary)
         if outcome then show_outcome(item, outcome, pinfo) end
-        if outcome and outcome.bundle then
+        if outcome and outcome.bundle and outcome.bundle ~= "" then
             table.insert(bundles, ByteArray.new(outcome.bundle, true):tvb("Reassembled bundle"))
         elseif message.type == BUNDLE and message.data then
             table.insert(bundles, message.data:tvb())

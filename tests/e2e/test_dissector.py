@@ -29,6 +29,11 @@ def over_ethernet(sender, pdu, ethertype=0x88B5):
     return frame.ljust(60, b"\0")
 
 
+def over_vlans(sender, tagged):
+    vlan, pdu = tagged
+    return over_ethernet(sender, struct.pack("!HH", vlan, 0x88B5) + pdu, 0x8100)
+
+
 def over_udp(sender, pdu, port=4556):
     ip = struct.pack("!BxH4xBB2x4s4s", 0x45, 28 + len(pdu), 64, socket.IPPROTO_UDP,
                      bytes([192, 0, 2, sender]), bytes([192, 0, 2, 255]))
@@ -77,6 +82,9 @@ def test_pdus_of_other_encoders_in_two_passes():
         "hardy": (over_ethernet, vector("hardy-draft-02")),
         "demo": (over_ethernet, vector("demo-agent-draft-02")),
         "disorder": (over_udp, [pieces[0], *pieces[:0:-1], pieces[2]]),
+        "hollow": (over_udp, [btpu.message(3, struct.pack("!II", 1, 0) + bundle(6, 1)),
+                              btpu.message(4, struct.pack("!II", 1, 1)),
+                              btpu.message(4, struct.pack("!II", 2, 0))]),
         "gap": (over_udp, pieces[:2] + pieces[3:]),
         "cancelled": (over_udp, [*pieces[:2], btpu.cancel(7), *pieces[2:]]),
         "packed": (over_udp, [b"".join([
@@ -106,6 +114,7 @@ def test_pdus_of_other_encoders_in_two_passes():
 
     assert good_bundles(seen["disorder"]) == ["ipn:2.1"]
     assert len(seen["disorder"]["btpu.repeat_of"]) == 1
+    assert good_bundles(seen["hollow"]) == ["ipn:2.6"]
     assert good_bundles(seen["gap"]) == good_bundles(seen["cancelled"]) == []
     assert len(seen["gap"]["btpu.incomplete"]) == len(pieces) - 1
     assert good_bundles(seen["packed"]) == ["ipn:2.2", "ipn:2.3"]
@@ -114,6 +123,12 @@ def test_pdus_of_other_encoders_in_two_passes():
     assert seen["packed"]["btpu.bundle_length"] == ["258"]
     assert good_bundles(seen["bare"]) == ["ipn:2.4"]
     assert [len(seen["faults"][f"btpu.{fault}"]) for fault in ("malformed", "truncated")] == [1, 2]
+
+
+def test_each_vlan_has_its_own_transfer_numbers():
+    transfers = [btpu.encode(bundle(service), btpu.DRAFT_02, 7, 500) for service in (5, 6)]
+    mixed = [tagged for pair in zip(*transfers) for tagged in zip((5, 6), pair)]
+    assert good_bundles(dissect({"both": (over_vlans, mixed)})["both"]) == ["ipn:2.5", "ipn:2.6"]
 
 
 def test_a_gateways_traffic_on_a_port_and_ethertype_of_ones_own(gateway, udp_peer):
