@@ -101,6 +101,21 @@ def test_vlans_and_senders_are_separate_channels(cable):
     assert sorted(waiting.wait()) == sorted(payloads)
 
 
+def test_a_vlan_interface_sends_with_its_tag_and_hears_no_other(cable):
+    for host in cable.near, cable.far:
+        add = host.command(*"ip link add link veth0 name veth0.5 up type vlan id 5".split())
+        if subprocess.run(add, capture_output=True, timeout=PATIENCE).returncode:
+            pytest.skip("this kernel has no 802.1Q interfaces")
+    receiver, tap = cable.receiver(interface="veth0.5"), cable.tap(cable.near)
+    waiting, payload = receiver.receiver(SINK, 2), os.urandom(50_000)
+    for vlan in None, 6, 5:
+        tap.send(*frames(f"VLAN {vlan}".encode(), cable.far_mac, STRANGER, vlan))
+    sender = cable.sender(interface="veth0.5")
+    sender.send(SINK, payload)
+    assert waiting.wait() == [b"VLAN 5", payload]
+    assert counter(receiver, "frames_received") == counter(sender, "frames_sent") + 1
+
+
 @pytest.mark.parametrize("keys, unheard, heard", [
     ({}, [(STRANGER, "near"), (GROUP, "far")], ("far", "near")),
     ({"listen": GROUP}, [("far", "near"), ("03:00:00:00:00:08", "near")], (GROUP, "near")),

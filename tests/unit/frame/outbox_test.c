@@ -8,6 +8,7 @@
 static int failure, cause_of_break;
 static unsigned calls, failing_calls, next_number;
 static numbered frames;
+static cw_medium_ops ops;
 static cw_outbox outbox;
 
 /* Every other call fails, or all of them; the others take three frames. */
@@ -21,6 +22,14 @@ static int send_some(cw_medium *medium, int descriptor, cw_frame_batch *batch)
     return 0;
 }
 
+static int send_all(cw_medium *medium, int descriptor, cw_frame_batch *batch)
+{
+    calls++;
+    while (batch->sent < batch->count)
+        REQUIRE(cw_load_be32(batch->bytes + batch->start[batch->sent++]) == next_number++);
+    return 0;
+}
+
 static void on_broken(cw_outbox *broken, int cause)
 {
     cause_of_break = cause;
@@ -29,10 +38,10 @@ static void on_broken(cw_outbox *broken, int cause)
 
 static void start(uint64_t rate, uint64_t overhead, uint32_t wanted)
 {
-    static const cw_medium_ops ops = {.send = send_some};
     static cw_link_settings settings;
     static cw_medium medium = {.ops = &ops, .settings = &settings, .pdu_size = 100};
     static cw_framing framing;
+    ops.send = send_some;
     settings = (cw_link_settings){.rate = rate, .overhead = overhead};
     frames = (numbered){.frame_size = 100, .wanted = wanted};
     calls = failing_calls = next_number = 0;
@@ -91,14 +100,53 @@ TEST(overhead_counts_toward_the_rate)
     finish();
 }
 
-TEST(a_turn_of_the_loop_fills_one_batch_and_an_idle_outbox_asks_for_none)
+static void take_one_turn(void)
+{
+    uv_run(uv_default_loop(), UV_RUN_NOWAIT);
+}
+
+TEST(a_turn_of_the_loop_sends_six_batches_at_most_and_an_idle_outbox_asks_for_none)
+{
+    start(CW_RATE_UNLIMITED, 0, 8 * CW_FRAME_BATCH_MAX + 1);
+    ops.send = send_all;
+    ck_assert_uint_eq(frames.filled, 0);
+    take_one_turn();
+    ck_assert_uint_eq(calls, 6);
+    ck_assert_uint_eq(frames.confirmed, 6 * CW_FRAME_BATCH_MAX);
+    take_one_turn();
+    ck_assert_uint_eq(calls, 9);
+    ck_assert_uint_eq(frames.confirmed, frames.wanted);
+    ck_assert_int_eq(uv_backend_timeout(uv_default_loop()), -1);
+    finish();
+}
+
+TEST(no_batch_is_filled_until_the_last_has_left)
 {
     failure = EINTR;
     start(CW_RATE_UNLIMITED, 0, 1000);
-    ck_assert_uint_eq(frames.filled, 0);
-    uv_run(uv_default_loop(), UV_RUN_NOWAIT);
+    take_one_turn();
+    ck_assert_uint_eq(calls, 6);
     ck_assert_uint_eq(frames.filled, CW_FRAME_BATCH_MAX);
-    run_until(frames.confirmed == 1000);
+    finish();
+}
+
+TEST(a_stall_ends_the_turn)
+{
+    failure = ENOBUFS;
+    start(CW_RATE_UNLIMITED, 0, 1000);
+    /* The pause would end by the alarm, which a slow machine could reach within this turn. */
+    cw_watch_wait_for(outbox.alarm, 0);
+    take_one_turn();
+    ck_assert_uint_eq(calls, 1);
+    finish();
+}
+
+TEST(the_rate_ends_the_turn)
+{
+    start(8, 0, 1000);
+    ops.send = send_all;
+    take_one_turn();
+    ck_assert_uint_eq(frames.filled, 1);
     ck_assert_int_eq(uv_backend_timeout(uv_default_loop()), -1);
     finish();
 }
