@@ -22,7 +22,7 @@ void cw_frame_batch_init(cw_frame_batch *batch, size_t largest_frame)
 {
     size_t run = CW_MAX(CW_MIN(RUN_OCTETS / largest_frame, (size_t)RUN_FRAMES), (size_t)1);
     *batch = (cw_frame_batch){.capacity = RUNS * run};
-    batch->bytes = cw_alloc(batch->capacity * largest_frame);
+    batch->bytes = cw_resize(NULL, batch->capacity, largest_frame);
 }
 
 void cw_frame_batch_free(cw_frame_batch *batch)
