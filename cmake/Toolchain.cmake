@@ -27,3 +27,12 @@ if(CAUSEWAY_SANITIZE)
                       -fno-omit-frame-pointer -O1 -g1)
   add_link_options(-fsanitize=${CAUSEWAY_SANITIZE})
 endif()
+
+# For the hundred test programs, which take the usual linker a minute. It holds for what follows.
+macro(causeway_link_quickly)
+  include(CheckLinkerFlag)
+  check_linker_flag(C -fuse-ld=gold CAUSEWAY_HAS_GOLD)
+  if(CAUSEWAY_HAS_GOLD)
+    add_link_options(-fuse-ld=gold)
+  endif()
+endmacro()
