@@ -1,3 +1,5 @@
+#include <stdio.h>
+
 #include "cla/btpu/message.h"
 #include "tests/unit/btpu/ends.h"
 
@@ -199,6 +201,13 @@ TEST_ROWS(a_symbol_that_contradicts_its_transfer_ends_it, CW_COUNT(contradiction
     push_hex("70000011 00000007 0a 00000000 00000004 0002 aabb");
     push_hex(contradictions[row]);
     assert_counted(INCONSISTENT_TRANSFERS, 1);
+
+    /* What would have completed that transfer now counts for nothing. */
+    char rest[64];
+    snprintf(rest, sizeof rest, "70000011 %.8s 0a 00000001 00000004 0002 ccdd",
+             contradictions[row] + strlen("70000011 "));
+    push_hex(rest);
+    assert_counted(DUPLICATE_MESSAGES, 1);
     ck_assert_uint_eq(rx.count, 0);
     close_ends();
 }
