@@ -47,6 +47,7 @@ bool cw_fib_feed_peek(cw_fib_feed *feed, cw_fib_row *row);
  */
 void cw_fib_feed_done(cw_fib_feed *feed, const cw_fib_row *row, bool held);
 
-/* Instead of that, for a reader that has dealt with the pattern in part: it is held and still due.
+/*
+ * Instead of that, for a reader that has dealt with the pattern in part: it is held and still due.
  */
 void cw_fib_feed_hold(cw_fib_feed *feed, const cw_fib_row *row);

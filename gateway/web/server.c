@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "cla/frame/medium.h"
+#include "cla/socket.h"
 #include "gateway/web/site.h"
 
 enum {

@@ -179,7 +179,8 @@ static void keep_endorsement(void *context, const cw_drip_endorsement *endorseme
     it->links[it->count++] = *endorsement;
 }
 
-/* They run from an RAA that endorses itself, through an HDA and its issuing key, to the aircraft.
+/*
+ * They run from an RAA that endorses itself, through an HDA and its issuing key, to the aircraft.
  */
 TEST_ROWS(the_aircraft_of_rfc_9886_reaches_an_anchor_only_if_that_is_its_issuing_key, 3)
 {
