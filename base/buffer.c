@@ -7,7 +7,7 @@ cw_buffer *cw_buffer_new(size_t capacity)
     cw_buffer *buffer = capacity > PTRDIFF_MAX / 2 ? NULL : malloc(sizeof *buffer + capacity);
     if (buffer)
         *buffer = (cw_buffer){.references = 1, .capacity = capacity};
-    return cw_memory_hasten(buffer, capacity);
+    return cw_memory_prefer_huge_pages(buffer, capacity);
 }
 
 cw_buffer *cw_buffer_copy(cw_span bytes)
@@ -31,7 +31,7 @@ bool cw_buffer_reserve(cw_buffer **buffer, size_t capacity)
     if (!grown)
         return false;
     grown->capacity = capacity;
-    *buffer = cw_memory_hasten(grown, capacity);
+    *buffer = cw_memory_prefer_huge_pages(grown, capacity);
     return true;
 }
 

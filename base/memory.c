@@ -9,18 +9,9 @@
 #include <unistd.h>
 
 enum {
-    LARGE = 4 << 20, /* spans a whole huge page wherever it starts */
+    OWN_PAGES = 4 << 20, /* from this size an allocation is mapped, and grows without a copy */
+    QUICK_TO_COPY = 512 << 10,
 };
-
-void *cw_memory_hasten(void *memory, size_t size)
-{
-    if (size < LARGE || !memory)
-        return memory;
-    /* Advice on only a part would split the mapping, which realloc could then not move. */
-    size_t before = (uintptr_t)memory % (size_t)sysconf(_SC_PAGESIZE);
-    madvise((char *)memory - before, before + malloc_usable_size(memory), MADV_HUGEPAGE);
-    return memory;
-}
 
 static void *or_abort(void *memory)
 {
@@ -33,13 +24,12 @@ static void *or_abort(void *memory)
 
 void *cw_alloc(size_t size)
 {
-    return cw_memory_hasten(or_abort(calloc(1, CW_MAX(size, 1))), size);
+    return or_abort(calloc(1, CW_MAX(size, 1)));
 }
 
 void *cw_resize(void *array, size_t count, size_t item_size)
 {
-    array = or_abort(reallocarray(array, CW_MAX(count, 1), item_size));
-    return cw_memory_hasten(array, count * item_size);
+    return or_abort(reallocarray(array, CW_MAX(count, 1), item_size));
 }
 
 char *cw_strdup(const char *text)
@@ -67,12 +57,34 @@ void *cw_grow(void *array, size_t *capacity, size_t wanted, size_t item_size)
     if (array && wanted <= *capacity)
         return array;
     *capacity = CW_MAX(CW_MAX(wanted, 2 * *capacity), 4);
+    /* The sizes between would each be a pause for the loop. Pages cost nothing until used. */
+    if (*capacity > QUICK_TO_COPY / item_size)
+        *capacity = CW_MAX(*capacity, OWN_PAGES / item_size + 1);
     return cw_resize(array, *capacity, item_size);
+}
+
+/* Advice is for whole pages, and a kernel that does not know it is only slower. */
+static void advise(void *memory, size_t size, int advice)
+{
+    size_t before = (uintptr_t)memory % (size_t)sysconf(_SC_PAGESIZE);
+    madvise((char *)memory - before, before + size, advice);
+}
+
+void cw_memory_fault_in(void *memory, size_t size)
+{
+    advise(memory, size, MADV_POPULATE_WRITE);
+}
+
+void *cw_memory_prefer_huge_pages(void *memory, size_t size)
+{
+    /* Advice on only a part would split the mapping, which realloc could then not move. */
+    if (memory && size >= OWN_PAGES)
+        advise(memory, malloc_usable_size(memory), MADV_HUGEPAGE);
+    return memory;
 }
 
 void cw_memory_keep_warm(void)
 {
-    /* What is larger still gets pages of its own, and so grows without being copied. */
-    mallopt(M_MMAP_THRESHOLD, LARGE);
+    mallopt(M_MMAP_THRESHOLD, OWN_PAGES);
     mallopt(M_TRIM_THRESHOLD, 64 << 20);
 }

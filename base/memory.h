@@ -30,10 +30,13 @@ __attribute__((returns_nonnull)) void *cw_grow(void *array, size_t *capacity, si
                                                size_t item_size);
 
 /*
- * Asks for huge pages under a large allocation, and returns it. Faults on fresh small pages can
- * cost more than all else that is done with a large bundle or table. Accepts NULL.
+ * A fault on each fresh page can cost more than all else that is done with a large bundle or table.
+ * The first of these takes the faults of a stretch in one call. The second is for the whole of an
+ * allocation, or NULL, and returns it. It saves more, but a virtual machine can take milliseconds
+ * over one huge page.
  */
-void *cw_memory_hasten(void *memory, size_t size);
+void cw_memory_fault_in(void *memory, size_t size);
+void *cw_memory_prefer_huge_pages(void *memory, size_t size);
 
 /*
  * For a daemon, at its start. By default the memory of each burst of bundles goes back to the

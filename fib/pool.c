@@ -4,6 +4,10 @@
 
 #include "base/memory.h"
 
+enum {
+    STRETCH = 2048 /* items */
+};
+
 void cw_pool_free(cw_pool *pool)
 {
     for (size_t chunk = 0; chunk < CW_POOL_CHUNKS; chunk++)
@@ -20,7 +24,10 @@ void *cw_pool_take(cw_pool *pool)
     unsigned chunk = cw_pool_chunk_of(pool->count);
     if (!pool->chunks[chunk])
         pool->chunks[chunk] = cw_alloc(pool->item_size << chunk);
-    return cw_pool_at(pool, pool->count++);
+    item = cw_pool_at(pool, pool->count++);
+    if (pool->count % STRETCH == 0)
+        cw_memory_fault_in(item, STRETCH * pool->item_size);
+    return item;
 }
 
 void cw_pool_give(cw_pool *pool, void *item)
