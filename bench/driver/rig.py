@@ -94,6 +94,12 @@ def table(gateway: Any, name: str) -> Any:
         return json.loads(answer.read(size))["rows"]
 
 
+def give_way(pid: int) -> None:
+    """From now on the process runs only on a core that nothing else wants."""
+    for task in os.listdir(f"/proc/{pid}/task"):
+        os.sched_setscheduler(int(task), os.SCHED_IDLE, os.sched_param(0))
+
+
 def peak_memory(pid: int) -> float:
     """Resident bytes, at their highest."""
     found = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())

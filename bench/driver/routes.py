@@ -14,7 +14,7 @@ from harness.process import Process
 from .links import ENDPOINTS
 from .relay import relay_settings
 from .result import Result, Results, at_most, megabytes, seconds, under
-from .rig import Rig, Settings, peak_memory, table
+from .rig import Rig, Settings, give_way, peak_memory, table
 
 ROUTES = 1_000_000
 POLL = 0.02
@@ -53,6 +53,7 @@ def learn(count: int, with_traffic: bool = False) -> Load:
         told.process.signal(SIGSTOP)
         gateway = rig.gateway(relay_settings("btpu-udp", inward, outward, **learner))
         if with_traffic:
+            give_way(told.process.pid)  # or the gaps are mostly the source's and the sink's waits
             sink = rig.program("traffic", {"type": "btpu-udp", "listen": outward})
             rig.program("traffic", {"type": "btpu-udp", "remote": inward, "rate": "20 Mbit/s",
                                     "size": 1000, "for": 600, **ENDPOINTS})
