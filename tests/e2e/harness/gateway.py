@@ -115,8 +115,9 @@ class Receiver:
             folder.with_suffix(".log"), env=environment())
 
     def wait(self):
-        """Waits for `recv` to end; returns the payloads, oldest file first."""
+        """Waits for `recv` to end; returns the payloads, in the order that it named their files."""
         status = self.process.wait()
         assert status == 0, f"recv ended with status {status}\n{self.process.log}"
-        files = sorted(self.folder.iterdir(), key=lambda f: (f.stat().st_mtime_ns, f.name))
+        place = {line: number for number, line in enumerate(self.process.log.splitlines())}
+        files = sorted(self.folder.iterdir(), key=lambda file: place[str(file)])
         return [file.read_bytes() for file in files]
