@@ -12,12 +12,19 @@ void cw_chain_add(cw_chain *chain, cw_span part)
     chain->size += part.size;
 }
 
+/* The part that holds the byte at `*offset`, which then counts from that part's start. */
+static const cw_span *seek(const cw_chain *chain, size_t *offset)
+{
+    const cw_span *part = chain->parts;
+    for (; *offset >= part->size; part++)
+        *offset -= part->size;
+    return part;
+}
+
 /* The longest run of at most `size` adjacent bytes at `offset`. */
 static cw_span run_at(const cw_chain *chain, size_t offset, size_t size)
 {
-    const cw_span *part = chain->parts;
-    for (; offset >= part->size; part++)
-        offset -= part->size;
+    const cw_span *part = seek(chain, &offset);
     return (cw_span){part->data + offset, CW_MIN(size, part->size - offset)};
 }
 
@@ -33,9 +40,7 @@ void cw_chain_read(const cw_chain *chain, size_t offset, uint8_t *out, size_t si
 {
     if (size == 0)
         return;
-    const cw_span *part = chain->parts;
-    for (; offset >= part->size; part++)
-        offset -= part->size;
+    const cw_span *part = seek(chain, &offset);
     cw_span run = cw_span_after(*part, offset);
     for (; run.size < size; run = *++part) {
         out = mempcpy(out, run.data, run.size);

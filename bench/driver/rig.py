@@ -94,10 +94,14 @@ def table(gateway: Any, name: str) -> Any:
         return json.loads(answer.read(size))["rows"]
 
 
+def threads(pid: int) -> list[int]:
+    return [int(name) for name in os.listdir(f"/proc/{pid}/task")]
+
+
 def give_way(pid: int) -> None:
     """From now on the process runs only on a core that nothing else wants."""
-    for task in os.listdir(f"/proc/{pid}/task"):
-        os.sched_setscheduler(int(task), os.SCHED_IDLE, os.sched_param(0))
+    for thread in threads(pid):
+        os.sched_setscheduler(thread, os.SCHED_IDLE, os.sched_param(0))
 
 
 def peak_memory(pid: int) -> float:
@@ -109,5 +113,5 @@ def peak_memory(pid: int) -> float:
 
 def cpu_time(pid: int) -> float:
     """Seconds, over the threads that the process has now."""
-    return sum(int(Path(f"/proc/{pid}/task/{task}/schedstat").read_text().split()[0])
-               for task in os.listdir(f"/proc/{pid}/task")) / 1e9
+    return sum(int(Path(f"/proc/{pid}/task/{thread}/schedstat").read_text().split()[0])
+               for thread in threads(pid)) / 1e9

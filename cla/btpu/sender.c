@@ -233,6 +233,12 @@ static inline void count_message(cw_btpu_sender *sender, cw_btpu_job *job)
     sender->counters.repeated_messages += job->copies > 0;
 }
 
+/* It also remembers this one. */
+static bool was_just_sent(cw_btpu_sender *sender, cw_span bundle)
+{
+    return cw_btpu_recent_note(sender->recent, cw_btpu_rough_fingerprint(bundle), sender->now.time);
+}
+
 static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_job *job)
 {
     cw_btpu_pdu *pdu = &sender->pdu;
@@ -244,8 +250,7 @@ static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_job *job)
     cw_chain_read(&job->parcel->bytes, 0, out, size);
 
     /* Receivers would take a bundle just sent for a repeat, unless it has a transfer number. */
-    uint64_t fingerprint = cw_btpu_rough_fingerprint((cw_span){out, size});
-    if (!is_repeat && cw_btpu_recent_note(sender->recent, fingerprint, sender->now.time)) {
+    if (!is_repeat && was_just_sent(sender, (cw_span){out, size})) {
         job->segmented = true;
         return true; /* with nothing added to the PDU: the job is chosen again */
     }
