@@ -89,6 +89,9 @@ cw_watch *cw_watch_open_alarm(uv_loop_t *loop, cw_watch_fn *ring, void *context,
 
 void cw_watch_set_alarm(cw_watch *alarm, cw_ticks when)
 {
-    struct itimerspec setting = {.it_value = {when / CW_SECOND, when % CW_SECOND * 1000}};
-    timerfd_settime(alarm->descriptor, TFD_TIMER_ABSTIME, &setting, NULL);
+    /* It is relative, since tools that shift the wall clock shift every absolute timer with it. */
+    cw_ticks now = cw_ticks_now();
+    cw_duration wait = when > now ? when - now : 1;
+    struct itimerspec setting = {.it_value = {wait / CW_SECOND, wait % CW_SECOND * 1000}};
+    timerfd_settime(alarm->descriptor, 0, &setting, NULL);
 }

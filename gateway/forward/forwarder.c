@@ -1,5 +1,7 @@
 #include "gateway/forward/forwarder.h"
 
+#include "base/random.h"
+
 bool cw_forwarder_start(cw_forwarder *forwarder, uv_loop_t *loop, const cw_config *config,
                         cw_fib *fib, cw_error *error)
 {
@@ -7,6 +9,9 @@ bool cw_forwarder_start(cw_forwarder *forwarder, uv_loop_t *loop, const cw_confi
     forwarder->config = config;
     forwarder->fib = fib;
     forwarder->seen = cw_seen_new();
+    uint64_t random;
+    cw_random_bytes(&random, sizeof random);
+    forwarder->sequence = cw_sequence_start(random);
     cw_list_init(&forwarder->endpoints);
     cw_list_init(&forwarder->held_senders);
     cw_list_init(&forwarder->lingering);

@@ -14,6 +14,7 @@
 #include "gateway/forward/reassembler.h"
 #include "gateway/forward/reporter.h"
 #include "gateway/forward/seen.h"
+#include "gateway/forward/sequence.h"
 #include "gateway/forward/throttle.h"
 
 struct cw_forwarder {
@@ -32,7 +33,7 @@ struct cw_forwarder {
     cw_seen *seen;
 
     int64_t last_id;
-    uint64_t next_sequence; /* never reset, so that no timestamp repeats if the clock steps back */
+    cw_sequence sequence;
     cw_throttle throttle;
     cw_list held_senders; /* those that wait for the store */
     cw_list lingering;    /* records that are only in memory, oldest first */

@@ -235,7 +235,7 @@ cw_bundle_plan cw_intake_plan(cw_forwarder *forwarder, const cw_eid *source,
     return (cw_bundle_plan){
         .destination = *destination,
         .source = *source,
-        .created = {cw_dtn_time_from(cw_time_now()), forwarder->next_sequence++},
+        .created = cw_sequence_next(&forwarder->sequence, cw_dtn_time_from(cw_time_now())),
         .lifetime = (uint64_t)(lifetime / CW_MILLISECOND),
         .priority = priority_by_rule(forwarder->config, source, destination, CW_PRIORITY_NORMAL),
         .hop_limit = HOP_LIMIT,
