@@ -22,7 +22,7 @@ static btpu_link *btpu_link_of(const cw_link *link)
     return CW_CONTAINER(link, btpu_link, link);
 }
 
-static cw_parcel *pull(void *context, cw_priority priority)
+static cw_outgoing *pull(void *context, cw_priority priority)
 {
     const cw_link *link = context;
     return cw_link_pull(&link->host, priority, link->max_bundle_size);

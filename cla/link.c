@@ -1,28 +1,28 @@
 #include "cla/link.h"
 
-cw_parcel *cw_link_pull(const cw_link_host *host, cw_priority priority, uint64_t max_size)
+cw_outgoing *cw_link_pull(const cw_link_host *host, cw_priority priority, uint64_t max_size)
 {
-    cw_parcel *parcel;
-    while ((parcel = host->pull(host->context, priority)) && parcel->bytes.size > max_size)
-        parcel->done(parcel, CW_PARCEL_REFUSED);
-    return parcel;
+    cw_outgoing *outgoing;
+    while ((outgoing = host->pull(host->context, priority)) && outgoing->bytes.size > max_size)
+        outgoing->done(outgoing, CW_OUTGOING_REFUSED);
+    return outgoing;
 }
 
-cw_parcel *cw_link_pull_next(const cw_link_host *host, uint64_t max_size)
+cw_outgoing *cw_link_pull_next(const cw_link_host *host, uint64_t max_size)
 {
-    cw_parcel *parcel = NULL;
-    for (cw_priority priority = CW_PRIORITIES; !parcel && priority-- > 0;)
-        parcel = cw_link_pull(host, priority, max_size);
-    return parcel;
+    cw_outgoing *outgoing = NULL;
+    for (cw_priority priority = CW_PRIORITIES; !outgoing && priority-- > 0;)
+        outgoing = cw_link_pull(host, priority, max_size);
+    return outgoing;
 }
 
-void cw_parcels_finish(cw_list *parcels, cw_parcel_outcome outcome)
+void cw_outgoing_finish_all(cw_list *list, cw_outgoing_outcome outcome)
 {
     /* A host looks for a returned bundle's place from the front, so the newest goes first. */
-    while (!cw_list_empty(parcels)) {
-        cw_list *node = outcome == CW_PARCEL_RETURNED ? parcels->previous : parcels->next;
-        cw_parcel *parcel = CW_CONTAINER(node, cw_parcel, node);
+    while (!cw_list_empty(list)) {
+        cw_list *node = outcome == CW_OUTGOING_RETURNED ? list->previous : list->next;
+        cw_outgoing *outgoing = CW_CONTAINER(node, cw_outgoing, node);
         cw_list_remove(node);
-        parcel->done(parcel, outcome);
+        outgoing->done(outgoing, outcome);
     }
 }

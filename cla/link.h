@@ -7,14 +7,14 @@
  */
 #pragma once
 
-#include <uv.h>
-
 #include "base/buffer.h"
+#include "base/clock.h"
 #include "base/error.h"
-#include "cla/parcel.h"
+#include "cla/outgoing.h"
 
 typedef struct cw_link cw_link;
 struct cw_link_settings;
+struct uv_loop_s;
 
 typedef enum cw_receipt_verdict {
     CW_RECEIPT_SAFE,     /* on disk, gone to the next hop, or written by the application */
@@ -29,6 +29,9 @@ typedef struct cw_receipt {
      * a phrase for the sender, and NULL when the bundle is safe.
      */
     void (*settle)(struct cw_receipt *receipt, cw_receipt_verdict verdict, const char *cause);
+
+    /* After CW_RECEIPT_NO_ROOM the sender keeps this bundle and goes on with its others. */
+    bool refusable;
 } cw_receipt;
 
 /* What a link asks of its host, which may wake and hold links from these, not recall or close. */
@@ -36,7 +39,7 @@ typedef struct cw_link_host {
     void *context;
 
     /* The next bundle of this priority, or NULL; after NULL the host wakes the link for more. */
-    cw_parcel *(*pull)(void *context, cw_priority priority);
+    cw_outgoing *(*pull)(void *context, cw_priority priority);
 
     /*
      * The host takes over the reference. `receipt` is NULL unless the link acknowledges. A host
@@ -55,8 +58,16 @@ typedef struct cw_link_ops {
     /* There is something to pull. Cheap; the link pulls later in this turn of the loop, not now. */
     void (*wake)(cw_link *link);
 
-    /* Abandons the transfers under way, telling the peer if it can, and returns their parcels. */
+    /* Abandons the transfers under way, telling the peer if it can, and returns their bundles. */
     void (*recall)(cw_link *link);
+
+    /*
+     * Returns how long a bundle of `size` bytes would take to leave whole if it were pulled now.
+     * That counts headers, padding, repeats, coding and whatever the link must send before it. It
+     * never falls as `size` rises, and is 0 if the link has no rate. The host may ask during
+     * `pull`.
+     */
+    cw_duration (*time_to_send)(const cw_link *link, cw_priority priority, uint64_t size);
 
     /* Stops or resumes taking bundles in. NULL where the sender cannot be made to wait. */
     void (*hold)(cw_link *link, bool held);
@@ -65,7 +76,7 @@ typedef struct cw_link_ops {
     void (*count)(const cw_link *link, cw_link_counter_fn *report, void *context);
 
     /*
-     * Finishes every parcel, frees the link's addresses for reuse, and never calls the host again.
+     * Finishes every bundle, frees the link's addresses for reuse, and never calls the host again.
      * The link frees itself as the loop runs on.
      */
     void (*close)(cw_link *link);
@@ -76,6 +87,7 @@ struct cw_link {
     const cw_link_ops *ops;
     cw_link_host host;
     bool up;                  /* bundles can leave now; never true of a receive-only link */
+    bool acknowledges;        /* the next hop confirms each bundle */
     cw_error why_down;        /* for the operator, while a link that should send cannot */
     uint64_t max_bundle_size; /* the largest bundle that can leave */
 };
@@ -84,14 +96,14 @@ struct cw_link {
  * How each type of link is opened; it copies what it needs of `settings` and `host`. It fails for
  * what the operator must fix, such as a port in use. What may heal by itself leaves the link down.
  */
-typedef cw_link *cw_link_open_fn(uv_loop_t *loop, const struct cw_link_settings *settings,
+typedef cw_link *cw_link_open_fn(struct uv_loop_s *loop, const struct cw_link_settings *settings,
                                  const cw_link_host *host, cw_error *error);
 
 /* The host's next bundle of this priority, or NULL. Those over `max_size` are refused. */
-cw_parcel *cw_link_pull(const cw_link_host *host, cw_priority priority, uint64_t max_size);
+cw_outgoing *cw_link_pull(const cw_link_host *host, cw_priority priority, uint64_t max_size);
 
 /* The same for links that send bundles one after another: the most urgent of all. */
-cw_parcel *cw_link_pull_next(const cw_link_host *host, uint64_t max_size);
+cw_outgoing *cw_link_pull_next(const cw_link_host *host, uint64_t max_size);
 
-/* Empties a list of parcels that has the oldest first, calling `done` for each. */
-void cw_parcels_finish(cw_list *parcels, cw_parcel_outcome outcome);
+/* Empties a list of bundles that has the oldest first, calling `done` for each. */
+void cw_outgoing_finish_all(cw_list *list, cw_outgoing_outcome outcome);

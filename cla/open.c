@@ -4,8 +4,8 @@
 #include "cla/stream/link.h"
 #include "cla/udp_link.h"
 
-cw_link *cw_link_open(uv_loop_t *loop, const cw_link_settings *settings, const cw_link_host *host,
-                      cw_error *error)
+cw_link *cw_link_open(struct uv_loop_s *loop, const cw_link_settings *settings,
+                      const cw_link_host *host, cw_error *error)
 {
     static cw_link_open_fn *const openers[CW_LINK_TYPES] = {
         [CW_LINK_BTPU_UDP] = cw_btpu_link_open, [CW_LINK_BTPU_ETHERNET] = cw_btpu_link_open,

@@ -10,7 +10,7 @@ enum {
 typedef struct udp_link {
     cw_link link;
     cw_frame_port *port;
-    cw_list leaving; /* parcels that the port has not yet handed to the kernel */
+    cw_list leaving; /* bundles that the port has not yet handed to the kernel */
     uint64_t largest_received;
     uint64_t keepalives, skipped;
 } udp_link;
@@ -24,12 +24,12 @@ static size_t fill(void *context, uint8_t *frame, cw_ticks now)
 {
     (void)now;
     udp_link *self = context;
-    cw_parcel *parcel = cw_link_pull_next(&self->link.host, self->link.max_bundle_size);
-    if (!parcel)
+    cw_outgoing *outgoing = cw_link_pull_next(&self->link.host, self->link.max_bundle_size);
+    if (!outgoing)
         return 0;
-    cw_list_append(&self->leaving, &parcel->node);
-    cw_chain_read(&parcel->bytes, 0, frame, parcel->bytes.size);
-    return parcel->bytes.size;
+    cw_list_append(&self->leaving, &outgoing->node);
+    cw_chain_read(&outgoing->bytes, 0, frame, outgoing->bytes.size);
+    return outgoing->bytes.size;
 }
 
 static cw_ticks no_deadline(void *context)
@@ -40,12 +40,12 @@ static cw_ticks no_deadline(void *context)
 
 static void sent(void *context)
 {
-    cw_parcels_finish(&((udp_link *)context)->leaving, CW_PARCEL_SENT);
+    cw_outgoing_finish_all(&((udp_link *)context)->leaving, CW_OUTGOING_SENT);
 }
 
 static void abandoned(void *context)
 {
-    cw_parcels_finish(&((udp_link *)context)->leaving, CW_PARCEL_RETURNED);
+    cw_outgoing_finish_all(&((udp_link *)context)->leaving, CW_OUTGOING_RETURNED);
 }
 
 static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)

@@ -19,7 +19,7 @@ enum {
 
 /* Bundles differ in their first octets, as real ones do, and share the rest. */
 typedef struct numbered {
-    cw_parcel parcel;
+    cw_outgoing outgoing;
     uint8_t stamp[STAMP];
 } numbered;
 
@@ -30,26 +30,26 @@ static struct {
     bool compare; /* the baseline does not, so a race for speed does not either */
 } it;
 
-static void on_done(cw_parcel *parcel, cw_parcel_outcome outcome)
+static void on_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
     (void)outcome;
-    cw_list_prepend(&it.spare, &parcel->node);
+    cw_list_prepend(&it.spare, &outgoing->node);
 }
 
-static cw_parcel *pull(void *context, cw_priority priority)
+static cw_outgoing *pull(void *context, cw_priority priority)
 {
     (void)context;
     if (priority != CW_PRIORITY_NORMAL || it.made == it.count)
         return NULL;
-    numbered *next = CW_LIST_SHIFT(&it.spare, numbered, parcel.node);
+    numbered *next = CW_LIST_SHIFT(&it.spare, numbered, outgoing.node);
     if (!next) {
         next = CW_NEW(numbered);
-        next->parcel =
-            (cw_parcel){cw_chain_of((cw_span){next->stamp, STAMP}), priority, .done = on_done};
-        cw_chain_add(&next->parcel.bytes, it.body);
+        next->outgoing =
+            (cw_outgoing){cw_chain_of((cw_span){next->stamp, STAMP}), priority, .done = on_done};
+        cw_chain_add(&next->outgoing.bytes, it.body);
     }
     cw_store_be64(next->stamp, it.made++);
-    return &next->parcel;
+    return &next->outgoing;
 }
 
 static void deliver(void *context, cw_buffer *bundle)

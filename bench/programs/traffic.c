@@ -10,6 +10,7 @@
  */
 #include <inttypes.h>
 #include <stdio.h>
+#include <uv.h>
 
 #include "bench/support/load.h"
 #include "bench/support/words.h"
@@ -55,16 +56,16 @@ static void note_bundle(size_t payload_size)
     it.payload_bytes += payload_size;
 }
 
-static void on_done(cw_parcel *parcel, cw_parcel_outcome outcome)
+static void on_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    if (outcome < CW_PARCEL_RETURNED)
+    if (outcome < CW_OUTGOING_RETURNED)
         note_bundle(0);
-    free(CW_CONTAINER(parcel, bench_parcel, parcel));
+    free(CW_CONTAINER(outgoing, bench_bundle, outgoing));
     if (--it.under_way == 0 && source_is_spent())
         uv_stop(uv_default_loop());
 }
 
-static cw_parcel *on_pull(void *context, cw_priority priority)
+static cw_outgoing *on_pull(void *context, cw_priority priority)
 {
     (void)context;
     bool probe = priority == CW_PRIORITY_EXPEDITED && it.probe_due;
@@ -77,13 +78,13 @@ static cw_parcel *on_pull(void *context, cw_priority priority)
     }
     it.first = it.first ? it.first : cw_ticks_now();
 
-    bench_parcel *next = cw_resize(NULL, 1, sizeof *next);
+    bench_bundle *next = cw_resize(NULL, 1, sizeof *next);
     bench_load_next(probe ? &it.probes : &it.load, next, probe ? (uint64_t)it.probe_due : 0);
     if (probe)
         it.probe_due = 0;
-    next->parcel.done = on_done;
+    next->outgoing.done = on_done;
     it.under_way++;
-    return &next->parcel;
+    return &next->outgoing;
 }
 
 static void on_probe_due(uv_timer_t *timer)

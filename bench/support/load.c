@@ -62,12 +62,13 @@ static cw_span write_head(const cw_bundle_plan *plan, uint8_t *out, size_t capac
     return head;
 }
 
-void bench_load_next(bench_load *load, bench_parcel *parcel, uint64_t stamp)
+void bench_load_next(bench_load *load, bench_bundle *outgoing, uint64_t stamp)
 {
     cw_bundle_plan plan = load->plan;
     plan.created.sequence = stamp ? stamp : load->made;
     plan.destination.ipn.node += (uint32_t)(load->made++ % load->nodes);
-    parcel->parcel.priority = plan.priority;
-    parcel->parcel.bytes = cw_chain_of(write_head(&plan, parcel->head, sizeof parcel->head));
-    cw_chain_add(&parcel->parcel.bytes, load->rest);
+    outgoing->outgoing.priority = plan.priority;
+    outgoing->outgoing.bytes =
+        cw_chain_of(write_head(&plan, outgoing->head, sizeof outgoing->head));
+    cw_chain_add(&outgoing->outgoing.bytes, load->rest);
 }

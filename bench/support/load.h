@@ -5,7 +5,7 @@
 #pragma once
 
 #include "bundle/build.h"
-#include "cla/parcel.h"
+#include "cla/outgoing.h"
 
 typedef struct bench_load {
     cw_bundle_plan plan;
@@ -15,14 +15,14 @@ typedef struct bench_load {
     cw_span rest; /* of the model, after its primary block */
 } bench_load;
 
-typedef struct bench_parcel {
-    cw_parcel parcel;
+typedef struct bench_bundle {
+    cw_outgoing outgoing;
     uint8_t head[80];
-} bench_parcel;
+} bench_bundle;
 
 /* EIDs are ipn, and written with two elements so that every agent reads them. */
 void bench_load_init(bench_load *load, const char *from, const char *to, uint32_t nodes,
                      size_t payload_size, cw_priority priority);
 
 /* Fills all but `done`. `stamp`, if not 0, is the sequence number. */
-void bench_load_next(bench_load *load, bench_parcel *parcel, uint64_t stamp);
+void bench_load_next(bench_load *load, bench_bundle *outgoing, uint64_t stamp);

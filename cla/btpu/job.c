@@ -10,7 +10,7 @@ enum {
 
 static bool cut_symbols(cw_btpu_job *job, const cw_btpu_pdu *pdu)
 {
-    size_t size = job->parcel->bytes.size;
+    size_t size = job->outgoing->bytes.size;
     size_t symbol_size = CW_MIN(CW_MIN(size, pdu->size - CW_BTPU_SYMBOL_HEADER), UINT16_MAX);
     if (CW_BTPU_SYMBOL_HEADER + symbol_size > cw_btpu_pdu_room(pdu))
         return false;
@@ -29,7 +29,7 @@ bool cw_btpu_job_cut(cw_btpu_job *job, const cw_btpu_pdu *pdu)
     if (pdu->fec)
         return cut_symbols(job, pdu);
 
-    size_t size = job->parcel->bytes.size;
+    size_t size = job->outgoing->bytes.size;
     size_t header = cw_btpu_message_first_header(pdu->wire, size);
     size_t room = cw_btpu_pdu_room(pdu);
     if (pdu->used && room < header + MIN_FIRST_SEGMENT)
@@ -55,7 +55,7 @@ static bool write_segment(cw_btpu_job *job, cw_btpu_pdu *pdu)
         .index = job->next_index,
         .last_index = job->last_index,
         .size = job->first_size,
-        .bundle_size = job->parcel->bytes.size,
+        .bundle_size = job->outgoing->bytes.size,
     };
     size_t header = CW_BTPU_SEGMENT_HEADER;
     size_t offset = 0;
@@ -70,7 +70,7 @@ static bool write_segment(cw_btpu_job *job, cw_btpu_pdu *pdu)
         return false;
 
     uint8_t *out = cw_btpu_message_write_segment(pdu->data + pdu->used, pdu->wire, &segment);
-    cw_chain_read(&job->parcel->bytes, offset, out, segment.size);
+    cw_chain_read(&job->outgoing->bytes, offset, out, segment.size);
     pdu->used += header + segment.size;
     move_on(job);
     return true;
@@ -80,7 +80,7 @@ static const uint8_t *repair_symbol(cw_btpu_job *job, uint32_t stripe, uint32_t 
 {
     const cw_btpu_code *code = &job->code;
     if (place == 0)
-        cw_btpu_encode_stripe(code, stripe, &job->parcel->bytes, job->repairs);
+        cw_btpu_encode_stripe(code, stripe, &job->outgoing->bytes, job->repairs);
     size_t block = place % code->blocks, row = place / code->blocks;
     return job->repairs + (block * code->repairs + row) * code->coding.symbol_size;
 }
@@ -107,8 +107,8 @@ static bool write_symbol(cw_btpu_job *job, cw_btpu_pdu *pdu)
 
     uint8_t *out = cw_btpu_message_write_symbol(pdu->data + pdu->used, &symbol);
     if (symbol.kind == CW_BTPU_SOURCE)
-        cw_chain_read(&job->parcel->bytes, symbol.position * (size_t)code->coding.symbol_size, out,
-                      symbol.data.size);
+        cw_chain_read(&job->outgoing->bytes, symbol.position * (size_t)code->coding.symbol_size,
+                      out, symbol.data.size);
     else
         memcpy(out, repair_symbol(job, stripe, place - sources), symbol.data.size);
     pdu->used += CW_BTPU_SYMBOL_HEADER + symbol.data.size;

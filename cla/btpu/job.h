@@ -1,5 +1,5 @@
 /*
- * One parcel in the sender's hands, and how it is cut into messages.
+ * One bundle in the sender's hands, and how it is cut into messages.
  *
  * The first segment takes what is left of its PDU and all later ones take a whole PDU, but for the
  * last. So the count is known before the first leaves, and every copy is cut the same way. A coded
@@ -10,7 +10,7 @@
 #include "base/clock.h"
 #include "cla/btpu/code.h"
 #include "cla/btpu/wire.h"
-#include "cla/parcel.h"
+#include "cla/outgoing.h"
 
 /* A PDU that is being filled. */
 typedef struct cw_btpu_pdu {
@@ -29,13 +29,13 @@ typedef struct cw_btpu_moment {
 
 typedef struct cw_btpu_job {
     cw_list node;
-    cw_parcel *parcel;
+    cw_outgoing *outgoing;
     cw_priority priority;
     bool segmented;
     unsigned copies;         /* how many have been written in full */
     cw_btpu_moment began;    /* the latest copy */
     uint64_t latest_pdu;     /* the one with its latest message */
-    uint64_t messages_spent; /* on this parcel, cancelled transfers included */
+    uint64_t messages_spent; /* on this bundle, cancelled transfers included */
 
     bool numbered; /* the rest is set once a segmented job has begun its transfer */
     uint32_t number;
@@ -48,11 +48,11 @@ typedef struct cw_btpu_job {
 } cw_btpu_job;
 
 /* Sets only what is read before it is written, since this runs for every bundle. */
-static inline void cw_btpu_job_init(cw_btpu_job *job, cw_parcel *parcel, cw_priority priority)
+static inline void cw_btpu_job_init(cw_btpu_job *job, cw_outgoing *outgoing, cw_priority priority)
 {
     cw_list_init(&job->node);
     cw_list_init(&job->window_node);
-    job->parcel = parcel;
+    job->outgoing = outgoing;
     job->priority = priority;
     job->copies = job->next_index = 0;
     job->messages_spent = 0;

@@ -70,14 +70,14 @@ static cw_btpu_job *first_job(const cw_list *list)
 
 /* Taking bundles in */
 
-static cw_btpu_job *new_job(cw_btpu_sender *sender, cw_parcel *parcel, cw_priority priority)
+static cw_btpu_job *new_job(cw_btpu_sender *sender, cw_outgoing *outgoing, cw_priority priority)
 {
     cw_btpu_job *job = CW_LIST_SHIFT(&sender->spare, cw_btpu_job, node);
     if (!job)
         job = CW_NEW(cw_btpu_job);
-    cw_btpu_job_init(job, parcel, priority);
+    cw_btpu_job_init(job, outgoing, priority);
     job->segmented =
-        sender->options.fec || parcel->bytes.size > sender->options.pdu_size - CW_BTPU_HEADER;
+        sender->options.fec || outgoing->bytes.size > sender->options.pdu_size - CW_BTPU_HEADER;
     return job;
 }
 
@@ -90,13 +90,13 @@ static bool can_carry(const cw_btpu_sender *sender, size_t size)
 static void refill(cw_btpu_sender *sender, cw_priority priority)
 {
     lane *own = &sender->lanes[priority];
-    cw_parcel *parcel;
-    while ((parcel = sender->pull(sender->context, priority))) {
-        if (can_carry(sender, parcel->bytes.size)) {
-            own->fresh = new_job(sender, parcel, priority);
+    cw_outgoing *outgoing;
+    while ((outgoing = sender->pull(sender->context, priority))) {
+        if (can_carry(sender, outgoing->bytes.size)) {
+            own->fresh = new_job(sender, outgoing, priority);
             return;
         }
-        parcel->done(parcel, CW_PARCEL_REFUSED);
+        outgoing->done(outgoing, CW_OUTGOING_REFUSED);
     }
     own->dry = true;
 }
@@ -242,12 +242,12 @@ static bool was_just_sent(cw_btpu_sender *sender, cw_span bundle)
 static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_job *job)
 {
     cw_btpu_pdu *pdu = &sender->pdu;
-    size_t size = job->parcel->bytes.size;
+    size_t size = job->outgoing->bytes.size;
     bool is_repeat = job->copies > 0;
     if (CW_BTPU_HEADER + size > cw_btpu_pdu_room(pdu) || (is_repeat && is_in_this_pdu(sender, job)))
         return false;
     uint8_t *out = cw_btpu_message_write_bundle(pdu->data + pdu->used, size);
-    cw_chain_read(&job->parcel->bytes, 0, out, size);
+    cw_chain_read(&job->outgoing->bytes, 0, out, size);
 
     /* Receivers would take a bundle just sent for a repeat, unless it has a transfer number. */
     if (!is_repeat && was_just_sent(sender, (cw_span){out, size})) {
@@ -375,18 +375,18 @@ cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender)
 
 /* Letting bundles go */
 
-static void report_finished(cw_btpu_sender *sender, cw_parcel_outcome outcome)
+static void report_finished(cw_btpu_sender *sender, cw_outgoing_outcome outcome)
 {
     for (cw_btpu_job *job; (job = CW_LIST_SHIFT(&sender->finished, cw_btpu_job, node));) {
         free(job->repairs);
         cw_list_prepend(&sender->spare, &job->node);
-        job->parcel->done(job->parcel, outcome);
+        job->outgoing->done(job->outgoing, outcome);
     }
 }
 
 void cw_btpu_sender_confirm(cw_btpu_sender *sender)
 {
-    report_finished(sender, CW_PARCEL_SENT);
+    report_finished(sender, CW_OUTGOING_SENT);
 }
 
 void cw_btpu_sender_recall(cw_btpu_sender *sender)
@@ -409,7 +409,7 @@ void cw_btpu_sender_recall(cw_btpu_sender *sender)
         cw_list_append(&sender->cancels, &pending->node);
         sender->counters.transfers_recalled++;
     }
-    report_finished(sender, CW_PARCEL_RETURNED);
+    report_finished(sender, CW_OUTGOING_RETURNED);
 }
 
 const cw_btpu_sender_counters *cw_btpu_sender_count(const cw_btpu_sender *sender)

@@ -10,7 +10,7 @@
 
 #include "base/clock.h"
 #include "cla/btpu/wire.h"
-#include "cla/parcel.h"
+#include "cla/outgoing.h"
 
 enum {
     CW_BTPU_MIN_PDU = 32,
@@ -41,8 +41,8 @@ typedef struct cw_btpu_sender_counters {
     uint64_t padding_bytes;
 } cw_btpu_sender_counters;
 
-/* The next parcel of this priority, or NULL. It must not call the sender. */
-typedef cw_parcel *cw_btpu_pull_fn(void *context, cw_priority priority);
+/* The next bundle of this priority, or NULL. It must not call the sender. */
+typedef cw_outgoing *cw_btpu_pull_fn(void *context, cw_priority priority);
 
 /* draft-00, 1472 octets, padded runs, window 16, one copy, a 10 ms gap, a random first number. */
 cw_btpu_sender_options cw_btpu_sender_defaults(void);
@@ -51,12 +51,12 @@ cw_btpu_sender_options cw_btpu_sender_defaults(void);
 cw_btpu_sender *cw_btpu_sender_new(const cw_btpu_sender_options *options, cw_btpu_pull_fn *pull,
                                    void *context, cw_error *error);
 
-/* Returns every parcel that it still holds. Accepts NULL. */
+/* Returns every bundle that it still holds. Accepts NULL. */
 void cw_btpu_sender_free(cw_btpu_sender *sender);
 
 /*
  * Writes the next PDU to `pdu`, which has room for pdu_size octets, and returns its size. After 0,
- * call again when a parcel is waiting or at the deadline. An empty parcel, or one with more
+ * call again when a bundle is waiting or at the deadline. An empty bundle, or one with more
  * segments than can be numbered, or a coded one of 4 GiB, is refused from here.
  */
 size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now);
@@ -64,11 +64,11 @@ size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now);
 /* After a fill that gave 0: when a repeat falls due, or CW_NEVER. */
 cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender);
 
-/* Every PDU filled so far has left. Reports the parcels that they finished as CW_PARCEL_SENT. */
+/* Every PDU filled so far has left. Reports the bundles that they finished as CW_OUTGOING_SENT. */
 void cw_btpu_sender_confirm(cw_btpu_sender *sender);
 
 /*
- * Returns every parcel not yet reported; the caller discards the PDUs that it has not sent. The
+ * Returns every bundle not yet reported; the caller discards the PDUs that it has not sent. The
  * next PDUs start with a Cancel for each transfer that was under way. To send only those, fill
  * while `pull` gives NULL.
  */

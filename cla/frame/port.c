@@ -60,7 +60,7 @@ static bool start_sending(cw_frame_port *port)
     return link->up;
 }
 
-/* The link is marked down first, so that its host does not offer it the parcels that come back. */
+/* The link is marked down first, so that its host does not offer it the bundles that come back. */
 static void stop_sending(cw_frame_port *port)
 {
     port->outages++;

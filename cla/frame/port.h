@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include <uv.h>
+
 #include "cla/frame/framing.h"
 #include "cla/link.h"
 #include "cla/settings.h"

@@ -26,15 +26,15 @@ static cw_link_settings settings_of(const cw_options *options)
     return options ? options->settings : defaults;
 }
 
-static cw_parcel *pull(void *context, cw_priority priority)
+static cw_outgoing *pull(void *context, cw_priority priority)
 {
     return cw_dock_pull(context, priority);
 }
 
-static void finish(cw_parcel *parcel, cw_parcel_outcome outcome)
+static void finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    cw_dock_release(cw_consignment_of(parcel));
-    cw_consignment_finish(cw_consignment_of(parcel), outcome);
+    cw_dock_release(cw_consignment_of(outgoing));
+    cw_consignment_finish(cw_consignment_of(outgoing), outcome);
 }
 
 cw_framer *cw_framer_new(const cw_options *options, cw_problem *problem)
@@ -83,7 +83,7 @@ bool cw_framer_add(cw_framer *framer, const cw_shipment *shipment, cw_problem *p
         return cw_problem_from(problem,
                                &(cw_error){"the queue is full; take PDUs and confirm them"});
     }
-    consignment->parcel.done = finish;
+    consignment->outgoing.done = finish;
     cw_dock_accept(&framer->dock, consignment);
     return true;
 }

@@ -113,7 +113,7 @@ cw_result cw_carrier_send(cw_carrier *carrier, const cw_shipment *shipment, int 
         cw_consignment_new(shipment, carrier->settings.max_bundle_size, &error);
     if (!consignment)
         return fail(CW_FAILED, problem, error.message);
-    consignment->parcel.done = cw_worker_finish;
+    consignment->outgoing.done = cw_worker_finish;
     cw_result result = enqueue(carrier, consignment, timeout);
     if (result == CW_OK)
         return CW_OK;

@@ -31,8 +31,8 @@ cw_consignment *cw_consignment_new(const cw_shipment *shipment, uint64_t max_siz
         return NULL;
     }
     cw_consignment *consignment = CW_NEW(cw_consignment);
-    consignment->parcel.bytes = cw_chain_of(copy ? cw_buffer_span(copy) : bytes);
-    consignment->parcel.priority = (cw_priority)(CW_PRIORITY_NORMAL + ours.urgency);
+    consignment->outgoing.bytes = cw_chain_of(copy ? cw_buffer_span(copy) : bytes);
+    consignment->outgoing.priority = (cw_priority)(CW_PRIORITY_NORMAL + ours.urgency);
     consignment->shipment = ours;
     consignment->copy = copy;
     return consignment;
@@ -44,13 +44,12 @@ void cw_consignment_free(cw_consignment *consignment)
     free(consignment);
 }
 
-void cw_consignment_finish(cw_consignment *consignment, cw_parcel_outcome outcome)
+void cw_consignment_finish(cw_consignment *consignment, cw_outgoing_outcome outcome)
 {
     static const cw_outcome outcomes[] = {
-        [CW_PARCEL_SENT] = CW_SENT,
-        [CW_PARCEL_ACKNOWLEDGED] = CW_SENT,
-        [CW_PARCEL_RETURNED] = CW_RETURNED,
-        [CW_PARCEL_REFUSED] = CW_REFUSED,
+        [CW_OUTGOING_SENT] = CW_SENT,         [CW_OUTGOING_ACKNOWLEDGED] = CW_SENT,
+        [CW_OUTGOING_RETURNED] = CW_RETURNED, [CW_OUTGOING_NO_ROOM] = CW_RETURNED,
+        [CW_OUTGOING_REFUSED] = CW_REFUSED,
     };
     if (consignment->shipment.done)
         consignment->shipment.done(consignment->shipment.context, outcomes[outcome]);
@@ -67,42 +66,42 @@ void cw_dock_init(cw_dock *dock, size_t max_bytes, size_t max_bundles)
 
 bool cw_dock_has_room(const cw_dock *dock, const cw_consignment *consignment)
 {
-    const struct cw_dock_bay *bay = &dock->bays[consignment->parcel.priority];
+    const struct cw_dock_bay *bay = &dock->bays[consignment->outgoing.priority];
     return bay->bundles == 0 || (bay->bundles < dock->max_bundles &&
                                  bay->bytes + consignment->shipment.size <= dock->max_bytes);
 }
 
 bool cw_dock_accept(cw_dock *dock, cw_consignment *consignment)
 {
-    struct cw_dock_bay *bay = &dock->bays[consignment->parcel.priority];
+    struct cw_dock_bay *bay = &dock->bays[consignment->outgoing.priority];
     bool first = cw_list_empty(&bay->waiting);
     consignment->dock = dock;
-    cw_list_append(&bay->waiting, &consignment->parcel.node);
+    cw_list_append(&bay->waiting, &consignment->outgoing.node);
     bay->bundles++;
     bay->bytes += consignment->shipment.size;
     return first;
 }
 
-cw_parcel *cw_dock_pull(cw_dock *dock, cw_priority priority)
+cw_outgoing *cw_dock_pull(cw_dock *dock, cw_priority priority)
 {
-    return CW_LIST_SHIFT(&dock->bays[priority].waiting, cw_parcel, node);
+    return CW_LIST_SHIFT(&dock->bays[priority].waiting, cw_outgoing, node);
 }
 
 void cw_dock_release(cw_consignment *consignment)
 {
-    struct cw_dock_bay *bay = &consignment->dock->bays[consignment->parcel.priority];
+    struct cw_dock_bay *bay = &consignment->dock->bays[consignment->outgoing.priority];
     bay->bundles--;
     bay->bytes -= consignment->shipment.size;
 }
 
-void cw_dock_clear(cw_dock *dock, cw_list *parcels)
+void cw_dock_clear(cw_dock *dock, cw_list *list)
 {
     for (cw_priority each = 0; each < CW_PRIORITIES; each++)
-        cw_list_splice(parcels, &dock->bays[each].waiting);
+        cw_list_splice(list, &dock->bays[each].waiting);
 }
 
-void cw_dock_return(cw_list *parcels)
+void cw_dock_return(cw_list *list)
 {
-    for (cw_parcel *parcel; (parcel = CW_LIST_SHIFT(parcels, cw_parcel, node));)
-        parcel->done(parcel, CW_PARCEL_RETURNED);
+    for (cw_outgoing *outgoing; (outgoing = CW_LIST_SHIFT(list, cw_outgoing, node));)
+        outgoing->done(outgoing, CW_OUTGOING_RETURNED);
 }

@@ -2,10 +2,10 @@
 #pragma once
 
 #include "cla/library/boundary.h"
-#include "cla/parcel.h"
+#include "cla/outgoing.h"
 
 typedef struct cw_consignment {
-    cw_parcel parcel; /* its `done` is for the owner to set */
+    cw_outgoing outgoing; /* its `done` is for the owner to set */
     cw_shipment shipment;
     cw_buffer *copy;
     struct cw_dock *dock;
@@ -26,11 +26,11 @@ cw_consignment *cw_consignment_new(const cw_shipment *shipment, uint64_t max_siz
 void cw_consignment_free(cw_consignment *consignment);
 
 /* Tells the host, and frees it. */
-void cw_consignment_finish(cw_consignment *consignment, cw_parcel_outcome outcome);
+void cw_consignment_finish(cw_consignment *consignment, cw_outgoing_outcome outcome);
 
-static inline cw_consignment *cw_consignment_of(cw_parcel *parcel)
+static inline cw_consignment *cw_consignment_of(cw_outgoing *outgoing)
 {
-    return CW_CONTAINER(parcel, cw_consignment, parcel);
+    return CW_CONTAINER(outgoing, cw_consignment, outgoing);
 }
 
 /* A `max_bundles` of 0 is the default. */
@@ -41,12 +41,12 @@ bool cw_dock_has_room(const cw_dock *dock, const cw_consignment *consignment);
 /* True if nothing else of its priority was waiting. */
 bool cw_dock_accept(cw_dock *dock, cw_consignment *consignment);
 
-/* The parcel keeps its room until it is released. NULL if none waits. */
-cw_parcel *cw_dock_pull(cw_dock *dock, cw_priority priority);
+/* The bundle keeps its room until it is released. NULL if none waits. */
+cw_outgoing *cw_dock_pull(cw_dock *dock, cw_priority priority);
 void cw_dock_release(cw_consignment *consignment);
 
-/* Moves all that waits to the end of `parcels`. */
-void cw_dock_clear(cw_dock *dock, cw_list *parcels);
+/* Moves all that waits to the end of `bundles`. */
+void cw_dock_clear(cw_dock *dock, cw_list *list);
 
-/* Empties such a list, with CW_PARCEL_RETURNED for each. */
-void cw_dock_return(cw_list *parcels);
+/* Empties such a list, with CW_OUTGOING_RETURNED for each. */
+void cw_dock_return(cw_list *list);

@@ -14,26 +14,26 @@ cw_carrier *cw_worker_current(void)
     return current;
 }
 
-static cw_parcel *pull(void *context, cw_priority priority)
+static cw_outgoing *pull(void *context, cw_priority priority)
 {
     cw_carrier *carrier = context;
     pthread_mutex_lock(&carrier->lock);
     /* A bundle accepted after a recall must not be caught by it. */
-    cw_parcel *parcel = carrier->recalling ? NULL : cw_dock_pull(&carrier->dock, priority);
+    cw_outgoing *outgoing = carrier->recalling ? NULL : cw_dock_pull(&carrier->dock, priority);
     pthread_mutex_unlock(&carrier->lock);
-    return parcel;
+    return outgoing;
 }
 
 /* The room is free before the host hears, so that it can send again; a flush ends only after. */
-void cw_worker_finish(cw_parcel *parcel, cw_parcel_outcome outcome)
+void cw_worker_finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    cw_consignment *consignment = cw_consignment_of(parcel);
+    cw_consignment *consignment = cw_consignment_of(outgoing);
     cw_carrier *carrier = CW_CONTAINER(consignment->dock, cw_carrier, dock);
     pthread_mutex_lock(&carrier->lock);
     cw_dock_release(consignment);
-    carrier->bundles.sent += outcome == CW_PARCEL_SENT;
-    carrier->bundles.returned += outcome == CW_PARCEL_RETURNED;
-    carrier->bundles.refused += outcome == CW_PARCEL_REFUSED;
+    carrier->bundles.sent += outcome == CW_OUTGOING_SENT;
+    carrier->bundles.returned += outcome == CW_OUTGOING_RETURNED;
+    carrier->bundles.refused += outcome == CW_OUTGOING_REFUSED;
     pthread_mutex_unlock(&carrier->lock);
 
     cw_consignment_finish(consignment, outcome);

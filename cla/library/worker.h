@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 #include <stdatomic.h>
+#include <uv.h>
 
 #include "cla/library/dock.h"
 #include "cla/library/include/causeway/carrier.h"
@@ -62,8 +63,8 @@ bool cw_worker_start(cw_carrier *carrier, cw_error *error);
 /* Once its thread has ended, or as that thread's last act. */
 void cw_worker_destroy(cw_carrier *carrier);
 
-/* The `done` of every parcel. */
-void cw_worker_finish(cw_parcel *parcel, cw_parcel_outcome outcome);
+/* The `done` of every bundle. */
+void cw_worker_finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome);
 
 /* Both need the lock, and the first the carrier's own thread. */
 void cw_worker_tally(cw_carrier *carrier);

@@ -1,4 +1,4 @@
-/* Whole messages that wait to leave in one write. Large parts stay where their parcel has them. */
+/* Whole messages that wait to leave in one write. Large parts stay where their bundle has them. */
 #pragma once
 
 #include <sys/uio.h>

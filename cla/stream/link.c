@@ -139,7 +139,7 @@ static cw_ticks last_use(const cw_stream_connection *connection, cw_ticks now)
         return CW_ALWAYS;
     bool recent = session->delivered > now - session->commons->settings.idle_timeout ||
                   has_yet_to_speak(connection, now) || is_in_full_flow(session, now);
-    if (recent || session->chosen || session->stalled || session->protocol->has_parcels(session))
+    if (recent || session->chosen || session->stalled || session->protocol->has_outgoing(session))
         return CW_NEVER;
     return CW_MAX(session->delivered, CW_ALWAYS + 1);
 }
@@ -200,7 +200,7 @@ static void wake(cw_link *link)
 static void recall(cw_link *link)
 {
     CW_LIST_EACH(each, &stream_link_of(link)->connections, cw_stream_connection, node)
-        if (each->session && each->session->protocol->has_parcels(each->session))
+        if (each->session && each->session->protocol->has_outgoing(each->session))
             cw_stream_connection_end(each, "its bundles were taken back");
 }
 
@@ -289,7 +289,8 @@ static bool start(stream_link *self, uv_loop_t *loop, cw_error *error)
 cw_link *cw_stream_link_open(uv_loop_t *loop, const cw_link_settings *settings,
                              const cw_link_host *host, cw_error *error)
 {
-    static const cw_link_ops ops = {wake, recall, hold, count, close_link};
+    static const cw_link_ops ops = {
+        .wake = wake, .recall = recall, .hold = hold, .count = count, .close = close_link};
     static const cw_stream_protocol *const protocols[CW_LINK_TYPES] = {
         [CW_LINK_TCPCL] = &cw_tcpcl, [CW_LINK_MTCP] = &cw_mtcp, [CW_LINK_STCP] = &cw_stcp};
     stream_link *self = CW_NEW(stream_link);

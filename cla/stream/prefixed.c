@@ -19,7 +19,7 @@ enum {
 
 typedef struct prefixed {
     cw_stream_session session;
-    cw_list leaving;   /* the parcels in the batch */
+    cw_list leaving;   /* the bundles in the batch */
     uint64_t finished; /* the place in the stream where the first of them begins */
 } prefixed;
 
@@ -131,14 +131,14 @@ static void fill(cw_stream_session *session, size_t budget, cw_ticks now)
     prefixed *self = prefixed_of(session);
     cw_stream_batch *batch = &session->batch;
     uint8_t room[PREFIX_MAX];
-    cw_parcel *parcel;
+    cw_outgoing *outgoing;
 
     self->finished = batch->written;
     while (cw_stream_batch_size(batch) < budget && cw_stream_batch_has_room(batch) &&
-           (parcel = cw_stream_session_pull(session))) {
-        cw_list_append(&self->leaving, &parcel->node);
-        cw_stream_batch_copy(batch, write_prefix(session, parcel->bytes.size, room));
-        cw_stream_batch_lend(batch, &parcel->bytes);
+           (outgoing = cw_stream_session_pull(session))) {
+        cw_list_append(&self->leaving, &outgoing->node);
+        cw_stream_batch_copy(batch, write_prefix(session, outgoing->bytes.size, room));
+        cw_stream_batch_lend(batch, &outgoing->bytes);
     }
     if (now >= keepalive_due(session)) {
         cw_stream_batch_copy(batch, write_prefix(session, 0, room));
@@ -150,17 +150,17 @@ static void wrote(cw_stream_session *session)
 {
     prefixed *self = prefixed_of(session);
     if (!cw_stream_batch_size(&session->batch))
-        cw_parcels_finish(&self->leaving, CW_PARCEL_SENT);
+        cw_outgoing_finish_all(&self->leaving, CW_OUTGOING_SENT);
 
     uint8_t room[PREFIX_MAX];
-    CW_LIST_EACH(parcel, &self->leaving, cw_parcel, node) {
-        size_t size = parcel->bytes.size;
+    CW_LIST_EACH(outgoing, &self->leaving, cw_outgoing, node) {
+        size_t size = outgoing->bytes.size;
         uint64_t end = self->finished + write_prefix(session, size, room).size + size;
         if (end > session->batch.written)
             return;
         self->finished = end;
-        cw_list_remove(&parcel->node);
-        parcel->done(parcel, CW_PARCEL_SENT);
+        cw_list_remove(&outgoing->node);
+        outgoing->done(outgoing, CW_OUTGOING_SENT);
     }
 }
 
@@ -175,21 +175,21 @@ static cw_ticks keep_time(cw_stream_session *session, cw_ticks now)
     return CW_MIN(give_up, keepalive_due(session));
 }
 
-static bool has_parcels(const cw_stream_session *session)
+static bool has_outgoing(const cw_stream_session *session)
 {
     return !cw_list_empty(&prefixed_of(session)->leaving);
 }
 
 static void finish(cw_stream_session *session)
 {
-    cw_parcels_finish(&prefixed_of(session)->leaving, CW_PARCEL_RETURNED);
+    cw_outgoing_finish_all(&prefixed_of(session)->leaving, CW_OUTGOING_RETURNED);
 }
 
 #define PREFIXED_PROTOCOL                                                                     \
     {                                                                                         \
         .session_size = sizeof(prefixed), .start = start, .read_head = read_head,             \
         .content_ended = content_ended, .fill = fill, .wrote = wrote, .keep_time = keep_time, \
-        .has_parcels = has_parcels, .finish = finish,                                         \
+        .has_outgoing = has_outgoing, .finish = finish,                                       \
     }
 
 const cw_stream_protocol cw_mtcp = PREFIXED_PROTOCOL;

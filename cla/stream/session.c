@@ -82,7 +82,7 @@ void cw_stream_session_fail(cw_stream_session *session, const char *format, ...)
     session->failed = true;
 }
 
-cw_parcel *cw_stream_session_pull(cw_stream_session *session)
+cw_outgoing *cw_stream_session_pull(cw_stream_session *session)
 {
     if (!session->chosen || session->state != CW_STREAM_OPEN)
         return NULL;

@@ -106,12 +106,12 @@ typedef struct cw_stream_protocol {
     /* Acts on what is overdue, and returns when next to call it and `fill`; or CW_NEVER. */
     cw_ticks (*keep_time)(cw_stream_session *session, cw_ticks now);
 
-    bool (*has_parcels)(const cw_stream_session *session);
+    bool (*has_outgoing)(const cw_stream_session *session);
 
     /* We are closing the connection: tell the peer. NULL where there is no way to. */
     void (*take_leave)(cw_stream_session *session);
 
-    /* Finishes every parcel, and lets go of all that it holds. */
+    /* Finishes every bundle, and lets go of all that it holds. */
     void (*finish)(cw_stream_session *session);
 } cw_stream_protocol;
 
@@ -121,7 +121,7 @@ cw_stream_session *cw_stream_session_new(const cw_stream_protocol *protocol,
                                          cw_stream_commons *commons, const cw_stream_owner *owner,
                                          bool dialled, cw_ticks now);
 
-/* Returns the parcels that it still has. */
+/* Returns the bundles that it still has. */
 void cw_stream_session_free(cw_stream_session *session);
 
 /* Returns how much it took. The rest is to be offered again, with whatever follows it. */
@@ -134,8 +134,8 @@ void cw_stream_session_wrote(cw_stream_session *session, size_t size, cw_ticks n
 __attribute__((format(printf, 2, 3))) void cw_stream_session_fail(cw_stream_session *session,
                                                                   const char *format, ...);
 
-/* For protocols: the next parcel to send, if this is the session to send it. */
-cw_parcel *cw_stream_session_pull(cw_stream_session *session);
+/* For protocols: the next bundle to send, if this is the session to send it. */
+cw_outgoing *cw_stream_session_pull(cw_stream_session *session);
 
 /* For protocols: when a keepalive is due, if there is an interval and nothing waits to leave. */
 cw_ticks cw_stream_session_keepalive_due(const cw_stream_session *session, cw_duration interval);

@@ -60,8 +60,8 @@ void cw_request_send(cw_connection *connection, const json_t *header, cw_span bo
     }
     connection->sender.awaits = awaits;
     submission *it = CW_NEW(submission);
-    *it =
-        (submission){{on_settled}, cw_connection_retain(connection), cw_json_integer(header, "id")};
+    *it = (submission){
+        {.settle = on_settled}, cw_connection_retain(connection), cw_json_integer(header, "id")};
     cw_intake_create(&connection->gateway->forwarder, cw_bundle_build(&plan, body),
                      &connection->sender, &it->receipt);
     if (!cw_list_empty(&connection->sender.node))

@@ -15,12 +15,12 @@ typedef struct cw_cut {
     cw_cargo *cargo;
     size_t limit, offset;
     size_t first_failure; /* the offset of the first fragment that did not leave, or SIZE_MAX */
-    size_t holders;       /* parcels under way, and the port while there is more to cut */
-    cw_parcel_outcome outcome; /* the worst so far */
+    size_t holders;       /* bundles under way, and the port while there is more to cut */
+    cw_outgoing_outcome outcome; /* the worst so far */
 } cw_cut;
 
 typedef struct departure {
-    cw_parcel parcel;
+    cw_outgoing outgoing;
     cw_port *port;
     cw_cargo *cargo;
     cw_cut *cut;         /* if this is a fragment, */
@@ -37,23 +37,23 @@ cw_ipn_encoding cw_departure_encoding(const cw_config *config, const cw_port *po
     return port ? port->config->ipn_encoding : CW_IPN_RECOMMENDED;
 }
 
-static void conclude(const cw_port *port, cw_cargo *cargo, cw_parcel_outcome outcome)
+static void conclude(const cw_port *port, cw_cargo *cargo, cw_outgoing_outcome outcome)
 {
-    if (outcome == CW_PARCEL_RETURNED)
+    if (outcome == CW_OUTGOING_RETURNED)
         cw_lane_wait(cargo);
-    else if (outcome == CW_PARCEL_REFUSED)
+    else if (outcome == CW_OUTGOING_REFUSED)
         cw_cargo_drop(cargo, CW_DROP_REFUSED, NULL);
     else
         cw_cargo_forwarded(cargo, port->neighbor_hash);
 }
 
-static void release_cut(const cw_port *port, cw_cut *cut, cw_parcel_outcome outcome)
+static void release_cut(const cw_port *port, cw_cut *cut, cw_outgoing_outcome outcome)
 {
     cut->outcome = CW_MAX(cut->outcome, outcome);
     if (--cut->holders > 0)
         return;
     cw_lane *lane = cut->cargo->lane;
-    if (cut->outcome == CW_PARCEL_RETURNED &&
+    if (cut->outcome == CW_OUTGOING_RETURNED &&
         (!lane->cut_id || cut->cargo->record.id < lane->cut_id)) {
         lane->cut_id = cut->cargo->record.id;
         lane->cut_offset = CW_MIN(cut->offset, cut->first_failure);
@@ -62,7 +62,7 @@ static void release_cut(const cw_port *port, cw_cut *cut, cw_parcel_outcome outc
     free(cut);
 }
 
-static void end_cut(cw_port *port, cw_priority priority, cw_parcel_outcome outcome)
+static void end_cut(cw_port *port, cw_priority priority, cw_outgoing_outcome outcome)
 {
     cw_cut *cut = port->cuts[priority];
     port->cuts[priority] = NULL;
@@ -73,15 +73,15 @@ static void end_cut(cw_port *port, cw_priority priority, cw_parcel_outcome outco
 void cw_departure_abandon_cuts(cw_port *port)
 {
     for (cw_priority priority = 0; priority < CW_PRIORITIES; priority++)
-        end_cut(port, priority, CW_PARCEL_RETURNED);
+        end_cut(port, priority, CW_OUTGOING_RETURNED);
 }
 
-static void on_done(cw_parcel *parcel, cw_parcel_outcome outcome)
+static void on_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    departure *it = CW_CONTAINER(parcel, departure, parcel);
-    if (outcome < CW_PARCEL_RETURNED) {
+    departure *it = CW_CONTAINER(outgoing, departure, outgoing);
+    if (outcome < CW_OUTGOING_RETURNED) {
         it->port->sent.bundles++;
-        it->port->sent.bytes += parcel->bytes.size;
+        it->port->sent.bytes += outgoing->bytes.size;
     } else if (it->cut) {
         it->cut->first_failure = CW_MIN(it->cut->first_failure, it->offset);
     }
@@ -105,7 +105,7 @@ static departure *rewrite(cw_port *port, cw_cargo *cargo, const cw_bundle *bundl
         it = cw_resize(it, 1, sizeof *it + room);
         *it = (departure){
             {.priority = cargo->lane->key.priority, .done = on_done}, port, .cargo = cargo};
-        needed = cw_bundle_forward(bundle, &hop, it->blocks, room, &it->parcel.bytes);
+        needed = cw_bundle_forward(bundle, &hop, it->blocks, room, &it->outgoing.bytes);
     }
     return it;
 }
@@ -117,11 +117,11 @@ static departure *next_fragment(cw_port *port, cw_priority priority)
     cw_cargo_parse(cut->cargo, &whole);
 
     size_t offset = cut->offset;
-    bool futile = cut->outcome >= CW_PARCEL_RETURNED || cw_stay_is_over(cut->cargo);
+    bool futile = cut->outcome >= CW_OUTGOING_RETURNED || cw_stay_is_over(cut->cargo);
     cw_buffer *fragment = futile ? NULL : cw_fragment_next(&whole, cut->limit, &cut->offset, NULL);
     if (!fragment || !cw_bundle_parse(cw_buffer_span(fragment), CW_PARSE_TRUSTED, &piece, NULL)) {
         cw_buffer_release(fragment);
-        end_cut(port, priority, CW_PARCEL_RETURNED);
+        end_cut(port, priority, CW_OUTGOING_RETURNED);
         return NULL;
     }
     departure *it = rewrite(port, cut->cargo, &piece);
@@ -130,7 +130,7 @@ static departure *next_fragment(cw_port *port, cw_priority priority)
     it->offset = offset;
     cut->holders++;
     if (cut->offset == whole.payload.size)
-        end_cut(port, priority, CW_PARCEL_SENT);
+        end_cut(port, priority, CW_OUTGOING_SENT);
     return it;
 }
 
@@ -188,14 +188,14 @@ static departure *depart(cw_port *port, cw_cargo *cargo)
         return NULL;
     }
     departure *it = rewrite(port, cargo, &bundle);
-    if (it->parcel.bytes.size <= cargo->lane->limit)
+    if (it->outgoing.bytes.size <= cargo->lane->limit)
         return it;
-    handle_oversize(port, cargo, &bundle, it->parcel.bytes.size);
+    handle_oversize(port, cargo, &bundle, it->outgoing.bytes.size);
     free(it);
     return NULL;
 }
 
-cw_parcel *cw_departure_next(cw_port *port, cw_priority priority)
+cw_outgoing *cw_departure_next(cw_port *port, cw_priority priority)
 {
     departure *it = NULL;
     for (cw_cargo *cargo; !it;) {
@@ -206,5 +206,5 @@ cw_parcel *cw_departure_next(cw_port *port, cw_priority priority)
         else
             return NULL;
     }
-    return &it->parcel;
+    return &it->outgoing;
 }

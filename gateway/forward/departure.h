@@ -3,8 +3,8 @@
 
 #include "gateway/forward/port.h"
 
-/* The port's next parcel of this priority, or NULL. */
-cw_parcel *cw_departure_next(cw_port *port, cw_priority priority);
+/* The port's next bundle of this priority, or NULL. */
+cw_outgoing *cw_departure_next(cw_port *port, cw_priority priority);
 
 /* Makes no more fragments of the bundles under way; they wait to go on from there. */
 void cw_departure_abandon_cuts(cw_port *port);

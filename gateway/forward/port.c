@@ -90,7 +90,7 @@ static void on_receive(void *context, cw_buffer *bundle, cw_receipt *receipt)
     cw_intake_receive(port, bundle, receipt);
 }
 
-static cw_parcel *on_pull(void *context, cw_priority priority)
+static cw_outgoing *on_pull(void *context, cw_priority priority)
 {
     cw_port *port = context;
     return cw_port_is_usable(port) ? cw_departure_next(port, priority) : NULL;

@@ -11,11 +11,11 @@
 
 typedef struct cw_tcpcl_transfer {
     cw_list node;
-    cw_parcel *parcel;
+    cw_outgoing *outgoing;
     uint64_t id;
     size_t offset; /* of its next segment */
     uint64_t end;  /* the place in the stream after its latest segment */
-    cw_parcel_outcome outcome;
+    cw_outgoing_outcome outcome;
 } transfer;
 
 void cw_tcpcl_outbound_init(cw_tcpcl_outbound *outbound, cw_stream_session *session)
@@ -27,7 +27,7 @@ void cw_tcpcl_outbound_init(cw_tcpcl_outbound *outbound, cw_stream_session *sess
 
 static void conclude(transfer *it)
 {
-    it->parcel->done(it->parcel, it->outcome);
+    it->outgoing->done(it->outgoing, it->outcome);
     free(it);
 }
 
@@ -36,10 +36,10 @@ void cw_tcpcl_outbound_free(cw_tcpcl_outbound *outbound)
     cw_list returned;
     cw_list_init(&returned);
     CW_LIST_EACH(each, &outbound->unanswered, transfer, node) {
-        cw_list_append(&returned, &each->parcel->node);
+        cw_list_append(&returned, &each->outgoing->node);
         free(each);
     }
-    cw_parcels_finish(&returned, CW_PARCEL_RETURNED);
+    cw_outgoing_finish_all(&returned, CW_OUTGOING_RETURNED);
     CW_LIST_EACH(each, &outbound->answered, transfer, node)
         conclude(each);
 }
@@ -49,14 +49,14 @@ static bool begin(cw_tcpcl_outbound *outbound, cw_ticks now)
     if (outbound->count >= WINDOW_TRANSFERS || outbound->bytes >= WINDOW_BYTES ||
         now < outbound->resume)
         return false;
-    cw_parcel *parcel = cw_stream_session_pull(outbound->session);
-    if (!parcel)
+    cw_outgoing *outgoing = cw_stream_session_pull(outbound->session);
+    if (!outgoing)
         return false;
     transfer *it = cw_resize(NULL, 1, sizeof *it);
-    *it = (transfer){.parcel = parcel, .id = outbound->next_id++};
+    *it = (transfer){.outgoing = outgoing, .id = outbound->next_id++};
     cw_list_append(&outbound->unanswered, &it->node);
     outbound->count++;
-    outbound->bytes += parcel->bytes.size;
+    outbound->bytes += outgoing->bytes.size;
     outbound->current = it;
     return true;
 }
@@ -64,7 +64,7 @@ static bool begin(cw_tcpcl_outbound *outbound, cw_ticks now)
 static void add_segment(cw_tcpcl_outbound *outbound, cw_stream_batch *batch)
 {
     transfer *it = outbound->current;
-    const cw_chain *bundle = &it->parcel->bytes;
+    const cw_chain *bundle = &it->outgoing->bytes;
     size_t size = CW_MIN(bundle->size - it->offset, outbound->segment_size);
     bool first = it->offset == 0, last = it->offset + size == bundle->size;
     cw_tcpcl_message head = {
@@ -102,12 +102,12 @@ void cw_tcpcl_outbound_wrote(cw_tcpcl_outbound *outbound)
     }
 }
 
-static void settle(cw_tcpcl_outbound *outbound, transfer *it, cw_parcel_outcome outcome)
+static void settle(cw_tcpcl_outbound *outbound, transfer *it, cw_outgoing_outcome outcome)
 {
     if (outbound->current == it)
         outbound->current = NULL;
     outbound->count--;
-    outbound->bytes -= it->parcel->bytes.size;
+    outbound->bytes -= it->outgoing->bytes.size;
     it->outcome = outcome;
     cw_list_remove(&it->node);
     if (it->end <= outbound->session->batch.written)
@@ -116,22 +116,22 @@ static void settle(cw_tcpcl_outbound *outbound, transfer *it, cw_parcel_outcome 
         cw_list_append(&outbound->answered, &it->node);
 }
 
-static cw_parcel_outcome outcome_of_refusal(cw_tcpcl_outbound *outbound, uint8_t reason,
-                                            cw_ticks now)
+static cw_outgoing_outcome outcome_of_refusal(cw_tcpcl_outbound *outbound, uint8_t reason,
+                                              cw_ticks now)
 {
     cw_stream_commons *commons = outbound->session->commons;
     if (reason == CW_TCPCL_REFUSE_COMPLETED)
-        return CW_PARCEL_ACKNOWLEDGED;
+        return CW_OUTGOING_ACKNOWLEDGED;
     commons->counters[CW_STREAM_REFUSALS]++;
     cw_log_info("link %s: the peer refused a bundle (%s)", commons->settings.name,
                 cw_tcpcl_refusal_name(reason));
     if (reason == CW_TCPCL_REFUSE_NOT_ACCEPTABLE || reason == CW_TCPCL_REFUSE_EXTENSION_FAILURE)
-        return CW_PARCEL_REFUSED;
+        return CW_OUTGOING_REFUSED;
     if (now >= outbound->resume) {
         outbound->resume = now + outbound->pause;
         outbound->pause = CW_MIN(2 * outbound->pause, LONGEST_PAUSE);
     }
-    return CW_PARCEL_RETURNED;
+    return CW_OUTGOING_RETURNED;
 }
 
 static transfer *find(cw_tcpcl_outbound *outbound, uint64_t id)
@@ -158,9 +158,9 @@ bool cw_tcpcl_outbound_answer(cw_tcpcl_outbound *outbound, const cw_tcpcl_messag
     /* The length decides, since not every peer echoes the flags. */
     if (answer->length > it->offset)
         return false;
-    if (answer->length < it->parcel->bytes.size)
+    if (answer->length < it->outgoing->bytes.size)
         return !(answer->flags & CW_TCPCL_END);
     outbound->pause = FIRST_PAUSE;
-    settle(outbound, it, CW_PARCEL_ACKNOWLEDGED);
+    settle(outbound, it, CW_OUTGOING_ACKNOWLEDGED);
     return true;
 }

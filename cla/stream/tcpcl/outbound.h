@@ -21,7 +21,7 @@ typedef struct cw_tcpcl_outbound {
 
 void cw_tcpcl_outbound_init(cw_tcpcl_outbound *outbound, cw_stream_session *session);
 
-/* Finishes every parcel; those that had no answer are returned. */
+/* Finishes every bundle; those that had no answer are returned. */
 void cw_tcpcl_outbound_free(cw_tcpcl_outbound *outbound);
 
 void cw_tcpcl_outbound_fill(cw_tcpcl_outbound *outbound, size_t budget, cw_ticks now);

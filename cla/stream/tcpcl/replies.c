@@ -54,7 +54,8 @@ static void settle(cw_receipt *receipt, cw_receipt_verdict verdict, const char *
 static reply *append(cw_tcpcl_replies *replies, const cw_tcpcl_message *message, bool ready)
 {
     reply *it = cw_resize(NULL, 1, sizeof *it);
-    *it = (reply){{settle}, .session = replies->session, .message = *message, .ready = ready};
+    *it = (reply){
+        {.settle = settle}, .session = replies->session, .message = *message, .ready = ready};
     cw_list_append(&replies->queue, &it->node);
     replies->count++;
     return it;

@@ -233,7 +233,7 @@ static void wrote(cw_stream_session *session)
     cw_tcpcl_outbound_wrote(&tcpcl_of(session)->outbound);
 }
 
-static bool has_parcels(const cw_stream_session *session)
+static bool has_outgoing(const cw_stream_session *session)
 {
     return !cw_tcpcl_outbound_is_idle(&tcpcl_of(session)->outbound);
 }
@@ -269,7 +269,7 @@ static cw_ticks keep_time(cw_stream_session *session, cw_ticks now)
     tcpcl *self = tcpcl_of(session);
     const char *fault;
     cw_ticks next = patience_ends(self, &fault);
-    if (session->state == CW_STREAM_ENDING && !has_parcels(session) && !is_receiving(self) &&
+    if (session->state == CW_STREAM_ENDING && !has_outgoing(session) && !is_receiving(self) &&
         !self->replies.count && !cw_stream_batch_size(&session->batch))
         session->state = CW_STREAM_OVER;
     else if (now >= next)
@@ -277,7 +277,7 @@ static cw_ticks keep_time(cw_stream_session *session, cw_ticks now)
 
     if (self->outbound.resume > now)
         next = CW_MIN(next, self->outbound.resume);
-    if (session->stalled && session->commons->held && has_parcels(session)) {
+    if (session->stalled && session->commons->held && has_outgoing(session)) {
         self->blocking_since = CW_MIN(self->blocking_since, now);
         if (self->blocking_since + HOLD_PATIENCE > now)
             next = CW_MIN(next, self->blocking_since + HOLD_PATIENCE);
@@ -290,7 +290,7 @@ static void take_leave(cw_stream_session *session)
     send_termination(tcpcl_of(session), CW_TCPCL_TERM_UNKNOWN);
 }
 
-/* The replies go first, since a parcel that comes back may settle a receipt. */
+/* The replies go first, since a bundle that comes back may settle a receipt. */
 static void finish(cw_stream_session *session)
 {
     tcpcl *self = tcpcl_of(session);
@@ -308,7 +308,7 @@ const cw_stream_protocol cw_tcpcl = {
     .fill = fill,
     .wrote = wrote,
     .keep_time = keep_time,
-    .has_parcels = has_parcels,
+    .has_outgoing = has_outgoing,
     .take_leave = take_leave,
     .finish = finish,
 };

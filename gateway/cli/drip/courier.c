@@ -8,11 +8,11 @@
 #define BACKLOG_MAX ((size_t)64 << 20)
 #define PATIENCE (30 * CW_SECOND)
 
-typedef struct parcel {
+typedef struct outgoing {
     cw_list node;
     size_t size;
     uint8_t bytes[];
-} parcel;
+} outgoing;
 
 struct cw_courier {
     const cw_arguments *arguments;
@@ -69,14 +69,14 @@ cw_courier *cw_courier_open(const cw_arguments *arguments, int *status)
 
 static void drop_first(cw_courier *it)
 {
-    parcel *first = CW_CONTAINER(cw_list_shift(&it->backlog), parcel, node);
+    outgoing *first = CW_CONTAINER(cw_list_shift(&it->backlog), outgoing, node);
     it->backlog_size -= first->size;
     free(first);
 }
 
 static bool submit_first(cw_courier *it)
 {
-    const parcel *first = CW_CONTAINER(it->backlog.next, parcel, node);
+    const outgoing *first = CW_CONTAINER(it->backlog.next, outgoing, node);
     json_t *request =
         json_pack("{ss ss sI}", "command", "send", "to", cw_argument(it->arguments, "report-to"),
                   "lifetime", (json_int_t)it->lifetime);
@@ -134,7 +134,7 @@ static void seal(cw_courier *it)
             cw_complain("the gateway takes no reports, and new ones are being lost");
         return;
     }
-    parcel *added = cw_alloc(sizeof *added + bytes.size);
+    outgoing *added = cw_alloc(sizeof *added + bytes.size);
     added->size = bytes.size;
     memcpy(added->bytes, bytes.data, bytes.size);
     cw_list_append(&it->backlog, &added->node);

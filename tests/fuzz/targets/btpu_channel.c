@@ -19,27 +19,27 @@ typedef enum fate {
 } fate;
 
 typedef struct traffic {
-    cw_parcel parcel;
+    cw_outgoing outgoing;
     cw_buffer *bytes;
     bool pulled;
     unsigned finished, delivered;
 } traffic;
 
-static cw_parcel *pull(void *context, cw_priority priority)
+static cw_outgoing *pull(void *context, cw_priority priority)
 {
     traffic *all = context;
     for (traffic *each = all; each < all + BUNDLES; each++)
-        if (!each->pulled && each->parcel.priority == priority) {
+        if (!each->pulled && each->outgoing.priority == priority) {
             each->pulled = true;
-            return &each->parcel;
+            return &each->outgoing;
         }
     return NULL;
 }
 
-static void done(cw_parcel *parcel, cw_parcel_outcome outcome)
+static void done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    REQUIRE(outcome == CW_PARCEL_SENT);
-    CW_CONTAINER(parcel, traffic, parcel)->finished++;
+    REQUIRE(outcome == CW_OUTGOING_SENT);
+    CW_CONTAINER(outgoing, traffic, outgoing)->finished++;
 }
 
 /* A bundle's first octet is its number. */
@@ -59,9 +59,9 @@ static void make_bundle(traffic *made, unsigned number, uint64_t choice)
     for (size_t i = 0; i < size; i++)
         made->bytes->data[i] = (uint8_t)(number + i + i / 251);
     made->bytes->size = size;
-    made->parcel = (cw_parcel){.bytes = cw_chain_of(cw_buffer_span(made->bytes)),
-                               .priority = (choice >> 13) % CW_PRIORITIES,
-                               .done = done};
+    made->outgoing = (cw_outgoing){.bytes = cw_chain_of(cw_buffer_span(made->bytes)),
+                                   .priority = (choice >> 13) % CW_PRIORITIES,
+                                   .done = done};
 }
 
 static cw_btpu_sender_options read_options(cw_span *input)

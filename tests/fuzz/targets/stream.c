@@ -8,7 +8,7 @@
 enum {
     BUNDLE_MAX = 1000,
     MEMORY_MAX = 1500,
-    PARCELS = 4,
+    BUNDLES = 4,
 };
 
 enum choice {
@@ -27,24 +27,24 @@ typedef struct rig {
     size_t sent, received; /* bytes from the peer, and of bundles */
     cw_receipt **receipts;
     size_t receipt_count, receipt_capacity;
-    cw_parcel parcels[PARCELS];
+    cw_outgoing outgoing[BUNDLES];
     size_t pulled;
 } rig;
 
-static void done(cw_parcel *parcel, cw_parcel_outcome outcome)
+static void done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    parcel->done = NULL;
+    outgoing->done = NULL;
 }
 
-static cw_parcel *pull(void *context, cw_priority priority)
+static cw_outgoing *pull(void *context, cw_priority priority)
 {
     static const uint8_t content[40] = {0x9f};
     rig *self = context;
-    if (self->pulled == PARCELS)
+    if (self->pulled == BUNDLES)
         return NULL;
-    cw_parcel *parcel = &self->parcels[self->pulled++];
-    *parcel = (cw_parcel){cw_chain_of((cw_span){content, 10 * self->pulled}), priority, done};
-    return parcel;
+    cw_outgoing *outgoing = &self->outgoing[self->pulled++];
+    *outgoing = (cw_outgoing){cw_chain_of((cw_span){content, 10 * self->pulled}), priority, done};
+    return outgoing;
 }
 
 static void settle(rig *self, cw_receipt_verdict verdict)
@@ -147,8 +147,8 @@ FUZZ(stream)
     cw_stream_session_free(self.session);
     settle(&self, CW_RECEIPT_SAFE);
     REQUIRE(self.commons.spare_memory == MEMORY_MAX);
-    for (size_t i = 0; i < PARCELS; i++)
-        REQUIRE(!self.parcels[i].done);
+    for (size_t i = 0; i < BUNDLES; i++)
+        REQUIRE(!self.outgoing[i].done);
     cw_buffer_release(self.input);
     free(self.receipts);
 }

@@ -19,18 +19,18 @@ cw_btpu_receiver_options receiver_options(cw_btpu_wire wire)
     return options;
 }
 
-static cw_parcel *pull(void *context, cw_priority priority)
+static cw_outgoing *pull(void *context, cw_priority priority)
 {
     sending_end *end = context;
-    return CW_LIST_SHIFT(&end->queues[priority], cw_parcel, node);
+    return CW_LIST_SHIFT(&end->queues[priority], cw_outgoing, node);
 }
 
-static void done(cw_parcel *parcel, cw_parcel_outcome outcome)
+static void done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    outgoing *sent = CW_CONTAINER(parcel, outgoing, parcel);
+    test_bundle *sent = CW_CONTAINER(outgoing, test_bundle, outgoing);
     sent->reports++;
     sent->outcome = outcome;
-    parcel->bytes = (cw_chain){0}; /* so that any later use of it shows */
+    outgoing->bytes = (cw_chain){0}; /* so that any later use of it shows */
 }
 
 static void deliver(void *context, cw_buffer *bundle)
@@ -60,7 +60,7 @@ void close_ends(void)
     cw_btpu_sender_free(tx.sender);
     cw_btpu_receiver_free(rx.receiver);
     for (size_t i = 0; i < tx.count; i++) {
-        bool pulled = cw_list_empty(&tx.bundles[i].parcel.node);
+        bool pulled = cw_list_empty(&tx.bundles[i].outgoing.node);
         REQUIRE(tx.bundles[i].reports == pulled);
         cw_buffer_release(tx.bundles[i].bundle);
     }
@@ -72,20 +72,20 @@ void close_ends(void)
     tx.now = rx.now = 0;
 }
 
-outgoing *queue_bundle(cw_buffer *bundle, cw_priority priority)
+test_bundle *queue_bundle(cw_buffer *bundle, cw_priority priority)
 {
     REQUIRE(tx.count < MAX_BUNDLES);
-    outgoing *queued = &tx.bundles[tx.count++];
-    *queued = (outgoing){.parcel = {.priority = priority, .done = done}, .bundle = bundle};
+    test_bundle *queued = &tx.bundles[tx.count++];
+    *queued = (test_bundle){.outgoing = {.priority = priority, .done = done}, .bundle = bundle};
     size_t third = bundle->size / 3;
-    cw_chain_add(&queued->parcel.bytes, (cw_span){bundle->data, third});
-    cw_chain_add(&queued->parcel.bytes, (cw_span){bundle->data + third, third});
-    cw_chain_add(&queued->parcel.bytes, cw_span_after(cw_buffer_span(bundle), 2 * third));
-    cw_list_append(&tx.queues[priority], &queued->parcel.node);
+    cw_chain_add(&queued->outgoing.bytes, (cw_span){bundle->data, third});
+    cw_chain_add(&queued->outgoing.bytes, (cw_span){bundle->data + third, third});
+    cw_chain_add(&queued->outgoing.bytes, cw_span_after(cw_buffer_span(bundle), 2 * third));
+    cw_list_append(&tx.queues[priority], &queued->outgoing.node);
     return queued;
 }
 
-outgoing *queue_random(size_t size, cw_priority priority)
+test_bundle *queue_random(size_t size, cw_priority priority)
 {
     cw_buffer *bundle = cw_buffer_new(size);
     uint64_t seed = tx.count;
@@ -137,7 +137,7 @@ size_t carry(size_t limit)
     return count;
 }
 
-size_t times_delivered(const outgoing *sent)
+size_t times_delivered(const test_bundle *sent)
 {
     size_t times = 0;
     for (size_t i = 0; i < rx.count; i++)

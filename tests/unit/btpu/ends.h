@@ -10,18 +10,18 @@ enum {
     MAX_TEST_PDU = 9000,
 };
 
-typedef struct outgoing {
-    cw_parcel parcel;
+typedef struct test_bundle {
+    cw_outgoing outgoing;
     cw_buffer *bundle;
     int reports;
-    cw_parcel_outcome outcome;
-} outgoing;
+    cw_outgoing_outcome outcome;
+} test_bundle;
 
 typedef struct sending_end {
     cw_btpu_sender *sender;
     cw_ticks now;
     cw_list queues[CW_PRIORITIES];
-    outgoing bundles[MAX_BUNDLES];
+    test_bundle bundles[MAX_BUNDLES];
     size_t count;
     uint8_t pdu[MAX_TEST_PDU];
 } sending_end;
@@ -44,14 +44,14 @@ cw_btpu_receiver_options receiver_options(cw_btpu_wire wire);
 void open_sender(cw_btpu_sender_options options);
 void open_receiver(cw_btpu_receiver_options options);
 
-/* Closes whichever are open, and checks that each parcel that was pulled was reported once. */
+/* Closes whichever are open, and checks that each bundle that was pulled was reported once. */
 void close_ends(void);
 
 /* Takes over `bundle`, and lends it to the sender in three parts. */
-outgoing *queue_bundle(cw_buffer *bundle, cw_priority priority);
+test_bundle *queue_bundle(cw_buffer *bundle, cw_priority priority);
 
 /* The bundle starts with its place in `tx.bundles`, low octet first. */
-outgoing *queue_random(size_t size, cw_priority priority);
+test_bundle *queue_random(size_t size, cw_priority priority);
 
 /* Valid until the next call; empty when the sender has nothing. */
 cw_span next_pdu(void);
@@ -65,7 +65,7 @@ void push_hex(const char *hex);
 /* Carries at most this many PDUs across without loss, and returns how many there were. */
 size_t carry(size_t limit);
 
-size_t times_delivered(const outgoing *sent);
+size_t times_delivered(const test_bundle *sent);
 uint64_t counted(cw_btpu_counter counter);
 
 #define assert_counted(counter, value) ck_assert_uint_eq(counted(CW_BTPU_##counter), value)

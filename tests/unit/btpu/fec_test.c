@@ -59,9 +59,9 @@ TEST_ROWS(a_burst_as_long_as_all_the_repairs_is_survived_and_a_longer_one_is_not
 {
     open_ends(1472, 10, 1);
     /* 690 whole symbols, so that sources and repairs take the blocks in one unbroken order. */
-    outgoing *survivor = queue_random(690 * 1453, CW_PRIORITY_NORMAL);
+    test_bundle *survivor = queue_random(690 * 1453, CW_PRIORITY_NORMAL);
     ck_assert_uint_eq(carry_losing(burst_starts[row], burst_starts[row] + 69), 690 + 69);
-    outgoing *victim = queue_random(690 * 1453, CW_PRIORITY_NORMAL);
+    test_bundle *victim = queue_random(690 * 1453, CW_PRIORITY_NORMAL);
     carry_losing(burst_starts[row], burst_starts[row] + 70);
     ck_assert_uint_eq(times_delivered(survivor), 1);
     ck_assert_uint_eq(times_delivered(victim), 0);
@@ -143,7 +143,7 @@ TEST(a_bundle_arrives_once_exactly_when_each_block_has_enough_symbols)
         unsigned percent = 1 + test_random_below(&state, seed % 10 ? 30 : 100);
         open_ends(pdu_size, percent, seed % 7 ? 1 : 2);
         size_t most = (pdu_size - CW_BTPU_SYMBOL_HEADER) * (seed % 3 ? 40 : 2000);
-        outgoing *sent = queue_random(1 + test_random_below(&state, most), CW_PRIORITY_BULK);
+        test_bundle *sent = queue_random(1 + test_random_below(&state, most), CW_PRIORITY_BULK);
 
         bool enough = lose_some(&kept, &state, test_random_below(&state, percent + 1));
         while (kept.count) {

@@ -190,10 +190,10 @@ static void check_bundle(const message *parts, size_t count)
         all_arrived &= part->arrived;
     }
     HOLDS(spelt && spelt->data[0] < BUNDLES);
-    const outgoing *original = &tx.bundles[spelt->data[0]];
+    const test_bundle *original = &tx.bundles[spelt->data[0]];
     HOLDS(cw_span_equal(cw_buffer_span(spelt), cw_buffer_span(original->bundle)));
     HOLDS((count == 1) == (spelt->size + 4 <= options.pdu_size));
-    HOLDS(original->reports == 1 && original->outcome == CW_PARCEL_SENT);
+    HOLDS(original->reports == 1 && original->outcome == CW_OUTGOING_SENT);
     HOLDS(times_delivered(original) == all_arrived);
     arrived_bundles += all_arrived;
     lost_bundles += !all_arrived;

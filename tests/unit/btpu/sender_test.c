@@ -23,13 +23,13 @@ static void finish_with_all_delivered_once(void)
     carry(ALL);
     ck_assert_uint_eq(rx.count, tx.count);
     for (size_t i = 0; i < tx.count; i++)
-        REQUIRE(tx.bundles[i].reports == 1 && tx.bundles[i].outcome == CW_PARCEL_SENT);
+        REQUIRE(tx.bundles[i].reports == 1 && tx.bundles[i].outcome == CW_OUTGOING_SENT);
     assert_counted(STALE_MESSAGES, 0);
     assert_counted(INCOMPLETE_TRANSFERS, 0);
     close_ends();
 }
 
-static size_t pdus_until_delivered(const outgoing *sent)
+static size_t pdus_until_delivered(const test_bundle *sent)
 {
     size_t pdus = 0;
     for (; !times_delivered(sent); pdus++)
@@ -109,10 +109,10 @@ TEST(pulls_no_further_than_it_must)
     finish_with_all_delivered_once();
 }
 
-TEST(a_parcel_is_sent_only_once_its_last_copy_is_confirmed)
+TEST(a_bundle_is_sent_only_once_its_last_copy_is_confirmed)
 {
     open_link(CW_BTPU_DRAFT_00, 2);
-    outgoing *sent = queue_random(10, NORMAL);
+    test_bundle *sent = queue_random(10, NORMAL);
     ck_assert_uint_eq(next_pdu().size, 14);
     cw_btpu_sender_confirm(tx.sender);
     ck_assert_uint_eq(next_pdu().size, 0);
@@ -122,17 +122,17 @@ TEST(a_parcel_is_sent_only_once_its_last_copy_is_confirmed)
     ck_assert_uint_eq(next_pdu().size, 14);
     ck_assert_int_eq(sent->reports, 0);
     cw_btpu_sender_confirm(tx.sender);
-    ck_assert(sent->reports == 1 && sent->outcome == CW_PARCEL_SENT);
+    ck_assert(sent->reports == 1 && sent->outcome == CW_OUTGOING_SENT);
     ck_assert_int_eq(cw_btpu_sender_deadline(tx.sender), CW_NEVER);
     close_ends();
 }
 
-TEST(refuses_an_empty_parcel_and_carries_on)
+TEST(refuses_an_empty_bundle_and_carries_on)
 {
     open_link(CW_BTPU_DRAFT_00, 1);
-    outgoing *empty = queue_random(0, NORMAL);
+    test_bundle *empty = queue_random(0, NORMAL);
     ck_assert_uint_eq(pdus_until_delivered(queue_random(5, NORMAL)), 1);
-    ck_assert_int_eq(empty->outcome, CW_PARCEL_REFUSED);
+    ck_assert_int_eq(empty->outcome, CW_OUTGOING_REFUSED);
     close_ends();
 }
 
@@ -146,7 +146,7 @@ TEST_ROWS(recall_cancels_and_returns, CW_BTPU_WIRES)
     carry(3);
     cw_btpu_sender_recall(tx.sender);
     for (size_t i = 0; i < tx.count; i++)
-        ck_assert(tx.bundles[i].reports == 1 && tx.bundles[i].outcome == CW_PARCEL_RETURNED);
+        ck_assert(tx.bundles[i].reports == 1 && tx.bundles[i].outcome == CW_OUTGOING_RETURNED);
 
     ck_assert_uint_eq(carry(ALL), 2);
     assert_counted(CANCELLED_TRANSFERS, 2);
@@ -158,11 +158,11 @@ TEST_ROWS(recall_cancels_and_returns, CW_BTPU_WIRES)
 TEST(recall_returns_what_was_written_but_not_confirmed)
 {
     open_link(CW_BTPU_DRAFT_00, 1);
-    outgoing *sent = queue_random(PDU, NORMAL);
+    test_bundle *sent = queue_random(PDU, NORMAL);
     push(next_pdu());
     ck_assert_uint_gt(next_pdu().size, 0);
     cw_btpu_sender_recall(tx.sender);
-    ck_assert(sent->reports == 1 && sent->outcome == CW_PARCEL_RETURNED);
+    ck_assert(sent->reports == 1 && sent->outcome == CW_OUTGOING_RETURNED);
     carry(ALL);
     assert_counted(CANCELLED_TRANSFERS, 1);
     close_ends();
@@ -171,9 +171,9 @@ TEST(recall_returns_what_was_written_but_not_confirmed)
 TEST_ROWS(higher_priorities_overtake, CW_BTPU_WIRES)
 {
     open_link(row, 1);
-    outgoing *bulk = queue_random(100 * STRIDE, BULK);
+    test_bundle *bulk = queue_random(100 * STRIDE, BULK);
     carry(5);
-    outgoing *normal = queue_random(20 * STRIDE, NORMAL);
+    test_bundle *normal = queue_random(20 * STRIDE, NORMAL);
     carry(5);
     ck_assert_uint_le(pdus_until_delivered(queue_random(3 * STRIDE, EXPEDITED)), 4);
     ck_assert_uint_le(pdus_until_delivered(normal), 18);
@@ -184,7 +184,7 @@ TEST_ROWS(higher_priorities_overtake, CW_BTPU_WIRES)
 TEST(a_long_bulk_transfer_gives_way_to_more_than_a_window_of_urgent_ones)
 {
     open_link(CW_BTPU_DRAFT_00, 1);
-    outgoing *bulk = queue_random(2000 * STRIDE, BULK);
+    test_bundle *bulk = queue_random(2000 * STRIDE, BULK);
     carry(10);
     for (int i = 0; i < 40; i++)
         ck_assert_uint_le(pdus_until_delivered(queue_random(2 * STRIDE, EXPEDITED)), 5);
@@ -214,7 +214,7 @@ static const struct {
 TEST_ROWS(no_flood_starves_a_lower_priority, CW_COUNT(floods))
 {
     open_link(CW_BTPU_DRAFT_02, floods[row].repeat);
-    outgoing *bulk = queue_random(60 * STRIDE, BULK);
+    test_bundle *bulk = queue_random(60 * STRIDE, BULK);
     for (int pdus = 0; !bulk->reports; pdus++) {
         REQUIRE(pdus < 2 * 16 * 62 * (int)floods[row].repeat);
         for (cw_priority priority = NORMAL; priority <= EXPEDITED; priority++)
@@ -272,7 +272,7 @@ TEST(a_slow_link_does_not_get_a_repeat_delivered_again)
 TEST_ROWS(a_bundle_sent_again_on_purpose_is_delivered_again, 2 * CW_BTPU_WIRES)
 {
     open_link(row / 2, 2);
-    outgoing *first = queue_random(row % 2 ? 1 : 50, NORMAL);
+    test_bundle *first = queue_random(row % 2 ? 1 : 50, NORMAL);
     for (int i = 0; i < 2; i++)
         queue_bundle(cw_buffer_retain(first->bundle), NORMAL);
     carry(ALL);

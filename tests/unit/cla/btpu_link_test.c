@@ -1,16 +1,17 @@
 /* Two BTPU links on loopback, driven as a host drives them. */
 #include <unistd.h>
+#include <uv.h>
 
 #include "cla/btpu_link.h"
 #include "cla/settings.h"
 #include "tests/unit/support/test.h"
 
 enum {
-    OUTCOMES = CW_PARCEL_REFUSED + 1
+    OUTCOMES = CW_OUTGOING_REFUSED + 1
 };
 
 static uint8_t content[100000];
-static cw_parcel parcels[8];
+static cw_outgoing outgoing[8];
 
 static struct state {
     uv_loop_t loop;
@@ -21,13 +22,13 @@ static struct state {
     uint64_t counter_value;
 } test;
 
-static cw_parcel *pull(void *context, cw_priority priority)
+static cw_outgoing *pull(void *context, cw_priority priority)
 {
     bool waiting = test.pulled < test.offered && priority == CW_PRIORITY_NORMAL;
-    return waiting ? &parcels[test.pulled++] : NULL;
+    return waiting ? &outgoing[test.pulled++] : NULL;
 }
 
-static void done(cw_parcel *parcel, cw_parcel_outcome outcome)
+static void done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
     test.outcomes[outcome]++;
 }
@@ -47,9 +48,9 @@ static void changed(void *context)
 
 static void offer(size_t size)
 {
-    parcels[test.offered++] = (cw_parcel){.bytes = cw_chain_of((cw_span){content, size}),
-                                          .priority = CW_PRIORITY_NORMAL,
-                                          .done = done};
+    outgoing[test.offered++] = (cw_outgoing){.bytes = cw_chain_of((cw_span){content, size}),
+                                             .priority = CW_PRIORITY_NORMAL,
+                                             .done = done};
     test.sender->ops->wake(test.sender);
 }
 
@@ -116,7 +117,7 @@ TEST_ROWS(bundles_arrive_once, 2 * CW_BTPU_WIRES)
     offer(sizeof content);
     offer(3000);
     ck_assert_uint_eq(test.pulled, 0);
-    while (test.outcomes[CW_PARCEL_SENT] < 3 ||
+    while (test.outcomes[CW_OUTGOING_SENT] < 3 ||
            counter(test.receiver, "frames_received") < counter(test.sender, "frames_sent"))
         turn();
     ck_assert_uint_eq(test.received, 3);
@@ -134,7 +135,7 @@ TEST(a_bundle_over_the_limit_is_refused)
     while (!test.received)
         turn();
     ck_assert_uint_eq(test.received_size, 5000);
-    ck_assert_uint_eq(test.outcomes[CW_PARCEL_REFUSED], 1);
+    ck_assert_uint_eq(test.outcomes[CW_OUTGOING_REFUSED], 1);
     finish();
 }
 
@@ -149,23 +150,23 @@ static void start_slow_transfer(cw_duration timeout)
         turn();
 }
 
-TEST(a_recall_returns_the_parcel_and_tells_the_peer)
+TEST(a_recall_returns_the_bundle_and_tells_the_peer)
 {
     start_slow_transfer(CW_HOUR);
     test.sender->ops->recall(test.sender);
-    ck_assert_uint_eq(test.outcomes[CW_PARCEL_RETURNED], 1);
+    ck_assert_uint_eq(test.outcomes[CW_OUTGOING_RETURNED], 1);
     while (!counter(test.receiver, "cancelled_transfers"))
         turn();
     finish();
-    ck_assert_uint_eq(test.outcomes[CW_PARCEL_RETURNED], 1);
+    ck_assert_uint_eq(test.outcomes[CW_OUTGOING_RETURNED], 1);
 }
 
-TEST(closing_returns_the_parcel)
+TEST(closing_returns_the_bundle)
 {
     start_slow_transfer(CW_HOUR);
     finish();
-    ck_assert_uint_eq(test.outcomes[CW_PARCEL_RETURNED], 1);
-    ck_assert_uint_eq(test.outcomes[CW_PARCEL_SENT], 0);
+    ck_assert_uint_eq(test.outcomes[CW_OUTGOING_RETURNED], 1);
+    ck_assert_uint_eq(test.outcomes[CW_OUTGOING_SENT], 0);
 }
 
 TEST(a_silent_transfer_times_out)

@@ -45,7 +45,7 @@ TEST_ROWS(garbage_ends_the_connection, CW_COUNT(faults))
     rig_close();
 }
 
-TEST(a_parcel_is_sent_with_its_last_byte_and_otherwise_returned)
+TEST(a_bundle_is_sent_with_its_last_byte_and_otherwise_returned)
 {
     rig_open(&cw_mtcp, true);
     rig_offer("ab");

@@ -7,15 +7,15 @@
 
 stream_rig rig;
 
-static cw_parcel *pull(void *context, cw_priority priority)
+static cw_outgoing *pull(void *context, cw_priority priority)
 {
     bool waiting = rig.pulled < rig.offered && priority == CW_PRIORITY_NORMAL;
-    return waiting ? &rig.parcels[rig.pulled++] : NULL;
+    return waiting ? &rig.outgoing[rig.pulled++] : NULL;
 }
 
-static void done(cw_parcel *parcel, cw_parcel_outcome outcome)
+static void done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    char *note = &rig.outcomes[parcel - rig.parcels];
+    char *note = &rig.outcomes[outgoing - rig.outgoing];
     REQUIRE(*note == '-');
     *note = "SARX"[outcome];
 }
@@ -90,10 +90,10 @@ void rig_feed_cut(const char *hex, size_t cut)
 
 void rig_offer(const char *content)
 {
-    cw_parcel *parcel = &rig.parcels[rig.offered];
-    *parcel = (cw_parcel){.priority = CW_PRIORITY_NORMAL, .done = done};
-    cw_chain_add(&parcel->bytes, (cw_span){(const uint8_t *)content, 1});
-    cw_chain_add(&parcel->bytes, (cw_span){(const uint8_t *)content + 1, strlen(content) - 1});
+    cw_outgoing *outgoing = &rig.outgoing[rig.offered];
+    *outgoing = (cw_outgoing){.priority = CW_PRIORITY_NORMAL, .done = done};
+    cw_chain_add(&outgoing->bytes, (cw_span){(const uint8_t *)content, 1});
+    cw_chain_add(&outgoing->bytes, (cw_span){(const uint8_t *)content + 1, strlen(content) - 1});
     rig.outcomes[rig.offered++] = '-';
 }
 

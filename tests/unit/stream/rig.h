@@ -19,9 +19,9 @@ typedef struct stream_rig {
     size_t receipt_count;
     bool keep_receipts; /* otherwise they are settled as safe at once */
 
-    cw_parcel parcels[RIG_MAX];
+    cw_outgoing outgoing[RIG_MAX];
     size_t offered, pulled;
-    char outcomes[RIG_MAX + 1]; /* for each parcel: - Sent, Acknowledged, Returned or refused (X) */
+    char outcomes[RIG_MAX + 1]; /* for each bundle: - Sent, Acknowledged, Returned or refused (X) */
 } stream_rig;
 
 extern stream_rig rig;
