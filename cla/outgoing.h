@@ -5,24 +5,6 @@
 #include "base/list.h"
 #include "bundle/priority.h"
 
-<<<<<<< Updated upstream
-typedef enum cw_parcel_outcome {
-    CW_PARCEL_SENT,         /* every byte left, repeats included; nobody will confirm it */
-    CW_PARCEL_ACKNOWLEDGED, /* the next hop confirmed that it has the bundle */
-    CW_PARCEL_RETURNED,     /* it did not leave whole, and may be tried again */
-    CW_PARCEL_REFUSED,      /* this link or its peer will never take it */
-} cw_parcel_outcome;
-
-typedef struct cw_parcel {
-    cw_chain bytes; /* stays valid and unchanged until `done` */
-    cw_priority priority;
-
-    /* Called exactly once. It may free the parcel and wake links, but not close or recall one. */
-    void (*done)(struct cw_parcel *parcel, cw_parcel_outcome outcome);
-
-    cw_list node; /* for the queues of whoever holds the parcel */
-} cw_parcel;
-=======
 typedef enum cw_outgoing_outcome {
     CW_OUTGOING_SENT,         /* every byte left, repeats included; nobody will confirm it */
     CW_OUTGOING_ACKNOWLEDGED, /* the next hop confirmed that it has the bundle */
@@ -35,9 +17,8 @@ typedef struct cw_outgoing {
     cw_chain bytes; /* stays valid and unchanged until `done` */
     cw_priority priority;
 
-    /* Called exactly once. It may free the bundle and wake links, but not close or recall one. */
+    /* Called exactly once. It may free `outgoing` and wake links, but not close or recall one. */
     void (*done)(struct cw_outgoing *outgoing, cw_outgoing_outcome outcome);
 
     cw_list node; /* for the queues of whoever holds the bundle */
 } cw_outgoing;
->>>>>>> Stashed changes
