@@ -7,7 +7,7 @@ include(cmake/Dependencies.cmake)
 include(cmake/Module.cmake)
 
 # In the order that includes point: a folder uses only those before it.
-foreach(folder base eid bundle fib cla dns proto dpp drip config gateway bench)
+foreach(folder base eid bundle fib cla dns proto dpp drip config gateway plugins bench)
   add_subdirectory(${folder})
 endforeach()
 

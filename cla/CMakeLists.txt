@@ -10,7 +10,3 @@ target_sources(cw_stream PRIVATE open.c)
 get_target_property(sources cw_cla SOURCES)
 list(FILTER sources EXCLUDE REGEX "/open\\.c$")
 set_target_properties(cw_cla PROPERTIES SOURCES "${sources}")
-
-add_subdirectory(library)
-add_subdirectory(ion)
-add_subdirectory(ud3tn)

@@ -1,1 +1,1 @@
-causeway_module(cw_eid USES cw_base PkgConfig::cbor)
+causeway_module(cw_eid USES cw_base)

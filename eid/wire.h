@@ -1,7 +1,7 @@
 /* Endpoint IDs as CBOR. */
 #pragma once
 
-#include "eid/cbor.h"
+#include "base/cbor.h"
 #include "eid/eid.h"
 
 enum {

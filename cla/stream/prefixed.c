@@ -5,8 +5,8 @@
  */
 #include <inttypes.h>
 
+#include "base/cbor.h"
 #include "cla/stream/session.h"
-#include "eid/cbor.h"
 
 enum {
     PREFIX_MAX = 9,

@@ -2,8 +2,8 @@
 
 #include <math.h>
 
+#include "base/cbor.h"
 #include "base/memory.h"
-#include "eid/cbor.h"
 
 enum {
     VERSION = 1,

@@ -2,8 +2,8 @@
 
 #include <openssl/x509.h>
 
+#include "base/cbor.h"
 #include "base/hex.h"
-#include "eid/cbor.h"
 
 enum {
     HHIT_ITEMS = 3,

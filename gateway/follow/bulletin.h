@@ -12,7 +12,7 @@
 
 #include "base/arena.h"
 #include "base/buffer.h"
-#include "eid/cbor.h"
+#include "base/cbor.h"
 #include "fib/feed.h"
 
 /* One that sends. */

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/table.h"
-#include "cla/library/follower.h"
 #include "gateway/follow/bulletin.h"
+#include "gateway/follow/follower.h"
 
 typedef struct cw_replica {
     cw_fib *fib;

@@ -15,7 +15,7 @@ from harness.program import PROGRAM
 pytestmark = pytest.mark.plain_build_only
 
 EXAMPLES = PROJECT / "examples"
-HEADERS = sorted(header.name for header in PROJECT.glob("cla/library/include/causeway/*"))
+HEADERS = sorted(header.name for header in PROJECT.glob("plugins/library/include/causeway/*"))
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic-errors"]
 run = HOST.run
 
@@ -65,7 +65,7 @@ def test_the_program_is_installed_with_the_library(installed):
 def test_both_libraries_offer_exactly_what_the_headers_declare(installed):
     declared = {name for header in installed.headers
                 for name in re.findall(r"^CW_API [^(]*?(\w+)\(", header.read_text(), re.M)}
-    listed = re.findall(r"(cw_\w+);", (PROJECT / "cla/library/exports.map").read_text())
+    listed = re.findall(r"(cw_\w+);", (PROJECT / "plugins/library/exports.map").read_text())
     assert declared == set(listed) and "cw_carrier_open" in declared
     assert symbols("--defined-only", "--dynamic", installed.lib / "libcauseway.so") == {
         f"{name}@@CAUSEWAY_1" for name in declared}

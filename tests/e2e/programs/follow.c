@@ -7,7 +7,7 @@
 #include <jansson.h>
 #include <signal.h>
 
-#include "cla/library/follower.h"
+#include "gateway/follow/follower.h"
 
 static volatile sig_atomic_t stopping;
 

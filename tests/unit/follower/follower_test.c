@@ -1,5 +1,5 @@
 /* The test plays the gateway, so that it can stop in the middle of a snapshot. */
-#include "cla/library/follower.h"
+#include "gateway/follow/follower.h"
 
 #include <poll.h>
 #include <sys/socket.h>

@@ -1,4 +1,4 @@
-#include "cla/ion/arguments.h"
+#include "plugins/ion/arguments.h"
 
 #include <stdio.h>
 #include <unistd.h>

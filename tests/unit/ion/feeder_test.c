@@ -1,4 +1,4 @@
-#include "cla/ion/feeder/record.h"
+#include "plugins/ion/feeder/record.h"
 #include "tests/unit/ion/model.h"
 
 static model *with_two_routes(void)

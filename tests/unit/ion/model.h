@@ -1,7 +1,7 @@
 /* A table of routes, and a list of exits that is kept and searched by ION's rules. */
 #pragma once
 
-#include "cla/ion/feeder/feeder.h"
+#include "plugins/ion/feeder/feeder.h"
 #include "tests/unit/support/test.h"
 
 enum {

@@ -1,4 +1,4 @@
-#include "cla/ion/outflow.h"
+#include "plugins/ion/outflow.h"
 
 #include <arpa/inet.h>
 #include <semaphore.h>

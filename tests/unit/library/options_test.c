@@ -1,4 +1,4 @@
-#include "cla/library/boundary.h"
+#include "plugins/library/boundary.h"
 #include "tests/unit/support/test.h"
 
 static bool settle(const char *text, cw_direction direction, cw_link_settings *settings,

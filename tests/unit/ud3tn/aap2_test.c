@@ -1,4 +1,4 @@
-#include "cla/ud3tn/feed/aap2.h"
+#include "plugins/ud3tn/feed/aap2.h"
 
 #include "tests/unit/support/test.h"
 #include "tests/unit/ud3tn/vectors.h"

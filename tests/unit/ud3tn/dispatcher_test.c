@@ -1,4 +1,4 @@
-#include "cla/ud3tn/feed/dispatcher.h"
+#include "plugins/ud3tn/feed/dispatcher.h"
 
 #include "base/log.h"
 #include "base/table.h"

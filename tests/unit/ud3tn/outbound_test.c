@@ -1,12 +1,12 @@
 /* The sending half, over loopback to the receiving half. */
-#include "cla/ud3tn/outbound.h"
+#include "plugins/ud3tn/outbound.h"
 
 #include <netinet/in.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <unistd.h>
 
-#include "cla/ud3tn/inbound.h"
+#include "plugins/ud3tn/inbound.h"
 #include "tests/unit/support/test.h"
 
 #define WAIT_FOR(condition) \

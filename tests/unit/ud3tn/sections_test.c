@@ -1,4 +1,4 @@
-#include "cla/ud3tn/sections.h"
+#include "plugins/ud3tn/sections.h"
 
 #include "tests/unit/support/test.h"
 

@@ -1,5 +1,5 @@
 /* The test plays uD3TN's end of the socket, and keeps the time. */
-#include "cla/ud3tn/feed/session.h"
+#include "plugins/ud3tn/feed/session.h"
 
 #include <stdio.h>
 #include <sys/un.h>

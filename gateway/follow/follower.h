@@ -1,0 +1,64 @@
+/*
+ * A follower keeps a copy of a running gateway's table up to date, for the plugins' route feeders.
+ * Its library, cw_follower, needs no gRPC. This header is not installed.
+ *
+ *     while (running)
+ *         if (cw_follower_wait(follower, CW_SECOND))
+ *             bring the agent up to date, with cw_fib_walk and cw_follower_route;
+ *
+ * While the gateway is away the last table stays, and its windows still open and close. A new
+ * snapshot replaces it only once it is whole. One thread at a time may use a follower.
+ */
+#pragma once
+
+#include "fib/lookup.h"
+
+typedef struct cw_follower cw_follower;
+
+/*
+ * Fails only if the gateway's settings file is bad; the gateway need not be running. `agent` is the
+ * node that is fed, and is copied; it may be NULL if that is not known.
+ */
+cw_follower *cw_follower_open(const char *settings_path, const cw_eid *agent, cw_error *error);
+
+/* Accepts NULL. */
+void cw_follower_close(cw_follower *follower);
+
+/*
+ * Connects, reads and clears up for a bounded time, and never blocks. True if cw_follower_route may
+ * now answer differently: routes or links changed, or a window or contact opened or closed.
+ */
+bool cw_follower_work(cw_follower *follower);
+
+/* For the caller's poll: work when this is readable (it changes, and may be -1), or after that. */
+int cw_follower_descriptor(const cw_follower *follower);
+cw_duration cw_follower_idle_time(const cw_follower *follower);
+
+/* That poll, for at most `limit` or until a signal, and then cw_follower_work. */
+bool cw_follower_wait(cw_follower *follower, cw_duration limit);
+
+/* NULL until the first snapshot is whole. It and all that points into it last until more work. */
+const cw_fib *cw_follower_table(const cw_follower *follower);
+
+/* Whether the table comes from a gateway that is still connected. */
+bool cw_follower_is_current(const cw_follower *follower);
+
+typedef struct cw_follower_hop {
+    cw_fib_match match; /* the route that `causeway route` names */
+    cw_eid next;        /* the node that the agent should hand the bundle to */
+
+    /*
+     * True if the gateway is a controller: `next` is then the route's own gateway, which the agent
+     * must reach by itself. Otherwise `next` is the Causeway gateway, which forwards the bundle.
+     */
+    bool direct;
+} cw_follower_hop;
+
+/*
+ * The gateway's choice for a bundle of `size` (0 fits everywhere) at `time`, with its links up or
+ * down as they are now. Once there is a table, `hop` is filled either way. False with no route,
+ * or if that leads back to the agent; `hop->match.verdict` is CW_FIB_CHOSEN only in the latter
+ * case.
+ */
+bool cw_follower_route(const cw_follower *follower, const cw_eid *destination, cw_time time,
+                       uint64_t size, cw_follower_hop *hop);

@@ -1,0 +1,3 @@
+add_subdirectory(library)
+add_subdirectory(ion)
+add_subdirectory(ud3tn)

@@ -1,0 +1,208 @@
+#include "plugins/ion/feeder/wanted.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "fib/feed.h"
+
+#define LOCAL_NODE UINT64_C(0xffffffff)
+
+/* Of a node that no exit of the site's own covers. */
+#define UNRIVALLED INT64_MAX
+
+/* The node numbers at which a new piece begins. */
+struct cuts {
+    uint64_t *at;
+    size_t count, capacity;
+};
+
+/* Neighbouring pieces that go one way, and can be one exit. */
+struct run {
+    uint64_t first, last;
+    int64_t rival; /* the lowest rank that it has to beat */
+    char via[CW_EXIT_VIA_MAX + 1];
+};
+
+struct plan {
+    const cw_ion_routes *routes;
+    const cw_ion_site *site;
+    cw_notes *notes;
+    cw_exits exits;
+};
+
+static uint64_t node_number(uint32_t allocator, uint32_t node)
+{
+    return (uint64_t)allocator << 32 | node;
+}
+
+static cw_exit range_of(const cw_pattern *pattern)
+{
+    if (pattern->kind == CW_PATTERN_IPN_ANY)
+        return (cw_exit){.last = UINT64_MAX};
+    return (cw_exit){.first = node_number(pattern->ipn.allocator, pattern->ipn.first),
+                     .last = node_number(pattern->ipn.allocator, pattern->ipn.last)};
+}
+
+/* The rank of the exits that `emit` makes of a range, at worst. */
+static int64_t rank_of(uint64_t first, uint64_t last)
+{
+    return (int64_t)CW_MIN(last - first, (uint64_t)INT32_MAX);
+}
+
+static void cut_around(struct cuts *cuts, uint64_t first, uint64_t last)
+{
+    cuts->at = cw_grow(cuts->at, &cuts->capacity, cuts->count + 2, sizeof *cuts->at);
+    cuts->at[cuts->count++] = first;
+    cuts->at[cuts->count++] = last + 1; /* past the very last node this is 0, which cuts nothing */
+}
+
+static int ascending(const void *a, const void *b)
+{
+    uint64_t x = *(const uint64_t *)a, y = *(const uint64_t *)b;
+    return (x > y) - (x < y);
+}
+
+static void note_dtn_pattern(const struct plan *plan, const cw_fib_row *row)
+{
+    const cw_route *route = row->routes;
+    while (route && cw_eid_is_null(&route->attributes->gateway))
+        route = cw_route_next(route);
+    if (route)
+        cw_notes_add(plan->notes, "no exit for %s: ION's exits are for ipn nodes only",
+                     cw_pattern_format(&row->pattern).text);
+}
+
+static struct cuts find_cuts(const struct plan *plan)
+{
+    struct cuts cuts = {0};
+    cut_around(&cuts, LOCAL_NODE, LOCAL_NODE);
+    cut_around(&cuts, plan->site->node, plan->site->node);
+    for (size_t i = 0; i < plan->site->theirs.count; i++)
+        cut_around(&cuts, plan->site->theirs.items[i].first, plan->site->theirs.items[i].last);
+    cw_fib_row row;
+    for (uint32_t cursor = 0; cw_fib_walk(plan->routes->table, &cursor, &row);) {
+        if (cw_pattern_is_dtn(&row.pattern)) {
+            note_dtn_pattern(plan, &row);
+        } else {
+            cw_exit range = range_of(&row.pattern);
+            cut_around(&cuts, range.first, range.last);
+        }
+    }
+    qsort(cuts.at, cuts.count, sizeof *cuts.at, ascending);
+    return cuts;
+}
+
+static const cw_exit *rival_at(const cw_ion_site *site, uint64_t node)
+{
+    for (size_t i = 0; i < site->theirs.count; i++)
+        if (site->theirs.items[i].first <= node && node <= site->theirs.items[i].last)
+            return &site->theirs.items[i];
+    return NULL;
+}
+
+static bool name_next_hop(const struct plan *plan, const cw_follower_hop *hop, struct run *piece)
+{
+    const cw_eid *next = &hop->next;
+    if (next->scheme == CW_EID_IPN) {
+        snprintf(piece->via, sizeof piece->via, "ipn:%" PRIu64 ".0",
+                 node_number(next->ipn.allocator, next->ipn.node));
+        return true;
+    }
+    cw_eid_text name = cw_eid_format(next);
+    size_t length = strlen(name.text);
+    if (plan->site->has_dtn_scheme && length <= CW_EXIT_VIA_MAX) {
+        memcpy(piece->via, name.text, length + 1);
+        return true;
+    }
+    cw_notes_add(plan->notes, "no exit for %s: %s, and its gateway is %s",
+                 cw_pattern_format(&hop->match.pattern).text,
+                 plan->site->has_dtn_scheme ? "ION keeps no EID so long" : "ION has no dtn scheme",
+                 name.text);
+    return false;
+}
+
+/* Fills in the rest of a piece, unless it is to have no exit. */
+static bool route_piece(const struct plan *plan, struct run *piece)
+{
+    uint64_t node = piece->first;
+    cw_eid destination = {.scheme = CW_EID_IPN, .ipn = {(uint32_t)(node >> 32), (uint32_t)node, 1}};
+    cw_follower_hop hop;
+    if (node == LOCAL_NODE || node == plan->site->node ||
+        !plan->routes->choose(plan->routes->context, &destination, &hop))
+        return false;
+
+    /* The gateway's own node has a route that is not in its table, and so no cut after it. */
+    cw_exit range = range_of(&hop.match.pattern);
+    piece->last = CW_MIN(piece->last, range.last);
+    if (piece->last == node && cw_eid_same_node(&hop.next, &destination))
+        return false; /* only a plan can lead there */
+
+    const cw_exit *rival = rival_at(plan->site, node);
+    piece->rival = rival ? cw_exit_rank(rival) : UNRIVALLED;
+    if (rival && rank_of(range.first, range.last) >= piece->rival) {
+        cw_notes_add(plan->notes, "ION's own exit from %" PRIu64 " to %" PRIu64 " overrides %s",
+                     rival->first, rival->last, cw_pattern_format(&hop.match.pattern).text);
+        return false;
+    }
+    if (hop.direct && hop.match.attributes->max_bundle_size)
+        cw_notes_add(plan->notes, "the exit for %s ignores its max_bundle_size: exits have none",
+                     cw_pattern_format(&hop.match.pattern).text);
+    return name_next_hop(plan, &hop, piece);
+}
+
+static bool extend(struct run *run, const struct run *piece)
+{
+    int64_t rival = CW_MIN(run->rival, piece->rival);
+    if (run->last + 1 != piece->first || strcmp(run->via, piece->via) != 0 ||
+        rank_of(run->first, piece->last) >= rival)
+        return false;
+    run->last = piece->last;
+    run->rival = rival;
+    return true;
+}
+
+/*
+ * A run too wide for ION's int becomes up to three exits. The wide ones have a width whose low 32
+ * bits are INT32_MAX, so they rank last and hide nothing.
+ */
+static void emit(struct plan *plan, const struct run *run)
+{
+    for (uint64_t first = run->first, last;; first = last + 1) {
+        uint64_t width = run->last - first;
+        if (width > INT32_MAX)
+            width -= (uint32_t)(width - INT32_MAX);
+        last = first + width;
+        if (plan->exits.count == plan->site->max_exits) {
+            cw_notes_add(plan->notes,
+                         "the routes need more than %zu exits, so the highest node numbers get "
+                         "none; raise --max-exits",
+                         plan->site->max_exits);
+            return;
+        }
+        cw_exits_add(&plan->exits, first, last, run->via);
+        if (last == run->last)
+            return;
+    }
+}
+
+cw_exits cw_ion_wanted_exits(const cw_ion_routes *routes, const cw_ion_site *site, cw_notes *notes)
+{
+    struct plan plan = {.routes = routes, .site = site, .notes = notes};
+    struct cuts cuts = find_cuts(&plan);
+    struct run run = {0}, piece = {0}; /* node 0 is no node, so the first piece starts at 1 */
+    for (size_t i = 0; piece.last != UINT64_MAX;) {
+        piece.first = piece.last + 1;
+        while (i < cuts.count && cuts.at[i] <= piece.first)
+            i++;
+        piece.last = i == cuts.count ? UINT64_MAX : cuts.at[i] - 1;
+        if (!route_piece(&plan, &piece) || extend(&run, &piece))
+            continue;
+        if (run.first)
+            emit(&plan, &run);
+        run = piece;
+    }
+    if (run.first)
+        emit(&plan, &run);
+    free(cuts.at);
+    return plan.exits;
+}

@@ -1,0 +1,35 @@
+/* What crosses between a host's types and ours. */
+#pragma once
+
+#include "base/buffer.h"
+#include "base/error.h"
+#include "base/growth.h"
+#include "base/list.h"
+#include "base/text.h"
+#include "cla/settings.h"
+#include "plugins/library/include/causeway/common.h"
+
+struct cw_options {
+    cw_link_settings settings; /* not validated until something is opened with them */
+};
+
+struct cw_arrival {
+    cw_list node;
+    cw_buffer *bundle; /* the only reference, since its count is not atomic */
+};
+
+/* Takes over a bundle from the BTPU receiver, which keeps no reference of its own. */
+cw_arrival *cw_arrival_new(cw_buffer *bundle);
+
+/* Valid settings for those directions; 0 is all that the options allow. */
+bool cw_options_for_link(const cw_options *options, unsigned directions, cw_link_settings *settings,
+                         cw_error *error);
+
+/* Passes the cause on to the host, and is false. */
+static inline bool cw_problem_from(cw_problem *problem, const cw_error *error)
+{
+    if (problem)
+        cw_text_escape(problem->message, sizeof problem->message, error->message,
+                       strlen(error->message));
+    return false;
+}

@@ -1,0 +1,168 @@
+/* The BTPU sender and receiver in a host's terms. */
+#include "plugins/library/include/causeway/btpu.h"
+
+#include "cla/btpu_link.h"
+#include "cla/settings_keys.h"
+#include "plugins/library/dock.h"
+
+struct cw_framer {
+    cw_btpu_sender *sender;
+    cw_dock dock;
+    size_t pdu_size;
+    uint64_t max_bundle_size;
+    bool closing;
+};
+
+struct cw_deframer {
+    cw_btpu_receiver *receiver;
+    cw_arrival_fn *arrived;
+    void *context;
+};
+
+static cw_link_settings settings_of(const cw_options *options)
+{
+    cw_link_settings defaults;
+    cw_link_settings_init(&defaults);
+    return options ? options->settings : defaults;
+}
+
+static cw_outgoing *pull(void *context, cw_priority priority)
+{
+    return cw_dock_pull(context, priority);
+}
+
+static void finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
+{
+    cw_dock_release(cw_consignment_of(outgoing));
+    cw_consignment_finish(cw_consignment_of(outgoing), outcome);
+}
+
+cw_framer *cw_framer_new(const cw_options *options, cw_problem *problem)
+{
+    cw_link_settings settings = settings_of(options);
+    cw_btpu_sender_options sending = cw_btpu_link_sending(&settings);
+    cw_framer *framer = CW_NEW(cw_framer);
+    framer->pdu_size = sending.pdu_size;
+    framer->max_bundle_size = settings.max_bundle_size;
+    cw_dock_init(&framer->dock, SIZE_MAX, 0);
+
+    cw_error error;
+    framer->sender = cw_btpu_sender_new(&sending, pull, &framer->dock, &error);
+    if (framer->sender)
+        return framer;
+    cw_problem_from(problem, &error);
+    free(framer);
+    return NULL;
+}
+
+void cw_framer_free(cw_framer *framer)
+{
+    if (!framer)
+        return;
+    framer->closing = true;
+    cw_framer_recall(framer);
+    cw_btpu_sender_free(framer->sender);
+    free(framer);
+}
+
+size_t cw_framer_pdu_size(const cw_framer *framer)
+{
+    return framer->pdu_size;
+}
+
+bool cw_framer_add(cw_framer *framer, const cw_shipment *shipment, cw_problem *problem)
+{
+    if (framer->closing)
+        return cw_problem_from(problem, &(cw_error){"the framer is being freed"});
+    cw_error error;
+    cw_consignment *consignment = cw_consignment_new(shipment, framer->max_bundle_size, &error);
+    if (!consignment)
+        return cw_problem_from(problem, &error);
+    if (!cw_dock_has_room(&framer->dock, consignment)) {
+        cw_consignment_free(consignment);
+        return cw_problem_from(problem,
+                               &(cw_error){"the queue is full; take PDUs and confirm them"});
+    }
+    consignment->outgoing.done = finish;
+    cw_dock_accept(&framer->dock, consignment);
+    return true;
+}
+
+size_t cw_framer_next(cw_framer *framer, uint8_t *pdu, int64_t now)
+{
+    return cw_btpu_sender_fill(framer->sender, pdu, now);
+}
+
+int64_t cw_framer_deadline(const cw_framer *framer)
+{
+    return cw_btpu_sender_deadline(framer->sender);
+}
+
+void cw_framer_confirm(cw_framer *framer)
+{
+    cw_btpu_sender_confirm(framer->sender);
+}
+
+void cw_framer_recall(cw_framer *framer)
+{
+    cw_list waiting;
+    cw_list_init(&waiting);
+    cw_dock_clear(&framer->dock, &waiting);
+    cw_btpu_sender_recall(framer->sender);
+    cw_dock_return(&waiting);
+}
+
+void cw_framer_count(const cw_framer *framer, cw_counter_fn *report, void *context)
+{
+    cw_btpu_link_count_sender(framer->sender, report, context);
+}
+
+static void deliver(void *context, cw_buffer *bundle)
+{
+    cw_deframer *deframer = context;
+    deframer->arrived(deframer->context, cw_arrival_new(bundle));
+}
+
+cw_deframer *cw_deframer_new(const cw_options *options, cw_arrival_fn *arrived, void *context,
+                             cw_problem *problem)
+{
+    cw_link_settings settings = settings_of(options);
+    cw_btpu_receiver_options receiving = cw_btpu_link_receiving(&settings);
+    if (!cw_link_key_given(&settings, "reassembly_memory"))
+        receiving.max_memory = CW_MAX(receiving.max_memory, 4 * receiving.max_bundle_size);
+    cw_deframer *deframer = CW_NEW(cw_deframer);
+    *deframer = (cw_deframer){.arrived = arrived, .context = context};
+
+    cw_error error;
+    deframer->receiver = cw_btpu_receiver_new(&receiving, deliver, deframer, &error);
+    if (deframer->receiver)
+        return deframer;
+    cw_problem_from(problem, &error);
+    free(deframer);
+    return NULL;
+}
+
+void cw_deframer_free(cw_deframer *deframer)
+{
+    if (deframer)
+        cw_btpu_receiver_free(deframer->receiver);
+    free(deframer);
+}
+
+void cw_deframer_push(cw_deframer *deframer, uint64_t channel, const uint8_t *pdu, size_t size,
+                      int64_t now)
+{
+    cw_span key = {(const uint8_t *)&channel, sizeof channel};
+    cw_btpu_receiver_push(deframer->receiver, key, (cw_span){pdu, size}, now);
+}
+
+int64_t cw_deframer_expire(cw_deframer *deframer, int64_t now)
+{
+    cw_btpu_receiver_expire(deframer->receiver, now);
+    return cw_btpu_receiver_deadline(deframer->receiver);
+}
+
+void cw_deframer_count(const cw_deframer *deframer, cw_counter_fn *report, void *context)
+{
+    cw_btpu_link_count_receiver(deframer->receiver, report, context);
+}

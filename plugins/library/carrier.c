@@ -1,0 +1,224 @@
+/* What a host's threads do to a carrier. */
+#include <time.h>
+
+#include "plugins/library/worker.h"
+
+enum {
+    DEFAULT_SEND_BYTES = 16 << 20,
+    DEFAULT_RECEIVE_BYTES = 256 << 20,
+};
+
+static bool configure(cw_carrier *carrier, const cw_options *options, const cw_carrier_host *given,
+                      cw_error *error)
+{
+    cw_carrier_host *host = &carrier->host;
+    if (given && !cw_struct_adopt(host, sizeof *host, given,
+                                  CW_SIZE_THROUGH(cw_carrier_host, changed), error))
+        return false;
+    if (!host->receive_bytes)
+        host->receive_bytes = DEFAULT_RECEIVE_BYTES;
+    cw_dock_init(&carrier->dock, host->send_bytes ? host->send_bytes : DEFAULT_SEND_BYTES,
+                 host->send_bundles);
+    return cw_options_for_link(options, host->directions, &carrier->settings, error);
+}
+
+cw_carrier *cw_carrier_open(const cw_options *options, const cw_carrier_host *host,
+                            cw_problem *problem)
+{
+    cw_carrier *carrier = CW_NEW(cw_carrier);
+    pthread_mutex_init(&carrier->lock, NULL);
+    pthread_cond_init(&carrier->progress, NULL);
+    pthread_cond_init(&carrier->arrival, NULL);
+    cw_list_init(&carrier->recalled);
+    cw_list_init(&carrier->arrivals);
+
+    cw_error error;
+    if (configure(carrier, options, host, &error) && cw_worker_start(carrier, &error))
+        return carrier;
+    cw_problem_from(problem, &error);
+    cw_worker_destroy(carrier);
+    return NULL;
+}
+
+/* A call that may wait. It holds the lock between waits, and keeps the carrier from being freed. */
+typedef struct visit {
+    cw_carrier *carrier;
+    cw_ticks deadline;
+} visit;
+
+static visit enter(cw_carrier *carrier, int timeout)
+{
+    cw_ticks deadline = 0;
+    if (timeout != 0 && !cw_worker_current())
+        deadline = timeout < 0 ? CW_NEVER : cw_ticks_now() + timeout * CW_MILLISECOND;
+    pthread_mutex_lock(&carrier->lock);
+    carrier->waiters++;
+    return (visit){carrier, deadline};
+}
+
+/* False if the time was up already. */
+static bool await(const visit *call, pthread_cond_t *event)
+{
+    if (call->deadline <= cw_ticks_now())
+        return false;
+    struct timespec until = {call->deadline / CW_SECOND, call->deadline % CW_SECOND * 1000};
+    if (call->deadline == CW_NEVER)
+        pthread_cond_wait(event, &call->carrier->lock);
+    else
+        pthread_cond_clockwait(event, &call->carrier->lock, CLOCK_MONOTONIC, &until);
+    return true;
+}
+
+static void leave(const visit *call)
+{
+    cw_carrier *carrier = call->carrier;
+    if (--carrier->waiters == 0 && carrier->closed)
+        pthread_cond_broadcast(&carrier->progress);
+    pthread_mutex_unlock(&carrier->lock);
+}
+
+static cw_result fail(cw_result result, cw_problem *problem, const char *cause)
+{
+    cw_error error;
+    cw_error_set(&error, "%s", result == CW_STOPPED ? "the link has stopped" : cause);
+    cw_problem_from(problem, &error);
+    return result;
+}
+
+static cw_result enqueue(cw_carrier *carrier, cw_consignment *consignment, int timeout)
+{
+    visit call = enter(carrier, timeout);
+    bool room;
+    while (!(room = cw_dock_has_room(&carrier->dock, consignment)) && !carrier->stopping &&
+           await(&call, &carrier->progress))
+        continue;
+    cw_result result = carrier->stopping ? CW_STOPPED : CW_TIMED_OUT;
+    if (room && result != CW_STOPPED) {
+        result = CW_OK;
+        carrier->unfinished++;
+        if (cw_dock_accept(&carrier->dock, consignment))
+            uv_async_send(&carrier->bell);
+    }
+    leave(&call);
+    return result;
+}
+
+cw_result cw_carrier_send(cw_carrier *carrier, const cw_shipment *shipment, int timeout,
+                          cw_problem *problem)
+{
+    if (!cw_link_settings_sends(&carrier->settings))
+        return fail(CW_FAILED, problem, "the link only receives");
+    cw_error error;
+    cw_consignment *consignment =
+        cw_consignment_new(shipment, carrier->settings.max_bundle_size, &error);
+    if (!consignment)
+        return fail(CW_FAILED, problem, error.message);
+    consignment->outgoing.done = cw_worker_finish;
+    cw_result result = enqueue(carrier, consignment, timeout);
+    if (result == CW_OK)
+        return CW_OK;
+    cw_consignment_free(consignment);
+    return fail(result, problem, "the link's queue is full");
+}
+
+cw_result cw_carrier_flush(cw_carrier *carrier, int timeout)
+{
+    visit call = enter(carrier, timeout);
+    while (carrier->unfinished && await(&call, &carrier->progress))
+        continue;
+    cw_result result = carrier->unfinished ? CW_TIMED_OUT : CW_OK;
+    if (carrier->stopping)
+        result = CW_STOPPED;
+    leave(&call);
+    return result;
+}
+
+void cw_carrier_recall(cw_carrier *carrier)
+{
+    pthread_mutex_lock(&carrier->lock);
+    carrier->recalling = true;
+    cw_dock_clear(&carrier->dock, &carrier->recalled);
+    uv_async_send(&carrier->bell);
+    pthread_mutex_unlock(&carrier->lock);
+}
+
+cw_result cw_carrier_receive(cw_carrier *carrier, cw_arrival **arrival, int timeout,
+                             cw_problem *problem)
+{
+    *arrival = NULL;
+    if (!cw_link_settings_receives(&carrier->settings))
+        return fail(CW_FAILED, problem, "the link only sends");
+    if (carrier->host.arrived)
+        return fail(CW_FAILED, problem, "the link's bundles go to its `arrived` callback");
+
+    visit call = enter(carrier, timeout);
+    while (!(*arrival = cw_worker_next_arrival(carrier)) && !carrier->stopped &&
+           await(&call, &carrier->arrival))
+        continue;
+    cw_result otherwise = carrier->stopping ? CW_STOPPED : CW_TIMED_OUT;
+    leave(&call);
+    return *arrival ? CW_OK : fail(otherwise, problem, "nothing has arrived");
+}
+
+void cw_carrier_hold(cw_carrier *carrier, bool held)
+{
+    pthread_mutex_lock(&carrier->lock);
+    carrier->held = held;
+    uv_async_send(&carrier->bell);
+    pthread_mutex_unlock(&carrier->lock);
+}
+
+bool cw_carrier_is_up(cw_carrier *carrier, cw_problem *why_not)
+{
+    pthread_mutex_lock(&carrier->lock);
+    bool stopping = carrier->stopping, up = carrier->up && !stopping;
+    if (!up)
+        fail(stopping ? CW_STOPPED : CW_FAILED, why_not,
+             cw_link_settings_sends(&carrier->settings) ? carrier->why_down.message
+                                                        : "the link only receives");
+    pthread_mutex_unlock(&carrier->lock);
+    return up;
+}
+
+void cw_carrier_count(cw_carrier *carrier, cw_counter_fn *report, void *context)
+{
+    visit call = enter(carrier, CW_FOREVER);
+    if (cw_worker_current() == carrier) {
+        cw_worker_tally(carrier);
+    } else {
+        carrier->tally_wanted = true;
+        uv_async_send(&carrier->bell);
+    }
+    while (carrier->tally_wanted && !carrier->stopped && await(&call, &carrier->progress))
+        continue;
+    cw_tally tally = carrier->tally;
+    leave(&call);
+    for (size_t i = 0; i < tally.count; i++)
+        report(context, tally.items[i].name, tally.items[i].value);
+}
+
+void cw_carrier_stop(cw_carrier *carrier)
+{
+    carrier->stoppers++;
+    carrier->stopping = true;
+    uv_async_send(&carrier->bell);
+    carrier->stoppers--;
+}
+
+void cw_carrier_close(cw_carrier *carrier)
+{
+    if (!carrier)
+        return;
+    bool from_callback = cw_worker_current() != NULL;
+    pthread_mutex_lock(&carrier->lock);
+    pthread_t thread = carrier->thread;
+    carrier->closed = true;
+    carrier->orphaned = from_callback;
+    cw_carrier_stop(carrier);
+    pthread_cond_broadcast(&carrier->progress);
+    pthread_mutex_unlock(&carrier->lock);
+    if (from_callback)
+        return;
+    pthread_join(thread, NULL);
+    cw_worker_destroy(carrier);
+}

@@ -1,0 +1,71 @@
+/* The inside of a carrier: carrier.c runs on the host's threads, and worker.c on the carrier's. */
+#pragma once
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <uv.h>
+
+#include "cla/link.h"
+#include "plugins/library/dock.h"
+#include "plugins/library/include/causeway/carrier.h"
+
+typedef struct cw_tally {
+    size_t count;
+    struct {
+        const char *name;
+        uint64_t value;
+    } items[64];
+} cw_tally;
+
+struct cw_carrier {
+    /* These never change once it is open. */
+    cw_link_settings settings;
+    cw_carrier_host host;
+    uv_async_t bell; /* any thread rings it after a change below */
+    atomic_bool stopping;
+    atomic_int stoppers; /* a stop takes no lock, and may wake a thread that closes the carrier */
+
+    /* The worker's alone. */
+    uv_loop_t loop;
+    cw_link *link; /* NULL once it has stopped */
+
+    pthread_mutex_t lock; /* for all the rest; never held during a callback */
+    pthread_cond_t progress, arrival;
+    pthread_t thread;
+    size_t waiters;
+    bool stopped, closed;
+    bool orphaned; /* closed from a callback, so its own thread frees it */
+    bool up;
+    cw_error why_down;
+
+    cw_dock dock;
+    size_t unfinished; /* bundles whose `done` has not yet returned */
+    bool recalling;
+    cw_list recalled;
+
+    cw_list arrivals;
+    size_t arrival_bytes;
+    bool held;
+
+    struct {
+        uint64_t sent, returned, refused, received, overflowed;
+    } bundles;
+    cw_tally tally;
+    bool tally_wanted;
+};
+
+/* The carrier whose thread this is, or NULL. */
+cw_carrier *cw_worker_current(void);
+
+/* Opens the link and starts the thread. Destroy the carrier after a failure. */
+bool cw_worker_start(cw_carrier *carrier, cw_error *error);
+
+/* Once its thread has ended, or as that thread's last act. */
+void cw_worker_destroy(cw_carrier *carrier);
+
+/* The `done` of every bundle. */
+void cw_worker_finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome);
+
+/* Both need the lock, and the first the carrier's own thread. */
+void cw_worker_tally(cw_carrier *carrier);
+cw_arrival *cw_worker_next_arrival(cw_carrier *carrier);
