@@ -3,11 +3,10 @@
 #include "base/memory.h"
 #include "bundle/format.h"
 
-/* A stretch of a bundle's payload. */
-typedef struct cut {
+typedef struct payload_range {
     const cw_bundle *bundle;
     size_t offset, size;
-} cut;
+} payload_range;
 
 /* Every fragment needs its own age, hop count and priority, whether or not the source said so. */
 static bool travels_with_all(const cw_block *block)
@@ -27,7 +26,7 @@ static bool replicates_ciphertext(const cw_bundle *bundle)
 
 static void write_fragment(cw_cbor_writer *writer, const void *context)
 {
-    const cut *part = context;
+    const payload_range *part = context;
     const cw_bundle *bundle = part->bundle;
     const cw_primary *primary = &bundle->primary;
 
@@ -49,41 +48,66 @@ static void write_fragment(cw_cbor_writer *writer, const void *context)
     cw_cbor_write_byte(writer, CW_CBOR_BREAK);
 }
 
-static size_t measure(cut part)
+static size_t measure(payload_range part)
 {
     cw_cbor_writer writer = {0};
     write_fragment(&writer, &part);
     return writer.size;
 }
 
-bool cw_fragment_possible(const cw_bundle *bundle, size_t limit, cw_error *error)
+static bool may_fragment(const cw_bundle *bundle, cw_error *error)
 {
-    if (bundle->bytes.size <= limit)
-        return true;
     if (bundle->primary.flags & CW_BUNDLE_DO_NOT_FRAGMENT)
         return cw_fail(error, "the bundle must not be fragmented");
     if (cw_eid_is_null(&bundle->primary.source))
         return cw_fail(error, "an anonymous bundle cannot be fragmented");
     if (bundle->primary_secured)
         return cw_fail(error, "fragmenting would break the primary block's integrity block");
+    if (!bundle->payload.size)
+        return cw_fail(error, "a bundle with an empty payload cannot be fragmented");
+    return true;
+}
+
+size_t cw_fragment_smallest(const cw_bundle *bundle)
+{
+    if (!may_fragment(bundle, NULL))
+        return SIZE_MAX;
     /* The first fragment has the most blocks, and the last has the longest offset. */
-    if (!bundle->payload.size || measure((cut){bundle, 0, 1}) > limit ||
-        measure((cut){bundle, bundle->payload.size - 1, 1}) > limit)
+    size_t first = measure((payload_range){bundle, 0, 1});
+    size_t last = measure((payload_range){bundle, bundle->payload.size - 1, 1});
+    return CW_MAX(first, last);
+}
+
+static bool fragments_fit(const cw_bundle *bundle, size_t limit, cw_error *error)
+{
+    if (!may_fragment(bundle, error))
+        return false;
+    if (limit < cw_fragment_smallest(bundle))
         return cw_fail(error, "the bundle's blocks leave no room for payload in %zu bytes", limit);
     return true;
 }
 
-cw_buffer *cw_fragment_next(const cw_bundle *bundle, size_t limit, size_t *offset, cw_error *error)
+bool cw_fragment_possible(const cw_bundle *bundle, size_t limit, cw_error *error)
 {
-    if (!cw_fragment_possible(bundle, limit, error))
-        return NULL;
-    cut part = {bundle, *offset, bundle->payload.size - *offset};
+    return bundle->bytes.size <= limit || fragments_fit(bundle, limit, error);
+}
+
+cw_buffer *cw_fragment_next(const cw_bundle *bundle, size_t limit, size_t *offset, size_t end,
+                            cw_error *error)
+{
+    payload_range part = {bundle, *offset, end - *offset};
     cw_buffer *fragment;
-    if (bundle->bytes.size <= limit) {
+    if (*offset == 0 && end == bundle->payload.size && bundle->bytes.size <= limit) {
         fragment = cw_buffer_copy(bundle->bytes);
+    } else if (!fragments_fit(bundle, limit, error)) {
+        return NULL;
+    } else if (*offset >= end || end > bundle->payload.size) {
+        cw_error_set(error, "the payload has no bytes from %zu up to %zu", *offset, end);
+        return NULL;
     } else {
         /* The payload's length takes up to eight more bytes to write than a length of 0. */
-        part.size = CW_MIN(part.size, limit - measure((cut){bundle, *offset, 0}));
+        size_t room = limit - measure((payload_range){bundle, *offset, 0});
+        part.size = CW_MIN(part.size, room);
         while (measure(part) > limit)
             part.size--;
         fragment = cw_write_to_buffer(write_fragment, &part);

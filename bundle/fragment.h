@@ -11,10 +11,19 @@
 bool cw_fragment_possible(const cw_bundle *bundle, size_t limit, cw_error *error);
 
 /*
- * The largest fragment of at most `limit` bytes that starts `*offset` bytes into this bundle's
- * payload. Start at 0 and call until `*offset`, which advances, is the payload's size. The bundle
- * may be a fragment itself, and its EIDs keep their encoding. Forwarding can add to a bundle, so
- * leave room for that in `limit`. A bundle that fits is copied as it is. NULL if it is not
- * possible or memory runs out.
+ * Returns the least `limit` at which every fragment can carry at least one byte of payload, or
+ * SIZE_MAX if the bundle may not be fragmented at all.
  */
-cw_buffer *cw_fragment_next(const cw_bundle *bundle, size_t limit, size_t *offset, cw_error *error);
+size_t cw_fragment_smallest(const cw_bundle *bundle);
+
+/*
+ * Returns the largest fragment of at most `limit` bytes that carries this bundle's payload from
+ * `*offset` up to `end` at most, and advances `*offset` past it. Both count from the start of this
+ * bundle's own payload, even if it is a fragment itself. EIDs keep their encoding. Forwarding can
+ * add to a bundle, so leave room for that in `limit`.
+ *
+ * If the range is the whole payload and the bundle fits, the result is a plain copy. Otherwise it
+ * is NULL if `limit` is below cw_fragment_smallest, the range is empty, or memory runs out.
+ */
+cw_buffer *cw_fragment_next(const cw_bundle *bundle, size_t limit, size_t *offset, size_t end,
+                            cw_error *error);

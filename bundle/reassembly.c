@@ -110,7 +110,27 @@ static bool keep_front(cw_reassembly *reassembly, const cw_bundle *fragment)
     return reassembly->front != NULL;
 }
 
-bool cw_reassembly_add(cw_reassembly *reassembly, const cw_bundle *fragment, cw_error *error)
+/* Compares the fragment's bytes from `start` up to `end` with each piece that they overlap. */
+static bool matches_pieces(const cw_reassembly *reassembly, const cw_bundle *fragment,
+                           uint64_t start, uint64_t end)
+{
+    while (start < end) {
+        piece **found = tfind(&(piece){start, end}, &reassembly->pieces, compare_pieces);
+        if (!found)
+            break;
+        const piece *held = *found;
+        uint64_t from = CW_MAX(start, held->start), to = CW_MIN(end, held->end);
+        if (memcmp(held->data + (from - held->start),
+                   fragment->payload.data + (from - fragment->primary.fragment_offset),
+                   (size_t)(to - from)) != 0 ||
+            !matches_pieces(reassembly, fragment, start, held->start))
+            return false;
+        start = held->end;
+    }
+    return true;
+}
+
+static bool belongs(const cw_reassembly *reassembly, const cw_bundle *fragment, cw_error *error)
 {
     uint64_t offset = fragment->primary.fragment_offset, total = fragment->primary.total_length;
     if (!cw_bundle_is_fragment(fragment))
@@ -120,11 +140,24 @@ bool cw_reassembly_add(cw_reassembly *reassembly, const cw_bundle *fragment, cw_
                        "the fragment gives a total length of %" PRIu64
                        ", but earlier ones gave %" PRIu64,
                        total, reassembly->total);
+    if (!matches_pieces(reassembly, fragment, offset, offset + fragment->payload.size))
+        return cw_fail(error, "the fragment differs from an earlier one where they overlap");
+    return true;
+}
+
+cw_reassembly_verdict cw_reassembly_add(cw_reassembly *reassembly, const cw_bundle *fragment,
+                                        cw_error *error)
+{
+    if (!belongs(reassembly, fragment, error))
+        return CW_REASSEMBLY_CONFLICT;
     reassembly->started = true;
-    reassembly->total = total;
-    return (keep_front(reassembly, fragment) &&
-            fill_gaps(reassembly, fragment, offset, offset + fragment->payload.size)) ||
-           cw_fail(error, "no memory for a fragment");
+    reassembly->total = fragment->primary.total_length;
+    uint64_t offset = fragment->primary.fragment_offset;
+    if (keep_front(reassembly, fragment) &&
+        fill_gaps(reassembly, fragment, offset, offset + fragment->payload.size))
+        return CW_REASSEMBLY_ADDED;
+    cw_error_set(error, "no memory for a fragment");
+    return CW_REASSEMBLY_NO_MEMORY;
 }
 
 bool cw_reassembly_complete(const cw_reassembly *reassembly)

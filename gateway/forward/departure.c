@@ -118,7 +118,9 @@ static departure *next_fragment(cw_port *port, cw_priority priority)
 
     size_t offset = cut->offset;
     bool futile = cut->outcome >= CW_OUTGOING_RETURNED || cw_stay_is_over(cut->cargo);
-    cw_buffer *fragment = futile ? NULL : cw_fragment_next(&whole, cut->limit, &cut->offset, NULL);
+    cw_buffer *fragment =
+        futile ? NULL
+               : cw_fragment_next(&whole, cut->limit, &cut->offset, whole.payload.size, NULL);
     if (!fragment || !cw_bundle_parse(cw_buffer_span(fragment), CW_PARSE_TRUSTED, &piece, NULL)) {
         cw_buffer_release(fragment);
         end_cut(port, priority, CW_OUTGOING_RETURNED);

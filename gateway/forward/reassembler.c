@@ -135,7 +135,7 @@ static void take_in(cw_reassembler *reassembler, cw_cargo *cargo)
             it->joining = cw_reassembly_new();
             unpark(it); /* so that each comes through here again, with its bytes */
         }
-    } else if (!cw_reassembly_add(it->joining, &fragment, &error)) {
+    } else if (cw_reassembly_add(it->joining, &fragment, &error) != CW_REASSEMBLY_ADDED) {
         cw_cargo_drop(cargo, CW_DROP_NO_MEMORY, error.message);
     } else {
         park(reassembler, it, cargo);

@@ -108,13 +108,13 @@ static void check_fragmenting(const cw_bundle *bundle, size_t limit)
     size_t offset = 0;
     for (size_t count = 0; offset < bundle->payload.size && count < FRAGMENTS_MAX; count++) {
         size_t start = offset;
-        cw_buffer *bytes = cw_fragment_next(bundle, limit, &offset, NULL);
+        cw_buffer *bytes = cw_fragment_next(bundle, limit, &offset, bundle->payload.size, NULL);
         require_valid(bytes, &part);
         REQUIRE(bytes->size <= limit && offset > start);
         REQUIRE(part.primary.fragment_offset == bundle->primary.fragment_offset + start);
         REQUIRE(
             cw_span_equal(part.payload, (cw_span){bundle->payload.data + start, offset - start}));
-        REQUIRE(cw_reassembly_add(reassembly, &part, NULL));
+        REQUIRE(cw_reassembly_add(reassembly, &part, NULL) == CW_REASSEMBLY_ADDED);
         cw_buffer_release(bytes);
     }
     if (!cw_bundle_is_fragment(bundle) && offset == bundle->payload.size) {
@@ -128,16 +128,34 @@ static void check_fragmenting(const cw_bundle *bundle, size_t limit)
     cw_reassembly_free(reassembly);
 }
 
-/* The plainest reassembly there is: the first to bring each byte wins. */
+/* This model of reassembly keeps each byte, and whether it has arrived. */
 typedef struct model {
     uint8_t bytes[8192];
     bool known[8192];
     size_t missing, total, received;
 } model;
 
+static bool conflicts(const model *plain, const cw_bundle *fragment)
+{
+    if (!plain->received)
+        return false;
+    if (fragment->primary.total_length != plain->total)
+        return true;
+    size_t offset = fragment->primary.fragment_offset;
+    for (size_t i = 0; i < fragment->payload.size; i++)
+        if (plain->known[offset + i] && plain->bytes[offset + i] != fragment->payload.data[i])
+            return true;
+    return false;
+}
+
 static void gather(cw_reassembly *reassembly, model *plain, const cw_bundle *fragment)
 {
-    if (cw_reassembly_complete(reassembly) || !cw_reassembly_add(reassembly, fragment, NULL))
+    if (cw_reassembly_complete(reassembly))
+        return;
+    bool added = cw_reassembly_add(reassembly, fragment, NULL) == CW_REASSEMBLY_ADDED;
+    if (plain->total <= sizeof plain->bytes)
+        REQUIRE(added == !conflicts(plain, fragment));
+    if (!added)
         return;
     if (!plain->received)
         plain->missing = plain->total = fragment->primary.total_length;

@@ -75,7 +75,7 @@ static void exercise(const cw_bundle *bundle)
     size_t limit = bundle->bytes.size - 1;
     if (cw_fragment_possible(bundle, limit, NULL))
         for (size_t offset = 0; offset < bundle->payload.size;)
-            require_valid(cw_fragment_next(bundle, limit, &offset, NULL));
+            require_valid(cw_fragment_next(bundle, limit, &offset, bundle->payload.size, NULL));
 }
 
 TEST_ROWS(whatever_is_accepted_leaves_valid, SEEDS)

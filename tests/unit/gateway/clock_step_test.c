@@ -129,11 +129,13 @@ TEST(nor_its_fragments)
     cw_bundle whole;
     REQUIRE(cw_bundle_parse(cw_buffer_span(bytes), 0, &whole, NULL));
     size_t offset = 0;
-    cw_intake_create(&forwarder, cw_fragment_next(&whole, 300, &offset, NULL), NULL, NULL);
+    cw_intake_create(&forwarder, cw_fragment_next(&whole, 300, &offset, whole.payload.size, NULL),
+                     NULL, NULL);
     while (!forwarder.reassembler.puzzles.count)
         uv_run(&loop, UV_RUN_NOWAIT);
     step(CW_DAY);
-    cw_intake_create(&forwarder, cw_fragment_next(&whole, 300, &offset, NULL), NULL, NULL);
+    cw_intake_create(&forwarder, cw_fragment_next(&whole, 300, &offset, whole.payload.size, NULL),
+                     NULL, NULL);
     ck_assert(offset == whole.payload.size && forwarder.ledger.held == 2);
     receive_a_young_bundle();
     cw_buffer_release(bytes);
