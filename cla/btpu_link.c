@@ -116,6 +116,18 @@ static void recall(cw_link *link)
     cw_frame_port_abandon(btpu_link_of(link)->port);
 }
 
+static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint64_t size)
+{
+    const btpu_link *self = btpu_link_of(link);
+    uint64_t rate = cw_frame_port_rate(self->port);
+    if (!rate)
+        return 0;
+    cw_duration delay = cw_frame_port_delay(self->port);
+    cw_duration sending =
+        cw_btpu_sender_time_to_send(self->sender, priority, size, rate, self->settings.overhead);
+    return delay + CW_MIN(sending, CW_NEVER - delay);
+}
+
 void cw_btpu_link_count_sender(const cw_btpu_sender *sender, cw_link_counter_fn *report,
                                void *context)
 {
@@ -219,7 +231,12 @@ cw_link *cw_btpu_link_open(uv_loop_t *loop, const cw_link_settings *settings,
                            const cw_link_host *host, cw_error *error)
 {
     static const cw_link_ops ops = {
-        .wake = wake, .recall = recall, .count = count, .close = close_link};
+        .wake = wake,
+        .recall = recall,
+        .time_to_send = time_to_send,
+        .count = count,
+        .close = close_link,
+    };
     btpu_link *self = CW_NEW(btpu_link);
     self->link =
         (cw_link){.ops = &ops, .host = *host, .max_bundle_size = settings->max_bundle_size};

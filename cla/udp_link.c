@@ -78,6 +78,12 @@ static void recall(cw_link *link)
     cw_frame_port_abandon(udp_link_of(link)->port);
 }
 
+static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint64_t size)
+{
+    (void)priority;
+    return cw_frame_port_time_to_send(udp_link_of(link)->port, size);
+}
+
 static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
 {
     const udp_link *self = udp_link_of(link);
@@ -98,7 +104,12 @@ cw_link *cw_udp_link_open(uv_loop_t *loop, const cw_link_settings *settings,
                           const cw_link_host *host, cw_error *error)
 {
     static const cw_link_ops ops = {
-        .wake = wake, .recall = recall, .count = count, .close = close_link};
+        .wake = wake,
+        .recall = recall,
+        .time_to_send = time_to_send,
+        .count = count,
+        .close = close_link,
+    };
     udp_link *self = CW_NEW(udp_link);
     self->link = (cw_link){.ops = &ops, .host = *host};
     self->largest_received = settings->max_bundle_size;

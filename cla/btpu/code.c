@@ -13,12 +13,17 @@ static uint32_t divide_up(uint32_t amount, uint32_t parts)
     return (amount - 1) / parts + 1;
 }
 
+static uint32_t full_block_sources(uint32_t percent)
+{
+    return CW_BTPU_BLOCK_SYMBOLS * 100 / (100 + percent);
+}
+
 bool cw_btpu_code_init(cw_btpu_code *code, cw_btpu_coding coding)
 {
     if (coding.percent < 1 || coding.percent > CW_BTPU_MAX_FEC || coding.symbol_size == 0 ||
         coding.symbol_size > coding.bundle_size)
         return false;
-    uint32_t most_sources = CW_BTPU_BLOCK_SYMBOLS * 100 / (100u + coding.percent);
+    uint32_t most_sources = full_block_sources(coding.percent);
 
     /* Stripes and blocks are evened out, since a short block is a weak one. */
     code->coding = coding;
@@ -29,6 +34,16 @@ bool cw_btpu_code_init(cw_btpu_code *code, cw_btpu_coding coding)
     code->sources = divide_up(code->stripe_symbols, code->blocks);
     code->repairs = divide_up(code->sources * coding.percent, 100);
     return true;
+}
+
+uint32_t cw_btpu_code_most_repairs(const cw_btpu_code *code)
+{
+    /* The count can fall only where a block or a stripe is added, just after all were full. */
+    uint32_t percent = code->coding.percent;
+    uint32_t full_blocks =
+        CW_MAX(code->stripes * (code->blocks - 1), (code->stripes - 1) * CW_BTPU_STRIPE_BLOCKS);
+    uint32_t when_full = full_blocks * divide_up(full_block_sources(percent) * percent, 100);
+    return CW_MAX(when_full, code->stripes * code->blocks * code->repairs);
 }
 
 uint32_t cw_btpu_code_stripe_symbols(const cw_btpu_code *code, uint32_t stripe)

@@ -36,6 +36,12 @@ typedef struct cw_btpu_code {
 /* False if no sender could have chosen `coding`. */
 bool cw_btpu_code_init(cw_btpu_code *code, cw_btpu_coding coding);
 
+/*
+ * Returns the most repair symbols that this bundle or any smaller one gets. A smaller one can get
+ * more, because each block's count is rounded up.
+ */
+uint32_t cw_btpu_code_most_repairs(const cw_btpu_code *code);
+
 /* How many source symbols the stripe, or one of its blocks, really has. */
 uint32_t cw_btpu_code_stripe_symbols(const cw_btpu_code *code, uint32_t stripe);
 uint32_t cw_btpu_code_block_symbols(const cw_btpu_code *code, uint32_t stripe, uint32_t block);

@@ -1,23 +1,32 @@
 #include "cla/btpu/job.h"
 
 #include "cla/btpu/encoder.h"
-#include "cla/btpu/message.h"
 
 enum {
     /* A smaller first segment would be mostly header, and one more message that can be lost. */
-    MIN_FIRST_SEGMENT = 32
+    MIN_FIRST_SEGMENT = 32,
+
+    /* A transfer with no more segments to go than this is always finished, never restarted. */
+    NEARLY_DONE = 16,
 };
+
+cw_btpu_code cw_btpu_code_for(const cw_btpu_pdu *pdu, uint64_t size)
+{
+    uint64_t symbol_size = CW_MIN(CW_MIN(size, pdu->size - CW_BTPU_SYMBOL_HEADER), UINT16_MAX);
+    cw_btpu_code code;
+    cw_btpu_code_init(&code,
+                      (cw_btpu_coding){(uint32_t)size, (uint16_t)symbol_size, (uint8_t)pdu->fec});
+    return code;
+}
 
 static bool cut_symbols(cw_btpu_job *job, const cw_btpu_pdu *pdu)
 {
-    size_t size = job->outgoing->bytes.size;
-    size_t symbol_size = CW_MIN(CW_MIN(size, pdu->size - CW_BTPU_SYMBOL_HEADER), UINT16_MAX);
+    cw_btpu_code *code = &job->code;
+    *code = cw_btpu_code_for(pdu, job->outgoing->bytes.size);
+    size_t symbol_size = code->coding.symbol_size;
     if (CW_BTPU_SYMBOL_HEADER + symbol_size > cw_btpu_pdu_room(pdu))
         return false;
 
-    cw_btpu_code *code = &job->code;
-    cw_btpu_code_init(code,
-                      (cw_btpu_coding){(uint32_t)size, (uint16_t)symbol_size, (uint8_t)pdu->fec});
     job->repairs = cw_resize(job->repairs, code->blocks * code->repairs, symbol_size);
     job->last_index = code->symbols + code->stripes * code->blocks * code->repairs - 1;
     job->next_index = 0;
@@ -41,6 +50,27 @@ bool cw_btpu_job_cut(cw_btpu_job *job, const cw_btpu_pdu *pdu)
     job->last_index = (uint32_t)((size - job->first_size - 1) / stride + 1);
     job->next_index = 0;
     return true;
+}
+
+cw_btpu_work cw_btpu_job_copy_work(const cw_btpu_job *job, const cw_btpu_pdu *pdu)
+{
+    uint64_t size = job->outgoing->bytes.size, messages = job->last_index + UINT64_C(1);
+    if (pdu->fec)
+        return (cw_btpu_work){messages,
+                              size + messages * CW_BTPU_SYMBOL_HEADER +
+                                  (messages - job->code.symbols) * job->code.coding.symbol_size};
+    return (cw_btpu_work){messages, size + cw_btpu_message_first_header(pdu->wire, size) +
+                                        (messages - 1) * CW_BTPU_SEGMENT_HEADER};
+}
+
+/*
+ * Restarts stop once they have cost as much as finishing would, so every bundle gets through, for
+ * at most twice its size. One that is being repeated would be delivered twice if it began again.
+ */
+bool cw_btpu_job_may_restart(const cw_btpu_job *job, uint64_t more)
+{
+    uint64_t remaining = (uint64_t)job->last_index - job->next_index + 1;
+    return job->copies == 0 && remaining > more + CW_MAX(NEARLY_DONE, job->messages_spent + more);
 }
 
 static void move_on(cw_btpu_job *job)

@@ -7,60 +7,15 @@
 #include "cla/btpu/sender.h"
 
 #include "base/random.h"
-#include "cla/btpu/job.h"
 #include "cla/btpu/message.h"
-#include "cla/btpu/recent.h"
+#include "cla/btpu/sender_state.h"
 
 enum {
-    /* A priority that is waiting gets at least one PDU in this many. */
-    SHARE = 16,
-    STARVED = SHARE - 1,
-
-    /* A transfer with no more segments to go than this is always finished, never restarted. */
-    NEARLY_DONE = 16,
-
-    /* A repeat is due once any of these has passed, and overdue at twice that. */
-    SPREAD_PDUS = 64,
-    SPREAD_BUNDLE_MESSAGES = CW_BTPU_RECENT_BUNDLES / 8,
-    SPREAD_TIME = CW_SECOND,
+    STARVED = CW_BTPU_SHARE - 1,
 
     /* The sender must remember a bundle for longer than its receivers do. */
     RECENT_BUNDLES = 2 * CW_BTPU_RECENT_BUNDLES,
     RECENT_TIME = CW_MINUTE,
-};
-
-typedef struct lane {
-    cw_btpu_job *fresh; /* its first copy is not yet written */
-    cw_list repeats;    /* of transfers */
-    uint64_t waited;    /* PDUs since it was last served */
-    bool served;        /* in this PDU it wrote a message */
-    bool dry;           /* in this PDU `pull` gave nothing */
-} lane;
-
-typedef struct cancel {
-    cw_list node;
-    uint32_t number;
-    unsigned copies;
-} cancel;
-
-struct cw_btpu_sender {
-    cw_btpu_sender_options options;
-    cw_btpu_pull_fn *pull;
-    void *context;
-
-    cw_btpu_pdu pdu;
-    cw_btpu_moment now;
-    uint32_t next_number;
-    cw_btpu_recent *recent;
-
-    lane lanes[CW_PRIORITIES];
-    bool starving;         /* some lane is owed its share */
-    cw_list whole_repeats; /* of Bundle Messages, at every priority */
-    cw_list finished;      /* written in full, and waiting to be confirmed */
-    cw_list spare;
-    cw_list window; /* the transfers with messages still to write, lowest number first */
-    cw_list cancels;
-    cw_btpu_sender_counters counters;
 };
 
 static cw_btpu_job *first_job(const cw_list *list)
@@ -81,18 +36,12 @@ static cw_btpu_job *new_job(cw_btpu_sender *sender, cw_outgoing *outgoing, cw_pr
     return job;
 }
 
-static bool can_carry(const cw_btpu_sender *sender, size_t size)
-{
-    uint64_t stride = sender->options.pdu_size - CW_BTPU_SEGMENT_HEADER;
-    return size > 0 && size <= (sender->options.fec ? 1 : stride) * UINT32_MAX;
-}
-
 static void refill(cw_btpu_sender *sender, cw_priority priority)
 {
-    lane *own = &sender->lanes[priority];
+    cw_btpu_queue *own = &sender->queues[priority];
     cw_outgoing *outgoing;
     while ((outgoing = sender->pull(sender->context, priority))) {
-        if (can_carry(sender, outgoing->bytes.size)) {
+        if (cw_btpu_can_carry(&sender->pdu, outgoing->bytes.size)) {
             own->fresh = new_job(sender, outgoing, priority);
             return;
         }
@@ -106,9 +55,10 @@ static void refill(cw_btpu_sender *sender, cw_priority priority)
 static bool has_waited(const cw_btpu_sender *sender, const cw_btpu_job *job, unsigned spreads)
 {
     const cw_btpu_moment *now = &sender->now;
-    return now->pdus - job->began.pdus >= spreads * SPREAD_PDUS ||
-           now->bundle_messages - job->began.bundle_messages >= spreads * SPREAD_BUNDLE_MESSAGES ||
-           now->time - job->began.time >= spreads * SPREAD_TIME;
+    return now->pdus - job->began.pdus >= spreads * CW_BTPU_SPREAD_PDUS ||
+           now->bundle_messages - job->began.bundle_messages >=
+               spreads * CW_BTPU_SPREAD_BUNDLE_MESSAGES ||
+           now->time - job->began.time >= spreads * CW_BTPU_SPREAD_TIME;
 }
 
 static cw_btpu_job *due_repeat(const cw_btpu_sender *sender, cw_priority priority)
@@ -116,14 +66,14 @@ static cw_btpu_job *due_repeat(const cw_btpu_sender *sender, cw_priority priorit
     cw_btpu_job *job = first_job(&sender->whole_repeats);
     if (job && job->priority >= priority && has_waited(sender, job, 1))
         return job;
-    job = first_job(&sender->lanes[priority].repeats);
+    job = first_job(&sender->queues[priority].repeats);
     return job && (job->next_index || has_waited(sender, job, 1)) ? job : NULL;
 }
 
 /* What a priority has to send now, whether or not the window allows it. */
 static inline cw_btpu_job *lane_job(cw_btpu_sender *sender, cw_priority priority)
 {
-    lane *own = &sender->lanes[priority];
+    cw_btpu_queue *own = &sender->queues[priority];
     cw_btpu_job *job = sender->options.repeat > 1 ? due_repeat(sender, priority) : NULL;
     if (job)
         return job;
@@ -147,7 +97,7 @@ static cw_btpu_job *starved_job(cw_btpu_sender *sender)
     cw_btpu_job *starved = NULL;
     uint64_t longest = STARVED - 1;
     for (cw_priority priority = CW_PRIORITIES; priority-- > 0;) {
-        uint64_t waited = sender->lanes[priority].waited;
+        uint64_t waited = sender->queues[priority].waited;
         cw_btpu_job *job = waited > longest ? lane_job(sender, priority) : NULL;
         if (job && !blocker_of(sender, job)) {
             starved = job;
@@ -162,7 +112,7 @@ static cw_btpu_job *earliest_repeat(const cw_btpu_sender *sender)
 {
     cw_btpu_job *earliest = first_job(&sender->whole_repeats);
     for (size_t i = 0; i < CW_PRIORITIES; i++) {
-        cw_btpu_job *job = first_job(&sender->lanes[i].repeats);
+        cw_btpu_job *job = first_job(&sender->queues[i].repeats);
         if (job && (!earliest || job->began.time < earliest->began.time))
             earliest = job;
     }
@@ -197,7 +147,7 @@ static bool write_cancel(cw_btpu_sender *sender, uint32_t number)
 
 static void file_after_copy(cw_btpu_sender *sender, cw_btpu_job *job)
 {
-    lane *own = &sender->lanes[job->priority];
+    cw_btpu_queue *own = &sender->queues[job->priority];
     if (own->fresh == job)
         own->fresh = NULL;
     cw_list_remove(&job->node);
@@ -216,6 +166,9 @@ static bool begin_transfer(cw_btpu_sender *sender, cw_btpu_job *job)
     job->numbered = true;
     job->number = sender->next_number++;
     cw_list_append(&sender->window, &job->window_node);
+    job->unsent =
+        cw_btpu_work_times(cw_btpu_job_copy_work(job, &sender->pdu), sender->options.repeat);
+    cw_btpu_work_add(&sender->queues[job->priority].unsent, job->unsent);
     sender->counters.transfers++;
     return true;
 }
@@ -229,7 +182,7 @@ static bool is_in_this_pdu(const cw_btpu_sender *sender, const cw_btpu_job *job)
 static inline void count_message(cw_btpu_sender *sender, cw_btpu_job *job)
 {
     job->latest_pdu = sender->now.pdus;
-    sender->lanes[job->priority].served = true;
+    sender->queues[job->priority].served = true;
     sender->counters.repeated_messages += job->copies > 0;
 }
 
@@ -237,6 +190,29 @@ static inline void count_message(cw_btpu_sender *sender, cw_btpu_job *job)
 static bool was_just_sent(cw_btpu_sender *sender, cw_span bundle)
 {
     return cw_btpu_recent_note(sender->recent, cw_btpu_rough_fingerprint(bundle), sender->now.time);
+}
+
+/*
+ * Updates the work left in `whole_repeats` for a Bundle Message that was just written. Messages
+ * that shared a PDU will fit in one again, so only the last of them is charged for PDUs.
+ */
+static void count_whole_repeats(cw_btpu_sender *sender, cw_btpu_job *job)
+{
+    if (job->copies > 0)
+        cw_btpu_work_subtract(&sender->whole_unsent, job->unsent);
+    uint64_t copies = sender->options.repeat - job->copies - 1;
+    if (!copies)
+        return;
+    job->unsent = (cw_btpu_work){copies, copies * (CW_BTPU_HEADER + job->outgoing->bytes.size)};
+    if (!cw_list_empty(&sender->whole_repeats)) {
+        cw_btpu_job *last = CW_CONTAINER(sender->whole_repeats.previous, cw_btpu_job, node);
+        if (last != job && is_in_this_pdu(sender, last)) {
+            job->unsent.pdus = CW_MAX(copies, last->unsent.pdus);
+            sender->whole_unsent.pdus -= last->unsent.pdus;
+            last->unsent.pdus = 0;
+        }
+    }
+    cw_btpu_work_add(&sender->whole_unsent, job->unsent);
 }
 
 static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_job *job)
@@ -258,6 +234,8 @@ static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_job *job)
     job->began = sender->now;
     sender->now.bundle_messages++;
     count_message(sender, job);
+    if (sender->options.repeat > 1)
+        count_whole_repeats(sender, job);
     file_after_copy(sender, job);
     return true;
 }
@@ -270,9 +248,13 @@ static bool write_segment(cw_btpu_sender *sender, cw_btpu_job *job)
         return false;
     if (!job->numbered && !begin_transfer(sender, job))
         return false;
+    size_t used = sender->pdu.used;
     if (!cw_btpu_job_write(job, &sender->pdu))
         return false;
 
+    cw_btpu_work message = {1, sender->pdu.used - used};
+    cw_btpu_work_subtract(&job->unsent, message);
+    cw_btpu_work_subtract(&sender->queues[job->priority].unsent, message);
     if (begins_copy)
         job->began = sender->now;
     job->messages_spent++;
@@ -282,21 +264,16 @@ static bool write_segment(cw_btpu_sender *sender, cw_btpu_job *job)
     return true;
 }
 
-/*
- * Giving way stops once it has cost as much as finishing would, so every bundle gets through, for
- * at most twice its size. One that is being repeated would be delivered twice if it began again.
- */
 static bool gives_way(const cw_btpu_job *blocker, const cw_btpu_job *job)
 {
-    uint64_t remaining = (uint64_t)blocker->last_index - blocker->next_index + 1;
-    return blocker->priority < job->priority && blocker->copies == 0 &&
-           remaining > CW_MAX(NEARLY_DONE, blocker->messages_spent);
+    return blocker->priority < job->priority && cw_btpu_job_may_restart(blocker, 0);
 }
 
 static bool restart_later(cw_btpu_sender *sender, cw_btpu_job *job)
 {
     if (!write_cancel(sender, job->number))
         return false;
+    cw_btpu_work_subtract(&sender->queues[job->priority].unsent, job->unsent);
     job->numbered = false;
     job->next_index = 0;
     cw_list_remove(&job->window_node);
@@ -317,7 +294,7 @@ static bool serve(cw_btpu_sender *sender, cw_btpu_job *job)
 /* One copy of each Cancel that a recall left, as far as they fit and are still in the window. */
 static void write_recall_cancels(cw_btpu_sender *sender)
 {
-    CW_LIST_EACH(pending, &sender->cancels, cancel, node) {
+    CW_LIST_EACH(pending, &sender->cancels, cw_btpu_cancel, node) {
         bool in_window = sender->next_number - pending->number <= sender->options.window;
         if (in_window && !write_cancel(sender, pending->number))
             break;
@@ -345,23 +322,22 @@ static bool write_messages(cw_btpu_sender *sender)
 size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now)
 {
     sender->pdu.data = pdu;
-    sender->pdu.used = 0;
     sender->now.time = now;
     bool more = write_messages(sender);
     sender->starving = false;
-    for (lane *each = sender->lanes; each < sender->lanes + CW_PRIORITIES; each++) {
+    for (cw_btpu_queue *each = sender->queues; each < sender->queues + CW_PRIORITIES; each++) {
         each->waited = each->served || each->dry ? 0 : each->waited + 1;
         sender->starving |= each->waited >= STARVED;
         each->served = each->dry = false;
     }
 
-    size_t used = sender->pdu.used;
+    size_t used = sender->pdu.used, room = cw_btpu_pdu_room(&sender->pdu);
+    sender->pdu.used = 0;
     if (used == 0)
         return 0;
     sender->now.pdus++;
     if (!sender->options.fixed_size && !(more && sender->options.pad_runs))
         return used;
-    size_t room = cw_btpu_pdu_room(&sender->pdu);
     cw_btpu_message_write_padding(pdu + used, room);
     sender->counters.padding_bytes += room;
     return used + room;
@@ -393,18 +369,20 @@ void cw_btpu_sender_recall(cw_btpu_sender *sender)
 {
     cw_list_splice(&sender->finished, &sender->whole_repeats);
     for (size_t i = 0; i < CW_PRIORITIES; i++) {
-        lane *each = &sender->lanes[i];
+        cw_btpu_queue *each = &sender->queues[i];
         cw_list_splice(&sender->finished, &each->repeats);
         if (each->fresh)
             cw_list_append(&sender->finished, &each->fresh->node);
         each->fresh = NULL;
+        each->unsent = (cw_btpu_work){0};
     }
+    sender->whole_unsent = (cw_btpu_work){0};
     cw_list_init(&sender->window);
 
     CW_LIST_EACH(job, &sender->finished, cw_btpu_job, node) {
         if (!job->numbered)
             continue;
-        cancel *pending = CW_NEW(cancel);
+        cw_btpu_cancel *pending = CW_NEW(cw_btpu_cancel);
         pending->number = job->number;
         cw_list_append(&sender->cancels, &pending->node);
         sender->counters.transfers_recalled++;
@@ -440,7 +418,7 @@ static bool check_options(const cw_btpu_sender_options *options, cw_error *error
     if (options->repeat < 1 || options->repeat > CW_BTPU_MAX_REPEAT)
         return cw_fail(error, "repeat must be from 1 to %d, not %u", CW_BTPU_MAX_REPEAT,
                        options->repeat);
-    if (options->repeat_gap < 0 || options->repeat_gap > SPREAD_TIME)
+    if (options->repeat_gap < 0 || options->repeat_gap > CW_BTPU_SPREAD_TIME)
         return cw_fail(error, "the gap between repeats must be at most a second");
     if (options->fec > CW_BTPU_MAX_FEC)
         return cw_fail(error, "fec must be at most %d%%, not %u%%", CW_BTPU_MAX_FEC, options->fec);
@@ -462,7 +440,7 @@ cw_btpu_sender *cw_btpu_sender_new(const cw_btpu_sender_options *options, cw_btp
     sender->next_number = options->first_transfer;
     sender->recent = cw_btpu_recent_new(RECENT_BUNDLES, RECENT_TIME);
     for (size_t i = 0; i < CW_PRIORITIES; i++)
-        cw_list_init(&sender->lanes[i].repeats);
+        cw_list_init(&sender->queues[i].repeats);
     cw_list_init(&sender->whole_repeats);
     cw_list_init(&sender->finished);
     cw_list_init(&sender->spare);
@@ -478,7 +456,7 @@ void cw_btpu_sender_free(cw_btpu_sender *sender)
     cw_btpu_sender_recall(sender);
     CW_LIST_EACH(job, &sender->spare, cw_btpu_job, node)
         free(job);
-    CW_LIST_EACH(pending, &sender->cancels, cancel, node)
+    CW_LIST_EACH(pending, &sender->cancels, cw_btpu_cancel, node)
         free(pending);
     free(sender->recent);
     free(sender);

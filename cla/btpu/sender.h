@@ -41,7 +41,7 @@ typedef struct cw_btpu_sender_counters {
     uint64_t padding_bytes;
 } cw_btpu_sender_counters;
 
-/* The next bundle of this priority, or NULL. It must not call the sender. */
+/* The next bundle of this priority, or NULL. It may call only cw_btpu_sender_time_to_send. */
 typedef cw_outgoing *cw_btpu_pull_fn(void *context, cw_priority priority);
 
 /* draft-00, 1472 octets, padded runs, window 16, one copy, a 10 ms gap, a random first number. */
@@ -63,6 +63,19 @@ size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now);
 
 /* After a fill that gave 0: when a repeat falls due, or CW_NEVER. */
 cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender);
+
+/*
+ * Returns how long a bundle of `size` bytes, if pulled now, would take to leave with its last
+ * repeat or repair symbol. PDUs are taken to leave back to back at `rate` bit/s, each with
+ * `overhead` octets more. During a fill, the time counts from the start of that PDU.
+ *
+ * It is an upper bound, and also covers every bundle of this priority or above that was pulled
+ * before. So if the host tests each bundle against one deadline, only a bundle that a higher
+ * priority overtakes can miss it. The result never falls as `size` rises. It is 0 if `rate` is 0,
+ * and CW_NEVER for a bundle that is too large to send.
+ */
+cw_duration cw_btpu_sender_time_to_send(const cw_btpu_sender *sender, cw_priority priority,
+                                        uint64_t size, uint64_t rate, uint64_t overhead);
 
 /* Every PDU filled so far has left. Reports the bundles that they finished as CW_OUTGOING_SENT. */
 void cw_btpu_sender_confirm(cw_btpu_sender *sender);

@@ -197,3 +197,15 @@ void cw_outbox_abandon(cw_outbox *outbox)
     cw_frame_batch_clear(&outbox->batch);
     outbox->framing->abandoned(outbox->framing->context);
 }
+
+cw_duration cw_outbox_time_for(const cw_outbox *outbox, uint64_t octets)
+{
+    const cw_pacer *pacer = &outbox->pacer;
+    const cw_frame_batch *batch = &outbox->batch;
+    uint64_t unsent = batch->start[batch->count] - batch->start[batch->sent] +
+                      (batch->count - batch->sent) * outbox->medium->settings->overhead;
+
+    /* The time matters only to a debt, so a pull, which never runs in debt, reads no clock. */
+    cw_ticks now = cw_pacer_allows(pacer) ? pacer->updated : cw_ticks_now();
+    return cw_pacer_time_for(pacer, unsent + CW_MIN(octets, UINT64_MAX - unsent), now);
+}

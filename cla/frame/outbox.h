@@ -40,3 +40,6 @@ void cw_outbox_stop(cw_outbox *outbox);
 void cw_outbox_abandon(cw_outbox *outbox);
 
 void cw_outbox_wake(cw_outbox *outbox);
+
+/* Returns how long the pacer's debt, the unsent frames and `octets` more would take to leave. */
+cw_duration cw_outbox_time_for(const cw_outbox *outbox, uint64_t octets);

@@ -44,3 +44,16 @@ cw_ticks cw_pacer_next(const cw_pacer *pacer)
     int64_t owed = CW_MAX(-pacer->credit, pacer->step);
     return pacer->updated + (owed + pacer->rate - 1) / pacer->rate;
 }
+
+cw_duration cw_pacer_time_for(const cw_pacer *pacer, uint64_t octets, cw_ticks now)
+{
+    if (!pacer->rate)
+        return 0;
+    double rate = (double)pacer->rate;
+    double debt = -(double)pacer->credit - (double)(now - pacer->updated) * rate;
+    double time = (CW_MAX(debt, 0) + (double)octets * 8 * CW_SECOND) / rate;
+    if (time >= (double)CW_NEVER)
+        return CW_NEVER;
+    cw_duration whole = (cw_duration)time;
+    return whole + ((double)whole < time);
+}

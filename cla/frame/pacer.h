@@ -35,6 +35,9 @@ void cw_pacer_rest(cw_pacer *pacer);
 /* When a sender that is in debt should try again. */
 cw_ticks cw_pacer_next(const cw_pacer *pacer);
 
+/* Returns how long the debt and `octets` more take to pay from `now`. It is 0 without a rate. */
+cw_duration cw_pacer_time_for(const cw_pacer *pacer, uint64_t octets, cw_ticks now);
+
 static inline bool cw_pacer_allows(const cw_pacer *pacer)
 {
     return pacer->credit >= 0;

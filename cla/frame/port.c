@@ -203,6 +203,22 @@ size_t cw_frame_port_pdu_size(const cw_frame_port *port)
     return port->medium->pdu_size;
 }
 
+uint64_t cw_frame_port_rate(const cw_frame_port *port)
+{
+    return (uint64_t)port->outbox.pacer.rate;
+}
+
+cw_duration cw_frame_port_time_to_send(const cw_frame_port *port, uint64_t size)
+{
+    uint64_t overhead = port->settings.overhead;
+    return cw_outbox_time_for(&port->outbox, overhead + CW_MIN(size, UINT64_MAX - overhead));
+}
+
+cw_duration cw_frame_port_delay(const cw_frame_port *port)
+{
+    return cw_outbox_time_for(&port->outbox, 0);
+}
+
 void cw_frame_port_wake(cw_frame_port *port)
 {
     cw_outbox_wake(&port->outbox);

@@ -25,6 +25,15 @@ void cw_frame_port_close(cw_frame_port *port);
 /* `pdu_size`, or the medium's default. */
 size_t cw_frame_port_pdu_size(const cw_frame_port *port);
 
+/* Returns the rate in bit/s that frames are paced to, or 0 if they are not. */
+uint64_t cw_frame_port_rate(const cw_frame_port *port);
+
+/* Returns how long one more frame of this size would take to leave, after those that wait. */
+cw_duration cw_frame_port_time_to_send(const cw_frame_port *port, uint64_t size);
+
+/* Returns how long it will be before a frame that is filled now can start to leave. */
+cw_duration cw_frame_port_delay(const cw_frame_port *port);
+
 /* The framing has frames to fill. */
 void cw_frame_port_wake(cw_frame_port *port);
 

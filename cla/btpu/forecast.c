@@ -1,0 +1,167 @@
+/*
+ * Bounds the time that a sender needs for one more bundle, from running totals of its unsent work.
+ *
+ * The octets of messages are known exactly. How they will be packed is not, so each message, or
+ * each group of Bundle Messages that shared a PDU, is taken to start a PDU of its own.
+ */
+#include "cla/btpu/sender_state.h"
+
+typedef struct question {
+    const cw_btpu_sender *sender;
+    cw_priority priority;
+    uint64_t size, overhead;
+    double octet_time;
+} question;
+
+/* Returns the work of all copies of a bundle that has not begun. */
+static cw_btpu_work bundle_work(const cw_btpu_sender *sender, uint64_t size, bool starts_pdu)
+{
+    const cw_btpu_pdu *pdu = &sender->pdu;
+    unsigned repeat = sender->options.repeat;
+    if (pdu->fec) {
+        cw_btpu_code code = cw_btpu_code_for(pdu, size);
+        uint64_t repairs = cw_btpu_code_most_repairs(&code), messages = code.symbols + repairs;
+        uint64_t octets =
+            size + repairs * code.coding.symbol_size + messages * CW_BTPU_SYMBOL_HEADER;
+        return cw_btpu_work_times((cw_btpu_work){messages, octets}, repeat);
+    }
+
+    /* Even a small bundle goes as two segments if it looks like one that was just sent. */
+    uint64_t octets = size + cw_btpu_message_first_header(pdu->wire, size);
+    uint64_t pdus = 1;
+    if (octets + CW_BTPU_SEGMENT_HEADER > pdu->size) {
+        uint64_t after_first = octets > pdu->size ? octets - pdu->size : 1;
+        pdus = 2 + (after_first - 1) / (pdu->size - CW_BTPU_SEGMENT_HEADER);
+    }
+    cw_btpu_work work =
+        cw_btpu_work_times((cw_btpu_work){pdus, octets + pdus * CW_BTPU_SEGMENT_HEADER}, repeat);
+
+    /* A first segment that filled the end of a PDU may need one to itself when it is repeated. */
+    if (pdus > 1 && !starts_pdu)
+        work.pdus += repeat - 1;
+    return work;
+}
+
+/* Each PDU starts with one copy of every pending Cancel that fits. */
+static cw_btpu_work cancel_work(const cw_btpu_sender *sender)
+{
+    if (cw_list_empty(&sender->cancels))
+        return (cw_btpu_work){0};
+    uint64_t copies = 0, rounds = 0;
+    CW_LIST_EACH(pending, &sender->cancels, cw_btpu_cancel, node) {
+        uint64_t left = sender->options.repeat - pending->copies;
+        copies += left;
+        rounds = CW_MAX(rounds, left);
+    }
+    uint64_t full_pdus = copies / (sender->pdu.size / CW_BTPU_CANCEL_SIZE);
+    return (cw_btpu_work){rounds + full_pdus, copies * CW_BTPU_CANCEL_SIZE};
+}
+
+static const cw_btpu_job *not_begun(const cw_btpu_queue *queue)
+{
+    return queue->fresh && !queue->fresh->numbered ? queue->fresh : NULL;
+}
+
+/*
+ * Returns what a full window adds. Before a new transfer can begin, the oldest one must finish,
+ * or be cancelled and sent again. `ahead` is the work that may go before the new transfer begins.
+ */
+static cw_btpu_work window_work(const question *asked, cw_priority lowest, cw_btpu_work ahead)
+{
+    const cw_btpu_sender *sender = asked->sender;
+    uint32_t last_number = sender->next_number;
+    cw_priority highest = asked->priority;
+    for (cw_priority priority = 0; priority < CW_PRIORITIES; priority++)
+        if (not_begun(&sender->queues[priority])) {
+            last_number++;
+            highest = CW_MAX(highest, priority);
+        }
+
+    cw_btpu_work work = {0};
+    CW_LIST_EACH(oldest, &sender->window, cw_btpu_job, window_node) {
+        if (last_number - oldest->number < sender->options.window)
+            break;
+        if (oldest->priority < highest && cw_btpu_job_may_restart(oldest, 0)) {
+            last_number++;
+            cw_btpu_work_add(&work, (cw_btpu_work){1, CW_BTPU_CANCEL_SIZE});
+            if (oldest->priority >= lowest)
+                cw_btpu_work_add(&work, cw_btpu_job_copy_work(oldest, &sender->pdu));
+        }
+        if (oldest->priority < lowest && !cw_btpu_job_may_restart(oldest, ahead.pdus + work.pdus))
+            cw_btpu_work_add(&work, oldest->unsent);
+    }
+    return work;
+}
+
+static double time_of(const question *asked, cw_btpu_work work)
+{
+    const cw_btpu_sender_options *options = &asked->sender->options;
+    bool padded = options->fixed_size || options->pad_runs;
+    double pdus = (double)work.pdus;
+    double octets = padded ? pdus * (double)options->pdu_size : (double)work.octets;
+    return (octets + pdus * (double)asked->overhead) * asked->octet_time;
+}
+
+/* Returns the time that `overtaken` lower priorities can take from work of this many PDUs. */
+static double time_lost_to_lower(const question *asked, unsigned overtaken, uint64_t pdus)
+{
+    const cw_btpu_sender *sender = asked->sender;
+    double pdu_time = time_of(asked, (cw_btpu_work){1, sender->pdu.size});
+
+    /* They get their share, and they fill the rest of the last PDU. */
+    uint64_t shares = overtaken * (pdus / (CW_BTPU_SHARE - overtaken) + 1) + 1;
+
+    /* They also use the link while a repeat waits. Behind a lower one, it waits until overdue. */
+    unsigned spreads = overtaken > 1 || !cw_list_empty(&sender->whole_repeats) ? 2 : 1;
+    double wait = spreads * CW_MIN(CW_BTPU_SPREAD_PDUS * pdu_time, CW_BTPU_SPREAD_TIME) + pdu_time;
+    return (double)shares * pdu_time + (sender->options.repeat - 1) * wait;
+}
+
+/* Returns the time until the new bundle, and all work of priority `lowest` or above, has left. */
+static double time_to_drain(const question *asked, cw_priority lowest, unsigned *overtaken)
+{
+    const cw_btpu_sender *sender = asked->sender;
+    cw_btpu_work work = {sender->pdu.used > 0, sender->pdu.used};
+    cw_btpu_work_add(&work, cancel_work(sender));
+
+    /* The repeats of Bundle Messages leave in one order, whatever their priorities. */
+    cw_btpu_work_add(&work, sender->whole_unsent);
+    *overtaken = 0;
+    for (cw_priority priority = 0; priority < CW_PRIORITIES; priority++) {
+        const cw_btpu_queue *queue = &sender->queues[priority];
+        const cw_btpu_job *fresh = not_begun(queue);
+        if (fresh && (priority >= lowest || !fresh->segmented))
+            cw_btpu_work_add(&work, bundle_work(sender, fresh->outgoing->bytes.size, false));
+        if (priority >= lowest)
+            cw_btpu_work_add(&work, queue->unsent);
+        else
+            *overtaken += queue->fresh || queue->unsent.pdus;
+    }
+    if (!cw_list_empty(&sender->window))
+        cw_btpu_work_add(&work, window_work(asked, lowest, work));
+    cw_btpu_work_add(&work, bundle_work(sender, asked->size, !work.pdus && !*overtaken));
+
+    /* The link can be idle for one gap before each repeat of the bundle that ends last. */
+    double idle = (double)((sender->options.repeat - 1) * sender->options.repeat_gap);
+    return time_of(asked, work) + idle +
+           (*overtaken ? time_lost_to_lower(asked, *overtaken, work.pdus) : 0);
+}
+
+cw_duration cw_btpu_sender_time_to_send(const cw_btpu_sender *sender, cw_priority priority,
+                                        uint64_t size, uint64_t rate, uint64_t overhead)
+{
+    if (!rate)
+        return 0;
+    question asked = {sender, priority, CW_MAX(size, 1U), overhead, 8.0 * CW_SECOND / (double)rate};
+    if (!cw_btpu_can_carry(&sender->pdu, asked.size))
+        return CW_NEVER;
+
+    /* When lower priorities have little left, counting all of it gives the better bound. */
+    unsigned overtaken;
+    double time = time_to_drain(&asked, priority, &overtaken);
+    for (cw_priority lowest = priority; overtaken;) {
+        double other = time_to_drain(&asked, --lowest, &overtaken);
+        time = CW_MIN(time, other);
+    }
+    return time < (double)CW_NEVER ? (cw_duration)time + 1 : CW_NEVER;
+}
