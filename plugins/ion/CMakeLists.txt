@@ -1,5 +1,6 @@
 # This folder needs nothing of ION, and is always built. Only agent/ includes ION's headers.
 causeway_module(cw_ion FOLDERS . feeder USES cw_library cw_fib cw_config Threads::Threads)
+add_dependencies(plugins cw_ion)
 
 set(CAUSEWAY_ION_SOURCE "" CACHE PATH "The source tree that ION was built from")
 set(CAUSEWAY_ION_PREFIX "" CACHE PATH "Where ION is installed, if not in a usual place")
@@ -34,6 +35,7 @@ function(ion_program name source)
   target_link_options(${name} PRIVATE LINKER:--as-needed)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
                         INSTALL_RPATH_USE_LINK_PATH ON)
+  add_dependencies(plugins ${name})
   install(TARGETS ${name})
 endfunction()
 

@@ -8,6 +8,7 @@ function(ud3tn_program name)
   target_compile_options(${name} PRIVATE ${CAUSEWAY_WARNINGS})
   target_link_libraries(${name} PRIVATE cw_ud3tn)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  add_dependencies(plugins ${name})
   install(TARGETS ${name})
 endfunction()
 
