@@ -2,10 +2,10 @@
 
 #include "bundle/format.h"
 
-typedef struct draft {
+typedef struct new_bundle {
     const cw_bundle_plan *plan;
     cw_span payload;
-} draft;
+} new_bundle;
 
 static uint64_t lawful_flags(const cw_bundle_plan *plan)
 {
@@ -29,32 +29,37 @@ static void write_primary(cw_cbor_writer *writer, const cw_bundle_plan *plan)
     cw_block_end(writer, start, CW_CRC_32C);
 }
 
-static const cw_block *next_block(cw_block *shape, uint64_t type)
+static const cw_block *next_block(cw_block *header, uint64_t type)
 {
-    shape->type = type;
-    shape->number++;
-    return shape;
+    header->type = type;
+    header->number++;
+    return header;
 }
 
 static void write_extensions(cw_cbor_writer *writer, const cw_bundle_plan *plan)
 {
-    cw_block shape = {.number = 1, .flags = CW_BLOCK_REPLICATE, .crc = CW_CRC_32C};
+    cw_block header = {.number = 1, .flags = CW_BLOCK_REPLICATE, .crc = CW_CRC_32C};
     if (plan->priority != CW_PRIORITY_NORMAL) {
         const uint8_t service[] = {CW_CBOR_ARRAY | 4, 0, (uint8_t)plan->priority, 0, 0};
-        cw_block_write(writer, next_block(&shape, CW_BLOCK_PRIORITY),
+        cw_block_write(writer, next_block(&header, CW_BLOCK_PRIORITY),
                        (cw_span){service, sizeof service});
     }
-    if (plan->hop_limit)
-        cw_block_write_hop_count(writer, next_block(&shape, CW_BLOCK_HOP_COUNT), plan->hop_limit,
-                                 0);
-    if (!plan->created.time)
-        cw_block_write_age(writer, next_block(&shape, CW_BLOCK_AGE), 0);
+    if (plan->hop_limit) {
+        uint8_t room[1 + 2 * CW_CBOR_HEAD_MAX];
+        cw_cbor_writer hops = {.data = room, .capacity = sizeof room};
+        cw_pair_write(&hops, plan->hop_limit, 0);
+        cw_block_write(writer, next_block(&header, CW_BLOCK_HOP_COUNT), cw_cbor_written(&hops));
+    }
+    if (!plan->created.time) {
+        const uint8_t age = 0;
+        cw_block_write(writer, next_block(&header, CW_BLOCK_AGE), (cw_span){&age, sizeof age});
+    }
 }
 
 static void write_bundle(cw_cbor_writer *writer, const void *context)
 {
     static const cw_block payload = {.type = CW_BLOCK_PAYLOAD, .number = 1, .crc = CW_CRC_32C};
-    const draft *bundle = context;
+    const new_bundle *bundle = context;
     cw_cbor_write_byte(writer, CW_CBOR_INDEFINITE_ARRAY);
     write_primary(writer, bundle->plan);
     write_extensions(writer, bundle->plan);
@@ -64,5 +69,5 @@ static void write_bundle(cw_cbor_writer *writer, const void *context)
 
 cw_buffer *cw_bundle_build(const cw_bundle_plan *plan, cw_span payload)
 {
-    return cw_write_to_buffer(write_bundle, &(draft){plan, payload});
+    return cw_write_to_buffer(write_bundle, &(new_bundle){plan, payload});
 }

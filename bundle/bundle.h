@@ -61,6 +61,7 @@ typedef struct cw_block {
     cw_span bytes; /* the whole block */
     cw_span data;  /* what it carries */
     cw_crc_type crc;
+    bool tagged;     /* its data is wrapped in CBOR tag 24 (RFC 9171, appendix B) */
     bool understood; /* its data was read, so its "else" flags do not apply */
     bool secured;    /* it is the target of a BPSec block */
     bool encrypted;  /* it is the target of a confidentiality block */

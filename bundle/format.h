@@ -4,6 +4,12 @@
 #include "base/buffer.h"
 #include "bundle/bundle.h"
 
+/* These two bytes are CBOR tag 24, which says that a byte string holds one encoded CBOR item. */
+enum {
+    CW_CBOR_ONE_BYTE_TAG = 0xd8,
+    CW_CBOR_EMBEDDED_ITEM = 24,
+};
+
 static inline unsigned cw_primary_items(uint64_t flags, cw_crc_type crc)
 {
     return 8u + (flags & CW_BUNDLE_IS_FRAGMENT ? 2 : 0) + (crc ? 1 : 0);
@@ -39,18 +45,18 @@ __attribute__((cold)) bool cw_block_fail(const cw_block *block, const char *prob
 
 /*
  * Each `begin` returns where the block starts, to be given to cw_block_end after its content. Of a
- * `shape`, only the type, number, flags and CRC type count.
+ * `header`, only the type, number, flags and CRC type count.
  */
 size_t cw_primary_begin(cw_cbor_writer *writer, uint64_t flags, cw_crc_type crc);
-size_t cw_block_begin(cw_cbor_writer *writer, const cw_block *shape, size_t data_size);
+size_t cw_block_begin(cw_cbor_writer *writer, const cw_block *header, size_t data_size);
 void cw_block_end(cw_cbor_writer *writer, size_t start, cw_crc_type crc);
 
-void cw_block_write(cw_cbor_writer *writer, const cw_block *shape, cw_span data);
-void cw_block_write_age(cw_cbor_writer *writer, const cw_block *shape, uint64_t age);
-void cw_block_write_hop_count(cw_cbor_writer *writer, const cw_block *shape, uint64_t limit,
-                              uint64_t count);
+void cw_block_write(cw_cbor_writer *writer, const cw_block *header, cw_span data);
 
-/* The block as it came, or under `number` if that is not its own. */
+/* Writes a parsed block again, with this number and data. */
+void cw_block_rewrite(cw_cbor_writer *writer, const cw_block *block, uint64_t number, cw_span data);
+
+/* Writes a parsed block byte for byte, unless `number` differs from its own. */
 void cw_block_copy(cw_cbor_writer *writer, const cw_block *block, uint64_t number);
 
 /* Two numbers in an array: a timestamp or a hop count. */

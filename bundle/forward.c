@@ -1,41 +1,27 @@
 #include "bundle/forward.h"
 
+#include "bundle/block_table.h"
 #include "bundle/format.h"
 
-static uint64_t saturating_sum(uint64_t a, uint64_t b)
+static cw_block_action choose_action(const cw_bundle *bundle, const cw_block *block,
+                                     const cw_hop *hop, cw_cbor_writer *data)
 {
-    return a > UINT64_MAX - b ? UINT64_MAX : a + b;
-}
-
-static bool is_dropped(const cw_block *block)
-{
-    return !block->secured && (block->type == CW_BLOCK_PREVIOUS_NODE ||
-                               (!block->understood && block->flags & CW_BLOCK_ELSE_DISCARD));
-}
-
-static void write_extension(cw_cbor_writer *writer, const cw_bundle *bundle, const cw_block *block,
-                            uint64_t number, cw_duration dwell)
-{
-    cw_block shape = *block;
-    shape.number = number;
-    uint64_t waited = dwell > 0 ? (uint64_t)(dwell / CW_MILLISECOND) : 0;
-    if (block->type == CW_BLOCK_AGE && !block->secured && waited)
-        cw_block_write_age(writer, &shape, saturating_sum(bundle->age, waited));
-    else if (block->type == CW_BLOCK_HOP_COUNT && !block->secured)
-        cw_block_write_hop_count(writer, &shape, bundle->hop_limit,
-                                 saturating_sum(bundle->hop_count, 1));
-    else
-        cw_block_copy(writer, block, number);
+    if (block->secured)
+        return CW_BLOCK_KEEP;
+    if (!block->understood)
+        return block->flags & CW_BLOCK_ELSE_DISCARD ? CW_BLOCK_REMOVE : CW_BLOCK_KEEP;
+    const cw_block_handler *handler = cw_block_handlers[block->type];
+    return handler->update ? handler->update(bundle, hop, data) : CW_BLOCK_KEEP;
 }
 
 static void write_previous_node(cw_cbor_writer *writer, const cw_hop *hop, uint64_t number)
 {
-    const cw_block shape = {.type = CW_BLOCK_PREVIOUS_NODE,
-                            .number = number,
-                            .flags = CW_BLOCK_ELSE_DISCARD,
-                            .crc = CW_CRC_32C};
+    const cw_block header = {.type = CW_BLOCK_PREVIOUS_NODE,
+                             .number = number,
+                             .flags = CW_BLOCK_ELSE_DISCARD,
+                             .crc = CW_CRC_32C};
     uint8_t eid[CW_EID_CBOR_MAX];
-    cw_block_write(writer, &shape, (cw_span){eid, cw_eid_encode(hop->node, hop->encoding, eid)});
+    cw_block_write(writer, &header, (cw_span){eid, cw_eid_encode(hop->node, hop->encoding, eid)});
 }
 
 static void write_extensions(cw_cbor_writer *writer, const cw_bundle *bundle, const cw_hop *hop)
@@ -48,11 +34,17 @@ static void write_extensions(cw_cbor_writer *writer, const cw_bundle *bundle, co
             previous_number = block->number;
             name_us &= !block->secured;
         }
-        if (is_dropped(block))
+        uint8_t room[CW_BLOCK_UPDATE_MAX];
+        cw_cbor_writer data = {.data = room, .capacity = sizeof room};
+        cw_block_action action = choose_action(bundle, block, hop, &data);
+        if (action == CW_BLOCK_REMOVE)
             continue;
         bool renumber = !block->number && !bundle->has_security;
-        write_extension(writer, bundle, block,
-                        renumber ? cw_block_number_take(&taken) : block->number, hop->dwell);
+        uint64_t number = renumber ? cw_block_number_take(&taken) : block->number;
+        if (action == CW_BLOCK_REPLACE)
+            cw_block_rewrite(writer, block, number, cw_cbor_written(&data));
+        else
+            cw_block_copy(writer, block, number);
         kept++;
     }
     /* The block is optional, so it never takes a bundle past what we would accept ourselves. */

@@ -3,12 +3,7 @@
 
 #include "base/chain.h"
 #include "bundle/bundle.h"
-
-typedef struct cw_hop {
-    const cw_eid *node;       /* ours, for the Previous Node block; NULL only removes the old one */
-    cw_ipn_encoding encoding; /* of `node` */
-    cw_duration dwell;        /* how long the bundle has been here */
-} cw_hop;
+#include "bundle/hop.h"
 
 /*
  * Replaces Previous Node (or removes it, if `node` is the source), adds the dwell to Bundle Age and

@@ -1,6 +1,7 @@
 #include "bundle/fragment.h"
 
 #include "base/memory.h"
+#include "bundle/block_table.h"
 #include "bundle/format.h"
 
 typedef struct payload_range {
@@ -8,18 +9,20 @@ typedef struct payload_range {
     size_t offset, size;
 } payload_range;
 
-/* Every fragment needs its own age, hop count and priority, whether or not the source said so. */
-static bool travels_with_all(const cw_block *block)
+static bool is_replicated(const cw_block *block)
 {
-    return block->flags & CW_BLOCK_REPLICATE || block->type == CW_BLOCK_AGE ||
-           block->type == CW_BLOCK_HOP_COUNT ||
-           (block->type == CW_BLOCK_PRIORITY && block->understood);
+    if (block->flags & CW_BLOCK_REPLICATE)
+        return true;
+    /* An encrypted block is known only by its type, which proves nothing if that is private. */
+    const cw_block_handler *handler = cw_block_handler_of(block->type);
+    return handler && handler->in_every_fragment &&
+           (block->understood || block->type < CW_BLOCK_FIRST_PRIVATE_TYPE);
 }
 
 static bool replicates_ciphertext(const cw_bundle *bundle)
 {
     for (const cw_block *block = bundle->blocks; block->type != CW_BLOCK_PAYLOAD; block++)
-        if (block->encrypted && travels_with_all(block))
+        if (block->encrypted && is_replicated(block))
             return true;
     return false;
 }
@@ -41,10 +44,14 @@ static void write_fragment(cw_cbor_writer *writer, const void *context)
     /* Without its confidentiality block, an encrypted block would read as a malformed one. */
     const cw_block *block = bundle->blocks;
     for (; block->type != CW_BLOCK_PAYLOAD; block++)
-        if (part->offset == 0 || travels_with_all(block) ||
+        if (part->offset == 0 || is_replicated(block) ||
             (block->type == CW_BLOCK_CONFIDENTIALITY && replicates_ciphertext(bundle)))
             cw_cbor_write_raw(writer, block->bytes);
-    cw_block_write(writer, block, (cw_span){bundle->payload.data + part->offset, part->size});
+
+    /* Part of a payload is not a whole CBOR item, so tag 24 on it would be invalid. */
+    cw_block payload = *block;
+    payload.tagged = false;
+    cw_block_write(writer, &payload, (cw_span){bundle->payload.data + part->offset, part->size});
     cw_cbor_write_byte(writer, CW_CBOR_BREAK);
 }
 

@@ -93,6 +93,11 @@ static void read_block(cw_cbor_reader *reader, unsigned options, cw_block *block
     block->crc = read_crc_type(reader);
     if (array.count != cw_block_items(block->crc))
         cw_cbor_refuse(reader, "the number of items does not fit the CRC type");
+    if (cw_cbor_accept(reader, CW_CBOR_ONE_BYTE_TAG)) {
+        block->tagged = true;
+        if (!cw_cbor_accept(reader, CW_CBOR_EMBEDDED_ITEM))
+            cw_cbor_refuse(reader, "the data has a tag other than 24");
+    }
     block->data = cw_cbor_read_bytes(reader);
     block->bytes = end_block(reader, start, array, block->crc, options);
 }

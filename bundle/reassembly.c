@@ -22,7 +22,7 @@ struct cw_reassembly {
     bool started;
     uint64_t total, received;
 
-    /* From the fragment at offset 0: all that precedes the payload block, and that one's shape. */
+    /* From the fragment at offset 0: all that precedes the payload block, and that one's header. */
     cw_buffer *front;
     cw_block payload;
 };

@@ -10,14 +10,18 @@ size_t cw_primary_begin(cw_cbor_writer *writer, uint64_t flags, cw_crc_type crc)
     return start;
 }
 
-size_t cw_block_begin(cw_cbor_writer *writer, const cw_block *shape, size_t data_size)
+size_t cw_block_begin(cw_cbor_writer *writer, const cw_block *header, size_t data_size)
 {
     size_t start = writer->size;
-    cw_cbor_begin_array(writer, cw_block_items(shape->crc));
-    cw_cbor_write_uint(writer, shape->type);
-    cw_cbor_write_uint(writer, shape->number);
-    cw_cbor_write_uint(writer, shape->flags);
-    cw_cbor_write_uint(writer, shape->crc);
+    cw_cbor_begin_array(writer, cw_block_items(header->crc));
+    cw_cbor_write_uint(writer, header->type);
+    cw_cbor_write_uint(writer, header->number);
+    cw_cbor_write_uint(writer, header->flags);
+    cw_cbor_write_uint(writer, header->crc);
+    if (header->tagged) {
+        cw_cbor_write_byte(writer, CW_CBOR_ONE_BYTE_TAG);
+        cw_cbor_write_byte(writer, CW_CBOR_EMBEDDED_ITEM);
+    }
     cw_cbor_begin_bytes(writer, data_size);
     return start;
 }
@@ -40,39 +44,26 @@ void cw_block_end(cw_cbor_writer *writer, size_t start, cw_crc_type crc)
         cw_store_be32(field, value);
 }
 
-void cw_block_write(cw_cbor_writer *writer, const cw_block *shape, cw_span data)
+void cw_block_write(cw_cbor_writer *writer, const cw_block *header, cw_span data)
 {
-    size_t start = cw_block_begin(writer, shape, data.size);
+    size_t start = cw_block_begin(writer, header, data.size);
     cw_cbor_write_raw(writer, data);
-    cw_block_end(writer, start, shape->crc);
+    cw_block_end(writer, start, header->crc);
 }
 
-void cw_block_write_age(cw_cbor_writer *writer, const cw_block *shape, uint64_t age)
+void cw_block_rewrite(cw_cbor_writer *writer, const cw_block *block, uint64_t number, cw_span data)
 {
-    uint8_t room[CW_CBOR_HEAD_MAX];
-    cw_cbor_writer data = {.data = room, .capacity = sizeof room};
-    cw_cbor_write_uint(&data, age);
-    cw_block_write(writer, shape, cw_cbor_written(&data));
-}
-
-void cw_block_write_hop_count(cw_cbor_writer *writer, const cw_block *shape, uint64_t limit,
-                              uint64_t count)
-{
-    uint8_t room[3 * CW_CBOR_HEAD_MAX];
-    cw_cbor_writer data = {.data = room, .capacity = sizeof room};
-    cw_pair_write(&data, limit, count);
-    cw_block_write(writer, shape, cw_cbor_written(&data));
+    cw_block header = *block;
+    header.number = number;
+    cw_block_write(writer, &header, data);
 }
 
 void cw_block_copy(cw_cbor_writer *writer, const cw_block *block, uint64_t number)
 {
-    if (number == block->number) {
+    if (number == block->number)
         cw_cbor_write_raw(writer, block->bytes);
-        return;
-    }
-    cw_block shape = *block;
-    shape.number = number;
-    cw_block_write(writer, &shape, block->data);
+    else
+        cw_block_rewrite(writer, block, number, block->data);
 }
 
 void cw_pair_write(cw_cbor_writer *writer, uint64_t first, uint64_t second)
