@@ -17,8 +17,8 @@ typedef struct cw_dpp_context {
     cw_resolver *resolver;
     cw_transport *transport;
     cw_rib *rib;
-    cw_list peerings; /* oldest first */
-    cw_list turns;    /* those of them that the worker has yet to visit in this round */
+    cw_list peerings;   /* oldest first */
+    cw_list work_queue; /* those of them that the worker has yet to visit in this round */
     bool round_wanted;
     uv_idle_t worker; /* runs while a peering has routes to import or export */
 } cw_dpp_context;

@@ -321,7 +321,7 @@ void cw_peer_report(const cw_peer *peer, void (*visit)(void *context, const cw_p
         status.state = "established";
         status.speaker = peering->session.speaker;
         status.rib = cw_rib_peer_report(peering->routes);
-        status.tls = cw_stream_tls(peering->stream) != NULL;
+        status.tls = cw_dpp_stream_tls(peering->stream) != NULL;
         status.uptime = cw_ticks_now() - peering->established_at;
         status.hold_time = peering->session.hold_time;
         visit(context, &status);

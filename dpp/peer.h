@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dpp/peering.h"
-#include "dpp/speaker.h"
+#include "dpp/status.h"
 
 typedef struct cw_peer {
     cw_list node;

@@ -17,10 +17,10 @@ static void close_peering(cw_peering *peering)
     cw_session *session = &peering->session;
     cw_lookup_cancel(&peering->lookup);
     cw_list_remove(&peering->node);
-    cw_list_remove(&peering->turn);
+    cw_list_remove(&peering->queued);
     bool our_refusal = session->code != CW_NOTIFY_NOTHING && session->code < CW_NOTIFY_SHUTDOWN;
-    cw_stream_close(peering->stream, cw_session_next(session),
-                    our_refusal ? session->cause.message : NULL);
+    cw_dpp_stream_close(peering->stream, cw_session_next(session),
+                        our_refusal ? session->cause.message : NULL);
     peering->stream = NULL;
     if (peering->routes) {
         cw_duration stale = peering->context->stale_time;
@@ -36,7 +36,7 @@ static void open_routes(cw_peering *peering)
 {
     const cw_session *session = &peering->session;
     peering->established_at = cw_ticks_now();
-    cw_stream_trust(peering->stream);
+    cw_dpp_stream_trust(peering->stream);
     cw_rib_peer_settings settings = {
         .domain = session->peer.name,
         .speaker = session->speaker,
@@ -49,7 +49,7 @@ static void open_routes(cw_peering *peering)
 
 static bool can_export(const cw_peering *peering)
 {
-    return peering->routes && cw_stream_is_writable(peering->stream) &&
+    return peering->routes && cw_dpp_stream_is_writable(peering->stream) &&
            cw_rib_export_pending(peering->routes);
 }
 
@@ -59,9 +59,9 @@ static void on_timer(uv_timer_t *timer);
 static void resume_reading(cw_peering *peering)
 {
     if (peering->paused && !peering->importing &&
-        cw_pace_wait(&peering->pace, cw_ticks_now(), MESSAGE_BURST) <= 0) {
+        cw_rate_limit_wait(&peering->rate_limit, cw_ticks_now(), MESSAGE_BURST) <= 0) {
         peering->paused = false;
-        cw_stream_resume(peering->stream);
+        cw_dpp_stream_resume(peering->stream);
     }
 }
 
@@ -70,7 +70,7 @@ static void arm_timer(cw_peering *peering)
     cw_ticks now = cw_ticks_now();
     cw_duration wait = cw_session_deadline(&peering->session) - now;
     if (peering->paused && !peering->importing)
-        wait = CW_MIN(wait, cw_pace_wait(&peering->pace, now, MESSAGE_BURST));
+        wait = CW_MIN(wait, cw_rate_limit_wait(&peering->rate_limit, now, MESSAGE_BURST));
     uv_timer_start(&peering->timer, on_timer, cw_duration_to_timer(wait), 0);
 }
 
@@ -87,10 +87,10 @@ static void settle(cw_peering *peering)
         close_peering(peering);
         return;
     }
-    if (cw_stream_is_writable(peering->stream)) {
+    if (cw_dpp_stream_is_writable(peering->stream)) {
         cw_span message = cw_session_next(session);
         if (message.size > 0)
-            cw_stream_send(peering->stream, message);
+            cw_dpp_stream_send(peering->stream, message);
     }
     if (peering->importing || can_export(peering))
         cw_peerings_wake(peering->context);
@@ -125,7 +125,7 @@ static bool check_tls(const cw_peering *peering, cw_error *error)
 {
     const char *domain = peering->session.peer.name;
     const cw_peer_terms *terms = peering->terms;
-    const SSL *ssl = cw_stream_tls(peering->stream);
+    const SSL *ssl = cw_dpp_stream_tls(peering->stream);
     if (peering->session.initiator || terms->tls == CW_DPP_TLS_OFF)
         return true;
     if (!ssl)
@@ -157,9 +157,9 @@ static void on_received(void *context, cw_span message)
     cw_session *session = &peering->session;
     cw_ticks now = cw_ticks_now();
     peering->paused = true;
-    cw_stream_pause(peering->stream);
+    cw_dpp_stream_pause(peering->stream);
     if (peering->routes)
-        cw_pace_spend(&peering->pace, now, peering->context->message_rate);
+        cw_rate_limit_spend(&peering->rate_limit, now, peering->context->message_rate);
     switch (cw_session_receive(session, message, now)) {
     case CW_SESSION_NEEDS_KEYS:
         find_keys(peering);
@@ -189,25 +189,25 @@ static void on_ended(void *context, const char *cause)
     settle(peering);
 }
 
-static void begin(cw_peering *peering, cw_dpp_context *context, cw_stream *stream,
+static void begin(cw_peering *peering, cw_dpp_context *context, cw_dpp_stream *stream,
                   const cw_peering_owner *owner, void *owner_context)
 {
-    static const cw_stream_events events = {on_received, on_writable, on_ended};
+    static const cw_dpp_stream_events events = {on_received, on_writable, on_ended};
     peering->owner = owner;
     peering->owner_context = owner_context;
     peering->context = context;
     peering->stream = stream;
-    peering->address = *cw_stream_address(stream);
+    peering->address = *cw_dpp_stream_address(stream);
     peering->established_at = CW_NEVER;
     cw_list_append(&context->peerings, &peering->node);
-    cw_list_init(&peering->turn);
-    cw_stream_attach(stream, &events, peering);
+    cw_list_init(&peering->queued);
+    cw_dpp_stream_attach(stream, &events, peering);
     uv_timer_init(context->loop, &peering->timer);
     peering->timer.data = peering;
     arm_timer(peering);
 }
 
-cw_peering *cw_peering_accept(cw_dpp_context *context, cw_stream *stream,
+cw_peering *cw_peering_accept(cw_dpp_context *context, cw_dpp_stream *stream,
                               const cw_peering_owner *owner, void *owner_context)
 {
     cw_peering *peering = CW_NEW(cw_peering);
@@ -256,7 +256,7 @@ static void work(cw_peering *peering)
     if (can_export(peering)) {
         const cw_route_update *update = cw_rib_export(peering->routes, cw_time_now());
         if (update)
-            cw_stream_send(peering->stream, cw_session_wrap(&peering->session, update));
+            cw_dpp_stream_send(peering->stream, cw_session_wrap(&peering->session, update));
     }
     if (peering->importing)
         import_slice(peering);
@@ -268,19 +268,19 @@ static void start_round(cw_dpp_context *context)
     context->round_wanted = false;
     CW_LIST_EACH(peering, &context->peerings, cw_peering, node)
         if (peering->importing || can_export(peering))
-            cw_list_append(&context->turns, &peering->turn);
+            cw_list_append(&context->work_queue, &peering->queued);
 }
 
 /* The peerings share one slice of time, so that a pause does not grow with their number. */
 static void on_idle(uv_idle_t *worker)
 {
     cw_dpp_context *context = CW_CONTAINER(worker, cw_dpp_context, worker);
-    if (cw_list_empty(&context->turns))
+    if (cw_list_empty(&context->work_queue))
         start_round(context);
     cw_ticks end = cw_ticks_now() + WORK_PER_TURN;
-    while (!cw_list_empty(&context->turns) && cw_ticks_now() < end)
-        work(CW_CONTAINER(cw_list_shift(&context->turns), cw_peering, turn));
-    if (cw_list_empty(&context->turns) && !context->round_wanted)
+    while (!cw_list_empty(&context->work_queue) && cw_ticks_now() < end)
+        work(CW_CONTAINER(cw_list_shift(&context->work_queue), cw_peering, queued));
+    if (cw_list_empty(&context->work_queue) && !context->round_wanted)
         uv_idle_stop(worker);
 }
 

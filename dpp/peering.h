@@ -3,7 +3,7 @@
 
 #include "dpp/context.h"
 #include "dpp/dns/lookup.h"
-#include "dpp/pace.h"
+#include "dpp/rate_limit.h"
 
 typedef struct cw_peering cw_peering;
 
@@ -43,18 +43,18 @@ struct cw_peering {
 
     cw_dpp_context *context;
     const cw_peer_terms *terms;
-    cw_stream *stream; /* NULL once ended */
+    cw_dpp_stream *stream; /* NULL once ended */
     cw_lookup lookup;
     uv_timer_t timer;
-    cw_list turn;
-    cw_pace pace;
+    cw_list queued;
+    cw_rate_limit rate_limit;
     bool paused, importing;
     const cw_route_update *piece; /* of the update, if the RIB has not taken all of it */
     cw_rib_cursor cursor;
 };
 
 /* Both put the peering on the context's list. The owner hears nothing before they return. */
-cw_peering *cw_peering_accept(cw_dpp_context *context, cw_stream *stream,
+cw_peering *cw_peering_accept(cw_dpp_context *context, cw_dpp_stream *stream,
                               const cw_peering_owner *owner, void *owner_context);
 cw_peering *cw_peering_dial(cw_dpp_context *context, const cw_address *literal,
                             const cw_domain *domain, const cw_peer_terms *terms,

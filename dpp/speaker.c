@@ -1,7 +1,7 @@
 #include "dpp/speaker.h"
 
 #include "base/log.h"
-#include "dpp/crowd.h"
+#include "dpp/eviction.h"
 #include "dpp/peer.h"
 
 #define SHUTTING_DOWN "the speaker is shutting down"
@@ -26,14 +26,14 @@ static cw_peer *find_peer(const cw_list *peers, const cw_domain *domain)
     return NULL;
 }
 
-static const cw_peer_terms *on_stranger_identified(cw_peering *peering)
+static const cw_peer_terms *on_caller_identified(cw_peering *peering)
 {
     const cw_speaker *speaker = peering->owner_context;
     cw_peer *peer = find_peer(&speaker->peers, &peering->session.peer);
     return peer ? cw_peer_adopt(peer, peering) : NULL;
 }
 
-static void on_stranger_ended(cw_peering *peering)
+static void on_caller_ended(cw_peering *peering)
 {
     if (peering->session.code < CW_NOTIFY_SHUTDOWN)
         cw_log_warning("peering call from %s: %s", peering->address.host,
@@ -42,23 +42,23 @@ static void on_stranger_ended(cw_peering *peering)
 
 static void limit_unproved_calls(cw_speaker *speaker)
 {
-    cw_crowd unproved = {0};
+    cw_eviction unproved = {0};
     CW_LIST_EACH(peering, &speaker->context.peerings, cw_peering, node)
         if (!peering->session.initiator && !peering->routes)
-            cw_crowd_add(&unproved, peering->address.host, peering);
+            cw_eviction_add(&unproved, peering->address.host, peering);
     if (unproved.count > UNPROVED_CALLS_MAX)
-        cw_peering_end(cw_crowd_pick(&unproved), CW_NOTIFY_LIMIT,
+        cw_peering_end(cw_eviction_pick(&unproved), CW_NOTIFY_LIMIT,
                        "too many handshakes are under way");
-    cw_crowd_free(&unproved);
+    cw_eviction_free(&unproved);
 }
 
-static void on_accepted(void *context, cw_stream *stream)
+static void on_accepted(void *context, cw_dpp_stream *stream)
 {
     /* No stranger gets as far as a proof: a peer adopts it first. */
-    static const cw_peering_owner as_stranger = {.identified = on_stranger_identified,
-                                                 .ended = on_stranger_ended};
+    static const cw_peering_owner as_caller = {.identified = on_caller_identified,
+                                               .ended = on_caller_ended};
     cw_speaker *speaker = context;
-    cw_peering_accept(&speaker->context, stream, &as_stranger, speaker);
+    cw_peering_accept(&speaker->context, stream, &as_caller, speaker);
     limit_unproved_calls(speaker);
 }
 
@@ -145,7 +145,7 @@ cw_speaker *cw_speaker_start(uv_loop_t *loop, const cw_dpp_settings *settings, c
     speaker->listen = settings->listen;
     cw_list_init(&speaker->peers);
     cw_list_init(&context->peerings);
-    cw_list_init(&context->turns);
+    cw_list_init(&context->work_queue);
     uv_idle_init(loop, &context->worker);
     cw_transport_start(context->transport, loop, on_accepted, speaker);
     apply(speaker, settings);
@@ -205,8 +205,8 @@ void cw_speaker_stop(cw_speaker *speaker, void (*stopped)(void *context), void *
     speaker->stopped_context = context;
     CW_LIST_EACH(peer, &speaker->peers, cw_peer, node)
         cw_peer_free(peer, CW_NOTIFY_SHUTDOWN, SHUTTING_DOWN);
-    CW_LIST_EACH(stranger, &speaker->context.peerings, cw_peering, node)
-        cw_peering_end(stranger, CW_NOTIFY_SHUTDOWN, SHUTTING_DOWN);
+    CW_LIST_EACH(caller, &speaker->context.peerings, cw_peering, node)
+        cw_peering_end(caller, CW_NOTIFY_SHUTDOWN, SHUTTING_DOWN);
     cw_resolver_close(speaker->context.resolver);
     cw_transport_stop(speaker->context.transport, on_transport_stopped, speaker);
 }

@@ -8,21 +8,10 @@
 
 #include "dpp/rib/rib.h"
 #include "dpp/settings.h"
+#include "dpp/status.h"
 #include "eid/eid.h"
 
 typedef struct cw_speaker cw_speaker;
-
-/* The strings last until the visit returns. Whatever came from the peer is already escaped. */
-typedef struct cw_peer_status {
-    const char *domain;
-    const char *state;   /* "idle", "listening", "connecting", "handshake" or "established" */
-    const char *address; /* of the far end, or "" */
-    const char *speaker; /* the node ID that the far end gave, or "" */
-    bool tls;
-    cw_rib_peer_status rib;        /* with no peering, only the routes that lost ones left */
-    cw_duration uptime, hold_time; /* 0 unless established */
-    const char *last_error;        /* why the last attempt or peering ended, or "" */
-} cw_peer_status;
 
 /*
  * Loads the key, listens and starts to dial. It copies what it needs of `settings` and `node`; the

@@ -1,4 +1,6 @@
-/* One counted copy of each distinct set of attributes, in one allocation. */
+#include "fib/attributes.h"
+
+#include "fib/source.h"
 #include "fib/state.h"
 
 typedef struct shared {

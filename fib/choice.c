@@ -1,5 +1,7 @@
 #include "fib/choice.h"
 
+#include "base/memory.h"
+
 static cw_fib_match *finalists(const cw_fib_choice *choice)
 {
     return choice->more ? choice->more : (cw_fib_match *)choice->few;

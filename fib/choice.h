@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "fib/lookup.h"
+#include "fib/match.h"
 
 /* Zero `count` and `more` to begin. */
 typedef struct cw_fib_choice {

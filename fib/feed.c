@@ -1,18 +1,6 @@
 #include "fib/feed.h"
 
-#include "fib/bits.h"
-#include "fib/state.h"
-
-/*
- * An entry with no routes lives on only while some feed holds it. A reader that has stalled holds
- * no more than it did, so routes that come and go meanwhile cost it nothing.
- */
-struct cw_fib_feed {
-    cw_list node;
-    cw_fib *fib;
-    cw_bits due, held; /* by entry ID */
-    uint32_t next_id;  /* it goes round, so that no busy pattern starves another */
-};
+#include "fib/entry.h"
 
 static cw_fib_row row_of(const cw_fib_entry *entry)
 {
@@ -95,18 +83,4 @@ void cw_fib_feed_done(cw_fib_feed *feed, const cw_fib_row *row, bool held)
 void cw_fib_feed_hold(cw_fib_feed *feed, const cw_fib_row *row)
 {
     cw_bits_put(&feed->held, row->id, true);
-}
-
-void cw_fib_feeds_mark(cw_fib *fib, const cw_fib_entry *entry)
-{
-    CW_LIST_EACH(feed, &fib->feeds, cw_fib_feed, node)
-        cw_bits_put(&feed->due, entry->id, entry->routes || cw_bits_has(&feed->held, entry->id));
-}
-
-bool cw_fib_feeds_hold(const cw_fib *fib, const cw_fib_entry *entry)
-{
-    CW_LIST_EACH(feed, &fib->feeds, cw_fib_feed, node)
-        if (cw_bits_has(&feed->held, entry->id))
-            return true;
-    return false;
 }

@@ -1,6 +1,7 @@
 #include "fib/fib.h"
 
-#include "fib/state.h"
+#include "fib/entry.h"
+#include "fib/source.h"
 
 cw_fib *cw_fib_new(void)
 {
@@ -32,57 +33,45 @@ void cw_fib_free(cw_fib *fib)
     free(fib);
 }
 
-void cw_fib_listen(cw_fib *fib, cw_fib_listener *listener)
+const cw_route_source *cw_fib_source_new(cw_fib *fib, cw_route_kind kind, const char *name)
 {
-    cw_list_append(&fib->listeners, &listener->node);
+    return cw_fib_source_add(&fib->sources, CW_NEW(cw_fib_family), kind, name);
 }
 
-void cw_fib_notify(cw_fib *fib)
+const cw_route_source *cw_fib_source_resume(cw_fib *fib, const cw_route_source *earlier)
 {
-    fib->generation++;
-    CW_LIST_EACH(listener, &fib->listeners, cw_fib_listener, node)
-        listener->changed(listener);
+    return cw_fib_source_add(&fib->sources, cw_fib_source_of(earlier)->family, earlier->kind,
+                             earlier->name);
 }
 
-void cw_fib_drop_if_idle(cw_fib *fib, cw_fib_entry *entry)
+static void set_state(cw_fib *fib, cw_fib_source *source, cw_route_source_state state)
 {
-    if (!entry->routes && !cw_fib_feeds_hold(fib, entry))
-        cw_fib_index_remove(&fib->index, entry);
+    source->public.state = state;
+    if (source->routes) {
+        source->report_until = cw_fib_sweep_all(fib);
+        cw_fib_notify(fib);
+    }
 }
 
-void cw_fib_settle(cw_fib *fib, cw_fib_entry *entry)
+void cw_fib_source_set_stale(cw_fib *fib, const cw_route_source *source)
 {
-    cw_fib_feeds_mark(fib, entry);
-    cw_fib_drop_if_idle(fib, entry);
-    cw_fib_notify(fib);
+    set_state(fib, cw_fib_source_of(source), CW_ROUTE_SOURCE_STALE);
 }
 
-static void count_route(cw_fib *fib, const cw_route *route, int change)
+void cw_fib_source_retire(cw_fib *fib, const cw_route_source *source)
 {
-    cw_fib_source *source = cw_fib_source_of(route->attributes->source);
-    source->routes += (size_t)change;
-    source->family->routes += (size_t)change;
-    fib->route_count += (size_t)change;
+    set_state(fib, cw_fib_source_of(source), CW_ROUTE_SOURCE_RETIRED);
+    cw_fib_source_release(cw_fib_source_of(source));
 }
 
-void cw_fib_link_route(cw_fib *fib, cw_fib_entry *entry, const cw_route_attributes *attributes,
-                       uint64_t serial)
+size_t cw_fib_source_routes(const cw_route_source *source)
 {
-    cw_route *route = cw_pool_take(&fib->routes);
-    *route = (cw_route){entry->routes, attributes, serial};
-    entry->routes = route;
-    cw_fib_retain(attributes);
-    count_route(fib, route, 1);
-    cw_fib_sweep_note(fib, attributes);
+    return cw_fib_source_of(source)->family->routes;
 }
 
-void cw_fib_unlink(cw_fib *fib, cw_route **link)
+size_t cw_fib_source_own_routes(const cw_route_source *source)
 {
-    cw_route *route = *link;
-    *link = route->next;
-    count_route(fib, route, -1);
-    cw_fib_release(fib, route->attributes);
-    cw_pool_give(&fib->routes, route);
+    return cw_fib_source_of(source)->routes;
 }
 
 /* The link, from `link` on, to a route with this key; or the last link, which is NULL. */
@@ -100,14 +89,14 @@ static cw_route **find_route(cw_route **link, const cw_fib_family *family, cw_ti
 }
 
 /* A lookup reads every route under a hash, so no source may pile them up there. */
-static bool is_crowded(const cw_fib *fib, uint64_t hash, const cw_fib_source *source)
+static bool is_pattern_full(const cw_fib *fib, uint64_t hash, const cw_fib_source *source)
 {
     size_t count = 0;
     const cw_table_node *node = cw_table_find(&fib->index.table, hash);
     for (; node; node = cw_table_find_next(node))
         for (const cw_route *route = cw_fib_entry_of(node)->routes; route; route = route->next)
             count += route->attributes->source == &source->public;
-    return count >= CW_FIB_CROWD_MAX;
+    return count >= CW_FIB_PATTERN_ROUTES_MAX;
 }
 
 cw_fib_added cw_fib_add(cw_fib *fib, const cw_pattern *pattern, const cw_route_attributes *shared,
@@ -124,8 +113,8 @@ cw_fib_added cw_fib_add(cw_fib *fib, const cw_pattern *pattern, const cw_route_a
     if (!*old || (*old)->attributes->source != shared->source) {
         if (source->routes >= max_routes)
             return CW_FIB_FULL;
-        if (is_crowded(fib, hash, source))
-            return CW_FIB_CROWDED;
+        if (is_pattern_full(fib, hash, source))
+            return CW_FIB_PATTERN_FULL;
     }
     if (*old) {
         if (cw_fib_digest((*old)->attributes) == cw_fib_digest(shared))

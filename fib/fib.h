@@ -9,18 +9,14 @@
  */
 #pragma once
 
-#include "base/list.h"
-#include "fib/route.h"
+#include "fib/attributes.h"
+#include "fib/listener.h"
+#include "fib/sweep.h"
 
 enum {
     /* The most routes of one source for one pattern, or for overlapping ranges of like size. */
-    CW_FIB_CROWD_MAX = 1024
+    CW_FIB_PATTERN_ROUTES_MAX = 1024
 };
-
-/* A learned route is freed between a half and the whole of this after its window has closed. */
-#define CW_FIB_EXPIRY_GRACE CW_HOUR
-
-typedef struct cw_fib cw_fib;
 
 cw_fib *cw_fib_new(void);
 
@@ -43,18 +39,11 @@ size_t cw_fib_source_routes(const cw_route_source *source);
 /* Of the source alone. */
 size_t cw_fib_source_own_routes(const cw_route_source *source);
 
-/* The table's one copy of these attributes, with a reference for the caller to release. */
-const cw_route_attributes *cw_fib_share(cw_fib *fib, const cw_route_attributes *attributes);
-void cw_fib_release(cw_fib *fib, const cw_route_attributes *attributes);
-
-/* A 64-bit hash of shared attributes. Of their source, only its kind goes in. */
-uint64_t cw_fib_digest(const cw_route_attributes *attributes);
-
 typedef enum cw_fib_added {
-    CW_FIB_ADDED,     /* it is new, or took the place of another */
-    CW_FIB_UNCHANGED, /* it was there already, and keeps its age */
-    CW_FIB_FULL,      /* refused: the source has `max_routes` */
-    CW_FIB_CROWDED,   /* refused: see CW_FIB_CROWD_MAX */
+    CW_FIB_ADDED,        /* it is new, or took the place of another */
+    CW_FIB_UNCHANGED,    /* it was there already, and keeps its age */
+    CW_FIB_FULL,         /* refused: the source has `max_routes` */
+    CW_FIB_PATTERN_FULL, /* refused: see CW_FIB_PATTERN_ROUTES_MAX */
 } cw_fib_added;
 
 /* Replaces any route with the same source, pattern, start and gateway. Copies the pattern. */
@@ -68,26 +57,8 @@ size_t cw_fib_remove(cw_fib *fib, const cw_pattern *pattern, const cw_route_sour
 /* How many routes take up memory, which includes retired ones until cw_fib_work has run. */
 size_t cw_fib_route_count(const cw_fib *fib);
 
-/*
- * Does about a millisecond of clearing up after stale and retired sources, closed feeds and expired
- * routes. True if there is more. Anyone may call it.
- */
-bool cw_fib_work(cw_fib *fib, cw_time now);
-
-/* When expired routes will next give cw_fib_work something to do, or CW_NEVER. */
-cw_time cw_fib_next_expiry(const cw_fib *fib);
-
 /* The first time after `now` at which a window opens or closes, or CW_NEVER. `now` may go back. */
 cw_time cw_fib_next_boundary(cw_fib *fib, cw_time now);
 
 /* Rises with every change of routes or sources. The passing of time is no change. */
 uint64_t cw_fib_generation(const cw_fib *fib);
-
-/* Is told of every change, in the middle of it: it may only set a flag or schedule work. */
-typedef struct cw_fib_listener {
-    cw_list node;
-    void (*changed)(struct cw_fib_listener *listener);
-} cw_fib_listener;
-
-/* The listener stays the caller's. To stop, cw_list_remove its node. */
-void cw_fib_listen(cw_fib *fib, cw_fib_listener *listener);

@@ -4,7 +4,7 @@
 #include "fib/state.h"
 
 /* One query, and the gateways that it is in the middle of resolving. */
-struct inquiry {
+struct resolution {
     const cw_fib *fib;
     const cw_fib_query *query;
     const cw_eid *stack[CW_FIB_DEPTH_MAX + 1];
@@ -17,44 +17,45 @@ struct inquiry {
  * domain's claim to a node bars routes out of the domain that are no more specific; a route whose
  * link is waiting bars all that are less specific. A bar is the score that a route must reach.
  */
-typedef struct bars {
+typedef struct min_scores {
     uint32_t leaving, all;
-} bars;
+} min_scores;
 
 /* The search for one EID. It runs again if it finds a bar that it should have applied. */
 struct search {
     cw_fib_visitor visitor;
-    struct inquiry *inquiry;
-    bars applied, found;
+    struct resolution *resolution;
+    min_scores applied, found;
     uint32_t lowest_leaving; /* the lowest score of a route out of the domain that was weighed */
     cw_fib_verdict furthest; /* of the routes in `nearest` */
     cw_fib_choice usable, nearest;
 };
 
-static bool find(struct inquiry *inquiry, const cw_eid *eid, cw_fib_match *match);
+static bool find(struct resolution *resolution, const cw_eid *eid, cw_fib_match *match);
 
-static bool may_nest(const struct inquiry *inquiry, const cw_eid *gateway)
+static bool may_nest(const struct resolution *resolution, const cw_eid *gateway)
 {
-    for (size_t i = 0; i < inquiry->depth; i++)
-        if (cw_eid_same_node(inquiry->stack[i], gateway))
+    for (size_t i = 0; i < resolution->depth; i++)
+        if (cw_eid_same_node(resolution->stack[i], gateway))
             return false;
-    return inquiry->depth <= CW_FIB_DEPTH_MAX && inquiry->nested < CW_FIB_NESTED_MAX;
+    return resolution->depth <= CW_FIB_DEPTH_MAX && resolution->nested < CW_FIB_NESTED_MAX;
 }
 
 /* Fills in the link, and says CW_FIB_CHOSEN if the gateway can be reached now. */
-static cw_fib_verdict resolve(struct inquiry *inquiry, const cw_eid *gateway, cw_fib_match *match)
+static cw_fib_verdict resolve(struct resolution *resolution, const cw_eid *gateway,
+                              cw_fib_match *match)
 {
     cw_fib_link_state state =
-        inquiry->query->resolve(inquiry->query->context, gateway, &match->link);
+        resolution->query->resolve(resolution->query->context, gateway, &match->link);
     if (state != CW_FIB_NO_LINK) {
         match->last = match->attributes;
         return state == CW_FIB_LINK_READY ? CW_FIB_CHOSEN : CW_FIB_WAITING;
     }
-    if (!may_nest(inquiry, gateway))
+    if (!may_nest(resolution, gateway))
         return CW_FIB_UNRESOLVED;
-    inquiry->nested++;
+    resolution->nested++;
     cw_fib_match onward;
-    if (!find(inquiry, gateway, &onward) && onward.verdict < CW_FIB_TOO_LARGE)
+    if (!find(resolution, gateway, &onward) && onward.verdict < CW_FIB_TOO_LARGE)
         return CW_FIB_UNRESOLVED;
     match->last = onward.last;
     match->link = onward.link;
@@ -65,7 +66,7 @@ static cw_fib_verdict resolve(struct inquiry *inquiry, const cw_eid *gateway, cw
 static cw_fib_verdict check(const struct search *search, cw_fib_match *match)
 {
     const cw_route_attributes *attributes = match->attributes;
-    const cw_fib_query *query = search->inquiry->query;
+    const cw_fib_query *query = search->resolution->query;
     if (attributes->denied_by)
         return CW_FIB_DENIED;
     if (!cw_route_is_valid_at(attributes, query->time))
@@ -74,7 +75,7 @@ static cw_fib_verdict check(const struct search *search, cw_fib_match *match)
         return CW_FIB_OWN_PATTERN;
     if (cw_eid_is_null(&attributes->gateway))
         return CW_FIB_ANNOUNCE_ONLY;
-    cw_fib_verdict verdict = resolve(search->inquiry, &attributes->gateway, match);
+    cw_fib_verdict verdict = resolve(search->resolution, &attributes->gateway, match);
     if (verdict == CW_FIB_UNRESOLVED)
         return verdict;
     cw_fib_link *link = &match->link;
@@ -99,13 +100,13 @@ static void offer(struct search *search, const cw_fib_match *match)
         cw_fib_choice_offer(&search->nearest, match);
 }
 
-static void note_claim(bars *found, const cw_fib_match *match, cw_time time)
+static void note_claim(min_scores *found, const cw_fib_match *match, cw_time time)
 {
     if (cw_route_is_claim(match->attributes) && cw_route_is_valid_at(match->attributes, time))
         found->leaving = CW_MAX(found->leaving, match->score + 1);
 }
 
-static void note_waiting(bars *found, const cw_fib_match *match)
+static void note_waiting(min_scores *found, const cw_fib_match *match)
 {
     if (match->verdict == CW_FIB_WAITING && !cw_route_is_stale(match->attributes))
         found->all = CW_MAX(found->all, match->score);
@@ -113,7 +114,7 @@ static void note_waiting(bars *found, const cw_fib_match *match)
 
 static void weigh(struct search *search, cw_fib_match *match)
 {
-    note_claim(&search->found, match, search->inquiry->query->time);
+    note_claim(&search->found, match, search->resolution->query->time);
     if (cw_fib_choice_outranks(&search->usable, match))
         return;
     match->verdict = check(search, match);
@@ -146,11 +147,11 @@ static void weigh_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
 }
 
 /* Puts the EID on the stack, where it stays until end_search. */
-static void run_search(struct search *search, struct inquiry *inquiry, const cw_eid *eid)
+static void run_search(struct search *search, struct resolution *resolution, const cw_eid *eid)
 {
-    inquiry->stack[inquiry->depth++] = eid;
-    search->inquiry = inquiry;
-    search->applied = (bars){0};
+    resolution->stack[resolution->depth++] = eid;
+    search->resolution = resolution;
+    search->applied = (min_scores){0};
     search->usable.more = search->nearest.more = NULL;
     for (;;) {
         search->visitor = (cw_fib_visitor){weigh_entry, search->applied.all};
@@ -158,7 +159,7 @@ static void run_search(struct search *search, struct inquiry *inquiry, const cw_
         search->lowest_leaving = UINT32_MAX;
         search->furthest = CW_FIB_NO_ROUTE;
         search->usable.count = search->nearest.count = 0;
-        cw_fib_index_match(&inquiry->fib->index, eid, &search->visitor);
+        cw_fib_index_match(&resolution->fib->index, eid, &search->visitor);
 
         const cw_fib_match *winner = cw_fib_choice_winner(&search->usable);
         if (search->lowest_leaving < search->found.leaving)
@@ -190,16 +191,16 @@ static const cw_fib_match *worth_waiting_for(const struct search *search)
 
 static void end_search(struct search *search)
 {
-    search->inquiry->depth--;
+    search->resolution->depth--;
     cw_fib_choice_free(&search->usable);
     cw_fib_choice_free(&search->nearest);
 }
 
-static bool find(struct inquiry *inquiry, const cw_eid *eid, cw_fib_match *match)
+static bool find(struct resolution *resolution, const cw_eid *eid, cw_fib_match *match)
 {
     struct search search;
-    run_search(&search, inquiry, eid);
-    const cw_fib_match *result = inquiry->in_transit ? worth_waiting_for(&search) : NULL;
+    run_search(&search, resolution, eid);
+    const cw_fib_match *result = resolution->in_transit ? worth_waiting_for(&search) : NULL;
     if (!result)
         result = result_of(&search);
     *match = result ? *result : (cw_fib_match){.verdict = CW_FIB_NO_ROUTE};
@@ -209,21 +210,21 @@ static bool find(struct inquiry *inquiry, const cw_eid *eid, cw_fib_match *match
 
 bool cw_fib_lookup(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)
 {
-    return find(&(struct inquiry){.fib = fib, .query = query}, query->destination, match);
+    return find(&(struct resolution){.fib = fib, .query = query}, query->destination, match);
 }
 
 bool cw_fib_lookup_in_transit(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)
 {
-    struct inquiry inquiry = {.fib = fib, .query = query, .in_transit = true};
-    return find(&inquiry, query->destination, match);
+    struct resolution resolution = {.fib = fib, .query = query, .in_transit = true};
+    return find(&resolution, query->destination, match);
 }
 
 bool cw_fib_resolve(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)
 {
     static const cw_eid nobody;
-    struct inquiry inquiry = {.fib = fib, .query = query, .stack = {&nobody}, .depth = 1};
+    struct resolution resolution = {.fib = fib, .query = query, .stack = {&nobody}, .depth = 1};
     *match = (cw_fib_match){0};
-    match->verdict = resolve(&inquiry, query->destination, match);
+    match->verdict = resolve(&resolution, query->destination, match);
     return match->verdict == CW_FIB_CHOSEN;
 }
 
@@ -246,7 +247,7 @@ static void collect_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
     explanation *all = CW_CONTAINER(visitor, explanation, visitor);
     for (const cw_route *at = cw_route_visible(entry->routes); at; at = cw_route_next(at)) {
         cw_fib_match match = match_of(entry, at);
-        note_claim(&all->search.applied, &match, all->search.inquiry->query->time);
+        note_claim(&all->search.applied, &match, all->search.resolution->query->time);
         if (match.serial != all->matches[0].serial)
             keep(all, &match);
     }
@@ -256,7 +257,7 @@ static void collect_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
 static void judge(struct search *search, cw_fib_match *others, size_t count)
 {
     for (cw_fib_match *match = others; match < others + count; match++) {
-        search->inquiry->nested = 0;
+        search->resolution->nested = 0;
         match->verdict = check(search, match);
         note_waiting(&search->found, match);
     }
@@ -279,9 +280,9 @@ static int nearest_first(const void *left, const void *right)
 
 cw_fib_match *cw_fib_explain(const cw_fib *fib, const cw_fib_query *query, size_t *count)
 {
-    struct inquiry inquiry = {.fib = fib, .query = query};
+    struct resolution resolution = {.fib = fib, .query = query};
     explanation all = {.visitor.visit = collect_entry};
-    run_search(&all.search, &inquiry, query->destination);
+    run_search(&all.search, &resolution, query->destination);
     const cw_fib_match *result = result_of(&all.search);
     if (result) {
         keep(&all, result);

@@ -1,6 +1,6 @@
 #include "fib/mirror.h"
 
-#include "fib/state.h"
+#include "fib/entry.h"
 
 void cw_fib_mirror(cw_fib *fib, const cw_pattern *pattern, const cw_route *routes, size_t count)
 {

@@ -1,4 +1,4 @@
-#include "fib/state.h"
+#include "fib/route.h"
 
 const char *const cw_route_kind_names[CW_ROUTE_KINDS] = {
     [CW_ROUTE_NEIGHBOR] = "neighbor",     [CW_ROUTE_STATIC] = "static",
@@ -8,7 +8,7 @@ const char *const cw_route_kind_names[CW_ROUTE_KINDS] = {
 
 const cw_route *cw_route_visible(const cw_route *route)
 {
-    while (route && route->attributes->source->state == CW_SOURCE_RETIRED)
+    while (route && route->attributes->source->state == CW_ROUTE_SOURCE_RETIRED)
         route = route->next;
     return route;
 }

@@ -4,6 +4,8 @@
 #include "base/clock.h"
 #include "eid/pattern.h"
 
+typedef struct cw_fib cw_fib;
+
 typedef enum cw_route_kind {
     CW_ROUTE_NEIGHBOR,   /* the node at the far end of a link */
     CW_ROUTE_STATIC,     /* from the configuration */
@@ -15,16 +17,16 @@ typedef enum cw_route_kind {
 
 extern const char *const cw_route_kind_names[CW_ROUTE_KINDS];
 
-typedef enum cw_source_state {
-    CW_SOURCE_LIVE,
-    CW_SOURCE_STALE,   /* its routes are a last resort */
-    CW_SOURCE_RETIRED, /* its routes are never seen again, and are being freed */
-} cw_source_state;
+typedef enum cw_route_source_state {
+    CW_ROUTE_SOURCE_LIVE,
+    CW_ROUTE_SOURCE_STALE,   /* its routes are a last resort */
+    CW_ROUTE_SOURCE_RETIRED, /* its routes are never seen again, and are being freed */
+} cw_route_source_state;
 
 /* Whoever supplies a set of routes. Only the table makes and changes one. */
 typedef struct cw_route_source {
     cw_route_kind kind;
-    cw_source_state state;
+    cw_route_source_state state;
     const char *name; /* a peer's domain, or a word for the operator */
 } cw_route_source;
 
@@ -63,6 +65,9 @@ typedef struct cw_route {
     uint64_t serial; /* lower is older */
 } cw_route;
 
+/* Returns the first route from this one on whose source is not retired, or NULL. */
+const cw_route *cw_route_visible(const cw_route *route);
+
 /* The next route for the same pattern, or NULL. */
 const cw_route *cw_route_next(const cw_route *route);
 
@@ -73,7 +78,7 @@ static inline bool cw_route_is_learned(const cw_route_attributes *attributes)
 
 static inline bool cw_route_is_stale(const cw_route_attributes *attributes)
 {
-    return attributes->source->state == CW_SOURCE_STALE;
+    return attributes->source->state == CW_ROUTE_SOURCE_STALE;
 }
 
 static inline bool cw_route_is_valid_at(const cw_route_attributes *attributes, cw_time time)

@@ -1,4 +1,7 @@
-#include "fib/state.h"
+#include "fib/sweep.h"
+
+#include "fib/entry.h"
+#include "fib/source.h"
 
 enum {
     SLICE = 4096 /* entries and routes */
@@ -11,12 +14,6 @@ uint64_t cw_fib_sweep_all(cw_fib *fib)
     return fib->sweep.last_pass;
 }
 
-void cw_fib_sweep_note(cw_fib *fib, const cw_route_attributes *attributes)
-{
-    if (cw_route_is_learned(attributes))
-        fib->sweep.first_end = CW_MIN(fib->sweep.first_end, attributes->window.until);
-}
-
 cw_time cw_fib_next_expiry(const cw_fib *fib)
 {
     cw_time end = fib->sweep.first_end;
@@ -25,7 +22,7 @@ cw_time cw_fib_next_expiry(const cw_fib *fib)
 
 static bool is_finished(const cw_fib *fib, const cw_route_attributes *attributes)
 {
-    return attributes->source->state == CW_SOURCE_RETIRED ||
+    return attributes->source->state == CW_ROUTE_SOURCE_RETIRED ||
            (cw_route_is_learned(attributes) && attributes->window.until <= fib->sweep.horizon);
 }
 
@@ -41,7 +38,7 @@ static size_t sweep_entry(cw_fib *fib, cw_fib_entry *entry)
             changed = true;
         } else {
             changed |= fib->sweep.pass < cw_fib_source_of(attributes->source)->report_until;
-            cw_fib_sweep_note(fib, attributes);
+            cw_fib_note_expiry(fib, attributes);
             link = &(*link)->next;
         }
     }

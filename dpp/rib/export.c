@@ -1,5 +1,6 @@
 /* From the table to a peer: the difference between what it should hold and what it was told. */
 #include "base/log.h"
+#include "dpp/rib/rib.h"
 #include "dpp/rib/state.h"
 #include "dpp/rib/wire.h"
 
@@ -26,10 +27,10 @@ static const cw_eid *gateway_for(const cw_rib_peer *peer, const cw_route_attribu
 }
 
 /* Whether the peer could have any use for the route. */
-static bool concerns(const cw_rib_peer *peer, const cw_offer *offer, cw_time now)
+static bool concerns(const cw_rib_peer *peer, const cw_best_route *best, cw_time now)
 {
-    const cw_route_attributes *attributes = offer->attributes;
-    if (offer->window.until <= now)
+    const cw_route_attributes *attributes = best->attributes;
+    if (best->window.until <= now)
         return false;
 
     /* Others should look for a live path at once; but a controller's gateways have only ours. */
@@ -50,13 +51,14 @@ static bool withhold(cw_rib_peer *peer, cw_rib_counter why, const cw_pattern *pa
 }
 
 /* Whether a route that concerns the peer may go to it. */
-static bool permits(cw_rib_peer *peer, const cw_pattern *pattern, const cw_offer *offer)
+static bool permits(cw_rib_peer *peer, const cw_pattern *pattern, const cw_best_route *best)
 {
-    if (!cw_policy_exports(&peer->terms->policy, peer->rib->domain, pattern, offer->attributes)) {
+    if (!cw_policy_exports(&peer->domain_policy->policy, peer->rib->domain, pattern,
+                           best->attributes)) {
         peer->counters[CW_RIB_WITHHELD_POLICY]++;
         return false;
     }
-    if (cw_rib_is_too_local(peer, pattern, gateway_for(peer, offer->attributes)))
+    if (cw_rib_is_too_local(peer, pattern, gateway_for(peer, best->attributes)))
         return withhold(peer, CW_RIB_WITHHELD_LOCAL, pattern,
                         "it or its gateway is Private Use or LocalNode");
     if (!peer->extensions && cw_wire_needs_extensions(pattern))
@@ -65,44 +67,47 @@ static bool permits(cw_rib_peer *peer, const cw_pattern *pattern, const cw_offer
     return true;
 }
 
-static void filter(cw_rib_peer *peer, const cw_pattern *pattern, cw_timeline *timeline, cw_time now)
+static void filter(cw_rib_peer *peer, const cw_pattern *pattern, cw_best_routes *best_routes,
+                   cw_time now)
 {
     size_t kept = 0;
-    for (size_t i = 0; i < timeline->count; i++) {
-        const cw_offer *offer = &timeline->offers[i];
-        if (concerns(peer, offer, now) && permits(peer, pattern, offer))
-            timeline->offers[kept++] = *offer;
+    for (size_t i = 0; i < best_routes->count; i++) {
+        const cw_best_route *best = &best_routes->items[i];
+        if (concerns(peer, best, now) && permits(peer, pattern, best))
+            best_routes->items[kept++] = *best;
     }
-    timeline->count = kept;
+    best_routes->count = kept;
 }
 
 /* Brings one pattern and start time up to date with the offers from `first` up to `end`. */
-static void update_line(cw_rib_peer *peer, const cw_pattern *pattern, const cw_ledger_line *line,
-                        size_t first, size_t end)
+static void update_entry(cw_rib_peer *peer, const cw_pattern *pattern,
+                         const cw_adj_rib_entry *entry, size_t first, size_t end)
 {
     cw_rib *rib = peer->rib;
-    const cw_offer *offers = rib->timeline.offers;
+    const cw_best_route *items = rib->best_routes.items;
     uint64_t digest = 0;
-    bool detour = false;
+    bool other_gateway = false;
     for (size_t i = first; i < end; i++) {
-        digest += offers[i].digest;
-        detour |= gateway_for(peer, offers[i].attributes) != usual_gateway(peer);
+        digest += items[i].digest;
+        other_gateway |= gateway_for(peer, items[i].attributes) != usual_gateway(peer);
     }
-    if (first < end && cw_ledger_is_current(&rib->ledger, &peer->account, line, digest))
+    if (first < end && cw_adj_rib_is_current(&rib->adj_rib_out, &peer->sent, entry, digest))
         return;
 
     /* An announcement replaces only a route with the same gateway. */
-    bool replaces = first < end && !detour && !cw_bits_has(&peer->account.detour, line->bit);
-    if (cw_bits_has(&peer->account.held, line->bit) && !replaces) {
-        cw_draft_withdraw(&rib->draft, pattern, line->from);
-        cw_ledger_erase(&peer->account, line);
+    bool replaces =
+        first < end && !other_gateway && !cw_bits_has(&peer->sent.other_gateway, entry->bit);
+    if (cw_bits_has(&peer->sent.advertised, entry->bit) && !replaces) {
+        cw_update_builder_withdraw(&rib->builder, pattern, entry->from);
+        cw_adj_rib_erase(&peer->sent, entry);
         peer->counters[CW_RIB_SENT_WITHDRAWN]++;
     }
     for (size_t i = first; i < end; i++)
-        cw_draft_announce(&rib->draft, pattern, &offers[i], peer->internal ? NULL : rib->domain,
-                          gateway_for(peer, offers[i].attributes));
+        cw_update_builder_announce(&rib->builder, pattern, &items[i],
+                                   peer->internal ? NULL : rib->domain,
+                                   gateway_for(peer, items[i].attributes));
     if (first < end)
-        cw_ledger_record(&rib->ledger, &peer->account, line, digest, detour);
+        cw_adj_rib_record(&rib->adj_rib_out, &peer->sent, entry, digest, other_gateway);
     peer->counters[CW_RIB_SENT] += end - first;
 }
 
@@ -110,18 +115,19 @@ static void update_line(cw_rib_peer *peer, const cw_pattern *pattern, const cw_l
 static bool update_row(cw_rib_peer *peer, const cw_fib_row *row)
 {
     cw_rib *rib = peer->rib;
-    const cw_timeline *timeline = &rib->timeline;
-    cw_ledger_line line = cw_ledger_first(row->id);
+    const cw_best_routes *best_routes = &rib->best_routes;
+    cw_adj_rib_entry entry = cw_adj_rib_first(row->id);
     size_t end = 0;
     do {
-        if (rib->draft.size >= CW_RIB_UPDATE_SIZE)
+        if (rib->builder.size >= CW_RIB_UPDATE_SIZE)
             return false;
         size_t first = end;
-        while (end < timeline->count && timeline->offers[end].window.from == line.from)
+        while (end < best_routes->count && best_routes->items[end].window.from == entry.from)
             end++;
-        update_line(peer, &row->pattern, &line, first, end);
-    } while (cw_ledger_next(&rib->ledger, &line,
-                            end < timeline->count ? timeline->offers[end].window.from : CW_NEVER));
+        update_entry(peer, &row->pattern, &entry, first, end);
+    } while (
+        cw_adj_rib_next(&rib->adj_rib_out, &entry,
+                        end < best_routes->count ? best_routes->items[end].window.from : CW_NEVER));
     return true;
 }
 
@@ -135,17 +141,18 @@ static bool is_all_from(const cw_rib_peer *peer, const cw_fib_row *row)
 }
 
 /* Leaves in the timeline what the peer should hold, and returns how much work that was. */
-static size_t draw_offers(cw_rib_peer *peer, const cw_fib_row *row, cw_time now)
+static size_t select_routes(cw_rib_peer *peer, const cw_fib_row *row, cw_time now)
 {
     cw_rib *rib = peer->rib;
-    cw_timeline *timeline = &rib->timeline;
+    cw_best_routes *best_routes = &rib->best_routes;
     if (is_all_from(peer, row)) {
-        timeline->count = 0;
+        best_routes->count = 0;
         return 0;
     }
-    size_t work = cw_timeline_draw(timeline, row, rib->controller ? NULL : &rib->gateways, now);
-    work += timeline->count * (peer->terms->export_cost - 1);
-    filter(peer, &row->pattern, timeline, now);
+    size_t work =
+        cw_best_routes_select(best_routes, row, rib->controller ? NULL : &rib->gateways, now);
+    work += best_routes->count * (peer->domain_policy->export_cost - 1);
+    filter(peer, &row->pattern, best_routes, now);
     return work;
 }
 
@@ -157,15 +164,15 @@ bool cw_rib_export_pending(const cw_rib_peer *peer)
 cw_route_update *cw_rib_export(cw_rib_peer *peer, cw_time now)
 {
     cw_rib *rib = peer->rib;
-    cw_draft_free(&rib->draft);
+    cw_update_builder_free(&rib->builder);
     cw_fib_row row;
     for (size_t spent = 0; spent < SLICE && cw_fib_feed_peek(peer->feed, &row); spent++) {
-        spent += draw_offers(peer, &row, now);
+        spent += select_routes(peer, &row, now);
         if (!update_row(peer, &row)) {
             cw_fib_feed_hold(peer->feed, &row);
             break;
         }
-        cw_fib_feed_done(peer->feed, &row, rib->timeline.count != 0);
+        cw_fib_feed_done(peer->feed, &row, rib->best_routes.count != 0);
     }
-    return cw_draft_finish(&rib->draft);
+    return cw_update_builder_finish(&rib->builder);
 }

@@ -7,12 +7,12 @@ enum {
     SPARE = 1024, /* answers that may outlast their routes */
 };
 
-typedef struct answer {
+typedef struct cached_reach {
     cw_table_node node;
     cw_list queued;
     cw_eid *gateway;
     cw_reach reach;
-} answer;
+} cached_reach;
 
 void cw_gateways_init(cw_gateways *gateways, const cw_fib *fib, const cw_rib_host *host)
 {
@@ -20,7 +20,7 @@ void cw_gateways_init(cw_gateways *gateways, const cw_fib *fib, const cw_rib_hos
     cw_list_init(&gateways->queue);
 }
 
-static void forget(cw_gateways *gateways, answer *item)
+static void forget(cw_gateways *gateways, cached_reach *item)
 {
     gateways->indirect -= !item->reach.direct;
     cw_table_remove(&gateways->table, &item->node);
@@ -30,21 +30,22 @@ static void forget(cw_gateways *gateways, answer *item)
 
 void cw_gateways_free(cw_gateways *gateways)
 {
-    for (answer *item; (item = CW_LIST_SHIFT(&gateways->queue, answer, queued));)
+    for (cached_reach *item; (item = CW_LIST_SHIFT(&gateways->queue, cached_reach, queued));)
         forget(gateways, item);
     cw_table_free(&gateways->table);
 }
 
-static cw_fib_link_state resolve_patiently(void *context, const cw_eid *gateway, cw_fib_link *link)
+static cw_fib_link_state resolve_as_if_ready(void *context, const cw_eid *gateway,
+                                             cw_fib_link *link)
 {
     const cw_rib_host *host = ((cw_gateways *)context)->host;
     cw_fib_link_state state = host->resolve(host->resolve_context, gateway, link);
     return state == CW_FIB_NO_LINK ? state : CW_FIB_LINK_READY;
 }
 
-static cw_reach find_out(cw_gateways *gateways, const cw_eid *gateway, cw_time now)
+static cw_reach resolve_gateway(cw_gateways *gateways, const cw_eid *gateway, cw_time now)
 {
-    cw_fib_query query = {gateway, now, .resolve = resolve_patiently, .context = gateways};
+    cw_fib_query query = {gateway, now, .resolve = resolve_as_if_ready, .context = gateways};
     cw_fib_match match;
     if (!cw_fib_resolve(gateways->fib, &query, &match))
         return (cw_reach){0};
@@ -60,21 +61,21 @@ cw_reach cw_gateways_reach(cw_gateways *gateways, const cw_eid *gateway, cw_time
     uint64_t hash = cw_eid_hash(gateway);
     cw_table_node *node = cw_table_find(&gateways->table, hash);
     for (; node; node = cw_table_find_next(node))
-        if (cw_eid_equal(CW_CONTAINER(node, answer, node)->gateway, gateway))
-            return CW_CONTAINER(node, answer, node)->reach;
+        if (cw_eid_equal(CW_CONTAINER(node, cached_reach, node)->gateway, gateway))
+            return CW_CONTAINER(node, cached_reach, node)->reach;
 
-    answer *item = CW_NEW(answer);
+    cached_reach *item = CW_NEW(cached_reach);
     item->gateway = cw_eid_clone(gateway);
-    item->reach = find_out(gateways, gateway, now);
+    item->reach = resolve_gateway(gateways, gateway, now);
     gateways->indirect += !item->reach.direct;
     cw_table_insert(&gateways->table, &item->node, hash);
     cw_list_append(&gateways->queue, &item->queued);
     return item->reach;
 }
 
-static bool still_holds(cw_gateways *gateways, const answer *item, cw_time now)
+static bool still_holds(cw_gateways *gateways, const cached_reach *item, cw_time now)
 {
-    cw_reach was = item->reach, is = find_out(gateways, item->gateway, now);
+    cw_reach was = item->reach, is = resolve_gateway(gateways, item->gateway, now);
     return was.reachable == is.reachable && was.direct == is.direct && was.through == is.through &&
            was.link.handle == is.link.handle && was.link.bandwidth == is.link.bandwidth &&
            was.link.max_bundle_size == is.link.max_bundle_size;
@@ -84,7 +85,7 @@ bool cw_gateways_check(cw_gateways *gateways, cw_time now)
 {
     size_t before = gateways->table.count, room = SPARE + 2 * cw_fib_route_count(gateways->fib);
     for (size_t spent = 0; spent < SLICE && gateways->unchecked; spent++, gateways->unchecked--) {
-        answer *item = CW_CONTAINER(cw_list_shift(&gateways->queue), answer, queued);
+        cached_reach *item = CW_CONTAINER(cw_list_shift(&gateways->queue), cached_reach, queued);
         if (gateways->table.count <= room && still_holds(gateways, item, now))
             cw_list_append(&gateways->queue, &item->queued);
         else

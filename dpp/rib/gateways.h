@@ -6,7 +6,7 @@
 #pragma once
 
 #include "base/table.h"
-#include "dpp/rib/rib.h"
+#include "dpp/rib/host.h"
 
 typedef struct cw_reach {
     bool reachable;
@@ -28,7 +28,7 @@ void cw_gateways_free(cw_gateways *gateways);
 
 cw_reach cw_gateways_reach(cw_gateways *gateways, const cw_eid *gateway, cw_time now);
 
-static inline void cw_gateways_doubt(cw_gateways *gateways)
+static inline void cw_gateways_invalidate(cw_gateways *gateways)
 {
     gateways->unchecked = gateways->table.count;
 }

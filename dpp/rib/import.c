@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "base/log.h"
+#include "dpp/rib/rib.h"
 #include "dpp/rib/state.h"
 #include "dpp/rib/wire.h"
 
@@ -152,7 +153,7 @@ static const cw_route_attributes *apply_policy(const cw_rib_peer *peer, const cw
 {
     const cw_rib *rib = peer->rib;
     const cw_route_attributes *former = reading->shared;
-    cw_policy_import(&peer->terms->policy, rib->domain, pattern, &reading->attributes);
+    cw_policy_import(&peer->domain_policy->policy, rib->domain, pattern, &reading->attributes);
     if (former && cw_policies_agree(former, &reading->attributes))
         return former;
     if (former)
@@ -171,7 +172,7 @@ static void admit(cw_rib_peer *peer, const cw_pattern *pattern, struct reading *
     cw_fib_added added = cw_fib_add(peer->rib->fib, pattern, shared, peer->max_routes);
     if (added == CW_FIB_FULL)
         drop(peer, CW_RIB_OVER_LIMIT, pattern, "the peer has reached max_routes");
-    else if (added == CW_FIB_CROWDED)
+    else if (added == CW_FIB_PATTERN_FULL)
         drop(peer, CW_RIB_OVER_LIMIT, pattern, "the peer has too many routes for these nodes");
     else
         peer->counters[shared->denied_by ? CW_RIB_DENIED : CW_RIB_ACCEPTED]++;
@@ -228,7 +229,7 @@ static void withdraw(cw_rib_peer *peer, const cw_wire_withdrawal *wire, size_t f
 bool cw_rib_import(cw_rib_peer *peer, const cw_route_update *update, cw_rib_cursor *cursor)
 {
     size_t items = update->n_withdrawals + update->n_announcements;
-    size_t cost = peer->terms->import_cost;
+    size_t cost = peer->domain_policy->import_cost;
     for (size_t spent = 0; cursor->item < items && spent < SLICE; spent++) {
         size_t first = cursor->pattern, end = first + 1 + (SLICE - spent - 1) / cost, count;
         if (cursor->item < update->n_withdrawals) {

@@ -1,4 +1,5 @@
-/* Peers, and the stale routes of those that were lost. */
+#include "dpp/rib/peer.h"
+
 #include "dpp/rib/policy/path.h"
 #include "dpp/rib/state.h"
 
@@ -13,23 +14,6 @@ typedef struct lost {
     char *speaker;
     cw_ticks until;
 } lost;
-
-const char *const cw_rib_counter_names[CW_RIB_COUNTERS] = {
-    [CW_RIB_ACCEPTED] = "accepted",
-    [CW_RIB_DENIED] = "denied",
-    [CW_RIB_WITHDRAWN] = "withdrawn",
-    [CW_RIB_LOOPED] = "dropped_loop",
-    [CW_RIB_BAD_PATTERN] = "dropped_pattern",
-    [CW_RIB_BAD_PATH] = "dropped_path",
-    [CW_RIB_BAD_ATTRIBUTE] = "dropped_attribute",
-    [CW_RIB_DOMAIN_LOCAL] = "dropped_local",
-    [CW_RIB_OVER_LIMIT] = "dropped_limit",
-    [CW_RIB_SENT] = "sent",
-    [CW_RIB_SENT_WITHDRAWN] = "sent_withdrawn",
-    [CW_RIB_WITHHELD_EXTENSION] = "withheld_extension",
-    [CW_RIB_WITHHELD_LOCAL] = "withheld_local",
-    [CW_RIB_WITHHELD_POLICY] = "withheld_policy",
-};
 
 static const cw_route_source *source_for(cw_rib *rib, const cw_rib_peer *peer, const char *domain)
 {
@@ -58,10 +42,10 @@ cw_rib_peer *cw_rib_peer_open(cw_rib *rib, const cw_rib_peer_settings *settings)
     peer->internal = cw_path_same_domain(settings->domain, rib->domain);
     peer->extensions = settings->extensions;
     peer->max_routes = settings->max_routes ? settings->max_routes : SIZE_MAX;
-    peer->terms = cw_policies_of(&rib->policies, settings->domain);
+    peer->domain_policy = cw_policies_of(&rib->policies, settings->domain);
     peer->source = source_for(rib, peer, settings->domain);
     peer->feed = cw_fib_feed_open(rib->fib);
-    cw_ledger_open(&rib->ledger, &peer->account);
+    cw_adj_rib_open(&rib->adj_rib_out, &peer->sent);
     cw_list_append(&rib->peers, &peer->node);
     rib->host.wake(rib->host.context);
     return peer;
@@ -97,7 +81,7 @@ void cw_rib_peer_close(cw_rib_peer *peer, cw_ticks ticks, cw_duration stale_time
     cw_rib *rib = peer->rib;
     cw_list_remove(&peer->node);
     cw_fib_feed_close(peer->feed);
-    cw_ledger_close(&peer->account);
+    cw_adj_rib_close(&peer->sent);
     if (stale_time > 0 && (peer->counters[CW_RIB_ACCEPTED] || peer->counters[CW_RIB_DENIED]))
         keep_stale(peer, ticks + stale_time);
     else
@@ -134,7 +118,7 @@ cw_ticks cw_rib_next_expiry(const cw_rib *rib)
 cw_rib_peer_status cw_rib_peer_report(const cw_rib_peer *peer)
 {
     cw_rib_peer_status status = {.routes = cw_fib_source_routes(peer->source),
-                                 .advertised = peer->account.held.count};
+                                 .advertised = peer->sent.advertised.count};
     memcpy(status.counters, peer->counters, sizeof status.counters);
     return status;
 }

@@ -3,20 +3,20 @@
 #include "base/log.h"
 #include "dpp/rib/state.h"
 
-static void stir(cw_rib *rib)
+static void note_change(cw_rib *rib)
 {
-    cw_gateways_doubt(&rib->gateways);
+    cw_gateways_invalidate(&rib->gateways);
     rib->host.wake(rib->host.context);
 }
 
 static void table_changed(cw_fib_listener *listener)
 {
-    stir(CW_CONTAINER(listener, cw_rib, listener));
+    note_change(CW_CONTAINER(listener, cw_rib, listener));
 }
 
 void cw_rib_links_changed(cw_rib *rib)
 {
-    stir(rib);
+    note_change(rib);
 }
 
 cw_rib *cw_rib_new(cw_fib *fib, const cw_rib_settings *settings, const cw_rib_host *host)
@@ -31,7 +31,7 @@ cw_rib *cw_rib_new(cw_fib *fib, const cw_rib_settings *settings, const cw_rib_ho
     cw_list_init(&rib->peers);
     cw_list_init(&rib->lost);
     cw_gateways_init(&rib->gateways, fib, &rib->host);
-    cw_ledger_init(&rib->ledger);
+    cw_adj_rib_init(&rib->adj_rib_out);
     rib->listener.changed = table_changed;
     cw_fib_listen(fib, &rib->listener);
     return rib;
@@ -54,9 +54,9 @@ void cw_rib_free(cw_rib *rib)
     cw_fib_source_retire(rib->fib, rib->own);
     cw_policies_free(&rib->policies);
     cw_gateways_free(&rib->gateways);
-    cw_ledger_free(&rib->ledger);
-    cw_timeline_free(&rib->timeline);
-    cw_draft_free(&rib->draft);
+    cw_adj_rib_free(&rib->adj_rib_out);
+    cw_best_routes_free(&rib->best_routes);
+    cw_update_builder_free(&rib->builder);
     free(rib->domain);
     free(rib->node);
     free(rib);
@@ -74,9 +74,9 @@ static void add_own(cw_rib *rib, const cw_advertisement *advertisement)
     const cw_route_attributes *shared = cw_fib_share(rib->fib, &wanted);
     for (size_t i = 0; i < advertisement->pattern_count; i++) {
         const cw_pattern *pattern = &advertisement->patterns[i];
-        if (cw_fib_add(rib->fib, pattern, shared, SIZE_MAX) == CW_FIB_CROWDED)
+        if (cw_fib_add(rib->fib, pattern, shared, SIZE_MAX) == CW_FIB_PATTERN_FULL)
             cw_log_warning("an advertisement of %s is left out: there are %d like it already",
-                           cw_pattern_format(pattern).text, CW_FIB_CROWD_MAX);
+                           cw_pattern_format(pattern).text, CW_FIB_PATTERN_ROUTES_MAX);
     }
     cw_fib_release(rib->fib, shared);
 }
@@ -94,9 +94,9 @@ void cw_rib_set_policy(cw_rib *rib, const char *domain, const cw_policy *policy)
 {
     if (!cw_policies_set(&rib->policies, domain, policy))
         return;
-    const cw_domain_policy *terms = cw_policies_of(&rib->policies, domain);
+    const cw_domain_policy *domain_policy = cw_policies_of(&rib->policies, domain);
     CW_LIST_EACH(peer, &rib->peers, cw_rib_peer, node)
-        if (peer->terms == terms)
+        if (peer->domain_policy == domain_policy)
             cw_fib_feed_rewind(peer->feed);
     rib->host.wake(rib->host.context);
 }
@@ -114,8 +114,8 @@ void cw_rib_set_controller(cw_rib *rib, bool controller)
         return;
     rib->controller = controller;
     CW_LIST_EACH(peer, &rib->peers, cw_rib_peer, node)
-        cw_ledger_outdate(&peer->account);
-    cw_gateways_doubt(&rib->gateways);
+        cw_adj_rib_invalidate(&peer->sent);
+    cw_gateways_invalidate(&rib->gateways);
     review_exports(rib);
 }
 
@@ -128,7 +128,7 @@ bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
     /* A gateway may be reached by a route whose window has just opened or closed. */
     cw_time boundary = cw_fib_next_boundary(rib->fib, now);
     if (boundary != rib->next_boundary)
-        cw_gateways_doubt(&rib->gateways);
+        cw_gateways_invalidate(&rib->gateways);
 
     /* Windows that were left out as past may lie ahead again. */
     bool stepped_back = now < rib->now && boundary <= rib->now;

@@ -12,7 +12,7 @@
 
 enum {
     /* Decoding multiplies a message's size, so a stranger's must be small. */
-    STRANGER_MESSAGE_MAX = 4096,
+    UNPROVED_MESSAGE_MAX = 4096,
     MESSAGE_MAX = 4 << 20,
     HANDSHAKE_MESSAGES_MAX = 16,
 };
@@ -274,7 +274,7 @@ static cw_session_event dispatch(cw_session *session, const Dtn__Peering__V1__Pe
 /* NULL if it ended the session. */
 static const Dtn__Peering__V1__PeerMessage *decode(cw_session *session, cw_span bytes)
 {
-    if (!session->initiator && !session->verified && bytes.size > STRANGER_MESSAGE_MAX) {
+    if (!session->initiator && !session->verified && bytes.size > UNPROVED_MESSAGE_MAX) {
         cw_session_end(session, CW_NOTIFY_LIMIT, "a message of %zu bytes came before any proof",
                        bytes.size);
         return NULL;

@@ -179,7 +179,7 @@ static const cw_route_update *search_item(cw_update_reader *reader, cw_error *er
 }
 
 /* An update of one item, which is `part` with the large item's other fields. */
-static cw_route_update *graft(cw_update_reader *reader, void *part)
+static cw_route_update *piece_of_item(cw_update_reader *reader, void *part)
 {
     cw_route_update *piece = empty_piece(reader);
     if (reader->announcing) {
@@ -204,7 +204,7 @@ static const cw_route_update *next_patterns(cw_update_reader *reader, cw_error *
         if (next.tag == TAG_PATTERN)
             append(&reader->gathered, next.whole);
     void *part = decode(reader, item_type(reader), &reader->piece_arena, error);
-    return part ? graft(reader, part) : NULL;
+    return part ? piece_of_item(reader, part) : NULL;
 }
 
 const cw_route_update *cw_update_next(cw_update_reader *reader, cw_error *error)

@@ -2,10 +2,6 @@
 #pragma once
 
 #include <grpc/grpc.h>
-#include <uv.h>
-
-#include "dpp/transport/connection.h"
-#include "dpp/transport/stream.h"
 
 #define CW_CALL_METHOD "/dtn.peering.v1.DtnPeering/Peer"
 #define CW_CALL_ARG(name, number) \
@@ -26,11 +22,3 @@
         CW_CALL_ARG(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20),                              \
         CW_CALL_ARG(GRPC_COMPRESSION_CHANNEL_ENABLED_ALGORITHMS_BITSET, 1 << GRPC_COMPRESS_NONE), \
         CW_CALL_ARG(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0)
-
-/* The stream has no connection yet. `gone` comes when it has freed itself. */
-cw_stream *cw_stream_new(uv_loop_t *loop, void (*gone)(void *context), void *context);
-
-/* One of these follows at once. The first takes over the call, and the second `ssl`. */
-void cw_stream_answer(cw_stream *stream, cw_dpp_connection *connection, grpc_call *call);
-void cw_stream_dial(cw_stream *stream, grpc_completion_queue *queue, const cw_address *literal,
-                    const char *authority, SSL *ssl);

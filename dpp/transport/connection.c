@@ -7,11 +7,11 @@
 #include <unistd.h>
 
 enum {
-    STRANGER_MS = 20000, /* longer than a handshake, whose timeout says more */
-    STRANGER_BYTES = 64 << 10,
+    UNPROVED_MS = 20000, /* longer than a handshake, whose timeout says more */
+    UNPROVED_BYTES = 64 << 10,
     PEER_BYTES = 16 << 20, /* the largest message, and a dozen streams' windows */
     FRAMING_BYTES = 64,
-    OVERDRAWN_MS = 2000, /* for gRPC and the session to deal with what they have */
+    OVER_LIMIT_MS = 2000, /* for gRPC and the session to deal with what they have */
     ROUNDS_PER_TURN = 8,
 };
 
@@ -45,7 +45,8 @@ static void close_end(end *side)
 
 static void shut(cw_dpp_connection *connection)
 {
-    if (connection->ssl && connection->state == CW_DPP_CONNECTION_OPEN && !connection->network.deaf)
+    if (connection->ssl && connection->state == CW_DPP_CONNECTION_OPEN &&
+        !connection->network.write_closed)
         SSL_shutdown(connection->ssl);
     connection->state = CW_DPP_CONNECTION_CLOSED;
     cw_list_remove(&connection->node);
@@ -69,7 +70,7 @@ static void fail_to_connect(cw_dpp_connection *connection, int cause)
     give_up(connection);
 }
 
-static bool is_stranger(const cw_dpp_connection *connection)
+static bool is_unproved(const cw_dpp_connection *connection)
 {
     return connection->accepted && connection->proved == 0;
 }
@@ -77,29 +78,29 @@ static bool is_stranger(const cw_dpp_connection *connection)
 static void on_time_up(uv_timer_t *timer)
 {
     cw_dpp_connection *connection = timer->data;
-    if (!is_stranger(connection))
+    if (!is_unproved(connection))
         cw_error_set(&connection->failure, "over %d MiB came with no end to a message",
                      PEER_BYTES >> 20);
     else if (connection->allowance == 0)
         cw_error_set(&connection->failure, "over %d KiB came before any proof",
-                     STRANGER_BYTES >> 10);
+                     UNPROVED_BYTES >> 10);
     else
-        cw_error_set(&connection->failure, "no proof came within %d s", STRANGER_MS / 1000);
+        cw_error_set(&connection->failure, "no proof came within %d s", UNPROVED_MS / 1000);
     give_up(connection);
 }
 
-static void put_on_probation(cw_dpp_connection *connection)
+static void limit_unproved(cw_dpp_connection *connection)
 {
-    connection->allowance = STRANGER_BYTES;
-    uv_timer_start(&connection->timer, on_time_up, STRANGER_MS, 0);
+    connection->allowance = UNPROVED_BYTES;
+    uv_timer_start(&connection->timer, on_time_up, UNPROVED_MS, 0);
 }
 
 static void charge(cw_dpp_connection *connection, size_t size)
 {
     connection->allowance -= CW_MIN(size, connection->allowance);
     if (connection->allowance == 0 &&
-        (!is_stranger(connection) || uv_timer_get_due_in(&connection->timer) > OVERDRAWN_MS))
-        uv_timer_start(&connection->timer, on_time_up, OVERDRAWN_MS, 0);
+        (!is_unproved(connection) || uv_timer_get_due_in(&connection->timer) > OVER_LIMIT_MS))
+        uv_timer_start(&connection->timer, on_time_up, OVER_LIMIT_MS, 0);
 }
 
 /* Whether an OpenSSL call that got nowhere only has to wait. */
@@ -110,7 +111,8 @@ static bool tls_waits(cw_dpp_connection *connection, int result)
         connection->network.wanted |= why == SSL_ERROR_WANT_READ ? UV_READABLE : UV_WRITABLE;
         return true;
     }
-    connection->network.deaf |= why != SSL_ERROR_ZERO_RETURN; /* not even SSL_shutdown may follow */
+    connection->network.write_closed |=
+        why != SSL_ERROR_ZERO_RETURN; /* not even SSL_shutdown may follow */
     bool explainable = why == SSL_ERROR_SSL || connection->state != CW_DPP_CONNECTION_OPEN;
     if (explainable && !connection->failure.message[0])
         cw_tls_explain(connection->ssl, &connection->failure);
@@ -162,12 +164,13 @@ static void relay(cw_dpp_connection *connection, end *from, end *to)
         if (!fill(connection, from))
             return;
         size_t left = from->size - from->sent;
-        ssize_t sent =
-            to->deaf ? -1 : transfer(connection, to, UV_WRITABLE, from->bytes + from->sent, left);
+        ssize_t sent = to->write_closed
+                           ? -1
+                           : transfer(connection, to, UV_WRITABLE, from->bytes + from->sent, left);
         if (sent == 0)
             return;
-        to->deaf = sent < 0;
-        from->sent += to->deaf ? left : (size_t)sent;
+        to->write_closed = sent < 0;
+        from->sent += to->write_closed ? left : (size_t)sent;
     }
     to->wanted |= UV_WRITABLE; /* to be called again */
 }
@@ -222,7 +225,7 @@ static void finish_connecting(cw_dpp_connection *connection)
         connection->state = CW_DPP_CONNECTION_SECURING;
 }
 
-static void hear_first_byte(cw_dpp_connection *connection)
+static void peek_first_byte(cw_dpp_connection *connection)
 {
     uint8_t first;
     ssize_t size = recv(connection->network.descriptor, &first, 1, MSG_PEEK);
@@ -259,7 +262,7 @@ static void advance(cw_dpp_connection *connection)
     if (connection->state == CW_DPP_CONNECTION_CONNECTING)
         finish_connecting(connection);
     if (connection->state == CW_DPP_CONNECTION_SILENT)
-        hear_first_byte(connection);
+        peek_first_byte(connection);
     if (connection->state == CW_DPP_CONNECTION_SECURING)
         secure(connection);
     if (connection->state == CW_DPP_CONNECTION_OPEN) {
@@ -299,7 +302,7 @@ static cw_dpp_connection *new_connection(uv_loop_t *loop, const cw_address *addr
     return connection;
 }
 
-static void on_stillborn(uv_timer_t *timer)
+static void on_failed_to_start(uv_timer_t *timer)
 {
     give_up(timer->data);
 }
@@ -309,7 +312,7 @@ static void begin(cw_dpp_connection *connection, int descriptor, int event)
 {
     if (descriptor < 0 || !open_end(connection, &connection->network, descriptor)) {
         cw_error_set(&connection->failure, "cannot connect: %s", strerror(errno));
-        uv_timer_start(&connection->timer, on_stillborn, 0, 0);
+        uv_timer_start(&connection->timer, on_failed_to_start, 0, 0);
         return;
     }
     setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
@@ -326,7 +329,7 @@ cw_dpp_connection *cw_dpp_connection_accept(uv_loop_t *loop, int descriptor,
     cw_dpp_connection *connection = new_connection(loop, caller, ssl, opened, context);
     connection->accepted = true;
     connection->state = CW_DPP_CONNECTION_SILENT;
-    put_on_probation(connection);
+    limit_unproved(connection);
     begin(connection, descriptor, UV_READABLE);
     return connection;
 }
@@ -373,8 +376,8 @@ void cw_dpp_connection_count_proof(cw_dpp_connection *connection, bool gained)
     connection->proved = gained ? connection->proved + 1 : connection->proved - 1;
     if (connection->state != CW_DPP_CONNECTION_OPEN)
         return;
-    if (is_stranger(connection))
-        put_on_probation(connection);
+    if (is_unproved(connection))
+        limit_unproved(connection);
     else
         allow(connection, PEER_BYTES);
 }
@@ -382,7 +385,7 @@ void cw_dpp_connection_count_proof(cw_dpp_connection *connection, bool gained)
 /* Among several streams, the small messages of one must not pay for an endless one on another. */
 void cw_dpp_connection_count_message(cw_dpp_connection *connection, size_t size)
 {
-    if (connection->state == CW_DPP_CONNECTION_OPEN && !is_stranger(connection))
+    if (connection->state == CW_DPP_CONNECTION_OPEN && !is_unproved(connection))
         allow(connection,
               connection->streams == 1 ? PEER_BYTES : size + size / 256 + FRAMING_BYTES);
 }

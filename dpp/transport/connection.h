@@ -19,7 +19,7 @@ typedef struct cw_dpp_connection_end {
     uv_poll_t poll;
     int descriptor;                          /* -1 if there is none */
     int wanted, polled;                      /* libuv's events */
-    bool drained, deaf;                      /* no more comes from it; it takes no more */
+    bool drained, write_closed;              /* no more comes from it; it takes no more */
     size_t sent, size;                       /* of the bytes that came from it */
     uint8_t bytes[SSL3_RT_MAX_PLAIN_LENGTH]; /* a whole record, so that none waits in OpenSSL */
 } cw_dpp_connection_end;

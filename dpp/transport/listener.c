@@ -8,14 +8,14 @@
 
 #include "base/log.h"
 #include "base/table.h"
-#include "dpp/pace.h"
+#include "dpp/rate_limit.h"
 
 #define BURST (10 * CW_SECOND)
 
 enum {
     REST_MS = 250,
     IPV6_NETWORK_SIZE = 8,
-    PACES = 1024,
+    RATE_LIMITS = 1024,
 };
 
 struct cw_listener {
@@ -25,7 +25,7 @@ struct cw_listener {
     cw_listener_accepted *accepted; /* NULL until it starts */
     void *context;
     uint64_t rate;
-    cw_pace paces[PACES]; /* by a keyed hash of the host */
+    cw_rate_limit rate_limits[RATE_LIMITS]; /* by a keyed hash of the host */
 };
 
 static const char *why_not_bound(int cause)
@@ -90,15 +90,15 @@ static uint64_t hash_host(const cw_address *caller)
 
 bool cw_listener_admit(cw_listener *listener, const cw_address *caller)
 {
-    cw_pace *pace = &listener->paces[hash_host(caller) % PACES];
+    cw_rate_limit *rate_limit = &listener->rate_limits[hash_host(caller) % RATE_LIMITS];
     cw_ticks now = cw_ticks_now();
-    if (cw_pace_wait(pace, now, BURST) > 0) {
+    if (cw_rate_limit_wait(rate_limit, now, BURST) > 0) {
         cw_log_warning("peering call from %s: refused: it calls more than %" PRIu64
                        " times a second (max_connection_rate)",
                        caller->host, listener->rate);
         return false;
     }
-    cw_pace_spend(pace, now, listener->rate);
+    cw_rate_limit_spend(rate_limit, now, listener->rate);
     return true;
 }
 

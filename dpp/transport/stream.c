@@ -14,14 +14,14 @@ enum {
 };
 
 /* At most one batch of each kind is in flight. */
-typedef struct batch {
+typedef struct grpc_batch {
     cw_completion completion;
-    cw_stream *stream;
-    void (*finished)(cw_stream *stream, bool succeeded);
+    cw_dpp_stream *stream;
+    void (*finished)(cw_dpp_stream *stream, bool succeeded);
     bool busy;
-} batch;
+} grpc_batch;
 
-struct cw_stream {
+struct cw_dpp_stream {
     cw_dpp_connection *connection;
     grpc_call *call;       /* NULL until the connection has opened */
     grpc_channel *channel; /* NULL if the call was accepted, as are the next two */
@@ -29,10 +29,10 @@ struct cw_stream {
     char *authority;
     void (*gone)(void *context);
     void *gone_context;
-    const cw_stream_events *events; /* NULL once the owner is to hear no more */
+    const cw_dpp_stream_events *events; /* NULL once the owner is to hear no more */
     void *context;
-    batch reading, writing, awaiting_end;
-    grpc_byte_buffer *incoming, *outgoing, *farewell;
+    grpc_batch reading, writing, awaiting_end;
+    grpc_byte_buffer *incoming, *outgoing, *last_message;
     grpc_slice message; /* what came in, in one piece */
     bool readable;
     bool trusted, paused, drained, write_failed, closed, finished;
@@ -48,8 +48,8 @@ struct cw_stream {
 
 static void on_closed(uv_handle_t *linger)
 {
-    cw_stream *stream = linger->data;
-    grpc_byte_buffer_destroy(stream->farewell);
+    cw_dpp_stream *stream = linger->data;
+    grpc_byte_buffer_destroy(stream->last_message);
     grpc_metadata_array_destroy(&stream->headers);
     grpc_metadata_array_destroy(&stream->trailers);
     grpc_slice_unref(stream->details);
@@ -69,8 +69,8 @@ static void on_closed(uv_handle_t *linger)
     free(stream);
 }
 
-static void start(batch *work, const grpc_op *operations, size_t count,
-                  void (*finished)(cw_stream *stream, bool succeeded))
+static void start(grpc_batch *work, const grpc_op *operations, size_t count,
+                  void (*finished)(cw_dpp_stream *stream, bool succeeded))
 {
     work->finished = finished;
     work->busy = true;
@@ -83,7 +83,7 @@ static void start(batch *work, const grpc_op *operations, size_t count,
     }
 }
 
-static void on_written(cw_stream *stream, bool succeeded)
+static void on_written(cw_dpp_stream *stream, bool succeeded)
 {
     grpc_byte_buffer_destroy(stream->outgoing);
     stream->outgoing = NULL;
@@ -92,14 +92,14 @@ static void on_written(cw_stream *stream, bool succeeded)
         stream->events->writable(stream->context);
 }
 
-static void write_buffer(cw_stream *stream, grpc_byte_buffer *message)
+static void write_buffer(cw_dpp_stream *stream, grpc_byte_buffer *message)
 {
     stream->outgoing = message;
     grpc_op send = {.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = message};
     start(&stream->writing, &send, 1, on_written);
 }
 
-static void write_end(cw_stream *stream)
+static void write_end(cw_dpp_stream *stream)
 {
     grpc_slice details = grpc_slice_from_copied_string(stream->failure ? stream->failure : "");
     grpc_op end = {.op = GRPC_OP_SEND_CLOSE_FROM_CLIENT};
@@ -115,14 +115,14 @@ static void write_end(cw_stream *stream)
 }
 
 /* Takes a closed stream one step further: the farewell, the end of the call, then its memory. */
-static void wind_down(cw_stream *stream)
+static void wind_down(cw_dpp_stream *stream)
 {
     if (stream->writing.busy || uv_is_closing((uv_handle_t *)&stream->linger))
         return;
     bool can_write = stream->awaiting_end.busy && !stream->write_failed && !stream->finished;
-    if (can_write && stream->farewell) {
-        write_buffer(stream, stream->farewell);
-        stream->farewell = NULL;
+    if (can_write && stream->last_message) {
+        write_buffer(stream, stream->last_message);
+        stream->last_message = NULL;
     } else if (can_write) {
         write_end(stream);
     } else if (!stream->reading.busy && !stream->awaiting_end.busy) {
@@ -130,7 +130,7 @@ static void wind_down(cw_stream *stream)
     }
 }
 
-static bool was_cut_off(const cw_stream *stream)
+static bool was_disconnected(const cw_dpp_stream *stream)
 {
     if (!stream->channel)
         return grpc_call_failed_before_recv_message(stream->call);
@@ -138,11 +138,11 @@ static bool was_cut_off(const cw_stream *stream)
            stream->connection->state == CW_DPP_CONNECTION_CLOSED;
 }
 
-static void describe_end(const cw_stream *stream, cw_error *cause)
+static void describe_end(const cw_dpp_stream *stream, cw_error *cause)
 {
     if (stream->connection->failure.message[0]) {
         *cause = stream->connection->failure;
-    } else if (stream->call && was_cut_off(stream)) {
+    } else if (stream->call && was_disconnected(stream)) {
         cw_error_set(cause, "the connection was lost");
     } else if (stream->status == GRPC_STATUS_OK) {
         cw_error_set(cause, "the peer closed the stream");
@@ -153,9 +153,9 @@ static void describe_end(const cw_stream *stream, cw_error *cause)
     }
 }
 
-static void report_end(cw_stream *stream)
+static void report_end(cw_dpp_stream *stream)
 {
-    const cw_stream_events *events = stream->events;
+    const cw_dpp_stream_events *events = stream->events;
     if (!events)
         return;
     cw_error cause;
@@ -165,15 +165,15 @@ static void report_end(cw_stream *stream)
 }
 
 /* A dialled call's status says why it ended. An accepted one has none until we send it. */
-static bool has_ended(const cw_stream *stream)
+static bool has_ended(const cw_dpp_stream *stream)
 {
     return stream->drained && !(stream->channel && stream->awaiting_end.busy);
 }
 
 static void on_completion(cw_completion *completion)
 {
-    batch *work = CW_CONTAINER(completion, batch, completion);
-    cw_stream *stream = work->stream;
+    grpc_batch *work = CW_CONTAINER(completion, grpc_batch, completion);
+    cw_dpp_stream *stream = work->stream;
     work->busy = false;
     if (work->finished)
         work->finished(stream, completion->succeeded);
@@ -183,9 +183,9 @@ static void on_completion(cw_completion *completion)
         wind_down(stream);
 }
 
-static void on_read(cw_stream *stream, bool succeeded);
+static void on_read(cw_dpp_stream *stream, bool succeeded);
 
-static void read_next(cw_stream *stream)
+static void read_next(cw_dpp_stream *stream)
 {
     if (!stream->call || stream->reading.busy || stream->paused || stream->drained)
         return;
@@ -199,7 +199,7 @@ static void read_next(cw_stream *stream)
 /* On the queue's thread, because copying megabytes would hold up the loop. */
 static void join_slices(cw_completion *completion)
 {
-    cw_stream *stream = CW_CONTAINER(completion, batch, completion)->stream;
+    cw_dpp_stream *stream = CW_CONTAINER(completion, grpc_batch, completion)->stream;
     grpc_byte_buffer_reader reader;
     stream->readable = completion->succeeded && stream->incoming &&
                        grpc_byte_buffer_reader_init(&reader, stream->incoming);
@@ -212,7 +212,7 @@ static void join_slices(cw_completion *completion)
 }
 
 /* Reading goes on after a close, because a call's status waits behind its unread messages. */
-static void on_read(cw_stream *stream, bool succeeded)
+static void on_read(cw_dpp_stream *stream, bool succeeded)
 {
     cw_span message = {GRPC_SLICE_START_PTR(stream->message), GRPC_SLICE_LENGTH(stream->message)};
     stream->drained = !succeeded || !stream->readable;
@@ -224,7 +224,7 @@ static void on_read(cw_stream *stream, bool succeeded)
     read_next(stream);
 }
 
-static void await_end(cw_stream *stream)
+static void await_end(cw_dpp_stream *stream)
 {
     grpc_op dialled[] = {
         {.op = GRPC_OP_RECV_INITIAL_METADATA,
@@ -242,21 +242,21 @@ static void await_end(cw_stream *stream)
         start(&stream->awaiting_end, &accepted, 1, NULL);
 }
 
-cw_stream *cw_stream_new(uv_loop_t *loop, void (*gone)(void *context), void *context)
+cw_dpp_stream *cw_dpp_stream_new(uv_loop_t *loop, void (*gone)(void *context), void *context)
 {
-    cw_stream *stream = CW_NEW(cw_stream);
+    cw_dpp_stream *stream = CW_NEW(cw_dpp_stream);
     stream->gone = gone;
     stream->gone_context = context;
     stream->message = stream->details = grpc_empty_slice();
     stream->reading = stream->writing = stream->awaiting_end =
-        (batch){.completion.finished = on_completion, .stream = stream};
+        (grpc_batch){.completion.finished = on_completion, .stream = stream};
     stream->reading.completion.prepare = join_slices;
     uv_timer_init(loop, &stream->linger);
     stream->linger.data = stream;
     return stream;
 }
 
-static void begin(cw_stream *stream, grpc_call *call)
+static void begin(cw_dpp_stream *stream, grpc_call *call)
 {
     stream->call = call;
     stream->connection->streams++;
@@ -265,7 +265,7 @@ static void begin(cw_stream *stream, grpc_call *call)
     read_next(stream);
 }
 
-void cw_stream_answer(cw_stream *stream, cw_dpp_connection *connection, grpc_call *call)
+void cw_dpp_stream_answer(cw_dpp_stream *stream, cw_dpp_connection *connection, grpc_call *call)
 {
     stream->connection = connection;
     cw_dpp_connection_hold(connection);
@@ -274,7 +274,7 @@ void cw_stream_answer(cw_stream *stream, cw_dpp_connection *connection, grpc_cal
 
 static void on_connected(void *context, cw_dpp_connection *connection, int descriptor)
 {
-    cw_stream *stream = context;
+    cw_dpp_stream *stream = context;
     if (descriptor < 0) {
         report_end(stream);
         return;
@@ -295,8 +295,8 @@ static void on_connected(void *context, cw_dpp_connection *connection, int descr
                                    gpr_inf_future(GPR_CLOCK_MONOTONIC), NULL));
 }
 
-void cw_stream_dial(cw_stream *stream, grpc_completion_queue *queue, const cw_address *literal,
-                    const char *authority, SSL *ssl)
+void cw_dpp_stream_dial(cw_dpp_stream *stream, grpc_completion_queue *queue,
+                        const cw_address *literal, const char *authority, SSL *ssl)
 {
     stream->queue = queue;
     stream->authority = cw_strdup(authority);
@@ -305,40 +305,40 @@ void cw_stream_dial(cw_stream *stream, grpc_completion_queue *queue, const cw_ad
     cw_dpp_connection_hold(stream->connection);
 }
 
-void cw_stream_attach(cw_stream *stream, const cw_stream_events *events, void *context)
+void cw_dpp_stream_attach(cw_dpp_stream *stream, const cw_dpp_stream_events *events, void *context)
 {
     stream->events = events;
     stream->context = context;
 }
 
-const cw_address *cw_stream_address(const cw_stream *stream)
+const cw_address *cw_dpp_stream_address(const cw_dpp_stream *stream)
 {
     return &stream->connection->address;
 }
 
-const SSL *cw_stream_tls(const cw_stream *stream)
+const SSL *cw_dpp_stream_tls(const cw_dpp_stream *stream)
 {
     return stream->connection->ssl;
 }
 
-void cw_stream_trust(cw_stream *stream)
+void cw_dpp_stream_trust(cw_dpp_stream *stream)
 {
     stream->trusted = true;
     cw_dpp_connection_count_proof(stream->connection, true);
 }
 
-void cw_stream_pause(cw_stream *stream)
+void cw_dpp_stream_pause(cw_dpp_stream *stream)
 {
     stream->paused = true;
 }
 
-void cw_stream_resume(cw_stream *stream)
+void cw_dpp_stream_resume(cw_dpp_stream *stream)
 {
     stream->paused = false;
     read_next(stream);
 }
 
-bool cw_stream_is_writable(const cw_stream *stream)
+bool cw_dpp_stream_is_writable(const cw_dpp_stream *stream)
 {
     return stream->call && !stream->writing.busy && !stream->write_failed;
 }
@@ -351,22 +351,22 @@ static grpc_byte_buffer *copy_message(cw_span message)
     return buffer;
 }
 
-void cw_stream_send(cw_stream *stream, cw_span message)
+void cw_dpp_stream_send(cw_dpp_stream *stream, cw_span message)
 {
     write_buffer(stream, copy_message(message));
 }
 
 static void on_linger_over(uv_timer_t *linger)
 {
-    const cw_stream *stream = linger->data;
+    const cw_dpp_stream *stream = linger->data;
     grpc_call_cancel(stream->call, NULL);
 }
 
-void cw_stream_close(cw_stream *stream, cw_span farewell, const char *failure)
+void cw_dpp_stream_close(cw_dpp_stream *stream, cw_span last_message, const char *failure)
 {
     stream->events = NULL;
     stream->closed = true;
-    stream->farewell = farewell.size ? copy_message(farewell) : NULL;
+    stream->last_message = last_message.size ? copy_message(last_message) : NULL;
     stream->failure = failure ? cw_strdup(failure) : NULL;
     if (stream->trusted)
         cw_dpp_connection_count_proof(stream->connection, false);
@@ -374,6 +374,6 @@ void cw_stream_close(cw_stream *stream, cw_span farewell, const char *failure)
         uv_timer_start(&stream->linger, on_linger_over, LINGER_MS, 0);
     else
         cw_dpp_connection_close(stream->connection, NULL);
-    cw_stream_resume(stream);
+    cw_dpp_stream_resume(stream);
     wind_down(stream);
 }

@@ -7,7 +7,7 @@
 #include <limits.h>
 
 #include "base/log.h"
-#include "dpp/crowd.h"
+#include "dpp/eviction.h"
 #include "dpp/transport/call.h"
 #include "dpp/transport/completions.h"
 #include "dpp/transport/listener.h"
@@ -15,7 +15,7 @@
 enum {
     /* Above the limit on handshakes, or silent calls would block a connection that is shared. */
     STREAMS_PER_CONNECTION = 128,
-    STRANGERS_MAX = 128, /* connections on which no stream is proved */
+    UNPROVED_MAX = 128, /* connections on which no stream is proved */
 };
 
 struct cw_transport {
@@ -122,10 +122,10 @@ static void on_stream_gone(void *context)
     continue_stopping(transport);
 }
 
-static cw_stream *new_stream(cw_transport *transport)
+static cw_dpp_stream *new_stream(cw_transport *transport)
 {
     transport->stream_count++;
-    return cw_stream_new(transport->completions.wakeup.loop, on_stream_gone, transport);
+    return cw_dpp_stream_new(transport->completions.wakeup.loop, on_stream_gone, transport);
 }
 
 static void on_caller_opened(void *context, cw_dpp_connection *connection, int descriptor)
@@ -144,17 +144,17 @@ static void on_caller_opened(void *context, cw_dpp_connection *connection, int d
 static void on_caller(void *context, int descriptor, const cw_address *caller)
 {
     cw_transport *transport = context;
-    cw_crowd strangers = {0};
+    cw_eviction unproved = {0};
     CW_LIST_EACH(connection, &transport->callers, cw_dpp_connection, node)
         if (connection->proved == 0)
-            cw_crowd_add(&strangers, connection->address.host, connection);
-    if (strangers.count >= STRANGERS_MAX) {
+            cw_eviction_add(&unproved, connection->address.host, connection);
+    if (unproved.count >= UNPROVED_MAX) {
         static const char cause[] = "too many connections have proved nothing";
-        cw_dpp_connection *evicted = cw_crowd_pick(&strangers);
+        cw_dpp_connection *evicted = cw_eviction_pick(&unproved);
         cw_log_warning("peering call from %s: %s", evicted->address.host, cause);
         cw_dpp_connection_close(evicted, cause);
     }
-    cw_crowd_free(&strangers);
+    cw_eviction_free(&unproved);
     cw_dpp_connection *added =
         cw_dpp_connection_accept(transport->completions.wakeup.loop, descriptor, caller,
                                  cw_tls_answer(transport->tls), on_caller_opened, transport);
@@ -200,8 +200,8 @@ static void take_call(cw_transport *transport, grpc_call *call)
         refuse(call, GRPC_STATUS_UNIMPLEMENTED, "the only method is " CW_CALL_METHOD);
         return;
     }
-    cw_stream *stream = new_stream(transport);
-    cw_stream_answer(stream, connection, call);
+    cw_dpp_stream *stream = new_stream(transport);
+    cw_dpp_stream_answer(stream, connection, call);
     transport->accepted(transport->context, stream);
 }
 
@@ -248,11 +248,11 @@ void cw_transport_start(cw_transport *transport, uv_loop_t *loop, cw_transport_a
     cw_completions_start(&transport->completions, loop);
 }
 
-cw_stream *cw_transport_dial(cw_transport *transport, const cw_address *literal,
-                             const char *authority, SSL *ssl)
+cw_dpp_stream *cw_transport_dial(cw_transport *transport, const cw_address *literal,
+                                 const char *authority, SSL *ssl)
 {
-    cw_stream *stream = new_stream(transport);
-    cw_stream_dial(stream, transport->completions.queue, literal, authority, ssl);
+    cw_dpp_stream *stream = new_stream(transport);
+    cw_dpp_stream_dial(stream, transport->completions.queue, literal, authority, ssl);
     return stream;
 }
 

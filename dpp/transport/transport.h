@@ -12,7 +12,7 @@
 typedef struct cw_transport cw_transport;
 
 /* The callee owns the stream, and attaches to it or closes it before returning. */
-typedef void cw_transport_accepted(void *context, cw_stream *stream);
+typedef void cw_transport_accepted(void *context, cw_dpp_stream *stream);
 
 /* Binds `listen`, if it is set. The transport is on no loop yet; cw_transport_free undoes this. */
 cw_transport *cw_transport_new(const cw_address *listen, cw_error *error);
@@ -28,8 +28,8 @@ void cw_transport_start(cw_transport *transport, uv_loop_t *loop, cw_transport_a
  * Takes over `ssl`, which may be NULL. The caller owns the stream and attaches to it. A failure to
  * connect comes as its end.
  */
-cw_stream *cw_transport_dial(cw_transport *transport, const cw_address *literal,
-                             const char *authority, SSL *ssl);
+cw_dpp_stream *cw_transport_dial(cw_transport *transport, const cw_address *literal,
+                                 const char *authority, SSL *ssl);
 
 /* Stops accepting, waits for every stream to be closed and gone, frees itself and calls back. */
 void cw_transport_stop(cw_transport *transport, void (*stopped)(void *context), void *context);

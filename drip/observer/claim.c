@@ -30,7 +30,7 @@ static void take_listed(cw_claim *claim, const cw_drip_signed *parsed)
 
 static void compare_with_sender(cw_claim *claim)
 {
-    cw_sender *sender = claim->sender;
+    cw_observed_sender *sender = claim->sender;
     if (sender->has_claimed && !cw_det_equal(&sender->claimed, &claim->auth.signer))
         fault(claim, "the Basic ID holds another DET than the signer's");
     if (cw_history_contradicts(&sender->history, &claim->messages))

@@ -9,7 +9,7 @@
 
 typedef struct cw_claim {
     cw_list node, sender_node; /* while it is held */
-    cw_sender *sender;
+    cw_observed_sender *sender;
     cw_drip_sam sam;
     cw_drip_auth auth;
     cw_signed_messages messages;

@@ -72,13 +72,13 @@ static void drop_claim(cw_drip_observer *it, cw_claim *claim)
     free(claim);
 }
 
-static void announce(const cw_drip_observer *it, cw_sender *sender, bool last)
+static void announce(const cw_drip_observer *it, cw_observed_sender *sender, bool last)
 {
     if (it->options.on_sender)
         it->options.on_sender(it->options.context, &sender->shown, last);
 }
 
-static void forget(cw_drip_observer *it, cw_sender *sender)
+static void forget(cw_drip_observer *it, cw_observed_sender *sender)
 {
     announce(it, sender, true);
     CW_LIST_EACH(claim, &sender->held, cw_claim, sender_node)
@@ -92,37 +92,37 @@ void cw_drip_observer_free(cw_drip_observer *observer)
 {
     if (!observer)
         return;
-    CW_LIST_EACH(sender, &observer->arrivals, cw_sender, arrival)
+    CW_LIST_EACH(sender, &observer->arrivals, cw_observed_sender, arrival)
         forget(observer, sender);
     cw_roster_free(&observer->senders);
     cw_keyring_free(&observer->keyring);
     free(observer);
 }
 
-static cw_sender *sender_of(cw_drip_observer *it, const cw_drip_frame *frame)
+static cw_observed_sender *sender_of(cw_drip_observer *it, const cw_drip_frame *frame)
 {
     uint8_t name[CW_ROSTER_NAME_SIZE] = {frame->address != NULL};
     if (frame->address)
         memcpy(name + 1, frame->address, CW_ASTM_ADDRESS_SIZE);
     if (frame->observer)
         cw_store_be64(name + sizeof name / 2, cw_hash(frame->observer, strlen(frame->observer)));
-    cw_sender *sender = CW_ROSTER_FIND(&it->senders, name, cw_sender);
+    cw_observed_sender *sender = CW_ROSTER_FIND(&it->senders, name, cw_observed_sender);
     if (sender)
         return sender;
 
-    cw_sender *victim = CW_ROSTER_VICTIM(&it->senders, cw_sender);
+    cw_observed_sender *victim = CW_ROSTER_VICTIM(&it->senders, cw_observed_sender);
     if (victim)
         forget(it, victim);
-    sender = cw_sender_new(frame);
+    sender = cw_observed_sender_new(frame);
     cw_roster_add(&it->senders, &sender->entry, name);
     cw_list_append(&it->arrivals, &sender->arrival);
     return sender;
 }
 
-static void note(cw_drip_observer *it, cw_sender *sender, cw_drip_state evidence,
+static void note(cw_drip_observer *it, cw_observed_sender *sender, cw_drip_state evidence,
                  const char *reason)
 {
-    cw_sender_note(sender, evidence, reason);
+    cw_observed_sender_note(sender, evidence, reason);
     if (cw_list_empty(&sender->unsettled))
         cw_list_append(&it->unsettled, &sender->unsettled);
 }
@@ -130,23 +130,24 @@ static void note(cw_drip_observer *it, cw_sender *sender, cw_drip_state evidence
 /* Only once all the evidence is in, so that nobody is Verified on the way to Questionable. */
 static void settle(cw_drip_observer *it)
 {
-    for (cw_sender *sender; (sender = CW_LIST_SHIFT(&it->unsettled, cw_sender, unsettled));) {
+    for (cw_observed_sender *sender;
+         (sender = CW_LIST_SHIFT(&it->unsettled, cw_observed_sender, unsettled));) {
         cw_drip_state before = sender->shown.state;
-        sender->shown.state = cw_sender_state(sender);
+        sender->shown.state = cw_observed_sender_state(sender);
         if (sender->shown.state != before || !sender->announced)
             announce(it, sender, false);
         sender->announced = true;
     }
 }
 
-static void locate(const cw_drip_observer *it, cw_sender *sender, const cw_heard *heard,
+static void locate(const cw_drip_observer *it, cw_observed_sender *sender, const cw_heard *heard,
                    bool verified)
 {
     cw_drip_location location;
     cw_drip_content content = cw_heard_content(heard, &location);
     if (!content.location || isnan(location.latitude))
         return;
-    cw_sender_locate(sender, &content, verified);
+    cw_observed_sender_locate(sender, &content, verified);
     if (it->options.on_location)
         it->options.on_location(it->options.context, &sender->shown, &content, verified);
 }
@@ -163,10 +164,10 @@ static void ask_for(const cw_drip_observer *it, const cw_det *det)
 static void apply(cw_drip_observer *it, cw_claim *claim)
 {
     const cw_drip_auth *auth = &claim->auth;
-    cw_sender *sender = claim->sender;
+    cw_observed_sender *sender = claim->sender;
     bool link = auth->kind == CW_DRIP_LINK, proves = !link && auth->verdict == CW_DRIP_PASSED;
     if (proves || claim->messages.count)
-        cw_sender_note_signer(sender, &auth->signer, proves);
+        cw_observed_sender_note_signer(sender, &auth->signer, proves);
     if (proves) {
         note(it, sender, claim->trust == CW_DRIP_ANCHOR ? CW_DRIP_VERIFIED : CW_DRIP_TRUSTED, NULL);
         cw_roster_prove(&it->senders, &sender->entry);
@@ -176,7 +177,7 @@ static void apply(cw_drip_observer *it, cw_claim *claim)
         note(it, sender, CW_DRIP_UNVERIFIED, auth->reason);
     } else if (!link) {
         note(it, sender, CW_DRIP_UNVERIFIABLE, auth->reason);
-    } else if (cw_sender_state(sender) < CW_DRIP_UNVERIFIABLE) {
+    } else if (cw_observed_sender_state(sender) < CW_DRIP_UNVERIFIABLE) {
         note(it, sender, CW_DRIP_UNVERIFIABLE, "it has sent only endorsements, which anyone can");
     }
     if (it->options.on_auth)
@@ -185,7 +186,7 @@ static void apply(cw_drip_observer *it, cw_claim *claim)
 
 static void hold(cw_drip_observer *it, const cw_claim *claim)
 {
-    cw_sender *sender = claim->sender;
+    cw_observed_sender *sender = claim->sender;
     if (sender->held_count == HELD_OF_ONE_MAX)
         drop_claim(it, CW_CONTAINER(sender->held.next, cw_claim, sender_node));
     else if (it->held_count == HELD_A_SENDER * it->options.max_senders)
@@ -246,14 +247,14 @@ static void consider(cw_drip_observer *it, cw_claim *claim, const cw_drip_frame 
 /* ---- Frames ---- */
 
 /* True for a page that may be DRIP's. */
-static bool hear_message(cw_drip_observer *it, cw_sender *sender, const cw_heard *heard,
+static bool hear_message(cw_drip_observer *it, cw_observed_sender *sender, const cw_heard *heard,
                          uint64_t pack_hash)
 {
     const cw_astm_message *message = &heard->message;
     if (cw_astm_is_plain(message)) {
         uint64_t hash = cw_history_hash(&sender->history, message);
         if (cw_history_add(&sender->history, heard, hash, pack_hash ? pack_hash : hash)) {
-            cw_sender_describe(sender, message);
+            cw_observed_sender_describe(sender, message);
             locate(it, sender, heard, false);
         }
     }
@@ -268,8 +269,8 @@ static bool hear_message(cw_drip_observer *it, cw_sender *sender, const cw_heard
     return ours;
 }
 
-static void hear_single(cw_drip_observer *it, cw_sender *sender, const cw_drip_frame *frame,
-                        const cw_astm_message *message)
+static void hear_single(cw_drip_observer *it, cw_observed_sender *sender,
+                        const cw_drip_frame *frame, const cw_astm_message *message)
 {
     cw_drip_sam sam;
     if (!hear_message(it, sender, &(cw_heard){*message, frame->time}, 0))
@@ -288,7 +289,7 @@ static void hear_single(cw_drip_observer *it, cw_sender *sender, const cw_drip_f
     cw_history_add(&sender->history, &(cw_heard){*message, frame->time}, hash, hash);
 }
 
-static void hear_pack(cw_drip_observer *it, cw_sender *sender, const cw_drip_frame *frame,
+static void hear_pack(cw_drip_observer *it, cw_observed_sender *sender, const cw_drip_frame *frame,
                       cw_astm_run run)
 {
     uint64_t hash = cw_drip_hash((cw_span){frame->data, frame->size});
@@ -333,7 +334,7 @@ bool cw_drip_observer_hear(cw_drip_observer *observer, const cw_drip_frame *fram
     if (!adopt_frame(&heard, frame, &run, &error))
         return cw_drip_problem_from(problem, &error);
 
-    cw_sender *sender = sender_of(observer, &heard);
+    cw_observed_sender *sender = sender_of(observer, &heard);
     sender->shown.frames++;
     sender->shown.first_heard = CW_MIN(sender->shown.first_heard, heard.time);
     sender->shown.last_heard = CW_MAX(sender->shown.last_heard, heard.time);
@@ -396,9 +397,10 @@ bool cw_drip_observer_add_endorsement(cw_drip_observer *observer,
 const cw_drip_sender *cw_drip_observer_next(const cw_drip_observer *observer,
                                             const cw_drip_sender *sender)
 {
-    const cw_list *node =
-        sender ? CW_CONTAINER(sender, cw_sender, shown)->arrival.next : observer->arrivals.next;
-    return node == &observer->arrivals ? NULL : &CW_CONTAINER(node, cw_sender, arrival)->shown;
+    const cw_list *node = sender ? CW_CONTAINER(sender, cw_observed_sender, shown)->arrival.next
+                                 : observer->arrivals.next;
+    return node == &observer->arrivals ? NULL
+                                       : &CW_CONTAINER(node, cw_observed_sender, arrival)->shown;
 }
 
 void cw_drip_observer_each_endorsement(cw_drip_observer *observer, cw_endorsement_fn *visit,

@@ -8,9 +8,9 @@ const char *cw_drip_state_name(cw_drip_state state)
     return state < CW_COUNT(names) ? names[state] : "unknown";
 }
 
-cw_sender *cw_sender_new(const cw_drip_frame *frame)
+cw_observed_sender *cw_observed_sender_new(const cw_drip_frame *frame)
 {
-    cw_sender *sender = CW_NEW(cw_sender);
+    cw_observed_sender *sender = CW_NEW(cw_observed_sender);
     cw_list_init(&sender->unsettled);
     cw_list_init(&sender->held);
     sender->evidence = 1U << CW_DRIP_NONE;
@@ -32,18 +32,18 @@ static void set_text(const char **shown, cw_astm_text *kept, const cw_astm_messa
     }
 }
 
-static bool has_passed(const cw_sender *sender)
+static bool has_passed(const cw_observed_sender *sender)
 {
     return sender->evidence & (1U << CW_DRIP_VERIFIED | 1U << CW_DRIP_TRUSTED);
 }
 
-static void show_det(cw_sender *sender, const cw_det *det)
+static void show_det(cw_observed_sender *sender, const cw_det *det)
 {
     sender->det = *det;
     sender->shown.det = &sender->det;
 }
 
-void cw_sender_describe(cw_sender *sender, const cw_astm_message *message)
+void cw_observed_sender_describe(cw_observed_sender *sender, const cw_astm_message *message)
 {
     cw_drip_sender *shown = &sender->shown;
     switch (cw_astm_type_of(message)) {
@@ -71,7 +71,8 @@ void cw_sender_describe(cw_sender *sender, const cw_astm_message *message)
     }
 }
 
-void cw_sender_locate(cw_sender *sender, const cw_drip_content *content, bool verified)
+void cw_observed_sender_locate(cw_observed_sender *sender, const cw_drip_content *content,
+                               bool verified)
 {
     cw_drip_sender *shown = &sender->shown;
     if (verified == shown->location_verified ? content->time < shown->location_time : !verified)
@@ -82,18 +83,18 @@ void cw_sender_locate(cw_sender *sender, const cw_drip_content *content, bool ve
     shown->location_verified = verified;
 }
 
-void cw_sender_note_signer(cw_sender *sender, const cw_det *signer, bool verified)
+void cw_observed_sender_note_signer(cw_observed_sender *sender, const cw_det *signer, bool verified)
 {
     if (verified || !sender->shown.det)
         show_det(sender, signer);
 }
 
-static cw_drip_state weightiest(const cw_sender *sender)
+static cw_drip_state weightiest(const cw_observed_sender *sender)
 {
     return (cw_drip_state)(31 - __builtin_clz(sender->evidence));
 }
 
-void cw_sender_note(cw_sender *sender, cw_drip_state evidence, const char *reason)
+void cw_observed_sender_note(cw_observed_sender *sender, cw_drip_state evidence, const char *reason)
 {
     bool failed_before = sender->evidence & 1U << CW_DRIP_UNVERIFIED;
     sender->evidence |= 1U << evidence;
@@ -105,7 +106,7 @@ void cw_sender_note(cw_sender *sender, cw_drip_state evidence, const char *reaso
         sender->shown.reason = reason;
 }
 
-cw_drip_state cw_sender_state(const cw_sender *sender)
+cw_drip_state cw_observed_sender_state(const cw_observed_sender *sender)
 {
     if (!(sender->evidence & 1U << CW_DRIP_UNVERIFIED) || !has_passed(sender))
         return weightiest(sender);

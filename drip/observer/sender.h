@@ -5,7 +5,7 @@
 #include "drip/observer/reassembly.h"
 #include "drip/roster.h"
 
-typedef struct cw_sender {
+typedef struct cw_observed_sender {
     cw_roster_entry entry;
     cw_list arrival;
     cw_drip_sender shown; /* it points at the members below */
@@ -28,16 +28,19 @@ typedef struct cw_sender {
     size_t held_count;
     cw_drip_reassembly reassembly;
     cw_history history;
-} cw_sender;
+} cw_observed_sender;
 
 /* Release it with free(). */
-cw_sender *cw_sender_new(const cw_drip_frame *frame);
+cw_observed_sender *cw_observed_sender_new(const cw_drip_frame *frame);
 
 /* Takes note of what a message of any type but Location says. */
-void cw_sender_describe(cw_sender *sender, const cw_astm_message *message);
-void cw_sender_locate(cw_sender *sender, const cw_drip_content *content, bool verified);
-void cw_sender_note_signer(cw_sender *sender, const cw_det *signer, bool verified);
+void cw_observed_sender_describe(cw_observed_sender *sender, const cw_astm_message *message);
+void cw_observed_sender_locate(cw_observed_sender *sender, const cw_drip_content *content,
+                               bool verified);
+void cw_observed_sender_note_signer(cw_observed_sender *sender, const cw_det *signer,
+                                    bool verified);
 
 /* `reason` is a literal, or NULL. */
-void cw_sender_note(cw_sender *sender, cw_drip_state evidence, const char *reason);
-cw_drip_state cw_sender_state(const cw_sender *sender);
+void cw_observed_sender_note(cw_observed_sender *sender, cw_drip_state evidence,
+                             const char *reason);
+cw_drip_state cw_observed_sender_state(const cw_observed_sender *sender);

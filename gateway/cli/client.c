@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "gateway/cli/progress.h"
+#include "gateway/cli/status_line.h"
 
 bool cw_client_open(cw_client *client, const cw_arguments *arguments)
 {
@@ -36,7 +36,7 @@ static void forget_answer(cw_client *client)
 
 int cw_client_close(cw_client *client)
 {
-    cw_progress_clear();
+    cw_status_line_clear();
     if (client->config && client->socket >= 0) {
         char ignored[4096];
         shutdown(client->socket, SHUT_WR);

@@ -8,7 +8,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "gateway/cli/help.h"
-#include "gateway/cli/progress.h"
+#include "gateway/cli/status_line.h"
 
 /* getopt_long returns FIRST_LONG + i for option i, clear of every letter. */
 enum {
@@ -23,7 +23,7 @@ void cw_complain(const char *format, ...)
     va_start(arguments, format);
     vsnprintf(raw, sizeof raw, format, arguments);
     va_end(arguments);
-    cw_progress_clear();
+    cw_status_line_clear();
     fflush(stdout);
     fprintf(stderr, "causeway: %s\n", cw_text_escape(line, sizeof line, raw, strlen(raw)));
 }

@@ -6,8 +6,8 @@
 #include "base/memory.h"
 #include "gateway/cli/client.h"
 #include "gateway/cli/options.h"
-#include "gateway/cli/progress.h"
 #include "gateway/cli/save.h"
+#include "gateway/cli/status_line.h"
 
 typedef struct receiving {
     cw_client client;
@@ -19,13 +19,13 @@ typedef struct receiving {
 static void show_progress(cw_client *client, size_t done, size_t size)
 {
     const receiving *it = CW_CONTAINER(client, receiving, client);
-    cw_progress_show(false, "receiving bundle %" PRIu64 ": %3zu%% of %s", it->bundles + 1,
-                     100 * done / size, cw_format_size(size).text);
+    cw_status_line_show(false, "receiving bundle %" PRIu64 ": %3zu%% of %s", it->bundles + 1,
+                        100 * done / size, cw_format_size(size).text);
 }
 
 static bool write_payload(const receiving *it, const cw_answer *delivery, cw_error *error)
 {
-    cw_progress_clear();
+    cw_status_line_clear();
     if (!it->folder) {
         /* Only a file can be synced; a pipe or terminal has the bytes once they are written. */
         return (cw_file_write_all(STDOUT_FILENO, delivery->body) &&
@@ -44,8 +44,8 @@ static bool receive_one(receiving *it)
 {
     /* On a terminal that shows the payloads too, the line would erase one that has no newline. */
     if (it->client.progress)
-        cw_progress_show(true, "waiting on %s; received %" PRIu64 " (%s)", it->endpoint,
-                         it->bundles, cw_format_size(it->bytes).text);
+        cw_status_line_show(true, "waiting on %s; received %" PRIu64 " (%s)", it->endpoint,
+                            it->bundles, cw_format_size(it->bytes).text);
     const cw_answer *delivery = cw_client_receive(&it->client);
     cw_error error;
     if (!delivery)

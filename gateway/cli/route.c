@@ -1,6 +1,6 @@
+#include "gateway/cli/listing.h"
 #include "gateway/cli/options.h"
 #include "gateway/cli/output.h"
-#include "gateway/cli/rows.h"
 
 static const cw_column candidate_columns[] = {
     {"PATTERN", .key = "pattern"},
@@ -63,7 +63,7 @@ static void print_route(cw_client *client, const cw_arguments *arguments, json_t
         print_choice(arguments->operands[0], route);
     if (json_array_size(candidates)) {
         putchar('\n');
-        cw_rows_print(candidates, candidate_columns);
+        cw_listing_print(candidates, candidate_columns);
     }
 }
 

@@ -7,7 +7,7 @@
 #include "bundle/priority.h"
 #include "gateway/cli/client.h"
 #include "gateway/cli/options.h"
-#include "gateway/cli/progress.h"
+#include "gateway/cli/status_line.h"
 
 enum {
     UNANSWERED_MAX = 1024
@@ -90,9 +90,9 @@ static bool note_answer(cw_client *client, const cw_answer *answer)
 static void show_progress(cw_client *client, size_t done, size_t size)
 {
     const sending *it = CW_CONTAINER(client, sending, client);
-    cw_progress_show(false, "sending %zu of %zu: %3zu%% of %s, %s", it->next + 1,
-                     it->arguments->operand_count, 100 * done / size, cw_format_size(size).text,
-                     it->arguments->operands[it->next]);
+    cw_status_line_show(false, "sending %zu of %zu: %3zu%% of %s, %s", it->next + 1,
+                        it->arguments->operand_count, 100 * done / size, cw_format_size(size).text,
+                        it->arguments->operands[it->next]);
 }
 
 static bool send_file(sending *it)
@@ -137,7 +137,7 @@ static bool send_files(sending *it)
                 return false;
             continue;
         }
-        cw_progress_show(it->answered == 0, "%zu of %zu sent or stored", it->answered, count);
+        cw_status_line_show(it->answered == 0, "%zu of %zu sent or stored", it->answered, count);
         if (!await_answer(it))
             return false;
     }

@@ -1,7 +1,7 @@
 #include "base/memory.h"
 #include "base/units.h"
-#include "gateway/cli/rows.h"
-#include "gateway/cli/timeline.h"
+#include "gateway/cli/contact_chart.h"
+#include "gateway/cli/listing.h"
 
 #define OPTIONAL .optional = true
 #define ESSENTIAL .essential = true
@@ -74,8 +74,9 @@ static const cw_column *const tables[CW_COUNT(names)] = {links,    peers, routes
 
 static void print_table(json_t *rows, const cw_column *columns)
 {
-    char *footnote = columns == contacts && json_array_size(rows) ? cw_timeline_add(rows) : NULL;
-    cw_rows_print(rows, columns);
+    char *footnote =
+        columns == contacts && json_array_size(rows) ? cw_contact_chart_add(rows) : NULL;
+    cw_listing_print(rows, columns);
     if (footnote)
         printf("\n%s\n", footnote);
     free(footnote);
@@ -94,8 +95,8 @@ static int run(const cw_arguments *arguments)
 
     json_t *request = json_pack("{ss ss}", "command", "show", "table", names[table]), *rows;
     if (cw_argument(arguments, "json")) {
-        cw_rows_stream_json(&client, request);
-    } else if ((rows = cw_rows_fetch(&client, request))) {
+        cw_listing_stream_json(&client, request);
+    } else if ((rows = cw_listing_fetch(&client, request))) {
         print_table(rows, tables[table]);
         json_decref(rows);
     }

@@ -1,7 +1,7 @@
 #include "base/file.h"
 #include "base/memory.h"
 #include "base/units.h"
-#include "gateway/cli/rows.h"
+#include "gateway/cli/listing.h"
 #include "gateway/cli/save.h"
 
 static const cw_column bundle_columns[] = {
@@ -52,9 +52,9 @@ static int list_bundles(const cw_arguments *arguments)
     cw_client client = {0};
     json_t *request = open_request(&client, arguments), *rows;
     if (request && cw_argument(arguments, "json")) {
-        cw_rows_stream_json(&client, request);
-    } else if (request && (rows = cw_rows_fetch(&client, request))) {
-        cw_rows_print(rows, bundle_columns);
+        cw_listing_stream_json(&client, request);
+    } else if (request && (rows = cw_listing_fetch(&client, request))) {
+        cw_listing_print(rows, bundle_columns);
         json_decref(rows);
     }
     return cw_client_close(&client);

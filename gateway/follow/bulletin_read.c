@@ -84,7 +84,7 @@ static const cw_route_source *read_source(cw_cbor_reader *reader, cw_arena *aren
 {
     cw_route_source *source = cw_arena_alloc(arena, sizeof *source);
     source->kind = (cw_route_kind)read_up_to(reader, CW_ROUTE_KINDS - 1);
-    source->state = read_up_to(reader, 1) ? CW_SOURCE_STALE : CW_SOURCE_LIVE;
+    source->state = read_up_to(reader, 1) ? CW_ROUTE_SOURCE_STALE : CW_ROUTE_SOURCE_LIVE;
     source->name = read_text(reader, arena);
     return source;
 }

@@ -57,7 +57,7 @@ static const cw_route_source *own_source(cw_replica *replica, const cw_route_sou
     }
     known_source *fresh = CW_NEW(known_source);
     fresh->source = cw_fib_source_new(replica->fib, wanted->kind, wanted->name);
-    if (wanted->state == CW_SOURCE_STALE)
+    if (wanted->state == CW_ROUTE_SOURCE_STALE)
         cw_fib_source_set_stale(replica->fib, fresh->source);
     cw_table_insert(&replica->sources, &fresh->node, hash);
     return fresh->source;

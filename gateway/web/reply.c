@@ -50,7 +50,7 @@ enum MHD_Result cw_reply_json(struct MHD_Connection *connection, unsigned status
 
 typedef struct body {
     cw_reply_part_fn *write;
-    cw_progress progress;
+    cw_reply_cursor progress;
     bool more;
     char *part;
     size_t size, taken;
@@ -94,7 +94,7 @@ static void free_body(void *context)
 }
 
 enum MHD_Result cw_reply_in_parts(struct MHD_Connection *connection, const char *type,
-                                  cw_reply_part_fn *write, const cw_progress *start)
+                                  cw_reply_part_fn *write, const cw_reply_cursor *start)
 {
     body *it = CW_NEW(body);
     *it = (body){write, *start, .more = true};

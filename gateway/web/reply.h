@@ -7,15 +7,15 @@
 #include "gateway/status/tables.h"
 
 /* How far a body has been written. It starts zeroed but for `gateway` and `table`. */
-typedef struct cw_progress {
+typedef struct cw_reply_cursor {
     cw_gateway *gateway;
     cw_status_table_fn *table;
     cw_status_cursor cursor;
     size_t parts, rows;
-} cw_progress;
+} cw_reply_cursor;
 
 /* Writes the next part of a body, which is never empty. True while there are more. */
-typedef bool cw_reply_part_fn(cw_progress *progress, FILE *out);
+typedef bool cw_reply_part_fn(cw_reply_cursor *progress, FILE *out);
 
 /* `body` is copied. */
 enum MHD_Result cw_reply(struct MHD_Connection *connection, unsigned status, const char *type,
@@ -26,4 +26,4 @@ enum MHD_Result cw_reply_json(struct MHD_Connection *connection, unsigned status
 
 /* A part is made when the client has taken the last, so forwarding goes on in between. */
 enum MHD_Result cw_reply_in_parts(struct MHD_Connection *connection, const char *type,
-                                  cw_reply_part_fn *write, const cw_progress *start);
+                                  cw_reply_part_fn *write, const cw_reply_cursor *start);

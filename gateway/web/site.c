@@ -15,12 +15,12 @@ static enum MHD_Result refuse(struct MHD_Connection *connection, unsigned status
     return cw_reply_json(connection, status, cw_json_object({"error", cw_json_of_text(cause)}));
 }
 
-static bool write_metrics(cw_progress *progress, FILE *out)
+static bool write_metrics(cw_reply_cursor *progress, FILE *out)
 {
     return cw_metrics_write(progress->gateway, progress->parts, out);
 }
 
-static bool write_rows(cw_progress *progress, FILE *out)
+static bool write_rows(cw_reply_cursor *progress, FILE *out)
 {
     json_t *rows = json_array();
     bool more = progress->table(progress->gateway, &progress->cursor, rows);
@@ -95,7 +95,7 @@ static enum MHD_Result answer_data(cw_gateway *gateway, struct MHD_Connection *c
         return route ? cw_reply_json(connection, MHD_HTTP_OK, route)
                      : refuse(connection, MHD_HTTP_BAD_REQUEST, error.message);
     }
-    cw_progress start = {gateway, .table = cw_status_table(name)};
+    cw_reply_cursor start = {gateway, .table = cw_status_table(name)};
     return start.table ? cw_reply_in_parts(connection, "application/json", write_rows, &start)
                        : refuse(connection, MHD_HTTP_NOT_FOUND, "there is no such table");
 }
@@ -106,7 +106,7 @@ static enum MHD_Result answer(cw_gateway *gateway, struct MHD_Connection *connec
     static const char data[] = "/data/";
     if (strcmp(path, "/metrics") == 0)
         return cw_reply_in_parts(connection, "text/plain; version=0.0.4; charset=utf-8",
-                                 write_metrics, &(cw_progress){.gateway = gateway});
+                                 write_metrics, &(cw_reply_cursor){.gateway = gateway});
     if (strncmp(path, data, strlen(data)) == 0)
         return answer_data(gateway, connection, path + strlen(data));
     for (const cw_page_file *file = cw_page_files; file->path; file++)

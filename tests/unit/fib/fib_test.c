@@ -47,10 +47,10 @@ TEST(equal_attributes_are_one_copy_that_owns_its_text)
 TEST(no_source_can_crowd_out_another)
 {
     open_table();
-    for (uint32_t i = 0; i < CW_FIB_CROWD_MAX; i++)
+    for (uint32_t i = 0; i < CW_FIB_PATTERN_ROUTES_MAX; i++)
         REQUIRE(add_route(cw_pattern_from_nodes(1, i, i + 5000), "ipn:9.1.0",
                           (cw_route_attributes){0}) == CW_FIB_ADDED);
-    ck_assert_int_eq(ADD("ipn:1.[2000-7000]", "ipn:9.1.0"), CW_FIB_CROWDED);
+    ck_assert_int_eq(ADD("ipn:1.[2000-7000]", "ipn:9.1.0"), CW_FIB_PATTERN_FULL);
     ck_assert_int_eq(ADD("ipn:1.[0-5000]", "ipn:9.1.0", .metric = 1), CW_FIB_ADDED);
     ck_assert_int_eq(ADD("ipn:1.[2000-7000]", "ipn:9.1.0", .source = other_peer), CW_FIB_ADDED);
     close_table();

@@ -116,7 +116,7 @@ static void lose_peer(void)
 {
     const cw_route_source **source =
         &suppliers[CW_ROUTE_INTERNAL + pick(SOURCES - CW_ROUTE_INTERNAL)];
-    if ((*source)->state == CW_SOURCE_LIVE) {
+    if ((*source)->state == CW_ROUTE_SOURCE_LIVE) {
         cw_fib_source_set_stale(fib, *source);
         return;
     }
@@ -180,7 +180,7 @@ static int64_t measure(const runner *item, cw_fib_verdict rule)
     const cw_route_attributes *route = &item->route->attributes;
     switch (rule) {
     case CW_FIB_LOST_STALE:
-        return route->source->state == CW_SOURCE_STALE;
+        return route->source->state == CW_ROUTE_SOURCE_STALE;
     case CW_FIB_LOST_SCORE:
         return -item->score;
     case CW_FIB_LOST_SOURCE:

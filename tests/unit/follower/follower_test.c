@@ -48,7 +48,7 @@ static int answer_call(int listener)
 
 static bool say_route(int peer, uint32_t number)
 {
-    cw_route_source source = {CW_ROUTE_STATIC, CW_SOURCE_LIVE, "static"};
+    cw_route_source source = {CW_ROUTE_STATIC, CW_ROUTE_SOURCE_LIVE, "static"};
     cw_route_attributes attributes = {&source, node(50), .window = CW_ROUTE_ALWAYS};
     cw_route route = {.attributes = &attributes, .serial = number};
     cw_buffer *body = NULL;

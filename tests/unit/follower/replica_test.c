@@ -132,7 +132,7 @@ TEST(a_gateway_with_links_takes_bundles_itself_within_contacts)
 
 TEST(a_damaged_row_is_refused_or_harmless)
 {
-    cw_route_source source = {CW_ROUTE_EXTERNAL, CW_SOURCE_LIVE, domains[0]};
+    cw_route_source source = {CW_ROUTE_EXTERNAL, CW_ROUTE_SOURCE_LIVE, domains[0]};
     cw_route_attributes attributes = {&source, node(7, 1), {1, 2}, domains, .path_length = 2};
     cw_fib_row whole = {.routes = &(cw_route){.attributes = &attributes}};
     ck_assert(cw_pattern_parse("dtn://r*.a.example", 18, &whole.pattern, NULL));

@@ -1,4 +1,4 @@
-#include "fib/lookup.h"
+#include "fib/match.h"
 
 static const struct {
     const char *name, *text;

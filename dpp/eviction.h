@@ -7,15 +7,15 @@
 #include <stddef.h>
 
 /* Zeroed, it is empty. */
-typedef struct cw_crowd {
-    struct cw_crowd_member *members;
+typedef struct cw_eviction {
+    struct cw_eviction_candidate *candidates;
     size_t count, capacity;
-} cw_crowd;
+} cw_eviction;
 
 /* Add the oldest first. `host` is not copied. */
-void cw_crowd_add(cw_crowd *crowd, const char *host, void *stranger);
+void cw_eviction_add(cw_eviction *eviction, const char *host, void *connection);
 
 /* NULL if it is empty. */
-void *cw_crowd_pick(const cw_crowd *crowd);
+void *cw_eviction_pick(const cw_eviction *eviction);
 
-void cw_crowd_free(cw_crowd *crowd);
+void cw_eviction_free(cw_eviction *eviction);

@@ -20,10 +20,10 @@ typedef struct cw_column {
 } cw_column;
 
 /* Sends `request`, and returns the rows of all its answers or NULL. The last stays in `client`. */
-json_t *cw_rows_fetch(cw_client *client, json_t *request);
+json_t *cw_listing_fetch(cw_client *client, json_t *request);
 
 /* The same, but prints each row as it comes, as one JSON array. */
-bool cw_rows_stream_json(cw_client *client, json_t *request);
+bool cw_listing_stream_json(cw_client *client, json_t *request);
 
 /* `columns` ends with a zeroed one. */
-void cw_rows_print(const json_t *rows, const cw_column *columns);
+void cw_listing_print(const json_t *rows, const cw_column *columns);

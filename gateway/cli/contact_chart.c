@@ -1,4 +1,4 @@
-#include "gateway/cli/timeline.h"
+#include "gateway/cli/contact_chart.h"
 
 #include "base/memory.h"
 #include "base/units.h"
@@ -41,7 +41,7 @@ static void draw(const contact *it, cw_time now, cw_duration cell)
                              : json_incref(json_object_get(it->row, "pattern")));
 }
 
-char *cw_timeline_add(json_t *rows)
+char *cw_contact_chart_add(json_t *rows)
 {
     size_t count = json_array_size(rows);
     contact *contacts = cw_resize(NULL, count, sizeof *contacts);

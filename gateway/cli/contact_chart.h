@@ -4,4 +4,4 @@
 #include <jansson.h>
 
 /* Sorts the rows by start, and gives each "what" and "timeline". Returns a legend, for free(). */
-char *cw_timeline_add(json_t *rows);
+char *cw_contact_chart_add(json_t *rows);

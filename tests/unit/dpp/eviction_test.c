@@ -1,4 +1,4 @@
-#include "dpp/crowd.h"
+#include "dpp/eviction.h"
 #include "tests/unit/support/test.h"
 
 static const struct {
@@ -14,11 +14,11 @@ static const struct {
 
 TEST_ROWS(the_oldest_of_the_busiest_host_makes_room, CW_COUNT(crowds))
 {
-    cw_crowd crowd = {0};
+    cw_eviction eviction = {0};
     char strangers[CW_COUNT(crowds[row].hosts)];
-    ck_assert_ptr_null(cw_crowd_pick(&crowd));
+    ck_assert_ptr_null(cw_eviction_pick(&eviction));
     for (size_t i = 0; i < sizeof strangers && crowds[row].hosts[i]; i++)
-        cw_crowd_add(&crowd, crowds[row].hosts[i], &strangers[i]);
-    ck_assert_ptr_eq(cw_crowd_pick(&crowd), &strangers[crowds[row].picked]);
-    cw_crowd_free(&crowd);
+        cw_eviction_add(&eviction, crowds[row].hosts[i], &strangers[i]);
+    ck_assert_ptr_eq(cw_eviction_pick(&eviction), &strangers[crowds[row].picked]);
+    cw_eviction_free(&eviction);
 }

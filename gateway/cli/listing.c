@@ -1,4 +1,4 @@
-#include "gateway/cli/rows.h"
+#include "gateway/cli/listing.h"
 
 #include "base/memory.h"
 #include "base/units.h"
@@ -17,7 +17,7 @@ static json_t *next_rows(cw_client *client)
     return answer ? json_object_get(answer->header, "rows") : NULL;
 }
 
-json_t *cw_rows_fetch(cw_client *client, json_t *request)
+json_t *cw_listing_fetch(cw_client *client, json_t *request)
 {
     if (!cw_client_send(client, request, (cw_span){0}))
         return NULL;
@@ -30,7 +30,7 @@ json_t *cw_rows_fetch(cw_client *client, json_t *request)
     return NULL;
 }
 
-bool cw_rows_stream_json(cw_client *client, json_t *request)
+bool cw_listing_stream_json(cw_client *client, json_t *request)
 {
     if (!cw_client_send(client, request, (cw_span){0}))
         return false;
@@ -109,7 +109,7 @@ static bool is_shown(const cw_column *column, const json_t *rows)
     return !column->optional;
 }
 
-void cw_rows_print(const json_t *rows, const cw_column *columns)
+void cw_listing_print(const json_t *rows, const cw_column *columns)
 {
     cw_column shown[COLUMNS_MAX] = {0};
     const char *headings[COLUMNS_MAX];

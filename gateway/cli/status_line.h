@@ -4,7 +4,8 @@
 #include <stdbool.h>
 
 /* A line that is not `urgent` is skipped if the last was only just shown. */
-__attribute__((format(printf, 2, 3))) void cw_progress_show(bool urgent, const char *format, ...);
+__attribute__((format(printf, 2, 3))) void cw_status_line_show(bool urgent, const char *format,
+                                                               ...);
 
 /* Call it before printing anything else. */
-void cw_progress_clear(void);
+void cw_status_line_clear(void);

@@ -1,4 +1,4 @@
-#include "gateway/cli/progress.h"
+#include "gateway/cli/status_line.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -15,7 +15,7 @@
 
 static bool showing;
 
-void cw_progress_show(bool urgent, const char *format, ...)
+void cw_status_line_show(bool urgent, const char *format, ...)
 {
     static cw_ticks next_refresh;
     cw_ticks now = cw_ticks_now();
@@ -38,7 +38,7 @@ void cw_progress_show(bool urgent, const char *format, ...)
     showing = true;
 }
 
-void cw_progress_clear(void)
+void cw_status_line_clear(void)
 {
     if (showing)
         fputs(ERASE_LINE, stderr);

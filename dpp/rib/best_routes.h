@@ -8,23 +8,23 @@
 #include "dpp/rib/gateways.h"
 #include "fib/feed.h"
 
-typedef struct cw_offer {
+typedef struct cw_best_route {
     const cw_route_attributes *attributes;
     cw_window window; /* the part of the route's window in which it is the best */
     uint64_t bandwidth, max_bundle_size;
     uint64_t digest; /* of all that a peer could be told */
-} cw_offer;
+} cw_best_route;
 
 /* Zeroed, it is ready for use. Its arrays are reused from one pattern to the next. */
-typedef struct cw_timeline {
-    cw_offer *offers; /* by start; only our own advertisements can share one */
+typedef struct cw_best_routes {
+    cw_best_route *items; /* by start; only our own advertisements can share one */
     size_t count, capacity;
     struct cw_candidate *candidates;
     size_t candidate_count, candidate_capacity;
-} cw_timeline;
+} cw_best_routes;
 
-void cw_timeline_free(cw_timeline *timeline);
+void cw_best_routes_free(cw_best_routes *best_routes);
 
 /* With no `gateways`, every one counts as reachable. Returns a measure of the work done. */
-size_t cw_timeline_draw(cw_timeline *timeline, const cw_fib_row *row, cw_gateways *gateways,
-                        cw_time now);
+size_t cw_best_routes_select(cw_best_routes *best_routes, const cw_fib_row *row,
+                             cw_gateways *gateways, cw_time now);
