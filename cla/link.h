@@ -34,11 +34,12 @@ typedef struct cw_receipt {
     bool refusable;
 } cw_receipt;
 
-/* What a link asks of its host, which may wake and hold links from these, not recall or close. */
+/* The calls that a link makes. During them the host may wake or hold links, but not recall or close
+ * one. */
 typedef struct cw_link_host {
     void *context;
 
-    /* The next bundle of this priority, or NULL; after NULL the host wakes the link for more. */
+    /* Returns the next bundle of this priority. After NULL, the host wakes the link for more. */
     cw_outgoing *(*pull)(void *context, cw_priority priority);
 
     /*
@@ -47,18 +48,21 @@ typedef struct cw_link_host {
      */
     void (*receive)(void *context, cw_buffer *bundle, cw_receipt *receipt);
 
-    /* `up` or `max_bundle_size` changed. Never called while the link is being opened. */
+    /* Called when `up` or `max_bundle_size` has changed, but never while the link is opening. */
     void (*changed)(void *context);
 } cw_link_host;
 
-/* Gets one counter, whose name is a snake_case literal that users see in JSON and metrics. */
+/* Receives one counter, whose name is a snake_case literal that users see in JSON and metrics. */
 typedef void cw_link_counter_fn(void *context, const char *name, uint64_t value);
 
 typedef struct cw_link_ops {
-    /* There is something to pull. Cheap; the link pulls later in this turn of the loop, not now. */
+    /* Announces that bundles wait. It is cheap: the link pulls later in this turn of the loop. */
     void (*wake)(cw_link *link);
 
-    /* Abandons the transfers under way, telling the peer if it can, and returns their bundles. */
+    /*
+     * Abandons the transfers under way, telling the peer if it can, and returns their bundles. A
+     * link that acknowledges may first wait up to 2 s for answers to bundles that have left whole.
+     */
     void (*recall)(cw_link *link);
 
     /*
@@ -72,7 +76,7 @@ typedef struct cw_link_ops {
     /* Stops or resumes taking bundles in. NULL where the sender cannot be made to wait. */
     void (*hold)(cw_link *link, bool held);
 
-    /* Reports each counter that this type of link keeps. All only ever rise. */
+    /* Reports each counter that this type of link keeps. No counter ever falls. */
     void (*count)(const cw_link *link, cw_link_counter_fn *report, void *context);
 
     /*
@@ -88,21 +92,21 @@ struct cw_link {
     cw_link_host host;
     bool up;                  /* bundles can leave now; never true of a receive-only link */
     bool acknowledges;        /* the next hop confirms each bundle */
-    cw_error why_down;        /* for the operator, while a link that should send cannot */
+    cw_error why_down;        /* tells the operator why a link that should send is down */
     uint64_t max_bundle_size; /* the largest bundle that can leave */
 };
 
 /*
- * How each type of link is opened; it copies what it needs of `settings` and `host`. It fails for
- * what the operator must fix, such as a port in use. What may heal by itself leaves the link down.
+ * Opens one type of link, which copies what it needs of `settings` and `host`. It fails for faults
+ * that the operator must fix, such as a port in use. A fault that may pass leaves the link down.
  */
 typedef cw_link *cw_link_open_fn(struct uv_loop_s *loop, const struct cw_link_settings *settings,
                                  const cw_link_host *host, cw_error *error);
 
-/* The host's next bundle of this priority, or NULL. Those over `max_size` are refused. */
+/* Returns the host's next bundle of this priority, or NULL. It refuses those over `max_size`. */
 cw_outgoing *cw_link_pull(const cw_link_host *host, cw_priority priority, uint64_t max_size);
 
-/* The same for links that send bundles one after another: the most urgent of all. */
+/* Works like cw_link_pull, but returns the bundle of the highest priority that has one. */
 cw_outgoing *cw_link_pull_next(const cw_link_host *host, uint64_t max_size);
 
 /* Empties a list of bundles that has the oldest first, calling `done` for each. */

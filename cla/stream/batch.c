@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 
-/* Up to this size, a copy costs less than one more part costs the kernel. */
+/* Up to this size, copying content is cheaper than giving the kernel one more part. */
 enum {
     COPY_MAX = 256
 };
@@ -44,7 +44,7 @@ void cw_stream_batch_copy(cw_stream_batch *batch, cw_span bytes)
     add_part(batch, (cw_span){copy, bytes.size});
 }
 
-void cw_stream_batch_lend(cw_stream_batch *batch, const cw_chain *bytes)
+void cw_stream_batch_add_content(cw_stream_batch *batch, const cw_chain *bytes)
 {
     batch->has_bundle = true;
     for (size_t i = 0; i < bytes->count; i++) {

@@ -5,10 +5,10 @@
 /* Below this, a copy costs less than a system call of its own. */
 #define DIRECT_MIN ((size_t)32 * 1024)
 
-void cw_stream_body_expect(cw_stream_body *body, uint64_t count, uint64_t ceiling)
+void cw_stream_body_expect(cw_stream_body *body, uint64_t count, uint64_t max_size)
 {
     body->wanted = count;
-    body->ceiling = ceiling;
+    body->max_size = max_size;
     body->lost = false;
 }
 
@@ -17,7 +17,7 @@ static cw_buffer *detach(cw_stream_body *body)
     cw_buffer *buffer = body->buffer;
     body->buffer = NULL;
     if (buffer)
-        *body->spare += buffer->capacity;
+        *body->free_memory += buffer->capacity;
     return buffer;
 }
 
@@ -27,19 +27,19 @@ void cw_stream_body_skip(cw_stream_body *body, uint64_t count)
     cw_stream_body_expect(body, count, 0);
 }
 
-/* A sender that has shown bundles of this size gets its buffer in one piece. */
+/* The buffer doubles as it fills, unless the previous bundle was about as large as this one. */
 static bool reserve(cw_stream_body *body, size_t more)
 {
     size_t size = body->buffer ? body->buffer->size : 0;
     size_t before = body->buffer ? body->buffer->capacity : 0;
     if (size + more <= before)
         return true;
-    size_t capacity = body->ceiling <= 2 * body->proven
-                          ? body->ceiling
-                          : CW_MIN(body->ceiling, size + CW_MAX(more, size));
-    if (capacity - before > *body->spare || !cw_buffer_reserve(&body->buffer, capacity))
+    size_t capacity = body->max_size <= 2 * body->previous_size
+                          ? body->max_size
+                          : CW_MIN(body->max_size, size + CW_MAX(more, size));
+    if (capacity - before > *body->free_memory || !cw_buffer_reserve(&body->buffer, capacity))
         return false;
-    *body->spare -= capacity - before;
+    *body->free_memory -= capacity - before;
     return true;
 }
 
@@ -55,7 +55,7 @@ cw_span cw_stream_body_take(cw_stream_body *body, cw_span bytes)
 {
     size_t size = CW_MIN(bytes.size, body->wanted);
     body->wanted -= size;
-    if (!size || !body->ceiling)
+    if (!size || !body->max_size)
         return cw_span_after(bytes, size);
 
     if (reserve(body, size)) {
@@ -73,6 +73,6 @@ cw_span cw_stream_body_take(cw_stream_body *body, cw_span bytes)
 cw_buffer *cw_stream_body_finish(cw_stream_body *body)
 {
     if (body->buffer)
-        body->proven = body->buffer->size;
+        body->previous_size = body->buffer->size;
     return detach(body);
 }

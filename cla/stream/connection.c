@@ -1,23 +1,31 @@
 #include "cla/stream/connection.h"
 
 #include <errno.h>
+#include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <sys/ioctl.h>
 
 #include "cla/socket.h"
 
 #define KIB ((size_t)1024)
 
-/* A turn writes more than it reads, so that a relay's way out keeps up with its way in. */
+/* A turn writes more than it reads, so that a relay's output keeps up with its input. */
 #define READ_PER_TURN (256 * KIB)
 #define WRITE_PER_TURN (2048 * KIB)
-#define BATCH_BUDGET (256 * KIB)
 
-/* After a large bundle another is likely, and all that is read along with its head is copied. */
+/* A recall reads at most this much in search of acknowledgements. */
+#define READ_AT_RECALL (8192 * KIB)
+
+/* After a large bundle another is likely. Content read with its head is copied, so read little. */
 #define READ_AFTER_LARGE (2 * KIB)
 
-/* What waits in the kernel can be neither overtaken by an urgent bundle nor taken back. */
-#define UNSENT_IN_KERNEL (256 * 1024)
+/*
+ * The kernel of a peer that accepts a connection and closes it at once may take some bytes first.
+ * So bytes that no protocol message confirms count as carried only beyond one of these limits.
+ */
+#define CARRIED_TIME (100 * CW_MILLISECOND)
+#define CARRIED_BYTES (256 * KIB)
 
 #define PACKET_CONTENT ((size_t)1400)
 #define LINGER_MS 500
@@ -51,7 +59,7 @@ void cw_stream_connection_wake(cw_stream_connection *connection)
         uv_idle_start(&connection->next_turn, on_next_turn);
 }
 
-/* After a call that failed: false if it only has to wait. */
+/* Handles a call that failed. Returns false if the call only has to wait. */
 static bool has_broken(cw_stream_connection *connection, const cw_error *tls_error)
 {
     if (errno == EAGAIN || errno == EINTR)
@@ -61,7 +69,7 @@ static bool has_broken(cw_stream_connection *connection, const cw_error *tls_err
     return true;
 }
 
-/* What a call that has to wait is waiting for. Without TLS, that is the `usual`. */
+/* Returns the event that a blocked call waits for. Without TLS, that is always `usual`. */
 static int event_awaited(const cw_stream_connection *connection, int usual)
 {
     return connection->tls ? cw_stream_tls_awaited(connection->tls) : usual;
@@ -95,7 +103,7 @@ static size_t read_some(cw_stream_connection *connection, uint8_t *to, size_t si
             connection->awaited = UV_WRITABLE;
         return 0;
     }
-    connection->plan->commons->counters[CW_STREAM_BYTES_RECEIVED] += (size_t)count;
+    connection->setup->shared->counters[CW_STREAM_BYTES_RECEIVED] += (size_t)count;
     return (size_t)count;
 }
 
@@ -125,10 +133,10 @@ static size_t read_once(cw_stream_connection *connection, cw_ticks now)
         return count;
     }
 
-    /* Whatever follows the greeting belongs to TLS, and must stay in the socket for it. */
-    bool before_tls = connection->plan->tls && !connection->tls;
-    size = (before_tls ? session->protocol->greeting_size : CW_STREAM_HEAD_MAX) -
-           connection->input_end;
+    /* What follows the contact header belongs to TLS, and must stay in the socket for it. */
+    bool before_tls = connection->setup->tls && !connection->tls;
+    size =
+        (before_tls ? session->protocol->contact_size : CW_STREAM_HEAD_MAX) - connection->input_end;
     if (connection->after_large)
         size = CW_MIN(size, session->body.wanted + READ_AFTER_LARGE);
     count = read_some(connection, connection->input + connection->input_end, size);
@@ -145,10 +153,11 @@ static bool wants_input(const cw_stream_session *session)
     return is_live(session) && session->state != CW_STREAM_SECURING && !session->stalled;
 }
 
-static void read_input(cw_stream_connection *connection, cw_ticks now)
+static void read_input(cw_stream_connection *connection, size_t limit, cw_ticks now)
 {
-    for (size_t total = 0;
-         total < READ_PER_TURN && connection->unread && wants_input(connection->session);)
+    if (connection->session->stalled)
+        offer_input(connection, now);
+    for (size_t total = 0; total < limit && connection->unread && wants_input(connection->session);)
         total += read_once(connection, now);
 }
 
@@ -182,12 +191,18 @@ static size_t write_once(cw_stream_connection *connection, size_t limit, cw_tick
     connection->awaited = blocked ? event_awaited(connection, UV_WRITABLE) : 0;
     if (count <= 0)
         return 0;
-    connection->plan->commons->counters[CW_STREAM_BYTES_SENT] += (size_t)count;
+    connection->setup->shared->counters[CW_STREAM_BYTES_SENT] += (size_t)count;
+    connection->unsent += (size_t)count;
+    if (batch->has_bundle && connection->first_bundle_time == CW_NEVER) {
+        connection->first_bundle_time = now;
+        connection->first_bundle_offset = batch->written;
+    }
     cw_stream_session_wrote(connection->session, (size_t)count, now);
     return (size_t)count;
 }
 
-/* The pacer's credit, and enough on loan to be worth a packet, but never a long silence. */
+/* Returns the pacer's credit plus a loan of one packet, or of a tenth of a second if that is less.
+ */
 static size_t allowance(const cw_pacer *pacer)
 {
     if (!pacer->rate)
@@ -196,12 +211,59 @@ static size_t allowance(const cw_pacer *pacer)
     return (size_t)(pacer->credit / 8 / CW_SECOND) + CW_MIN(tenth_of_a_second, PACKET_CONTENT);
 }
 
-/* Returns when the pacer will allow more, if that is what it waits for. */
+/* Returns the length of one of the socket's send queues: SIOCOUTQ or SIOCOUTQNSD. */
+static size_t queued_in_kernel(const cw_stream_connection *connection, unsigned long queue)
+{
+    int size = 0;
+    return ioctl(descriptor_of(connection), queue, &size) == 0 ? (size_t)size : 0;
+}
+
+/* Bytes that wait in the kernel can be neither overtaken by an expedited bundle nor recalled. */
+static void limit_unsent(cw_stream_connection *connection, size_t limit)
+{
+    if (limit != connection->unsent_limit)
+        cw_socket_set(descriptor_of(connection), IPPROTO_TCP, TCP_NOTSENT_LOWAT, (int)limit);
+    connection->unsent_limit = limit;
+}
+
+/*
+ * Returns whether the kernel already holds a whole burst of unsent bytes. TCP_NOTSENT_LOWAT alone
+ * is too loose for small bursts, since a write may add up to 64 KiB to the kernel's last buffer.
+ */
+static bool kernel_is_full(cw_stream_connection *connection)
+{
+    size_t limit = connection->unsent_limit;
+    if (limit == CW_STREAM_BURST_MAX || connection->unsent < limit)
+        return false;
+    connection->unsent = queued_in_kernel(connection, SIOCOUTQNSD);
+    return connection->unsent >= limit;
+}
+
+/* Answers and keepalives go into the batch even when the kernel has no room for a bundle. */
+static void fill_batch(cw_stream_connection *connection, size_t limit, cw_ticks now)
+{
+    cw_stream_session *session = connection->session;
+    limit_unsent(connection, session->burst.size);
+    bool full = kernel_is_full(connection);
+    session->protocol->fill(session, full ? 0 : CW_MIN(limit, session->burst.size), now);
+    if (full && !cw_stream_batch_size(&session->batch))
+        connection->awaited = UV_WRITABLE;
+}
+
+/* Only a session that can interleave transfers gains from bursts below the maximum. */
+static void update_burst(cw_stream_session *session, size_t written, cw_ticks now)
+{
+    if (session->peer_is_causeway)
+        cw_stream_burst_update(&session->burst, written, now);
+}
+
+/* Returns when the pacer will allow more, or CW_NEVER if the pacer is not what stopped it. */
 static cw_ticks write_output(cw_stream_connection *connection, cw_ticks now)
 {
     cw_stream_session *session = connection->session;
     cw_pacer *pacer = &connection->pacer;
     cw_pacer_advance(pacer, now);
+    update_burst(session, 0, now);
     for (size_t total = 0; is_live(session) && !connection->awaited;) {
         if (!cw_pacer_allows(pacer))
             return cw_pacer_next(pacer);
@@ -211,11 +273,12 @@ static cw_ticks write_output(cw_stream_connection *connection, cw_ticks now)
         }
         size_t limit = allowance(pacer);
         if (!cw_stream_batch_size(&session->batch))
-            session->protocol->fill(session, CW_MIN(limit, BATCH_BUDGET), now);
+            fill_batch(connection, limit, now);
         if (!cw_stream_batch_size(&session->batch))
             break;
         size_t count = write_once(connection, limit, now);
         cw_pacer_spend(pacer, count);
+        update_burst(session, count, now);
         total += count;
     }
     cw_pacer_rest(pacer);
@@ -225,10 +288,10 @@ static cw_ticks write_output(cw_stream_connection *connection, cw_ticks now)
 static void secure(cw_stream_connection *connection)
 {
     cw_stream_session *session = connection->session;
-    const cw_address *remote = &session->commons->settings.remote.ip;
+    const cw_address *remote = &session->shared->settings.remote.ip;
     cw_error error;
     if (!connection->tls)
-        connection->tls = cw_stream_tls_new(connection->plan->tls, descriptor_of(connection),
+        connection->tls = cw_stream_tls_new(connection->setup->tls, descriptor_of(connection),
                                             session->dialled ? remote : NULL);
     connection->awaited = 0;
     if (cw_stream_tls_shake_hands(connection->tls, &error)) {
@@ -263,7 +326,7 @@ static void on_linger_over(uv_timer_t *timer)
     destroy(timer->data);
 }
 
-/* Closing a socket with unread input would reset it, and could destroy our last words. */
+/* Closing a socket with unread input would reset it, and could destroy the final messages. */
 static void linger(cw_stream_connection *connection)
 {
     uint8_t unwanted[32 * KIB];
@@ -272,8 +335,8 @@ static void linger(cw_stream_connection *connection)
         destroy(connection);
 }
 
-/* As far as the socket takes them now. TLS writes one record at a time. */
-static void write_last_words(cw_stream_connection *connection)
+/* Writes as much as the socket takes now. It loops because TLS writes one record at a time. */
+static void flush_final_messages(cw_stream_connection *connection)
 {
     const cw_stream_batch *batch = &connection->session->batch;
     while (cw_stream_batch_size(batch) && !batch->has_bundle &&
@@ -281,11 +344,12 @@ static void write_last_words(cw_stream_connection *connection)
         continue;
 }
 
+/* The link is told first, so that it is down before the session's bundles return to the host. */
 static void retire_session(cw_stream_connection *connection)
 {
     cw_stream_session *session = connection->session;
-    write_last_words(connection);
-    connection->plan->changed(connection->plan, connection);
+    flush_final_messages(connection);
+    connection->setup->changed(connection->setup, connection);
     connection->session = NULL;
     cw_stream_session_free(session);
     cw_stream_tls_free(connection->tls);
@@ -305,7 +369,7 @@ static void on_timer(uv_timer_t *timer)
 }
 
 /* A timer that rings early does no harm, so it is moved only when it would be late. */
-static void plan_next_turn(cw_stream_connection *connection, cw_ticks due, cw_ticks now)
+static void schedule_next_turn(cw_stream_connection *connection, cw_ticks due, cw_ticks now)
 {
     bool reading = wants_input(connection->session);
     cw_watch_wait_for(connection->socket, connection->awaited | (reading ? UV_READABLE : 0));
@@ -324,7 +388,7 @@ static void report_change(cw_stream_connection *connection)
     if (state == connection->reported || state == CW_STREAM_OVER)
         return;
     connection->reported = state;
-    connection->plan->changed(connection->plan, connection);
+    connection->setup->changed(connection->setup, connection);
 }
 
 static void take_turn(cw_stream_connection *connection)
@@ -333,21 +397,19 @@ static void take_turn(cw_stream_connection *connection)
     cw_ticks now = cw_ticks_now();
     uv_idle_stop(&connection->next_turn);
 
-    if (session->stalled)
-        offer_input(connection, now);
-    read_input(connection, now);
+    read_input(connection, READ_PER_TURN, now);
     report_change(connection);
     uint64_t written = session->batch.written;
     cw_ticks paced = write_output(connection, now);
 
-    /* What has left may have been why it stalled. */
+    /* A session that stalled on a full queue of answers may have room again. */
     if (session->stalled && session->batch.written > written)
         cw_stream_connection_wake(connection);
     if (session->state == CW_STREAM_SECURING && !cw_stream_batch_size(&session->batch))
         secure(connection);
-    cw_ticks due = is_live(session) ? session->protocol->keep_time(session, now) : CW_NEVER;
+    cw_ticks due = is_live(session) ? session->protocol->check_timers(session, now) : CW_NEVER;
     if (is_live(session))
-        plan_next_turn(connection, CW_MIN(due, paced), now);
+        schedule_next_turn(connection, CW_MIN(due, paced), now);
     else
         retire_session(connection);
 }
@@ -369,16 +431,15 @@ static void wake(void *context)
     cw_stream_connection_wake(context);
 }
 
-static bool vouch(void *context, const cw_eid *node, cw_error *error)
+static bool authenticate(void *context, const cw_eid *node, cw_error *error)
 {
     const cw_stream_connection *connection = context;
-    return cw_stream_tls_vouch(connection->tls, node, error);
+    return cw_stream_tls_authenticate(connection->tls, node, error);
 }
 
 static void tune(int descriptor)
 {
     cw_socket_set(descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
-    cw_socket_set(descriptor, IPPROTO_TCP, TCP_NOTSENT_LOWAT, UNSENT_IN_KERNEL);
     cw_socket_set(descriptor, SOL_SOCKET, SO_KEEPALIVE, 1);
     cw_socket_set(descriptor, IPPROTO_TCP, TCP_KEEPIDLE, PROBE_AFTER_SECONDS);
     cw_socket_set(descriptor, IPPROTO_TCP, TCP_KEEPINTVL, PROBE_EVERY_SECONDS);
@@ -394,11 +455,11 @@ static cw_address_text peer_of(int descriptor)
     return cw_sockaddr_format((struct sockaddr *)&address);
 }
 
-cw_stream_connection *cw_stream_connection_open(cw_stream_connection_plan *plan, int descriptor,
+cw_stream_connection *cw_stream_connection_open(cw_stream_connection_setup *setup, int descriptor,
                                                 bool dialled, cw_error *error)
 {
     cw_stream_connection *connection = CW_NEW(cw_stream_connection);
-    connection->socket = cw_watch_open(plan->loop, descriptor, on_ready, connection, error);
+    connection->socket = cw_watch_open(setup->loop, descriptor, on_ready, connection, error);
     if (!connection->socket) {
         free(connection);
         return NULL;
@@ -406,21 +467,59 @@ cw_stream_connection *cw_stream_connection_open(cw_stream_connection_plan *plan,
     cw_ticks now = cw_ticks_now();
     tune(descriptor);
     cw_list_init(&connection->node);
-    connection->plan = plan;
+    connection->setup = setup;
     connection->peer = peer_of(descriptor);
     connection->input = cw_resize(NULL, CW_STREAM_HEAD_MAX, 1);
     connection->unread = true;
-    connection->timer_due = CW_NEVER;
-    uv_idle_init(plan->loop, &connection->next_turn);
-    uv_timer_init(plan->loop, &connection->timer);
+    connection->timer_due = connection->first_bundle_time = CW_NEVER;
+    uv_idle_init(setup->loop, &connection->next_turn);
+    uv_timer_init(setup->loop, &connection->timer);
     connection->next_turn.data = connection->timer.data = connection;
-    cw_pacer_init(&connection->pacer, plan->commons->settings.rate, now);
+    cw_pacer_init(&connection->pacer, setup->shared->settings.rate, now);
 
-    cw_stream_owner owner = {connection, wake, vouch};
+    cw_stream_owner owner = {connection, wake, authenticate};
     connection->session =
-        cw_stream_session_new(plan->protocol, plan->commons, &owner, dialled, now);
+        cw_stream_session_new(setup->protocol, setup->shared, &owner, dialled, now);
     cw_stream_connection_wake(connection);
     return connection;
+}
+
+uint64_t cw_stream_connection_backlog(const cw_stream_connection *connection)
+{
+    cw_pacer pacer = connection->pacer;
+    cw_pacer_advance(&pacer, cw_ticks_now());
+    uint64_t debt = (uint64_t)CW_MAX(-pacer.credit, 0) / 8 / CW_SECOND;
+    return debt + cw_stream_batch_size(&connection->session->batch);
+}
+
+bool cw_stream_connection_carried_data(const cw_stream_connection *connection)
+{
+    const cw_stream_session *session = connection->session;
+    if (session->carried_data || connection->first_bundle_time == CW_NEVER)
+        return session->carried_data;
+    uint64_t written = session->batch.written - connection->first_bundle_offset;
+    uint64_t unacknowledged = queued_in_kernel(connection, SIOCOUTQ);
+    bool lasted = cw_ticks_now() - connection->first_bundle_time >= CARRIED_TIME;
+    return written > unacknowledged + (lasted ? 0 : CARRIED_BYTES);
+}
+
+void cw_stream_connection_recall(cw_stream_connection *connection)
+{
+    cw_stream_session *session = connection->session;
+    cw_ticks now = cw_ticks_now();
+    if (!session || !session->protocol->has_outgoing(session))
+        return;
+    if (session->protocol->recall) {
+        if (session->protocol->recall(session, now)) {
+            cw_stream_connection_wake(connection);
+            return;
+        }
+        /* The acknowledgements that have reached the socket still count. */
+        connection->unread = true;
+        read_input(connection, READ_AT_RECALL, now);
+    }
+    /* A stream can abandon a partly written bundle only by ending. */
+    cw_stream_connection_end(connection, CW_STREAM_RECALLED);
 }
 
 void cw_stream_connection_end(cw_stream_connection *connection, const char *why)
@@ -428,8 +527,8 @@ void cw_stream_connection_end(cw_stream_connection *connection, const char *why)
     cw_stream_session *session = connection->session;
     if (!session)
         return;
-    if (session->protocol->take_leave)
-        session->protocol->take_leave(session);
+    if (session->protocol->close)
+        session->protocol->close(session);
     session->state = CW_STREAM_OVER;
     cw_error_set(&session->why, "%s", why);
     retire_session(connection);

@@ -21,7 +21,7 @@ struct cw_stream_dialer {
     cw_duration timeout, pause;
     uv_timer_t timer;
     cw_watch *attempt; /* a socket that is connecting */
-    size_t tried;      /* of the addresses, in this round */
+    size_t tried;      /* how many addresses have been tried in this round */
     int first_failure; /* an errno */
     bool needs_address;
     cw_ticks connected_at;
@@ -79,7 +79,7 @@ static void on_answer(void *context)
 {
     cw_stream_dialer *dialer = context;
     int attempt = cw_watch_descriptor(dialer->attempt), failure = outcome_of(attempt);
-    /* A watch closes its descriptor, so the user gets another. */
+    /* A watch closes its descriptor, so the user gets a duplicate. */
     int descriptor = failure ? -1 : fcntl(attempt, F_DUPFD_CLOEXEC, 0);
     if (descriptor < 0) {
         abandon_attempt(dialer, failure ? failure : errno);
@@ -145,9 +145,9 @@ cw_stream_dialer *cw_stream_dialer_open(uv_loop_t *loop, const cw_address *remot
     return dialer;
 }
 
-void cw_stream_dialer_redial(cw_stream_dialer *dialer)
+void cw_stream_dialer_redial(cw_stream_dialer *dialer, bool carried_data)
 {
-    if (cw_ticks_now() - dialer->connected_at >= LASTING)
+    if (carried_data || cw_ticks_now() - dialer->connected_at >= LASTING)
         dialer->pause = FIRST_PAUSE;
     pause_and_retry(dialer);
 }

@@ -1,25 +1,30 @@
-/* A link's connections: how many there may be, and which of them carries its bundles. */
+/* A TCP link limits the number of its connections, and chooses the one that sends its bundles. */
 #include "cla/stream/link.h"
 
 #include "base/log.h"
 #include "cla/stream/connection.h"
 #include "cla/stream/dialer.h"
 #include "cla/stream/listener.h"
+#include "cla/stream/prefixed.h"
+#include "cla/stream/tcpcl/session.h"
 
-/* What keeps a connection that has brought no bundle yet from giving way to a new one. */
-#define TIME_TO_SPEAK (250 * CW_MILLISECOND)
-#define FLOW_BYTES 1024
-#define FLOW_PAUSE CW_SECOND
+/* A connection is not evicted while it is new, or while a bundle is arriving steadily. */
+#define NEW_CONNECTION_GRACE (250 * CW_MILLISECOND)
+#define STEADY_MIN_BYTES 1024
+#define STEADY_MAX_PAUSE CW_SECOND
+
+/* `time_to_send` treats larger sizes as this one, so that its sums cannot overflow. */
+#define LARGEST_SIZE (UINT64_C(1) << 48)
 
 typedef struct stream_link {
     cw_link link;
-    cw_stream_commons commons;
-    cw_stream_connection_plan plan;
+    cw_stream_shared shared;
+    cw_stream_connection_setup setup;
     cw_stream_dialer *dialer;
     cw_stream_listener *listener;
-    cw_list connections; /* oldest first */
-    cw_stream_connection *carrier;
-    cw_stream_connection *giving_way; /* valid only from has_room to on_accepted */
+    cw_list connections;            /* oldest first */
+    cw_stream_connection *active;   /* the connection that sends bundles, or NULL */
+    cw_stream_connection *to_evict; /* valid only from has_room to on_accepted */
     bool closing;
 } stream_link;
 
@@ -28,8 +33,8 @@ static stream_link *stream_link_of(const cw_link *link)
     return CW_CONTAINER(link, stream_link, link);
 }
 
-/* The connection that we dialled, or else the neighbor's newest: an older one may be dead. */
-static cw_stream_connection *best_carrier(stream_link *self)
+/* Prefers the dialled connection, and then the neighbor's newest, since an older may be dead. */
+static cw_stream_connection *best_connection(stream_link *self)
 {
     cw_stream_connection *best = NULL;
     CW_LIST_EACH(each, &self->connections, cw_stream_connection, node) {
@@ -41,17 +46,17 @@ static cw_stream_connection *best_carrier(stream_link *self)
     return best;
 }
 
-static void choose_carrier(stream_link *self)
+static void choose_active(stream_link *self)
 {
-    cw_stream_connection *former = self->carrier, *best = best_carrier(self);
+    cw_stream_connection *former = self->active, *best = best_connection(self);
     if (best == former)
         return;
     if (former)
-        former->session->chosen = false;
-    self->carrier = best;
+        former->session->active = false;
+    self->active = best;
     self->link.up = best != NULL;
     if (best) {
-        best->session->chosen = true;
+        best->session->active = true;
         self->link.max_bundle_size = best->session->max_bundle_size;
         self->link.why_down = (cw_error){0};
         cw_stream_connection_wake(best);
@@ -65,29 +70,29 @@ static void choose_carrier(stream_link *self)
 static void on_dial_failed(void *context, const cw_error *why)
 {
     stream_link *self = context;
-    self->commons.counters[CW_STREAM_DIAL_FAILURES]++;
+    self->shared.counters[CW_STREAM_DIAL_FAILURES]++;
     if (self->link.up || strcmp(why->message, self->link.why_down.message) == 0)
         return;
     self->link.why_down = *why;
-    cw_log_warning("link %s is down: %s", self->commons.settings.name, why->message);
+    cw_log_warning("link %s is down: %s", self->shared.settings.name, why->message);
 }
 
-static void on_session_changed(cw_stream_connection_plan *plan, cw_stream_connection *connection)
+static void on_session_changed(cw_stream_connection_setup *setup, cw_stream_connection *connection)
 {
-    stream_link *self = CW_CONTAINER(plan, stream_link, plan);
+    stream_link *self = CW_CONTAINER(setup, stream_link, setup);
     const cw_stream_session *session = connection->session;
     if (self->closing)
         return;
-    choose_carrier(self);
+    choose_active(self);
     if (session->state != CW_STREAM_OVER)
         return;
 
-    const char *name = self->commons.settings.name, *peer = connection->peer.text;
-    self->commons.counters[CW_STREAM_FAILED] += session->failed;
+    const char *name = self->shared.settings.name, *peer = connection->peer.text;
+    self->shared.counters[CW_STREAM_FAILED] += session->failed;
     if (session->dialled) {
         if (connection->reported < CW_STREAM_OPEN || session->failed)
             on_dial_failed(self, &session->why);
-        cw_stream_dialer_redial(self->dialer);
+        cw_stream_dialer_redial(self->dialer, cw_stream_connection_carried_data(connection));
     } else if (session->failed) {
         cw_log_warning("link %s closed the connection from %s: %s", name, peer,
                        session->why.message);
@@ -99,10 +104,10 @@ static void on_session_changed(cw_stream_connection_plan *plan, cw_stream_connec
 static bool adopt(stream_link *self, int descriptor, bool dialled, cw_error *error)
 {
     cw_stream_connection *connection =
-        cw_stream_connection_open(&self->plan, descriptor, dialled, error);
+        cw_stream_connection_open(&self->setup, descriptor, dialled, error);
     if (connection) {
         cw_list_append(&self->connections, &connection->node);
-        self->commons.counters[dialled ? CW_STREAM_DIALLED : CW_STREAM_ACCEPTED]++;
+        self->shared.counters[dialled ? CW_STREAM_DIALLED : CW_STREAM_ACCEPTED]++;
     }
     return connection != NULL;
 }
@@ -113,44 +118,45 @@ static void on_connected(void *context, int descriptor)
     cw_error error;
     if (!adopt(self, descriptor, true, &error)) {
         on_dial_failed(self, &error);
-        cw_stream_dialer_redial(self->dialer);
+        cw_stream_dialer_redial(self->dialer, false);
     }
 }
 
-/* A pause of our own must not use up its time. */
-static bool has_yet_to_speak(const cw_stream_connection *connection, cw_ticks now)
+/* A connection also counts as new until this node has had a turn to read from it. */
+static bool is_new(const cw_stream_connection *connection, cw_ticks now)
 {
     const cw_stream_session *session = connection->session;
-    return session->began > now - TIME_TO_SPEAK ||
-           (connection->unread && session->heard == session->began);
+    return session->began > now - NEW_CONNECTION_GRACE ||
+           (connection->unread && session->last_read == session->began);
 }
 
-static bool is_in_full_flow(const cw_stream_session *session, cw_ticks now)
+static bool is_receiving_steadily(const cw_stream_session *session, cw_ticks now)
 {
     const cw_buffer *arrived = session->body.buffer;
-    return arrived && arrived->size >= FLOW_BYTES && session->heard > now - FLOW_PAUSE;
+    return arrived && arrived->size >= STEADY_MIN_BYTES &&
+           session->last_read > now - STEADY_MAX_PAUSE;
 }
 
-/* When it last brought a bundle; CW_NEVER if it must not be closed for another's sake. */
+/* Returns when the connection last brought a bundle, or CW_NEVER if it must not be evicted. */
 static cw_ticks last_use(const cw_stream_connection *connection, cw_ticks now)
 {
     const cw_stream_session *session = connection->session;
     if (!session)
         return CW_ALWAYS;
-    bool recent = session->delivered > now - session->commons->settings.idle_timeout ||
-                  has_yet_to_speak(connection, now) || is_in_full_flow(session, now);
-    if (recent || session->chosen || session->stalled || session->protocol->has_outgoing(session))
+    bool recent = session->last_bundle > now - session->shared->settings.idle_timeout ||
+                  is_new(connection, now) || is_receiving_steadily(session, now);
+    if (recent || session->active || session->stalled || session->protocol->has_outgoing(session))
         return CW_NEVER;
-    return CW_MAX(session->delivered, CW_ALWAYS + 1);
+    return CW_MAX(session->last_bundle, CW_ALWAYS + 1);
 }
 
-/* At the limit, the least useful connection gives way, so that idle ones lock nobody out. */
+/* At the limit, the most idle connection is evicted, so that idle ones lock nobody out. */
 static bool has_room(void *context)
 {
     stream_link *self = context;
     cw_ticks now = cw_ticks_now(), oldest = CW_NEVER;
     size_t count = 0;
-    self->giving_way = NULL;
+    self->to_evict = NULL;
     CW_LIST_EACH(each, &self->connections, cw_stream_connection, node) {
         if (each->session && each->session->dialled)
             continue;
@@ -158,21 +164,21 @@ static bool has_room(void *context)
         cw_ticks used = last_use(each, now);
         if (used < oldest) {
             oldest = used;
-            self->giving_way = each;
+            self->to_evict = each;
         }
     }
-    if (count >= self->commons.settings.max_connections)
-        return self->giving_way != NULL;
-    self->giving_way = NULL;
+    if (count >= self->shared.settings.max_connections)
+        return self->to_evict != NULL;
+    self->to_evict = NULL;
     return true;
 }
 
 static void evict(stream_link *self, cw_stream_connection *connection)
 {
     if (connection->session) {
-        self->commons.counters[CW_STREAM_TURNED_AWAY]++;
+        self->shared.counters[CW_STREAM_EVICTED]++;
         cw_log_warning("link %s is at `max_connections`, and closed its most idle connection",
-                       self->commons.settings.name);
+                       self->shared.settings.name);
     }
     cw_stream_connection_drop(connection, "another connection needed its place");
 }
@@ -183,32 +189,46 @@ static void on_accepted(void *context, int descriptor)
     cw_error error;
     if (self->dialer && !self->link.up)
         cw_stream_dialer_hurry(self->dialer);
-    if (self->giving_way)
-        evict(self, self->giving_way);
+    if (self->to_evict)
+        evict(self, self->to_evict);
     if (!adopt(self, descriptor, false, &error))
-        cw_log_warning("link %s lost a connection: %s", self->commons.settings.name, error.message);
+        cw_log_warning("link %s lost a connection: %s", self->shared.settings.name, error.message);
 }
 
 static void wake(cw_link *link)
 {
     stream_link *self = stream_link_of(link);
-    if (self->carrier)
-        cw_stream_connection_wake(self->carrier);
+    if (self->active)
+        cw_stream_connection_wake(self->active);
 }
 
-/* A stream has no way to abandon a bundle but to end. */
 static void recall(cw_link *link)
 {
     CW_LIST_EACH(each, &stream_link_of(link)->connections, cw_stream_connection, node)
-        if (each->session && each->session->protocol->has_outgoing(each->session))
-            cw_stream_connection_end(each, "its bundles were taken back");
+        cw_stream_connection_recall(each);
+}
+
+static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint64_t size)
+{
+    const stream_link *self = stream_link_of(link);
+    const cw_link_settings *settings = &self->shared.settings;
+    const cw_stream_connection *active = self->active;
+    if (settings->rate == CW_RATE_UNLIMITED)
+        return 0;
+    uint64_t bytes = self->setup.protocol->bytes_to_send(active ? active->session : NULL, settings,
+                                                         priority, CW_MIN(size, LARGEST_SIZE));
+    if (active)
+        bytes += cw_stream_connection_backlog(active);
+    double duration = (double)bytes * 8 * CW_SECOND / (double)settings->rate;
+    /* The result is capped so that the host can add it to a time. */
+    return (cw_duration)CW_MIN(duration, (double)CW_NEVER / 4);
 }
 
 static void hold(cw_link *link, bool held)
 {
     stream_link *self = stream_link_of(link);
-    self->commons.counters[CW_STREAM_HOLDS] += held && !self->commons.held;
-    self->commons.held = held;
+    self->shared.counters[CW_STREAM_HOLDS] += held && !self->shared.held;
+    self->shared.held = held;
     if (held)
         return;
     CW_LIST_EACH(each, &self->connections, cw_stream_connection, node)
@@ -224,7 +244,7 @@ static void count(const cw_link *link, cw_link_counter_fn *report, void *context
         [CW_STREAM_DIALLED] = "connections_dialled",
         [CW_STREAM_DIAL_FAILURES] = "dial_failures",
         [CW_STREAM_ACCEPTED] = "connections_accepted",
-        [CW_STREAM_TURNED_AWAY] = "connections_over_limit",
+        [CW_STREAM_EVICTED] = "connections_over_limit",
         [CW_STREAM_FAILED] = "connections_failed",
         [CW_STREAM_HOLDS] = "holds",
         [CW_STREAM_DECLINED] = "bundles_declined",
@@ -234,44 +254,33 @@ static void count(const cw_link *link, cw_link_counter_fn *report, void *context
         [CW_STREAM_KEEPALIVES_RECEIVED] = "keepalives_received",
     };
     for (size_t i = 0; i < CW_STREAM_COUNTERS; i++)
-        report(context, names[i], stream_link_of(link)->commons.counters[i]);
+        report(context, names[i], stream_link_of(link)->shared.counters[i]);
 }
 
 static void close_link(cw_link *link)
 {
     stream_link *self = stream_link_of(link);
     self->closing = true;
-    self->carrier = NULL;
+    self->active = NULL;
     link->up = false;
     cw_stream_listener_close(self->listener);
     cw_stream_dialer_close(self->dialer);
     for (cw_stream_connection *each;
          (each = CW_LIST_SHIFT(&self->connections, cw_stream_connection, node));)
         cw_stream_connection_end(each, "the link closed");
-    cw_stream_tls_context_free(self->plan.tls);
+    cw_stream_tls_context_free(self->setup.tls);
     free(self);
-}
-
-/* For a host that only sends: a connection that it dialled can still bring bundles. */
-static void reject(void *context, cw_buffer *bundle, cw_receipt *receipt)
-{
-    (void)context;
-    cw_buffer_release(bundle);
-    if (receipt)
-        receipt->settle(receipt, CW_RECEIPT_REJECTED, "this link only sends");
 }
 
 static bool start(stream_link *self, uv_loop_t *loop, cw_error *error)
 {
-    const cw_link_settings *settings = &self->commons.settings;
+    const cw_link_settings *settings = &self->shared.settings;
     if (settings->tls_certificate[0] &&
-        !(self->plan.tls = cw_stream_tls_context_new(settings, error)))
+        !(self->setup.tls = cw_stream_tls_context_new(settings, error)))
         return false;
     cw_stream_listener_user callee = {self, has_room, on_accepted};
-    if (!self->link.host.receive)
-        self->commons.host.receive = reject;
-    else if (cw_link_settings_receives(settings) &&
-             !(self->listener = cw_stream_listener_open(loop, settings, &callee, error)))
+    if (self->link.host.receive && cw_link_settings_receives(settings) &&
+        !(self->listener = cw_stream_listener_open(loop, settings, &callee, error)))
         return false;
 
     if (cw_address_is_set(&settings->remote.ip)) {
@@ -289,18 +298,24 @@ static bool start(stream_link *self, uv_loop_t *loop, cw_error *error)
 cw_link *cw_stream_link_open(uv_loop_t *loop, const cw_link_settings *settings,
                              const cw_link_host *host, cw_error *error)
 {
-    static const cw_link_ops ops = {
-        .wake = wake, .recall = recall, .hold = hold, .count = count, .close = close_link};
+    static const cw_link_ops ops = {.wake = wake,
+                                    .recall = recall,
+                                    .time_to_send = time_to_send,
+                                    .hold = hold,
+                                    .count = count,
+                                    .close = close_link};
     static const cw_stream_protocol *const protocols[CW_LINK_TYPES] = {
         [CW_LINK_TCPCL] = &cw_tcpcl, [CW_LINK_MTCP] = &cw_mtcp, [CW_LINK_STCP] = &cw_stcp};
     stream_link *self = CW_NEW(stream_link);
-    self->link =
-        (cw_link){.ops = &ops, .host = *host, .max_bundle_size = settings->max_bundle_size};
-    self->commons.settings = *settings;
-    self->commons.host = *host;
-    self->commons.spare_memory = settings->reassembly_memory;
-    self->plan = (cw_stream_connection_plan){loop, protocols[settings->type], &self->commons,
-                                             .changed = on_session_changed};
+    self->link = (cw_link){.ops = &ops,
+                           .host = *host,
+                           .acknowledges = protocols[settings->type]->acknowledges,
+                           .max_bundle_size = settings->max_bundle_size};
+    self->shared.settings = *settings;
+    self->shared.host = *host;
+    self->shared.free_memory = settings->reassembly_memory;
+    self->setup = (cw_stream_connection_setup){loop, protocols[settings->type], &self->shared,
+                                               .changed = on_session_changed};
     cw_list_init(&self->connections);
     if (start(self, loop, error))
         return &self->link;

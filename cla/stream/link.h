@@ -5,5 +5,5 @@
 
 cw_link_open_fn cw_stream_link_open;
 
-/* Fails for what would stop the link from opening and needs no socket to find: its TLS files. */
+/* Checks the link's TLS files without opening a socket. Fails if the link could not use them. */
 bool cw_stream_link_check(const struct cw_link_settings *settings, cw_error *error);

@@ -22,14 +22,14 @@ struct cw_stream_listener {
     cw_locator *locator;
     cw_watch *socket;
     uv_timer_t retry;
-    cw_error why_deaf; /* as last logged */
-    bool crowded;      /* callers have had to wait since the queue was last seen empty */
+    cw_error last_error; /* the failure that was logged last */
+    bool crowded;        /* callers have had to wait since the queue was last seen empty */
 };
 
 static void on_retry(uv_timer_t *timer);
 
-/* A caller that stays in the queue would keep the loop spinning. */
-static void rest(cw_stream_listener *listener, uint64_t milliseconds)
+/* Stops watching the socket, since a caller that stays in its queue would make the loop spin. */
+static void pause_accepting(cw_stream_listener *listener, uint64_t milliseconds)
 {
     cw_watch_wait_for(listener->socket, 0);
     uv_timer_start(&listener->retry, on_retry, milliseconds, 0);
@@ -41,7 +41,7 @@ static void keep_waiting(cw_stream_listener *listener)
         cw_log_warning("link %s is at `max_connections`, so callers must wait",
                        listener->settings->name);
     listener->crowded = true;
-    rest(listener, CROWDED_MS);
+    pause_accepting(listener, CROWDED_MS);
 }
 
 static void on_caller(void *context)
@@ -50,7 +50,7 @@ static void on_caller(void *context)
     const cw_stream_listener_user *user = &listener->user;
     for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
         if (!user->has_room(user->context)) {
-            if (i == 0) /* only then is a caller known to be there */
+            if (i == 0) /* A caller is known to be waiting only in the first round. */
                 keep_waiting(listener);
             return;
         }
@@ -64,7 +64,7 @@ static void on_caller(void *context)
         if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
             cw_log_warning("link %s cannot accept a connection: %s", listener->settings->name,
                            strerror(errno));
-            rest(listener, RETRY_MS);
+            pause_accepting(listener, RETRY_MS);
         }
         return;
     }
@@ -102,9 +102,9 @@ static void resume(void *context)
                bind_to(listener, addresses, &why)) {
         cw_log_info("link %s is listening", listener->settings->name);
     } else {
-        if (strcmp(why.message, listener->why_deaf.message) != 0)
+        if (strcmp(why.message, listener->last_error.message) != 0)
             cw_log_warning("link %s is not listening: %s", listener->settings->name, why.message);
-        listener->why_deaf = why;
+        listener->last_error = why;
         uv_timer_start(&listener->retry, on_retry, RETRY_MS, 0);
     }
 }

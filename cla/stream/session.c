@@ -6,21 +6,22 @@
 #include "base/log.h"
 
 cw_stream_session *cw_stream_session_new(const cw_stream_protocol *protocol,
-                                         cw_stream_commons *commons, const cw_stream_owner *owner,
+                                         cw_stream_shared *shared, const cw_stream_owner *owner,
                                          bool dialled, cw_ticks now)
 {
     cw_stream_session *session = cw_alloc(protocol->session_size);
     *session = (cw_stream_session){
         .protocol = protocol,
-        .commons = commons,
+        .shared = shared,
         .owner = *owner,
         .dialled = dialled,
-        .max_bundle_size = commons->settings.max_bundle_size,
+        .max_bundle_size = shared->settings.max_bundle_size,
         .began = now,
-        .heard = now,
-        .spoke = now,
-        .delivered = CW_ALWAYS,
-        .body.spare = &commons->spare_memory,
+        .last_read = now,
+        .last_write = now,
+        .last_bundle = CW_ALWAYS,
+        .body.free_memory = &shared->free_memory,
+        .burst = {.size = CW_STREAM_BURST_MAX, .since = now},
     };
     cw_stream_batch_init(&session->batch);
     protocol->start(session);
@@ -30,7 +31,7 @@ cw_stream_session *cw_stream_session_new(const cw_stream_protocol *protocol,
 void cw_stream_session_free(cw_stream_session *session)
 {
     if (session->body.buffer)
-        session->commons->counters[CW_STREAM_INCOMPLETE]++;
+        session->shared->counters[CW_STREAM_INCOMPLETE]++;
     session->protocol->finish(session);
     cw_stream_body_skip(&session->body, 0);
     cw_stream_batch_free(&session->batch);
@@ -46,10 +47,11 @@ size_t cw_stream_session_receive(cw_stream_session *session, cw_span bytes, cw_t
 {
     cw_stream_body *body = &session->body;
     cw_span rest = bytes;
-    session->heard = now;
+    session->last_read = now;
     session->stalled = false;
     while (rest.size && takes_input(session)) {
         if (body->wanted) {
+            session->carried_data = true;
             rest = cw_stream_body_take(body, rest);
             if (!body->wanted)
                 session->protocol->content_ended(session, now);
@@ -65,7 +67,7 @@ size_t cw_stream_session_receive(cw_stream_session *session, cw_span bytes, cw_t
 
 void cw_stream_session_wrote(cw_stream_session *session, size_t size, cw_ticks now)
 {
-    session->spoke = now;
+    session->last_write = now;
     cw_stream_batch_advance(&session->batch, size);
     session->protocol->wrote(session);
 }
@@ -82,21 +84,21 @@ void cw_stream_session_fail(cw_stream_session *session, const char *format, ...)
     session->failed = true;
 }
 
-cw_outgoing *cw_stream_session_pull(cw_stream_session *session)
+cw_outgoing *cw_stream_session_pull(cw_stream_session *session, cw_priority priority)
 {
-    if (!session->chosen || session->state != CW_STREAM_OPEN)
+    if (!session->active || session->state != CW_STREAM_OPEN)
         return NULL;
-    return cw_link_pull_next(&session->commons->host, session->max_bundle_size);
+    return cw_link_pull(&session->shared->host, priority, session->max_bundle_size);
 }
 
 cw_ticks cw_stream_session_keepalive_due(const cw_stream_session *session, cw_duration interval)
 {
-    return interval && !cw_stream_batch_size(&session->batch) ? session->spoke + interval
+    return interval && !cw_stream_batch_size(&session->batch) ? session->last_write + interval
                                                               : CW_NEVER;
 }
 
 void cw_stream_session_decline(cw_stream_session *session, const char *cause)
 {
-    session->commons->counters[CW_STREAM_DECLINED]++;
-    cw_log_warning("link %s declined a bundle: %s", session->commons->settings.name, cause);
+    session->shared->counters[CW_STREAM_DECLINED]++;
+    cw_log_warning("link %s declined a bundle: %s", session->shared->settings.name, cause);
 }

@@ -1,6 +1,6 @@
 /*
- * What a protocol makes of one TCP connection. A session does no I/O and reads no clock: bytes and
- * a time go in, bundles go to the link's host, and bytes to send collect in its batch.
+ * A session is the protocol state of one TCP connection. It does no I/O and reads no clock: bytes
+ * and the time go in, bundles go to the link's host, and bytes to send collect in its batch.
  */
 #pragma once
 
@@ -8,11 +8,15 @@
 #include "cla/settings.h"
 #include "cla/stream/batch.h"
 #include "cla/stream/body.h"
+#include "cla/stream/burst.h"
 
-/* No session leaves more than this of its input for later, unless it has stalled. */
+/* The longest message head. A session that has not stalled leaves less than this unconsumed. */
 #define CW_STREAM_HEAD_MAX ((size_t)128 * 1024)
 
-/* An unwanted bundle is read past, to save those behind it. A longer one is taken for garbage. */
+/*
+ * A session skips an unwanted bundle, so that the bundles behind it still arrive. If it would have
+ * to skip more than this, it takes the input for garbage and fails.
+ */
 #define CW_STREAM_SKIP_MAX (UINT64_C(2) << 30)
 
 typedef enum cw_stream_counter {
@@ -21,7 +25,7 @@ typedef enum cw_stream_counter {
     CW_STREAM_DIALLED,
     CW_STREAM_DIAL_FAILURES,
     CW_STREAM_ACCEPTED,
-    CW_STREAM_TURNED_AWAY,
+    CW_STREAM_EVICTED,
     CW_STREAM_FAILED,
     CW_STREAM_HOLDS,
     CW_STREAM_DECLINED,
@@ -32,116 +36,137 @@ typedef enum cw_stream_counter {
     CW_STREAM_COUNTERS,
 } cw_stream_counter;
 
-/* What the sessions of one link share. */
-typedef struct cw_stream_commons {
+/* The state that all sessions of one link share. */
+typedef struct cw_stream_shared {
     cw_link_settings settings;
     cw_link_host host;
-    bool held;
-    uint64_t spare_memory;
+    bool held;            /* the host has asked the link to take no new bundle in */
+    uint64_t free_memory; /* the unused part of `reassembly_memory` */
     uint64_t counters[CW_STREAM_COUNTERS];
-} cw_stream_commons;
+} cw_stream_shared;
 
 typedef enum cw_stream_state {
     CW_STREAM_OPENING,
-    CW_STREAM_SECURING, /* TLS is to begin as soon as the batch has left */
+    CW_STREAM_SECURING, /* TLS begins as soon as the batch has been written */
     CW_STREAM_OPEN,
-    CW_STREAM_ENDING, /* transfers may finish, and none begins */
-    CW_STREAM_OVER,   /* what is in the batch is its last word */
+    CW_STREAM_ENDING, /* transfers may finish, but none begins */
+    CW_STREAM_OVER,   /* nothing more is read, or added to the batch */
 } cw_stream_state;
 
-/* What a session asks of its connection. */
+/* The calls that a session makes to its connection. */
 typedef struct cw_stream_owner {
     void *context;
 
-    /* There is something to fill. */
+    /* Asks the connection to take another turn soon. */
     void (*wake)(void *context);
 
-    /* Whether the peer's certificate names this node. Asked only once TLS has begun. */
-    bool (*vouch)(void *context, const cw_eid *node, cw_error *error);
+    /* Returns whether the peer's certificate names this node. Called only after TLS has begun. */
+    bool (*authenticate)(void *context, const cw_eid *node, cw_error *error);
 } cw_stream_owner;
 
 /* The first member of every protocol's session. */
 typedef struct cw_stream_session {
     const struct cw_stream_protocol *protocol;
-    cw_stream_commons *commons;
+    cw_stream_shared *shared;
     cw_stream_owner owner;
-    bool dialled;
+    bool dialled; /* this node opened the connection */
 
     cw_stream_state state;
-    cw_error why; /* it is ending or over */
-    bool failed;  /* and that is a fault */
+    cw_error why; /* the reason that the session is ending or over */
+    bool failed;  /* the session ends because of a fault */
 
-    bool reaches_neighbor;
-    uint64_t max_bundle_size; /* that the peer takes */
-    bool chosen;              /* by the link, to carry its bundles */
-    bool stalled;             /* it takes no input for now, so that TCP pushes back */
+    bool reaches_neighbor;    /* the peer is the link's next hop */
+    bool peer_is_causeway;    /* both ends have announced the Causeway extension of TCPCL */
+    uint64_t max_bundle_size; /* the largest bundle that the peer takes */
+    bool active;              /* the link sends its bundles over this session */
+    bool stalled;             /* the session takes no input for now, so TCP pushes back */
+    bool carried_data;        /* bytes of a bundle have arrived, or the peer has confirmed some */
 
-    cw_ticks began, heard, spoke;
-    cw_ticks delivered; /* when the last bundle came, or CW_ALWAYS */
+    cw_ticks began, last_read, last_write;
+    cw_ticks last_bundle; /* when the last whole bundle arrived, or CW_ALWAYS */
     cw_stream_body body;
     cw_stream_batch batch;
+    cw_stream_burst burst; /* stays at its maximum unless the peer is Causeway */
 } cw_stream_session;
 
 typedef struct cw_stream_protocol {
     size_t session_size;
-    size_t greeting_size; /* what each side sends before any TLS */
+    size_t contact_size; /* how many bytes each side sends before TLS begins */
+    bool acknowledges;
 
     void (*start)(cw_stream_session *session);
 
-    /* TLS has begun. NULL for a protocol that never asks for it. */
+    /* Called when the TLS handshake is complete. NULL for a protocol without TLS. */
     void (*secured)(cw_stream_session *session);
 
-    /* Reads the head of a message, and returns its size; 0 to wait for more, or to stall. */
+    /* Reads the head of a message and returns its size. Returns 0 to wait for more, or to stall. */
     size_t (*read_head)(cw_stream_session *session, cw_span bytes, cw_ticks now);
 
-    /* The body has all the content that a head announced. */
+    /* Called when the body has taken all the content that a head announced. */
     void (*content_ended)(cw_stream_session *session, cw_ticks now);
 
-    /* Fills an empty batch. It begins no more of any bundle once the batch has `budget` bytes. */
+    /* Fills an empty batch. Once the batch has `budget` bytes, no more of any bundle is added. */
     void (*fill)(cw_stream_session *session, size_t budget, cw_ticks now);
 
-    /* The batch's `written` has risen. */
+    /* Called when more of the batch has been written. */
     void (*wrote)(cw_stream_session *session);
 
-    /* Acts on what is overdue, and returns when next to call it and `fill`; or CW_NEVER. */
-    cw_ticks (*keep_time)(cw_stream_session *session, cw_ticks now);
+    /* Acts on expired timers. Returns when to call it and `fill` again, or CW_NEVER. */
+    cw_ticks (*check_timers)(cw_stream_session *session, cw_ticks now);
 
+    /* Returns whether the session holds any of the host's bundles. */
     bool (*has_outgoing)(const cw_stream_session *session);
 
-    /* We are closing the connection: tell the peer. NULL where there is no way to. */
-    void (*take_leave)(cw_stream_session *session);
+    /*
+     * Returns how many bytes, beyond those in the batch, must be written until a bundle that is
+     * pulled now has left. `session` is NULL while the link is down.
+     */
+    uint64_t (*bytes_to_send)(const cw_stream_session *session, const cw_link_settings *settings,
+                              cw_priority priority, uint64_t size);
 
-    /* Finishes every bundle, and lets go of all that it holds. */
+    /*
+     * Called when the host recalls its bundles. Returns true if the session will wait briefly for
+     * their acknowledgements, and end itself if they do not come. Otherwise the session takes no
+     * more bundles in, and the connection must end. NULL for a protocol that does not acknowledge.
+     */
+    bool (*recall)(cw_stream_session *session, cw_ticks now);
+
+    /* Tells the peer that the connection is closing. NULL for a protocol that cannot. */
+    void (*close)(cw_stream_session *session);
+
+    /* Finishes every outgoing bundle, and frees what the protocol has allocated. */
     void (*finish)(cw_stream_session *session);
 } cw_stream_protocol;
 
-extern const cw_stream_protocol cw_mtcp, cw_stcp, cw_tcpcl;
-
 cw_stream_session *cw_stream_session_new(const cw_stream_protocol *protocol,
-                                         cw_stream_commons *commons, const cw_stream_owner *owner,
+                                         cw_stream_shared *shared, const cw_stream_owner *owner,
                                          bool dialled, cw_ticks now);
 
-/* Returns the bundles that it still has. */
+/* Frees the session, and returns its unfinished bundles to the host. */
 void cw_stream_session_free(cw_stream_session *session);
 
-/* Returns how much it took. The rest is to be offered again, with whatever follows it. */
+/* Returns how many bytes it consumed. The caller offers the rest again, with what follows it. */
 size_t cw_stream_session_receive(cw_stream_session *session, cw_span bytes, cw_ticks now);
 
-/* The kernel has taken `size` more bytes of the batch. */
+/* Records that the kernel has taken `size` more bytes of the batch. */
 void cw_stream_session_wrote(cw_stream_session *session, size_t size, cw_ticks now);
 
-/* Ends it for a fault, unless it is over already. */
+/* Ends the session because of a fault, unless it is over already. */
 __attribute__((format(printf, 2, 3))) void cw_stream_session_fail(cw_stream_session *session,
                                                                   const char *format, ...);
 
-/* For protocols: the next bundle to send, if this is the session to send it. */
-cw_outgoing *cw_stream_session_pull(cw_stream_session *session);
+/* The functions below are for the protocols. */
 
-/* For protocols: when a keepalive is due, if there is an interval and nothing waits to leave. */
+/* Returns the host's next bundle of this priority, or NULL if this session is not to send one. */
+cw_outgoing *cw_stream_session_pull(cw_stream_session *session, cw_priority priority);
+
+/* Returns when a keepalive is due, or CW_NEVER if `interval` is 0 or the batch is not empty. */
 cw_ticks cw_stream_session_keepalive_due(const cw_stream_session *session, cw_duration interval);
 
-/* For protocols: counts and logs a bundle that the link will not take in. */
+/* Counts and logs an incoming bundle that the link does not pass to its host. */
 void cw_stream_session_decline(cw_stream_session *session, const char *cause);
 
 #define CW_STREAM_TOO_LARGE "it is larger than `max_bundle_size`"
 #define CW_STREAM_NO_MEMORY "there is no memory for it (see `reassembly_memory`)"
+#define CW_STREAM_SEND_ONLY "this link only sends"
+#define CW_STREAM_RECALLED "its bundles were taken back"

@@ -18,9 +18,9 @@ struct cw_stream_tls_context {
 
 struct cw_stream_tls {
     SSL *ssl;
-    const char *fault; /* that our own rules found in the peer's certificate */
+    const char *fault; /* why the peer's certificate was refused, or NULL */
     bool broken;
-    size_t staged; /* of `record`, which OpenSSL must be offered again */
+    size_t staged; /* how many bytes of `record` must be offered to OpenSSL again */
     uint8_t record[SSL3_RT_MAX_PLAIN_LENGTH];
 };
 
@@ -72,7 +72,7 @@ static bool names_node(const X509 *certificate, const cw_eid *node, cw_error *er
     return found;
 }
 
-/* RFC 9174, 4.4.2 and 4.4.5. */
+/* Returns how the certificate breaks RFC 9174, 4.4.2 and 4.4.5, or NULL. */
 static const char *profile_fault(X509 *certificate)
 {
     if (X509_get_version(certificate) != X509_VERSION_3)
@@ -95,7 +95,7 @@ static int verify(int trusted, X509_STORE_CTX *store)
         tls->fault = X509_verify_cert_error_string(X509_STORE_CTX_get_error(store));
     else if (X509_STORE_CTX_get_error_depth(store) == 0)
         tls->fault = profile_fault(X509_STORE_CTX_get_current_cert(store));
-    if (tls->fault) /* for the bad_certificate alert that the RFC asks for */
+    if (tls->fault) /* This causes the bad_certificate alert that the RFC asks for. */
         X509_STORE_CTX_set_error(store, X509_V_ERR_CERT_REJECTED);
     return !tls->fault;
 }
@@ -158,8 +158,8 @@ cw_stream_tls_context *cw_stream_tls_context_new(const cw_link_settings *setting
     }
     SSL_CTX_set_min_proto_version(ssl, TLS1_3_VERSION);
     SSL_CTX_set_verify(ssl, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, verify);
-    SSL_CTX_set_purpose(ssl, X509_PURPOSE_ANY); /* `verify` has DTN's rule in place of the web's */
-    SSL_CTX_set_options(ssl, SSL_OP_IGNORE_UNEXPECTED_EOF); /* messages carry their lengths */
+    SSL_CTX_set_purpose(ssl, X509_PURPOSE_ANY); /* `verify` checks the purpose instead. */
+    SSL_CTX_set_options(ssl, SSL_OP_IGNORE_UNEXPECTED_EOF); /* TCPCL detects truncation. */
     SSL_CTX_set_num_tickets(ssl, 0);
     cw_stream_tls_context *context = CW_NEW(cw_stream_tls_context);
     context->ssl = ssl;
@@ -173,7 +173,7 @@ void cw_stream_tls_context_free(cw_stream_tls_context *context)
     free(context);
 }
 
-/* RFC 6066 allows neither an address nor a final dot. */
+/* Sets the server name, in which RFC 6066 allows neither an address nor a final dot. */
 static void name_server(SSL *ssl, cw_address server)
 {
     struct sockaddr_storage literal;
@@ -191,7 +191,7 @@ cw_stream_tls *cw_stream_tls_new(cw_stream_tls_context *context, int descriptor,
     cw_stream_tls *tls = CW_NEW(cw_stream_tls);
     tls->ssl = SSL_new(context->ssl);
     if (!tls->ssl || !SSL_set_fd(tls->ssl, descriptor))
-        abort(); /* out of memory, as for any small object */
+        abort(); /* Running out of memory for a small object is fatal everywhere. */
     SSL_set_app_data(tls->ssl, tls);
     if (dialled) {
         name_server(tls->ssl, *dialled);
@@ -213,14 +213,14 @@ void cw_stream_tls_free(cw_stream_tls *tls)
     free(tls);
 }
 
-/* SSL_get_error reads both, and anything else on this thread may have left its mark there. */
+/* SSL_get_error reads the error queue and errno, which other code on this thread may have set. */
 static void forget_errors(void)
 {
     ERR_clear_error();
     errno = 0;
 }
 
-/* After a call that did not succeed. Sets errno, and unless that is EAGAIN, the cause. */
+/* Sets errno after a call that failed. Unless that is EAGAIN, it also sets `error`. */
 static void diagnose(cw_stream_tls *tls, int result, cw_error *error)
 {
     int cause = errno, kind = SSL_get_error(tls->ssl, result);
@@ -252,7 +252,7 @@ bool cw_stream_tls_shake_hands(cw_stream_tls *tls, cw_error *error)
     return result == 1;
 }
 
-bool cw_stream_tls_vouch(const cw_stream_tls *tls, const cw_eid *node, cw_error *error)
+bool cw_stream_tls_authenticate(const cw_stream_tls *tls, const cw_eid *node, cw_error *error)
 {
     return names_node(SSL_get0_peer_certificate(tls->ssl), node, error) ||
            cw_fail_in(error, "the peer's certificate is refused");
@@ -272,7 +272,7 @@ ssize_t cw_stream_tls_read(cw_stream_tls *tls, uint8_t *to, size_t size, cw_erro
 
 /*
  * The last record of a burst is a small one. A peer that reads less than a record and then waits
- * for its socket, as dtn-demo-agent does, would otherwise not see the rest until we next spoke.
+ * for its socket, as dtn-demo-agent does, would otherwise not see the rest until the next write.
  */
 static void stage(cw_stream_tls *tls, const struct iovec *parts, size_t count)
 {
@@ -291,7 +291,7 @@ ssize_t cw_stream_tls_write(cw_stream_tls *tls, const struct iovec *parts, size_
                             cw_error *error)
 {
     size_t written;
-    if (tls->broken) { /* OpenSSL forbids more I/O after a fatal error */
+    if (tls->broken) { /* OpenSSL forbids more I/O after a fatal error. */
         cw_error_set(error, "TLS has failed");
         errno = EPROTO;
         return -1;

@@ -14,7 +14,7 @@ cw_stream_tls_context *cw_stream_tls_context_new(const cw_link_settings *setting
 /* Accepts NULL. Connections that it has made may outlast it. */
 void cw_stream_tls_context_free(cw_stream_tls_context *context);
 
-/* On a non-blocking socket, which stays the caller's. `dialled` is NULL for the server. */
+/* Starts TLS on a non-blocking socket, which the caller keeps. `dialled` is NULL for a server. */
 cw_stream_tls *cw_stream_tls_new(cw_stream_tls_context *context, int descriptor,
                                  const cw_address *dialled);
 
@@ -22,18 +22,18 @@ cw_stream_tls *cw_stream_tls_new(cw_stream_tls_context *context, int descriptor,
 void cw_stream_tls_free(cw_stream_tls *tls);
 
 /*
- * True at the end of the handshake. This and the two after it fail with errno EAGAIN when they only
- * have to wait, and otherwise leave the cause in `error`.
+ * Returns true when the handshake is complete. This function and the next two fail with errno
+ * EAGAIN when they only have to wait, and otherwise leave the cause in `error`.
  */
 bool cw_stream_tls_shake_hands(cw_stream_tls *tls, cw_error *error);
 
-/* As read and writev. After EAGAIN, the next write must begin with the same bytes. */
+/* These work like read and writev. After EAGAIN, the next write must begin with the same bytes. */
 ssize_t cw_stream_tls_read(cw_stream_tls *tls, uint8_t *to, size_t size, cw_error *error);
 ssize_t cw_stream_tls_write(cw_stream_tls *tls, const struct iovec *parts, size_t count,
                             cw_error *error);
 
-/* After EAGAIN: UV_READABLE or UV_WRITABLE. A write may have to read first, and a read to write. */
+/* After EAGAIN, returns UV_READABLE or UV_WRITABLE. A read or a write may need either event. */
 int cw_stream_tls_awaited(const cw_stream_tls *tls);
 
-/* Whether the peer's certificate has this NODE-ID. */
-bool cw_stream_tls_vouch(const cw_stream_tls *tls, const cw_eid *node, cw_error *error);
+/* Returns whether the peer's certificate has this NODE-ID. */
+bool cw_stream_tls_authenticate(const cw_stream_tls *tls, const cw_eid *node, cw_error *error);

@@ -79,6 +79,8 @@ void cw_departure_abandon_cuts(cw_port *port)
 static void on_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
     departure *it = CW_CONTAINER(outgoing, departure, outgoing);
+    if (outcome == CW_OUTGOING_NO_ROOM)
+        outcome = CW_OUTGOING_RETURNED;
     if (outcome < CW_OUTGOING_RETURNED) {
         it->port->sent.bundles++;
         it->port->sent.bytes += outgoing->bytes.size;

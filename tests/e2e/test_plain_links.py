@@ -45,6 +45,31 @@ def test_a_bundle_that_is_cut_off_is_sent_again_whole(gateway, tcp):
     assert payload in tcp.accept(remote).read_framed("stcp")
 
 
+@pytest.mark.parametrize("type", ["tcpcl", "stcp"])
+def test_only_a_connection_that_carried_data_resets_the_back_off(gateway, tcp, type):
+    def accept():
+        peer = tcp.accept(remote)
+        return peer.establish() if type == "tcpcl" else peer
+
+    remote = tcp.listen()
+    node = gateway(config(type, remote=remote, rate="800 kbit/s"))
+    node.send(THERE, bytes(1_000_000))
+    tcp.accept(remote).close()  # This connection was made before the bundle came.
+    # The pause doubles after each connection that ends at once, or right after the handshake.
+    for _ in range(4):
+        accept().close()
+        closed = time.monotonic()
+    peer = accept()
+    assert time.monotonic() - closed > 0.7
+
+    # Without a reset, these five pauses would take at least 45 s.
+    for _ in range(5):
+        peer.take(25_000)
+        peer.close()
+        peer = accept()
+    assert time.monotonic() - closed < 30
+
+
 def test_the_end_of_a_contact_takes_back_a_paced_bundle(gateway, tcp):
     remote, now = tcp.listen(), time.time()
     node = gateway(config("mtcp", remote=remote, rate="80 kbit/s",

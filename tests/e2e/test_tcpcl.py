@@ -5,16 +5,18 @@ import os
 import re
 import ssl
 import subprocess
+import time
 
 import pytest
 
 from harness import PROJECT, bpv7, free_address, ledger, pki, tshark, udp
-from harness.stream import (END, HERE, NODE, PEER, START, THERE, WHOLE, Ack, Keepalive, Refuse,
-                            Reject, Segment, Term, bundle, config, item, wait_for_link)
+from harness.relay import window
+from harness.stream import (CAUSEWAY, END, HERE, NODE, PEER, START, THERE, WHOLE, Ack, Keepalive,
+                            Refuse, Reject, Segment, Term, bundle, config, item, wait_for_link)
 
 pytest_plugins = ["harness.stream"]
 
-IDLE_TIMEOUT, VERSION_MISMATCH, CONTACT_FAILURE = 1, 2, 4
+IDLE_TIMEOUT, VERSION_MISMATCH, CONTACT_FAILURE, RESOURCE_EXHAUSTION = 1, 2, 4, 5
 NO_RESOURCES, NOT_ACCEPTABLE, EXTENSION_FAILURE = 2, 4, 5
 TYPE_UNKNOWN = 1
 
@@ -69,7 +71,7 @@ def test_an_acknowledged_bundle_survives_a_kill(listening):
     peer = node.dial().establish()
     peer.send(Segment(START | 0x80, 7, item(1, len(data).to_bytes(8, "big")), data[:9]),
               Segment(END, 7, b"", data[9:]), Segment(WHOLE, 8, b"", b"no bundle"))
-    peer.expect(Ack(START | 0x80, 7, 9), Ack(END, 7, len(data)), Refuse(NOT_ACCEPTABLE, 8))
+    peer.expect(Ack(START | 0x80, 7, 9), Ack(END, 7, len(data)), Ack(WHOLE, 8, 9))
     node.kill()
     assert node.start().recv(HERE) == [b"kept"]
 
@@ -149,17 +151,115 @@ def test_a_version_3_peer_is_told_apart(listening):
     node.wait_for_log("TCPCL version 3.*`stcp`")
 
 
-def test_two_full_gateways_do_not_wait_for_each_other_for_ever(listening):
-    """The acknowledgement that would free the store comes behind a transfer that is held."""
-    node = listening(store={"limit": "64 KiB"})
+def test_expired_bundles_are_acknowledged(listening):
+    node = listening()
     peer = node.dial().establish()
+    stale = [bpv7.Bundle(THERE, HERE, bytes([n]), lifetime=0).encode() for n in range(20)]
+    time.sleep(0.01)
+    peer.send(*(Segment(WHOLE, n, b"", data) for n, data in enumerate(stale)))
+    peer.expect(*(Ack(WHOLE, n, len(data)) for n, data in enumerate(stale)))
+    ledger.wait_for_counters(node, dropped={"expired": 20})
+
+
+@pytest.mark.parametrize("items", [b"", CAUSEWAY], ids=["other", "causeway"])
+def test_two_full_gateways_do_not_wait_for_each_other_for_ever(listening, items):
+    """The acknowledgement that would free the store comes behind a transfer that is not kept."""
+    node = listening(store={"limit": "64 KiB"})
+    peer = node.dial().establish(items=items)
     node.send(THERE, bytes(60_000))
-    ours, = peer.read_transfer()
+    ours = peer.read_transfer()
     node.process.wait_until(lambda: node.show("store"), "the bundle to be stored")
-    first, second = bundle(bytes(30_000)), bundle(bytes(30_000))
-    peer.send(Segment(WHOLE, 0, b"", first), Segment(WHOLE, 1, b"", second),
-              Ack(WHOLE, ours.transfer, len(ours.data)))
-    peer.expect(Ack(WHOLE, 0, len(first)), Refuse(NO_RESOURCES, 1))
+    theirs = {n: bundle(bytes([n]) * 30_000) for n in range(2)}
+    peer.send(*(Segment(WHOLE, n, b"", data) for n, data in theirs.items()),
+              Ack(ours[-1].flags, ours[-1].transfer, sum(len(each.data) for each in ours)))
+
+    if items:
+        answers = [peer.read() for _ in theirs]
+        assert Refuse(NO_RESOURCES, 1) in answers
+    else:
+        answers = list(iter(peer.read, Term(0, RESOURCE_EXHAUSTION)))
+        assert answers in ([], [Ack(WHOLE, 0, len(theirs[0]))])
+        peer.send(Term(1, RESOURCE_EXHAUSTION))
+        peer.expect_close()
+        peer = node.dial().establish()
+    ledger.wait_for_counters(node, forwarded=1)
+    kept = {answer.transfer for answer in answers if isinstance(answer, Ack)}
+    for n in theirs.keys() - kept:
+        peer.send(Segment(WHOLE, 2 + n, b"", theirs[n]))
+        peer.expect(Ack(WHOLE, 2 + n, len(theirs[n])))
+    assert sorted(node.recv(HERE, 2)) == [bytes([n]) * 30_000 for n in theirs]
+
+
+@pytest.mark.parametrize("acknowledged", [True, False])
+def test_a_written_transfer_may_be_acknowledged_just_after_its_contact(listening, acknowledged):
+    now = time.time()
+    node = listening(contacts=[window(now - 1, now + 3)])
+    peer = node.dial().establish()
+    node.send(THERE, b"last")
+    sent = peer.read()
+    node.wait_for_log("contact ended")
+    if acknowledged:
+        peer.send(Ack(WHOLE, sent.transfer, len(sent.data)))
+        ledger.wait_for_counters(node, forwarded=1, stored=0)
+    else:
+        peer.expect(Term(0, 0))
+        peer.expect_close()
+        ledger.wait_for_counters(node, forwarded=0, stored=1)
+
+
+def test_a_dialler_offers_the_causeway_item_and_a_listener_only_echoes_it(gateway, tcp):
+    listen, remote = free_address(), tcp.listen()
+    gateway(config("tcpcl", listen=listen, remote=remote))
+    assert tcp.accept(remote).establish().theirs.items == CAUSEWAY
+    assert tcp.dial(listen).establish().theirs.items == b""
+    assert tcp.dial(listen).establish(items=CAUSEWAY).theirs.items == CAUSEWAY
+
+
+def test_a_causeway_peer_may_interleave_two_transfers(listening):
+    node, large, small = listening(), bundle(b"large"), bundle(b"small")
+    peer = node.dial().establish(items=CAUSEWAY)
+    peer.send(Segment(START, 0, b"", large[:9]), Segment(WHOLE, 1, b"", small))
+    peer.expect(Ack(START, 0, 9), Ack(WHOLE, 1, len(small)))
+    peer.send(Segment(END, 0, b"", large[9:]))
+    peer.expect(Ack(END, 0, len(large)))
+    assert node.recv(HERE, 2) == [b"small", b"large"]
+
+
+def test_a_bundle_that_a_causeway_peer_has_no_room_for_is_kept(listening):
+    node = listening()
+    peer = node.dial().establish(items=CAUSEWAY)
+    node.send(THERE, b"again")
+    peer.send(Refuse(NO_RESOURCES, peer.read().transfer))
+    assert payload_of(peer.accept_transfer()) == b"again"
+    ledger.wait_for_counters(node, forwarded=1, dropped={})
+    assert "refused a bundle" not in node.process.log
+
+
+@pytest.mark.parametrize("sender_dials, tls, bottleneck", [
+    (True, False, "rate"), (False, True, "rate"),
+    (False, False, "network"), (True, True, "network")])
+def test_an_expedited_bundle_overtakes_a_large_one(gateway, namespace, authority, sender_dials, tls,
+                                                   bottleneck):
+    address, host = free_address(), {}
+    ours, theirs = (authority.issue(node) if tls else {} for node in (NODE, PEER))
+    if bottleneck == "rate":
+        ours["rate"] = "8 Mbit/s"
+    else:
+        host["host"] = namespace()
+        host["host"].ip("link set lo mtu 1500")
+        host["host"].run(*"tc qdisc add dev lo root tbf rate 8mbit burst 16k latency 50ms".split())
+    ours["remote" if sender_dials else "listen"] = address
+    theirs["listen" if sender_dials else "remote"] = address
+    far = gateway(config("tcpcl", PEER, NODE, **theirs), **host)
+    near = gateway(config("tcpcl", **ours), **host)
+
+    large = os.urandom(4_000_000)
+    near.send(THERE, large, priority="bulk")
+    far.process.wait_until(lambda: wait_for_link(far)["stream_bytes_received"] > 500_000,
+                           "the large bundle to be under way")
+    near.send(THERE, b"urgent", priority="expedited")
+    assert far.recv(THERE, 2) == [b"urgent", large]
+    wait_for_link(far, bundles_received=2, connections_failed=0, bundles_declined=0)
 
 
 def test_tls_carries_bundles_in_both_roles(gateway, tcp, authority):
@@ -283,5 +383,7 @@ def test_wireshark_finds_no_fault_in_a_captured_session(gateway, namespace, clea
         for column in zip(*(row.split("\t") for row in rows.splitlines())))
     assert {int(each, 16) for each in types} == {1, 2, 4, 5, 7}
     assert sorted(destinations) == [HERE, THERE, THERE, THERE]
-    # All that it may remark on is that it has no dissector for the application's payload.
-    assert len(remarks) == len(opaque_payloads) <= len(destinations), remarks
+    # It may remark only that it has no dissector for the Causeway item or for the payload.
+    unknown_item = "Session Extension type is unknown"
+    assert len(remarks) - remarks.count(unknown_item) == len(opaque_payloads) <= len(destinations)
+    assert remarks.count(unknown_item) == 2, remarks

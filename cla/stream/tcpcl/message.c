@@ -6,9 +6,13 @@ enum {
     ITEM_CRITICAL = 0x01,
     ITEM_HEAD = 5,
     ITEM_TRANSFER_LENGTH = 1,
+    ITEM_CAUSEWAY = 0xca5e, /* a session extension type from the range for private use */
 };
 
-/* Past the end it reads zeros and counts on, so that one check at the end is enough. */
+/* Another agent may use the same private type, so the item's value starts with this name. */
+static const uint8_t causeway_name[] = {'c', 'a', 'u', 's', 'e', 'w', 'a', 'y'};
+
+/* A reader returns zeros past the end and keeps counting, so one check at the end is enough. */
 typedef struct reader {
     cw_span bytes;
     uint64_t at;
@@ -35,6 +39,13 @@ static uint8_t read_octet(reader *in)
     return (uint8_t)read_number(in, 1);
 }
 
+/* The version follows the name. A later version may add bytes after it. */
+static bool is_causeway_value(cw_span value)
+{
+    return value.size > sizeof causeway_name &&
+           memcmp(value.data, causeway_name, sizeof causeway_name) == 0;
+}
+
 /* Returns the fault in the next item, or NULL. */
 static const char *read_item(reader *items, cw_tcpcl_message *message)
 {
@@ -43,6 +54,10 @@ static const char *read_item(reader *items, cw_tcpcl_message *message)
     cw_span value = read_span(items, read_number(items, 2));
     if (items->at > items->bytes.size)
         return "its extension items overrun their length";
+    if (message->type == CW_TCPCL_SESS_INIT && type == ITEM_CAUSEWAY && is_causeway_value(value)) {
+        message->causeway_version = value.data[sizeof causeway_name];
+        return NULL;
+    }
     if (message->type != CW_TCPCL_XFER_SEGMENT || type != ITEM_TRANSFER_LENGTH)
         return flags & ITEM_CRITICAL ? "it has a critical extension item that we do not know"
                                      : NULL;
@@ -105,15 +120,27 @@ static uint8_t *put(uint8_t *at, uint64_t value, size_t width)
     return at;
 }
 
+/* Writes the head of a list that has one item, which is not critical. */
+static uint8_t *put_only_item(uint8_t *at, uint16_t type, size_t size)
+{
+    at = put(at, ITEM_HEAD + size, CW_TCPCL_ITEMS_LENGTH);
+    at = put(at, 0, 1);
+    at = put(at, type, 2);
+    return put(at, size, 2);
+}
+
 static uint8_t *put_items(uint8_t *at, const cw_tcpcl_message *message)
 {
-    if (!message->has_total)
-        return put(at, 0, 4);
-    at = put(at, ITEM_HEAD + sizeof message->total, 4);
-    at = put(at, 0, 1);
-    at = put(at, ITEM_TRANSFER_LENGTH, 2);
-    at = put(at, sizeof message->total, 2);
-    return put(at, message->total, 8);
+    if (message->has_total) {
+        at = put_only_item(at, ITEM_TRANSFER_LENGTH, sizeof message->total);
+        return put(at, message->total, sizeof message->total);
+    }
+    if (message->causeway_version) {
+        at = put_only_item(at, ITEM_CAUSEWAY, sizeof causeway_name + 1);
+        at = mempcpy(at, causeway_name, sizeof causeway_name);
+        return put(at, message->causeway_version, 1);
+    }
+    return put(at, 0, CW_TCPCL_ITEMS_LENGTH);
 }
 
 void cw_tcpcl_encode(const cw_tcpcl_message *message, cw_stream_batch *batch)

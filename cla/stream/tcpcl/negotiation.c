@@ -16,9 +16,12 @@ void cw_tcpcl_offer_contact(cw_stream_session *session)
 /* Content goes straight to its bundle's buffer, so a segment may be as large as a transfer. */
 void cw_tcpcl_offer_session(cw_stream_session *session)
 {
-    const cw_link_settings *settings = &session->commons->settings;
+    const cw_link_settings *settings = &session->shared->settings;
+    /* A listener only echoes the Causeway item, so other agents never get it from a listener. */
+    bool announce = session->dialled || session->peer_is_causeway;
     cw_tcpcl_message init = {
         .type = CW_TCPCL_SESS_INIT,
+        .causeway_version = announce ? CW_TCPCL_CAUSEWAY_VERSION : 0,
         .keepalive = (uint16_t)(settings->keepalive / CW_SECOND),
         .segment_mru = settings->max_bundle_size,
         .transfer_mru = settings->max_bundle_size,
@@ -50,18 +53,19 @@ static bool is_node(const cw_eid *eid, const cw_eid_text *node)
 
 static bool check_node(cw_stream_session *session, cw_span text, cw_error *error)
 {
-    const cw_link_settings *settings = &session->commons->settings;
+    const cw_link_settings *settings = &session->shared->settings;
     cw_eid node = {0};
     if (text.size && !cw_eid_parse((const char *)text.data, text.size, &node, error))
         return cw_fail_in(error, "the peer's node ID is invalid");
 
-    /* A peer may withhold its node ID. Then only its address, if we chose that, says who it is. */
+    /* A peer that withholds its node ID counts as the neighbor only if this node dialled it. */
     session->reaches_neighbor = session->dialled || is_node(&node, &settings->neighbor);
     if (cw_eid_is_null(&node))
         return !cw_tcpcl_uses_tls(session) ||
                cw_fail(error, "the peer gave no node ID to check against its certificate");
 
-    if (cw_tcpcl_uses_tls(session) && !session->owner.vouch(session->owner.context, &node, error))
+    if (cw_tcpcl_uses_tls(session) &&
+        !session->owner.authenticate(session->owner.context, &node, error))
         return false;
     if (is_node(&node, &settings->node))
         return cw_fail(error, "the peer has our own node ID, %s", settings->node.text);
@@ -79,5 +83,7 @@ bool cw_tcpcl_check_session(cw_stream_session *session, const cw_tcpcl_message *
     if (!init->segment_mru || !init->transfer_mru)
         return cw_fail(error, "the peer's segment or transfer MRU is 0");
     session->max_bundle_size = CW_MIN(session->max_bundle_size, init->transfer_mru);
+    /* The session uses the lower of the two versions, and there is none below this node's. */
+    session->peer_is_causeway = init->causeway_version >= CW_TCPCL_CAUSEWAY_VERSION;
     return check_node(session, init->node, error);
 }

@@ -56,6 +56,10 @@ def item(type, value, critical=False):
     return struct.pack("!BHH", critical, type, len(value)) + value
 
 
+# The session extension item by which two Causeway nodes recognise each other.
+CAUSEWAY = item(0xCA5E, b"causeway\x01")
+
+
 def encode(message):
     """A TCPCLv4 message as bytes."""
     def sized(width, data):

@@ -19,8 +19,8 @@ TEST_ROWS(input_may_be_split_at_every_byte, CW_COUNT(streams))
         rig_open(streams[row].protocol, false);
         rig_feed_cut(streams[row].stream, cut);
         ck_assert_str_eq(rig.received, "a;bc;d;");
-        REQUIRE(rig.commons.counters[CW_STREAM_KEEPALIVES_RECEIVED] == 1);
-        REQUIRE(rig.commons.counters[CW_STREAM_DECLINED] == 1 && rig.input->size == 0);
+        REQUIRE(rig.shared.counters[CW_STREAM_KEEPALIVES_RECEIVED] == 1);
+        REQUIRE(rig.shared.counters[CW_STREAM_DECLINED] == 1 && rig.input->size == 0);
         rig_close();
     }
 }
@@ -77,11 +77,11 @@ TEST(a_held_link_stops_before_the_next_bundle_and_has_no_deadline)
 {
     rig_open(&cw_mtcp, false);
     rig_feed("42 61");
-    rig.commons.held = true;
+    rig.shared.held = true;
     rig_feed("62 41 63");
     ck_assert_str_eq(rig.received, "ab;");
     ck_assert(rig.session->stalled && rig_wait(CW_DAY) == CW_NEVER);
-    rig.commons.held = false;
+    rig.shared.held = false;
     rig_feed("");
     ck_assert_str_eq(rig.received, "ab;c;");
     rig_close();
@@ -91,13 +91,22 @@ TEST(memory_follows_the_bytes_and_running_out_loses_one_bundle)
 {
     rig_open(&cw_mtcp, false);
     rig_feed("4a");
-    ck_assert_uint_eq(rig.commons.spare_memory, 1000);
+    ck_assert_uint_eq(rig.shared.free_memory, 1000);
     rig_feed("3031");
-    ck_assert_uint_eq(rig.commons.spare_memory, 998);
-    rig.commons.spare_memory -= 995;
+    ck_assert_uint_eq(rig.shared.free_memory, 998);
+    rig.shared.free_memory -= 995;
     rig_feed("3233343536373839 41 61");
-    rig.commons.spare_memory += 995;
+    rig.shared.free_memory += 995;
     ck_assert_str_eq(rig.received, "a;");
-    ck_assert_uint_eq(rig.commons.counters[CW_STREAM_DECLINED], 1);
+    ck_assert_uint_eq(rig.shared.counters[CW_STREAM_DECLINED], 1);
+    rig_close();
+}
+
+TEST(a_host_that_only_sends_is_given_nothing)
+{
+    rig_open(&cw_mtcp, true);
+    rig.shared.host.receive = NULL;
+    rig_feed("42 6162 41 63");
+    ck_assert_uint_eq(rig.shared.counters[CW_STREAM_DECLINED], 2);
     rig_close();
 }

@@ -9,15 +9,21 @@ stream_rig rig;
 
 static cw_outgoing *pull(void *context, cw_priority priority)
 {
-    bool waiting = rig.pulled < rig.offered && priority == CW_PRIORITY_NORMAL;
-    return waiting ? &rig.outgoing[rig.pulled++] : NULL;
+    for (size_t i = 0; i < rig.offered; i++) {
+        if (!rig.is_pulled[i] && rig.outgoing[i].priority == priority) {
+            rig.is_pulled[i] = true;
+            rig.pulled++;
+            return &rig.outgoing[i];
+        }
+    }
+    return NULL;
 }
 
 static void done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
     char *note = &rig.outcomes[outgoing - rig.outgoing];
     REQUIRE(*note == '-');
-    *note = "SARX"[outcome];
+    *note = "SARNX"[outcome];
 }
 
 static void receive(void *context, cw_buffer *bundle, cw_receipt *receipt)
@@ -39,8 +45,8 @@ static void wake(void *context)
 void rig_open(const cw_stream_protocol *protocol, bool dialled)
 {
     cw_log_set_level(CW_LOG_ERROR);
-    rig = (stream_rig){.commons = {.host = {NULL, pull, receive}, .spare_memory = 1000}};
-    cw_link_settings *settings = &rig.commons.settings;
+    rig = (stream_rig){.shared = {.host = {NULL, pull, receive}, .free_memory = 1000}};
+    cw_link_settings *settings = &rig.shared.settings;
     cw_link_settings_init(settings);
     settings->node = (cw_eid_text){"ipn:1.0"};
     settings->neighbor = (cw_eid_text){"ipn:2.0"};
@@ -48,15 +54,15 @@ void rig_open(const cw_stream_protocol *protocol, bool dialled)
     settings->rate = CW_RATE_UNLIMITED;
     rig.input = cw_buffer_new(1);
     rig.session =
-        cw_stream_session_new(protocol, &rig.commons, &(cw_stream_owner){.wake = wake}, dialled, 0);
-    rig.session->chosen = true;
+        cw_stream_session_new(protocol, &rig.shared, &(cw_stream_owner){.wake = wake}, dialled, 0);
+    rig.session->active = true;
 }
 
 void rig_close(void)
 {
     cw_stream_session_free(rig.session);
     cw_buffer_release(rig.input);
-    REQUIRE(rig.commons.spare_memory == 1000);
+    REQUIRE(rig.shared.free_memory == 1000);
 }
 
 /* From a copy of the exact size, so that a sanitizer sees any read past the end. */
@@ -90,8 +96,13 @@ void rig_feed_cut(const char *hex, size_t cut)
 
 void rig_offer(const char *content)
 {
+    rig_offer_at(CW_PRIORITY_NORMAL, content);
+}
+
+void rig_offer_at(cw_priority priority, const char *content)
+{
     cw_outgoing *outgoing = &rig.outgoing[rig.offered];
-    *outgoing = (cw_outgoing){.priority = CW_PRIORITY_NORMAL, .done = done};
+    *outgoing = (cw_outgoing){.priority = priority, .done = done};
     cw_chain_add(&outgoing->bytes, (cw_span){(const uint8_t *)content, 1});
     cw_chain_add(&outgoing->bytes, (cw_span){(const uint8_t *)content + 1, strlen(content) - 1});
     rig.outcomes[rig.offered++] = '-';
@@ -130,5 +141,5 @@ const char *rig_squeeze(const char *hex)
 cw_ticks rig_wait(cw_duration duration)
 {
     rig.now += duration;
-    return rig.session->protocol->keep_time(rig.session, rig.now);
+    return rig.session->protocol->check_timers(rig.session, rig.now);
 }

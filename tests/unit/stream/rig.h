@@ -1,7 +1,8 @@
 /* One session with no socket: the test plays its peer, its connection and its host. */
 #pragma once
 
-#include "cla/stream/session.h"
+#include "cla/stream/prefixed.h"
+#include "cla/stream/tcpcl/session.h"
 #include "tests/unit/support/test.h"
 
 enum {
@@ -9,7 +10,7 @@ enum {
 };
 
 typedef struct stream_rig {
-    cw_stream_commons commons;
+    cw_stream_shared shared;
     cw_stream_session *session;
     cw_ticks now;
     cw_buffer *input; /* what the session has not taken */
@@ -20,8 +21,11 @@ typedef struct stream_rig {
     bool keep_receipts; /* otherwise they are settled as safe at once */
 
     cw_outgoing outgoing[RIG_MAX];
+    bool is_pulled[RIG_MAX];
     size_t offered, pulled;
-    char outcomes[RIG_MAX + 1]; /* for each bundle: - Sent, Acknowledged, Returned or refused (X) */
+
+    /* Each bundle is - (unfinished), Sent, Acknowledged, Returned, No room or refused (X). */
+    char outcomes[RIG_MAX + 1];
 } stream_rig;
 
 extern stream_rig rig;
@@ -36,7 +40,9 @@ void rig_feed(const char *hex);
 /* Feeds the bytes in two parts; or one at a time if `cut` is past their end. */
 void rig_feed_cut(const char *hex, size_t cut);
 
+/* Offers a bundle of normal priority, or of the one given. */
 void rig_offer(const char *content);
+void rig_offer_at(cw_priority priority, const char *content);
 
 /* Fills the batch if it is empty, and returns up to `limit` bytes of it as hex. */
 const char *rig_write(size_t limit);

@@ -1,21 +1,6 @@
-/* Messages are written out in hex from the figures of RFC 9174. */
+/* A TCPCL session with another agent. */
 #include "tests/unit/stream/rig.h"
-
-#define U64(octet) " 00000000000000" #octet " "
-#define NO_ITEMS " 00000000 "
-#define TOTAL(octet) " 0000000d 00 0001 0008" U64(octet)
-
-#define CONTACT "64746e21 04 00 "
-#define NEIGHBOR " 0007 69706e3a322e30 "
-#define INIT_HEAD "07 000a" U64(04) U64(50)
-#define INIT INIT_HEAD NEIGHBOR NO_ITEMS
-#define OUR_INIT "07 001e" U64(64) U64(64) "0007 69706e3a312e30" NO_ITEMS
-
-#define WHOLE(id, octet) " 01 03" U64(id) NO_ITEMS U64(01) #octet " "
-#define FIRST(id, items, length) " 01 02" U64(id) items U64(length)
-#define NEXT(flags, id, length) " 01 " #flags U64(id) U64(length)
-#define ACK(flags, id, length) " 02 " #flags U64(id) U64(length)
-#define REFUSE(reason, id) " 03 " #reason U64(id)
+#include "tests/unit/stream/tcpcl_hex.h"
 
 static void establish(void)
 {
@@ -47,7 +32,7 @@ static const struct {
     {FIRST(00, TOTAL(01), 02) "7878", REFUSE(04, 00), ""},
     {FIRST(00, TOTAL(03), 01) "78" NEXT(01, 00, 01) "78", ACK(02, 00, 01) REFUSE(04, 00), ""},
     {FIRST(00, NO_ITEMS, 01) "78" NEXT(00, 00, 64), ACK(02, 00, 01) REFUSE(04, 00), ""},
-    {"01 03" U64(00) NO_ITEMS U64(00), REFUSE(04, 00), ""},
+    {"01 03" U64(00) NO_ITEMS U64(00), ACK(03, 00, 00), ""},
     {FIRST(00, NO_ITEMS, 01) "78" WHOLE(01, 61),
      ACK(02, 00, 01) REFUSE(03, 00) ACK(03, 01, 01), "a;"},
     {NEXT(01, 05, 01) "78" WHOLE(06, 61), "06 03 01" ACK(03, 06, 01), "a;"},
@@ -73,7 +58,7 @@ static const struct {
     {false, CONTACT "07 0000" U64(04) U64(00) NEIGHBOR NO_ITEMS, CONTACT "05 00 04", "MRU is 0"},
     {false, CONTACT INIT_HEAD NEIGHBOR "00000005 00 7fff 0001", CONTACT "05 00 04", "overrun"},
     {false, CONTACT INIT_HEAD "0001 78" NO_ITEMS, CONTACT "05 00 04", "node ID is invalid"},
-    {true, CONTACT OUR_INIT, CONTACT OUR_INIT "05 00 04", "our own node ID"},
+    {true, CONTACT OUR_INIT, CONTACT OUR_INIT_HEAD CAUSEWAY(01) "05 00 04", "our own node ID"},
 };
 /* clang-format on */
 
@@ -129,7 +114,7 @@ TEST(a_termination_may_follow_the_contact_header)
     rig_open(&cw_tcpcl, true);
     rig_expect(CONTACT);
     rig_feed(CONTACT "05 80 03");
-    rig_expect(OUR_INIT);
+    rig_expect(OUR_INIT_HEAD CAUSEWAY(01));
     rig_expect("05 81 03");
     rig_wait(0);
     ck_assert(rig.session->state == CW_STREAM_OVER && rig.session->failed);
@@ -175,10 +160,11 @@ TEST(last_acknowledgements_wait_for_their_receipts_and_keep_their_order)
     rig.keep_receipts = true;
     rig_feed(WHOLE(00, 61) WHOLE(01, 62) WHOLE(02, 63) WHOLE(03, 64));
     rig.receipts[2]->settle(rig.receipts[2], CW_RECEIPT_REJECTED, "bad");
-    rig.receipts[1]->settle(rig.receipts[1], CW_RECEIPT_NO_ROOM, "full");
+    rig.receipts[1]->settle(rig.receipts[1], CW_RECEIPT_SAFE, NULL);
+    ck_assert(!rig.receipts[0]->refusable);
     rig_expect("");
     rig.receipts[0]->settle(rig.receipts[0], CW_RECEIPT_SAFE, NULL);
-    rig_expect(ACK(03, 00, 01) REFUSE(02, 01) REFUSE(04, 02));
+    rig_expect(ACK(03, 00, 01) ACK(03, 01, 01) ACK(03, 02, 01));
     rig_close();
     rig.receipts[3]->settle(rig.receipts[3], CW_RECEIPT_SAFE, NULL);
 }
@@ -244,13 +230,13 @@ TEST(a_held_session_reads_answers_and_speaks_until_a_transfer_comes)
     establish();
     rig_offer("a");
     rig_write(SIZE_MAX);
-    rig.commons.held = true;
+    rig.shared.held = true;
     rig_feed("04" ACK(03, 00, 01) WHOLE(00, 62));
     ck_assert_str_eq(rig.outcomes, "A");
     rig_wait(CW_HOUR);
     rig_expect("04");
     ck_assert(rig.session->stalled && !rig.received[0]);
-    rig.commons.held = false;
+    rig.shared.held = false;
     rig_feed("");
     rig_expect(ACK(03, 00, 01));
     rig_close();
@@ -290,4 +276,155 @@ TEST(an_ending_session_waits_for_our_transfers_but_not_for_ever)
     ck_assert_int_eq(rig.session->state, CW_STREAM_OVER);
     rig_close();
     ck_assert_str_eq(rig.outcomes, "R-");
+}
+
+TEST(a_bundle_without_room_gets_no_answer_and_the_session_ends_after_all_other_answers)
+{
+    establish();
+    rig.keep_receipts = true;
+    rig_feed(WHOLE(00, 61) WHOLE(01, 62) WHOLE(02, 63));
+    rig.receipts[0]->settle(rig.receipts[0], CW_RECEIPT_NO_ROOM, "full");
+    rig.receipts[1]->settle(rig.receipts[1], CW_RECEIPT_SAFE, NULL);
+    ck_assert_int_eq(rig_wait(0), CW_SECOND);
+    rig_offer("x");
+    rig_expect(ACK(03, 01, 01) WHOLE(00, 78));
+
+    rig_wait(CW_SECOND);
+    ck_assert_int_eq(rig.session->state, CW_STREAM_ENDING);
+    rig_offer("y");
+    rig_feed(WHOLE(03, 64));
+    rig.receipts[2]->settle(rig.receipts[2], CW_RECEIPT_SAFE, NULL);
+    rig_expect(ACK(03, 02, 01));
+    rig_wait(0);
+    rig_expect("");
+    rig_feed(ACK(03, 00, 01));
+    rig_wait(0);
+    rig_expect("05 00 05");
+
+    rig_feed(WHOLE(04, 65) "05 01 05");
+    rig_expect("");
+    rig_wait(0);
+    ck_assert(rig.session->state == CW_STREAM_OVER && !rig.session->failed);
+    ck_assert_str_eq(rig.received, "a;b;c;");
+    rig_close();
+    ck_assert_str_eq(rig.outcomes, "A-");
+}
+
+TEST(a_transfer_without_memory_gets_no_more_answers_and_the_reply_to_sess_term_is_optional)
+{
+    establish();
+    rig.shared.free_memory -= 999;
+    rig_feed(FIRST(00, NO_ITEMS, 01) "61" NEXT(00, 00, 01) "62" NEXT(01, 00, 01) "63");
+    rig.shared.free_memory += 999;
+    rig_expect(ACK(02, 00, 01));
+    rig_wait(0);
+    ck_assert_int_eq(rig_wait(CW_SECOND), 3 * CW_SECOND);
+    rig_expect("05 00 05");
+    rig_wait(2 * CW_SECOND);
+    ck_assert(rig.session->state == CW_STREAM_OVER && !rig.session->failed && !rig.received[0]);
+    rig_close();
+}
+
+TEST(a_held_transfer_in_front_of_an_answer_is_skipped_after_a_while)
+{
+    establish();
+    rig_offer("a");
+    rig_write(SIZE_MAX);
+    rig.shared.held = true;
+    rig_feed(WHOLE(00, 62) ACK(03, 00, 01) WHOLE(01, 63));
+    ck_assert_int_eq(rig_wait(0), 2 * CW_SECOND);
+    ck_assert_str_eq(rig.outcomes, "-");
+    rig_wait(2 * CW_SECOND);
+    rig_feed("");
+    ck_assert_str_eq(rig.outcomes, "A");
+    rig_wait(0);
+    rig_wait(CW_SECOND);
+    rig_feed("");
+    rig_expect("05 00 05");
+    ck_assert(!rig.session->stalled && !rig.received[0]);
+    rig_close();
+}
+
+TEST(a_host_that_only_sends_answers_no_transfer_and_keeps_its_session)
+{
+    establish();
+    rig.shared.host.receive = NULL;
+    rig_feed(FIRST(00, NO_ITEMS, 01) "61" NEXT(01, 00, 01) "62");
+    rig_wait(0);
+    rig_wait(5 * CW_SECOND);
+    rig_offer("x");
+    rig_expect(WHOLE(00, 78));
+    rig_close();
+}
+
+TEST_ROWS(a_recall_gives_written_transfers_time_to_be_acknowledged, 2)
+{
+    establish();
+    rig_offer("a");
+    rig_offer("b");
+    rig_write(SIZE_MAX);
+    ck_assert(cw_tcpcl.recall(rig.session, rig.now));
+    ck_assert_int_eq(rig_wait(CW_SECOND), 2 * CW_SECOND);
+    rig_offer("c"); /* This belongs to the next contact. */
+    rig_write(SIZE_MAX);
+    rig_feed(row ? ACK(03, 00, 01) ACK(03, 01, 01) : ACK(03, 00, 01));
+    rig_wait(CW_SECOND);
+    rig_expect(row ? "" : "05 00 00");
+    ck_assert_int_eq(rig.session->state, row ? CW_STREAM_OPEN : CW_STREAM_OVER);
+    ck_assert(!rig.session->failed);
+    rig_close();
+    ck_assert_str_eq(rig.outcomes, row ? "AAR" : "ARR");
+}
+
+TEST(a_recall_with_unwritten_bytes_reads_answers_but_takes_no_bundle)
+{
+    establish();
+    rig_offer("a");
+    rig_write(SIZE_MAX);
+    rig_offer("b");
+    rig_write(5);
+    rig_feed("01 03" U64(00) NO_ITEMS U64(02) "61");
+    rig.shared.held = true;
+    ck_assert(!cw_tcpcl.recall(rig.session, rig.now));
+    rig_feed("62" WHOLE(01, 63) ACK(03, 00, 01));
+    ck_assert_str_eq(rig.received, "");
+    rig_close();
+    ck_assert_str_eq(rig.outcomes, "AR");
+}
+
+TEST_ROWS(only_bundle_bytes_count_as_carried_data, 2)
+{
+    establish();
+    rig_offer("abcdefghi");
+    rig_write(SIZE_MAX);
+    rig_feed("04");
+    ck_assert(!rig.session->carried_data);
+    rig_feed(row ? ACK(02, 00, 04) : FIRST(00, NO_ITEMS, 09) "61");
+    ck_assert(rig.session->carried_data);
+    rig_close();
+}
+
+TEST(another_agent_gets_an_expedited_bundle_only_after_the_transfer_under_way)
+{
+    establish();
+    rig_offer("abcde");
+    cw_tcpcl.fill(rig.session, 1, 0);
+    rig_write(SIZE_MAX);
+    rig_offer_at(CW_PRIORITY_EXPEDITED, "x");
+    uint64_t bytes =
+        cw_tcpcl.bytes_to_send(rig.session, &rig.shared.settings, CW_PRIORITY_EXPEDITED, 1);
+    rig_expect(NEXT(01, 00, 01) "65" WHOLE(01, 78));
+    ck_assert_uint_eq(bytes, 19 + 23);
+    rig_close();
+}
+
+TEST_ROWS(the_bytes_to_send_are_exactly_those_that_are_written, 10)
+{
+    establish();
+    const char *content = &"0123456789"[row];
+    uint64_t bytes = cw_tcpcl.bytes_to_send(rig.session, &rig.shared.settings, CW_PRIORITY_NORMAL,
+                                            strlen(content));
+    rig_offer(content);
+    ck_assert_uint_eq(strlen(rig_write(SIZE_MAX)) / 2, bytes);
+    rig_close();
 }

@@ -144,7 +144,8 @@ TEST_ROWS(the_peers_certificate_must_fit_the_profile, CW_COUNT(certificates))
     if (certificates[row].fault)
         assert_contains(error.message, certificates[row].fault);
     else
-        ck_assert(cw_stream_tls_vouch(client, &(cw_eid){CW_EID_IPN, .ipn = {0, 2, 0}}, NULL));
+        ck_assert(
+            cw_stream_tls_authenticate(client, &(cw_eid){CW_EID_IPN, .ipn = {0, 2, 0}}, NULL));
     close_ends();
 }
 
