@@ -9,7 +9,7 @@ enum {
     CW_BLOCK_TYPES = 256,
 };
 
-/* Indexed by block type, and NULL for the types that are unknown. */
+/* The index is the block type. The entry of an unknown type is NULL. */
 extern const cw_block_handler *const cw_block_handlers[CW_BLOCK_TYPES];
 
 /* Returns NULL for an unknown type. */

@@ -1,4 +1,4 @@
-/* New bundles. */
+/* Builds the bundles that this node originates. */
 #pragma once
 
 #include "base/buffer.h"
@@ -6,16 +6,16 @@
 
 typedef struct cw_bundle_plan {
     cw_eid destination, source, report_to;
-    uint64_t flags;       /* cw_bundle_flag, but not CW_BUNDLE_IS_FRAGMENT */
-    cw_timestamp created; /* time 0 adds a Bundle Age block */
+    uint64_t flags;       /* any cw_bundle_flag except CW_BUNDLE_IS_FRAGMENT */
+    cw_timestamp created; /* a time of 0 adds a Bundle Age block */
     uint64_t lifetime;    /* milliseconds */
-    cw_priority priority; /* note that 0 is bulk; all but normal add a priority block */
+    cw_priority priority; /* 0 is bulk; any priority but normal adds a priority block */
     uint8_t hop_limit;    /* 0 for no Hop Count block */
     cw_ipn_encoding encoding;
 } cw_bundle_plan;
 
 /*
- * The bundle, with CRC-32C on every block, or NULL when memory runs out. The flags are corrected
- * as RFC 9171 demands of anonymous bundles and administrative records.
+ * Returns the bundle, with CRC-32C on every block, or NULL when memory runs out. The flags are
+ * corrected as RFC 9171 demands of anonymous bundles and administrative records.
  */
 cw_buffer *cw_bundle_build(const cw_bundle_plan *plan, cw_span payload);

@@ -8,7 +8,7 @@
 
 enum {
     CW_BUNDLE_VERSION = 7,
-    CW_BUNDLE_BLOCKS_MAX = 32, /* apart from the primary block */
+    CW_BUNDLE_BLOCKS_MAX = 32, /* the primary block is not counted */
 };
 
 enum cw_bundle_flag {
@@ -31,7 +31,7 @@ enum cw_block_type {
     CW_BLOCK_HOP_COUNT = 10,
     CW_BLOCK_INTEGRITY = 11,
     CW_BLOCK_CONFIDENTIALITY = 12,
-    CW_BLOCK_PRIORITY = 193, /* ION's quality of service */
+    CW_BLOCK_PRIORITY = 193, /* ION's quality-of-service block */
 };
 
 /* The last three say what a node that cannot process the block does. */
@@ -58,23 +58,26 @@ typedef struct cw_primary {
 
 typedef struct cw_block {
     uint64_t type, number, flags;
-    cw_span bytes; /* the whole block */
-    cw_span data;  /* what it carries */
+    cw_span bytes; /* the whole block, as encoded */
+    cw_span data;  /* its block-type-specific data */
     cw_crc_type crc;
     bool tagged;     /* its data is wrapped in CBOR tag 24 (RFC 9171, appendix B) */
-    bool understood; /* its data was read, so its "else" flags do not apply */
+    bool understood; /* its data was parsed, so its CW_BLOCK_ELSE_* flags do not apply */
     bool secured;    /* it is the target of a BPSec block */
     bool encrypted;  /* it is the target of a confidentiality block */
 } cw_block;
 
-/* Everything here points into the parsed bytes. It is some 2 kB: keep it on the stack. */
+/*
+ * A parsed bundle points into the bytes that it was parsed from. It takes about 2 kB, and is meant
+ * for the stack.
+ */
 typedef struct cw_bundle {
     cw_span bytes, primary_bytes;
-    cw_span primary_core; /* from destination to lifetime: what all fragments have in common */
+    cw_span primary_core; /* the fields from destination to lifetime, which fragments share */
     cw_primary primary;
     cw_span payload;
 
-    bool three_element;   /* some EID of the primary block has that ipn form */
+    bool three_element;   /* an EID of the primary block has the three-element ipn form */
     bool has_security;    /* there is a BPSec block */
     bool primary_secured; /* an integrity block covers the primary block */
 
@@ -85,7 +88,7 @@ typedef struct cw_bundle {
     uint64_t hop_limit, hop_count;
     cw_priority priority;
 
-    /* The flags of the blocks that we cannot process, joined: test for CW_BLOCK_ELSE_*. */
+    /* This is the union of the flags of all unknown blocks. Test it for CW_BLOCK_ELSE_*. */
     uint64_t unprocessed_flags;
 
     uint64_t numbers_taken; /* a bit for each block number below 64 that is used or targeted */
@@ -99,34 +102,34 @@ enum cw_parse_option {
     CW_PARSE_TRUSTED = 0x3, /* for bytes that we built or have accepted before */
 };
 
-/* One bundle that fills `bytes`, which must outlive it. Allocates nothing. */
+/* Parses one bundle that fills `bytes`, which must outlive `bundle`. It allocates nothing. */
 bool cw_bundle_parse(cw_span bytes, unsigned options, cw_bundle *bundle, cw_error *error);
 
 /*
- * Whether the bundle may enter or leave the node over a link: it names no LocalNode EID, nor a
- * Private Use one if the link is a `border`. A leaving bundle's Previous Node does not count if
- * forwarding replaces it.
+ * These fail if the bundle may not enter or leave the node over a link, because it names a
+ * LocalNode EID, or a Private Use EID and the link is a `border`. A leaving bundle's Previous Node
+ * does not count if forwarding replaces it.
  */
 bool cw_bundle_may_enter(const cw_bundle *bundle, bool border, cw_error *error);
 bool cw_bundle_may_leave(const cw_bundle *bundle, bool border, cw_error *error);
 
 /*
- * The last moment of the bundle's life, or CW_NEVER if that is too far off to count. `arrived`
- * matters only to a bundle without a creation time, which expires by its age.
+ * Returns the last moment of the bundle's lifetime, or CW_NEVER if that is too far off to count.
+ * `arrived` matters only to a bundle without a creation time, which expires by its age.
  */
 cw_time cw_bundle_expiry(const cw_bundle *bundle, cw_time arrived);
 
-/* Who added a BPSec block that is `understood`. */
+/* Returns the security source of a BPSec block, which must be `understood`. */
 cw_eid cw_block_security_source(const cw_block *block);
 
-/* "payload", "hop count" and so on, or "unknown". */
+/* Returns a name such as "payload" or "hop count", or else "unknown". */
 const char *cw_block_name(uint64_t type);
 
-/* Between our clock and the wire's. Both saturate. */
+/* These convert between cw_time and DTN time. Both saturate. */
 uint64_t cw_dtn_time_from(cw_time time);
 cw_time cw_dtn_time_to(uint64_t dtn_time);
 
-/* Whether one more hop would exceed the hop limit. */
+/* Returns whether one more hop would exceed the hop limit. */
 static inline bool cw_bundle_out_of_hops(const cw_bundle *bundle)
 {
     return bundle->has_hop_count && bundle->hop_count >= bundle->hop_limit;

@@ -8,11 +8,11 @@
 const char *const cw_crc_names[CW_CRC_TYPES] = {"none", "CRC-16", "CRC-32C"};
 
 enum {
-    X25_POLYNOMIAL = 0x8408, /* reflected */
+    X25_POLYNOMIAL = 0x8408, /* with its bits reversed */
     STRIDE = 8,
 };
 
-/* ISA-L has no X.25. Entry [n][b] is the effect of byte b followed by n zero bytes. */
+/* ISA-L lacks the X.25 CRC. Entry [n][b] is the effect of byte b followed by n zero bytes. */
 static uint16_t x25[STRIDE][256];
 
 __attribute__((constructor)) static void fill_x25(void)

@@ -1,4 +1,4 @@
-/* The two checksums of RFC 9171. */
+/* Computes the two CRCs of RFC 9171. */
 #pragma once
 
 #include "base/span.h"

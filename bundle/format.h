@@ -1,4 +1,4 @@
-/* The pieces of the wire format that this folder's readers and writers share. Private to it. */
+/* Declares the parts of the wire format that this folder's readers and writers share. */
 #pragma once
 
 #include "base/buffer.h"
@@ -20,7 +20,7 @@ static inline unsigned cw_block_items(cw_crc_type crc)
     return crc ? 6 : 5;
 }
 
-/* The bit for a block number in `numbers_taken`, if it has one. */
+/* Returns the bit of `numbers_taken` for a block number, or 0 if the number is 64 or more. */
 static inline uint64_t cw_block_number_bit(uint64_t number)
 {
     return number < 64 ? UINT64_C(1) << number : 0;
@@ -36,16 +36,16 @@ static inline uint64_t cw_block_number_take(uint64_t *taken)
 
 void cw_timestamp_read(cw_cbor_reader *reader, cw_timestamp *timestamp);
 
-/* The second half of parsing: fills in all that follows from the data of `bundle->blocks`. */
+/* Fills in the fields of `bundle` that come from the data of its extension blocks. */
 bool cw_extensions_read(cw_bundle *bundle, cw_error *error);
 
-/* False, with an error that names the block. */
+/* Sets an error that names the block, and returns false. */
 __attribute__((cold)) bool cw_block_fail(const cw_block *block, const char *problem,
                                          cw_error *error);
 
 /*
- * Each `begin` returns where the block starts, to be given to cw_block_end after its content. Of a
- * `header`, only the type, number, flags and CRC type count.
+ * Each `begin` function returns the offset at which the block starts. Pass that to cw_block_end
+ * after writing the content. Only the type, number, flags, CRC type and tag of `header` are used.
  */
 size_t cw_primary_begin(cw_cbor_writer *writer, uint64_t flags, cw_crc_type crc);
 size_t cw_block_begin(cw_cbor_writer *writer, const cw_block *header, size_t data_size);
@@ -59,9 +59,12 @@ void cw_block_rewrite(cw_cbor_writer *writer, const cw_block *block, uint64_t nu
 /* Writes a parsed block byte for byte, unless `number` differs from its own. */
 void cw_block_copy(cw_cbor_writer *writer, const cw_block *block, uint64_t number);
 
-/* Two numbers in an array: a timestamp or a hop count. */
+/* Writes an array of two numbers, such as a timestamp or a hop count. */
 void cw_pair_write(cw_cbor_writer *writer, uint64_t first, uint64_t second);
 
-/* Calls `write` to measure, then to fill a buffer of just that size. NULL when memory runs out. */
+/*
+ * Calls `write` once to measure, and again to fill a buffer of that size. Returns NULL when memory
+ * runs out.
+ */
 cw_buffer *cw_write_to_buffer(void (*write)(cw_cbor_writer *writer, const void *context),
                               const void *context);

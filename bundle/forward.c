@@ -47,7 +47,7 @@ static void write_extensions(cw_cbor_writer *writer, const cw_bundle *bundle, co
             cw_block_copy(writer, block, number);
         kept++;
     }
-    /* The block is optional, so it never takes a bundle past what we would accept ourselves. */
+    /* Previous Node is optional, so it is left out if it would exceed our own limit on blocks. */
     if (name_us && kept < CW_BUNDLE_BLOCKS_MAX)
         write_previous_node(writer, hop,
                             previous_number ? previous_number : cw_block_number_take(&taken));

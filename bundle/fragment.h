@@ -1,12 +1,13 @@
-/* Cutting a bundle into fragments (RFC 9171, 5.8). */
+/* Fragments a bundle (RFC 9171, 5.8). */
 #pragma once
 
 #include "base/buffer.h"
 #include "bundle/bundle.h"
 
 /*
- * Whether every fragment can be at most `limit` bytes. Not if the bundle forbids it, is anonymous,
- * has an integrity block over its primary block, or has blocks that leave no room for payload.
+ * Returns whether the bundle fits in `limit` bytes, whole or as fragments. It cannot be fragmented
+ * if its flags forbid that, it is anonymous, an integrity block covers its primary block, or its
+ * blocks leave no room for payload.
  */
 bool cw_fragment_possible(const cw_bundle *bundle, size_t limit, cw_error *error);
 

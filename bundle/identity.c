@@ -20,7 +20,7 @@ cw_bundle_id cw_bundle_id_of(const cw_bundle *bundle)
     return id;
 }
 
-/* BLAKE2b-128 of the ID's fields as canonical CBOR. */
+/* The key is BLAKE2b-128 of the ID's fields as canonical CBOR. */
 cw_bundle_key cw_bundle_id_key(const cw_bundle_id *id)
 {
     char authority[CW_EID_AUTHORITY_MAX];

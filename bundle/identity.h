@@ -1,4 +1,4 @@
-/* What tells one bundle from another, for status reports and for gathering fragments. */
+/* Identifies bundles, for status reports and for reassembly. */
 #pragma once
 
 #include "bundle/bundle.h"
@@ -8,17 +8,17 @@ typedef struct cw_bundle_id {
     cw_eid source;
     cw_timestamp created;
     bool is_fragment;
-    uint64_t offset, length; /* of a fragment's payload; otherwise 0 */
+    uint64_t offset, length; /* these locate a fragment's payload, and are otherwise 0 */
 } cw_bundle_id;
 
-/* A digest of an ID's decoded values. */
+/* A key is a digest of an ID's decoded values, so it does not depend on their encoding. */
 typedef struct cw_bundle_key {
     uint8_t bytes[16];
 } cw_bundle_key;
 
 cw_bundle_id cw_bundle_id_of(const cw_bundle *bundle);
 
-/* The ID of the whole bundle, which all of its fragments share. */
+/* Returns the ID of the whole bundle, which all of its fragments share. */
 cw_bundle_id cw_bundle_id_of_whole(const cw_bundle *bundle);
 
 cw_bundle_key cw_bundle_id_key(const cw_bundle_id *id);

@@ -1,4 +1,4 @@
-/* The wire's clock, and when a bundle expires. A peer may send any 64-bit value. */
+/* Converts DTN times and computes expiry. A peer may send any 64-bit value, so sums saturate. */
 #include "bundle/bundle.h"
 
 #define DTN_EPOCH (INT64_C(946684800) * CW_SECOND)

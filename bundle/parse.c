@@ -1,4 +1,4 @@
-/* A bundle's structure: the primary block, the frame of each other block, and the CRCs. */
+/* Parses the primary block and the fields that all other blocks share, and checks the CRCs. */
 #include <inttypes.h>
 
 #include "bundle/format.h"

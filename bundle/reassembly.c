@@ -6,14 +6,14 @@
 #include "base/memory.h"
 #include "bundle/format.h"
 
-/* Payload bytes from `start` up to `end`. No two pieces overlap. */
+/* A piece holds the payload bytes from `start` up to `end`. No two pieces overlap. */
 typedef struct piece {
     uint64_t start, end;
     uint8_t data[];
 } piece;
 
 enum {
-    PIECE_OVERHEAD = sizeof(piece) + 8 * sizeof(void *) /* its tree node, and malloc's share */
+    PIECE_OVERHEAD = sizeof(piece) + 8 * sizeof(void *) /* with its tree node and malloc's header */
 };
 
 struct cw_reassembly {
@@ -22,7 +22,10 @@ struct cw_reassembly {
     bool started;
     uint64_t total, received;
 
-    /* From the fragment at offset 0: all that precedes the payload block, and that one's header. */
+    /*
+     * These come from the fragment at offset 0. `front` is the encoded bundle up to its payload
+     * block, and `payload` is that block's header.
+     */
     cw_buffer *front;
     cw_block payload;
 };
@@ -41,7 +44,7 @@ void cw_reassembly_free(cw_reassembly *reassembly)
     free(reassembly);
 }
 
-/* Stretches that overlap are equal, so a search finds a piece that is in the way. */
+/* Ranges that overlap compare as equal, so a search for a range finds a piece that overlaps it. */
 static int compare_pieces(const void *left, const void *right)
 {
     const piece *a = left, *b = right;
@@ -65,7 +68,10 @@ static bool insert(cw_reassembly *reassembly, uint64_t start, uint64_t end, cons
     return true;
 }
 
-/* A search meets the overlapping piece nearest the root, so this recurses as deep as the tree. */
+/*
+ * Inserts the bytes that no piece holds yet. A search finds the overlapping piece nearest the root,
+ * so the recursion is no deeper than the tree.
+ */
 static bool fill_gaps(cw_reassembly *reassembly, const cw_bundle *fragment, uint64_t start,
                       uint64_t end)
 {
@@ -171,7 +177,7 @@ size_t cw_reassembly_memory(const cw_reassembly *reassembly)
            reassembly->piece_count * PIECE_OVERHEAD + (size_t)reassembly->received;
 }
 
-/* The walk's name for a visit between a node's two subtrees is `postorder`. */
+/* twalk_r calls the in-order visit of an inner node `postorder`. */
 static void write_piece(const void *node, VISIT visit, void *writer)
 {
     const piece *held = *(piece *const *)node;

@@ -1,4 +1,4 @@
-/* One bundle's fragments, gathered until they make the whole again (RFC 9171, 5.9). */
+/* Reassembles one bundle from its fragments (RFC 9171, 5.9). */
 #pragma once
 
 #include "base/buffer.h"
@@ -27,8 +27,11 @@ cw_reassembly_verdict cw_reassembly_add(cw_reassembly *reassembly, const cw_bund
 
 bool cw_reassembly_complete(const cw_reassembly *reassembly);
 
-/* The memory held, which follows the bytes received, not those claimed. */
+/* Returns the memory in use, which grows with the bytes received, not with the length claimed. */
 size_t cw_reassembly_memory(const cw_reassembly *reassembly);
 
-/* The whole bundle of a complete set, with the first fragment's blocks; NULL without memory. */
+/*
+ * Builds the whole bundle once it is complete, with the extension blocks of the first fragment.
+ * Returns NULL when memory runs out.
+ */
 cw_buffer *cw_reassembly_build(const cw_reassembly *reassembly);

@@ -31,7 +31,7 @@ typedef enum cw_reason {
 typedef struct cw_report {
     struct {
         bool asserted, timed;
-        uint64_t time; /* as on the wire */
+        uint64_t time; /* DTN time */
     } statuses[CW_STATUSES];
     uint64_t reason; /* a cw_reason, or a code that was assigned later */
     cw_bundle_id subject;
@@ -40,24 +40,27 @@ typedef struct cw_report {
 extern const char *const cw_status_names[CW_STATUSES];
 const char *cw_reason_name(uint64_t reason);
 
-/* Whether a primary block with these flags asks for this report. */
+/* Returns whether a primary block with these flags asks for this report. */
 bool cw_report_requested(uint64_t flags, cw_status status);
 
 /*
- * Whether `subject` asks for this report and may have it. Reception is also asked for by a block
- * that we cannot process, with CW_BLOCK_ELSE_REPORT; the reason is then "block unsupported".
+ * Returns whether `subject` asks for this report and may have it. An unknown block with
+ * CW_BLOCK_ELSE_REPORT also asks for a reception report, whose reason is then "block unsupported".
  */
 bool cw_report_wanted(const cw_bundle *subject, cw_status status);
 
-/* The report of one event. It points where `subject` does. */
+/* Returns the report of one event. It points into the bytes of `subject`. */
 cw_report cw_report_about(const cw_bundle *subject, cw_status status, cw_reason reason,
                           cw_time now);
 
 /*
- * The bundle that carries `report`, or NULL when memory runs out. The plan's destination is the
- * subject's report-to EID and its source is our node.
+ * Returns the bundle that carries `report`, or NULL when memory runs out. The plan's destination
+ * must be the subject's report-to EID, and its source our node.
  */
 cw_buffer *cw_report_build(const cw_report *report, const cw_bundle_plan *plan);
 
-/* Reads an administrative record; other kinds of record fail. `report` points into `payload`. */
+/*
+ * Reads a status report, and fails for any other administrative record. `report` points into
+ * `payload`.
+ */
 bool cw_report_parse(cw_span payload, cw_report *report, cw_error *error);

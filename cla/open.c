@@ -1,8 +1,8 @@
 #include "cla/open.h"
 
-#include "cla/btpu_link.h"
+#include "cla/frame/btpu_link.h"
+#include "cla/frame/udp_link.h"
 #include "cla/stream/link.h"
-#include "cla/udp_link.h"
 
 cw_link *cw_link_open(struct uv_loop_s *loop, const cw_link_settings *settings,
                       const cw_link_host *host, cw_error *error)

@@ -4,8 +4,9 @@
 #include "base/random.h"
 
 enum {
-    CLAIMED_GROWTH = 16, /* toward a claimed size, allocate this many times what has arrived */
-    MAX_SPARSENESS = 8,  /* a piece may lie this many times the bytes received into the buffer */
+    /* At most this many times the bytes received are reserved for a claimed size. */
+    CLAIMED_GROWTH = 16,
+    MAX_SPARSENESS = 8, /* a piece's offset is at most this many times the bytes received */
     FIRST_PIECES = 16,
 };
 
@@ -16,7 +17,7 @@ typedef struct cw_btpu_piece {
     bool spilled, used;
 } piece;
 
-/* The slot that holds this position, or the free one where it would go. */
+/* Returns the slot that holds this position, or the free one where it would go. */
 static piece *find_piece(const cw_btpu_assembly *assembly, uint32_t position)
 {
     uint64_t hash = position * assembly->multiplier;
@@ -39,7 +40,7 @@ static bool make_room_for_piece(cw_btpu_assembly *assembly)
     if (!pieces)
         return false;
     if (!old) {
-        /* Secret, so that no peer can choose positions that collide. */
+        /* The multiplier is secret, so that no peer can choose positions that collide. */
         cw_random_bytes(&assembly->multiplier, sizeof assembly->multiplier);
         assembly->multiplier |= 1;
     }
@@ -57,7 +58,9 @@ static size_t capacity_of(const cw_buffer *buffer)
     return buffer ? buffer->capacity : 0;
 }
 
-/* Always grows by some proportion, so that no series of claims makes the cost quadratic. */
+/*
+ * The buffer always grows by some proportion, so that no series of claims makes the cost quadratic.
+ */
 static size_t next_capacity(const cw_btpu_assembly *assembly, size_t needed)
 {
     size_t capacity = capacity_of(assembly->bundle);
@@ -177,7 +180,10 @@ cw_btpu_progress cw_btpu_assembly_add(cw_btpu_assembly *assembly, const cw_btpu_
     return complete ? CW_BTPU_COMPLETE : CW_BTPU_ADDED;
 }
 
-/* The run's bytes all count toward its first position. */
+/*
+ * Returns the bytes of a segment. The whole run is returned for its first position, and nothing for
+ * its others.
+ */
 static cw_span bytes_at(const cw_btpu_assembly *assembly, uint64_t position)
 {
     if (position >= assembly->run_start && position < assembly->run_end)
@@ -210,7 +216,9 @@ static cw_buffer *gather(const cw_btpu_assembly *assembly)
     return bundle;
 }
 
-/* The host may keep a bundle for long, and budgets by its size. */
+/*
+ * Gives back unused capacity, since the host may keep a bundle for long and counts only its size.
+ */
 static cw_buffer *trim(cw_buffer *bundle)
 {
     if (bundle->capacity - bundle->size <= bundle->size / 8)

@@ -5,7 +5,7 @@
 #include "base/memory.h"
 
 enum {
-    TABLE_SIZE = 32, /* what ISA-L expands one coefficient to */
+    TABLE_SIZE = 32, /* ISA-L expands each coefficient to this many bytes */
 };
 
 static uint32_t divide_up(uint32_t amount, uint32_t parts)
@@ -25,7 +25,7 @@ bool cw_btpu_code_init(cw_btpu_code *code, cw_btpu_coding coding)
         return false;
     uint32_t most_sources = full_block_sources(coding.percent);
 
-    /* Stripes and blocks are evened out, since a short block is a weak one. */
+    /* Stripes and blocks are given equal sizes, since a short block tolerates less loss. */
     code->coding = coding;
     code->symbols = divide_up(coding.bundle_size, coding.symbol_size);
     code->stripes = divide_up(code->symbols, CW_BTPU_STRIPE_BLOCKS * most_sources);
@@ -56,7 +56,10 @@ uint32_t cw_btpu_code_block_symbols(const cw_btpu_code *code, uint32_t stripe, u
     return (cw_btpu_code_stripe_symbols(code, stripe) + code->blocks - 1 - block) / code->blocks;
 }
 
-/* A Cauchy matrix, since each of its square parts has an inverse. Rows count down from 255. */
+/*
+ * The matrix is a Cauchy matrix, so every square submatrix has an inverse. Its rows count down from
+ * 255.
+ */
 uint8_t cw_btpu_code_coefficient(uint32_t row, uint32_t column)
 {
     return gf_inv((uint8_t)((CW_BTPU_BLOCK_SYMBOLS - 1 - row) ^ column));

@@ -1,9 +1,9 @@
 /*
- * The erasure code's shape, which both ends derive from what every coded message carries.
+ * Both ends derive the erasure code's parameters from the fields that every coded message carries.
  *
- * A bundle is cut into symbols, and those into stripes. The symbols of a stripe are dealt in turn
- * to its blocks, so that a burst of loss is shared among them. Each block is a systematic
- * Reed-Solomon code: any `sources` of its `sources + repairs` symbols give back the rest.
+ * A bundle is divided into symbols, and the symbols into stripes. The symbols of a stripe are
+ * interleaved over its blocks, so that a burst of loss is shared among them. Each block is a
+ * systematic Reed-Solomon code: any `sources` of its `sources + repairs` symbols recover the rest.
  */
 #pragma once
 
@@ -13,10 +13,11 @@
 
 enum {
     CW_BTPU_MAX_FEC = 100,       /* percent */
-    CW_BTPU_BLOCK_SYMBOLS = 256, /* sources and repairs together: the size of the field */
+    CW_BTPU_BLOCK_SYMBOLS = 256, /* GF(256) allows this many sources and repairs together */
     CW_BTPU_STRIPE_BLOCKS = 8,
     CW_BTPU_STRIPE_REPAIRS = CW_BTPU_STRIPE_BLOCKS * CW_BTPU_BLOCK_SYMBOLS / 2,
-    CW_BTPU_MATRIX_SIZE = CW_BTPU_BLOCK_SYMBOLS * CW_BTPU_BLOCK_SYMBOLS / 4, /* at 100% */
+    /* The largest, which 100% needs. */
+    CW_BTPU_MATRIX_SIZE = CW_BTPU_BLOCK_SYMBOLS * CW_BTPU_BLOCK_SYMBOLS / 4,
 };
 
 typedef struct cw_btpu_coding {
@@ -33,7 +34,7 @@ typedef struct cw_btpu_code {
     uint32_t sources, repairs; /* in a block; sources that the stripe lacks count as zeros */
 } cw_btpu_code;
 
-/* False if no sender could have chosen `coding`. */
+/* Returns false if no sender could have chosen `coding`. */
 bool cw_btpu_code_init(cw_btpu_code *code, cw_btpu_coding coding);
 
 /*
@@ -42,18 +43,18 @@ bool cw_btpu_code_init(cw_btpu_code *code, cw_btpu_coding coding);
  */
 uint32_t cw_btpu_code_most_repairs(const cw_btpu_code *code);
 
-/* How many source symbols the stripe, or one of its blocks, really has. */
+/* These return how many source symbols a stripe, or one of its blocks, really has. */
 uint32_t cw_btpu_code_stripe_symbols(const cw_btpu_code *code, uint32_t stripe);
 uint32_t cw_btpu_code_block_symbols(const cw_btpu_code *code, uint32_t stripe, uint32_t block);
 
-/* What a block's source symbol in `column` is multiplied by, toward its repair symbol in `row`. */
+/* Returns the factor by which the source symbol in `column` enters the repair symbol in `row`. */
 uint8_t cw_btpu_code_coefficient(uint32_t row, uint32_t column);
 
 /* Multiplies `columns` symbols of `size` bytes by a matrix, which is stored row by row. */
 void cw_btpu_code_multiply(uint8_t *tables, uint32_t rows, uint32_t columns, size_t size,
                            const uint8_t *const *inputs, uint8_t *outputs);
 
-/* The tables of such a matrix. Release them with free(). */
+/* Returns ISA-L's tables for such a matrix. Release them with free(). */
 uint8_t *cw_btpu_code_tables(uint8_t *matrix, uint32_t rows, uint32_t columns);
 
 static inline uint32_t cw_btpu_code_symbol(const cw_btpu_code *code, uint32_t stripe,
@@ -62,7 +63,7 @@ static inline uint32_t cw_btpu_code_symbol(const cw_btpu_code *code, uint32_t st
     return stripe * code->stripe_symbols + column * code->blocks + block;
 }
 
-/* All are full but the last. */
+/* Every source symbol has the full size, except the last. */
 static inline size_t cw_btpu_code_symbol_size(const cw_btpu_code *code, uint32_t symbol)
 {
     size_t size = code->coding.symbol_size;

@@ -6,8 +6,8 @@
 #include "base/table.h"
 
 typedef struct block {
-    uint32_t missing;   /* source symbols */
-    uint32_t held;      /* repair symbols, always fewer */
+    uint32_t missing;   /* source symbols that have not arrived */
+    uint32_t held;      /* repair symbols kept; recovery starts when they equal `missing` */
     cw_buffer *repairs; /* each is an octet for its row, and then its bytes */
 } block;
 
@@ -19,7 +19,7 @@ typedef struct stripe {
 
 struct cw_btpu_decoder {
     cw_btpu_code code;
-    cw_table stripes; /* those of which something has come */
+    cw_table stripes; /* the stripes of which some symbol has arrived */
     stripe *latest;
     size_t memory;
 };
@@ -113,7 +113,7 @@ static cw_btpu_progress hold_repair(cw_btpu_decoder *decoder, block *it, uint8_t
     return kept ? CW_BTPU_ADDED : CW_BTPU_NO_MEMORY;
 }
 
-/* A block whose repair symbols stand in for the sources that it lacks, one for one. */
+/* These are the symbols of one block, with a repair symbol in place of each lost source symbol. */
 typedef struct equations {
     uint32_t columns, unknowns;
     const uint8_t *inputs[CW_BTPU_BLOCK_SYMBOLS];
@@ -135,7 +135,7 @@ static void solve(const equations *system, size_t size, uint8_t *scratch)
         }
     }
 
-    /* Taking the known sources out of each repair symbol leaves a small system to invert. */
+    /* Subtracting the known sources from each repair symbol leaves a small system to invert. */
     uint8_t *remainders = scratch + unknowns * size;
     uint8_t *tables = cw_btpu_code_tables(known, unknowns, columns);
     cw_btpu_code_multiply(tables, unknowns, columns, size, system->inputs, remainders);

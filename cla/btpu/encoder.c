@@ -3,7 +3,10 @@
 #include "base/arena.h"
 #include "base/memory.h"
 
-/* In place, but for the few that are short, absent, or split between parts of the chain. */
+/*
+ * Returns a source symbol in place, or a padded copy if it is short, absent, or split between parts
+ * of the chain.
+ */
 static const uint8_t *source_symbol(const cw_btpu_code *code, const cw_chain *bundle,
                                     uint32_t symbol, cw_arena *copies)
 {

@@ -6,12 +6,12 @@
  */
 #include "cla/btpu/sender_state.h"
 
-typedef struct question {
+typedef struct query {
     const cw_btpu_sender *sender;
     cw_priority priority;
     uint64_t size, overhead;
     double octet_time;
-} question;
+} query;
 
 /* Returns the work of all copies of a bundle that has not begun. */
 static cw_btpu_work bundle_work(const cw_btpu_sender *sender, uint64_t size, bool starts_pdu)
@@ -57,20 +57,20 @@ static cw_btpu_work cancel_work(const cw_btpu_sender *sender)
     return (cw_btpu_work){rounds + full_pdus, copies * CW_BTPU_CANCEL_SIZE};
 }
 
-static const cw_btpu_job *not_begun(const cw_btpu_queue *queue)
+static const cw_btpu_transmission *not_begun(const cw_btpu_queue *queue)
 {
-    return queue->fresh && !queue->fresh->numbered ? queue->fresh : NULL;
+    return queue->current && !queue->current->numbered ? queue->current : NULL;
 }
 
 /*
  * Returns what a full window adds. Before a new transfer can begin, the oldest one must finish,
  * or be cancelled and sent again. `ahead` is the work that may go before the new transfer begins.
  */
-static cw_btpu_work window_work(const question *asked, cw_priority lowest, cw_btpu_work ahead)
+static cw_btpu_work window_work(const query *request, cw_priority lowest, cw_btpu_work ahead)
 {
-    const cw_btpu_sender *sender = asked->sender;
+    const cw_btpu_sender *sender = request->sender;
     uint32_t last_number = sender->next_number;
-    cw_priority highest = asked->priority;
+    cw_priority highest = request->priority;
     for (cw_priority priority = 0; priority < CW_PRIORITIES; priority++)
         if (not_begun(&sender->queues[priority])) {
             last_number++;
@@ -78,49 +78,51 @@ static cw_btpu_work window_work(const question *asked, cw_priority lowest, cw_bt
         }
 
     cw_btpu_work work = {0};
-    CW_LIST_EACH(oldest, &sender->window, cw_btpu_job, window_node) {
+    CW_LIST_EACH(oldest, &sender->window, cw_btpu_transmission, window_node) {
         if (last_number - oldest->number < sender->options.window)
             break;
-        if (oldest->priority < highest && cw_btpu_job_may_restart(oldest, 0)) {
+        if (oldest->priority < highest && cw_btpu_transmission_may_restart(oldest, 0)) {
             last_number++;
             cw_btpu_work_add(&work, (cw_btpu_work){1, CW_BTPU_CANCEL_SIZE});
             if (oldest->priority >= lowest)
-                cw_btpu_work_add(&work, cw_btpu_job_copy_work(oldest, &sender->pdu));
+                cw_btpu_work_add(&work, cw_btpu_transmission_copy_work(oldest, &sender->pdu));
         }
-        if (oldest->priority < lowest && !cw_btpu_job_may_restart(oldest, ahead.pdus + work.pdus))
+        if (oldest->priority < lowest &&
+            !cw_btpu_transmission_may_restart(oldest, ahead.pdus + work.pdus))
             cw_btpu_work_add(&work, oldest->unsent);
     }
     return work;
 }
 
-static double time_of(const question *asked, cw_btpu_work work)
+static double time_of(const query *request, cw_btpu_work work)
 {
-    const cw_btpu_sender_options *options = &asked->sender->options;
+    const cw_btpu_sender_options *options = &request->sender->options;
     bool padded = options->fixed_size || options->pad_runs;
     double pdus = (double)work.pdus;
     double octets = padded ? pdus * (double)options->pdu_size : (double)work.octets;
-    return (octets + pdus * (double)asked->overhead) * asked->octet_time;
+    return (octets + pdus * (double)request->overhead) * request->octet_time;
 }
 
 /* Returns the time that `overtaken` lower priorities can take from work of this many PDUs. */
-static double time_lost_to_lower(const question *asked, unsigned overtaken, uint64_t pdus)
+static double time_lost_to_lower(const query *request, unsigned overtaken, uint64_t pdus)
 {
-    const cw_btpu_sender *sender = asked->sender;
-    double pdu_time = time_of(asked, (cw_btpu_work){1, sender->pdu.size});
+    const cw_btpu_sender *sender = request->sender;
+    double pdu_time = time_of(request, (cw_btpu_work){1, sender->pdu.size});
 
     /* They get their share, and they fill the rest of the last PDU. */
     uint64_t shares = overtaken * (pdus / (CW_BTPU_SHARE - overtaken) + 1) + 1;
 
     /* They also use the link while a repeat waits. Behind a lower one, it waits until overdue. */
-    unsigned spreads = overtaken > 1 || !cw_list_empty(&sender->whole_repeats) ? 2 : 1;
-    double wait = spreads * CW_MIN(CW_BTPU_SPREAD_PDUS * pdu_time, CW_BTPU_SPREAD_TIME) + pdu_time;
+    unsigned spacings = overtaken > 1 || !cw_list_empty(&sender->whole_repeats) ? 2 : 1;
+    double wait =
+        spacings * CW_MIN(CW_BTPU_SPACING_PDUS * pdu_time, CW_BTPU_SPACING_TIME) + pdu_time;
     return (double)shares * pdu_time + (sender->options.repeat - 1) * wait;
 }
 
 /* Returns the time until the new bundle, and all work of priority `lowest` or above, has left. */
-static double time_to_drain(const question *asked, cw_priority lowest, unsigned *overtaken)
+static double time_to_drain(const query *request, cw_priority lowest, unsigned *overtaken)
 {
-    const cw_btpu_sender *sender = asked->sender;
+    const cw_btpu_sender *sender = request->sender;
     cw_btpu_work work = {sender->pdu.used > 0, sender->pdu.used};
     cw_btpu_work_add(&work, cancel_work(sender));
 
@@ -129,22 +131,22 @@ static double time_to_drain(const question *asked, cw_priority lowest, unsigned 
     *overtaken = 0;
     for (cw_priority priority = 0; priority < CW_PRIORITIES; priority++) {
         const cw_btpu_queue *queue = &sender->queues[priority];
-        const cw_btpu_job *fresh = not_begun(queue);
-        if (fresh && (priority >= lowest || !fresh->segmented))
-            cw_btpu_work_add(&work, bundle_work(sender, fresh->outgoing->bytes.size, false));
+        const cw_btpu_transmission *current = not_begun(queue);
+        if (current && (priority >= lowest || !current->segmented))
+            cw_btpu_work_add(&work, bundle_work(sender, current->outgoing->bytes.size, false));
         if (priority >= lowest)
             cw_btpu_work_add(&work, queue->unsent);
         else
-            *overtaken += queue->fresh || queue->unsent.pdus;
+            *overtaken += queue->current || queue->unsent.pdus;
     }
     if (!cw_list_empty(&sender->window))
-        cw_btpu_work_add(&work, window_work(asked, lowest, work));
-    cw_btpu_work_add(&work, bundle_work(sender, asked->size, !work.pdus && !*overtaken));
+        cw_btpu_work_add(&work, window_work(request, lowest, work));
+    cw_btpu_work_add(&work, bundle_work(sender, request->size, !work.pdus && !*overtaken));
 
     /* The link can be idle for one gap before each repeat of the bundle that ends last. */
     double idle = (double)((sender->options.repeat - 1) * sender->options.repeat_gap);
-    return time_of(asked, work) + idle +
-           (*overtaken ? time_lost_to_lower(asked, *overtaken, work.pdus) : 0);
+    return time_of(request, work) + idle +
+           (*overtaken ? time_lost_to_lower(request, *overtaken, work.pdus) : 0);
 }
 
 cw_duration cw_btpu_sender_time_to_send(const cw_btpu_sender *sender, cw_priority priority,
@@ -152,15 +154,15 @@ cw_duration cw_btpu_sender_time_to_send(const cw_btpu_sender *sender, cw_priorit
 {
     if (!rate)
         return 0;
-    question asked = {sender, priority, CW_MAX(size, 1U), overhead, 8.0 * CW_SECOND / (double)rate};
-    if (!cw_btpu_can_carry(&sender->pdu, asked.size))
+    query request = {sender, priority, CW_MAX(size, 1U), overhead, 8.0 * CW_SECOND / (double)rate};
+    if (!cw_btpu_can_carry(&sender->pdu, request.size))
         return CW_NEVER;
 
     /* When lower priorities have little left, counting all of it gives the better bound. */
     unsigned overtaken;
-    double time = time_to_drain(&asked, priority, &overtaken);
+    double time = time_to_drain(&request, priority, &overtaken);
     for (cw_priority lowest = priority; overtaken;) {
-        double other = time_to_drain(&asked, --lowest, &overtaken);
+        double other = time_to_drain(&request, --lowest, &overtaken);
         time = CW_MIN(time, other);
     }
     return time < (double)CW_NEVER ? (cw_duration)time + 1 : CW_NEVER;

@@ -7,7 +7,7 @@ enum {
     TYPE_OPENING = 3,   /* draft-00: Start, the first segment; draft-02: any but the last */
     TYPE_FOLLOWING = 4, /* draft-00: any but the first; draft-02: End, the last segment */
     TYPE_CANCEL = 5,
-    TYPE_SOURCE = 0x70, /* for private use, and what Hardy too takes for pre-agreed FEC */
+    TYPE_SOURCE = 0x70, /* a private-use type, which Hardy also uses for pre-agreed FEC */
     TYPE_REPAIR = 0x72,
 
     LENGTH_MASK_00 = 0xffffff,
@@ -28,7 +28,7 @@ static bool starts_bundle(uint8_t octet)
     return octet == BPV6_VERSION || (octet >= CBOR_ARRAY && octet <= CBOR_INDEFINITE_ARRAY);
 }
 
-/* The value of a Bundle Length hint, or 0 if it has none of the four widths. */
+/* Returns the value of a Bundle Length hint, or 0 if it is not 1, 2, 4 or 8 octets long. */
 static uint64_t read_bundle_length(cw_span value)
 {
     if (value.size != 1 && value.size != 2 && value.size != 4 && value.size != 8)
@@ -39,7 +39,7 @@ static uint64_t read_bundle_length(cw_span value)
     return length;
 }
 
-/* Moves `data` past the hints. False if they overrun it. */
+/* Moves `data` past the hints. Returns false if they overrun it. */
 static bool read_hints(cw_btpu_message *message)
 {
     for (bool more = true; more;) {

@@ -1,4 +1,4 @@
-/* The messages of both revisions as bytes. Nothing above this file knows how the two differ. */
+/* Reads and writes the messages of both revisions. No other file knows how the two differ. */
 #pragma once
 
 #include "base/span.h"
@@ -16,7 +16,7 @@ typedef enum cw_btpu_kind {
     CW_BTPU_PADDING,
     CW_BTPU_BUNDLE,
     CW_BTPU_SEGMENT,
-    CW_BTPU_SOURCE, /* a symbol of a coded transfer, as is the next */
+    CW_BTPU_SOURCE, /* this and the next are the symbols of a coded transfer */
     CW_BTPU_REPAIR,
     CW_BTPU_CANCEL,
     CW_BTPU_UNKNOWN,
@@ -30,15 +30,20 @@ typedef struct cw_btpu_message {
     uint32_t transfer;
     cw_span data;
 
-    /* Of a segment. Positions rise: from 0 in draft-02, and to UINT32_MAX in draft-00. */
+    /*
+     * These describe a segment. Positions rise within a transfer: they start at 0 in draft-02, and
+     * end at UINT32_MAX in draft-00.
+     */
     uint32_t position;
     bool first, last;
-    uint64_t size_claim; /* roughly what the sender says the bundle will take; 0 if unknown */
+    uint64_t size_claim; /* the bundle's rough size, as the sender gives it, or 0 */
 
-    cw_btpu_coding coding; /* of a symbol, whose ID is its `position` */
+    cw_btpu_coding coding; /* set for a symbol, whose ID is in `position` */
 } cw_btpu_message;
 
-/* A segment to be written. Indices count from 0 in either revision, and `last_index` is not 0. */
+/*
+ * Describes a segment to write. Indices count from 0 in either revision, and `last_index` is not 0.
+ */
 typedef struct cw_btpu_segment {
     uint32_t transfer, index, last_index;
     size_t size, bundle_size;
@@ -47,10 +52,10 @@ typedef struct cw_btpu_segment {
 /* Reads the message that starts `rest`, which is not empty, and returns the octets that it took. */
 size_t cw_btpu_message_read(cw_btpu_wire wire, cw_span rest, cw_btpu_message *message);
 
-/* Reads a PDU, not empty, that is a bundle with no header. False if it is not one. */
+/* Reads a PDU that is one bundle with no header, or returns false. The PDU must not be empty. */
 bool cw_btpu_message_read_bare(cw_btpu_wire wire, cw_span pdu, cw_btpu_message *message);
 
-/* What comes before the data of a bundle's first segment. Others take CW_BTPU_SEGMENT_HEADER. */
+/* Returns the size of a first segment's header. That of any other is CW_BTPU_SEGMENT_HEADER. */
 size_t cw_btpu_message_first_header(cw_btpu_wire wire, size_t bundle_size);
 
 /* These write all of a message but its data, and return where that goes. */

@@ -30,7 +30,7 @@ typedef struct channel {
     cw_table_node by_key;
     cw_list by_age;
     cw_btpu_window window;
-    cw_btpu_recent *recent; /* made for the first unsegmented bundle */
+    cw_btpu_recent *recent; /* allocated for the first unsegmented bundle */
     size_t unfinished;
     size_t key_size;
     uint8_t key[CW_BTPU_MAX_CHANNEL_KEY];
@@ -43,7 +43,7 @@ typedef struct cw_btpu_transfer {
     cw_btpu_slot *slot;
     size_t memory; /* its part of the receiver's total */
     cw_btpu_assembly assembly;
-    cw_btpu_decoder *decoder; /* if it is coded */
+    cw_btpu_decoder *decoder; /* NULL unless the transfer is coded */
 } transfer;
 
 struct cw_btpu_receiver {
@@ -113,7 +113,10 @@ static void close_channel(cw_btpu_receiver *receiver, channel *closing)
     free(closing);
 }
 
-/* The longest silent channel that has nothing to lose, or else the longest silent of all. */
+/*
+ * Returns the longest silent channel with no unfinished transfer, or else the longest silent of
+ * all.
+ */
 static channel *channel_to_evict(cw_btpu_receiver *receiver)
 {
     CW_LIST_EACH(candidate, &receiver->channels, channel, by_age)
@@ -144,7 +147,7 @@ static bool has_key(const channel *candidate, cw_span key)
 
 static channel *channel_for(cw_btpu_receiver *receiver, cw_span key)
 {
-    /* PDUs come in runs from one sender, which spares the hash. */
+    /* Consecutive PDUs usually have one sender, so trying the latest channel saves a hash. */
     if (!cw_list_empty(&receiver->channels)) {
         channel *latest = CW_CONTAINER(receiver->channels.previous, channel, by_age);
         if (has_key(latest, key))
@@ -175,7 +178,10 @@ static void take_bundle(cw_btpu_receiver *receiver, channel *from, cw_span bundl
     if (!from->recent)
         from->recent = cw_btpu_recent_new(CW_BTPU_RECENT_BUNDLES, receiver->options.repeat_memory);
     uint64_t fingerprint = cw_btpu_fingerprint(bundle);
-    /* Copied before it is known to be wanted, as the processor is still at the fingerprint. */
+    /*
+     * The copy starts before it is known to be needed, so that it overlaps with computing the
+     * fingerprint.
+     */
     cw_buffer *copy = cw_buffer_copy(bundle);
     bool is_repeat = cw_btpu_recent_note(from->recent, fingerprint, now);
     if (is_repeat || bundle.size > receiver->options.max_bundle_size) {
@@ -186,7 +192,10 @@ static void take_bundle(cw_btpu_receiver *receiver, channel *from, cw_span bundl
     }
 }
 
-/* Makes room for a transfer that grew, at the cost of the longest silent ones or of itself. */
+/*
+ * Accounts for a transfer that grew. Over the limit, the longest silent transfers are dropped, or
+ * this one if it can never fit.
+ */
 static void charge_memory(cw_btpu_receiver *receiver, transfer *grown)
 {
     size_t memory = sizeof *grown + cw_btpu_assembly_memory(&grown->assembly) +
@@ -292,7 +301,7 @@ static void take_cancel(cw_btpu_receiver *receiver, const channel *from, uint32_
     slot->over = true;
 }
 
-/* Only a message that is understood opens a channel, so that noise evicts none. */
+/* Only a valid message opens a channel, so that noise cannot evict one. */
 static void take_message(cw_btpu_receiver *receiver, cw_span key, const cw_btpu_message *message,
                          cw_ticks now)
 {

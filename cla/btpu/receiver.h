@@ -14,7 +14,7 @@ typedef struct cw_btpu_receiver cw_btpu_receiver;
 typedef struct cw_btpu_receiver_options {
     cw_btpu_wire wire;
     unsigned window;
-    bool fec; /* take coded transfers, of any overhead */
+    bool fec; /* accept coded transfers, of any overhead */
     size_t max_bundle_size;
     size_t max_memory; /* for all unfinished transfers together */
     size_t max_channels;
@@ -23,16 +23,16 @@ typedef struct cw_btpu_receiver_options {
 } cw_btpu_receiver_options;
 
 typedef enum cw_btpu_counter {
-    /* Messages that were skipped. */
-    CW_BTPU_TRUNCATED_MESSAGES, /* with the rest of their PDU */
+    /* These count messages that were skipped. */
+    CW_BTPU_TRUNCATED_MESSAGES, /* the rest of the PDU is skipped too */
     CW_BTPU_MALFORMED_MESSAGES,
     CW_BTPU_UNKNOWN_MESSAGES,
     CW_BTPU_DUPLICATE_MESSAGES, /* already received, or of a transfer that is over */
     CW_BTPU_STALE_MESSAGES,     /* behind the window */
     CW_BTPU_UNNEEDED_REPAIRS,
-    CW_BTPU_UNEXPECTED_FEC, /* symbols, while `fec` is off; the host logs the first */
+    CW_BTPU_UNEXPECTED_FEC, /* symbols that arrive while `fec` is off */
 
-    /* Bundles that were lost. */
+    /* These count bundles that were lost. */
     CW_BTPU_CANCELLED_TRANSFERS,
     CW_BTPU_INCOMPLETE_TRANSFERS, /* their window moved on or was evicted */
     CW_BTPU_TIMED_OUT_TRANSFERS,
@@ -40,21 +40,24 @@ typedef enum cw_btpu_counter {
     CW_BTPU_OVERSIZED_BUNDLES,
     CW_BTPU_NO_ROOM_BUNDLES, /* for want of memory */
 
-    /* Events. */
+    /* These count other events. */
     CW_BTPU_RECOVERED_SYMBOLS,
     CW_BTPU_SENDER_RESTARTS,
     CW_BTPU_EVICTED_CHANNELS,
-    CW_BTPU_OTHER_REVISION, /* signs of the other `wire`; the host logs the first */
+    CW_BTPU_OTHER_REVISION, /* signs that the sender uses the other `wire` */
     CW_BTPU_COUNTERS,
 } cw_btpu_counter;
 
-/* In snake_case, as users see them. */
+/* These are the snake_case names that users see. */
 extern const char *const cw_btpu_counter_names[CW_BTPU_COUNTERS];
 
-/* Takes over the reference. It must not push to, expire or free the receiver. */
+/* The callee takes over the reference. It must not push to, expire or free the receiver. */
 typedef void cw_btpu_deliver_fn(void *context, cw_buffer *bundle);
 
-/* draft-00, window 16, 256 MiB bundles, 1 GiB in all, 256 channels, 60 s idle, 10 s of repeats. */
+/*
+ * The defaults are draft-00, a window of 16, bundles of 256 MiB, 1 GiB of memory, 256 channels, an
+ * idle timeout of 60 s, and a repeat memory of 10 s.
+ */
 cw_btpu_receiver_options cw_btpu_receiver_defaults(void);
 
 /* Fails for an option that is out of range. */
@@ -71,8 +74,8 @@ void cw_btpu_receiver_free(cw_btpu_receiver *receiver);
 void cw_btpu_receiver_push(cw_btpu_receiver *receiver, cw_span key, cw_span pdu, cw_ticks now);
 
 /*
- * When to call cw_btpu_receiver_expire, or CW_NEVER while no transfer is unfinished. Pushes never
- * bring a deadline forward, so a timer that is running can be left alone.
+ * Returns when to call cw_btpu_receiver_expire, or CW_NEVER while no transfer is unfinished. A push
+ * never makes the deadline earlier, so a running timer need not be set again.
  */
 cw_ticks cw_btpu_receiver_deadline(const cw_btpu_receiver *receiver);
 void cw_btpu_receiver_expire(cw_btpu_receiver *receiver, cw_ticks now);
@@ -80,5 +83,5 @@ void cw_btpu_receiver_expire(cw_btpu_receiver *receiver, cw_ticks now);
 /* Counters only ever rise. */
 uint64_t cw_btpu_receiver_count(const cw_btpu_receiver *receiver, cw_btpu_counter counter);
 
-/* The bytes that unfinished transfers hold now. */
+/* Returns the bytes that unfinished transfers hold now. */
 size_t cw_btpu_receiver_memory(const cw_btpu_receiver *receiver);

@@ -1,6 +1,6 @@
 /*
- * The latest unsegmented bundles, by fingerprint. A Bundle Message has no number, so its content is
- * all that marks a repeat. The memory is of fixed size and forgets the oldest first.
+ * Remembers the latest unsegmented bundles by fingerprint. A Bundle Message has no number, so only
+ * its content shows that it is a repeat. The table has a fixed size and forgets the oldest first.
  */
 #pragma once
 
@@ -8,7 +8,7 @@
 #include "base/span.h"
 
 enum {
-    /* What a receiver remembers for each channel. A sender keeps its repeats well within this. */
+    /* A receiver remembers this many for each channel. A sender spaces its repeats by far fewer. */
     CW_BTPU_RECENT_BUNDLES = 4096
 };
 
@@ -20,8 +20,11 @@ cw_btpu_recent *cw_btpu_recent_new(size_t capacity, cw_duration lifetime);
 /* Remembers a bundle, and says whether it was also noted less than `lifetime` ago. */
 bool cw_btpu_recent_note(cw_btpu_recent *recent, uint64_t fingerprint, cw_ticks now);
 
-/* Covers every byte. */
+/* Returns a fingerprint that depends on every byte. */
 uint64_t cw_btpu_fingerprint(cw_span bundle);
 
-/* Covers the size and both ends, where a bundle has its ID and its CRC: cheap, but may confuse. */
+/*
+ * Returns a fingerprint of only the size and both ends, where a bundle has its ID and its CRC. It
+ * is cheaper, but different bundles may share one.
+ */
 uint64_t cw_btpu_rough_fingerprint(cw_span bundle);

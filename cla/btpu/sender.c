@@ -1,8 +1,8 @@
 /*
- * Each PDU is filled by asking `choose` for a job and writing its next message, until one does not
- * fit or there is none. A job is always in exactly one place:
- *
- *     lane.fresh  ->  lane.repeats or whole_repeats, once for each further copy  ->  finished
+ * To fill a PDU, the sender asks `choose` for a transmission and writes its next message, until a
+ * message does not fit or there is none. A transmission is always in exactly one place. It is its
+ * queue's `current` during its first copy, then in the queue's `repeats` or in `whole_repeats` for
+ * each further copy, and then in `finished`.
  */
 #include "cla/btpu/sender.h"
 
@@ -18,123 +18,134 @@ enum {
     RECENT_TIME = CW_MINUTE,
 };
 
-static cw_btpu_job *first_job(const cw_list *list)
+static cw_btpu_transmission *first_in(const cw_list *list)
 {
-    return CW_LIST_FIRST(list, cw_btpu_job, node);
+    return CW_LIST_FIRST(list, cw_btpu_transmission, node);
 }
 
-/* Taking bundles in */
+/* Pulling bundles */
 
-static cw_btpu_job *new_job(cw_btpu_sender *sender, cw_outgoing *outgoing, cw_priority priority)
+static cw_btpu_transmission *new_transmission(cw_btpu_sender *sender, cw_outgoing *outgoing,
+                                              cw_priority priority)
 {
-    cw_btpu_job *job = CW_LIST_SHIFT(&sender->spare, cw_btpu_job, node);
-    if (!job)
-        job = CW_NEW(cw_btpu_job);
-    cw_btpu_job_init(job, outgoing, priority);
-    job->segmented =
+    cw_btpu_transmission *transmission = CW_LIST_SHIFT(&sender->spare, cw_btpu_transmission, node);
+    if (!transmission)
+        transmission = CW_NEW(cw_btpu_transmission);
+    cw_btpu_transmission_init(transmission, outgoing, priority);
+    transmission->segmented =
         sender->options.fec || outgoing->bytes.size > sender->options.pdu_size - CW_BTPU_HEADER;
-    return job;
+    return transmission;
 }
 
 static void refill(cw_btpu_sender *sender, cw_priority priority)
 {
-    cw_btpu_queue *own = &sender->queues[priority];
+    cw_btpu_queue *queue = &sender->queues[priority];
     cw_outgoing *outgoing;
     while ((outgoing = sender->pull(sender->context, priority))) {
         if (cw_btpu_can_carry(&sender->pdu, outgoing->bytes.size)) {
-            own->fresh = new_job(sender, outgoing, priority);
+            queue->current = new_transmission(sender, outgoing, priority);
             return;
         }
         outgoing->done(outgoing, CW_OUTGOING_REFUSED);
     }
-    own->dry = true;
+    queue->drained = true;
 }
 
 /* Choosing what goes next */
 
-static bool has_waited(const cw_btpu_sender *sender, const cw_btpu_job *job, unsigned spreads)
+static bool has_waited(const cw_btpu_sender *sender, const cw_btpu_transmission *transmission,
+                       unsigned spacings)
 {
     const cw_btpu_moment *now = &sender->now;
-    return now->pdus - job->began.pdus >= spreads * CW_BTPU_SPREAD_PDUS ||
-           now->bundle_messages - job->began.bundle_messages >=
-               spreads * CW_BTPU_SPREAD_BUNDLE_MESSAGES ||
-           now->time - job->began.time >= spreads * CW_BTPU_SPREAD_TIME;
+    return now->pdus - transmission->began.pdus >= spacings * CW_BTPU_SPACING_PDUS ||
+           now->bundle_messages - transmission->began.bundle_messages >=
+               spacings * CW_BTPU_SPACING_BUNDLE_MESSAGES ||
+           now->time - transmission->began.time >= spacings * CW_BTPU_SPACING_TIME;
 }
 
-static cw_btpu_job *due_repeat(const cw_btpu_sender *sender, cw_priority priority)
+static cw_btpu_transmission *due_repeat(const cw_btpu_sender *sender, cw_priority priority)
 {
-    cw_btpu_job *job = first_job(&sender->whole_repeats);
-    if (job && job->priority >= priority && has_waited(sender, job, 1))
-        return job;
-    job = first_job(&sender->queues[priority].repeats);
-    return job && (job->next_index || has_waited(sender, job, 1)) ? job : NULL;
+    cw_btpu_transmission *transmission = first_in(&sender->whole_repeats);
+    if (transmission && transmission->priority >= priority && has_waited(sender, transmission, 1))
+        return transmission;
+    transmission = first_in(&sender->queues[priority].repeats);
+    return transmission && (transmission->next_index || has_waited(sender, transmission, 1))
+               ? transmission
+               : NULL;
 }
 
-/* What a priority has to send now, whether or not the window allows it. */
-static inline cw_btpu_job *lane_job(cw_btpu_sender *sender, cw_priority priority)
+/* Returns what a priority has to send now, whether or not the window allows it. */
+static inline cw_btpu_transmission *next_in_queue(cw_btpu_sender *sender, cw_priority priority)
 {
-    cw_btpu_queue *own = &sender->queues[priority];
-    cw_btpu_job *job = sender->options.repeat > 1 ? due_repeat(sender, priority) : NULL;
-    if (job)
-        return job;
-    if (!own->fresh && !own->dry)
+    cw_btpu_queue *queue = &sender->queues[priority];
+    cw_btpu_transmission *transmission =
+        sender->options.repeat > 1 ? due_repeat(sender, priority) : NULL;
+    if (transmission)
+        return transmission;
+    if (!queue->current && !queue->drained)
         refill(sender, priority);
-    return own->fresh;
+    return queue->current;
 }
 
-/* The transfer that would leave the window if `job` took the next number, or NULL. */
-static cw_btpu_job *blocker_of(const cw_btpu_sender *sender, const cw_btpu_job *job)
+/* Returns the transfer that would leave the window if this one took the next number, or NULL. */
+static cw_btpu_transmission *blocker_of(const cw_btpu_sender *sender,
+                                        const cw_btpu_transmission *transmission)
 {
-    if (!job->segmented || job->numbered)
+    if (!transmission->segmented || transmission->numbered)
         return NULL;
-    cw_btpu_job *oldest = CW_LIST_FIRST(&sender->window, cw_btpu_job, window_node);
+    cw_btpu_transmission *oldest =
+        CW_LIST_FIRST(&sender->window, cw_btpu_transmission, window_node);
     return oldest && sender->next_number - oldest->number >= sender->options.window ? oldest : NULL;
 }
 
-/* The job of the priority that has gone longest without its share. */
-static cw_btpu_job *starved_job(cw_btpu_sender *sender)
+/* Returns the transmission of the priority that has gone longest without its share. */
+static cw_btpu_transmission *most_starved(cw_btpu_sender *sender)
 {
-    cw_btpu_job *starved = NULL;
+    cw_btpu_transmission *starved = NULL;
     uint64_t longest = STARVED - 1;
     for (cw_priority priority = CW_PRIORITIES; priority-- > 0;) {
         uint64_t waited = sender->queues[priority].waited;
-        cw_btpu_job *job = waited > longest ? lane_job(sender, priority) : NULL;
-        if (job && !blocker_of(sender, job)) {
-            starved = job;
+        cw_btpu_transmission *transmission =
+            waited > longest ? next_in_queue(sender, priority) : NULL;
+        if (transmission && !blocker_of(sender, transmission)) {
+            starved = transmission;
             longest = waited;
         }
     }
     return starved;
 }
 
-/* The repeat that an otherwise idle link sends next. */
-static cw_btpu_job *earliest_repeat(const cw_btpu_sender *sender)
+/* Returns the repeat that an otherwise idle link sends next. */
+static cw_btpu_transmission *earliest_repeat(const cw_btpu_sender *sender)
 {
-    cw_btpu_job *earliest = first_job(&sender->whole_repeats);
+    cw_btpu_transmission *earliest = first_in(&sender->whole_repeats);
     for (size_t i = 0; i < CW_PRIORITIES; i++) {
-        cw_btpu_job *job = first_job(&sender->queues[i].repeats);
-        if (job && (!earliest || job->began.time < earliest->began.time))
-            earliest = job;
+        cw_btpu_transmission *transmission = first_in(&sender->queues[i].repeats);
+        if (transmission && (!earliest || transmission->began.time < earliest->began.time))
+            earliest = transmission;
     }
     return earliest;
 }
 
-static cw_btpu_job *choose(cw_btpu_sender *sender)
+static cw_btpu_transmission *choose(cw_btpu_sender *sender)
 {
-    /* Any later, and receivers might have forgotten the copy before and deliver it again. */
-    cw_btpu_job *job = first_job(&sender->whole_repeats);
-    if (job && has_waited(sender, job, 2))
-        return job;
+    /*
+     * An overdue repeat goes first. Otherwise receivers might forget the earlier copy and deliver
+     * the bundle twice.
+     */
+    cw_btpu_transmission *transmission = first_in(&sender->whole_repeats);
+    if (transmission && has_waited(sender, transmission, 2))
+        return transmission;
 
-    job = sender->starving ? starved_job(sender) : NULL;
-    for (cw_priority priority = CW_PRIORITIES; !job && priority-- > 0;)
-        job = lane_job(sender, priority);
-    if (!job && cw_btpu_sender_deadline(sender) <= sender->now.time)
-        job = earliest_repeat(sender);
-    return job;
+    transmission = sender->starving ? most_starved(sender) : NULL;
+    for (cw_priority priority = CW_PRIORITIES; !transmission && priority-- > 0;)
+        transmission = next_in_queue(sender, priority);
+    if (!transmission && cw_btpu_sender_deadline(sender) <= sender->now.time)
+        transmission = earliest_repeat(sender);
+    return transmission;
 }
 
-/* Writing messages. Each of these is false when the message has to wait for the next PDU. */
+/* Writing messages. Each function returns false if the message must wait for the next PDU. */
 
 static bool write_cancel(cw_btpu_sender *sender, uint32_t number)
 {
@@ -145,49 +156,50 @@ static bool write_cancel(cw_btpu_sender *sender, uint32_t number)
     return true;
 }
 
-static void file_after_copy(cw_btpu_sender *sender, cw_btpu_job *job)
+static void finish_copy(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
-    cw_btpu_queue *own = &sender->queues[job->priority];
-    if (own->fresh == job)
-        own->fresh = NULL;
-    cw_list_remove(&job->node);
-    if (++job->copies < sender->options.repeat) {
-        cw_list_append(job->segmented ? &own->repeats : &sender->whole_repeats, &job->node);
+    cw_btpu_queue *queue = &sender->queues[transmission->priority];
+    if (queue->current == transmission)
+        queue->current = NULL;
+    cw_list_remove(&transmission->node);
+    if (++transmission->copies < sender->options.repeat) {
+        cw_list_append(transmission->segmented ? &queue->repeats : &sender->whole_repeats,
+                       &transmission->node);
     } else {
-        cw_list_remove(&job->window_node);
-        cw_list_append(&sender->finished, &job->node);
+        cw_list_remove(&transmission->window_node);
+        cw_list_append(&sender->finished, &transmission->node);
     }
 }
 
-static bool begin_transfer(cw_btpu_sender *sender, cw_btpu_job *job)
+static bool begin_transfer(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
-    if (!cw_btpu_job_cut(job, &sender->pdu))
+    if (!cw_btpu_transmission_plan(transmission, &sender->pdu))
         return false;
-    job->numbered = true;
-    job->number = sender->next_number++;
-    cw_list_append(&sender->window, &job->window_node);
-    job->unsent =
-        cw_btpu_work_times(cw_btpu_job_copy_work(job, &sender->pdu), sender->options.repeat);
-    cw_btpu_work_add(&sender->queues[job->priority].unsent, job->unsent);
+    transmission->numbered = true;
+    transmission->number = sender->next_number++;
+    cw_list_append(&sender->window, &transmission->window_node);
+    transmission->unsent = cw_btpu_work_times(
+        cw_btpu_transmission_copy_work(transmission, &sender->pdu), sender->options.repeat);
+    cw_btpu_work_add(&sender->queues[transmission->priority].unsent, transmission->unsent);
     sender->counters.transfers++;
     return true;
 }
 
 /* One lost PDU must not take both a message and the repeat or symbol that stands in for it. */
-static bool is_in_this_pdu(const cw_btpu_sender *sender, const cw_btpu_job *job)
+static bool is_in_this_pdu(const cw_btpu_sender *sender, const cw_btpu_transmission *transmission)
 {
-    return job->latest_pdu == sender->now.pdus;
+    return transmission->latest_pdu == sender->now.pdus;
 }
 
-static inline void count_message(cw_btpu_sender *sender, cw_btpu_job *job)
+static inline void count_message(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
-    job->latest_pdu = sender->now.pdus;
-    sender->queues[job->priority].served = true;
-    sender->counters.repeated_messages += job->copies > 0;
+    transmission->latest_pdu = sender->now.pdus;
+    sender->queues[transmission->priority].served = true;
+    sender->counters.repeated_messages += transmission->copies > 0;
 }
 
-/* It also remembers this one. */
-static bool was_just_sent(cw_btpu_sender *sender, cw_span bundle)
+/* Returns whether a bundle like this one was sent recently, and remembers this one. */
+static bool was_recently_sent(cw_btpu_sender *sender, cw_span bundle)
 {
     return cw_btpu_recent_note(sender->recent, cw_btpu_rough_fingerprint(bundle), sender->now.time);
 }
@@ -196,102 +208,107 @@ static bool was_just_sent(cw_btpu_sender *sender, cw_span bundle)
  * Updates the work left in `whole_repeats` for a Bundle Message that was just written. Messages
  * that shared a PDU will fit in one again, so only the last of them is charged for PDUs.
  */
-static void count_whole_repeats(cw_btpu_sender *sender, cw_btpu_job *job)
+static void count_whole_repeats(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
-    if (job->copies > 0)
-        cw_btpu_work_subtract(&sender->whole_unsent, job->unsent);
-    uint64_t copies = sender->options.repeat - job->copies - 1;
+    if (transmission->copies > 0)
+        cw_btpu_work_subtract(&sender->whole_unsent, transmission->unsent);
+    uint64_t copies = sender->options.repeat - transmission->copies - 1;
     if (!copies)
         return;
-    job->unsent = (cw_btpu_work){copies, copies * (CW_BTPU_HEADER + job->outgoing->bytes.size)};
+    transmission->unsent =
+        (cw_btpu_work){copies, copies * (CW_BTPU_HEADER + transmission->outgoing->bytes.size)};
     if (!cw_list_empty(&sender->whole_repeats)) {
-        cw_btpu_job *last = CW_CONTAINER(sender->whole_repeats.previous, cw_btpu_job, node);
-        if (last != job && is_in_this_pdu(sender, last)) {
-            job->unsent.pdus = CW_MAX(copies, last->unsent.pdus);
+        cw_btpu_transmission *last =
+            CW_CONTAINER(sender->whole_repeats.previous, cw_btpu_transmission, node);
+        if (last != transmission && is_in_this_pdu(sender, last)) {
+            transmission->unsent.pdus = CW_MAX(copies, last->unsent.pdus);
             sender->whole_unsent.pdus -= last->unsent.pdus;
             last->unsent.pdus = 0;
         }
     }
-    cw_btpu_work_add(&sender->whole_unsent, job->unsent);
+    cw_btpu_work_add(&sender->whole_unsent, transmission->unsent);
 }
 
-static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_job *job)
+static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
     cw_btpu_pdu *pdu = &sender->pdu;
-    size_t size = job->outgoing->bytes.size;
-    bool is_repeat = job->copies > 0;
-    if (CW_BTPU_HEADER + size > cw_btpu_pdu_room(pdu) || (is_repeat && is_in_this_pdu(sender, job)))
+    size_t size = transmission->outgoing->bytes.size;
+    bool is_repeat = transmission->copies > 0;
+    if (CW_BTPU_HEADER + size > cw_btpu_pdu_room(pdu) ||
+        (is_repeat && is_in_this_pdu(sender, transmission)))
         return false;
     uint8_t *out = cw_btpu_message_write_bundle(pdu->data + pdu->used, size);
-    cw_chain_read(&job->outgoing->bytes, 0, out, size);
+    cw_chain_read(&transmission->outgoing->bytes, 0, out, size);
 
     /* Receivers would take a bundle just sent for a repeat, unless it has a transfer number. */
-    if (!is_repeat && was_just_sent(sender, (cw_span){out, size})) {
-        job->segmented = true;
-        return true; /* with nothing added to the PDU: the job is chosen again */
+    if (!is_repeat && was_recently_sent(sender, (cw_span){out, size})) {
+        transmission->segmented = true;
+        return true; /* nothing was added to the PDU, so it is chosen again */
     }
     pdu->used += CW_BTPU_HEADER + size;
-    job->began = sender->now;
+    transmission->began = sender->now;
     sender->now.bundle_messages++;
-    count_message(sender, job);
+    count_message(sender, transmission);
     if (sender->options.repeat > 1)
-        count_whole_repeats(sender, job);
-    file_after_copy(sender, job);
+        count_whole_repeats(sender, transmission);
+    finish_copy(sender, transmission);
     return true;
 }
 
-static bool write_segment(cw_btpu_sender *sender, cw_btpu_job *job)
+static bool write_segment(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
-    bool begins_copy = job->next_index == 0;
-    bool guards_the_last = begins_copy ? job->copies > 0 : sender->options.fec != 0;
-    if (guards_the_last && is_in_this_pdu(sender, job))
+    bool begins_copy = transmission->next_index == 0;
+    bool protects_previous = begins_copy ? transmission->copies > 0 : sender->options.fec != 0;
+    if (protects_previous && is_in_this_pdu(sender, transmission))
         return false;
-    if (!job->numbered && !begin_transfer(sender, job))
+    if (!transmission->numbered && !begin_transfer(sender, transmission))
         return false;
     size_t used = sender->pdu.used;
-    if (!cw_btpu_job_write(job, &sender->pdu))
+    if (!cw_btpu_transmission_write(transmission, &sender->pdu))
         return false;
 
     cw_btpu_work message = {1, sender->pdu.used - used};
-    cw_btpu_work_subtract(&job->unsent, message);
-    cw_btpu_work_subtract(&sender->queues[job->priority].unsent, message);
+    cw_btpu_work_subtract(&transmission->unsent, message);
+    cw_btpu_work_subtract(&sender->queues[transmission->priority].unsent, message);
     if (begins_copy)
-        job->began = sender->now;
-    job->messages_spent++;
-    count_message(sender, job);
-    if (job->next_index == 0)
-        file_after_copy(sender, job);
+        transmission->began = sender->now;
+    transmission->messages_spent++;
+    count_message(sender, transmission);
+    if (transmission->next_index == 0)
+        finish_copy(sender, transmission);
     return true;
 }
 
-static bool gives_way(const cw_btpu_job *blocker, const cw_btpu_job *job)
+static bool is_preempted_by(const cw_btpu_transmission *blocker,
+                            const cw_btpu_transmission *transmission)
 {
-    return blocker->priority < job->priority && cw_btpu_job_may_restart(blocker, 0);
+    return blocker->priority < transmission->priority &&
+           cw_btpu_transmission_may_restart(blocker, 0);
 }
 
-static bool restart_later(cw_btpu_sender *sender, cw_btpu_job *job)
+static bool restart_later(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
-    if (!write_cancel(sender, job->number))
+    if (!write_cancel(sender, transmission->number))
         return false;
-    cw_btpu_work_subtract(&sender->queues[job->priority].unsent, job->unsent);
-    job->numbered = false;
-    job->next_index = 0;
-    cw_list_remove(&job->window_node);
+    cw_btpu_work_subtract(&sender->queues[transmission->priority].unsent, transmission->unsent);
+    transmission->numbered = false;
+    transmission->next_index = 0;
+    cw_list_remove(&transmission->window_node);
     sender->counters.transfers_restarted++;
     return true;
 }
 
-static bool serve(cw_btpu_sender *sender, cw_btpu_job *job)
+static bool serve(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
-    if (!job->segmented)
-        return write_bundle_message(sender, job);
-    cw_btpu_job *blocker = blocker_of(sender, job);
-    if (blocker && gives_way(blocker, job))
+    if (!transmission->segmented)
+        return write_bundle_message(sender, transmission);
+    cw_btpu_transmission *blocker = blocker_of(sender, transmission);
+    if (blocker && is_preempted_by(blocker, transmission))
         return restart_later(sender, blocker);
-    return write_segment(sender, blocker ? blocker : job);
+    return write_segment(sender, blocker ? blocker : transmission);
 }
 
-/* One copy of each Cancel that a recall left, as far as they fit and are still in the window. */
+/* Writes one copy of each Cancel that a recall left, if it fits and is still in the window. */
 static void write_recall_cancels(cw_btpu_sender *sender)
 {
     CW_LIST_EACH(pending, &sender->cancels, cw_btpu_cancel, node) {
@@ -305,15 +322,15 @@ static void write_recall_cancels(cw_btpu_sender *sender)
     }
 }
 
-/* True if it stopped for want of room, and false for want of work. */
+/* Returns true if it stopped because the PDU is full, and false if it ran out of work. */
 static bool write_messages(cw_btpu_sender *sender)
 {
     write_recall_cancels(sender);
     while (cw_btpu_pdu_room(&sender->pdu) > 0) {
-        cw_btpu_job *job = choose(sender);
-        if (!job)
+        cw_btpu_transmission *transmission = choose(sender);
+        if (!transmission)
             return !cw_list_empty(&sender->cancels);
-        if (!serve(sender, job))
+        if (!serve(sender, transmission))
             break;
     }
     return true;
@@ -326,9 +343,9 @@ size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now)
     bool more = write_messages(sender);
     sender->starving = false;
     for (cw_btpu_queue *each = sender->queues; each < sender->queues + CW_PRIORITIES; each++) {
-        each->waited = each->served || each->dry ? 0 : each->waited + 1;
+        each->waited = each->served || each->drained ? 0 : each->waited + 1;
         sender->starving |= each->waited >= STARVED;
-        each->served = each->dry = false;
+        each->served = each->drained = false;
     }
 
     size_t used = sender->pdu.used, room = cw_btpu_pdu_room(&sender->pdu);
@@ -345,18 +362,19 @@ size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now)
 
 cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender)
 {
-    const cw_btpu_job *job = earliest_repeat(sender);
-    return job ? job->began.time + sender->options.repeat_gap : CW_NEVER;
+    const cw_btpu_transmission *transmission = earliest_repeat(sender);
+    return transmission ? transmission->began.time + sender->options.repeat_gap : CW_NEVER;
 }
 
-/* Letting bundles go */
+/* Reporting outcomes */
 
 static void report_finished(cw_btpu_sender *sender, cw_outgoing_outcome outcome)
 {
-    for (cw_btpu_job *job; (job = CW_LIST_SHIFT(&sender->finished, cw_btpu_job, node));) {
-        free(job->repairs);
-        cw_list_prepend(&sender->spare, &job->node);
-        job->outgoing->done(job->outgoing, outcome);
+    for (cw_btpu_transmission *transmission;
+         (transmission = CW_LIST_SHIFT(&sender->finished, cw_btpu_transmission, node));) {
+        free(transmission->repairs);
+        cw_list_prepend(&sender->spare, &transmission->node);
+        transmission->outgoing->done(transmission->outgoing, outcome);
     }
 }
 
@@ -371,19 +389,19 @@ void cw_btpu_sender_recall(cw_btpu_sender *sender)
     for (size_t i = 0; i < CW_PRIORITIES; i++) {
         cw_btpu_queue *each = &sender->queues[i];
         cw_list_splice(&sender->finished, &each->repeats);
-        if (each->fresh)
-            cw_list_append(&sender->finished, &each->fresh->node);
-        each->fresh = NULL;
+        if (each->current)
+            cw_list_append(&sender->finished, &each->current->node);
+        each->current = NULL;
         each->unsent = (cw_btpu_work){0};
     }
     sender->whole_unsent = (cw_btpu_work){0};
     cw_list_init(&sender->window);
 
-    CW_LIST_EACH(job, &sender->finished, cw_btpu_job, node) {
-        if (!job->numbered)
+    CW_LIST_EACH(transmission, &sender->finished, cw_btpu_transmission, node) {
+        if (!transmission->numbered)
             continue;
         cw_btpu_cancel *pending = CW_NEW(cw_btpu_cancel);
-        pending->number = job->number;
+        pending->number = transmission->number;
         cw_list_append(&sender->cancels, &pending->node);
         sender->counters.transfers_recalled++;
     }
@@ -418,7 +436,7 @@ static bool check_options(const cw_btpu_sender_options *options, cw_error *error
     if (options->repeat < 1 || options->repeat > CW_BTPU_MAX_REPEAT)
         return cw_fail(error, "repeat must be from 1 to %d, not %u", CW_BTPU_MAX_REPEAT,
                        options->repeat);
-    if (options->repeat_gap < 0 || options->repeat_gap > CW_BTPU_SPREAD_TIME)
+    if (options->repeat_gap < 0 || options->repeat_gap > CW_BTPU_SPACING_TIME)
         return cw_fail(error, "the gap between repeats must be at most a second");
     if (options->fec > CW_BTPU_MAX_FEC)
         return cw_fail(error, "fec must be at most %d%%, not %u%%", CW_BTPU_MAX_FEC, options->fec);
@@ -454,8 +472,8 @@ void cw_btpu_sender_free(cw_btpu_sender *sender)
     if (!sender)
         return;
     cw_btpu_sender_recall(sender);
-    CW_LIST_EACH(job, &sender->spare, cw_btpu_job, node)
-        free(job);
+    CW_LIST_EACH(transmission, &sender->spare, cw_btpu_transmission, node)
+        free(transmission);
     CW_LIST_EACH(pending, &sender->cancels, cw_btpu_cancel, node)
         free(pending);
     free(sender->recent);

@@ -27,12 +27,12 @@ typedef struct cw_btpu_sender_options {
     bool pad_runs;   /* pad a PDU when another follows at once: UDP_SEGMENT wants equal sizes */
     unsigned window;
     unsigned repeat;        /* copies of each message, from 1 */
-    cw_duration repeat_gap; /* between copies when there is no other traffic to part them */
+    cw_duration repeat_gap; /* the time between copies on a link that is otherwise idle */
     unsigned fec;           /* repair symbols, in percent of the source symbols; 0 for none */
     uint32_t first_transfer;
 } cw_btpu_sender_options;
 
-/* These only ever rise. */
+/* These counters only ever rise. */
 typedef struct cw_btpu_sender_counters {
     uint64_t transfers;           /* segmented transfers begun */
     uint64_t transfers_recalled;  /* cancelled by a recall */
@@ -41,17 +41,23 @@ typedef struct cw_btpu_sender_counters {
     uint64_t padding_bytes;
 } cw_btpu_sender_counters;
 
-/* The next bundle of this priority, or NULL. It may call only cw_btpu_sender_time_to_send. */
+/*
+ * Returns the next bundle of this priority, or NULL. Of the sender's functions, it may call only
+ * cw_btpu_sender_time_to_send.
+ */
 typedef cw_outgoing *cw_btpu_pull_fn(void *context, cw_priority priority);
 
-/* draft-00, 1472 octets, padded runs, window 16, one copy, a 10 ms gap, a random first number. */
+/*
+ * The defaults are draft-00, PDUs of 1472 octets, padded runs, a window of 16, one copy, a gap of
+ * 10 ms, and a random first transfer number.
+ */
 cw_btpu_sender_options cw_btpu_sender_defaults(void);
 
 /* Fails for an option that is out of range. */
 cw_btpu_sender *cw_btpu_sender_new(const cw_btpu_sender_options *options, cw_btpu_pull_fn *pull,
                                    void *context, cw_error *error);
 
-/* Returns every bundle that it still holds. Accepts NULL. */
+/* Reports every bundle that it still holds as CW_OUTGOING_RETURNED. Accepts NULL. */
 void cw_btpu_sender_free(cw_btpu_sender *sender);
 
 /*
@@ -61,7 +67,7 @@ void cw_btpu_sender_free(cw_btpu_sender *sender);
  */
 size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now);
 
-/* After a fill that gave 0: when a repeat falls due, or CW_NEVER. */
+/* After a fill that returned 0, this returns when a repeat falls due, or CW_NEVER. */
 cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender);
 
 /*
@@ -77,13 +83,16 @@ cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender);
 cw_duration cw_btpu_sender_time_to_send(const cw_btpu_sender *sender, cw_priority priority,
                                         uint64_t size, uint64_t rate, uint64_t overhead);
 
-/* Every PDU filled so far has left. Reports the bundles that they finished as CW_OUTGOING_SENT. */
+/*
+ * Call this when every PDU filled so far has left. It reports the bundles that those finished as
+ * CW_OUTGOING_SENT.
+ */
 void cw_btpu_sender_confirm(cw_btpu_sender *sender);
 
 /*
- * Returns every bundle not yet reported; the caller discards the PDUs that it has not sent. The
- * next PDUs start with a Cancel for each transfer that was under way. To send only those, fill
- * while `pull` gives NULL.
+ * Reports every bundle that it holds as CW_OUTGOING_RETURNED; the caller discards the PDUs that it
+ * has not sent. The next PDUs start with a Cancel for each transfer that was under way. To send
+ * only those, fill while `pull` returns NULL.
  */
 void cw_btpu_sender_recall(cw_btpu_sender *sender);
 

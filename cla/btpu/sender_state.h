@@ -1,28 +1,28 @@
 /* The state of a sender, which sender.c changes and forecast.c reads. */
 #pragma once
 
-#include "cla/btpu/job.h"
 #include "cla/btpu/recent.h"
 #include "cla/btpu/sender.h"
+#include "cla/btpu/transmission.h"
 
 enum {
     /* A priority that is waiting gets at least one PDU in this many. */
     CW_BTPU_SHARE = 16,
 
     /* A repeat is due once any of these has passed, and overdue at twice that. */
-    CW_BTPU_SPREAD_PDUS = 64,
-    CW_BTPU_SPREAD_BUNDLE_MESSAGES = CW_BTPU_RECENT_BUNDLES / 8,
-    CW_BTPU_SPREAD_TIME = CW_SECOND,
+    CW_BTPU_SPACING_PDUS = 64,
+    CW_BTPU_SPACING_BUNDLE_MESSAGES = CW_BTPU_RECENT_BUNDLES / 8,
+    CW_BTPU_SPACING_TIME = CW_SECOND,
 };
 
 /* What one priority has to send. */
 typedef struct cw_btpu_queue {
-    cw_btpu_job *fresh;  /* the bundle whose first copy is not yet written in full */
-    cw_list repeats;     /* the transfers that have further copies to send */
-    cw_btpu_work unsent; /* what is left of the transfers that have begun */
-    uint64_t waited;     /* PDUs since this priority last wrote a message */
-    bool served;         /* it wrote a message in this PDU */
-    bool dry;            /* `pull` gave it nothing in this PDU */
+    cw_btpu_transmission *current; /* the bundle whose first copy is not yet written in full */
+    cw_list repeats;               /* the transfers that have further copies to send */
+    cw_btpu_work unsent;           /* what is left of the transfers that have begun */
+    uint64_t waited;               /* PDUs since this priority last wrote a message */
+    bool served;                   /* it wrote a message in this PDU */
+    bool drained;                  /* `pull` gave it nothing in this PDU */
 } cw_btpu_queue;
 
 /* A Transfer Cancel message that has copies still to be written. */

@@ -3,13 +3,16 @@
 #include "base/memory.h"
 
 enum {
-    /* No legal repeat is further behind than this; a number beyond it is of another sequence. */
-    REACH = CW_BTPU_MAX_WINDOW + 1
+    /*
+     * No valid message is further than this from the greatest number, so any that is starts another
+     * sequence.
+     */
+    MAX_DISTANCE = CW_BTPU_MAX_WINDOW + 1
 };
 
 typedef struct cw_btpu_sequence {
     uint32_t greatest;
-    uint32_t mask; /* a power of two of slots, so that roll-over skips none */
+    uint32_t mask; /* the slot count is a power of two, so wrapping skips no slot */
     cw_ticks heard;
     cw_btpu_slot slots[];
 } sequence;
@@ -70,7 +73,7 @@ static sequence *start_sequence(cw_btpu_window *window, const cw_btpu_window_rul
 static sequence *find_sequence(const cw_btpu_window *window, uint32_t number)
 {
     for (size_t i = 0; i < window->count; i++)
-        if (number - window->sequences[i]->greatest + REACH <= 2 * REACH)
+        if (number - window->sequences[i]->greatest + MAX_DISTANCE <= 2 * MAX_DISTANCE)
             return window->sequences[i];
     return NULL;
 }
@@ -86,7 +89,7 @@ cw_btpu_slot *cw_btpu_window_admit(cw_btpu_window *window, const cw_btpu_window_
     if (!numbers)
         numbers = start_sequence(window, rules, number);
     uint32_t ahead = number - numbers->greatest;
-    if (ahead <= REACH)
+    if (ahead <= MAX_DISTANCE)
         advance(numbers, rules, ahead);
     else if (numbers->greatest - number >= rules->size)
         return NULL;

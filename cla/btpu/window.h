@@ -1,8 +1,8 @@
 /*
- * The receiver's transfer window for one channel. A zeroed one is empty.
+ * This is the receiver's transfer window for one channel. A zeroed one is empty.
  *
- * A restarted sender numbers its transfers afresh while PDUs of its former life may still arrive.
- * So a channel follows a few sequences of numbers at once, each with a window of its own.
+ * A restarted sender picks new transfer numbers, while PDUs from before the restart may still
+ * arrive. So a channel follows a few sequences of numbers at once, each with a window of its own.
  */
 #pragma once
 
@@ -15,9 +15,12 @@ enum {
     CW_BTPU_SEQUENCES = 4
 };
 
-/* What is known of one transfer number. It stays at its address while the number is in a window. */
+/*
+ * A slot holds the state of one transfer number. Its address is stable while the number is in a
+ * window.
+ */
 typedef struct cw_btpu_slot {
-    struct cw_btpu_transfer *transfer; /* the caller's, while it is unfinished */
+    struct cw_btpu_transfer *transfer; /* set by the caller while the transfer is unfinished */
     bool over;                         /* delivered or dropped: later messages are ignored */
 } cw_btpu_slot;
 
@@ -26,20 +29,23 @@ typedef struct cw_btpu_window {
     size_t count;
 } cw_btpu_window;
 
-/* What all the windows of a receiver share. */
+/* All the windows of a receiver share these settings and callbacks. */
 typedef struct cw_btpu_window_rules {
     unsigned size;
-    cw_duration idle_timeout; /* after which a sequence is forgotten */
+    cw_duration idle_timeout; /* a sequence that is silent for this long is forgotten */
     void *context;
     void (*abandon)(void *context, struct cw_btpu_transfer *transfer); /* it left the window */
     void (*restarted)(void *context);
 } cw_btpu_window_rules;
 
-/* The slot of a number, moving a window or starting one to reach it. NULL if it is too old. */
+/*
+ * Returns the slot of a number, and moves or starts a window if need be. Returns NULL if the number
+ * is too old.
+ */
 cw_btpu_slot *cw_btpu_window_admit(cw_btpu_window *window, const cw_btpu_window_rules *rules,
                                    uint32_t number, cw_ticks now);
 
-/* The slot of a number that is in a window already, or NULL. */
+/* Returns the slot of a number that is already in a window, or NULL. */
 cw_btpu_slot *cw_btpu_window_find(const cw_btpu_window *window, const cw_btpu_window_rules *rules,
                                   uint32_t number);
 

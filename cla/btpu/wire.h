@@ -1,4 +1,4 @@
-/* What both ends of a BTPU link must agree on. docs/btpu.md describes the protocol. */
+/* Both ends of a BTPU link must agree on these settings. docs/btpu.md describes the protocol. */
 #pragma once
 
 #include "base/error.h"

@@ -7,7 +7,7 @@
 
 #include "base/memory.h"
 
-/* The kernel's limits on a run: the frames that share one UDP_SEGMENT message. */
+/* A run is the frames that share one UDP_SEGMENT message. These are the kernel's limits on it. */
 enum {
     RUN_FRAMES = 64,
     RUN_OCTETS = 65507,

@@ -1,4 +1,7 @@
-/* Frames that wait to leave together, laid end to end so that the kernel can cut them apart. */
+/*
+ * A batch holds frames that leave together. They lie end to end, so that the kernel can segment
+ * them.
+ */
 #pragma once
 
 #include <stdbool.h>
@@ -28,7 +31,7 @@ void cw_frame_batch_free(cw_frame_batch *batch);
 int cw_frame_batch_send(cw_frame_batch *batch, int descriptor, void *to, socklen_t to_size,
                         bool segment);
 
-/* Where the next frame is to be written, while `count` is below `capacity`. */
+/* Returns where to write the next frame. `count` must be below `capacity`. */
 static inline uint8_t *cw_frame_batch_room(const cw_frame_batch *batch)
 {
     return batch->bytes + batch->start[batch->count];

@@ -1,4 +1,4 @@
-/* Frames as the payload of raw Ethernet, through packet sockets. */
+/* This driver carries frames as the payload of raw Ethernet, through packet sockets. */
 #include <arpa/inet.h>
 #include <errno.h>
 #include <linux/filter.h>
@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "cla/frame/medium.h"
+#include "cla/frame/driver.h"
 #include "cla/frame/network.h"
 
 enum {
@@ -15,15 +15,15 @@ enum {
 };
 
 typedef struct ethernet {
-    cw_medium medium;
+    cw_frame_driver driver;
     cw_mac own;        /* the interface's address now */
-    cw_mac sending_as; /* and when the sender was opened */
+    cw_mac sending_as; /* its address when the sending socket was opened */
     struct sockaddr_ll to;
 } ethernet;
 
-static ethernet *ethernet_of(cw_medium *medium)
+static ethernet *ethernet_of(cw_frame_driver *driver)
 {
-    return CW_CONTAINER(medium, ethernet, medium);
+    return CW_CONTAINER(driver, ethernet, driver);
 }
 
 /* With no protocol, the socket hears nothing until it is bound. */
@@ -44,7 +44,7 @@ static bool open_socket(int type, int *descriptor, cw_error *error)
 
 static bool find_interface(ethernet *self, cw_interface *interface, cw_error *error)
 {
-    if (!cw_interface_find(self->medium.settings->interface, interface, error))
+    if (!cw_interface_find(self->driver.settings->interface, interface, error))
         return false;
     if (!interface->is_ethernet)
         return cw_fail(error, "%s is not an Ethernet interface; choose another, or use btpu-udp",
@@ -55,7 +55,7 @@ static bool find_interface(ethernet *self, cw_interface *interface, cw_error *er
 
 static bool check_mtu(const ethernet *self, const cw_interface *interface, cw_error *error)
 {
-    size_t size = self->medium.pdu_size;
+    size_t size = self->driver.pdu_size;
     if (size <= interface->mtu)
         return true;
     return cw_fail(error,
@@ -65,8 +65,8 @@ static bool check_mtu(const ethernet *self, const cw_interface *interface, cw_er
 }
 
 /*
- * A socket bound to one EtherType is not told a frame's VLAN. So this one is bound to all, and the
- * kernel picks ours.
+ * A socket bound to one EtherType is not told a frame's VLAN. So this one is bound to all, and a
+ * filter in the kernel selects our EtherType.
  */
 static bool attach_filter(int descriptor, uint32_t ethertype)
 {
@@ -84,7 +84,7 @@ static bool attach_filter(int descriptor, uint32_t ethertype)
     return setsockopt(descriptor, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter) == 0;
 }
 
-/* Has the hardware let in `listen`, or without it every group. */
+/* Makes the interface accept frames for `listen`, or for every group if that is not set. */
 static bool join(int descriptor, int index, cw_mac listen)
 {
     struct packet_mreq request = {.mr_ifindex = index, .mr_type = PACKET_MR_ALLMULTI};
@@ -96,17 +96,17 @@ static bool join(int descriptor, int index, cw_mac listen)
     return setsockopt(descriptor, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &request, sizeof request) == 0;
 }
 
-static cw_socket_verdict open_receiver(cw_medium *medium, int *descriptor, cw_error *error)
+static cw_socket_verdict open_receiver(cw_frame_driver *driver, int *descriptor, cw_error *error)
 {
     cw_interface interface;
-    if (!find_interface(ethernet_of(medium), &interface, error) ||
+    if (!find_interface(ethernet_of(driver), &interface, error) ||
         !open_socket(SOCK_RAW, descriptor, error))
         return CW_SOCKET_FAULT;
     struct sockaddr_ll here = {
         .sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = interface.index};
-    if (attach_filter(*descriptor, (uint32_t)medium->settings->ethertype) &&
+    if (attach_filter(*descriptor, (uint32_t)driver->settings->ethertype) &&
         cw_socket_set(*descriptor, SOL_PACKET, PACKET_AUXDATA, 1) &&
-        join(*descriptor, interface.index, medium->settings->listen.mac) &&
+        join(*descriptor, interface.index, driver->settings->listen.mac) &&
         bind(*descriptor, (struct sockaddr *)&here, sizeof here) == 0)
         return CW_SOCKET_OPEN;
     cw_error_set(error, "cannot listen on %s: %s", interface.name, strerror(errno));
@@ -114,54 +114,57 @@ static cw_socket_verdict open_receiver(cw_medium *medium, int *descriptor, cw_er
 }
 
 /* A socket outlasts its interface going down, but is unbound when the interface goes away. */
-static bool receiver_holds(cw_medium *medium, int descriptor)
+static bool receiver_is_current(cw_frame_driver *driver, int descriptor)
 {
     cw_interface interface;
     struct sockaddr_ll here = {0};
     socklen_t size = sizeof here;
-    return find_interface(ethernet_of(medium), &interface, NULL) &&
+    return find_interface(ethernet_of(driver), &interface, NULL) &&
            getsockname(descriptor, (struct sockaddr *)&here, &size) == 0 &&
            here.sll_ifindex == interface.index;
 }
 
-static bool find_way_out(ethernet *self, cw_interface *interface, cw_error *error)
+static bool find_egress(ethernet *self, cw_interface *interface, cw_error *error)
 {
     return find_interface(self, interface, error) && cw_interface_check_running(interface, error) &&
            check_mtu(self, interface, error);
 }
 
-static bool open_sender(cw_medium *medium, int *descriptor, cw_error *error)
+static bool open_sender(cw_frame_driver *driver, int *descriptor, cw_error *error)
 {
-    ethernet *self = ethernet_of(medium);
+    ethernet *self = ethernet_of(driver);
     cw_interface interface;
-    if (!find_way_out(self, &interface, error))
+    if (!find_egress(self, &interface, error))
         return false;
     self->to.sll_ifindex = interface.index;
     self->sending_as = interface.mac;
     return open_socket(SOCK_DGRAM, descriptor, error);
 }
 
-/* Frames from a new address are a new channel, where the transfers under way mean nothing. */
-static bool sender_holds(cw_medium *medium, cw_error *error)
+/*
+ * To a receiver, a new source address is a new channel, so the transfers under way must start
+ * again.
+ */
+static bool sender_is_current(cw_frame_driver *driver, cw_error *error)
 {
-    ethernet *self = ethernet_of(medium);
+    ethernet *self = ethernet_of(driver);
     cw_interface interface;
-    if (!find_way_out(self, &interface, error))
+    if (!find_egress(self, &interface, error))
         return false;
     if (interface.index != self->to.sll_ifindex || !cw_mac_equal(interface.mac, self->sending_as))
         return cw_fail(error, "interface %s was replaced or has a new address", interface.name);
     return true;
 }
 
-static int send_frames(cw_medium *medium, int descriptor, cw_frame_batch *batch)
+static int send_frames(cw_frame_driver *driver, int descriptor, cw_frame_batch *batch)
 {
-    ethernet *self = ethernet_of(medium);
+    ethernet *self = ethernet_of(driver);
     return cw_frame_batch_send(batch, descriptor, &self->to, sizeof self->to, false);
 }
 
 static bool is_for_us(const ethernet *self, cw_mac source, cw_mac destination)
 {
-    const cw_link_settings *settings = self->medium.settings;
+    const cw_link_settings *settings = self->driver.settings;
     if (cw_mac_equal(source, self->own)) /* a switch or a loop sent it back */
         return false;
     if (cw_mac_is_set(settings->from) && !cw_mac_equal(source, settings->from))
@@ -181,14 +184,14 @@ static uint16_t vlan_of(struct msghdr *message)
     return facts.tp_status & TP_STATUS_VLAN_VALID ? facts.tp_vlan_tci & VLAN_ID_MASK : 0;
 }
 
-static bool unwrap(cw_medium *medium, struct msghdr *message, cw_packet *packet)
+static bool decapsulate(cw_frame_driver *driver, struct msghdr *message, cw_packet *packet)
 {
     if (packet->frames.size < ETH_HLEN)
         return false;
     cw_mac destination, source;
     memcpy(destination.octets, packet->frames.data, ETH_ALEN);
     memcpy(source.octets, packet->frames.data + ETH_ALEN, ETH_ALEN);
-    if (!is_for_us(ethernet_of(medium), source, destination))
+    if (!is_for_us(ethernet_of(driver), source, destination))
         return false;
 
     uint16_t vlan = vlan_of(message);
@@ -199,16 +202,16 @@ static bool unwrap(cw_medium *medium, struct msghdr *message, cw_packet *packet)
     return true;
 }
 
-static void close_medium(cw_medium *medium)
+static void close_driver(cw_frame_driver *driver)
 {
-    free(ethernet_of(medium));
+    free(ethernet_of(driver));
 }
 
 static bool prepare(ethernet *self, cw_error *error)
 {
-    const cw_link_settings *settings = self->medium.settings;
+    const cw_link_settings *settings = self->driver.settings;
     cw_interface interface;
-    int trial; /* so that a missing privilege shows now, even if the interface is down */
+    int trial; /* opening it shows a missing privilege even if the interface is down */
     if (!find_interface(self, &interface, error) || !open_socket(SOCK_DGRAM, &trial, error))
         return false;
     close(trial);
@@ -218,26 +221,26 @@ static bool prepare(ethernet *self, cw_error *error)
                                     .sll_halen = ETH_ALEN};
     memcpy(self->to.sll_addr, settings->remote.mac.octets, ETH_ALEN);
     /* Jumbo frames are never the default: nothing would tell us that the far end drops them. */
-    self->medium.pdu_size =
+    self->driver.pdu_size =
         settings->pdu_size ? settings->pdu_size : CW_MIN(interface.mtu, (size_t)ETH_DATA_LEN);
     return !cw_link_settings_sends(settings) || check_mtu(self, &interface, error);
 }
 
-cw_medium *cw_ethernet_medium_open(const cw_link_settings *settings, cw_error *error)
+cw_frame_driver *cw_ethernet_driver_open(const cw_link_settings *settings, cw_error *error)
 {
-    static const cw_medium_ops ops = {
+    static const cw_frame_driver_ops ops = {
         .open_receiver = open_receiver,
         .open_sender = open_sender,
-        .receiver_holds = receiver_holds,
-        .sender_holds = sender_holds,
+        .receiver_is_current = receiver_is_current,
+        .sender_is_current = sender_is_current,
         .send = send_frames,
-        .unwrap = unwrap,
-        .close = close_medium,
+        .decapsulate = decapsulate,
+        .close = close_driver,
     };
     ethernet *self = CW_NEW(ethernet);
-    self->medium = (cw_medium){.ops = &ops, .settings = settings};
+    self->driver = (cw_frame_driver){.ops = &ops, .settings = settings};
     if (prepare(self, error))
-        return &self->medium;
+        return &self->driver;
     free(self);
     return NULL;
 }

@@ -1,4 +1,7 @@
-/* What a protocol gives a port: the content of frames. None of these may close the port. */
+/*
+ * A framing is the protocol that fills and reads a transport's frames. None of its functions may
+ * close the transport.
+ */
 #pragma once
 
 #include "base/clock.h"
@@ -7,10 +10,16 @@
 typedef struct cw_framing {
     void *context;
 
-    /* Writes the next frame, of at most the port's PDU size, and returns its size; or 0. */
+    /*
+     * Writes the next frame, of at most the transport's PDU size. Returns its size, or 0 if there
+     * is none.
+     */
     size_t (*fill)(void *context, uint8_t *frame, cw_ticks now);
 
-    /* After a fill that gave 0: when to fill again even if the port is not woken, or CW_NEVER. */
+    /*
+     * After a fill that returned 0, this returns when to fill again without being woken, or
+     * CW_NEVER.
+     */
     cw_ticks (*deadline)(void *context);
 
     /* The kernel has taken every frame filled so far. */

@@ -14,7 +14,7 @@ struct cw_locator {
     cw_address address;
     struct sockaddr_storage found[8];
     size_t count;
-    int failure; /* of the last attempt, as libuv numbers it */
+    int failure; /* libuv's error code for the last attempt */
     cw_duration retry;
 
     uv_timer_t timer;

@@ -10,13 +10,16 @@ typedef struct cw_locator cw_locator;
 typedef void cw_locator_fn(void *context);
 
 /*
- * A literal is known at once. A name is tried until it resolves and refreshed from then on, with a
- * call to `changed` after each attempt. A refresh that fails keeps the addresses.
+ * A literal address is known at once. A name is tried until it resolves and refreshed from then on,
+ * with a call to `changed` after each attempt. A refresh that fails keeps the addresses.
  */
 cw_locator *cw_locator_open(uv_loop_t *loop, const cw_address *address, cw_locator_fn *changed,
                             void *context);
 
-/* Sets `*addresses` and returns their count, IPv4 first and in a stable order; or 0 and why. */
+/*
+ * Sets `*addresses` and returns their count. IPv4 comes first, and the order is stable. Returns 0
+ * with an error if there are none.
+ */
 size_t cw_locator_addresses(const cw_locator *locator, const struct sockaddr_storage **addresses,
                             cw_error *error);
 

@@ -101,7 +101,10 @@ static bool ask_route(int netlink, const struct sockaddr_storage *to)
     return send(netlink, &request, request.header.nlmsg_len, 0) >= 0;
 }
 
-/* The kernel has answered by the time that the request returns. 0 if it names no interface. */
+/*
+ * Returns the index of the route's interface, or 0. The kernel has answered by the time that the
+ * request returns.
+ */
 static unsigned read_route(int netlink)
 {
     struct {

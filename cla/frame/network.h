@@ -1,4 +1,4 @@
-/* What the kernel knows of interfaces and routes. None of this blocks. */
+/* Asks the kernel about interfaces and routes. None of these functions blocks. */
 #pragma once
 
 #include <net/if.h>
@@ -22,11 +22,19 @@ bool cw_interface_find(const char *name, cw_interface *interface, cw_error *erro
 /* Fails if it is switched off or has no carrier. */
 bool cw_interface_check_running(const cw_interface *interface, cw_error *error);
 
-/* The interface by which packets for `to` would leave; false if the kernel does not say. */
+/*
+ * Finds the interface by which packets for `to` would leave. Returns false if the kernel does not
+ * say.
+ */
 bool cw_interface_toward(const struct sockaddr_storage *to, cw_interface *interface);
 
-/* A socket that turns readable when an interface, address or route changes, or -1 and errno. */
+/*
+ * Returns a socket that turns readable when an interface, address or route changes, or -1 with
+ * errno set.
+ */
 int cw_network_subscribe(void);
 
-/* Discards a bounded number of that socket's notices. True if any was about an interface. */
+/*
+ * Discards a bounded number of that socket's notices. Returns true if any was about an interface.
+ */
 bool cw_network_drain(int subscription);

@@ -2,11 +2,14 @@
 
 #include "base/memory.h"
 
-/* A step is the smaller of these: enough to fill a batch, and too little to fill a switch. */
+/*
+ * A step is the smaller of these. That is enough to fill a batch, and too little to overflow a
+ * switch's buffer.
+ */
 #define STEP_TIME (CW_MILLISECOND / 2)
 #define STEP_AMOUNT (INT64_C(128) * 1024 * 8 * CW_SECOND)
 
-/* Anything faster is no limit, and would overflow the sums. */
+/* A faster rate counts as unlimited, since it would overflow the sums. */
 #define FASTEST UINT64_C(100000000000000)
 
 void cw_pacer_init(cw_pacer *pacer, uint64_t bits_per_second, cw_ticks now)

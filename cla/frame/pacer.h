@@ -17,7 +17,7 @@
 /* Amounts are in millionths of a bit, which a rate in bit/s earns in whole numbers each tick. */
 typedef struct cw_pacer {
     int64_t rate; /* 0 if there is no limit */
-    int64_t step; /* what is worth waking up for */
+    int64_t step; /* the least credit that a waiting sender is woken for */
     int64_t credit;
     cw_ticks updated;
     bool resting;
@@ -29,10 +29,10 @@ void cw_pacer_init(cw_pacer *pacer, uint64_t bits_per_second, cw_ticks now);
 /* Earns credit up to `now`, and ends any rest. */
 void cw_pacer_advance(cw_pacer *pacer, cw_ticks now);
 
-/* The sender has nothing to send, or cannot send. */
+/* Call this when the sender has nothing to send, or cannot send. It then saves up only one step. */
 void cw_pacer_rest(cw_pacer *pacer);
 
-/* When a sender that is in debt should try again. */
+/* Returns when a sender that is in debt should try again. */
 cw_ticks cw_pacer_next(const cw_pacer *pacer);
 
 /* Returns how long the debt and `octets` more take to pay from `now`. It is 0 without a rate. */

@@ -1,4 +1,7 @@
-/* Frames as UDP datagrams. One socket listens and another sends, so that each can fail alone. */
+/*
+ * This driver carries frames as UDP datagrams. One socket listens and another sends, so that each
+ * can fail alone.
+ */
 #include <errno.h>
 #include <netinet/in.h>
 #include <netinet/udp.h>
@@ -10,27 +13,27 @@
 #include "cla/frame/network.h"
 #include "cla/frame/udp_socket.h"
 
-/* What fits a 1500-octet packet. */
+/* These fit an IP packet of 1500 octets. */
 enum {
     IPV4_PDU_SIZE = 1472,
     IPV6_PDU_SIZE = 1452,
 };
 
 /*
- * A slower link has no need of segmentation offload, and is safer without: a shaper such as tbf
- * cuts a run apart, and may drop some of it while reporting success.
+ * A slower link has no need of segmentation offload, and is safer without it: a shaper such as tbf
+ * segments a run itself, and may drop some of it while reporting success.
  */
 #define SEGMENT_FROM_RATE UINT64_C(250000000)
 
 /* Where a listening socket is bound. */
 typedef struct binding {
     struct sockaddr_storage address;
-    int interface; /* the index of the one that `interface` names, or 0 */
-    int routed_to; /* the index of the one that a group is joined on otherwise, or 0 */
+    int interface; /* the index of the configured interface, or 0 */
+    int routed_to; /* without that, the index of the interface a group is joined on */
 } binding;
 
 typedef struct udp {
-    cw_medium medium;
+    cw_frame_driver driver;
     cw_locator *listen, *remote;
     binding bound;
     cw_udp_path path;
@@ -38,9 +41,9 @@ typedef struct udp {
     bool segment;
 } udp;
 
-static udp *udp_of(cw_medium *medium)
+static udp *udp_of(cw_frame_driver *driver)
 {
-    return CW_CONTAINER(medium, udp, medium);
+    return CW_CONTAINER(driver, udp, driver);
 }
 
 static bool same_address(const struct sockaddr_storage *a, const struct sockaddr_storage *b)
@@ -55,8 +58,8 @@ static bool choose_binding(const udp *self, binding *chosen, cw_error *error)
         return false;
     *chosen = (binding){.address = addresses[0]};
     cw_interface interface;
-    if (self->medium.settings->interface[0]) {
-        if (!cw_interface_find(self->medium.settings->interface, &interface, error))
+    if (self->driver.settings->interface[0]) {
+        if (!cw_interface_find(self->driver.settings->interface, &interface, error))
             return false;
         chosen->interface = interface.index;
     } else if (cw_udp_is_group(addresses) && cw_interface_toward(addresses, &interface)) {
@@ -65,19 +68,19 @@ static bool choose_binding(const udp *self, binding *chosen, cw_error *error)
     return true;
 }
 
-static cw_socket_verdict open_receiver(cw_medium *medium, int *descriptor, cw_error *error)
+static cw_socket_verdict open_receiver(cw_frame_driver *driver, int *descriptor, cw_error *error)
 {
-    udp *self = udp_of(medium);
+    udp *self = udp_of(driver);
     if (!choose_binding(self, &self->bound, error))
         return CW_SOCKET_NOT_YET;
-    return cw_udp_listen(&self->bound.address, self->bound.interface, medium->settings->offload,
+    return cw_udp_listen(&self->bound.address, self->bound.interface, driver->settings->offload,
                          descriptor, error);
 }
 
-static bool receiver_holds(cw_medium *medium, int descriptor)
+static bool receiver_is_current(cw_frame_driver *driver, int descriptor)
 {
     (void)descriptor;
-    udp *self = udp_of(medium);
+    udp *self = udp_of(driver);
     binding now;
     return choose_binding(self, &now, NULL) && same_address(&now.address, &self->bound.address) &&
            now.interface == self->bound.interface && now.routed_to == self->bound.routed_to;
@@ -85,26 +88,26 @@ static bool receiver_holds(cw_medium *medium, int descriptor)
 
 static void adopt_path(udp *self, int descriptor)
 {
-    const cw_link_settings *settings = self->medium.settings;
-    if (self->medium.pdu_size > self->path.room)
+    const cw_link_settings *settings = self->driver.settings;
+    if (self->driver.pdu_size > self->path.room)
         cw_log_warning("link %s: PDUs of %zu octets will be fragmented; set `pdu_size: %zu`",
-                       settings->name, self->medium.pdu_size, self->path.room);
+                       settings->name, self->driver.pdu_size, self->path.room);
     self->own = cw_udp_widen(&self->path.source);
     /* A kernel that lacks the option would ignore it in a message, and send one huge datagram. */
     self->segment = settings->offload && settings->rate >= SEGMENT_FROM_RATE &&
                     cw_socket_set(descriptor, SOL_UDP, UDP_SEGMENT, 0);
 }
 
-static bool open_sender(cw_medium *medium, int *descriptor, cw_error *error)
+static bool open_sender(cw_frame_driver *driver, int *descriptor, cw_error *error)
 {
-    udp *self = udp_of(medium);
+    udp *self = udp_of(driver);
     const struct sockaddr_storage *addresses;
     size_t count = cw_locator_addresses(self->remote, &addresses, error);
     for (size_t i = 0; i < count; i++) {
         if (*descriptor >= 0)
             close(*descriptor);
         *descriptor = -1;
-        if (cw_udp_connect(&addresses[i], medium->settings, descriptor, &self->path,
+        if (cw_udp_connect(&addresses[i], driver->settings, descriptor, &self->path,
                            i == 0 ? error : NULL)) {
             adopt_path(self, *descriptor);
             return true;
@@ -123,46 +126,51 @@ static bool still_resolves(const udp *self)
     return false;
 }
 
-/* A connected socket keeps its source address for good, so it must go when that no longer fits. */
-static bool sender_holds(cw_medium *medium, cw_error *error)
+/* A connected socket keeps its source address, so it must be replaced when the route changes. */
+static bool sender_is_current(cw_frame_driver *driver, cw_error *error)
 {
-    udp *self = udp_of(medium);
+    udp *self = udp_of(driver);
     if (!still_resolves(self))
-        return cw_fail(error, "%s has a new address", medium->settings->remote.ip.host);
+        return cw_fail(error, "%s has a new address", driver->settings->remote.ip.host);
     int trial = -1;
     cw_udp_path now;
-    bool routed = cw_udp_connect(&self->path.destination, medium->settings, &trial, &now, error);
+    bool routed = cw_udp_connect(&self->path.destination, driver->settings, &trial, &now, error);
     if (trial >= 0)
         close(trial);
     if (!routed)
         return false;
     if (now.interface != self->path.interface || !cw_udp_is_local(&self->path.source))
-        return cw_fail(error, "the route to %s changed", medium->settings->remote.ip.host);
+        return cw_fail(error, "the route to %s changed", driver->settings->remote.ip.host);
     return true;
 }
 
-static int send_frames(cw_medium *medium, int descriptor, cw_frame_batch *batch)
+static int send_frames(cw_frame_driver *driver, int descriptor, cw_frame_batch *batch)
 {
-    udp *self = udp_of(medium);
+    udp *self = udp_of(driver);
     int failure = cw_frame_batch_send(batch, descriptor, NULL, 0, self->segment);
     if (batch->sent == batch->count)
         return 0;
 
     unsigned icmp = cw_udp_collect_errors(descriptor);
-    medium->icmp_errors += icmp;
+    driver->icmp_errors += icmp;
 
     /* No ICMP message causes these, though a firewall that gives EPERM may send one as well. */
     if (!failure || failure == EAGAIN || failure == ENOBUFS || failure == EPERM)
         return failure;
 
-    /* An ICMP message about an earlier datagram fails the next one, which is not to blame. */
+    /*
+     * An ICMP error about an earlier datagram makes the next send fail, so that send is tried
+     * again.
+     */
     if (icmp || failure == ECONNREFUSED)
         return EINTR;
 
-    /* The device cannot checksum, or the frames must be fragmented, or IPsec is in the way. */
+    /*
+     * Offload fails if the device cannot checksum, the frames must be fragmented, or IPsec applies.
+     */
     if (self->segment && (failure == EIO || failure == EINVAL || failure == EMSGSIZE)) {
         cw_log_info("link %s: the kernel refuses segmentation offload; sending without it",
-                    medium->settings->name);
+                    driver->settings->name);
         self->segment = false;
         return EINTR;
     }
@@ -185,11 +193,14 @@ static void read_option(const struct cmsghdr *option, cw_packet *packet)
     }
 }
 
-static bool unwrap(cw_medium *medium, struct msghdr *message, cw_packet *packet)
+static bool decapsulate(cw_frame_driver *driver, struct msghdr *message, cw_packet *packet)
 {
-    const udp *self = udp_of(medium);
+    const udp *self = udp_of(driver);
     struct sockaddr_in6 source = cw_udp_widen(message->msg_name);
-    /* A group loops back to this machine, for the sake of its other members here. */
+    /*
+     * Multicast loops back to this machine for its other listeners, so our own frames are ignored
+     * here.
+     */
     if (source.sin6_port == self->own.sin6_port &&
         IN6_ARE_ADDR_EQUAL(&source.sin6_addr, &self->own.sin6_addr))
         return false;
@@ -202,15 +213,15 @@ static bool unwrap(cw_medium *medium, struct msghdr *message, cw_packet *packet)
     return true;
 }
 
-static void close_medium(cw_medium *medium)
+static void close_driver(cw_frame_driver *driver)
 {
-    udp *self = udp_of(medium);
+    udp *self = udp_of(driver);
     cw_locator_close(self->listen);
     cw_locator_close(self->remote);
     free(self);
 }
 
-/* A name may turn out to be IPv6. */
+/* A host name gets the smaller size, since it may resolve to IPv6. */
 static size_t default_pdu_size(const cw_address *remote)
 {
     struct sockaddr_storage literal;
@@ -218,29 +229,31 @@ static size_t default_pdu_size(const cw_address *remote)
     return ipv4 ? IPV4_PDU_SIZE : IPV6_PDU_SIZE;
 }
 
-cw_medium *cw_udp_medium_open(uv_loop_t *loop, const cw_link_settings *settings,
-                              cw_medium_changed_fn *changed, void *context, cw_error *error)
+cw_frame_driver *cw_udp_driver_open(uv_loop_t *loop, const cw_link_settings *settings,
+                                    cw_frame_driver_changed_fn *changed, void *context,
+                                    cw_error *error)
 {
-    static const cw_medium_ops ops = {
+    static const cw_frame_driver_ops ops = {
         .open_receiver = open_receiver,
         .open_sender = open_sender,
-        .receiver_holds = receiver_holds,
-        .sender_holds = sender_holds,
+        .receiver_is_current = receiver_is_current,
+        .sender_is_current = sender_is_current,
         .send = send_frames,
-        .unwrap = unwrap,
-        .close = close_medium,
+        .decapsulate = decapsulate,
+        .close = close_driver,
     };
     cw_interface interface;
     if (settings->interface[0] && !cw_interface_find(settings->interface, &interface, error))
         return NULL;
 
     udp *self = CW_NEW(udp);
-    self->medium = (cw_medium){.ops = &ops, .settings = settings, .pdu_size = settings->pdu_size};
+    self->driver =
+        (cw_frame_driver){.ops = &ops, .settings = settings, .pdu_size = settings->pdu_size};
     if (!settings->pdu_size)
-        self->medium.pdu_size = default_pdu_size(&settings->remote.ip);
+        self->driver.pdu_size = default_pdu_size(&settings->remote.ip);
     if (cw_address_is_set(&settings->listen.ip))
         self->listen = cw_locator_open(loop, &settings->listen.ip, changed, context);
     if (cw_address_is_set(&settings->remote.ip))
         self->remote = cw_locator_open(loop, &settings->remote.ip, changed, context);
-    return &self->medium;
+    return &self->driver;
 }

@@ -13,7 +13,7 @@ enum {
     ERRORS_PER_CALL = CW_FRAME_BATCH_MAX,
 };
 
-/* The same options under each family's names. */
+/* IPv4 and IPv6 have the same socket options under different names. */
 typedef struct family {
     int level;
     int packet_info, all_groups, report_errors, mtu, mtu_discovery, unicast_hops, multicast_hops;
@@ -144,7 +144,9 @@ static bool configure_sender(int descriptor, const struct sockaddr_storage *dest
     _Static_assert(IP_PMTUDISC_DONT == IPV6_PMTUDISC_DONT, "one value serves both families");
     const family *names = family_of(destination);
     int hop_option = cw_udp_is_group(destination) ? names->multicast_hops : names->unicast_hops;
-    /* Unless it reports errors, a socket hides that the interface's queue dropped a datagram. */
+    /*
+     * Without this option, a socket does not report that the interface's queue dropped a datagram.
+     */
     return cw_socket_set(descriptor, names->level, names->report_errors, 1) &&
            /* Routers may fragment, since their "too big" cannot return over a one-way path. */
            cw_socket_set(descriptor, names->level, names->mtu_discovery, IP_PMTUDISC_DONT) &&
@@ -168,15 +170,18 @@ bool cw_udp_connect(const struct sockaddr_storage *destination, const cw_link_se
                     int *descriptor, cw_udp_path *path, cw_error *error)
 {
     *path = (cw_udp_path){.destination = *destination};
-    cw_interface way_out;
+    cw_interface egress;
     bool named = settings->interface[0] != '\0';
-    if (named && !cw_interface_find(settings->interface, &way_out, error))
+    if (named && !cw_interface_find(settings->interface, &egress, error))
         return false;
-    if (named || cw_interface_toward(destination, &way_out)) {
-        /* A route outlasts its carrier, and the kernel then drops datagrams without a word. */
-        if (!cw_interface_check_running(&way_out, error))
+    if (named || cw_interface_toward(destination, &egress)) {
+        /*
+         * A route remains when its interface loses carrier, and the kernel then drops datagrams
+         * silently.
+         */
+        if (!cw_interface_check_running(&egress, error))
             return false;
-        path->interface = way_out.index;
+        path->interface = egress.index;
     }
 
     if (open_socket(destination, named ? path->interface : 0, descriptor) &&

@@ -1,12 +1,12 @@
-/* Making UDP sockets, for IPv4 and IPv6 alike. */
+/* Makes UDP sockets, for IPv4 and IPv6 alike. */
 #pragma once
 
-#include "cla/frame/medium.h"
+#include "cla/frame/driver.h"
 
 /* Where a sending socket's datagrams go, and how. */
 typedef struct cw_udp_path {
     struct sockaddr_storage source, destination;
-    int interface; /* the index of the one that they leave by, or 0 */
+    int interface; /* the index of the egress interface, or 0 */
     size_t room;   /* the largest datagram that is not fragmented */
 } cw_udp_path;
 
@@ -24,10 +24,10 @@ bool cw_udp_connect(const struct sockaddr_storage *destination, const cw_link_se
 /* Empties a sending socket's error queue, up to a bound, and counts the ICMP messages in it. */
 unsigned cw_udp_collect_errors(int descriptor);
 
-/* Whether this machine has the address, whatever its port. */
+/* Returns whether this machine has the address, whatever its port. */
 bool cw_udp_is_local(const struct sockaddr_storage *address);
 
 bool cw_udp_is_group(const struct sockaddr_storage *address);
 
-/* The address as IPv6, with IPv4 mapped into it as a dual-stack socket would. */
+/* Returns the address as IPv6. An IPv4 address is mapped, as a dual-stack socket would map it. */
 struct sockaddr_in6 cw_udp_widen(const struct sockaddr_storage *address);

@@ -19,7 +19,7 @@ static void on_poll(uv_poll_t *poll, int status, int events)
 {
     (void)events;
     cw_watch *watch = poll->data;
-    if (status < 0) /* libuv has stopped the handle, although a datagram socket's errors pass */
+    if (status < 0) /* libuv stops polling on an error, but a datagram socket recovers */
         uv_poll_start(poll, watch->events, on_poll);
     uint64_t rings;
     if (watch->is_alarm && read(watch->descriptor, &rings, sizeof rings) < 0)
@@ -89,7 +89,10 @@ cw_watch *cw_watch_open_alarm(uv_loop_t *loop, cw_watch_fn *ring, void *context,
 
 void cw_watch_set_alarm(cw_watch *alarm, cw_ticks when)
 {
-    /* It is relative, since tools that shift the wall clock shift every absolute timer with it. */
+    /*
+     * The timer is relative, since tools that shift the wall clock shift every absolute timer with
+     * it.
+     */
     cw_ticks now = cw_ticks_now();
     cw_duration wait = when > now ? when - now : 1;
     struct itimerspec setting = {.it_value = {wait / CW_SECOND, wait % CW_SECOND * 1000}};

@@ -1,7 +1,7 @@
 /* The BTPU sender and receiver in a host's terms. */
 #include "plugins/library/include/causeway/btpu.h"
 
-#include "cla/btpu_link.h"
+#include "cla/frame/btpu_link.h"
 #include "cla/settings_keys.h"
 #include "plugins/library/dock.h"
 

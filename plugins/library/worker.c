@@ -5,7 +5,7 @@
 #include <signal.h>
 
 #include "base/log.h"
-#include "cla/btpu_link.h"
+#include "cla/frame/btpu_link.h"
 
 static _Thread_local cw_carrier *current;
 

@@ -1,6 +1,7 @@
 /*
- * An octet of options, then PDUs for a receiver of either revision, with or without FEC. A piece of
- * one octet picks the channel and moves the clock. Memory must stay bounded, and come back.
+ * The input is an octet of options and then PDUs, for a receiver of either revision, with or
+ * without FEC. A piece of one octet picks the channel and moves the clock. Memory must stay
+ * bounded, and be freed once all transfers have timed out.
  */
 #include "cla/btpu/receiver.h"
 #include "tests/fuzz/fuzz.h"

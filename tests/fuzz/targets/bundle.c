@@ -1,6 +1,7 @@
 /*
- * A fragment size, then bundles. Their CRCs are put right, and each that is accepted is forwarded,
- * reported on, cut up and rejoined. Those that are fragments are also gathered into one.
+ * The input is a fragment size and then bundles. Their CRCs are corrected, and each that is
+ * accepted is forwarded, reported on, fragmented and reassembled. Those that are fragments are also
+ * reassembled with one another.
  */
 #include "bundle/forward.h"
 #include "bundle/fragment.h"

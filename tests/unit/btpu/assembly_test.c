@@ -8,7 +8,7 @@ enum {
 static uint32_t order[MAX_SEGMENTS];
 static size_t offsets[MAX_SEGMENTS + 1];
 
-static void cut_evenly(size_t count, size_t first, size_t size)
+static void segment_evenly(size_t count, size_t first, size_t size)
 {
     for (uint32_t i = 0; i < count; i++) {
         order[i] = i;
@@ -59,14 +59,14 @@ static bool assemble(size_t count)
 
 TEST(segments_in_order_are_copied_once)
 {
-    cut_evenly(100, 37, 500);
+    segment_evenly(100, 37, 500);
     ck_assert(assemble(100));
 }
 
 TEST(a_gap_filled_late_costs_no_second_copy)
 {
     for (size_t row = 0; row < 8; row++) {
-        cut_evenly(10, 400, 500);
+        segment_evenly(10, 400, 500);
         for (size_t i = 1 + row; i < 9; i++)
             swap(i, i + 1);
         ck_assert(assemble(10));
@@ -75,7 +75,7 @@ TEST(a_gap_filled_late_costs_no_second_copy)
 
 TEST(many_segments_in_reverse)
 {
-    cut_evenly(MAX_SEGMENTS, 3, 3);
+    segment_evenly(MAX_SEGMENTS, 3, 3);
     for (size_t i = 0; i < MAX_SEGMENTS / 2; i++)
         swap(i, MAX_SEGMENTS - 1 - i);
     ck_assert(!assemble(MAX_SEGMENTS));

@@ -37,7 +37,7 @@ typedef struct receiving_end {
 extern sending_end tx;
 extern receiving_end rx;
 
-/* The defaults, except that the first transfer is number 0. */
+/* These return the defaults, except that the first transfer is number 0. */
 cw_btpu_sender_options sender_options(cw_btpu_wire wire, size_t pdu_size);
 cw_btpu_receiver_options receiver_options(cw_btpu_wire wire);
 
@@ -53,10 +53,14 @@ test_bundle *queue_bundle(cw_buffer *bundle, cw_priority priority);
 /* The bundle starts with its place in `tx.bundles`, low octet first. */
 test_bundle *queue_random(size_t size, cw_priority priority);
 
-/* Valid until the next call; empty when the sender has nothing. */
+/*
+ * Returns the next PDU, which is valid until the next call. It is empty if the sender has nothing.
+ */
 cw_span next_pdu(void);
 
-/* The same, but it confirms the PDU before and waits for repeats that are not yet due. */
+/*
+ * Does the same, but first confirms the previous PDU, and waits for repeats that are not yet due.
+ */
 cw_span await_pdu(void);
 
 void push(cw_span pdu);

@@ -58,7 +58,10 @@ TEST_ROWS(a_burst_as_long_as_all_the_repairs_is_survived_and_a_longer_one_is_not
           CW_COUNT(burst_starts))
 {
     open_ends(1472, 10, 1);
-    /* 690 whole symbols, so that sources and repairs take the blocks in one unbroken order. */
+    /*
+     * The bundle is 690 whole symbols, so that sources and repairs cycle through the blocks without
+     * a break.
+     */
     test_bundle *survivor = queue_random(690 * 1453, CW_PRIORITY_NORMAL);
     ck_assert_uint_eq(carry_losing(burst_starts[row], burst_starts[row] + 69), 690 + 69);
     test_bundle *victim = queue_random(690 * 1453, CW_PRIORITY_NORMAL);
@@ -182,14 +185,17 @@ TEST(draft_00_has_no_fec)
     assert_contains(error.message, "wire: draft-02");
 }
 
-/* Each follows symbol 0 of 2 at 10%: type and length, transfer, percent, ID, sizes, data. */
+/*
+ * Each message follows symbol 0 of 2 at 10%. Its fields are type and length, transfer, percent, ID,
+ * sizes and data.
+ */
 static const char *const contradictions[] = {
     "70000011 00000007 0b 00000001 00000004 0002 ccdd", /* another overhead */
     "70000011 00000007 0a 00000001 00000005 0002 ccdd", /* another bundle size */
     "70000011 00000007 0a 00000002 00000004 0002 ccdd", /* beyond the end */
     "70000010 00000007 0a 00000001 00000004 0002 cc",   /* short */
-    "72000011 00000007 0a 00000001 00000004 0002 ccdd", /* a repair that there is not */
-    "72000011 00000007 0a 00000400 00000004 0002 ccdd", /* a stripe that there is not */
+    "72000011 00000007 0a 00000001 00000004 0002 ccdd", /* no such repair symbol */
+    "72000011 00000007 0a 00000400 00000004 0002 ccdd", /* no such stripe */
     "0400000a 00000007 00000001 ccdd",                  /* a plain segment */
     "70000011 00000008 00 00000000 00000004 0002 ccdd", /* no overhead at all */
     "70000011 00000008 0a 00000000 00000004 0000 ccdd", /* empty symbols */
@@ -202,7 +208,7 @@ TEST_ROWS(a_symbol_that_contradicts_its_transfer_ends_it, CW_COUNT(contradiction
     push_hex(contradictions[row]);
     assert_counted(INCONSISTENT_TRANSFERS, 1);
 
-    /* What would have completed that transfer now counts for nothing. */
+    /* The symbol that would have completed that transfer is now ignored. */
     char rest[64];
     snprintf(rest, sizeof rest, "70000011 %.8s 0a 00000001 00000004 0002 ccdd",
              contradictions[row] + strlen("70000011 "));

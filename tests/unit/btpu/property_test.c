@@ -131,7 +131,7 @@ static void choose_options(void)
     options.first_transfer = below(2) ? UINT32_MAX - below(BUNDLES / 2) : test_random(&state);
 }
 
-/* Bundles turn up while the sender is at work. */
+/* New bundles are queued while the sender is sending earlier ones. */
 static void send_all(void)
 {
     const size_t limits[] = {20, options.pdu_size + 8, 4 * options.pdu_size, 40 * options.pdu_size};
@@ -179,7 +179,10 @@ static void cross_a_bad_link(void)
     }
 }
 
-/* Checks that the messages spell one of the bundles, and that it shared their fate. */
+/*
+ * Checks that the messages make up one of the bundles, and that it was delivered only if all of
+ * them arrived.
+ */
 static void check_bundle(const message *parts, size_t count)
 {
     cw_buffer *spelt = NULL;
@@ -239,6 +242,6 @@ TEST(a_bundle_arrives_exactly_when_its_messages_did)
         for (size_t i = 0; i < sent.pdu_count; i++)
             cw_buffer_release(pdus[i].octets);
     }
-    /* The seeds reach what is worth testing. */
+    /* The seeds must cover delivery, loss and restarts. */
     ck_assert(arrived_bundles > 5000 && lost_bundles > 2000 && restarts > 10);
 }

@@ -9,7 +9,7 @@
         [CW_BTPU_##counter] = 1 \
     }
 
-/* Everything delivered so far as text, with a comma after each bundle. */
+/* Returns everything delivered so far as text, with a comma after each bundle. */
 static const char *delivered(void)
 {
     static char text[256];
@@ -25,12 +25,12 @@ static const struct {
     const char *pdu, *delivered;
     uint8_t counters[CW_BTPU_COUNTERS];
 } cases[] = {
-    /* Padding of both kinds, anywhere; the zeros that Ethernet adds. */
+    /* Both kinds of padding may come anywhere, as may the zeros that Ethernet adds. */
     {D00, "", "", {0}},
     {D00, "0000 02000001 61 01000002 ffff 00 02000001 62 01000000 000000", "a,b,", {0}},
     {D02, "01800001 ff 02000001 61", "a,", {0}},
 
-    /* Bad messages cost no more than they must. */
+    /* A bad message does not affect the good ones around it. */
     {D00, "71000002 0102 02000001 61", "a,", ONE(UNKNOWN_MESSAGES)},
     {D02, "02000001 61 9f800001 ff 02000001 62", "a,b,", ONE(UNKNOWN_MESSAGES)},
     {D00, "02000001 61 02000002 62", "a,", ONE(TRUNCATED_MESSAGES)},
@@ -121,7 +121,7 @@ TEST(reads_a_pdu)
     }
 }
 
-/* In draft-02, with `size` copies of `letter` as its data. */
+/* Pushes a draft-02 segment whose data is `size` copies of `letter`. */
 static void push_segment(uint8_t type, uint32_t transfer, uint32_t index, char letter, size_t size)
 {
     uint8_t pdu[MAX_TEST_PDU];
@@ -304,7 +304,7 @@ TEST(memory_is_bounded_at_the_cost_of_the_longest_silent)
     end(1);
     ck_assert_uint_eq(rx.count, 0);
 
-    push_segment(3, 3, 1, 'x', 8000); /* can never fit, so it takes no other with it */
+    push_segment(3, 3, 1, 'x', 8000); /* it can never fit, so no other is dropped for it */
     assert_counted(NO_ROOM_BUNDLES, 2);
     end(2);
     ck_assert_uint_eq(rx.count, 1);

@@ -37,7 +37,7 @@ static int compare_fingerprints(const void *a, const void *b)
     return memcmp(a, b, sizeof(uint64_t));
 }
 
-/* As when one payload is sent again and again: only the creation time and sequence number move. */
+/* When one payload is sent again and again, only the creation time and sequence number differ. */
 TEST(a_rough_fingerprint_parts_timestamps_wherever_the_head_holds_them)
 {
     static uint64_t fingerprints[64 * 64];

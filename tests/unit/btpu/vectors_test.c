@@ -21,7 +21,10 @@ static const struct vector {
      UINT32_MAX,
      256,
      true},
-    /* Not for the encoder: it repeats the hint on every segment, which we do not. */
+    /*
+     * This vector is only decoded, since it repeats the hint on every segment and our encoder does
+     * not.
+     */
     {.pdus = "btpu/demo-agent-draft-02.hex",
      .bundles = {"btpu/payload-3000.bundle"},
      .wire = CW_BTPU_DRAFT_02},

@@ -47,7 +47,7 @@ TEST(ions_unnumbered_blocks_get_numbers)
         ck_assert_uint_eq(after->blocks[i].number, i + 2);
     after = forwarded(sample_hex(FRAGMENT "85 18de 00 00 00 40" SIGNS("02") PAYLOAD), "ipn:7.0");
     ck_assert_uint_eq(after->blocks[0].number, 0);
-    ck_assert_uint_eq(after->blocks[2].number, 3); /* 2 is spoken for, though it is absent */
+    ck_assert_uint_eq(after->blocks[2].number, 3); /* 2 is reserved, as a security target */
 }
 
 TEST(unknown_blocks_are_kept_exactly_or_discarded)

@@ -5,12 +5,12 @@
 #define LONG_PAYLOAD "85 01 01 00 00 5840" SIXTEEN SIXTEEN SIXTEEN SIXTEEN "ff"
 #define SIXTEEN "000102030405060708090a0b0c0d0e0f"
 
-typedef struct pile {
+typedef struct fragment_set {
     cw_buffer *fragments[2000];
     size_t count;
-} pile;
+} fragment_set;
 
-static void cut_up(const cw_bundle *bundle, size_t limit, pile *onto)
+static void add_fragments(const cw_bundle *bundle, size_t limit, fragment_set *onto)
 {
     for (size_t offset = 0; offset < bundle->payload.size;) {
         cw_buffer *fragment = cw_fragment_next(bundle, limit, &offset, bundle->payload.size, NULL);
@@ -20,7 +20,7 @@ static void cut_up(const cw_bundle *bundle, size_t limit, pile *onto)
     }
 }
 
-static cw_buffer *draw(pile *from, uint64_t *seed, cw_bundle *fragment)
+static cw_buffer *draw(fragment_set *from, uint64_t *seed, cw_bundle *fragment)
 {
     size_t index = test_random_below(seed, from->count);
     cw_buffer *drawn = from->fragments[index];
@@ -39,17 +39,19 @@ TEST_ROWS(any_mix_of_fragments_gives_back_the_same_bytes, 20)
     plan.hop_limit = row;
     const cw_bundle *whole = sample_of(cw_bundle_build(&plan, (cw_span){payload, size}));
 
-    /* Two cuttings overlap, and some fragments are cut again. */
-    pile heap = {0};
-    cut_up(whole, 130 + test_random_below(&seed, 300), &heap);
-    cut_up(whole, 130 + test_random_below(&seed, 800), &heap);
+    /*
+     * The bundle is fragmented in two ways that overlap, and some fragments are fragmented again.
+     */
+    fragment_set set = {0};
+    add_fragments(whole, 130 + test_random_below(&seed, 300), &set);
+    add_fragments(whole, 130 + test_random_below(&seed, 800), &set);
     cw_reassembly *reassembly = cw_reassembly_new();
     bool seen[sizeof payload] = {0};
-    while (heap.count) {
+    while (set.count) {
         cw_bundle fragment;
-        cw_buffer *drawn = draw(&heap, &seed, &fragment);
+        cw_buffer *drawn = draw(&set, &seed, &fragment);
         if (test_random_below(&seed, 4) == 0) {
-            cut_up(&fragment, 120, &heap);
+            add_fragments(&fragment, 120, &set);
         } else {
             REQUIRE(cw_reassembly_add(reassembly, &fragment, NULL) == CW_REASSEMBLY_ADDED);
             bool *marks = seen + fragment.primary.fragment_offset;
@@ -128,7 +130,7 @@ static const char *const refusals[][2] = {
     {WHOLE LONG_PAYLOAD, "no room"},
 };
 
-TEST_ROWS(some_bundles_cannot_be_cut, CW_COUNT(refusals))
+TEST_ROWS(some_bundles_cannot_be_fragmented, CW_COUNT(refusals))
 {
     size_t offset = 0;
     cw_error error;

@@ -8,7 +8,7 @@ typedef struct sample {
     cw_bundle bundle;
 } sample;
 
-/* Keeps them reachable, so that none counts as a leak. */
+/* This list keeps the samples reachable, so that none counts as a leak. */
 static sample *samples;
 
 const cw_bundle *sample_of(cw_buffer *bytes)

@@ -88,3 +88,13 @@ TEST(unlimited_never_waits)
     cw_pacer_spend(&pacer, 1000000000);
     ck_assert(cw_pacer_allows(&pacer));
 }
+
+TEST(a_debt_adds_to_the_time_until_it_is_paid)
+{
+    cw_pacer pacer;
+    cw_pacer_init(&pacer, 8000, 0);
+    cw_pacer_spend(&pacer, 100);
+    ck_assert_int_eq(cw_pacer_time_for(&pacer, 50, 0), 150 * CW_MILLISECOND);
+    ck_assert_int_eq(cw_pacer_time_for(&pacer, 50, 70 * CW_MILLISECOND), 80 * CW_MILLISECOND);
+    ck_assert_int_eq(cw_pacer_time_for(&pacer, 50, CW_HOUR), 50 * CW_MILLISECOND);
+}

@@ -12,10 +12,10 @@
 /* Lets closed handles free themselves, and fails if any is left. */
 void finish_loop(void);
 
-/* A blocking UDP socket bound to a free port of the literal `host`. */
+/* Returns a blocking UDP socket bound to a free port of the literal `host`. */
 int open_peer(const char *host, cw_address *address);
 
-/* Valid settings of an unpaced btpu-udp link. Either address may be NULL. */
+/* Returns valid settings of an unpaced btpu-udp link. Either address may be NULL. */
 cw_link_settings udp_settings(const cw_address *listen, const cw_address *remote);
 
 typedef struct numbered {

@@ -1,8 +1,8 @@
-/* What a plain socket sees of our batches, with segmentation offload and without. */
+/* Checks what a plain socket receives of our batches, with segmentation offload and without. */
 #include <errno.h>
 #include <unistd.h>
 
-#include "cla/frame/medium.h"
+#include "cla/frame/driver.h"
 #include "tests/unit/frame/rig.h"
 
 static const size_t sizes[] = {1000, 1000, 1000, 400, 1000, 1200, 1200, 5, 5, 1472, 1};
@@ -23,8 +23,8 @@ TEST_ROWS(each_frame_is_one_datagram, CW_COUNT(cases))
     int peer = open_peer(cases[row].host, &address), sender = -1;
     cw_link_settings settings = udp_settings(NULL, &address);
     settings.offload = cases[row].offload;
-    cw_medium *medium = cw_udp_medium_open(uv_default_loop(), &settings, NULL, NULL, NULL);
-    ck_assert(medium->ops->open_sender(medium, &sender, NULL));
+    cw_frame_driver *driver = cw_udp_driver_open(uv_default_loop(), &settings, NULL, NULL, NULL);
+    ck_assert(driver->ops->open_sender(driver, &sender, NULL));
 
     cw_frame_batch batch;
     cw_frame_batch_init(&batch, 1472);
@@ -33,12 +33,12 @@ TEST_ROWS(each_frame_is_one_datagram, CW_COUNT(cases))
         cw_frame_batch_add(&batch, sizes[i]);
     }
     if (cases[row].kernel_refuses) {
-        /* It segments nothing that has no checksum. */
+        /* The kernel refuses to segment datagrams that have no checksum. */
         ck_assert(cw_socket_set(sender, SOL_SOCKET, SO_NO_CHECK, 1));
-        ck_assert_int_eq(medium->ops->send(medium, sender, &batch), EINTR);
+        ck_assert_int_eq(driver->ops->send(driver, sender, &batch), EINTR);
         ck_assert_uint_eq(batch.sent, 0);
     }
-    ck_assert_int_eq(medium->ops->send(medium, sender, &batch), 0);
+    ck_assert_int_eq(driver->ops->send(driver, sender, &batch), 0);
     ck_assert_uint_eq(batch.sent, CW_COUNT(sizes));
 
     for (size_t i = 0; i < CW_COUNT(sizes); i++) {
@@ -48,6 +48,6 @@ TEST_ROWS(each_frame_is_one_datagram, CW_COUNT(cases))
     }
     cw_frame_batch_free(&batch);
     close(sender);
-    medium->ops->close(medium);
+    driver->ops->close(driver);
     finish_loop();
 }

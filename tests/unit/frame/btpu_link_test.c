@@ -2,7 +2,8 @@
 #include <unistd.h>
 #include <uv.h>
 
-#include "cla/btpu_link.h"
+#include "cla/frame/btpu_link.h"
+#include "cla/frame/udp_link.h"
 #include "cla/settings.h"
 #include "tests/unit/support/test.h"
 
@@ -11,7 +12,7 @@ enum {
 };
 
 static uint8_t content[100000];
-static cw_outgoing outgoing[8];
+static cw_outgoing bundles[8];
 
 static struct state {
     uv_loop_t loop;
@@ -25,7 +26,7 @@ static struct state {
 static cw_outgoing *pull(void *context, cw_priority priority)
 {
     bool waiting = test.pulled < test.offered && priority == CW_PRIORITY_NORMAL;
-    return waiting ? &outgoing[test.pulled++] : NULL;
+    return waiting ? &bundles[test.pulled++] : NULL;
 }
 
 static void done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
@@ -48,9 +49,9 @@ static void changed(void *context)
 
 static void offer(size_t size)
 {
-    outgoing[test.offered++] = (cw_outgoing){.bytes = cw_chain_of((cw_span){content, size}),
-                                             .priority = CW_PRIORITY_NORMAL,
-                                             .done = done};
+    bundles[test.offered++] = (cw_outgoing){.bytes = cw_chain_of((cw_span){content, size}),
+                                            .priority = CW_PRIORITY_NORMAL,
+                                            .done = done};
     test.sender->ops->wake(test.sender);
 }
 
@@ -175,5 +176,33 @@ TEST(a_silent_transfer_times_out)
     while (!counter(test.receiver, "timed_out_transfers"))
         turn();
     ck_assert_uint_eq(test.received, 0);
+    finish();
+}
+
+static cw_duration time_for_100_kB(cw_link_open_fn *open_link, cw_link_settings settings)
+{
+    static const cw_link_host host = {.pull = pull, .changed = changed};
+    cw_link *link = open_link(&test.loop, &settings, &host, NULL);
+    ck_assert(link);
+    cw_duration time = link->ops->time_to_send(link, CW_PRIORITY_NORMAL, 100000);
+    link->ops->close(link);
+    return time;
+}
+
+TEST(a_link_reports_its_own_cost_and_none_without_a_rate)
+{
+    start(usual());
+    cw_link_settings settings = usual();
+    settings.remote.ip = (cw_address){"127.0.0.1", 9}; /* nothing is sent */
+    settings.rate = 8 * CW_SECOND;                     /* one octet takes one tick */
+    settings.overhead = 66;
+    settings.pdu_size = 1012;
+    ck_assert_int_eq(time_for_100_kB(cw_udp_link_open, settings), 100000 + 66);
+    cw_duration exact = 100 * (1012 + 66), time = time_for_100_kB(cw_btpu_link_open, settings);
+    ck_assert(time >= exact && time < exact + 100);
+
+    settings.rate = CW_RATE_UNLIMITED;
+    ck_assert_int_eq(time_for_100_kB(cw_udp_link_open, settings), 0);
+    ck_assert_int_eq(time_for_100_kB(cw_btpu_link_open, settings), 0);
     finish();
 }

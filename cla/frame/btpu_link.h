@@ -8,11 +8,11 @@
 
 cw_link_open_fn cw_btpu_link_open;
 
-/* What a link's settings mean to the BTPU core, whatever carries its PDUs. */
+/* These turn a link's settings into BTPU options, whatever carries its PDUs. */
 cw_btpu_sender_options cw_btpu_link_sending(const cw_link_settings *settings);
 cw_btpu_receiver_options cw_btpu_link_receiving(const cw_link_settings *settings);
 
-/* The core's counters, under the names that users see. */
+/* These report BTPU's counters under the names that users see. */
 void cw_btpu_link_count_sender(const cw_btpu_sender *sender, cw_link_counter_fn *report,
                                void *context);
 void cw_btpu_link_count_receiver(const cw_btpu_receiver *receiver, cw_link_counter_fn *report,

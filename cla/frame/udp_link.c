@@ -1,16 +1,16 @@
-#include "cla/udp_link.h"
+#include "cla/frame/udp_link.h"
 
 #include "base/log.h"
-#include "cla/frame/port.h"
+#include "cla/frame/transport.h"
 
 enum {
-    KEEPALIVE_SIZE = 4 /* of zeros, in RFC 7122 */
+    KEEPALIVE_SIZE = 4 /* RFC 7122's keepalive is this many zero octets */
 };
 
 typedef struct udp_link {
     cw_link link;
-    cw_frame_port *port;
-    cw_list leaving; /* bundles that the port has not yet handed to the kernel */
+    cw_frame_transport *transport;
+    cw_list leaving; /* bundles that the kernel has not yet taken */
     uint64_t largest_received;
     uint64_t keepalives, skipped;
 } udp_link;
@@ -70,24 +70,24 @@ static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)
 
 static void wake(cw_link *link)
 {
-    cw_frame_port_wake(udp_link_of(link)->port);
+    cw_frame_transport_wake(udp_link_of(link)->transport);
 }
 
 static void recall(cw_link *link)
 {
-    cw_frame_port_abandon(udp_link_of(link)->port);
+    cw_frame_transport_abandon(udp_link_of(link)->transport);
 }
 
 static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint64_t size)
 {
     (void)priority;
-    return cw_frame_port_time_to_send(udp_link_of(link)->port, size);
+    return cw_frame_transport_time_to_send(udp_link_of(link)->transport, size);
 }
 
 static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
 {
     const udp_link *self = udp_link_of(link);
-    cw_frame_port_count(self->port, report, context);
+    cw_frame_transport_count(self->transport, report, context);
     report(context, "keepalives_received", self->keepalives);
     report(context, "bundles_declined", self->skipped);
 }
@@ -95,7 +95,7 @@ static void count(const cw_link *link, cw_link_counter_fn *report, void *context
 static void close_link(cw_link *link)
 {
     udp_link *self = udp_link_of(link);
-    cw_frame_port_close(self->port);
+    cw_frame_transport_close(self->transport);
     abandoned(self);
     free(self);
 }
@@ -116,12 +116,12 @@ cw_link *cw_udp_link_open(uv_loop_t *loop, const cw_link_settings *settings,
     cw_list_init(&self->leaving);
 
     cw_framing framing = {self, fill, no_deadline, sent, abandoned, receive};
-    self->port = cw_frame_port_open(loop, settings, &self->link, &framing, error);
-    if (!self->port) {
+    self->transport = cw_frame_transport_open(loop, settings, &self->link, &framing, error);
+    if (!self->transport) {
         free(self);
         return NULL;
     }
     self->link.max_bundle_size =
-        CW_MIN(settings->max_bundle_size, cw_frame_port_pdu_size(self->port));
+        CW_MIN(settings->max_bundle_size, cw_frame_transport_pdu_size(self->transport));
     return &self->link;
 }

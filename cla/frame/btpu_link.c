@@ -1,16 +1,18 @@
-/* Joins the BTPU sender and receiver, which know no sockets, to a port, which knows no BTPU. */
-#include "cla/btpu_link.h"
+/* Joins the BTPU sender and receiver, which use no sockets, to a frame transport. */
+#include "cla/frame/btpu_link.h"
 
 #include "base/log.h"
-#include "cla/frame/port.h"
+#include "cla/frame/transport.h"
 
-/* Above this, the processor is scarcer than the link, and padding that saves work is worth it. */
+/*
+ * Above this rate the processor is the bottleneck, so padding PDUs for segmentation offload pays.
+ */
 #define PAD_RUNS_ABOVE UINT64_C(10000000000)
 
 typedef struct btpu_link {
     cw_link link;
     cw_link_settings settings;
-    cw_frame_port *port;
+    cw_frame_transport *transport;
     cw_btpu_sender *sender;
     cw_btpu_receiver *receiver;
     uv_timer_t expiry;
@@ -108,21 +110,21 @@ static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)
 
 static void wake(cw_link *link)
 {
-    cw_frame_port_wake(btpu_link_of(link)->port);
+    cw_frame_transport_wake(btpu_link_of(link)->transport);
 }
 
 static void recall(cw_link *link)
 {
-    cw_frame_port_abandon(btpu_link_of(link)->port);
+    cw_frame_transport_abandon(btpu_link_of(link)->transport);
 }
 
 static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint64_t size)
 {
     const btpu_link *self = btpu_link_of(link);
-    uint64_t rate = cw_frame_port_rate(self->port);
+    uint64_t rate = cw_frame_transport_rate(self->transport);
     if (!rate)
         return 0;
-    cw_duration delay = cw_frame_port_delay(self->port);
+    cw_duration delay = cw_frame_transport_delay(self->transport);
     cw_duration sending =
         cw_btpu_sender_time_to_send(self->sender, priority, size, rate, self->settings.overhead);
     return delay + CW_MIN(sending, CW_NEVER - delay);
@@ -149,7 +151,7 @@ void cw_btpu_link_count_receiver(const cw_btpu_receiver *receiver, cw_link_count
 static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
 {
     const btpu_link *self = btpu_link_of(link);
-    cw_frame_port_count(self->port, report, context);
+    cw_frame_transport_count(self->transport, report, context);
     cw_btpu_link_count_sender(self->sender, report, context);
     cw_btpu_link_count_receiver(self->receiver, report, context);
 }
@@ -162,13 +164,13 @@ static void on_closed(uv_handle_t *expiry)
 static void close_link(cw_link *link)
 {
     btpu_link *self = btpu_link_of(link);
-    cw_frame_port_close(self->port);
+    cw_frame_transport_close(self->transport);
     cw_btpu_sender_free(self->sender);
     cw_btpu_receiver_free(self->receiver);
     uv_close((uv_handle_t *)&self->expiry, on_closed);
 }
 
-static bool open_port(btpu_link *self, uv_loop_t *loop, cw_error *error)
+static bool open_transport(btpu_link *self, uv_loop_t *loop, cw_error *error)
 {
     cw_framing framing = {
         .context = self,
@@ -178,8 +180,8 @@ static bool open_port(btpu_link *self, uv_loop_t *loop, cw_error *error)
         .abandoned = abandoned,
         .receive = receive,
     };
-    self->port = cw_frame_port_open(loop, &self->settings, &self->link, &framing, error);
-    return self->port != NULL;
+    self->transport = cw_frame_transport_open(loop, &self->settings, &self->link, &framing, error);
+    return self->transport != NULL;
 }
 
 cw_btpu_sender_options cw_btpu_link_sending(const cw_link_settings *settings)
@@ -200,7 +202,7 @@ static bool open_sender(btpu_link *self, cw_error *error)
 {
     const cw_link_settings *settings = &self->settings;
     cw_btpu_sender_options options = cw_btpu_link_sending(settings);
-    options.pdu_size = cw_frame_port_pdu_size(self->port);
+    options.pdu_size = cw_frame_transport_pdu_size(self->transport);
     options.pad_runs =
         settings->type == CW_LINK_BTPU_UDP && settings->offload && settings->rate > PAD_RUNS_ABOVE;
     self->sender = cw_btpu_sender_new(&options, pull, &self->link, error);
@@ -245,7 +247,7 @@ cw_link *cw_btpu_link_open(uv_loop_t *loop, const cw_link_settings *settings,
     self->settings = *settings;
     uv_timer_init(loop, &self->expiry);
     self->expiry.data = self;
-    if (open_port(self, loop, error) && open_sender(self, error) && open_receiver(self, error))
+    if (open_transport(self, loop, error) && open_sender(self, error) && open_receiver(self, error))
         return &self->link;
     close_link(&self->link);
     return NULL;

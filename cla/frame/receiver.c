@@ -1,4 +1,4 @@
-#include "cla/frame/inbox.h"
+#include "cla/frame/receiver.h"
 
 #include <inttypes.h>
 #include <linux/sock_diag.h>
@@ -9,7 +9,7 @@
 
 enum {
     SLOTS = 32,
-    /* One call should bring no more than the cache holds until it is read. */
+    /* One call should read no more than the processor's cache can hold. */
     BYTES_PER_CALL = 192 << 10,
     /* Any frame or coalesced run fits. The odd size keeps slots out of each other's cache sets. */
     SLOT_SIZE = 65536 + 1600,
@@ -17,8 +17,8 @@ enum {
     FRAMES_PER_TURN = 2 * CW_FRAME_BATCH_MAX,
 };
 
-/* Only the pages that frames reach take up memory. */
-typedef struct cw_inbox_slots {
+/* These are the buffers for recvmmsg. Only the pages that frames reach take up memory. */
+typedef struct cw_frame_receiver_slots {
     struct mmsghdr messages[SLOTS];
     struct slot {
         struct iovec room;
@@ -26,9 +26,9 @@ typedef struct cw_inbox_slots {
         alignas(struct cmsghdr) uint8_t options[96];
     } slot[SLOTS];
     uint8_t bytes[SLOTS][SLOT_SIZE];
-} cw_inbox_slots;
+} cw_frame_receiver_slots;
 
-static void reset_slot(cw_inbox_slots *slots, int index)
+static void reset_slot(cw_frame_receiver_slots *slots, int index)
 {
     struct slot *slot = &slots->slot[index];
     slot->room = (struct iovec){slots->bytes[index], SLOT_SIZE};
@@ -42,46 +42,50 @@ static void reset_slot(cw_inbox_slots *slots, int index)
     };
 }
 
-static void deliver(cw_inbox *inbox, struct mmsghdr *message, cw_ticks now)
+static void deliver(cw_frame_receiver *receiver, struct mmsghdr *message, cw_ticks now)
 {
     cw_packet packet = {
         .frames = {message->msg_hdr.msg_iov->iov_base, message->msg_len},
         .stride = message->msg_len,
     };
     if (message->msg_len == 0 || (message->msg_hdr.msg_flags & MSG_TRUNC) ||
-        !inbox->medium->ops->unwrap(inbox->medium, &message->msg_hdr, &packet)) {
-        inbox->ignored++;
+        !receiver->driver->ops->decapsulate(receiver->driver, &message->msg_hdr, &packet)) {
+        receiver->ignored++;
         return;
     }
     cw_span channel = {packet.channel, packet.channel_size};
-    inbox->octets += packet.frames.size;
+    receiver->octets += packet.frames.size;
     for (cw_span rest = packet.frames; rest.size;) {
         cw_span frame = {rest.data, CW_MIN(packet.stride, rest.size)};
         rest = cw_span_after(rest, frame.size);
-        inbox->frames++;
-        inbox->framing->receive(inbox->framing->context, channel, frame, now);
+        receiver->frames++;
+        receiver->framing->receive(receiver->framing->context, channel, frame, now);
     }
 }
 
-/* A read that fails has collected the socket's error, such as its interface going down. */
+/*
+ * A failed read needs no handling: it clears the socket's error, such as that its interface went
+ * down.
+ */
 static void on_readable(void *context)
 {
-    cw_inbox *inbox = context;
+    cw_frame_receiver *receiver = context;
     cw_ticks now = cw_ticks_now();
-    uint64_t enough = inbox->frames + inbox->ignored + FRAMES_PER_TURN;
-    struct mmsghdr *messages = inbox->slots->messages;
+    uint64_t enough = receiver->frames + receiver->ignored + FRAMES_PER_TURN;
+    struct mmsghdr *messages = receiver->slots->messages;
     int count, wanted;
     do {
         wanted = (int)CW_MIN(BYTES_PER_CALL / (messages[0].msg_len + 1) + 1, SLOTS);
-        count = recvmmsg(cw_watch_descriptor(inbox->socket), messages, (unsigned)wanted, 0, NULL);
+        count =
+            recvmmsg(cw_watch_descriptor(receiver->socket), messages, (unsigned)wanted, 0, NULL);
         for (int i = 0; i < count; i++) {
-            deliver(inbox, &messages[i], now);
-            reset_slot(inbox->slots, i);
+            deliver(receiver, &messages[i], now);
+            reset_slot(receiver->slots, i);
         }
-    } while (count == wanted && inbox->frames + inbox->ignored < enough);
+    } while (count == wanted && receiver->frames + receiver->ignored < enough);
 
-    if (now - inbox->drops_read >= CW_SECOND)
-        cw_inbox_count_drops(inbox);
+    if (now - receiver->drops_read >= CW_SECOND)
+        cw_frame_receiver_count_drops(receiver);
 }
 
 static void enlarge_buffer(int descriptor, const cw_link_settings *settings)
@@ -97,42 +101,43 @@ static void enlarge_buffer(int descriptor, const cw_link_settings *settings)
                     settings->name, cw_format_size((uint64_t)doubled / 2).text, wanted);
 }
 
-bool cw_inbox_start(cw_inbox *inbox, uv_loop_t *loop, int descriptor, cw_error *error)
+bool cw_frame_receiver_start(cw_frame_receiver *receiver, uv_loop_t *loop, int descriptor,
+                             cw_error *error)
 {
-    inbox->socket = cw_watch_open(loop, descriptor, on_readable, inbox, error);
-    if (!inbox->socket)
+    receiver->socket = cw_watch_open(loop, descriptor, on_readable, receiver, error);
+    if (!receiver->socket)
         return false;
-    enlarge_buffer(descriptor, inbox->medium->settings);
-    inbox->socket_drops = 0;
-    inbox->slots = cw_resize(NULL, 1, sizeof *inbox->slots);
-    inbox->slots->messages[0].msg_len = 0;
+    enlarge_buffer(descriptor, receiver->driver->settings);
+    receiver->socket_drops = 0;
+    receiver->slots = cw_resize(NULL, 1, sizeof *receiver->slots);
+    receiver->slots->messages[0].msg_len = 0;
     for (int i = 0; i < SLOTS; i++)
-        reset_slot(inbox->slots, i);
-    cw_watch_wait_for(inbox->socket, UV_READABLE);
+        reset_slot(receiver->slots, i);
+    cw_watch_wait_for(receiver->socket, UV_READABLE);
     return true;
 }
 
-void cw_inbox_stop(cw_inbox *inbox)
+void cw_frame_receiver_stop(cw_frame_receiver *receiver)
 {
-    cw_inbox_count_drops(inbox);
-    cw_watch_close(&inbox->socket);
-    free(inbox->slots);
-    inbox->slots = NULL;
+    cw_frame_receiver_count_drops(receiver);
+    cw_watch_close(&receiver->socket);
+    free(receiver->slots);
+    receiver->slots = NULL;
 }
 
-void cw_inbox_count_drops(cw_inbox *inbox)
+void cw_frame_receiver_count_drops(cw_frame_receiver *receiver)
 {
     uint32_t facts[SK_MEMINFO_VARS];
     socklen_t size = sizeof facts;
-    if (!inbox->socket ||
-        getsockopt(cw_watch_descriptor(inbox->socket), SOL_SOCKET, SO_MEMINFO, facts, &size) < 0)
+    if (!receiver->socket ||
+        getsockopt(cw_watch_descriptor(receiver->socket), SOL_SOCKET, SO_MEMINFO, facts, &size) < 0)
         return;
-    uint32_t fresh = facts[SK_MEMINFO_DROPS] - inbox->socket_drops;
-    inbox->socket_drops += fresh;
-    inbox->kernel_drops += fresh;
-    inbox->drops_read = cw_ticks_now();
+    uint32_t fresh = facts[SK_MEMINFO_DROPS] - receiver->socket_drops;
+    receiver->socket_drops += fresh;
+    receiver->kernel_drops += fresh;
+    receiver->drops_read = cw_ticks_now();
     if (fresh)
         cw_log_warning("link %s: the kernel dropped %" PRIu32 " packets before they were read; "
                        "lower the sender's `rate`, or raise `receive_buffer` and net.core.rmem_max",
-                       inbox->medium->settings->name, fresh);
+                       receiver->driver->settings->name, fresh);
 }

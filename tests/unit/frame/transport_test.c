@@ -1,5 +1,5 @@
-/* Ports on real loopback sockets. What needs a network of its own is tested end to end. */
-#include "cla/frame/port.h"
+/* Tests transports on loopback sockets. What needs a network of its own is tested end to end. */
+#include "cla/frame/transport.h"
 
 #include <stdio.h>
 #include <unistd.h>
@@ -8,7 +8,7 @@
 
 typedef struct end {
     cw_link link;
-    cw_frame_port *port;
+    cw_frame_transport *transport;
     numbered frames;
     unsigned changes;
     cw_error error;
@@ -30,15 +30,15 @@ static bool open_end(end *self, cw_link_settings settings, size_t frame_size)
                   .frames.frame_size = frame_size};
     settings.pdu_size = frame_size;
     cw_framing framing = numbered_framing(&self->frames);
-    self->port =
-        cw_frame_port_open(uv_default_loop(), &settings, &self->link, &framing, &self->error);
-    return self->port != NULL;
+    self->transport =
+        cw_frame_transport_open(uv_default_loop(), &settings, &self->link, &framing, &self->error);
+    return self->transport != NULL;
 }
 
 static void send_more(end *self, uint32_t count)
 {
     self->frames.wanted += count;
-    cw_frame_port_wake(self->port);
+    cw_frame_transport_wake(self->transport);
     run_until(self->frames.confirmed == self->frames.wanted);
 }
 
@@ -57,7 +57,7 @@ static void pick(void *context, const char *name, uint64_t value)
 static uint64_t counter(const end *self, const char *name)
 {
     query wanted = {name, UINT64_MAX};
-    cw_frame_port_count(self->port, pick, &wanted);
+    cw_frame_transport_count(self->transport, pick, &wanted);
     return wanted.value;
 }
 
@@ -70,8 +70,8 @@ static cw_address free_address(const char *host)
 
 static void finish(end *one, end *other)
 {
-    cw_frame_port_close(one->port);
-    cw_frame_port_close(other ? other->port : NULL);
+    cw_frame_transport_close(one->transport);
+    cw_frame_transport_close(other ? other->transport : NULL);
     finish_loop();
 }
 
@@ -119,7 +119,7 @@ TEST(another_sender_is_another_channel)
     send_more(&second, 1);
     run_until(receiver.frames.received == 2);
     ck_assert_uint_eq(receiver.frames.channel_changes, 2);
-    cw_frame_port_close(second.port);
+    cw_frame_transport_close(second.transport);
     finish(&first, &receiver);
 }
 
@@ -199,7 +199,7 @@ TEST(a_port_is_in_use_until_its_link_closes)
     ck_assert(!open_end(&second, udp_settings(&address, NULL), 100));
     assert_contains(second.error.message, cw_address_format(&address).text);
     assert_contains(second.error.message, "in use; stop the program");
-    cw_frame_port_close(first.port);
+    cw_frame_transport_close(first.transport);
     ck_assert(open_end(&second, udp_settings(&address, NULL), 100));
     finish(&second, NULL);
 }
