@@ -4,6 +4,7 @@
  * The octets of messages are known exactly. How they will be packed is not, so each message, or
  * each group of Bundle Messages that shared a PDU, is taken to start a PDU of its own.
  */
+#include "cla/btpu/sender.h"
 #include "cla/btpu/sender_state.h"
 
 typedef struct query {

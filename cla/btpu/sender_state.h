@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cla/btpu/recent.h"
-#include "cla/btpu/sender.h"
+#include "cla/btpu/sender_types.h"
 #include "cla/btpu/transmission.h"
 
 enum {
