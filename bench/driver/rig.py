@@ -4,8 +4,6 @@ import contextlib
 import json
 import os
 import re
-import socket
-import struct
 import subprocess
 import tempfile
 from pathlib import Path
@@ -82,16 +80,6 @@ class Rig(contextlib.ExitStack):
         started = Program(name, words, host)
         self.callback(started.kill)
         return started
-
-
-def table(gateway: Any, name: str) -> Any:
-    """A short table of `show`, without the cost of starting a program on the cores under test."""
-    request = json.dumps({"command": "show", "table": name}).encode()
-    with socket.socket(socket.AF_UNIX) as control, control.makefile("rb") as answer:
-        control.connect(str(gateway.folder / "state/control.sock"))
-        control.sendall(struct.pack(">II", len(request), 0) + request)
-        size, _ = struct.unpack(">II", answer.read(8))
-        return json.loads(answer.read(size))["rows"]
 
 
 def threads(pid: int) -> list[int]:

@@ -9,13 +9,14 @@ from statistics import median
 from typing import Any
 
 from harness import keygen
+from harness.control import table
 from harness.ports import free_address
 from harness.process import Process
 
 from .links import ENDPOINTS
 from .relay import relay_settings
 from .result import Result, Results, at_most, megabytes, seconds, under
-from .rig import Rig, Settings, give_way, peak_memory, table
+from .rig import Rig, Settings, give_way, peak_memory
 
 ROUTES = 1_000_000
 POLL = 0.02

@@ -2,12 +2,13 @@
 
 import time
 
+from harness.control import table
 from harness.ports import free_address
 
 from .links import ENDPOINTS
 from .relay import relay_settings
 from .result import Result, Results, at_most, megabytes, seconds
-from .rig import Rig, Settings, cpu_time, peak_memory, table
+from .rig import Rig, Settings, cpu_time, peak_memory
 from .routes import speakers
 
 IDLE_SECONDS = 10

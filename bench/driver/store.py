@@ -4,10 +4,11 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
+from harness.control import table
 from harness.ports import free_address
 
 from .result import Results, at_least, at_most, bundles_a_second, megabytes, seconds, under
-from .rig import Rig, peak_memory, table
+from .rig import Rig, peak_memory
 
 SIZE = 1000
 DESTINATIONS = 1000

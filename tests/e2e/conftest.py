@@ -8,11 +8,13 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness import dns, netns, ports, udp  # noqa: E402
+from harness import dns, netns, ports, tap, udp  # noqa: E402
+from harness.audit import Audit  # noqa: E402
 from harness.gateway import Gateway  # noqa: E402
 from harness.relay import Relay  # noqa: E402
 
 LOGS = pytest.StashKey[list]()
+FAILED = pytest.StashKey[bool]()
 LOG_TAIL = 20_000
 
 # Debian keeps nsd and nft off an ordinary user's path.
@@ -27,6 +29,7 @@ def pytest_addoption(parser):
 def pytest_runtest_makereport(item):
     report = (yield).get_result()
     if report.failed:
+        item.stash[FAILED] = True
         for title, path in item.stash.get(LOGS, []):
             if path.exists():
                 text = path.read_text(errors="replace")[-LOG_TAIL:]
@@ -47,12 +50,22 @@ def cleanup():
         yield stack
 
 
+@pytest.fixture(autouse=True)
+def audit(request, cleanup):
+    """The test's Audit. It is checked when the test has passed, before anything is undone."""
+    made = Audit(cleanup.enter_context(tap.recording()))
+    yield made
+    if FAILED not in request.node.stash:
+        made.check()
+
+
 @pytest.fixture
-def gateway(cleanup, logs, tmp_path_factory):
+def gateway(audit, cleanup, logs, tmp_path_factory):
     """gateway(config, start=True, host=HOST, env=None): a Gateway, which must end cleanly."""
     def make(config, start=True, **options):
         made = Gateway(config, tmp_path_factory.mktemp("gateway"), **options)
         logs.append((config.get("node"), made.log_path))
+        audit.histories.append(made.history)
         cleanup.callback(made.close)
         made.write_config()
         return made.start() if start else made

@@ -6,6 +6,7 @@ from pathlib import Path
 import yaml
 
 from . import ledger
+from .history import History
 from .netns import HOST
 from .ports import free_address
 from .process import Daemon, Process
@@ -30,20 +31,45 @@ class Gateway(Daemon):
         self.host = host
         self._env = env
         self._receivers = []
+        self.history = History(self)
+
+    @property
+    def state_dir(self):
+        return self.folder / self.config["state_dir"]
+
+    @property
+    def running(self):
+        return bool(self.process and self.process.running)
 
     def write_config(self):
         if "dpp" in self.config and "resolver" not in self.config["dpp"]:
             # Nothing answers there, and the system's resolver is never asked.
             self.config["dpp"] = {**self.config["dpp"], "resolver": free_address()}
         self.config_path.write_text(yaml.dump(self.config, Dumper=_Dumper, sort_keys=False))
+        self.history.configured(self.config)
 
     def start(self):
         """Returns once the gateway has logged `ready`."""
         self.write_config()
+        self.history.starting()
         self.process = Process(self.host.command(PROGRAM, "run", "-c", self.config_path),
                                self.log_path, env=environment(self._env))
         self.wait_for_log(r"\bready\b")
         return self
+
+    def stop(self):
+        self._end(super().stop)
+
+    def kill(self):
+        self._end(super().kill)
+
+    def _end(self, how):
+        try:
+            if self.running:
+                self.history.take_stock()
+        finally:
+            how()
+            self.history.ended()
 
     def restart(self):
         self.stop()
@@ -63,7 +89,10 @@ class Gateway(Daemon):
 
     def run(self, command, *arguments, **options):
         """Runs `causeway COMMAND -c FILE ARGUMENTS`, with the options of `causeway()`."""
-        return causeway(command, "-c", self.config_path, *arguments, **options)
+        finished = self.history.command(command, arguments, options.get("input", b""))
+        result = causeway(command, "-c", self.config_path, *arguments, **options)
+        finished(result)
+        return result
 
     def send(self, to, *payloads, status=0, **flags):
         """Sends each payload (bytes or a path) as a bundle. `priority="bulk"` is a flag."""
@@ -78,7 +107,7 @@ class Gateway(Daemon):
 
     def receiver(self, on, count=1):
         """Starts `causeway recv` in the background."""
-        self._receivers.append(Receiver(self.config_path, on, count, self._new_folder("recv")))
+        self._receivers.append(Receiver(self, on, count, self._new_folder("recv")))
         return self._receivers[-1]
 
     def recv(self, on, count=1):
@@ -108,11 +137,12 @@ class Gateway(Daemon):
 
 
 class Receiver:
-    def __init__(self, config_path, on, count, folder):
+    def __init__(self, gateway, on, count, folder):
         self.folder = folder
-        self.process = Process(
-            [PROGRAM, "recv", "-c", config_path, "--on", on, "--count", count, "--out", folder],
-            folder.with_suffix(".log"), env=environment())
+        self._record = gateway.history.receiving(on)
+        self.process = Process([PROGRAM, "recv", "-c", gateway.config_path, "--on", on,
+                                "--count", count, "--out", folder],
+                               folder.with_suffix(".log"), env=environment())
 
     def wait(self):
         """Waits for `recv` to end; returns the payloads, in the order that it named their files."""
@@ -120,4 +150,4 @@ class Receiver:
         assert status == 0, f"recv ended with status {status}\n{self.process.log}"
         place = {line: number for number, line in enumerate(self.process.log.splitlines())}
         files = sorted(self.folder.iterdir(), key=lambda file: place[str(file)])
-        return [file.read_bytes() for file in files]
+        return self._record(files)

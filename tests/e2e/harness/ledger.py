@@ -4,20 +4,23 @@ IN = "received", "created", "reassembled", "restored"
 OUT = "forwarded", "delivered", "stored"
 
 
-def counters(gateway):
+def totals(rows):
     """`show counters` as a dict, with the drops that happened under "dropped". It must balance."""
-    rows = gateway.show("counters")
-    totals = {row["counter"]: row["value"] for row in rows if not row["reason"]}
-    totals["dropped"] = {row["reason"]: row["value"] for row in rows
-                         if row["reason"] and row["value"]}
-    assert sum(totals[name] for name in IN) == (
-        sum(totals[name] for name in OUT) + sum(totals["dropped"].values())), totals
-    return totals
+    found = {row["counter"]: row["value"] for row in rows if not row["reason"]}
+    found["dropped"] = {row["reason"]: row["value"] for row in rows
+                        if row["reason"] and row["value"]}
+    assert sum(found[name] for name in IN) == (
+        sum(found[name] for name in OUT) + sum(found["dropped"].values())), found
+    return found
+
+
+def counters(gateway):
+    return totals(gateway.show("counters"))
 
 
 def wait_for_counters(gateway, **expected):
     """Waits until those counters have those values, and returns them all."""
     def reached():
-        totals = counters(gateway)
-        return totals if expected.items() <= totals.items() else None
+        found = counters(gateway)
+        return found if expected.items() <= found.items() else None
     return gateway.process.wait_until(reached, f"the counters to be {expected}")

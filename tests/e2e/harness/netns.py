@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from . import tap
 from .waiting import PATIENCE, wait_for
 
 CLONE_NEWNET = 0x40000000
@@ -20,13 +21,15 @@ _mac_numbers = itertools.count(1)
 class Host:
     """A place to run programs and open sockets: here, the machine's own network."""
 
+    _open_socket = staticmethod(tap.open_socket)
+
     def command(self, *words):
         """The command line that runs `words` on this host."""
         return [str(word) for word in words]
 
     def socket(self, *arguments):
         """Like socket.socket(), with a timeout."""
-        opened = socket.socket(*arguments)
+        opened = self._open_socket(*arguments)
         opened.settimeout(PATIENCE)
         return opened
 
@@ -56,6 +59,9 @@ class Namespace(Host):
 
     It has no name and lives by a process that reads our pipe, so it cannot be left behind.
     """
+
+    # A tap knows a link by its port, and each namespace has the same ports.
+    _open_socket = socket.socket
 
     def __init__(self):
         self._holder = subprocess.Popen(

@@ -1,8 +1,10 @@
 """Waiting for a condition, so that no test depends on how busy the machine is."""
 
+import os
 import time
 
-PATIENCE = 60  # seconds; only a failing test ever waits this long
+# In seconds. Only a failing test ever waits this long.
+PATIENCE = int(os.environ.get("CAUSEWAY_PATIENCE", 60))
 
 
 def wait_for(condition, what, timeout=PATIENCE):
