@@ -125,6 +125,12 @@ bool cw_address_literal(const cw_address *address, struct sockaddr_storage *out)
     return out->ss_family != AF_UNSPEC;
 }
 
+bool cw_address_is_literal(const cw_address *address)
+{
+    struct sockaddr_storage ignored;
+    return cw_address_literal(address, &ignored);
+}
+
 bool cw_address_equal(const cw_address *a, const cw_address *b)
 {
     struct in6_addr first, second;

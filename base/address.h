@@ -2,9 +2,12 @@
 #pragma once
 
 #include <stdint.h>
-#include <sys/socket.h>
 
 #include "base/error.h"
+
+/* These are only declared, so that code without I/O can include this header. */
+struct sockaddr;
+struct sockaddr_storage;
 
 typedef struct cw_address {
     char host[256]; /* a name or a literal without brackets; empty when the address is unset */
@@ -21,6 +24,7 @@ bool cw_address_parse(const char *text, uint16_t default_port, cw_address *addre
 
 /* Fills `out` if the host is an IPv4 or IPv6 literal (with any %zone); false if it is a name. */
 bool cw_address_literal(const cw_address *address, struct sockaddr_storage *out);
+bool cw_address_is_literal(const cw_address *address);
 
 bool cw_address_equal(const cw_address *a, const cw_address *b);
 cw_address_text cw_address_format(const cw_address *address);

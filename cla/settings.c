@@ -8,7 +8,6 @@
 
 #include "base/memory.h"
 #include "cla/btpu/receiver.h"
-#include "cla/settings_keys.h"
 
 enum {
     EXPERIMENTAL_ETHERTYPE = 0x88b5, /* BTPU has none of its own */

@@ -2,6 +2,7 @@
 #include "cla/settings_keys.h"
 
 #include <limits.h>
+#include <net/if.h>
 #include <string.h>
 #include <strings.h>
 
@@ -211,6 +212,7 @@ static const link_key keys[] = {
     KEY(tls_ca, TCPCL, parse_path),
 };
 
+_Static_assert(CW_LINK_INTERFACE_SIZE == IF_NAMESIZE, "every interface name fits");
 _Static_assert(CW_COUNT(keys) <= 64, "`given` has a bit for each key");
 
 static const link_key *find(const char *name)

@@ -79,21 +79,6 @@ typedef struct cw_config {
     size_t advertisement_count;
 } cw_config;
 
-/*
- * Reads only the file itself: no key, no DNS, no interface. Returns NULL with
- * "FILE:LINE: cause" for the first fault. The message may quote the file, so escape it.
- */
-cw_config *cw_config_load(const char *path, cw_error *error);
-
-/* Only `node`, `state_dir` and `max_bundle_size`, which find a gateway whatever else is wrong. */
-cw_config *cw_config_load_outline(const char *path, cw_error *error);
-
-/* Like cw_config_load, for UTF-8 text with LF line ends, as if it were the file at `path`. */
-cw_config *cw_config_parse(const char *text, const char *path, cw_error *error);
-
-/* Accepts NULL. */
-void cw_config_free(cw_config *config);
-
 /* Whether any of the patterns matches: false if there are none. */
 bool cw_config_patterns_match(const cw_config_patterns *patterns, const cw_eid *eid);
 

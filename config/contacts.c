@@ -1,10 +1,10 @@
 /* The `contacts` of a link. */
 #include "config/sections.h"
 
-typedef struct contact {
+typedef struct listed_contact {
     cw_window window;
     unsigned line;
-} contact;
+} listed_contact;
 
 static const cw_field fields[] = {
     {"from", cw_read_time, CW_AT(cw_window, from), .required = "2040-03-01T10:00:00Z"},
@@ -15,7 +15,7 @@ static const cw_section section = {"a contact", fields, .count = CW_COUNT(fields
 
 static bool read_contact(cw_reader *reader, const cw_yaml *mapping, void *out)
 {
-    contact *pass = out;
+    listed_contact *pass = out;
     pass->line = mapping->line;
     return cw_read_section(reader, mapping, &section, &pass->window) &&
            cw_check_window(reader, mapping, "until", pass->window);
@@ -23,7 +23,8 @@ static bool read_contact(cw_reader *reader, const cw_yaml *mapping, void *out)
 
 static int by_start(const void *a, const void *b)
 {
-    cw_time first = ((const contact *)a)->window.from, second = ((const contact *)b)->window.from;
+    cw_time first = ((const listed_contact *)a)->window.from,
+            second = ((const listed_contact *)b)->window.from;
     return (first > second) - (first < second);
 }
 
@@ -35,7 +36,7 @@ bool cw_read_contacts(cw_reader *reader, const cw_yaml *value, void *out)
         return cw_reader_fail(reader, value,
                               "with none, the link would never send: list some, or "
                               "remove the line to send always");
-    contact *passes = cw_read_list(reader, value, read_contact, sizeof *passes, &count);
+    listed_contact *passes = cw_read_list(reader, value, read_contact, sizeof *passes, &count);
     if (!passes)
         return false;
     qsort(passes, count, sizeof *passes, by_start);

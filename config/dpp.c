@@ -1,12 +1,6 @@
 /* The `dpp` section's own keys. */
 #include "config/sections.h"
 
-static bool is_literal(const cw_address *address)
-{
-    struct sockaddr_storage ignored;
-    return cw_address_literal(address, &ignored);
-}
-
 static bool read_listen(cw_reader *reader, const cw_yaml *value, void *out)
 {
     return cw_read_local_address(reader, value, CW_DPP_PORT_DEFAULT, out);
@@ -17,7 +11,7 @@ static bool read_resolver(cw_reader *reader, const cw_yaml *value, void *out)
     cw_address *address = out;
     if (!cw_read_address(reader, value, CW_DPP_RESOLVER_PORT_DEFAULT, address))
         return false;
-    return is_literal(address) ||
+    return cw_address_is_literal(address) ||
            cw_reader_fail(reader, value, "'%s' is a name: write the resolver's IP address",
                           address->host);
 }

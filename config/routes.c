@@ -18,13 +18,13 @@ typedef struct gateway {
     unsigned tried, reached; /* a bit for each number of routes allowed on the way */
 } gateway;
 
-typedef struct survey {
+typedef struct reachability {
     const cw_config *config;
     cw_arena arena;
     cw_table gateways;
-} survey;
+} reachability;
 
-static gateway *gateway_for(survey *known, const cw_eid *node)
+static gateway *gateway_for(reachability *known, const cw_eid *node)
 {
     uint64_t hash = cw_eid_hash(node);
     for (cw_table_node *at = cw_table_find(&known->gateways, hash); at; at = cw_table_find_next(at))
@@ -39,7 +39,7 @@ static gateway *gateway_for(survey *known, const cw_eid *node)
 }
 
 /* Whether at most `steps` routes lead from `target` to a link. */
-static bool reach(survey *known, gateway *target, unsigned steps)
+static bool reach(reachability *known, gateway *target, unsigned steps)
 {
     unsigned bit = 1u << steps;
     if (target->link || !steps || target->tried & bit)
@@ -72,7 +72,7 @@ static bool refuse_via(cw_reader *reader, const cw_yaml *value, const cw_eid *vi
 }
 
 static bool check_route(cw_reader *reader, const cw_yaml *mapping, const cw_config_route *route,
-                        survey *known)
+                        reachability *known)
 {
     const cw_config *config = reader->config;
     const cw_yaml *via = cw_yaml_at(mapping, "via");
@@ -107,7 +107,7 @@ bool cw_read_routes(cw_reader *reader, const cw_yaml *value, void *out)
     config->routes =
         cw_read_list(reader, value, read_route, sizeof *config->routes, &config->route_count);
 
-    survey known = {.config = config};
+    reachability known = {.config = config};
     bool sound = config->routes != NULL;
     for (size_t i = 0; sound && i < config->route_count; i++) {
         cw_yaml mapping = cw_item(value, i);

@@ -72,10 +72,9 @@ bool cw_read_address(cw_reader *reader, const cw_yaml *value, uint16_t default_p
 bool cw_read_local_address(cw_reader *reader, const cw_yaml *value, uint16_t default_port,
                            cw_address *out)
 {
-    struct sockaddr_storage ignored;
     if (!cw_read_address(reader, value, default_port, out))
         return false;
-    return cw_address_literal(out, &ignored) || strcasecmp(out->host, "localhost") == 0 ||
+    return cw_address_is_literal(out) || strcasecmp(out->host, "localhost") == 0 ||
            cw_reader_fail(reader, value,
                           "'%s' is a name: write one of this machine's IP addresses, "
                           "or 0.0.0.0 for all",

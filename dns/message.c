@@ -11,11 +11,11 @@ enum {
     RCODE_MASK = 0x000f,
 };
 
-typedef struct record {
+typedef struct resource_record {
     cw_dns_name owner;
     uint16_t type, class;
     cw_span data;
-} record;
+} resource_record;
 
 bool cw_dns_message_take_name(const cw_dns_message *message, cw_span *data, cw_dns_name *name)
 {
@@ -35,7 +35,7 @@ bool cw_dns_message_take_name(const cw_dns_message *message, cw_span *data, cw_d
 }
 
 /* Reads the record at `*offset` and steps past it. */
-static bool read_record(const cw_dns_message *message, size_t *offset, record *out)
+static bool read_record(const cw_dns_message *message, size_t *offset, resource_record *out)
 {
     cw_span rest = cw_span_after(message->bytes, *offset);
     if (!cw_dns_message_take_name(message, &rest, &out->owner) || rest.size < NS_RRFIXEDSZ)
@@ -51,7 +51,7 @@ static bool read_record(const cw_dns_message *message, size_t *offset, record *o
 
 bool cw_dns_message_next(cw_dns_message *message, uint16_t type, cw_span *data)
 {
-    record next;
+    resource_record next;
     while (message->cursor < message->answers_end &&
            read_record(message, &message->cursor, &next)) {
         if (next.type == type && next.class == ns_c_in &&
@@ -88,7 +88,7 @@ static bool find_answers(cw_dns_message *message)
         !cw_dns_message_take_name(message, &rest, &message->owner) || rest.size < NS_QFIXEDSZ)
         return false;
     message->answers = message->answers_end = (size_t)(rest.data - header) + NS_QFIXEDSZ;
-    record skipped;
+    resource_record skipped;
     for (unsigned left = cw_load_be16(header + 6); left > 0; left--)
         if (!read_record(message, &message->answers_end, &skipped))
             return false;

@@ -25,7 +25,7 @@ struct cw_dialer {
     /* This round's names and literals. A name's addresses go in right after it. */
     cw_address *candidates;
     size_t count, capacity, next;
-    cw_lookup lookup;
+    cw_svcb_lookup lookup;
     cw_dns_query *host_query;
 };
 
@@ -131,8 +131,8 @@ static void start_round(uv_timer_t *timer)
         insert_candidate(dialer, 0, &dialer->address);
         try_next(dialer);
     } else {
-        cw_lookup_start(&dialer->lookup, dialer->speaker->resolver, &dialer->speaker->dns,
-                        &dialer->domain, on_records, dialer);
+        cw_svcb_lookup_start(&dialer->lookup, dialer->speaker->resolver, &dialer->speaker->dns,
+                             &dialer->domain, on_records, dialer);
     }
 }
 
@@ -161,7 +161,7 @@ static void on_closed(uv_handle_t *timer)
 
 void cw_dialer_close(cw_dialer *dialer)
 {
-    cw_lookup_cancel(&dialer->lookup);
+    cw_svcb_lookup_cancel(&dialer->lookup);
     cw_dns_query_cancel(dialer->host_query);
     uv_close((uv_handle_t *)&dialer->timer, on_closed);
 }

@@ -15,7 +15,7 @@ static void on_closed(uv_handle_t *timer)
 static void close_peering(cw_peering *peering)
 {
     cw_session *session = &peering->session;
-    cw_lookup_cancel(&peering->lookup);
+    cw_svcb_lookup_cancel(&peering->lookup);
     cw_list_remove(&peering->node);
     cw_list_remove(&peering->queued);
     bool our_refusal = session->code != CW_NOTIFY_NOTHING && session->code < CW_NOTIFY_SHUTDOWN;
@@ -147,8 +147,8 @@ static void find_keys(cw_peering *peering)
     else if (terms->key_count > 0)
         cw_session_challenge(session, terms->handshake, terms->keys, terms->key_count);
     else
-        cw_lookup_start(&peering->lookup, peering->context->resolver, &peering->context->dns,
-                        &session->peer, on_records, peering);
+        cw_svcb_lookup_start(&peering->lookup, peering->context->resolver, &peering->context->dns,
+                             &session->peer, on_records, peering);
 }
 
 static void on_received(void *context, cw_span message)

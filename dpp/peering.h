@@ -44,7 +44,7 @@ struct cw_peering {
     cw_dpp_context *context;
     const cw_peer_terms *terms;
     cw_dpp_stream *stream; /* NULL once ended */
-    cw_lookup lookup;
+    cw_svcb_lookup lookup;
     uv_timer_t timer;
     cw_list queued;
     cw_rate_limit rate_limit;

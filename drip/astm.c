@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/hex.h"
-#include "drip/little.h"
+#include "drip/little_endian.h"
 
 enum {
     TEXT_AT = 2,

@@ -2,7 +2,7 @@
 
 #include <pthread.h>
 
-#include "drip/little.h"
+#include "drip/little_endian.h"
 
 enum {
     RATE = 168,

@@ -4,7 +4,7 @@
 
 #include "base/hex.h"
 #include "drip/cshake.h"
-#include "drip/little.h"
+#include "drip/little_endian.h"
 
 /* The first half of a DET is the prefix (28 bits), RAA (14), HDA (14) and suite (8). */
 enum {

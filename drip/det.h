@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/span.h"
-#include "drip/boundary.h"
+#include "drip/api.h"
 
 enum {
     CW_DET_AUTHORITY_MAX = (1 << 14) - 1, /* of an RAA or an HDA */

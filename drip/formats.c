@@ -3,14 +3,14 @@
 #include <sodium.h>
 
 #include "drip/cshake.h"
-#include "drip/little.h"
+#include "drip/little_endian.h"
 
 enum {
     TIMES = 8,
     EVIDENCE_AT = 1 + TIMES,
     TAIL = sizeof(cw_det) + crypto_sign_BYTES,
     HASH = sizeof(uint64_t),
-    LEDGER = 3 * HASH,
+    FIXED_HASHES = 3 * HASH,
 };
 
 /* `body` is what follows the SAM Type, and is long enough. */
@@ -62,7 +62,7 @@ static const char *flaw_of(const cw_drip_signed *parsed)
     case CW_DRIP_WRAPPER:
         return wrapper_flaw(parsed);
     case CW_DRIP_MANIFEST:
-        return size < LEDGER || size % HASH ? "a Manifest has the wrong length" : NULL;
+        return size < FIXED_HASHES || size % HASH ? "a Manifest has the wrong length" : NULL;
     default:
         return size ? NULL : "a Frame has no Frame Type";
     }
@@ -159,8 +159,8 @@ static cw_span write_hashes(const cw_drip_manifest *manifest, uint8_t out[CW_DRI
     cw_store_le64(out + HASH, 0);
     cw_store_le64(out + 2 * HASH, manifest->link);
     for (size_t i = 0; i < manifest->count; i++)
-        cw_store_le64(out + LEDGER + i * HASH, manifest->listed[i]);
-    return (cw_span){out, LEDGER + manifest->count * HASH};
+        cw_store_le64(out + FIXED_HASHES + i * HASH, manifest->listed[i]);
+    return (cw_span){out, FIXED_HASHES + manifest->count * HASH};
 }
 
 cw_drip_sam cw_drip_manifest_sign(cw_drip_manifest *manifest, const cw_drip_identity *signer,
@@ -179,9 +179,9 @@ bool cw_drip_manifest_read(const cw_drip_signed *parsed, cw_drip_manifest *manif
     *manifest = (cw_drip_manifest){.previous = cw_load_le64(hashes),
                                    .current = cw_load_le64(hashes + HASH),
                                    .link = cw_load_le64(hashes + 2 * HASH),
-                                   .count = (parsed->evidence.size - LEDGER) / HASH};
+                                   .count = (parsed->evidence.size - FIXED_HASHES) / HASH};
     for (size_t i = 0; i < manifest->count; i++)
-        manifest->listed[i] = cw_load_le64(hashes + LEDGER + i * HASH);
+        manifest->listed[i] = cw_load_le64(hashes + FIXED_HASHES + i * HASH);
     uint8_t bytes[CW_DRIP_EVIDENCE_MAX];
     return cw_drip_hash(write_hashes(manifest, bytes)) == manifest->current;
 }

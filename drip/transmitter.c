@@ -12,21 +12,21 @@ enum {
 };
 
 /* What is sent beside the signed messages: the Link that endorses one of these, or a Wrapper. */
-typedef enum turn {
+typedef enum rotation_item {
     UA,
     HDA,
     RAA,
     APEX,
     WRAPPER,
-} turn;
+} rotation_item;
 
-static const turn rotation[] = {UA,  HDA, UA,  RAA, UA,  HDA, UA,      WRAPPER, UA,
-                                HDA, UA,  RAA, UA,  HDA, UA,  WRAPPER, APEX};
+static const rotation_item rotation[] = {UA,  HDA, UA,  RAA, UA,  HDA, UA,      WRAPPER, UA,
+                                         HDA, UA,  RAA, UA,  HDA, UA,  WRAPPER, APEX};
 
-typedef struct batch {
+typedef struct message_set {
     cw_astm_message messages[CW_ASTM_PACK_MESSAGES];
     size_t count;
-} batch;
+} message_set;
 
 struct cw_drip_transmitter {
     cw_drip_transmitter_options options;
@@ -163,14 +163,14 @@ bool cw_drip_transmitter_update(cw_drip_transmitter *transmitter, const uint8_t 
     return true;
 }
 
-static void add(batch *to, const cw_astm_message *message)
+static void add(message_set *to, const cw_astm_message *message)
 {
     if (is_set(message))
         to->messages[to->count++] = *message;
 }
 
 /* The three that every regulator asks for. The Basic IDs take turns. */
-static void add_required(cw_drip_transmitter *it, batch *to, const cw_astm_message *location)
+static void add_required(cw_drip_transmitter *it, message_set *to, const cw_astm_message *location)
 {
     const cw_astm_message *basic_id;
     do
@@ -181,7 +181,7 @@ static void add_required(cw_drip_transmitter *it, batch *to, const cw_astm_messa
     add(to, &it->latest[CW_ASTM_SYSTEM]);
 }
 
-static cw_drip_sam wrap(const cw_drip_transmitter *it, const batch *content)
+static cw_drip_sam wrap(const cw_drip_transmitter *it, const message_set *content)
 {
     return cw_drip_sign(CW_DRIP_WRAPPER, &it->identity, it->validity,
                         cw_astm_span(content->messages, content->count));
@@ -190,11 +190,11 @@ static cw_drip_sam wrap(const cw_drip_transmitter *it, const batch *content)
 static cw_drip_sam take_turn(cw_drip_transmitter *it)
 {
     for (;;) {
-        turn next = rotation[it->next_turn++ % CW_COUNT(rotation)];
+        rotation_item next = rotation[it->next_turn++ % CW_COUNT(rotation)];
         if (next < it->chain_length)
             return cw_drip_link(it->chain[next]);
         if (next == WRAPPER && !it->options.extended && is_set(&it->latest[CW_ASTM_LOCATION])) {
-            batch content = {0};
+            message_set content = {0};
             add(&content, &it->latest[CW_ASTM_LOCATION]);
             add(&content, &it->latest[CW_ASTM_SYSTEM]);
             return wrap(it, &content);
@@ -239,7 +239,7 @@ static void send_slow_page(cw_drip_transmitter *it)
 static void cycle_legacy(cw_drip_transmitter *it)
 {
     const cw_astm_message *location = &it->latest[CW_ASTM_LOCATION];
-    batch plain = {0};
+    message_set plain = {0};
     add_required(it, &plain, is_set(&it->first_location) ? &it->first_location : location);
     add(&plain, &it->latest[CW_ASTM_SELF_ID]);
     add(&plain, &it->latest[CW_ASTM_OPERATOR_ID]);
@@ -255,7 +255,7 @@ static void cycle_legacy(cw_drip_transmitter *it)
     send_slow_page(it);
 }
 
-static void send_pack(cw_drip_transmitter *it, batch *content, const cw_drip_sam *sam)
+static void send_pack(cw_drip_transmitter *it, message_set *content, const cw_drip_sam *sam)
 {
     cw_drip_pages pages;
     cw_drip_pages_write(&pages, sam, it->validity.from, false);
@@ -271,7 +271,7 @@ static void cycle_extended(cw_drip_transmitter *it)
 {
     const cw_astm_message *self_id = &it->latest[CW_ASTM_SELF_ID];
     const cw_astm_message *operator_id = &it->latest[CW_ASTM_OPERATOR_ID];
-    batch wrapped = {0}, others = {0}, sorted;
+    message_set wrapped = {0}, others = {0}, sorted;
     add_required(it, &wrapped, &it->latest[CW_ASTM_LOCATION]);
     add(&wrapped, it->cycles % 2 ? self_id : operator_id);
     add(wrapped.count < CW_DRIP_WRAPPED_MAX ? &wrapped : &others,

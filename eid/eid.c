@@ -7,6 +7,45 @@
 #include "base/table.h"
 #include "eid/syntax.h"
 
+static const char *check_visible(cw_syntax syntax)
+{
+    for (size_t i = 0; i < syntax.length; i++)
+        if (syntax.text[i] < '!' || syntax.text[i] > '~')
+            return "a dtn name takes only visible ASCII characters; percent-encode others";
+    return NULL;
+}
+
+const char *cw_eid_check_authority(const char *text, size_t length)
+{
+    cw_syntax syntax = {text, length};
+    if (!syntax.length)
+        return "the node name is empty";
+    if (syntax.length > CW_EID_AUTHORITY_MAX)
+        return "the node name is longer than 255 characters";
+    if (memchr(syntax.text, '/', syntax.length))
+        return "a node name has no '/', and no service after it";
+    return check_visible(syntax);
+}
+
+const char *cw_eid_parse_dtn_ssp(const char *text, size_t length, cw_eid *eid)
+{
+    cw_syntax ssp = {text, length};
+    if (!cw_syntax_accept(&ssp, "//"))
+        return "a dtn EID is dtn://node/service or dtn:none";
+    cw_syntax authority;
+    size_t slash = cw_syntax_split(ssp, '/', &authority, 1) > 1;
+    cw_syntax demux = {ssp.text + authority.length + slash, ssp.length - authority.length - slash};
+    const char *problem = cw_eid_check_authority(authority.text, authority.length);
+    if (problem)
+        return problem;
+    if (strlen("///") + authority.length + demux.length > CW_EID_SSP_MAX)
+        return "a dtn EID is longer than 1024 characters";
+    *eid = (cw_eid){
+        .scheme = CW_EID_DTN,
+        .dtn = {authority.text, demux.text, (uint16_t)authority.length, (uint16_t)demux.length}};
+    return check_visible(demux);
+}
+
 /* "allocator.node", "!", or one number, into which older agents pack the allocator as well. */
 static const char *parse_node(const cw_syntax *parts, size_t count, uint64_t *packed)
 {
@@ -31,7 +70,7 @@ static const char *parse_ipn(cw_syntax ssp, cw_eid *eid)
     const char *problem = parse_node(parts, count - 1, &node);
     if (!problem)
         problem = cw_syntax_number(parts[count - 1], &service);
-    *eid = cw_syntax_ipn(node, service);
+    *eid = cw_eid_from_packed(node, service);
     return problem;
 }
 
@@ -43,7 +82,8 @@ bool cw_eid_parse(const char *text, size_t length, cw_eid *eid, cw_error *error)
     if (cw_syntax_accept(&ssp, "ipn:"))
         problem = parse_ipn(ssp, &parsed);
     else if (cw_syntax_accept(&ssp, "dtn:"))
-        problem = cw_syntax_is(ssp, "none") ? NULL : cw_syntax_dtn(ssp, &parsed);
+        problem =
+            cw_syntax_is(ssp, "none") ? NULL : cw_eid_parse_dtn_ssp(ssp.text, ssp.length, &parsed);
     *eid = problem ? (cw_eid){0} : parsed;
     return cw_syntax_report(whole, "EID", problem, error);
 }

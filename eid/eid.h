@@ -37,6 +37,13 @@ typedef struct cw_eid_text {
 /* `text` must outlive a dtn EID. "dtn://name" reads as "dtn://name/". */
 bool cw_eid_parse(const char *text, size_t length, cw_eid *eid, cw_error *error);
 
+/*
+ * These return a static phrase that says what is wrong, or NULL. The first checks a dtn node name,
+ * and the second reads "//authority/demux".
+ */
+const char *cw_eid_check_authority(const char *text, size_t length);
+const char *cw_eid_parse_dtn_ssp(const char *text, size_t length, cw_eid *eid);
+
 /* The recommended text, which holds only printable ASCII. Null is "dtn:none". */
 cw_eid_text cw_eid_format(const cw_eid *eid);
 
@@ -65,4 +72,13 @@ bool cw_eid_is_private_use(const cw_eid *eid);
 static inline bool cw_eid_is_null(const cw_eid *eid)
 {
     return eid->scheme == CW_EID_NULL;
+}
+
+/* The EID for these numbers, which is null for node 0 of allocator 0. */
+static inline cw_eid cw_eid_from_packed(uint64_t packed_node, uint64_t service)
+{
+    if (!packed_node)
+        return (cw_eid){0};
+    return (cw_eid){.scheme = CW_EID_IPN,
+                    .ipn = {(uint32_t)(packed_node >> 32), (uint32_t)packed_node, service}};
 }

@@ -72,7 +72,7 @@ static const char *parse_ipn(cw_syntax ssp, cw_pattern *pattern)
 
 static const char *parse_authority(cw_syntax authority, cw_pattern *pattern)
 {
-    const char *problem = cw_syntax_authority(authority);
+    const char *problem = cw_eid_check_authority(authority.text, authority.length);
     if (problem)
         return problem;
     cw_syntax before;

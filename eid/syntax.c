@@ -61,43 +61,6 @@ const char *cw_syntax_number32(cw_syntax syntax, uint32_t *value)
     return !problem && wide > UINT32_MAX ? "an allocator or node does not fit 32 bits" : problem;
 }
 
-static const char *check_visible(cw_syntax syntax)
-{
-    for (size_t i = 0; i < syntax.length; i++)
-        if (syntax.text[i] < '!' || syntax.text[i] > '~')
-            return "a dtn name takes only visible ASCII characters; percent-encode others";
-    return NULL;
-}
-
-const char *cw_syntax_authority(cw_syntax syntax)
-{
-    if (!syntax.length)
-        return "the node name is empty";
-    if (syntax.length > CW_EID_AUTHORITY_MAX)
-        return "the node name is longer than 255 characters";
-    if (memchr(syntax.text, '/', syntax.length))
-        return "a node name has no '/', and no service after it";
-    return check_visible(syntax);
-}
-
-const char *cw_syntax_dtn(cw_syntax ssp, cw_eid *eid)
-{
-    if (!cw_syntax_accept(&ssp, "//"))
-        return "a dtn EID is dtn://node/service or dtn:none";
-    cw_syntax authority;
-    size_t slash = cw_syntax_split(ssp, '/', &authority, 1) > 1;
-    cw_syntax demux = {ssp.text + authority.length + slash, ssp.length - authority.length - slash};
-    const char *problem = cw_syntax_authority(authority);
-    if (problem)
-        return problem;
-    if (strlen("///") + authority.length + demux.length > CW_EID_SSP_MAX)
-        return "a dtn EID is longer than 1024 characters";
-    *eid = (cw_eid){
-        .scheme = CW_EID_DTN,
-        .dtn = {authority.text, demux.text, (uint16_t)authority.length, (uint16_t)demux.length}};
-    return check_visible(demux);
-}
-
 bool cw_syntax_report(cw_syntax syntax, const char *what, const char *problem, cw_error *error)
 {
     char shown[128];

@@ -1,7 +1,8 @@
 /* What EIDs and patterns share as text. Private to this folder. */
 #pragma once
 
-#include "eid/eid.h"
+#include "base/error.h"
+#include "base/span.h"
 
 #define CW_NODE_LOCAL UINT32_MAX
 #define CW_NODE_PRIVATE_LAST 0x3fff
@@ -21,8 +22,6 @@ size_t cw_syntax_split(cw_syntax syntax, char separator, cw_syntax *parts, size_
 /* These return a static phrase that says what is wrong, or NULL. */
 const char *cw_syntax_number(cw_syntax syntax, uint64_t *value);
 const char *cw_syntax_number32(cw_syntax syntax, uint32_t *value);
-const char *cw_syntax_authority(cw_syntax syntax);
-const char *cw_syntax_dtn(cw_syntax ssp, cw_eid *eid);
 
 /* True if there is no `problem`; else the error quotes the text, made safe, as a bad `what`. */
 bool cw_syntax_report(cw_syntax syntax, const char *what, const char *problem, cw_error *error);
@@ -34,12 +33,3 @@ static inline char cw_syntax_lower(char letter)
 }
 
 bool cw_syntax_same(const char *a, const char *b, size_t length);
-
-/* The EID for these numbers, which is null for node 0 of allocator 0. */
-static inline cw_eid cw_syntax_ipn(uint64_t packed_node, uint64_t service)
-{
-    if (!packed_node)
-        return (cw_eid){0};
-    return (cw_eid){.scheme = CW_EID_IPN,
-                    .ipn = {(uint32_t)(packed_node >> 32), (uint32_t)packed_node, service}};
-}

@@ -1,7 +1,5 @@
 #include "eid/wire.h"
 
-#include "eid/syntax.h"
-
 static bool read_ipn(cw_cbor_reader *reader, cw_eid *eid)
 {
     cw_cbor_array ssp = cw_cbor_open(reader);
@@ -14,7 +12,7 @@ static bool read_ipn(cw_cbor_reader *reader, cw_eid *eid)
             cw_cbor_refuse(reader, "an ipn allocator or node does not fit 32 bits");
         packed = packed << 32 | node;
     }
-    *eid = cw_syntax_ipn(packed, cw_cbor_read_uint(reader));
+    *eid = cw_eid_from_packed(packed, cw_cbor_read_uint(reader));
     cw_cbor_close(reader, ssp);
     return ssp.count == 3;
 }
@@ -24,7 +22,7 @@ static void read_dtn(cw_cbor_reader *reader, cw_eid *eid)
     if (cw_cbor_accept(reader, 0))
         return;
     cw_span ssp = cw_cbor_read_text(reader);
-    const char *problem = cw_syntax_dtn((cw_syntax){(const char *)ssp.data, ssp.size}, eid);
+    const char *problem = cw_eid_parse_dtn_ssp((const char *)ssp.data, ssp.size, eid);
     if (problem)
         cw_cbor_refuse(reader, problem);
 }

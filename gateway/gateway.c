@@ -8,6 +8,7 @@
 
 #include "base/file.h"
 #include "base/log.h"
+#include "config/load.h"
 #include "gateway/control/server.h"
 #include "gateway/reload.h"
 #include "gateway/service.h"

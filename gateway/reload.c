@@ -1,6 +1,7 @@
 #include "gateway/reload.h"
 
 #include "base/log.h"
+#include "config/load.h"
 #include "gateway/service.h"
 #include "gateway/web/server.h"
 

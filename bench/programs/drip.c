@@ -11,7 +11,7 @@
 #include "base/memory.h"
 #include "bench/support/words.h"
 #include "drip/formats.h"
-#include "drip/little.h"
+#include "drip/little_endian.h"
 
 #define START (CW_ASTM_EPOCH + 3000 * CW_DAY)
 

@@ -5,13 +5,13 @@
 
 static void on_result(void *context, const cw_dns_result *result);
 
-static void ask(cw_lookup *lookup)
+static void ask(cw_svcb_lookup *lookup)
 {
     lookup->query =
         cw_resolver_ask(lookup->resolver, lookup->name.text, CW_DNS_TYPE_SVCB, on_result, lookup);
 }
 
-static bool read_result(cw_lookup *lookup, const cw_dns_result *result, cw_svcb_answer *answer,
+static bool read_result(cw_svcb_lookup *lookup, const cw_dns_result *result, cw_svcb_answer *answer,
                         cw_error *error)
 {
     if (result->failure)
@@ -25,7 +25,7 @@ static bool read_result(cw_lookup *lookup, const cw_dns_result *result, cw_svcb_
 
 static void on_result(void *context, const cw_dns_result *result)
 {
-    cw_lookup *lookup = context;
+    cw_svcb_lookup *lookup = context;
     lookup->query = NULL;
     cw_svcb_answer answer = {0};
     cw_error error;
@@ -41,17 +41,18 @@ static void on_result(void *context, const cw_dns_result *result)
     free(answer.records);
 }
 
-void cw_lookup_start(cw_lookup *lookup, cw_resolver *resolver, const cw_dpp_dns_settings *settings,
-                     const cw_domain *domain, cw_lookup_callback *callback, void *context)
+void cw_svcb_lookup_start(cw_svcb_lookup *lookup, cw_resolver *resolver,
+                          const cw_dpp_dns_settings *settings, const cw_domain *domain,
+                          cw_svcb_lookup_callback *callback, void *context)
 {
-    *lookup = (cw_lookup){
+    *lookup = (cw_svcb_lookup){
         .resolver = resolver, .settings = *settings, .callback = callback, .context = context};
     snprintf(lookup->name.text, sizeof lookup->name.text, CW_DOMAIN_RECORD_PREFIX "%s",
              domain->name);
     ask(lookup);
 }
 
-void cw_lookup_cancel(cw_lookup *lookup)
+void cw_svcb_lookup_cancel(cw_svcb_lookup *lookup)
 {
     cw_dns_query_cancel(lookup->query);
     lookup->query = NULL;

@@ -1,7 +1,7 @@
-/* Bluetooth 4 and 5 advertisements, as sniffers see them on the air and controllers report them. */
+#include "drip/capture/bluetooth.h"
+
 #include "base/memory.h"
-#include "drip/capture/framing.h"
-#include "drip/little.h"
+#include "drip/little_endian.h"
 
 enum {
     ADV_IND = 0,
@@ -131,7 +131,7 @@ bool cw_bluetooth_read_nordic(cw_span packet, cw_radio_frame *found)
 /* A report is a head that ends with the length of its data, the data, and a tail. */
 static bool read_event(cw_span packet, cw_radio_frame *found)
 {
-    static const struct layout {
+    static const struct report_layout {
         size_t head, address_at, tail;
     } legacy = {9, 2, 1}, extended = {24, 3, 0};
 
@@ -139,7 +139,7 @@ static bool read_event(cw_span packet, cw_radio_frame *found)
     if (!event || event[0] != LE_META_EVENT ||
         (event[2] != LEGACY_REPORT && event[2] != EXTENDED_REPORT))
         return false;
-    const struct layout *layout = event[2] == LEGACY_REPORT ? &legacy : &extended;
+    const struct report_layout *layout = event[2] == LEGACY_REPORT ? &legacy : &extended;
     for (const uint8_t *head; (head = cw_radio_take(&packet, layout->head));) {
         cw_span data = {packet.data, head[layout->head - 1]};
         if (!cw_radio_take(&packet, data.size + layout->tail))

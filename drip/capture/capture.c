@@ -4,7 +4,7 @@
 
 #include "base/memory.h"
 #include "drip/capture/radio.h"
-#include "drip/little.h"
+#include "drip/little_endian.h"
 
 enum {
     SNAPSHOT = 2400, /* the longest management frame, with its radio header */

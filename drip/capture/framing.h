@@ -1,20 +1,19 @@
 /* What radio.h is made of: a reader for each link type, and a writer for each radio. */
 #pragma once
 
-#include "drip/capture/radio.h"
+#include "drip/astm.h"
+
+/* `frame` points into the packet, and at `address`. */
+typedef struct cw_radio_frame {
+    cw_drip_frame frame;
+    uint8_t address[CW_ASTM_ADDRESS_SIZE];
+} cw_radio_frame;
 
 enum {
     CW_RADIO_APPLICATION_CODE = 0x0d, /* Open Drone ID */
 };
 
 typedef bool cw_radio_reader(cw_span packet, cw_radio_frame *found);
-
-cw_radio_reader cw_wifi_read, cw_wifi_read_radiotap, cw_wifi_read_tzsp;
-cw_radio_reader cw_bluetooth_read, cw_bluetooth_read_with_header, cw_bluetooth_read_nordic,
-    cw_bluetooth_read_hci, cw_bluetooth_read_hci_with_header, cw_bluetooth_read_monitor;
-
-size_t cw_wifi_write(const cw_drip_frame *frame, uint8_t *out);
-size_t cw_bluetooth_write(const cw_drip_frame *frame, uint8_t *out);
 
 /* A counter, and then a message or a pack. */
 cw_radio_reader cw_radio_read_payload;

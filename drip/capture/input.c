@@ -17,7 +17,7 @@ enum {
     MAGIC_SIZE = 4,
 };
 
-typedef struct stream {
+typedef struct input_stream {
     const cw_drip_input *input;
     const char *name;
     int descriptor;
@@ -25,9 +25,9 @@ typedef struct stream {
     cw_span rest; /* read, and not yet taken */
     size_t line;  /* 0 outside text */
     bool ended, stopped;
-} stream;
+} input_stream;
 
-static void complain(stream *it, cw_error *error)
+static void complain(input_stream *it, cw_error *error)
 {
     if (it->line)
         cw_error_wrap(error, "%s:%zu", it->name, it->line);
@@ -37,7 +37,7 @@ static void complain(stream *it, cw_error *error)
         it->stopped = !it->input->on_fault(it->input->context, error->message);
 }
 
-static void give_up(stream *it, cw_error *error)
+static void give_up(input_stream *it, cw_error *error)
 {
     it->line = 0;
     complain(it, error);
@@ -45,7 +45,7 @@ static void give_up(stream *it, cw_error *error)
 }
 
 /* False if the input ends before `size` bytes are there. */
-static bool fill(stream *it, size_t size)
+static bool fill(input_stream *it, size_t size)
 {
     while (it->rest.size < size && !it->ended && !it->stopped) {
         if (it->rest.data != it->window)
@@ -67,7 +67,7 @@ static bool fill(stream *it, size_t size)
     return it->rest.size >= size && !it->stopped;
 }
 
-static cw_span take(stream *it, size_t size)
+static cw_span take(input_stream *it, size_t size)
 {
     cw_span taken = {it->rest.data, size};
     it->rest = cw_span_after(it->rest, size);
@@ -76,7 +76,7 @@ static cw_span take(stream *it, size_t size)
 
 static void pass_frame(void *context, const cw_drip_frame *frame)
 {
-    stream *it = context;
+    input_stream *it = context;
     cw_error error;
     if (!it->input->on_frame) {
         cw_error_set(&error, "this has Remote ID messages, where only endorsements belong");
@@ -88,7 +88,7 @@ static void pass_frame(void *context, const cw_drip_frame *frame)
 
 static ssize_t read_for_libpcap(void *context, char *out, size_t size)
 {
-    stream *it = context;
+    input_stream *it = context;
     if (!fill(it, 1))
         return 0;
     cw_span taken = take(it, CW_MIN(size, it->rest.size));
@@ -96,7 +96,7 @@ static ssize_t read_for_libpcap(void *context, char *out, size_t size)
     return (ssize_t)taken.size;
 }
 
-static bool read_capture(stream *it, cw_error *error)
+static bool read_capture(input_stream *it, cw_error *error)
 {
     FILE *file = fopencookie(it, "r", (cookie_io_functions_t){.read = read_for_libpcap});
     if (!file)
@@ -107,7 +107,7 @@ static bool read_capture(stream *it, cw_error *error)
     return whole;
 }
 
-static bool read_report(stream *it, cw_error *error)
+static bool read_report(input_stream *it, cw_error *error)
 {
     size_t size = 0, line = it->line;
     if (fill(it, CW_DRIP_REPORT_HEAD) && !cw_drip_report_size(it->rest.data, &size, error))
@@ -123,7 +123,8 @@ static bool read_report(stream *it, cw_error *error)
 }
 
 /* Leaves out any comment, which may be long and in any encoding. `end` is its last byte. */
-static bool take_line(stream *it, char text[LINE_LENGTH_MAX + 1], uint8_t *end, cw_error *error)
+static bool take_line(input_stream *it, char text[LINE_LENGTH_MAX + 1], uint8_t *end,
+                      cw_error *error)
 {
     size_t length = 0;
     for (bool comment = false; fill(it, 1) && (*end = *take(it, 1).data) != '\n' && *end != '\r';) {
@@ -138,7 +139,7 @@ static bool take_line(stream *it, char text[LINE_LENGTH_MAX + 1], uint8_t *end, 
     return true;
 }
 
-static void pass_line(stream *it, char *text)
+static void pass_line(input_stream *it, char *text)
 {
     cw_drip_line line;
     cw_error error;
@@ -151,7 +152,7 @@ static void pass_line(stream *it, char *text)
         pass_frame(it, &line.frame);
 }
 
-static bool read_records(stream *it, cw_error *error)
+static bool read_records(input_stream *it, cw_error *error)
 {
     char text[LINE_LENGTH_MAX + 1];
     for (uint8_t end = 0; fill(it, 1);) {
@@ -170,7 +171,7 @@ static bool read_records(stream *it, cw_error *error)
 }
 
 /* UTF-16 comes from editors, not from radios, so it is read whole. */
-static bool read_wide_text(stream *it, cw_error *error)
+static bool read_wide_text(input_stream *it, cw_error *error)
 {
     cw_buffer *content = NULL, *text = NULL;
     bool fits = true;
@@ -202,8 +203,8 @@ void cw_drip_input_read(const cw_drip_input *input, const char *path)
     bool standard = strcmp(path, "-") == 0;
     /* A named pipe with no writer is waited for like any other input, and not within open. */
     int flags = O_RDONLY | O_CLOEXEC | (input->wait ? O_NONBLOCK : 0);
-    stream it = {input, standard ? "standard input" : path,
-                 standard ? STDIN_FILENO : open(path, flags), .line = 0};
+    input_stream it = {input, standard ? "standard input" : path,
+                       standard ? STDIN_FILENO : open(path, flags), .line = 0};
     cw_error error;
     if (it.descriptor < 0) {
         cw_error_set(&error, "%s", strerror(errno));

@@ -1,17 +1,11 @@
 /* Remote ID within Wi-Fi and Bluetooth packets, as captures of each link type hold them. */
 #pragma once
 
-#include "drip/astm.h"
+#include "drip/capture/framing.h"
 
 enum {
     CW_RADIO_PACKET_MAX = 320, /* of those that are written */
 };
-
-/* `frame` points into the packet, and at `address`. */
-typedef struct cw_radio_frame {
-    cw_drip_frame frame;
-    uint8_t address[CW_ASTM_ADDRESS_SIZE];
-} cw_radio_frame;
 
 /* Link types are libpcap's DLT_ numbers. */
 bool cw_radio_supports(int link_type);

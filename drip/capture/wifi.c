@@ -1,11 +1,11 @@
-/* Wi-Fi Beacons and NAN service discovery frames. */
+#include "drip/capture/wifi.h"
+
 #include <net/ethernet.h>
 #include <netinet/ip.h>
 #include <netinet/ip6.h>
 #include <netinet/udp.h>
 
-#include "drip/capture/framing.h"
-#include "drip/little.h"
+#include "drip/little_endian.h"
 
 enum {
     HEADER_SIZE = 24,

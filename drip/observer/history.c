@@ -12,9 +12,9 @@
 typedef struct cw_history_item item;
 
 /* Numbers of items, `end` not among them. */
-typedef struct stretch {
+typedef struct item_range {
     uint64_t start, end;
-} stretch;
+} item_range;
 
 static uint64_t oldest(const cw_history *history)
 {
@@ -71,10 +71,10 @@ static void keep(cw_signed_messages *found, const cw_heard *heard)
 }
 
 /* From the newest item back, each fills one place; the messages of a pack share theirs. */
-static stretch fill_places(cw_history *history, const cw_drip_manifest *manifest,
-                           cw_drip_auth *auth, cw_signed_messages *found)
+static item_range fill_places(cw_history *history, const cw_drip_manifest *manifest,
+                              cw_drip_auth *auth, cw_signed_messages *found)
 {
-    stretch filled = {0};
+    item_range filled = {0};
     unsigned taken = 0;
     for (uint64_t number = history->count; number-- > oldest(history);) {
         if (number < history->listed_end && taken + 1 == 1U << manifest->count)
@@ -88,14 +88,14 @@ static stretch fill_places(cw_history *history, const cw_drip_manifest *manifest
         keep(found, &it->heard);
         if (open) {
             taken |= open & -open;
-            filled = (stretch){number, filled.end ? filled.end : number + 1};
+            filled = (item_range){number, filled.end ? filled.end : number + 1};
         }
     }
     auth->matched = (unsigned)__builtin_popcount(taken);
     return filled;
 }
 
-static bool has_unlisted_location(cw_history *history, stretch within, cw_window when)
+static bool has_unlisted_location(cw_history *history, item_range within, cw_window when)
 {
     for (uint64_t number = CW_MAX(within.start, oldest(history)); number < within.end; number++) {
         const item *it = item_at(history, number);
@@ -114,8 +114,8 @@ bool cw_history_match(cw_history *history, const cw_drip_manifest *manifest, cw_
                       cw_signed_messages *found)
 {
     auth->listed = (unsigned)manifest->count;
-    auth->follows = history->ledger && manifest->previous == history->ledger;
-    stretch cycle = fill_places(history, manifest, auth, found);
+    auth->follows = history->last_current && manifest->previous == history->last_current;
+    item_range cycle = fill_places(history, manifest, auth, found);
 
     /* After a gap in the ledger, what came earlier may belong to the Manifest that was lost. */
     cw_window when = {auth->time - CW_SECOND / 2, auth->time};
@@ -123,7 +123,7 @@ bool cw_history_match(cw_history *history, const cw_drip_manifest *manifest, cw_
         cycle.start = history->listed_end;
         when.from = auth->time - REACH;
     }
-    history->ledger = manifest->current;
+    history->last_current = manifest->current;
     history->listed_end = cycle.end;
 
     if (!has_unlisted_location(history, cycle, when))

@@ -33,9 +33,9 @@ typedef struct cw_history {
         uint64_t hash;
     } latest[CW_ASTM_OPERATOR_ID + 1];
 
-    uint64_t ledger;     /* the Current hash of the last Manifest */
-    uint64_t listed_end; /* the number after the last item that it listed */
-    bool lists_some;     /* its Manifests have been seen to leave Locations out */
+    uint64_t last_current; /* the Current hash of the last Manifest */
+    uint64_t listed_end;   /* the number after the last item that it listed */
+    bool lists_some;       /* its Manifests have been seen to leave Locations out */
 } cw_history;
 
 /* Of a plain message. */

@@ -12,7 +12,7 @@ typedef struct kept_link {
 } kept_link;
 
 typedef struct known_key {
-    cw_roster_entry entry;
+    cw_slru_entry entry;
     uint8_t key[CW_DRIP_KEY_SIZE];
     cw_drip_trust trust;
     kept_link links[LINKS_MAX];
@@ -21,18 +21,18 @@ typedef struct known_key {
 
 void cw_keyring_init(cw_keyring *keyring, size_t limit, cw_duration tolerance)
 {
-    cw_roster_init(&keyring->keys, limit);
+    cw_slru_init(&keyring->keys, limit);
     keyring->tolerance = tolerance;
 }
 
 void cw_keyring_free(cw_keyring *keyring)
 {
-    cw_roster_free(&keyring->keys);
+    cw_slru_free(&keyring->keys);
 }
 
 static known_key *find(cw_keyring *keyring, const cw_det *det)
 {
-    return CW_ROSTER_FIND(&keyring->keys, det, known_key);
+    return CW_SLRU_FIND(&keyring->keys, det, known_key);
 }
 
 const uint8_t *cw_keyring_find(cw_keyring *keyring, const cw_det *det)
@@ -74,7 +74,7 @@ static cw_drip_trust trust_of(cw_keyring *keyring, known_key *known, cw_time tim
         best = CW_MAX(best, trust);
     }
     if (best)
-        cw_roster_prove(&keyring->keys, &known->entry);
+        cw_slru_protect(&keyring->keys, &known->entry);
     return best;
 }
 
@@ -87,30 +87,30 @@ cw_drip_trust cw_keyring_trust(cw_keyring *keyring, const cw_det *det, cw_time t
 /* A key whose chain was completed after it came has had no chance yet to prove itself. */
 static void make_room(cw_keyring *keyring)
 {
-    for (known_key *victim; (victim = CW_ROSTER_VICTIM(&keyring->keys, known_key));) {
-        if (cw_roster_has_room_to_prove(&keyring->keys) && trust_of(keyring, victim, CW_ALWAYS, 0))
+    for (known_key *victim; (victim = CW_SLRU_VICTIM(&keyring->keys, known_key));) {
+        if (cw_slru_can_protect(&keyring->keys) && trust_of(keyring, victim, CW_ALWAYS, 0))
             continue;
-        cw_roster_remove(&keyring->keys, &victim->entry);
+        cw_slru_remove(&keyring->keys, &victim->entry);
         free(victim);
     }
 }
 
-cw_keyring_news cw_keyring_add_key(cw_keyring *keyring, const cw_det *det, const uint8_t *key)
+cw_keyring_change cw_keyring_add_key(cw_keyring *keyring, const cw_det *det, const uint8_t *key)
 {
     if (find(keyring, det))
-        return (cw_keyring_news){0};
+        return (cw_keyring_change){0};
     make_room(keyring);
     known_key *known = CW_NEW(known_key);
     memcpy(known->key, key, sizeof known->key);
-    cw_roster_add(&keyring->keys, &known->entry, det);
-    return (cw_keyring_news){.key = true};
+    cw_slru_add(&keyring->keys, &known->entry, det);
+    return (cw_keyring_change){.key = true};
 }
 
 void cw_keyring_pin(cw_keyring *keyring, const cw_det *det, cw_drip_trust trust)
 {
     known_key *known = find(keyring, det);
     known->trust = CW_MAX(known->trust, trust);
-    cw_roster_pin(&keyring->keys, &known->entry);
+    cw_slru_pin(&keyring->keys, &known->entry);
 }
 
 /* Of those that reach an anchor, the one that lasts longest is worth most. The rest are equal. */
@@ -137,27 +137,28 @@ static kept_link *place_for(cw_keyring *keyring, known_key *known, cw_time its_w
     return place;
 }
 
-cw_keyring_news cw_keyring_add_endorsement(cw_keyring *keyring,
-                                           const cw_drip_endorsement *endorsement)
+cw_keyring_change cw_keyring_add_endorsement(cw_keyring *keyring,
+                                             const cw_drip_endorsement *endorsement)
 {
     cw_drip_signed parsed = cw_drip_endorsement_read(endorsement);
-    cw_keyring_news news = cw_keyring_add_key(keyring, &parsed.subject, cw_drip_link_key(&parsed));
+    cw_keyring_change change =
+        cw_keyring_add_key(keyring, &parsed.subject, cw_drip_link_key(&parsed));
     known_key *known = find(keyring, &parsed.subject);
     if (cw_det_equal(&parsed.signer, &parsed.subject) ||
         cw_keyring_has_other(keyring, &parsed.subject, cw_drip_link_key(&parsed)))
-        return news;
+        return change;
     for (size_t i = 0; i < known->link_count; i++)
         if (memcmp(&known->links[i].endorsement, endorsement, sizeof *endorsement) == 0)
-            return news;
+            return change;
 
     kept_link link = {*endorsement, cw_drip_endorsement_hash(endorsement), CW_DRIP_NO_KEY};
     cw_time its_worth = worth(keyring, &link);
     kept_link *place = place_for(keyring, known, its_worth);
     if (place) {
         *place = link;
-        news.chain = its_worth != CW_ALWAYS;
+        change.chain = its_worth != CW_ALWAYS;
     }
-    return news;
+    return change;
 }
 
 bool cw_keyring_has_link(cw_keyring *keyring, const cw_det *det, uint64_t hash)
@@ -171,7 +172,7 @@ bool cw_keyring_has_link(cw_keyring *keyring, const cw_det *det, uint64_t hash)
 
 void cw_keyring_each(cw_keyring *keyring, cw_endorsement_fn *visit, void *context)
 {
-    for (known_key *each = NULL; (each = CW_ROSTER_NEXT(&keyring->keys, each, known_key));)
+    for (known_key *each = NULL; (each = CW_SLRU_NEXT(&keyring->keys, each, known_key));)
         for (size_t i = 0; i < each->link_count; i++)
             if (follow(keyring, &each->links[i], CW_ALWAYS, 0))
                 visit(context, &each->links[i].endorsement);

@@ -2,18 +2,18 @@
 #pragma once
 
 #include "drip/formats.h"
-#include "drip/roster.h"
+#include "drip/slru.h"
 
 typedef struct cw_keyring {
-    cw_roster keys;
+    cw_slru keys;
     cw_duration tolerance;
 } cw_keyring;
 
 /* What an addition changed, for the messages that are waiting. */
-typedef struct cw_keyring_news {
+typedef struct cw_keyring_change {
     bool key;   /* it was not known */
     bool chain; /* one more reaches an anchor */
-} cw_keyring_news;
+} cw_keyring_change;
 
 void cw_keyring_init(cw_keyring *keyring, size_t limit, cw_duration tolerance);
 void cw_keyring_free(cw_keyring *keyring);
@@ -28,12 +28,12 @@ const uint8_t *cw_keyring_find(cw_keyring *keyring, const cw_det *det);
 bool cw_keyring_has_other(cw_keyring *keyring, const cw_det *det, const uint8_t *key);
 
 /* `key` has been checked against `det`. Unless it is pinned, it may be displaced. */
-cw_keyring_news cw_keyring_add_key(cw_keyring *keyring, const cw_det *det, const uint8_t *key);
+cw_keyring_change cw_keyring_add_key(cw_keyring *keyring, const cw_det *det, const uint8_t *key);
 void cw_keyring_pin(cw_keyring *keyring, const cw_det *det, cw_drip_trust trust);
 
 /* It has passed cw_drip_endorsement_check. Its signature is checked before anything rests on it. */
-cw_keyring_news cw_keyring_add_endorsement(cw_keyring *keyring,
-                                           const cw_drip_endorsement *endorsement);
+cw_keyring_change cw_keyring_add_endorsement(cw_keyring *keyring,
+                                             const cw_drip_endorsement *endorsement);
 
 /* The best anchor that a chain from `det` reaches at `time`. CW_ALWAYS disregards validity. */
 cw_drip_trust cw_keyring_trust(cw_keyring *keyring, const cw_det *det, cw_time time);

@@ -1,13 +1,5 @@
 #include "drip/observer/sender.h"
 
-const char *cw_drip_state_name(cw_drip_state state)
-{
-    static const char *const names[] = {"none",         "partial",      "unsupported",
-                                        "unverifiable", "verified",     "trusted",
-                                        "unverified",   "questionable", "conflicting"};
-    return state < CW_COUNT(names) ? names[state] : "unknown";
-}
-
 cw_observed_sender *cw_observed_sender_new(const cw_drip_frame *frame)
 {
     cw_observed_sender *sender = CW_NEW(cw_observed_sender);
@@ -89,7 +81,7 @@ void cw_observed_sender_note_signer(cw_observed_sender *sender, const cw_det *si
         show_det(sender, signer);
 }
 
-static cw_drip_state weightiest(const cw_observed_sender *sender)
+static cw_drip_state strongest_evidence(const cw_observed_sender *sender)
 {
     return (cw_drip_state)(31 - __builtin_clz(sender->evidence));
 }
@@ -102,13 +94,13 @@ void cw_observed_sender_note(cw_observed_sender *sender, cw_drip_state evidence,
         return;
     if (evidence != CW_DRIP_UNVERIFIED && has_passed(sender))
         sender->shown.reason = NULL;
-    else if (reason && evidence == weightiest(sender))
+    else if (reason && evidence == strongest_evidence(sender))
         sender->shown.reason = reason;
 }
 
 cw_drip_state cw_observed_sender_state(const cw_observed_sender *sender)
 {
     if (!(sender->evidence & 1U << CW_DRIP_UNVERIFIED) || !has_passed(sender))
-        return weightiest(sender);
+        return strongest_evidence(sender);
     return sender->evidence & 1U << CW_DRIP_TRUSTED ? CW_DRIP_CONFLICTING : CW_DRIP_QUESTIONABLE;
 }

@@ -3,10 +3,10 @@
 
 #include "drip/observer/history.h"
 #include "drip/observer/reassembly.h"
-#include "drip/roster.h"
+#include "drip/slru.h"
 
 typedef struct cw_observed_sender {
-    cw_roster_entry entry;
+    cw_slru_entry entry;
     cw_list arrival;
     cw_drip_sender shown; /* it points at the members below */
 

@@ -1,7 +1,7 @@
 #include "drip/registry/registry.h"
 
 #include "base/log.h"
-#include "drip/observer/observer.h"
+#include "drip/observer.h"
 #include "drip/registry/records.h"
 
 /* Anyone can broadcast DETs, so they must not turn into as many queries as they like. */
@@ -13,19 +13,19 @@ enum {
 #define AFTER_ANSWER (5 * CW_MINUTE)
 #define AFTER_FAILURE (30 * CW_SECOND)
 
-typedef struct lookup {
-    cw_roster_entry entry; /* its name is the DET */
+typedef struct det_lookup {
+    cw_slru_entry entry; /* its name is the DET */
     cw_registry *registry;
     cw_list waiting;
     cw_dns_query *query;
     uint16_t type;
     cw_ticks again; /* CW_NEVER while it waits or is under way */
-} lookup;
+} det_lookup;
 
 struct cw_registry {
     cw_resolver *resolver;
     cw_drip_observer *observer;
-    cw_roster lookups;
+    cw_slru lookups;
     cw_list waiting;
     size_t under_way;
 };
@@ -39,15 +39,15 @@ cw_registry *cw_registry_new(uv_loop_t *loop, const cw_address *server, cw_drip_
     cw_registry *registry = CW_NEW(cw_registry);
     registry->resolver = resolver;
     registry->observer = observer;
-    cw_roster_init(&registry->lookups, REMEMBERED);
+    cw_slru_init(&registry->lookups, REMEMBERED);
     cw_list_init(&registry->waiting);
     return registry;
 }
 
-static void forget(cw_registry *registry, lookup *it)
+static void forget(cw_registry *registry, det_lookup *it)
 {
     cw_list_remove(&it->waiting);
-    cw_roster_remove(&registry->lookups, &it->entry);
+    cw_slru_remove(&registry->lookups, &it->entry);
     free(it);
 }
 
@@ -56,13 +56,13 @@ void cw_registry_close(cw_registry *registry)
     if (!registry)
         return;
     cw_resolver_close(registry->resolver);
-    cw_roster_free(&registry->lookups);
+    cw_slru_free(&registry->lookups);
     free(registry);
 }
 
 static void on_result(void *context, const cw_dns_result *result);
 
-static void ask(lookup *it, uint16_t type)
+static void ask(det_lookup *it, uint16_t type)
 {
     cw_det det = cw_det_at(it->entry.name);
     it->type = type;
@@ -74,7 +74,7 @@ static void start_waiting(cw_registry *registry)
 {
     while (registry->under_way < UNDER_WAY_MAX && !cw_list_empty(&registry->waiting)) {
         registry->under_way++;
-        ask(CW_CONTAINER(cw_list_shift(&registry->waiting), lookup, waiting), CW_DNS_TYPE_BRID);
+        ask(CW_CONTAINER(cw_list_shift(&registry->waiting), det_lookup, waiting), CW_DNS_TYPE_BRID);
     }
 }
 
@@ -85,7 +85,7 @@ static void add_endorsement(void *context, const cw_drip_endorsement *endorsemen
         cw_log_warning("a BRID record: %s", problem.message);
 }
 
-static bool use_record(lookup *it, const cw_det *det, cw_span record, cw_error *error)
+static bool use_record(det_lookup *it, const cw_det *det, cw_span record, cw_error *error)
 {
     cw_drip_observer *observer = it->registry->observer;
     uint8_t key[CW_DRIP_KEY_SIZE];
@@ -95,7 +95,7 @@ static bool use_record(lookup *it, const cw_det *det, cw_span record, cw_error *
            cw_drip_observer_learn_key(observer, det, key, error);
 }
 
-static void finish(lookup *it, cw_duration pause)
+static void finish(det_lookup *it, cw_duration pause)
 {
     it->query = NULL;
     it->again = cw_ticks_now() + pause;
@@ -105,7 +105,7 @@ static void finish(lookup *it, cw_duration pause)
 
 static void on_result(void *context, const cw_dns_result *result)
 {
-    lookup *it = context;
+    det_lookup *it = context;
     cw_det det = cw_det_at(it->entry.name);
     cw_dns_message message;
     cw_error error;
@@ -114,7 +114,7 @@ static void on_result(void *context, const cw_dns_result *result)
                        result->failure ? result->failure : error.message);
         /* The rest would wait for a resolver that is not there. They will be asked for again. */
         if (result->failure)
-            CW_LIST_EACH(other, &it->registry->waiting, lookup, waiting)
+            CW_LIST_EACH(other, &it->registry->waiting, det_lookup, waiting)
                 forget(it->registry, other);
         finish(it, AFTER_FAILURE);
         return;
@@ -130,18 +130,18 @@ static void on_result(void *context, const cw_dns_result *result)
 
 void cw_registry_look_up(cw_registry *registry, const cw_det *det)
 {
-    lookup *it = CW_ROSTER_FIND(&registry->lookups, det, lookup);
+    det_lookup *it = CW_SLRU_FIND(&registry->lookups, det, det_lookup);
     if (it && it->again > cw_ticks_now())
         return;
     if (!it) {
-        lookup *victim = CW_ROSTER_VICTIM(&registry->lookups, lookup);
+        det_lookup *victim = CW_SLRU_VICTIM(&registry->lookups, det_lookup);
         if (victim && victim->query)
             return;
         if (victim)
             forget(registry, victim);
-        it = CW_NEW(lookup);
+        it = CW_NEW(det_lookup);
         it->registry = registry;
-        cw_roster_add(&registry->lookups, &it->entry, det);
+        cw_slru_add(&registry->lookups, &it->entry, det);
     }
     it->again = CW_NEVER;
     cw_list_append(&registry->waiting, &it->waiting);

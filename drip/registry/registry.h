@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dns/resolver.h"
-#include "drip/boundary.h"
+#include "drip/api.h"
 
 typedef struct cw_registry cw_registry;
 

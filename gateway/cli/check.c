@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/text.h"
+#include "config/load.h"
 #include "gateway/cli/command.h"
 #include "gateway/cli/settings.h"
 

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "config/load.h"
 #include "gateway/cli/status_line.h"
 
 bool cw_client_open(cw_client *client, const cw_arguments *arguments)
@@ -102,10 +103,10 @@ const cw_answer *cw_client_receive(cw_client *client)
     return NULL;
 }
 
-static bool overhear(cw_client *client)
+static bool take_early_answer(cw_client *client)
 {
     const cw_answer *answer = cw_client_receive(client);
-    return answer && (!client->overheard || client->overheard(client, answer));
+    return answer && (!client->on_early_answer || client->on_early_answer(client, answer));
 }
 
 static bool write_all(cw_client *client, cw_span bytes, bool is_body)
@@ -117,13 +118,14 @@ static bool write_all(cw_client *client, cw_span bytes, bool is_body)
             if (is_body && client->progress)
                 client->progress(client, done, bytes.size);
         } else if (errno == EAGAIN) {
-            struct pollfd gateway = {client->socket, client->overheard ? POLLOUT | POLLIN : POLLOUT,
-                                     0};
-            if (poll(&gateway, 1, -1) > 0 && (gateway.revents & POLLIN) && !overhear(client))
+            struct pollfd gateway = {client->socket,
+                                     client->on_early_answer ? POLLOUT | POLLIN : POLLOUT, 0};
+            if (poll(&gateway, 1, -1) > 0 && (gateway.revents & POLLIN) &&
+                !take_early_answer(client))
                 return false;
         } else if (errno != EINTR) {
             /* What the gateway said before it hung up tells why. */
-            while (overhear(client))
+            while (take_early_answer(client))
                 continue;
             return false;
         }

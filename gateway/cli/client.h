@@ -19,7 +19,7 @@ typedef struct cw_client {
     int status;
 
     /* Optional. Answers that come while a request cannot be written go here; false stops it. */
-    bool (*overheard)(struct cw_client *client, const cw_answer *answer);
+    bool (*on_early_answer)(struct cw_client *client, const cw_answer *answer);
 
     /* Optional. Follows a body as it is written or read. */
     void (*progress)(struct cw_client *client, size_t done, size_t size);

@@ -61,9 +61,6 @@ struct cw_arguments {
     size_t given_count;
 };
 
-/* Parses argv[1..] for `command` or its subcommand and runs it, or prints help or a usage error. */
-int cw_command_run(const cw_command *command, int argc, char **argv);
-
 /* An option's value, "" for a flag, or NULL if it was not given. `nth` counts from 0. */
 const char *cw_argument(const cw_arguments *arguments, const char *name);
 const char *cw_argument_nth(const cw_arguments *arguments, const char *name, size_t nth);

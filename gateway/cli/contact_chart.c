@@ -8,10 +8,10 @@ enum {
     WIDTH = 24
 };
 
-typedef struct contact {
+typedef struct chart_row {
     cw_window window;
     json_t *row;
-} contact;
+} chart_row;
 
 static cw_time time_of(const json_t *row, const char *key, cw_time open_end)
 {
@@ -22,12 +22,12 @@ static cw_time time_of(const json_t *row, const char *key, cw_time open_end)
 
 static int compare_starts(const void *a, const void *b)
 {
-    cw_time left = ((const contact *)a)->window.from, right = ((const contact *)b)->window.from;
+    cw_time left = ((const chart_row *)a)->window.from, right = ((const chart_row *)b)->window.from;
     return (left > right) - (left < right);
 }
 
 /* A cell is filled if any of the contact falls in it, so that a short one still shows. */
-static void draw(const contact *it, cw_time now, cw_duration cell)
+static void draw(const chart_row *it, cw_time now, cw_duration cell)
 {
     char bar[WIDTH + 1] = "";
     for (int i = 0; i < WIDTH; i++)
@@ -44,13 +44,13 @@ static void draw(const contact *it, cw_time now, cw_duration cell)
 char *cw_contact_chart_add(json_t *rows)
 {
     size_t count = json_array_size(rows);
-    contact *contacts = cw_resize(NULL, count, sizeof *contacts);
+    chart_row *contacts = cw_resize(NULL, count, sizeof *contacts);
     cw_time now = cw_time_now(), end = now + WIDTH * CW_SECOND;
     for (size_t i = 0; i < count; i++) {
         json_t *row = json_incref(json_array_get(rows, i));
         cw_window window = {time_of(row, "valid_from", CW_ALWAYS),
                             time_of(row, "valid_until", CW_NEVER)};
-        contacts[i] = (contact){window, row};
+        contacts[i] = (chart_row){window, row};
         end = CW_MAX(end, window.until == CW_NEVER ? window.from + 1 : window.until);
     }
     qsort(contacts, count, sizeof *contacts, compare_starts);

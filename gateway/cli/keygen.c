@@ -6,12 +6,12 @@
 #include "gateway/cli/options.h"
 
 /* Where peers are to dial. What is left zero stays out of the record. */
-typedef struct endpoint {
+typedef struct dial_target {
     cw_domain target;
     uint64_t port;
-} endpoint;
+} dial_target;
 
-static bool read_names(const cw_arguments *arguments, cw_domain *domain, endpoint *speaker,
+static bool read_names(const cw_arguments *arguments, cw_domain *domain, dial_target *speaker,
                        cw_error *error)
 {
     const char *target = cw_argument(arguments, "target");
@@ -22,7 +22,8 @@ static bool read_names(const cw_arguments *arguments, cw_domain *domain, endpoin
     return cw_option_uint(arguments, "port", 1, UINT16_MAX, &speaker->port, error);
 }
 
-static void print_record(const cw_domain *domain, const endpoint *speaker, const cw_public_key *key)
+static void print_record(const cw_domain *domain, const dial_target *speaker,
+                         const cw_public_key *key)
 {
     printf(CW_DOMAIN_RECORD_PREFIX "%s. IN SVCB 1 %s.", domain->name, speaker->target.name);
     if (speaker->port)
@@ -38,7 +39,7 @@ static int run(const cw_arguments *arguments)
     if (!new_file == !old_file)
         return cw_exit_with(CW_EXIT_USAGE, "give --out for a new key, or --key for one you have");
     cw_domain domain;
-    endpoint speaker = {0};
+    dial_target speaker = {0};
     cw_error error;
     if (!read_names(arguments, &domain, &speaker, &error))
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "gateway/cli/command.h"
+#include "gateway/cli/dispatch.h"
 
 static const cw_command *const commands[] = {
     &cw_command_run_gateway, &cw_command_check, &cw_command_reload,

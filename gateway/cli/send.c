@@ -155,7 +155,7 @@ static void name_unconfirmed(const sending *it)
 static int run(const cw_arguments *arguments)
 {
     sending it = {
-        {.overheard = note_answer, .progress = show_progress}, arguments, .lifetime = CW_DAY};
+        {.on_early_answer = note_answer, .progress = show_progress}, arguments, .lifetime = CW_DAY};
     it.settled = cw_alloc(arguments->operand_count * sizeof *it.settled);
     if (read_options(&it) && cw_client_open(&it.client, arguments) &&
         check_files(&it.client, arguments) && !send_files(&it) && it.client.status != CW_EXIT_USAGE)

@@ -1,6 +1,7 @@
 #include "gateway/cli/settings.h"
 
 #include "cla/stream/link.h"
+#include "config/load.h"
 #include "dpp/identity/tls.h"
 
 static bool check_links(const cw_config *config, cw_error *error)

@@ -1,9 +1,9 @@
 #include "gateway/cli/client.h"
 #include "gateway/cli/output.h"
-#include "gateway/follow/bulletin.h"
+#include "gateway/follow/sync.h"
 #include "gateway/status/tables.h"
 
-static void print_row(const cw_bulletin_row *row)
+static void print_row(const cw_sync_row *row)
 {
     json_t *routes = json_array();
     for (size_t i = 0; i < row->count; i++)
@@ -17,7 +17,7 @@ static bool print_rows(cw_client *client, cw_span body)
 {
     cw_arena arena = {0};
     cw_cbor_reader reader = {.rest = body};
-    for (cw_bulletin_row row; reader.rest.size && cw_bulletin_read_row(&reader, &arena, &row);)
+    for (cw_sync_row row; reader.rest.size && cw_sync_read_row(&reader, &arena, &row);)
         print_row(&row);
     cw_arena_free(&arena);
     return !reader.problem ||

@@ -1,5 +1,6 @@
 /* Questions about the gateway's state. A table comes as messages with "rows", and then "end". */
 #include "gateway/control/requests.h"
+#include "gateway/status/catalog.h"
 #include "gateway/status/tables.h"
 
 typedef struct listing {

@@ -3,7 +3,7 @@
  * only while the client keeps up, and the feed merges what it has missed.
  */
 #include "gateway/control/requests.h"
-#include "gateway/follow/bulletin.h"
+#include "gateway/follow/sync.h"
 
 enum {
     SLICE_BYTES = 64 << 10,
@@ -20,10 +20,10 @@ typedef struct watcher {
     bool links_told;
 } watcher;
 
-static cw_bulletin_link describe(const cw_port *port)
+static cw_sync_link describe(const cw_port *port)
 {
     const cw_config_link *config = port->config;
-    return (cw_bulletin_link){
+    return (cw_sync_link){
         .neighbor = config->neighbor,
         .domain = config->domain ? config->domain : "",
         .up = port->link->up,
@@ -42,12 +42,12 @@ static bool add_links(watcher *it, cw_buffer **body)
         return true;
     it->links_told = true;
 
-    cw_bulletin_links links = {gateway->config->node, cw_routing_is_controller(gateway->config),
-                               cw_resize(NULL, ports->count, sizeof *links.items), 0};
+    cw_sync_links links = {gateway->config->node, cw_routing_is_controller(gateway->config),
+                           cw_resize(NULL, ports->count, sizeof *links.items), 0};
     for (size_t i = 0; i < ports->count; i++)
         if (cw_link_settings_sends(&ports->items[i]->config->settings))
             links.items[links.count++] = describe(ports->items[i]);
-    bool added = cw_bulletin_add_links(body, &links);
+    bool added = cw_sync_add_links(body, &links);
     free(links.items);
     return added;
 }
@@ -59,7 +59,7 @@ static bool add_routes(watcher *it, cw_buffer **body)
             it->synced = true;
             break;
         }
-        if (!cw_bulletin_add_row(body, &row))
+        if (!cw_sync_add_row(body, &row))
             return false;
         it->first_unsent = row.id + 1;
         cw_fib_feed_done(it->feed, &row, true);

@@ -1,11 +1,13 @@
 /* The connection that keeps a replica in step, across restarts of the gateway. */
+#include "gateway/follow/follower.h"
+
 #include <errno.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/log.h"
-#include "config/config.h"
+#include "config/load.h"
 #include "gateway/control/protocol.h"
 #include "gateway/follow/replica.h"
 
@@ -21,7 +23,7 @@ struct cw_follower {
 
     int socket;
     cw_ticks retry_at;
-    cw_error trouble; /* as last logged */
+    cw_error last_error; /* as last logged */
     cw_buffer *message;
 
     cw_replica *whole;    /* what questions are answered from */
@@ -89,7 +91,7 @@ static bool adopt_snapshot(cw_follower *follower, cw_error *error)
     follower->whole = follower->arriving;
     follower->arriving = NULL;
     follower->changed = true;
-    follower->trouble = (cw_error){0};
+    follower->last_error = (cw_error){0};
     cw_log_info("following gateway %s, which has %zu routes",
                 cw_eid_format(&follower->whole->links.node).text,
                 cw_fib_route_count(follower->whole->fib));
@@ -150,7 +152,7 @@ static bool read_slice(cw_follower *follower, cw_error *error)
     return true;
 }
 
-static void converse(cw_follower *follower)
+static void connect_and_read(cw_follower *follower)
 {
     if (follower->socket < 0 && cw_ticks_now() < follower->retry_at)
         return;
@@ -158,16 +160,16 @@ static void converse(cw_follower *follower)
     if ((follower->socket >= 0 || dial(follower, &error)) && read_slice(follower, &error))
         return;
     hang_up(follower);
-    if (strcmp(error.message, follower->trouble.message) != 0)
+    if (strcmp(error.message, follower->last_error.message) != 0)
         cw_log_warning("cannot follow the gateway%s: %s",
                        follower->whole ? ", so its last routes stay" : "", error.message);
-    follower->trouble = error;
+    follower->last_error = error;
 }
 
 bool cw_follower_work(cw_follower *follower)
 {
     follower->changed = false;
-    converse(follower);
+    connect_and_read(follower);
     if (!follower->whole)
         return false;
     cw_time now = cw_time_now();

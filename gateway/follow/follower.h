@@ -11,7 +11,7 @@
  */
 #pragma once
 
-#include "fib/lookup.h"
+#include "gateway/follow/hop.h"
 
 typedef struct cw_follower cw_follower;
 
@@ -42,17 +42,6 @@ const cw_fib *cw_follower_table(const cw_follower *follower);
 
 /* Whether the table comes from a gateway that is still connected. */
 bool cw_follower_is_current(const cw_follower *follower);
-
-typedef struct cw_follower_hop {
-    cw_fib_match match; /* the route that `causeway route` names */
-    cw_eid next;        /* the node that the agent should hand the bundle to */
-
-    /*
-     * True if the gateway is a controller: `next` is then the route's own gateway, which the agent
-     * must reach by itself. Otherwise `next` is the Causeway gateway, which forwards the bundle.
-     */
-    bool direct;
-} cw_follower_hop;
 
 /*
  * The gateway's choice for a bundle of `size` (0 fits everywhere) at `time`, with its links up or

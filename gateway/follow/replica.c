@@ -33,8 +33,8 @@ bool cw_replica_set_links(cw_replica *replica, cw_span body, cw_error *error)
     cw_arena arena = {0};
     uint8_t *kept = cw_arena_alloc(&arena, body.size);
     cw_cbor_reader reader = {.rest = {memcpy(kept, body.data, body.size), body.size}};
-    cw_bulletin_links links;
-    if (!cw_bulletin_read_links(&reader, &arena, &links)) {
+    cw_sync_links links;
+    if (!cw_sync_read_links(&reader, &arena, &links)) {
         cw_arena_free(&arena);
         return cw_fail(error, "its links make no sense: %s", reader.problem);
     }
@@ -67,7 +67,7 @@ bool cw_replica_set_routes(cw_replica *replica, cw_span body, cw_error *error)
 {
     cw_arena arena = {0};
     cw_cbor_reader reader = {.rest = body};
-    for (cw_bulletin_row row; reader.rest.size && cw_bulletin_read_row(&reader, &arena, &row);) {
+    for (cw_sync_row row; reader.rest.size && cw_sync_read_row(&reader, &arena, &row);) {
         for (size_t i = 0; i < row.count; i++)
             row.attributes[i].source = own_source(replica, row.attributes[i].source);
         cw_fib_mirror(replica->fib, &row.pattern, row.routes, row.count);
@@ -77,7 +77,7 @@ bool cw_replica_set_routes(cw_replica *replica, cw_span body, cw_error *error)
 }
 
 /* The first contact that is not over at `time`, or NULL. */
-static const cw_window *contact_from(const cw_bulletin_link *link, cw_time time)
+static const cw_window *contact_from(const cw_sync_link *link, cw_time time)
 {
     for (size_t i = 0; i < link->contact_count; i++)
         if (link->contacts[i].until > time)
@@ -85,31 +85,31 @@ static const cw_window *contact_from(const cw_bulletin_link *link, cw_time time)
     return NULL;
 }
 
-static bool in_contact(const cw_bulletin_link *link, cw_time time)
+static bool in_contact(const cw_sync_link *link, cw_time time)
 {
     const cw_window *contact = contact_from(link, time);
     return link->contact_count == 0 || (contact && contact->from <= time);
 }
 
-static bool leads_to(const cw_bulletin_link *link, const cw_eid *gateway)
+static bool leads_to(const cw_sync_link *link, const cw_eid *gateway)
 {
     cw_eid derived = {CW_EID_DTN, .dtn = {link->domain, "", (uint16_t)strlen(link->domain), 0}};
     return cw_eid_same_node(&link->neighbor, gateway) || cw_eid_same_node(&derived, gateway);
 }
 
-typedef struct moment {
-    const cw_bulletin_links *links;
+typedef struct links_at_time {
+    const cw_sync_links *links;
     cw_time time;
-} moment;
+} links_at_time;
 
 /* As in the gateway: a controller reaches anything, and otherwise the first ready link wins. */
 static cw_fib_link_state resolve(void *context, const cw_eid *gateway, cw_fib_link *found)
 {
-    const moment *at = context;
+    const links_at_time *at = context;
     if (at->links->controller)
         return CW_FIB_LINK_READY;
     for (size_t i = 0; i < at->links->count; i++) {
-        cw_bulletin_link *link = &at->links->items[i];
+        cw_sync_link *link = &at->links->items[i];
         if (!leads_to(link, gateway))
             continue;
         bool ready = link->up && in_contact(link, at->time);
@@ -135,16 +135,16 @@ static cw_fib_match match_of_gateway(const cw_eid *node)
 bool cw_replica_route(const cw_replica *replica, const cw_eid *agent, const cw_eid *destination,
                       cw_time time, uint64_t size, cw_follower_hop *hop)
 {
-    const cw_bulletin_links *links = &replica->links;
+    const cw_sync_links *links = &replica->links;
     *hop = (cw_follower_hop){.next = links->node, .direct = links->controller};
     if (cw_eid_same_node(destination, &links->node)) {
         hop->match = match_of_gateway(&links->node);
         return !cw_eid_same_node(&hop->next, agent);
     }
 
-    cw_fib_query query = {destination, time, size, resolve, &(moment){links, time}};
+    cw_fib_query query = {destination, time, size, resolve, &(links_at_time){links, time}};
     cw_fib_lookup(replica->fib, &query, &hop->match);
-    const cw_bulletin_link *link = hop->match.link.handle;
+    const cw_sync_link *link = hop->match.link.handle;
     /* A link that is merely down is still the way: the gateway keeps the bundle meanwhile. */
     if (hop->match.verdict == CW_FIB_WAITING && in_contact(link, time))
         hop->match.verdict = CW_FIB_CHOSEN;

@@ -2,14 +2,14 @@
 #pragma once
 
 #include "base/table.h"
-#include "gateway/follow/bulletin.h"
-#include "gateway/follow/follower.h"
+#include "gateway/follow/hop.h"
+#include "gateway/follow/sync.h"
 
 typedef struct cw_replica {
     cw_fib *fib;
     cw_table sources; /* the table's own, by kind, state and name */
 
-    cw_bulletin_links links; /* its node is null until they have come */
+    cw_sync_links links; /* its node is null until they have come */
     cw_arena links_arena;
 } cw_replica;
 

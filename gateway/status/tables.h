@@ -19,9 +19,6 @@ cw_status_table_fn cw_status_links, cw_status_peers, cw_status_routes, cw_status
 /* One row of cw_status_routes. */
 json_t *cw_status_route_row(const cw_pattern *pattern, const cw_route_attributes *route);
 
-/* NULL if there is no such table. */
-cw_status_table_fn *cw_status_table(const char *name);
-
 /*
  * The route to `destination` at `time` or CW_PORT_NOW, with every candidate under "candidates". If
  * none is chosen, that is all that it has.

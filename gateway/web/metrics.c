@@ -1,6 +1,8 @@
 #include "gateway/web/metrics.h"
 
 #include "gateway/web/exposition.h"
+#include "gateway/web/metrics_links.h"
+#include "gateway/web/metrics_peers.h"
 
 /* In one part, so that the ledger balances in every scrape. */
 static void write_ledger(const cw_ledger *ledger, FILE *out)

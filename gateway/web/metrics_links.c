@@ -1,5 +1,6 @@
+#include "gateway/web/metrics_links.h"
+
 #include "gateway/web/exposition.h"
-#include "gateway/web/metrics.h"
 
 typedef enum link_family {
     INFO,

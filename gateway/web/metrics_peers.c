@@ -1,5 +1,6 @@
+#include "gateway/web/metrics_peers.h"
+
 #include "gateway/web/exposition.h"
-#include "gateway/web/metrics.h"
 
 /* A domain's peerings added up: what tells them apart is the peer's choice, and so is no label. */
 typedef struct domain {

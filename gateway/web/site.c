@@ -1,5 +1,6 @@
 #include "gateway/web/site.h"
 
+#include "gateway/status/catalog.h"
 #include "gateway/web/metrics.h"
 #include "gateway/web/page.h"
 #include "gateway/web/reply.h"

@@ -10,7 +10,7 @@ struct flag {
     const char *value;
 };
 
-struct line {
+struct command_line {
     struct flag *flags;
     size_t flag_count;
     const char *file, *link, *duct;
@@ -24,7 +24,7 @@ static char *key_of(const char *name)
     return key;
 }
 
-static void keep(struct line *line, struct flag flag)
+static void keep(struct command_line *line, struct flag flag)
 {
     bool is_file = strcmp(flag.key, "config") == 0;
     if (is_file || strcmp(flag.key, "link") == 0) {
@@ -35,7 +35,7 @@ static void keep(struct line *line, struct flag flag)
     }
 }
 
-static bool split(struct line *line, int count, char *const *words, cw_error *error)
+static bool split(struct command_line *line, int count, char *const *words, cw_error *error)
 {
     if (count < 1 || words[count - 1][0] == '-')
         return cw_fail(error, "the last word must be the name of the duct");
@@ -55,7 +55,7 @@ static bool split(struct line *line, int count, char *const *words, cw_error *er
     return true;
 }
 
-static bool apply(const struct line *line, cw_direction direction, cw_options *options,
+static bool apply(const struct command_line *line, cw_direction direction, cw_options *options,
                   cw_error *error)
 {
     cw_problem problem;
@@ -72,7 +72,7 @@ static bool apply(const struct line *line, cw_direction direction, cw_options *o
 cw_options *cw_ion_arguments_read(int count, char *const *words, cw_direction direction,
                                   cw_error *error)
 {
-    struct line line = {.flags = cw_resize(NULL, (size_t)count + 1, sizeof *line.flags)};
+    struct command_line line = {.flags = cw_resize(NULL, (size_t)count + 1, sizeof *line.flags)};
     cw_options *options = cw_options_new(NULL);
     if (!split(&line, count, words, error) || !apply(&line, direction, options, error)) {
         cw_options_free(options);

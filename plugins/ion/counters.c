@@ -10,12 +10,12 @@ enum {
     LONGEST_COUNTER = 80,
 };
 
-struct line {
+struct log_line {
     char text[LINE_FULL + LONGEST_COUNTER];
     size_t length;
 };
 
-static void flush(struct line *line)
+static void flush(struct log_line *line)
 {
     if (line->length)
         cw_log_info("counted%s", line->text);
@@ -24,7 +24,7 @@ static void flush(struct line *line)
 
 static void add(void *context, const char *name, uint64_t value)
 {
-    struct line *line = context;
+    struct log_line *line = context;
     if (value)
         line->length += (size_t)snprintf(line->text + line->length, LONGEST_COUNTER,
                                          " %.50s=%" PRIu64, name, value);
@@ -34,7 +34,7 @@ static void add(void *context, const char *name, uint64_t value)
 
 void cw_ion_counters_log(cw_carrier *carrier)
 {
-    struct line line = {0};
+    struct log_line line = {0};
     cw_carrier_count(carrier, add, &line);
     flush(&line);
 }

@@ -1,7 +1,7 @@
 #include "plugins/ion/named_link.h"
 
-#include "config/config.h"
-#include "plugins/library/boundary.h"
+#include "config/load.h"
+#include "plugins/library/api.h"
 
 bool cw_options_load(cw_options *options, const char *path, const char *name, cw_problem *problem)
 {

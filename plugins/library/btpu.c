@@ -2,12 +2,11 @@
 #include "plugins/library/include/causeway/btpu.h"
 
 #include "cla/frame/btpu_link.h"
-#include "cla/settings_keys.h"
-#include "plugins/library/dock.h"
+#include "plugins/library/send_queue.h"
 
 struct cw_framer {
     cw_btpu_sender *sender;
-    cw_dock dock;
+    cw_send_queue queue;
     size_t pdu_size;
     uint64_t max_bundle_size;
     bool closing;
@@ -28,13 +27,13 @@ static cw_link_settings settings_of(const cw_options *options)
 
 static cw_outgoing *pull(void *context, cw_priority priority)
 {
-    return cw_dock_pull(context, priority);
+    return cw_send_queue_pull(context, priority);
 }
 
 static void finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    cw_dock_release(cw_consignment_of(outgoing));
-    cw_consignment_finish(cw_consignment_of(outgoing), outcome);
+    cw_send_queue_release(cw_queued_bundle_of(outgoing));
+    cw_queued_bundle_finish(cw_queued_bundle_of(outgoing), outcome);
 }
 
 cw_framer *cw_framer_new(const cw_options *options, cw_problem *problem)
@@ -44,10 +43,10 @@ cw_framer *cw_framer_new(const cw_options *options, cw_problem *problem)
     cw_framer *framer = CW_NEW(cw_framer);
     framer->pdu_size = sending.pdu_size;
     framer->max_bundle_size = settings.max_bundle_size;
-    cw_dock_init(&framer->dock, SIZE_MAX, 0);
+    cw_send_queue_init(&framer->queue, SIZE_MAX, 0);
 
     cw_error error;
-    framer->sender = cw_btpu_sender_new(&sending, pull, &framer->dock, &error);
+    framer->sender = cw_btpu_sender_new(&sending, pull, &framer->queue, &error);
     if (framer->sender)
         return framer;
     cw_problem_from(problem, &error);
@@ -75,16 +74,16 @@ bool cw_framer_add(cw_framer *framer, const cw_shipment *shipment, cw_problem *p
     if (framer->closing)
         return cw_problem_from(problem, &(cw_error){"the framer is being freed"});
     cw_error error;
-    cw_consignment *consignment = cw_consignment_new(shipment, framer->max_bundle_size, &error);
-    if (!consignment)
+    cw_queued_bundle *queued = cw_queued_bundle_new(shipment, framer->max_bundle_size, &error);
+    if (!queued)
         return cw_problem_from(problem, &error);
-    if (!cw_dock_has_room(&framer->dock, consignment)) {
-        cw_consignment_free(consignment);
+    if (!cw_send_queue_has_room(&framer->queue, queued)) {
+        cw_queued_bundle_free(queued);
         return cw_problem_from(problem,
                                &(cw_error){"the queue is full; take PDUs and confirm them"});
     }
-    consignment->outgoing.done = finish;
-    cw_dock_accept(&framer->dock, consignment);
+    queued->outgoing.done = finish;
+    cw_send_queue_accept(&framer->queue, queued);
     return true;
 }
 
@@ -107,9 +106,9 @@ void cw_framer_recall(cw_framer *framer)
 {
     cw_list waiting;
     cw_list_init(&waiting);
-    cw_dock_clear(&framer->dock, &waiting);
+    cw_send_queue_clear(&framer->queue, &waiting);
     cw_btpu_sender_recall(framer->sender);
-    cw_dock_return(&waiting);
+    cw_send_queue_return(&waiting);
 }
 
 void cw_framer_count(const cw_framer *framer, cw_counter_fn *report, void *context)

@@ -17,8 +17,8 @@ static bool configure(cw_carrier *carrier, const cw_options *options, const cw_c
         return false;
     if (!host->receive_bytes)
         host->receive_bytes = DEFAULT_RECEIVE_BYTES;
-    cw_dock_init(&carrier->dock, host->send_bytes ? host->send_bytes : DEFAULT_SEND_BYTES,
-                 host->send_bundles);
+    cw_send_queue_init(&carrier->queue, host->send_bytes ? host->send_bytes : DEFAULT_SEND_BYTES,
+                       host->send_bundles);
     return cw_options_for_link(options, host->directions, &carrier->settings, error);
 }
 
@@ -41,23 +41,23 @@ cw_carrier *cw_carrier_open(const cw_options *options, const cw_carrier_host *ho
 }
 
 /* A call that may wait. It holds the lock between waits, and keeps the carrier from being freed. */
-typedef struct visit {
+typedef struct blocking_call {
     cw_carrier *carrier;
     cw_ticks deadline;
-} visit;
+} blocking_call;
 
-static visit enter(cw_carrier *carrier, int timeout)
+static blocking_call enter(cw_carrier *carrier, int timeout)
 {
     cw_ticks deadline = 0;
     if (timeout != 0 && !cw_worker_current())
         deadline = timeout < 0 ? CW_NEVER : cw_ticks_now() + timeout * CW_MILLISECOND;
     pthread_mutex_lock(&carrier->lock);
     carrier->waiters++;
-    return (visit){carrier, deadline};
+    return (blocking_call){carrier, deadline};
 }
 
 /* False if the time was up already. */
-static bool await(const visit *call, pthread_cond_t *event)
+static bool await(const blocking_call *call, pthread_cond_t *event)
 {
     if (call->deadline <= cw_ticks_now())
         return false;
@@ -69,7 +69,7 @@ static bool await(const visit *call, pthread_cond_t *event)
     return true;
 }
 
-static void leave(const visit *call)
+static void leave(const blocking_call *call)
 {
     cw_carrier *carrier = call->carrier;
     if (--carrier->waiters == 0 && carrier->closed)
@@ -85,19 +85,19 @@ static cw_result fail(cw_result result, cw_problem *problem, const char *cause)
     return result;
 }
 
-static cw_result enqueue(cw_carrier *carrier, cw_consignment *consignment, int timeout)
+static cw_result enqueue(cw_carrier *carrier, cw_queued_bundle *queued, int timeout)
 {
-    visit call = enter(carrier, timeout);
+    blocking_call call = enter(carrier, timeout);
     bool room;
-    while (!(room = cw_dock_has_room(&carrier->dock, consignment)) && !carrier->stopping &&
+    while (!(room = cw_send_queue_has_room(&carrier->queue, queued)) && !carrier->stopping &&
            await(&call, &carrier->progress))
         continue;
     cw_result result = carrier->stopping ? CW_STOPPED : CW_TIMED_OUT;
     if (room && result != CW_STOPPED) {
         result = CW_OK;
         carrier->unfinished++;
-        if (cw_dock_accept(&carrier->dock, consignment))
-            uv_async_send(&carrier->bell);
+        if (cw_send_queue_accept(&carrier->queue, queued))
+            uv_async_send(&carrier->wakeup);
     }
     leave(&call);
     return result;
@@ -109,21 +109,21 @@ cw_result cw_carrier_send(cw_carrier *carrier, const cw_shipment *shipment, int 
     if (!cw_link_settings_sends(&carrier->settings))
         return fail(CW_FAILED, problem, "the link only receives");
     cw_error error;
-    cw_consignment *consignment =
-        cw_consignment_new(shipment, carrier->settings.max_bundle_size, &error);
-    if (!consignment)
+    cw_queued_bundle *queued =
+        cw_queued_bundle_new(shipment, carrier->settings.max_bundle_size, &error);
+    if (!queued)
         return fail(CW_FAILED, problem, error.message);
-    consignment->outgoing.done = cw_worker_finish;
-    cw_result result = enqueue(carrier, consignment, timeout);
+    queued->outgoing.done = cw_worker_finish;
+    cw_result result = enqueue(carrier, queued, timeout);
     if (result == CW_OK)
         return CW_OK;
-    cw_consignment_free(consignment);
+    cw_queued_bundle_free(queued);
     return fail(result, problem, "the link's queue is full");
 }
 
 cw_result cw_carrier_flush(cw_carrier *carrier, int timeout)
 {
-    visit call = enter(carrier, timeout);
+    blocking_call call = enter(carrier, timeout);
     while (carrier->unfinished && await(&call, &carrier->progress))
         continue;
     cw_result result = carrier->unfinished ? CW_TIMED_OUT : CW_OK;
@@ -137,8 +137,8 @@ void cw_carrier_recall(cw_carrier *carrier)
 {
     pthread_mutex_lock(&carrier->lock);
     carrier->recalling = true;
-    cw_dock_clear(&carrier->dock, &carrier->recalled);
-    uv_async_send(&carrier->bell);
+    cw_send_queue_clear(&carrier->queue, &carrier->recalled);
+    uv_async_send(&carrier->wakeup);
     pthread_mutex_unlock(&carrier->lock);
 }
 
@@ -151,7 +151,7 @@ cw_result cw_carrier_receive(cw_carrier *carrier, cw_arrival **arrival, int time
     if (carrier->host.arrived)
         return fail(CW_FAILED, problem, "the link's bundles go to its `arrived` callback");
 
-    visit call = enter(carrier, timeout);
+    blocking_call call = enter(carrier, timeout);
     while (!(*arrival = cw_worker_next_arrival(carrier)) && !carrier->stopped &&
            await(&call, &carrier->arrival))
         continue;
@@ -164,7 +164,7 @@ void cw_carrier_hold(cw_carrier *carrier, bool held)
 {
     pthread_mutex_lock(&carrier->lock);
     carrier->held = held;
-    uv_async_send(&carrier->bell);
+    uv_async_send(&carrier->wakeup);
     pthread_mutex_unlock(&carrier->lock);
 }
 
@@ -182,27 +182,27 @@ bool cw_carrier_is_up(cw_carrier *carrier, cw_problem *why_not)
 
 void cw_carrier_count(cw_carrier *carrier, cw_counter_fn *report, void *context)
 {
-    visit call = enter(carrier, CW_FOREVER);
+    blocking_call call = enter(carrier, CW_FOREVER);
     if (cw_worker_current() == carrier) {
-        cw_worker_tally(carrier);
+        cw_worker_snapshot_counters(carrier);
     } else {
-        carrier->tally_wanted = true;
-        uv_async_send(&carrier->bell);
+        carrier->counters_wanted = true;
+        uv_async_send(&carrier->wakeup);
     }
-    while (carrier->tally_wanted && !carrier->stopped && await(&call, &carrier->progress))
+    while (carrier->counters_wanted && !carrier->stopped && await(&call, &carrier->progress))
         continue;
-    cw_tally tally = carrier->tally;
+    cw_counter_snapshot counters = carrier->counters;
     leave(&call);
-    for (size_t i = 0; i < tally.count; i++)
-        report(context, tally.items[i].name, tally.items[i].value);
+    for (size_t i = 0; i < counters.count; i++)
+        report(context, counters.items[i].name, counters.items[i].value);
 }
 
 void cw_carrier_stop(cw_carrier *carrier)
 {
-    carrier->stoppers++;
+    carrier->stops_under_way++;
     carrier->stopping = true;
-    uv_async_send(&carrier->bell);
-    carrier->stoppers--;
+    uv_async_send(&carrier->wakeup);
+    carrier->stops_under_way--;
 }
 
 void cw_carrier_close(cw_carrier *carrier)
@@ -213,7 +213,7 @@ void cw_carrier_close(cw_carrier *carrier)
     pthread_mutex_lock(&carrier->lock);
     pthread_t thread = carrier->thread;
     carrier->closed = true;
-    carrier->orphaned = from_callback;
+    carrier->closed_from_callback = from_callback;
     cw_carrier_stop(carrier);
     pthread_cond_broadcast(&carrier->progress);
     pthread_mutex_unlock(&carrier->lock);

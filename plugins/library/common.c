@@ -1,7 +1,7 @@
 #include <pthread.h>
 
 #include "base/log.h"
-#include "plugins/library/boundary.h"
+#include "plugins/library/api.h"
 
 _Static_assert((int)CW_SEVERITY_ERROR == CW_LOG_ERROR && (int)CW_SEVERITY_DEBUG == CW_LOG_DEBUG,
                "severities are log levels");

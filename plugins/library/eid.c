@@ -2,7 +2,7 @@
 
 #include "eid/pattern.h"
 #include "eid/wire.h"
-#include "plugins/library/boundary.h"
+#include "plugins/library/api.h"
 
 _Static_assert(CW_EID_ROOM >= CW_EID_CBOR_MAX && CW_EID_ROOM >= sizeof(cw_eid_text),
                "the room that hosts were promised is enough");

@@ -1,6 +1,5 @@
 /* A link's settings as a host gives them: key by key, or in one string. */
-#include "cla/settings_keys.h"
-#include "plugins/library/boundary.h"
+#include "plugins/library/api.h"
 
 cw_options *cw_options_new(const cw_options *model)
 {

@@ -19,7 +19,8 @@ static cw_outgoing *pull(void *context, cw_priority priority)
     cw_carrier *carrier = context;
     pthread_mutex_lock(&carrier->lock);
     /* A bundle accepted after a recall must not be caught by it. */
-    cw_outgoing *outgoing = carrier->recalling ? NULL : cw_dock_pull(&carrier->dock, priority);
+    cw_outgoing *outgoing =
+        carrier->recalling ? NULL : cw_send_queue_pull(&carrier->queue, priority);
     pthread_mutex_unlock(&carrier->lock);
     return outgoing;
 }
@@ -27,16 +28,16 @@ static cw_outgoing *pull(void *context, cw_priority priority)
 /* The room is free before the host hears, so that it can send again; a flush ends only after. */
 void cw_worker_finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    cw_consignment *consignment = cw_consignment_of(outgoing);
-    cw_carrier *carrier = CW_CONTAINER(consignment->dock, cw_carrier, dock);
+    cw_queued_bundle *queued = cw_queued_bundle_of(outgoing);
+    cw_carrier *carrier = CW_CONTAINER(queued->queue, cw_carrier, queue);
     pthread_mutex_lock(&carrier->lock);
-    cw_dock_release(consignment);
+    cw_send_queue_release(queued);
     carrier->bundles.sent += outcome == CW_OUTGOING_SENT;
     carrier->bundles.returned += outcome == CW_OUTGOING_RETURNED;
     carrier->bundles.refused += outcome == CW_OUTGOING_REFUSED;
     pthread_mutex_unlock(&carrier->lock);
 
-    cw_consignment_finish(consignment, outcome);
+    cw_queued_bundle_finish(queued, outcome);
 
     pthread_mutex_lock(&carrier->lock);
     carrier->unfinished--;
@@ -61,7 +62,7 @@ static void hand_over_arrivals(cw_carrier *carrier)
 {
     while (carrier->host.arrived) {
         pthread_mutex_lock(&carrier->lock);
-        bool wanted = !carrier->held && !carrier->orphaned;
+        bool wanted = !carrier->held && !carrier->closed_from_callback;
         cw_arrival *arrival = wanted ? cw_worker_next_arrival(carrier) : NULL;
         pthread_mutex_unlock(&carrier->lock);
         if (!arrival)
@@ -126,28 +127,28 @@ static void changed(void *context)
 /* A counter keeps its place, so those of a link that has closed keep their last values. */
 static void note(void *context, const char *name, uint64_t value)
 {
-    cw_tally *tally = context;
+    cw_counter_snapshot *counters = context;
     size_t i = 0;
-    while (i < tally->count && strcmp(tally->items[i].name, name) != 0)
+    while (i < counters->count && strcmp(counters->items[i].name, name) != 0)
         i++;
-    if (i == CW_COUNT(tally->items))
+    if (i == CW_COUNT(counters->items))
         return;
-    tally->items[i].name = name;
-    tally->items[i].value = value;
-    tally->count = CW_MAX(tally->count, i + 1);
+    counters->items[i].name = name;
+    counters->items[i].value = value;
+    counters->count = CW_MAX(counters->count, i + 1);
 }
 
-void cw_worker_tally(cw_carrier *carrier)
+void cw_worker_snapshot_counters(cw_carrier *carrier)
 {
-    cw_tally *tally = &carrier->tally;
-    note(tally, "bundles_sent", carrier->bundles.sent);
-    note(tally, "bundles_returned", carrier->bundles.returned);
-    note(tally, "bundles_refused", carrier->bundles.refused);
-    note(tally, "bundles_received", carrier->bundles.received);
-    note(tally, "bundles_overflowed", carrier->bundles.overflowed);
+    cw_counter_snapshot *counters = &carrier->counters;
+    note(counters, "bundles_sent", carrier->bundles.sent);
+    note(counters, "bundles_returned", carrier->bundles.returned);
+    note(counters, "bundles_refused", carrier->bundles.refused);
+    note(counters, "bundles_received", carrier->bundles.received);
+    note(counters, "bundles_overflowed", carrier->bundles.overflowed);
     if (carrier->link)
-        carrier->link->ops->count(carrier->link, note, tally);
-    carrier->tally_wanted = false;
+        carrier->link->ops->count(carrier->link, note, counters);
+    carrier->counters_wanted = false;
     pthread_cond_broadcast(&carrier->progress);
 }
 
@@ -158,26 +159,26 @@ static void shut_down(cw_carrier *carrier)
     cw_list_init(&unsent);
     pthread_mutex_lock(&carrier->lock);
     cw_list_splice(&unsent, &carrier->recalled);
-    cw_dock_clear(&carrier->dock, &unsent);
-    cw_worker_tally(carrier);
+    cw_send_queue_clear(&carrier->queue, &unsent);
+    cw_worker_snapshot_counters(carrier);
     carrier->link = NULL;
     pthread_mutex_unlock(&carrier->lock);
 
     link->ops->close(link);
-    cw_dock_return(&unsent);
+    cw_send_queue_return(&unsent);
 
     /* The bell stays open, since any thread may ring it until the carrier is freed. */
-    uv_unref((uv_handle_t *)&carrier->bell);
+    uv_unref((uv_handle_t *)&carrier->wakeup);
     pthread_mutex_lock(&carrier->lock);
-    cw_worker_tally(carrier);
+    cw_worker_snapshot_counters(carrier);
     carrier->stopped = true;
     pthread_cond_broadcast(&carrier->arrival);
     pthread_mutex_unlock(&carrier->lock);
 }
 
-static void on_bell(uv_async_t *bell)
+static void on_wakeup(uv_async_t *wakeup)
 {
-    cw_carrier *carrier = CW_CONTAINER(bell, cw_carrier, bell);
+    cw_carrier *carrier = CW_CONTAINER(wakeup, cw_carrier, wakeup);
     cw_link *link = carrier->link;
     if (!link)
         return;
@@ -187,13 +188,13 @@ static void on_bell(uv_async_t *bell)
     bool recalling = carrier->recalling;
     carrier->recalling = false;
     cw_list_splice(&recalled, &carrier->recalled);
-    if (carrier->tally_wanted)
-        cw_worker_tally(carrier);
+    if (carrier->counters_wanted)
+        cw_worker_snapshot_counters(carrier);
     pthread_mutex_unlock(&carrier->lock);
 
     if (recalling)
         link->ops->recall(link);
-    cw_dock_return(&recalled);
+    cw_send_queue_return(&recalled);
     hand_over_arrivals(carrier);
     if (carrier->stopping)
         shut_down(carrier);
@@ -211,9 +212,9 @@ static void *work(void *context)
     pthread_mutex_lock(&carrier->lock);
     while (!carrier->closed || carrier->waiters)
         pthread_cond_wait(&carrier->progress, &carrier->lock);
-    bool orphaned = carrier->orphaned;
+    bool closed_from_callback = carrier->closed_from_callback;
     pthread_mutex_unlock(&carrier->lock);
-    if (orphaned) {
+    if (closed_from_callback) {
         pthread_detach(pthread_self());
         cw_worker_destroy(carrier);
     }
@@ -223,7 +224,7 @@ static void *work(void *context)
 static bool launch(cw_carrier *carrier, cw_error *error)
 {
     int status = uv_loop_init(&carrier->loop);
-    if (status == 0 && (status = uv_async_init(&carrier->loop, &carrier->bell, on_bell)) != 0)
+    if (status == 0 && (status = uv_async_init(&carrier->loop, &carrier->wakeup, on_wakeup)) != 0)
         uv_loop_close(&carrier->loop);
     if (status != 0)
         return cw_fail(error, "cannot make an event loop: %s", uv_strerror(status));
@@ -238,7 +239,7 @@ static bool launch(cw_carrier *carrier, cw_error *error)
         cw_log_info("link %s is not up yet: %s", carrier->settings.name, link->why_down.message);
 
     pthread_mutex_lock(&carrier->lock);
-    cw_worker_tally(carrier);
+    cw_worker_snapshot_counters(carrier);
     status = pthread_create(&carrier->thread, NULL, work, carrier);
     pthread_mutex_unlock(&carrier->lock);
     if (status != 0)
@@ -259,10 +260,10 @@ bool cw_worker_start(cw_carrier *carrier, cw_error *error)
 
 void cw_worker_destroy(cw_carrier *carrier)
 {
-    while (carrier->stoppers)
+    while (carrier->stops_under_way)
         sched_yield();
-    if (carrier->bell.loop) {
-        uv_close((uv_handle_t *)&carrier->bell, NULL);
+    if (carrier->wakeup.loop) {
+        uv_close((uv_handle_t *)&carrier->wakeup, NULL);
         uv_run(&carrier->loop, UV_RUN_DEFAULT);
         uv_loop_close(&carrier->loop);
     }

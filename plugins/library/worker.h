@@ -6,24 +6,25 @@
 #include <uv.h>
 
 #include "cla/link.h"
-#include "plugins/library/dock.h"
 #include "plugins/library/include/causeway/carrier.h"
+#include "plugins/library/send_queue.h"
 
-typedef struct cw_tally {
+typedef struct cw_counter_snapshot {
     size_t count;
     struct {
         const char *name;
         uint64_t value;
     } items[64];
-} cw_tally;
+} cw_counter_snapshot;
 
 struct cw_carrier {
     /* These never change once it is open. */
     cw_link_settings settings;
     cw_carrier_host host;
-    uv_async_t bell; /* any thread rings it after a change below */
+    uv_async_t wakeup; /* any thread rings it after a change below */
     atomic_bool stopping;
-    atomic_int stoppers; /* a stop takes no lock, and may wake a thread that closes the carrier */
+    atomic_int
+        stops_under_way; /* a stop takes no lock, and may wake a thread that closes the carrier */
 
     /* The worker's alone. */
     uv_loop_t loop;
@@ -34,11 +35,11 @@ struct cw_carrier {
     pthread_t thread;
     size_t waiters;
     bool stopped, closed;
-    bool orphaned; /* closed from a callback, so its own thread frees it */
+    bool closed_from_callback; /* closed from a callback, so its own thread frees it */
     bool up;
     cw_error why_down;
 
-    cw_dock dock;
+    cw_send_queue queue;
     size_t unfinished; /* bundles whose `done` has not yet returned */
     bool recalling;
     cw_list recalled;
@@ -50,8 +51,8 @@ struct cw_carrier {
     struct {
         uint64_t sent, returned, refused, received, overflowed;
     } bundles;
-    cw_tally tally;
-    bool tally_wanted;
+    cw_counter_snapshot counters;
+    bool counters_wanted;
 };
 
 /* The carrier whose thread this is, or NULL. */
@@ -67,5 +68,5 @@ void cw_worker_destroy(cw_carrier *carrier);
 void cw_worker_finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome);
 
 /* Both need the lock, and the first the carrier's own thread. */
-void cw_worker_tally(cw_carrier *carrier);
+void cw_worker_snapshot_counters(cw_carrier *carrier);
 cw_arrival *cw_worker_next_arrival(cw_carrier *carrier);

@@ -42,11 +42,11 @@ typedef struct contact {
     atomic_bool up;
 } contact;
 
-typedef struct flight {
+typedef struct packed_job {
     contact *contact;
     cw_ud3tn_job *job;
     cw_buffer *bytes;
-} flight;
+} packed_job;
 
 static void finish(contact *self, cw_ud3tn_job *job, bool sent)
 {
@@ -62,34 +62,34 @@ static void finish(contact *self, cw_ud3tn_job *job, bool sent)
     pthread_mutex_unlock(&outbound->lock);
 }
 
-static void land(void *context, cw_outcome outcome)
+static void on_done(void *context, cw_outcome outcome)
 {
-    flight *landed = context;
-    cw_buffer_release(landed->bytes);
-    finish(landed->contact, landed->job, outcome == CW_SENT);
-    free(landed);
+    packed_job *done = context;
+    cw_buffer_release(done->bytes);
+    finish(done->contact, done->job, outcome == CW_SENT);
+    free(done);
 }
 
-static void launch(contact *self, cw_carrier *carrier, cw_ud3tn_job *job)
+static void send_job(contact *self, cw_carrier *carrier, cw_ud3tn_job *job)
 {
     cw_buffer *bytes = self->outbound->sender->pack(job);
     if (!bytes) {
         finish(self, job, false);
         return;
     }
-    flight *next = CW_NEW(flight);
-    *next = (flight){self, job, bytes};
+    packed_job *next = CW_NEW(packed_job);
+    *next = (packed_job){self, job, bytes};
     cw_shipment shipment = {.struct_size = sizeof shipment,
                             .data = bytes->data,
                             .size = bytes->size,
-                            .done = land,
+                            .done = on_done,
                             .context = next};
     cw_problem problem;
     cw_result result = cw_carrier_send(carrier, &shipment, CW_FOREVER, &problem);
     if (result == CW_FAILED)
         cw_log_warning("%s: %s", self->address, problem.message);
     if (result != CW_OK)
-        land(next, CW_RETURNED);
+        on_done(next, CW_RETURNED);
 }
 
 /* A `first` report gives way to any that the carrier has made meanwhile. */
@@ -138,12 +138,12 @@ static void serve(contact *self)
             continue;
         }
         pthread_mutex_unlock(lock);
-        launch(self, self->carrier, job);
+        send_job(self, self->carrier, job);
         pthread_mutex_lock(lock);
     }
 }
 
-static void wind_up(contact *self)
+static void close_contact(contact *self)
 {
     cw_carrier *carrier = self->carrier;
     self->carrier = NULL;
@@ -187,7 +187,7 @@ static void *run(void *context)
             serve(self);
         else
             self->wanted = false;
-        wind_up(self);
+        close_contact(self);
     } while (self->wanted || !cw_list_empty(&self->backlog));
     forget(self);
     pthread_mutex_unlock(lock);

@@ -82,7 +82,7 @@ void cw_ud3tn_sections_free(cw_ud3tn_sections *sections)
 }
 
 /* The length of the "eth1" in "eth1/...", and 0 for UDP. */
-static size_t port_length(const char *text)
+static size_t interface_length(const char *text)
 {
     size_t length = strcspn(text, ",/");
     return text[length] == '/' ? length : 0;
@@ -91,12 +91,13 @@ static size_t port_length(const char *text)
 static const cw_options *model_for(const cw_ud3tn_sections *sections, const char *remote)
 {
     const cw_options *fallback = NULL;
-    size_t port = port_length(remote);
+    size_t interface = interface_length(remote);
     for (size_t i = 0; i < sections->count; i++) {
         const cw_ud3tn_section *section = &sections->items[i];
         if (!section->listens)
             fallback = fallback ? fallback : section->options;
-        else if (port_length(section->text) == port && strncmp(section->text, remote, port) == 0)
+        else if (interface_length(section->text) == interface &&
+                 strncmp(section->text, remote, interface) == 0)
             return section->options;
     }
     return fallback;

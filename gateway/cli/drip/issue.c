@@ -7,6 +7,7 @@
 #include "drip/formats.h"
 #include "gateway/cli/drip/commands.h"
 #include "gateway/cli/drip/keys.h"
+#include "gateway/cli/drip/options.h"
 
 enum {
     DEFAULT_RAA = 16376, /* for private use */

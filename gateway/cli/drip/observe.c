@@ -10,8 +10,9 @@
 #include "drip/capture/input.h"
 #include "drip/registry/registry.h"
 #include "gateway/cli/drip/cache.h"
-#include "gateway/cli/drip/courier.h"
+#include "gateway/cli/drip/commands.h"
 #include "gateway/cli/drip/observe_options.h"
+#include "gateway/cli/drip/report_sender.h"
 #include "gateway/cli/drip/view.h"
 #include "gateway/cli/output.h"
 
@@ -28,7 +29,7 @@ typedef struct observing {
     cw_observe_options options;
     cw_drip_observer *observer;
     cw_registry *registry;
-    cw_courier *courier;
+    cw_report_sender *report_sender;
     cw_capture *live;
     cw_drip_map map;
 
@@ -114,8 +115,8 @@ static bool on_frame(void *context, const cw_drip_frame *given, cw_error *error)
     cw_drip_problem problem;
     if (!cw_drip_observer_hear(it->observer, &frame, &problem))
         return cw_fail(error, "%s", problem.message);
-    if (it->courier)
-        cw_courier_add(it->courier, &frame);
+    if (it->report_sender)
+        cw_report_sender_add(it->report_sender, &frame);
     return it->has_result = true;
 }
 
@@ -170,8 +171,8 @@ static void on_tick(uv_timer_t *timer)
     observing *it = timer->data;
     if (it->live && !it->stopping && cw_capture_needs_polling(it->live))
         read_interface(it);
-    if (it->courier)
-        cw_courier_tick(it->courier);
+    if (it->report_sender)
+        cw_report_sender_tick(it->report_sender);
     if (++it->ticks % TICKS_A_SECOND == 0) {
         save_cache(it);
         it->on_screen = it->options.view == CW_DRIP_VIEW_TABLE && isatty(STDOUT_FILENO) &&
@@ -282,7 +283,8 @@ static int start(observing *it)
     if (cw_address_is_set(&it->options.resolver) &&
         !(it->registry = cw_registry_new(&it->loop, &it->options.resolver, it->observer, &error)))
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
-    if (cw_argument(arguments, "report-to") && !(it->courier = cw_courier_open(arguments, &status)))
+    if (cw_argument(arguments, "report-to") &&
+        !(it->report_sender = cw_report_sender_open(arguments, &status)))
         return status;
     if (interface && !open_interface(it, interface, &error))
         return cw_exit_with(CW_EXIT_FAILURE, "%s", error.message);
@@ -338,7 +340,7 @@ static int run(const cw_arguments *arguments)
     cw_drip_observer_free(it.observer);
     if (started && it.options.view == CW_DRIP_VIEW_MAP)
         cw_drip_map_finish(&it.map);
-    return cw_courier_close(it.courier) ? status : CW_EXIT_FAILURE;
+    return cw_report_sender_close(it.report_sender) ? status : CW_EXIT_FAILURE;
 }
 
 const cw_command cw_command_drip_observe = {

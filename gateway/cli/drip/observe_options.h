@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/address.h"
-#include "drip/observer/observer.h"
-#include "gateway/cli/drip/commands.h"
+#include "drip/observer.h"
+#include "gateway/cli/drip/options.h"
 
 typedef enum cw_drip_view {
     CW_DRIP_VIEW_TABLE,

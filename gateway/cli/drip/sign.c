@@ -10,6 +10,7 @@
 #include "drip/capture/radio.h"
 #include "gateway/cli/drip/commands.h"
 #include "gateway/cli/drip/keys.h"
+#include "gateway/cli/drip/options.h"
 
 enum {
     CHAIN_MAX = 64

@@ -41,12 +41,12 @@ static const char *tint_of(const char *cell)
 }
 
 /* On a narrow terminal, what is left out is still in the JSON. */
-typedef struct layout {
+typedef struct table_shape {
     size_t rows;
     bool wide, observers;
-} layout;
+} table_shape;
 
-static void add_row(cw_output_table *table, const cw_drip_sender *sender, layout shape)
+static void add_row(cw_output_table *table, const cw_drip_sender *sender, table_shape shape)
 {
     const cw_drip_location *at = sender->location;
     cw_output_cell(table, "%s", cw_drip_state_name(sender->state));
@@ -69,16 +69,16 @@ static void add_row(cw_output_table *table, const cw_drip_sender *sender, layout
         cw_output_cell(table, "%s", sender->observer ? sender->observer : "-");
 }
 
-static layout choose_layout(const cw_drip_observer *observer, bool as_screen)
+static table_shape choose_layout(const cw_drip_observer *observer, bool as_screen)
 {
     enum {
         WIDE = 120
     };
     struct winsize screen = {0};
     ioctl(STDOUT_FILENO, TIOCGWINSZ, &screen);
-    layout shape = {as_screen && screen.ws_row > SPARE_ROWS ? (size_t)screen.ws_row - SPARE_ROWS
-                                                            : SIZE_MAX,
-                    .wide = !screen.ws_col || screen.ws_col >= WIDE};
+    table_shape shape = {
+        as_screen && screen.ws_row > SPARE_ROWS ? (size_t)screen.ws_row - SPARE_ROWS : SIZE_MAX,
+        .wide = !screen.ws_col || screen.ws_col >= WIDE};
     for (const cw_drip_sender *each = NULL; (each = cw_drip_observer_next(observer, each));)
         shape.observers |= shape.wide && each->observer;
     return shape;
@@ -122,7 +122,7 @@ void cw_drip_print_table(const cw_drip_observer *observer, bool as_screen)
     }
     qsort(senders, count, sizeof *senders, by_urgency);
 
-    layout shape = choose_layout(observer, as_screen);
+    table_shape shape = choose_layout(observer, as_screen);
     const char *no_colour = getenv("NO_COLOR");
     cw_output_table table = CW_OUTPUT_TABLE(headings);
     table.columns = shape.wide ? CW_COUNT(headings) - !shape.observers : NARROW_COLUMNS;

@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "drip/observer/observer.h"
+#include "drip/observer.h"
 
 /* The DET, or else the UAS ID, the address or "unknown". */
 cw_astm_text cw_drip_sender_id(const cw_drip_sender *sender);

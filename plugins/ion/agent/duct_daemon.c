@@ -6,7 +6,7 @@
 #include "base/memory.h"
 #include "plugins/ion/agent/node.h"
 #include "plugins/ion/arguments.h"
-#include "plugins/ion/stopper.h"
+#include "plugins/ion/signal_thread.h"
 
 static void print_help(const cw_duct_daemon *daemon, FILE *to)
 {
@@ -25,7 +25,7 @@ int cw_duct_daemon_main(const cw_duct_daemon *daemon, int argc, char **argv)
         print_help(daemon, argc < 2 ? stderr : stdout);
         return argc < 2 ? 2 : 0;
     }
-    cw_stopper_block_signals();
+    cw_signal_thread_block();
     cw_memory_keep_warm();
     const char *duct = argv[argc - 1];
     cw_error error;

@@ -17,7 +17,7 @@ enum {
     BATCH_BYTES = 512 << 10,
 };
 
-struct batch {
+struct dequeued_batch {
     struct taken {
         cw_buffer *bundle;
         cw_priority priority;
@@ -143,13 +143,14 @@ static cw_buffer *read_bundle(Sdr sdr, Object zco)
     return NULL;
 }
 
-static cw_outduct_move take(Sdr sdr, cw_outduct *duct, cw_outflow *outflow, struct batch *batch)
+static cw_outduct_move take(Sdr sdr, cw_outduct *duct, cw_ion_sender *sender,
+                            struct dequeued_batch *batch)
 {
     Object first = sm_SemEnded(duct->state->semaphore) ? 0 : most_urgent(sdr, duct);
     if (!first)
         return CW_OUTDUCT_IDLE;
     cw_priority priority = priority_at(sdr, first);
-    if (!cw_outflow_wants(outflow, priority))
+    if (!cw_ion_sender_wants(sender, priority))
         return CW_OUTDUCT_IDLE;
     Object zco;
     BpAncillaryData unused;
@@ -163,20 +164,20 @@ static cw_outduct_move take(Sdr sdr, cw_outduct *duct, cw_outflow *outflow, stru
     return CW_OUTDUCT_MOVED;
 }
 
-cw_outduct_move cw_outduct_feed(cw_outduct *duct, cw_outflow *outflow)
+cw_outduct_move cw_outduct_feed(cw_outduct *duct, cw_ion_sender *sender)
 {
     Sdr sdr = getIonsdr();
     if (!sdr_begin_xn(sdr))
         return CW_OUTDUCT_BROKEN;
-    struct batch batch = {0};
+    struct dequeued_batch batch = {0};
     cw_outduct_move move = CW_OUTDUCT_MOVED;
     for (int i = 0; move == CW_OUTDUCT_MOVED && i < BATCH_BUNDLES && batch.bytes < BATCH_BYTES; i++)
-        move = take(sdr, duct, outflow, &batch);
+        move = take(sdr, duct, sender, &batch);
     /* A failure cancels the transaction, and with it the taking of the whole batch. */
     bool kept = sdr_end_xn(sdr) == 0 && move != CW_OUTDUCT_BROKEN;
     for (const struct taken *taken = batch.items; taken < batch.items + batch.count; taken++) {
         if (kept)
-            cw_outflow_send(outflow, taken->bundle, taken->priority, taken->zco);
+            cw_ion_sender_send(sender, taken->bundle, taken->priority, taken->zco);
         else
             cw_buffer_release(taken->bundle);
     }
@@ -201,12 +202,12 @@ static int abandon(Object zco)
     return sdr_end_xn(sdr);
 }
 
-void cw_outduct_settle(uint64_t ticket, cw_outcome outcome)
+void cw_outduct_settle(uint64_t handle, cw_outcome outcome)
 {
     static int (*const handlers[])(Object zco) = {[CW_SENT] = bpHandleXmitSuccess,
                                                   [CW_RETURNED] = bpHandleXmitFailure,
                                                   [CW_REFUSED] = abandon};
-    if (handlers[outcome]((Object)ticket) < 0) {
+    if (handlers[outcome]((Object)handle) < 0) {
         cw_log_error("ION did not take the report on a bundle, and keeps it until it expires");
         writeErrmsgMemos();
     }

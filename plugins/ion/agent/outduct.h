@@ -1,7 +1,7 @@
 /* ION's side of btpuclo. */
 #pragma once
 
-#include "plugins/ion/outflow.h"
+#include "plugins/ion/sender.h"
 
 typedef struct cw_outduct cw_outduct;
 
@@ -21,7 +21,7 @@ typedef enum cw_outduct_move {
 } cw_outduct_move;
 
 /* Moves a few of ION's most urgent bundles to the outflow. ION keeps each until it is settled. */
-cw_outduct_move cw_outduct_feed(cw_outduct *duct, cw_outflow *outflow);
+cw_outduct_move cw_outduct_feed(cw_outduct *duct, cw_ion_sender *sender);
 
 /* ION forgets a sent bundle, forwards a returned one again, and deletes a refused one. */
-void cw_outduct_settle(uint64_t ticket, cw_outcome outcome);
+void cw_outduct_settle(uint64_t handle, cw_outcome outcome);

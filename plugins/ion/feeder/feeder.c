@@ -12,7 +12,7 @@ struct cw_ion_feeder {
 };
 
 /* What ION holds now. An exit that someone has altered is no longer ours. */
-struct survey {
+struct exit_snapshot {
     cw_exits recorded, ours, theirs;
     bool has_dtn_scheme;
 };
@@ -34,44 +34,45 @@ void cw_ion_feeder_free(cw_ion_feeder *feeder)
     free(feeder);
 }
 
-static bool take_survey(const cw_ion_agent *agent, struct survey *survey, cw_error *error)
+static bool take_snapshot(const cw_ion_agent *agent, struct exit_snapshot *snapshot,
+                          cw_error *error)
 {
     char *record = agent->load_record(agent->context);
-    bool good = !record || cw_exit_record_read(record, &survey->recorded, error);
+    bool good = !record || cw_exit_record_read(record, &snapshot->recorded, error);
     free(record);
 
     cw_exits all = {0};
     agent->list(agent->context, &all);
     for (size_t i = 0; i < all.count; i++) {
         const cw_exit *exit = &all.items[i];
-        cw_exits_add(cw_exits_has(&survey->recorded, exit) ? &survey->ours : &survey->theirs,
+        cw_exits_add(cw_exits_has(&snapshot->recorded, exit) ? &snapshot->ours : &snapshot->theirs,
                      exit->first, exit->last, exit->via);
     }
     cw_exits_free(&all);
-    cw_exits_sort(&survey->ours);
-    survey->has_dtn_scheme = agent->has_dtn_scheme(agent->context);
+    cw_exits_sort(&snapshot->ours);
+    snapshot->has_dtn_scheme = agent->has_dtn_scheme(agent->context);
     return good;
 }
 
-static void free_survey(struct survey *survey)
+static void free_snapshot(struct exit_snapshot *snapshot)
 {
-    cw_exits_free(&survey->recorded);
-    cw_exits_free(&survey->ours);
-    cw_exits_free(&survey->theirs);
+    cw_exits_free(&snapshot->recorded);
+    cw_exits_free(&snapshot->ours);
+    cw_exits_free(&snapshot->theirs);
 }
 
-static bool plan_holds(const cw_ion_feeder *feeder, const struct survey *survey)
+static bool plan_holds(const cw_ion_feeder *feeder, const struct exit_snapshot *snapshot)
 {
-    return feeder->planned && feeder->site.has_dtn_scheme == survey->has_dtn_scheme &&
-           cw_exits_equal(&feeder->site.theirs, &survey->theirs);
+    return feeder->planned && feeder->site.has_dtn_scheme == snapshot->has_dtn_scheme &&
+           cw_exits_equal(&feeder->site.theirs, &snapshot->theirs);
 }
 
-static void plan(cw_ion_feeder *feeder, const cw_ion_routes *routes, struct survey *survey)
+static void plan(cw_ion_feeder *feeder, const cw_ion_routes *routes, struct exit_snapshot *snapshot)
 {
     cw_exits_free(&feeder->site.theirs);
-    feeder->site.theirs = survey->theirs;
-    survey->theirs = (cw_exits){0};
-    feeder->site.has_dtn_scheme = survey->has_dtn_scheme;
+    feeder->site.theirs = snapshot->theirs;
+    snapshot->theirs = (cw_exits){0};
+    feeder->site.has_dtn_scheme = snapshot->has_dtn_scheme;
 
     cw_exits_free(&feeder->wanted);
     if (routes)
@@ -80,27 +81,27 @@ static void plan(cw_ion_feeder *feeder, const cw_ion_routes *routes, struct surv
     feeder->planned = true;
 }
 
-static cw_ion_changes apply(cw_ion_feeder *feeder, const struct survey *survey)
+static cw_ion_changes apply(cw_ion_feeder *feeder, const struct exit_snapshot *snapshot)
 {
     const cw_ion_agent *agent = feeder->agent;
     cw_ion_changes changes = {0};
-    for (size_t i = 0; i < survey->ours.count; i++) {
-        if (!cw_exits_has(&feeder->wanted, &survey->ours.items[i])) {
-            agent->remove(agent->context, &survey->ours.items[i]);
+    for (size_t i = 0; i < snapshot->ours.count; i++) {
+        if (!cw_exits_has(&feeder->wanted, &snapshot->ours.items[i])) {
+            agent->remove(agent->context, &snapshot->ours.items[i]);
             changes.removed++;
         }
     }
     cw_exits held = {0};
     for (size_t i = 0; i < feeder->wanted.count; i++) {
         const cw_exit *exit = &feeder->wanted.items[i];
-        bool is_new = !cw_exits_has(&survey->ours, exit);
+        bool is_new = !cw_exits_has(&snapshot->ours, exit);
         bool fits = !is_new || changes.added < changes.removed || agent->has_room(agent->context);
         if (!fits || (is_new && !agent->add(agent->context, exit)))
             continue;
         changes.added += is_new;
         cw_exits_add(&held, exit->first, exit->last, exit->via);
     }
-    if (!cw_exits_equal(&held, &survey->recorded)) {
+    if (!cw_exits_equal(&held, &snapshot->recorded)) {
         char *record = cw_exit_record_write(&held);
         agent->save_record(agent->context, record);
         free(record);
@@ -125,16 +126,16 @@ bool cw_ion_feeder_sync(cw_ion_feeder *feeder, const cw_ion_routes *routes, bool
     for (;;) {
         if (!agent->begin(agent->context))
             return cw_fail(error, "ION's database is closed");
-        struct survey survey = {0};
-        bool good = take_survey(agent, &survey, error);
-        bool ready = good && plan_holds(feeder, &survey);
+        struct exit_snapshot snapshot = {0};
+        bool good = take_snapshot(agent, &snapshot, error);
+        bool ready = good && plan_holds(feeder, &snapshot);
         if (ready)
-            *changes = apply(feeder, &survey);
+            *changes = apply(feeder, &snapshot);
         if (!agent->commit(agent->context))
             good = cw_fail(error, "ION could not change its exits");
         if (good && !ready)
-            plan(feeder, routes, &survey);
-        free_survey(&survey);
+            plan(feeder, routes, &snapshot);
+        free_snapshot(&snapshot);
         if (ready || !good)
             return good;
     }

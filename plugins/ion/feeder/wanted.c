@@ -11,7 +11,7 @@
 #define UNRIVALLED INT64_MAX
 
 /* The node numbers at which a new piece begins. */
-struct cuts {
+struct splits {
     uint64_t *at;
     size_t count, capacity;
 };
@@ -49,11 +49,12 @@ static int64_t rank_of(uint64_t first, uint64_t last)
     return (int64_t)CW_MIN(last - first, (uint64_t)INT32_MAX);
 }
 
-static void cut_around(struct cuts *cuts, uint64_t first, uint64_t last)
+static void split_around(struct splits *splits, uint64_t first, uint64_t last)
 {
-    cuts->at = cw_grow(cuts->at, &cuts->capacity, cuts->count + 2, sizeof *cuts->at);
-    cuts->at[cuts->count++] = first;
-    cuts->at[cuts->count++] = last + 1; /* past the very last node this is 0, which cuts nothing */
+    splits->at = cw_grow(splits->at, &splits->capacity, splits->count + 2, sizeof *splits->at);
+    splits->at[splits->count++] = first;
+    splits->at[splits->count++] =
+        last + 1; /* past the very last node this is 0, which cuts nothing */
 }
 
 static int ascending(const void *a, const void *b)
@@ -72,24 +73,24 @@ static void note_dtn_pattern(const struct plan *plan, const cw_fib_row *row)
                      cw_pattern_format(&row->pattern).text);
 }
 
-static struct cuts find_cuts(const struct plan *plan)
+static struct splits find_splits(const struct plan *plan)
 {
-    struct cuts cuts = {0};
-    cut_around(&cuts, LOCAL_NODE, LOCAL_NODE);
-    cut_around(&cuts, plan->site->node, plan->site->node);
+    struct splits splits = {0};
+    split_around(&splits, LOCAL_NODE, LOCAL_NODE);
+    split_around(&splits, plan->site->node, plan->site->node);
     for (size_t i = 0; i < plan->site->theirs.count; i++)
-        cut_around(&cuts, plan->site->theirs.items[i].first, plan->site->theirs.items[i].last);
+        split_around(&splits, plan->site->theirs.items[i].first, plan->site->theirs.items[i].last);
     cw_fib_row row;
     for (uint32_t cursor = 0; cw_fib_walk(plan->routes->table, &cursor, &row);) {
         if (cw_pattern_is_dtn(&row.pattern)) {
             note_dtn_pattern(plan, &row);
         } else {
             cw_exit range = range_of(&row.pattern);
-            cut_around(&cuts, range.first, range.last);
+            split_around(&splits, range.first, range.last);
         }
     }
-    qsort(cuts.at, cuts.count, sizeof *cuts.at, ascending);
-    return cuts;
+    qsort(splits.at, splits.count, sizeof *splits.at, ascending);
+    return splits;
 }
 
 static const cw_exit *rival_at(const cw_ion_site *site, uint64_t node)
@@ -188,13 +189,13 @@ static void emit(struct plan *plan, const struct run *run)
 cw_exits cw_ion_wanted_exits(const cw_ion_routes *routes, const cw_ion_site *site, cw_notes *notes)
 {
     struct plan plan = {.routes = routes, .site = site, .notes = notes};
-    struct cuts cuts = find_cuts(&plan);
+    struct splits splits = find_splits(&plan);
     struct run run = {0}, piece = {0}; /* node 0 is no node, so the first piece starts at 1 */
     for (size_t i = 0; piece.last != UINT64_MAX;) {
         piece.first = piece.last + 1;
-        while (i < cuts.count && cuts.at[i] <= piece.first)
+        while (i < splits.count && splits.at[i] <= piece.first)
             i++;
-        piece.last = i == cuts.count ? UINT64_MAX : cuts.at[i] - 1;
+        piece.last = i == splits.count ? UINT64_MAX : splits.at[i] - 1;
         if (!route_piece(&plan, &piece) || extend(&run, &piece))
             continue;
         if (run.first)
@@ -203,6 +204,6 @@ cw_exits cw_ion_wanted_exits(const cw_ion_routes *routes, const cw_ion_site *sit
     }
     if (run.first)
         emit(&plan, &run);
-    free(cuts.at);
+    free(splits.at);
     return plan.exits;
 }

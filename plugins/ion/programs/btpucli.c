@@ -3,51 +3,51 @@
 #include "plugins/ion/agent/induct.h"
 #include "plugins/ion/agent/node.h"
 #include "plugins/ion/counters.h"
-#include "plugins/ion/stopper.h"
+#include "plugins/ion/signal_thread.h"
 
-struct inflow {
+struct induct_receiver {
     cw_carrier *carrier;
     cw_induct *duct;
 };
 
 static void stop(void *context)
 {
-    struct inflow *inflow = context;
-    cw_carrier_stop(inflow->carrier);
-    cw_induct_stop_waiting(inflow->duct);
+    struct induct_receiver *receiver = context;
+    cw_carrier_stop(receiver->carrier);
+    cw_induct_stop_waiting(receiver->duct);
 }
 
-static bool pump(struct inflow *inflow)
+static bool pump(struct induct_receiver *receiver)
 {
-    cw_stopper stopper = {.stop = stop, .context = inflow};
-    cw_stopper_start(&stopper);
+    cw_signal_thread signals = {.stop = stop, .context = receiver};
+    cw_signal_thread_start(&signals);
     bool good = true;
     cw_arrival *arrival;
-    while (good && cw_carrier_receive(inflow->carrier, &arrival, CW_FOREVER, NULL) == CW_OK) {
+    while (good && cw_carrier_receive(receiver->carrier, &arrival, CW_FOREVER, NULL) == CW_OK) {
         cw_span bundle = {cw_arrival_data(arrival), cw_arrival_size(arrival)};
-        good = cw_induct_deliver(inflow->duct, bundle);
+        good = cw_induct_deliver(receiver->duct, bundle);
         cw_arrival_free(arrival);
     }
-    cw_stopper_end(&stopper);
+    cw_signal_thread_end(&signals);
     return good;
 }
 
 static bool serve(const char *name, const cw_options *options, cw_error *error)
 {
-    struct inflow inflow = {.duct = cw_induct_open(name, error)};
-    if (!inflow.duct)
+    struct induct_receiver receiver = {.duct = cw_induct_open(name, error)};
+    if (!receiver.duct)
         return false;
     cw_carrier_host host = {.struct_size = sizeof host, .directions = CW_RECEIVE};
     cw_problem problem;
-    inflow.carrier = cw_carrier_open(options, &host, &problem);
-    bool good = inflow.carrier || cw_fail(error, "%s", problem.message);
+    receiver.carrier = cw_carrier_open(options, &host, &problem);
+    bool good = receiver.carrier || cw_fail(error, "%s", problem.message);
     if (good) {
         cw_ion_announce("is running");
-        good = pump(&inflow) || cw_fail(error, "ION cannot take in bundles");
-        cw_ion_counters_log(inflow.carrier);
-        cw_carrier_close(inflow.carrier);
+        good = pump(&receiver) || cw_fail(error, "ION cannot take in bundles");
+        cw_ion_counters_log(receiver.carrier);
+        cw_carrier_close(receiver.carrier);
     }
-    cw_induct_close(inflow.duct);
+    cw_induct_close(receiver.duct);
     return good;
 }
 

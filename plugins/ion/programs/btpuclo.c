@@ -4,41 +4,41 @@
 #include "plugins/ion/agent/duct_daemon.h"
 #include "plugins/ion/agent/node.h"
 #include "plugins/ion/agent/outduct.h"
-#include "plugins/ion/stopper.h"
+#include "plugins/ion/signal_thread.h"
 
-static void settle(cw_outflow *outflow)
+static void settle(cw_ion_sender *sender)
 {
-    uint64_t ticket;
+    uint64_t handle;
     cw_outcome outcome;
-    while (cw_outflow_collect(outflow, &ticket, &outcome))
-        cw_outduct_settle(ticket, outcome);
+    while (cw_ion_sender_collect(sender, &handle, &outcome))
+        cw_outduct_settle(handle, outcome);
 }
 
-static bool pump(cw_outduct *duct, cw_outflow *outflow)
+static bool pump(cw_outduct *duct, cw_ion_sender *sender)
 {
-    cw_stopper stopper = {.stop = cw_outduct_wake, .context = duct};
-    cw_stopper_start(&stopper);
+    cw_signal_thread signals = {.stop = cw_outduct_wake, .context = duct};
+    cw_signal_thread_start(&signals);
     cw_outduct_move move;
     do {
-        settle(outflow);
-        move = cw_outduct_feed(duct, outflow);
-    } while (!stopper.requested &&
+        settle(sender);
+        move = cw_outduct_feed(duct, sender);
+    } while (!signals.requested &&
              (move == CW_OUTDUCT_MOVED || (move == CW_OUTDUCT_IDLE && cw_outduct_wait(duct))));
-    cw_stopper_end(&stopper);
+    cw_signal_thread_end(&signals);
     return move != CW_OUTDUCT_BROKEN;
 }
 
 static bool serve(const char *name, const cw_options *options, cw_error *error)
 {
     cw_outduct *duct = cw_outduct_find(name, error);
-    cw_outflow *outflow = duct ? cw_outflow_open(options, cw_outduct_wake, duct, error) : NULL;
-    bool good = outflow != NULL;
+    cw_ion_sender *sender = duct ? cw_ion_sender_open(options, cw_outduct_wake, duct, error) : NULL;
+    bool good = sender != NULL;
     if (good) {
         cw_ion_announce("is running");
-        good = pump(duct, outflow) || cw_fail(error, "ION cannot give out bundles");
-        cw_outflow_close(outflow);
-        settle(outflow);
-        cw_outflow_free(outflow);
+        good = pump(duct, sender) || cw_fail(error, "ION cannot give out bundles");
+        cw_ion_sender_close(sender);
+        settle(sender);
+        cw_ion_sender_free(sender);
     }
     free(duct);
     return good;

@@ -7,7 +7,7 @@
 #include "base/units.h"
 #include "plugins/ion/agent/exit_table.h"
 #include "plugins/ion/agent/node.h"
-#include "plugins/ion/stopper.h"
+#include "plugins/ion/signal_thread.h"
 
 #define PROGRAM "causeway-ion-feeder"
 
@@ -21,13 +21,13 @@ static const char help[] =
     "  --max-exits N  the most exits to add (default: 4096)\n"
     "  --clear        remove every exit that a feeder added, and end\n";
 
-struct settings {
+struct feeder_settings {
     const char *file;
     uint64_t max_exits;
     bool clear, help;
 };
 
-static bool read_settings(int argc, char **argv, struct settings *settings, cw_error *error)
+static bool read_settings(int argc, char **argv, struct feeder_settings *settings, cw_error *error)
 {
     static const struct option options[] = {{"config", required_argument, NULL, 'c'},
                                             {"max-exits", required_argument, NULL, 'm'},
@@ -67,11 +67,11 @@ static bool update(cw_ion_feeder *feeder, const cw_ion_routes *routes, bool chan
 
 static bool follow(cw_ion_feeder *feeder, cw_follower *follower, cw_error *error)
 {
-    cw_stopper stopper = {0};
-    cw_stopper_start(&stopper);
+    cw_signal_thread signals = {0};
+    cw_signal_thread_start(&signals);
     bool good = true, changed = false;
     cw_ticks rested = 0, check_due = 0;
-    while (good && !stopper.requested) {
+    while (good && !signals.requested) {
         cw_ticks due = changed ? rested : check_due;
         changed |= cw_follower_wait(follower, CW_MIN(CW_MAX(due - cw_ticks_now(), 0), CW_SECOND));
         cw_ticks start = cw_ticks_now();
@@ -89,7 +89,7 @@ static bool follow(cw_ion_feeder *feeder, cw_follower *follower, cw_error *error
         rested = end + (end - start);
         check_due = end + CW_SECOND;
     }
-    cw_stopper_end(&stopper);
+    cw_signal_thread_end(&signals);
     return good;
 }
 
@@ -105,7 +105,7 @@ static int feed(cw_ion_feeder *feeder, uint64_t node, const char *file, cw_error
     return !good;
 }
 
-static int run(const struct settings *settings, cw_error *error)
+static int run(const struct feeder_settings *settings, cw_error *error)
 {
     uint64_t node;
     const cw_ion_agent *agent = cw_ion_exit_table_open(&node, error);
@@ -121,15 +121,15 @@ static int run(const struct settings *settings, cw_error *error)
 int main(int argc, char **argv)
 {
     const char *usual = getenv("CAUSEWAY_CONFIG");
-    struct settings settings = {.file = usual && *usual ? usual : "/etc/causeway/causeway.yaml",
-                                .max_exits = 4096};
+    struct feeder_settings settings = {
+        .file = usual && *usual ? usual : "/etc/causeway/causeway.yaml", .max_exits = 4096};
     cw_error error;
     bool understood = read_settings(argc, argv, &settings, &error);
     if (settings.help) {
         fputs(help, stdout);
         return 0;
     }
-    cw_stopper_block_signals();
+    cw_signal_thread_block();
     if (!cw_ion_attach(PROGRAM, NULL, understood ? &error : NULL))
         return cw_ion_finish(understood ? 1 : 2, &error);
     return cw_ion_finish(understood ? run(&settings, &error) : 2, &error);

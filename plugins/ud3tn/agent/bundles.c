@@ -13,7 +13,7 @@ typedef struct transmission {
 } transmission;
 
 struct cla_config cw_ud3tn_cla;
-static atomic_bool hurrying;
+static atomic_bool stopping;
 
 /*
  * The bundle processor and an AAP2 dispatcher each block on the other's queue, so uD3TN deadlocks
@@ -25,7 +25,7 @@ static bool wait_for_room(void)
     for (int room; sem_getvalue(&queue->sem_push->sem, &room) == 0; hal_task_delay(1)) {
         if (room > queue->item_length / 2)
             return true;
-        if (hurrying)
+        if (stopping)
             break;
     }
     return false;
@@ -38,9 +38,9 @@ static void tell(struct bundle_processor_signal signal)
                                 signal);
 }
 
-void cw_ud3tn_agent_hurry(void)
+void cw_ud3tn_agent_begin_stop(void)
 {
-    hurrying = true;
+    stopping = true;
 }
 
 cw_ud3tn_job *cw_ud3tn_agent_job(const struct cla_contact_tx_task_command *command)

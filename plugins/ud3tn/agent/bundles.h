@@ -16,4 +16,4 @@ cw_ud3tn_deliver_fn cw_ud3tn_agent_deliver;
 cw_ud3tn_job *cw_ud3tn_agent_job(const struct cla_contact_tx_task_command *command);
 
 /* From now on nothing waits long for the bundle processor. */
-void cw_ud3tn_agent_hurry(void);
+void cw_ud3tn_agent_begin_stop(void);

@@ -29,10 +29,10 @@ static cw_ud3tn_outbound *outbound;
 static struct cla_tx_queue queue;
 
 static cw_ud3tn_inbound *inbound;
-static TaskIdentifier_t sorter;
+static TaskIdentifier_t queue_task;
 
 /* One queue serves every address, and this empties it faster than uD3TN will wait. */
-static void sort(void *unused)
+static void drain_queue(void *unused)
 {
     (void)unused;
     struct cla_contact_tx_task_command command;
@@ -108,7 +108,7 @@ static bool launch(const struct bundle_agent_interface *agent, cw_error *error)
     queue.tx_queue_sem = hal_semaphore_init_value(1);
     outbound = cw_ud3tn_outbound_new(&sections, &cw_ud3tn_agent_sender);
     if (!queue.tx_queue_handle || !queue.tx_queue_sem ||
-        hal_task_create(sort, NULL, false, &sorter) != UD3TN_OK)
+        hal_task_create(drain_queue, NULL, false, &queue_task) != UD3TN_OK)
         return cw_fail(error, "cannot start the sending task");
     inbound = cw_ud3tn_inbound_open(&sections, cw_ud3tn_agent_deliver, error);
     return inbound != NULL;
@@ -138,10 +138,10 @@ enum ud3tn_result __wrap_cla_initialize_all(const char *text,
 void __wrap_cla_terminate_all(void)
 {
     if (outbound) {
-        cw_ud3tn_agent_hurry();
+        cw_ud3tn_agent_begin_stop();
         cw_ud3tn_inbound_close(inbound);
         cla_contact_tx_task_request_exit(queue.tx_queue_handle);
-        hal_task_wait(sorter);
+        hal_task_wait(queue_task);
         cw_ud3tn_outbound_stop(outbound, STOP_GRACE);
     }
     __real_cla_terminate_all();

@@ -14,7 +14,7 @@ __typeof__(agent_handover_to_dispatch) __real_agent_handover_to_dispatch,
 
 enum {
     EVENTS_MAX = AAP2_AGENT_QUEUE_LENGTH - 2, /* leaves room for news of links */
-    PATIENCE_MILLISECONDS = 2 * AAP2_AGENT_TIMEOUT_MS,
+    ROOM_TIMEOUT_MS = 2 * AAP2_AGENT_TIMEOUT_MS,
 };
 
 static bool external_dispatch;
@@ -34,7 +34,7 @@ void __wrap_start_tasks(const struct ud3tn_cmdline_options *options)
 static bool take_room(void)
 {
     static bool stalled;
-    stalled = hal_semaphore_try_take(room, stalled ? 0 : PATIENCE_MILLISECONDS) != UD3TN_OK;
+    stalled = hal_semaphore_try_take(room, stalled ? 0 : ROOM_TIMEOUT_MS) != UD3TN_OK;
     return !stalled;
 }
 

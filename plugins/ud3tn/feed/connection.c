@@ -37,12 +37,12 @@ bool cw_aap2_address_tcp(const char *text, struct sockaddr_storage *address, cw_
 bool cw_aap2_connect(cw_aap2_connection *connection, const struct sockaddr_storage *address,
                      cw_error *error)
 {
-    static const struct timeval patience = {.tv_sec = 1};
+    static const struct timeval timeout = {.tv_sec = 1};
     socklen_t size = address->ss_family == AF_UNIX ? sizeof(struct sockaddr_un) : sizeof *address;
     int descriptor = socket(address->ss_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
     *connection = (cw_aap2_connection){.descriptor = descriptor};
     if (descriptor >= 0 &&
-        setsockopt(descriptor, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience) == 0 &&
+        setsockopt(descriptor, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout) == 0 &&
         connect(descriptor, (const struct sockaddr *)address, size) == 0)
         return true;
     cw_error_set(error, "cannot connect: %s", strerror(errno == EINPROGRESS ? ETIMEDOUT : errno));

@@ -5,7 +5,7 @@
 #include "plugins/ud3tn/sections.h"
 
 enum {
-    RECORDS = 16384,
+    ATTEMPT_SLOTS = 16384,
     COMPLAINTS_MAX = 1024,
 };
 
@@ -18,28 +18,28 @@ typedef struct neighbor {
 } neighbor;
 
 /* uD3TN does not always say which hop failed. A newer bundle may take a record's place. */
-typedef struct record {
+typedef struct attempts {
     uint64_t identity;
     const neighbor *tried[CW_UD3TN_ATTEMPTS_MAX];
     size_t count;
-} record;
+} attempts;
 
 struct cw_ud3tn_dispatcher {
     cw_table neighbors;
-    record records[RECORDS];
+    attempts attempts_by_bundle[ATTEMPT_SLOTS];
     uint64_t complaints[COMPLAINTS_MAX];
     size_t complaint_count;
 };
 
 /* The search for one bundle's next hop. */
-typedef struct search {
+typedef struct hop_search {
     cw_ud3tn_dispatcher *dispatcher;
     const cw_aap2_event *event;
     const cw_ud3tn_advice *advice;
-    record *record;
+    attempts *attempts;
     uint64_t fragment;
-    const char *obstacle; /* for the log, if there is no hop; NULL if that has been said */
-} search;
+    const char *why_none; /* for the log, if there is no hop; NULL if that has been said */
+} hop_search;
 
 cw_ud3tn_dispatcher *cw_ud3tn_dispatcher_new(void)
 {
@@ -56,7 +56,7 @@ void cw_ud3tn_dispatcher_reset(cw_ud3tn_dispatcher *dispatcher)
         free(each);
     }
     cw_table_free(table);
-    memset(dispatcher->records, 0, sizeof dispatcher->records);
+    memset(dispatcher->attempts_by_bundle, 0, sizeof dispatcher->attempts_by_bundle);
 }
 
 void cw_ud3tn_dispatcher_free(cw_ud3tn_dispatcher *dispatcher)
@@ -117,15 +117,15 @@ bool cw_ud3tn_dispatcher_is_up(const cw_ud3tn_dispatcher *dispatcher, const cw_e
     return known && known->up;
 }
 
-static bool is_usable(const search *self, const neighbor *hop)
+static bool is_usable(const hop_search *self, const neighbor *hop)
 {
-    for (size_t i = 0; i < self->record->count; i++)
-        if (self->record->tried[i] == hop)
+    for (size_t i = 0; i < self->attempts->count; i++)
+        if (self->attempts->tried[i] == hop)
             return false;
     return hop && hop->up;
 }
 
-static void complain_once(search *self, const cw_eid *next)
+static void complain_once(hop_search *self, const cw_eid *next)
 {
     cw_ud3tn_dispatcher *dispatcher = self->dispatcher;
     cw_pattern_text pattern = cw_pattern_format(&self->advice->hop.match.pattern);
@@ -146,7 +146,7 @@ static void complain_once(search *self, const cw_eid *next)
 }
 
 /* The gateway can store and fragment, so it is also given what it cannot forward just yet. */
-static const neighbor *through_gateway(search *self)
+static const neighbor *through_gateway(hop_search *self)
 {
     const cw_ud3tn_advice *advice = self->advice;
     const cw_fib_match *match = &advice->hop.match;
@@ -154,27 +154,27 @@ static const neighbor *through_gateway(search *self)
         match->verdict == CW_FIB_WAITING || match->verdict == CW_FIB_TOO_LARGE ||
         (match->verdict == CW_FIB_OUT_OF_WINDOW && match->attributes->window.from > advice->time);
     if (!advice->found && !later) {
-        self->obstacle = cw_fib_verdict_text(match->verdict);
+        self->why_none = cw_fib_verdict_text(match->verdict);
         return NULL;
     }
     const neighbor *gateway = find(self->dispatcher, &advice->hop.next);
     if (!gateway)
         complain_once(self, &advice->hop.next);
     else
-        self->obstacle = "the link to the gateway is down or has failed";
+        self->why_none = "the link to the gateway is down or has failed";
     return is_usable(self, gateway) ? gateway : NULL;
 }
 
 static cw_fib_link_state resolve(void *context, const cw_eid *gateway, cw_fib_link *link)
 {
-    const search *self = context;
+    const hop_search *self = context;
     link->handle = find(self->dispatcher, gateway);
     if (!link->handle)
         return CW_FIB_NO_LINK;
     return is_usable(self, link->handle) ? CW_FIB_LINK_READY : CW_FIB_LINK_WAITING;
 }
 
-static bool plan_fragments(search *self, const neighbor *hop, uint64_t limit)
+static bool plan_fragments(hop_search *self, const neighbor *hop, uint64_t limit)
 {
     const cw_aap2_event *event = self->event;
     if (!is_usable(self, hop) || !hop->takes_fragments || limit <= event->fragment_overhead)
@@ -184,7 +184,7 @@ static bool plan_fragments(search *self, const neighbor *hop, uint64_t limit)
 }
 
 /* A controller has no links, so its table is searched with uD3TN's. */
-static const neighbor *by_own_links(search *self)
+static const neighbor *by_own_links(hop_search *self)
 {
     const cw_ud3tn_advice *advice = self->advice;
     cw_fib_query query = {&advice->hop.next, advice->time, 0, resolve, self};
@@ -201,20 +201,20 @@ static const neighbor *by_own_links(search *self)
         plan_fragments(self, match.link.handle, match.link.max_bundle_size))
         return match.link.handle;
     if (match.verdict != CW_FIB_UNRESOLVED || !advice->found)
-        self->obstacle = cw_fib_verdict_text(match.verdict);
+        self->why_none = cw_fib_verdict_text(match.verdict);
     return NULL;
 }
 
-static const neighbor *choose(search *self)
+static const neighbor *choose(hop_search *self)
 {
     const cw_ud3tn_advice *advice = self->advice;
     const neighbor *destination = find(self->dispatcher, &self->event->destination);
     if (is_usable(self, destination))
         return destination;
     if (!advice->table)
-        self->obstacle = "the gateway's table has not come yet";
+        self->why_none = "the gateway's table has not come yet";
     else if (!advice->found && advice->hop.match.verdict == CW_FIB_CHOSEN)
-        self->obstacle = "its route leads back to uD3TN";
+        self->why_none = "its route leads back to uD3TN";
     else
         return advice->hop.direct ? by_own_links(self) : through_gateway(self);
     return NULL;
@@ -225,16 +225,16 @@ cw_aap2_plan cw_ud3tn_dispatch(cw_ud3tn_dispatcher *dispatcher, const cw_aap2_ev
 {
     if (event->reason == CW_AAP2_TX_SUCCEEDED)
         return (cw_aap2_plan){0};
-    record *past = &dispatcher->records[event->identity % RECORDS];
+    attempts *past = &dispatcher->attempts_by_bundle[event->identity % ATTEMPT_SLOTS];
     if (event->reason == CW_AAP2_NO_FIB_ENTRY || event->reason == CW_AAP2_LINK_INACTIVE)
-        *past = (record){.identity = event->identity};
+        *past = (attempts){.identity = event->identity};
 
-    search self = {dispatcher, event, advice, past, 0, NULL};
+    hop_search self = {dispatcher, event, advice, past, 0, NULL};
     const neighbor *hop = NULL;
     if (cw_eid_is_null(&event->destination))
-        self.obstacle = "that names no node";
+        self.why_none = "that names no node";
     else if (past->identity != event->identity || past->count == CW_UD3TN_ATTEMPTS_MAX)
-        self.obstacle = "uD3TN could not send it";
+        self.why_none = "uD3TN could not send it";
     else
         hop = choose(&self);
 
@@ -242,8 +242,8 @@ cw_aap2_plan cw_ud3tn_dispatch(cw_ud3tn_dispatcher *dispatcher, const cw_aap2_ev
         past->tried[past->count++] = hop;
         return (cw_aap2_plan){hop->name, self.fragment};
     }
-    if (self.obstacle)
+    if (self.why_none)
         cw_log_warning("no next hop for a bundle to %s: %s",
-                       cw_eid_format(&event->destination).text, self.obstacle);
+                       cw_eid_format(&event->destination).text, self.why_none);
     return (cw_aap2_plan){0};
 }

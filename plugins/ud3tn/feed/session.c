@@ -11,30 +11,30 @@ enum {
 #define SILENCE_LIMIT (3 * CW_SECOND * KEEPALIVE_SECONDS)
 #define RECONNECT_PAUSE (250 * CW_MILLISECOND)
 #define REFUSED_PAUSE (5 * CW_SECOND)
-#define RISING_TIME CW_SECOND
+#define LINK_UP_TIME CW_SECOND
 #define RELINK_PAUSE (10 * CW_SECOND)
 
 typedef enum stage {
     CLOSED,
     AWAITING_WELCOME,
-    AWAITING_CONSENT,
+    AWAITING_CONFIG_RESPONSE,
     OPEN,
 } stage;
 
 /* An AAP2 connection carries requests one way only, so it takes two. */
-typedef struct channel {
+typedef struct aap2_channel {
     cw_aap2_connection connection;
     stage stage;
     cw_ticks due; /* to open it, or to give it up */
-} channel;
+} aap2_channel;
 
 struct cw_ud3tn_session {
     const cw_ud3tn_session_settings *settings;
     cw_ud3tn_dispatcher *dispatcher;
-    channel events, requests;
+    aap2_channel events, requests;
     size_t unanswered; /* links that were asked for */
     bool linked, ready;
-    cw_ticks rising_until; /* how long readiness waits for the links to come up */
+    cw_ticks links_up_by; /* how long readiness waits for the links to come up */
     cw_duration pause;
     cw_error error, logged;
 };
@@ -51,7 +51,7 @@ bool cw_ud3tn_link_parse(const char *text, cw_ud3tn_link *link, cw_error *error)
     return !cw_eid_is_null(&eid) || cw_fail(error, "the null endpoint is not a node");
 }
 
-static void close_channel(channel *self, cw_ticks reopen)
+static void close_channel(aap2_channel *self, cw_ticks reopen)
 {
     cw_aap2_disconnect(&self->connection);
     self->stage = CLOSED;
@@ -81,7 +81,7 @@ static bool malformed(cw_ud3tn_session *session)
     return cw_fail(&session->error, "it sent a malformed message");
 }
 
-static bool on_welcome(cw_ud3tn_session *session, channel *from, cw_span bytes)
+static bool on_welcome(cw_ud3tn_session *session, aap2_channel *from, cw_span bytes)
 {
     const cw_ud3tn_session_settings *settings = session->settings;
     cw_aap2_message welcome;
@@ -93,7 +93,7 @@ static bool on_welcome(cw_ud3tn_session *session, channel *from, cw_span bytes)
         return cw_fail_in(&session->error, "its node ID");
     bool subscriber = from == &session->events;
     if (subscriber)
-        settings->met(settings->context, &node);
+        settings->connected(settings->context, &node);
 
     /* The service follows "dtn://name/", or takes the place of the 0 in "ipn:1.0". */
     int stem = (int)welcome.node.size - (node.scheme == CW_EID_IPN);
@@ -101,7 +101,7 @@ static bool on_welcome(cw_ud3tn_session *session, channel *from, cw_span bytes)
     cw_buffer *out = NULL;
     cw_aap2_put_config(&out, endpoint, settings->secret, subscriber, KEEPALIVE_SECONDS);
     free(endpoint);
-    from->stage = AWAITING_CONSENT;
+    from->stage = AWAITING_CONFIG_RESPONSE;
     return cw_aap2_send(&from->connection, out, &session->error);
 }
 
@@ -164,7 +164,8 @@ static void expect_links(cw_ud3tn_session *session)
     }
 }
 
-static bool on_consent(cw_ud3tn_session *session, channel *from, cw_span bytes, cw_ticks now)
+static bool on_config_response(cw_ud3tn_session *session, aap2_channel *from, cw_span bytes,
+                               cw_ticks now)
 {
     if (!succeeded(session, bytes))
         return false;
@@ -209,20 +210,20 @@ static bool answer(cw_ud3tn_session *session, cw_span bytes)
     return cw_aap2_send(&session->events.connection, out, &session->error);
 }
 
-static bool on_message(cw_ud3tn_session *session, channel *from, cw_span bytes, cw_ticks now)
+static bool on_message(cw_ud3tn_session *session, aap2_channel *from, cw_span bytes, cw_ticks now)
 {
     from->due = now + SILENCE_LIMIT;
     if (from->stage == AWAITING_WELCOME)
         return on_welcome(session, from, bytes);
-    if (from->stage == AWAITING_CONSENT)
-        return on_consent(session, from, bytes, now);
+    if (from->stage == AWAITING_CONFIG_RESPONSE)
+        return on_config_response(session, from, bytes, now);
     if (from == &session->events)
         return answer(session, bytes);
     session->unanswered--;
     return succeeded(session, bytes);
 }
 
-static bool tend(cw_ud3tn_session *session, channel *self, cw_ticks now)
+static bool service_channel(cw_ud3tn_session *session, aap2_channel *self, cw_ticks now)
 {
     cw_error *error = &session->error;
     if (self->stage == CLOSED) {
@@ -242,26 +243,26 @@ static bool tend(cw_ud3tn_session *session, channel *self, cw_ticks now)
     return progress != CW_AAP2_BROKEN && (now < self->due || cw_fail(error, "it has gone silent"));
 }
 
-static bool tend_requests(cw_ud3tn_session *session, cw_ticks now)
+static bool service_requests(cw_ud3tn_session *session, cw_ticks now)
 {
-    channel *requests = &session->requests;
+    aap2_channel *requests = &session->requests;
     bool needless = requests->stage == CLOSED && now >= requests->due && !any_to_set(session);
-    if (!needless && !tend(session, requests, now))
+    if (!needless && !service_channel(session, requests, now))
         return false;
     if (needless || (requests->stage == OPEN && !session->unanswered)) {
         close_channel(requests, now + RELINK_PAUSE);
-        session->rising_until = now + RISING_TIME;
+        session->links_up_by = now + LINK_UP_TIME;
         session->linked = true;
     }
     if (session->linked && !session->ready)
-        session->ready = now >= session->rising_until || !any_to_set(session);
+        session->ready = now >= session->links_up_by || !any_to_set(session);
     return true;
 }
 
 void cw_ud3tn_session_work(cw_ud3tn_session *session, cw_ticks now)
 {
     session->pause = RECONNECT_PAUSE;
-    if (tend(session, &session->events, now) && tend_requests(session, now))
+    if (service_channel(session, &session->events, now) && service_requests(session, now))
         return;
     if (strcmp(session->error.message, session->logged.message) != 0)
         cw_log_warning("uD3TN at %s: %s; trying again", session->settings->name,
@@ -277,8 +278,8 @@ cw_ticks cw_ud3tn_session_watch(const cw_ud3tn_session *session,
 {
     watched[0] = (struct pollfd){.fd = session->events.connection.descriptor, .events = POLLIN};
     watched[1] = (struct pollfd){.fd = session->requests.connection.descriptor, .events = POLLIN};
-    bool rising = session->linked && !session->ready;
-    cw_ticks next = rising ? session->rising_until : session->requests.due;
+    bool awaiting_links = session->linked && !session->ready;
+    cw_ticks next = awaiting_links ? session->links_up_by : session->requests.due;
     return CW_MIN(session->events.due, next);
 }
 

@@ -31,7 +31,8 @@ typedef struct cw_ud3tn_session_settings {
     size_t link_count;
 
     void *context;
-    void (*met)(void *context, const cw_eid *node); /* at each connection, before any advice */
+    void (*connected)(void *context,
+                      const cw_eid *node); /* at each connection, before any advice */
     void (*advise)(void *context, const cw_aap2_event *event, cw_ud3tn_advice *advice);
 } cw_ud3tn_session_settings;
 

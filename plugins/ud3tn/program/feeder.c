@@ -43,7 +43,7 @@ typedef struct feeder {
 } feeder;
 
 /* The follower must know uD3TN's node, to see which routes lead back to it. */
-static void on_met(void *context, const cw_eid *node)
+static void on_connected(void *context, const cw_eid *node)
 {
     feeder *self = context;
     if (self->agent && cw_eid_equal(self->agent, node))
@@ -197,7 +197,8 @@ static bool configure(feeder *self, int argc, char **argv)
 
 int main(int argc, char **argv)
 {
-    feeder self = {.settings = {.secret = "", .context = &self, .met = on_met, .advise = advise}};
+    feeder self = {
+        .settings = {.secret = "", .context = &self, .connected = on_connected, .advise = advise}};
     int status = !configure(&self, argc, argv) ? EXIT_USAGE
                  : run(&self)                  ? EXIT_SUCCESS
                                                : EXIT_FAILURE;

@@ -4,7 +4,7 @@
  * endorsed aircraft, or with a stranger's. Only the aircraft may ever pass, and only once it has
  * signed.
  */
-#include "drip/observer/observer.h"
+#include "drip/observer.h"
 #include "tests/fuzz/fuzz.h"
 
 #define START (1767225600 * CW_SECOND)

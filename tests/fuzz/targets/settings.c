@@ -1,6 +1,6 @@
 /* A settings file in any encoding. A refusal names a line that the file has. */
 #include "base/file.h"
-#include "config/config.h"
+#include "config/load.h"
 #include "tests/fuzz/fuzz.h"
 
 static void check_refusal(const char *message, const char *text)

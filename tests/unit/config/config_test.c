@@ -1,5 +1,5 @@
 /* Files that are accepted, and the values that they give. */
-#include "config/config.h"
+#include "config/load.h"
 #include "tests/unit/support/test.h"
 
 #define PUBLIC_KEY "MCowBQYDK2VwAyEAGb9ECWmEzf6FQbrBZ9w7lshQhqowtrbLDFw4rXAxZuE=" /* RFC 8410 */

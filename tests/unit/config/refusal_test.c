@@ -1,7 +1,7 @@
 /* Files that are refused: each at the right line, with the cause or the fix. */
 #include <stdio.h>
 
-#include "config/config.h"
+#include "config/load.h"
 #include "tests/unit/support/test.h"
 
 #define NODE "node: ipn:977000.1.0\n"

@@ -1,6 +1,6 @@
 #include "tests/unit/drip/flight.h"
 
-#include "drip/little.h"
+#include "drip/little_endian.h"
 
 cw_drip_identity make_identity(unsigned raa, unsigned hda)
 {

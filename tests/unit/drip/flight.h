@@ -1,7 +1,7 @@
 /* A hierarchy, flights of its aircraft, and an observer whose reports are kept. */
 #pragma once
 
-#include "drip/observer/observer.h"
+#include "drip/observer.h"
 #include "tests/unit/support/test.h"
 
 /* Ten seconds before an hour, so that flights pass it. */

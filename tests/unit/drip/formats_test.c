@@ -4,7 +4,7 @@
 
 #include "drip/capture/lines.h"
 #include "drip/cshake.h"
-#include "drip/little.h"
+#include "drip/little_endian.h"
 #include "tests/unit/drip/flight.h"
 
 #define EXAMPLE_DET "2001:3f:fe00:105:a29b:3ff4:2226:c04e"

@@ -7,7 +7,7 @@
 
 #include "base/file.h"
 #include "gateway/control/protocol.h"
-#include "gateway/follow/bulletin.h"
+#include "gateway/follow/sync.h"
 #include "tests/unit/support/test.h"
 
 static cw_follower *follower;
@@ -41,7 +41,7 @@ static int answer_call(int listener)
         cw_follower_wait(follower, CW_SECOND);
     int peer = accept(listener, NULL, NULL);
     cw_buffer *body = NULL;
-    ck_assert(cw_bulletin_add_links(&body, &(cw_bulletin_links){node(99), .controller = true}));
+    ck_assert(cw_sync_add_links(&body, &(cw_sync_links){node(99), .controller = true}));
     ck_assert(!say(peer, "links", body));
     return peer;
 }
@@ -52,8 +52,8 @@ static bool say_route(int peer, uint32_t number)
     cw_route_attributes attributes = {&source, node(50), .window = CW_ROUTE_ALWAYS};
     cw_route route = {.attributes = &attributes, .serial = number};
     cw_buffer *body = NULL;
-    ck_assert(cw_bulletin_add_row(
-        &body, &(cw_fib_row){cw_pattern_from_nodes(5, number, number), &route, 0}));
+    ck_assert(
+        cw_sync_add_row(&body, &(cw_fib_row){cw_pattern_from_nodes(5, number, number), &route, 0}));
     return say(peer, "routes", body);
 }
 

@@ -10,10 +10,10 @@ static cw_eid node(uint32_t allocator, uint64_t number)
     return (cw_eid){CW_EID_IPN, .ipn = {allocator, (uint32_t)number, 0}};
 }
 
-static void set_links(cw_replica *replica, cw_bulletin_link *items, size_t count)
+static void set_links(cw_replica *replica, cw_sync_link *items, size_t count)
 {
     cw_buffer *body = NULL;
-    ck_assert(cw_bulletin_add_links(&body, &(cw_bulletin_links){node(9, 9), !count, items, count}));
+    ck_assert(cw_sync_add_links(&body, &(cw_sync_links){node(9, 9), !count, items, count}));
     ck_assert(cw_replica_set_links(replica, cw_buffer_span(body), NULL));
     cw_buffer_release(body);
 }
@@ -22,7 +22,7 @@ static void catch_up(cw_replica *replica, cw_fib_feed *feed)
 {
     cw_buffer *body = cw_buffer_new(1);
     for (cw_fib_row row; cw_fib_feed_peek(feed, &row); cw_fib_feed_done(feed, &row, true))
-        REQUIRE(cw_bulletin_add_row(&body, &row));
+        REQUIRE(cw_sync_add_row(&body, &row));
     REQUIRE(cw_replica_set_routes(replica, cw_buffer_span(body), NULL));
     cw_buffer_release(body);
 }
@@ -114,7 +114,7 @@ TEST(a_gateway_with_links_takes_bundles_itself_within_contacts)
     cw_route_attributes wanted = {source, .window = CW_ROUTE_ALWAYS};
     ck_assert(cw_eid_parse("dtn://A.example/", 16, &wanted.gateway, NULL));
     add(replica->fib, cw_pattern_from_eid(&to), &wanted);
-    cw_bulletin_link down = {neighbor, domains[0], false, 0, 0, &(cw_window){10, 20}, 1};
+    cw_sync_link down = {neighbor, domains[0], false, 0, 0, &(cw_window){10, 20}, 1};
     set_links(replica, &down, 1);
 
     cw_follower_hop hop;
@@ -137,7 +137,7 @@ TEST(a_damaged_row_is_refused_or_harmless)
     cw_fib_row whole = {.routes = &(cw_route){.attributes = &attributes}};
     ck_assert(cw_pattern_parse("dtn://r*.a.example", 18, &whole.pattern, NULL));
     cw_buffer *body = NULL;
-    ck_assert(cw_bulletin_add_row(&body, &whole));
+    ck_assert(cw_sync_add_row(&body, &whole));
 
     cw_replica *replica = cw_replica_new();
     for (size_t size = 1; size < body->size; size++)

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "bundle/fragment.h"
+#include "config/load.h"
 #include "gateway/forward/forwarder.h"
 #include "tests/unit/support/test.h"
 

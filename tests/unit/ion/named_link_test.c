@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "plugins/library/boundary.h"
+#include "plugins/library/api.h"
 #include "tests/unit/support/test.h"
 
 TEST(a_link_is_loaded_by_its_name)

@@ -1,4 +1,4 @@
-#include "plugins/library/boundary.h"
+#include "plugins/library/api.h"
 #include "tests/unit/support/test.h"
 
 static bool settle(const char *text, cw_direction direction, cw_link_settings *settings,

@@ -2,7 +2,8 @@
 
 #include <inttypes.h>
 
-#include "tests/unit/rib/fixture.h"
+#include "dpp/rib/wire.h"
+#include "tests/unit/support/test.h"
 
 #define NEW(type, count) ((type *)cw_arena_alloc(arena, (count) * sizeof(type)))
 

@@ -18,7 +18,7 @@ static int listener, warnings;
 static cw_error warning;
 static cw_ticks now;
 
-static void met(void *context, const cw_eid *node)
+static void connected(void *context, const cw_eid *node)
 {
     (void)context;
     ck_assert_str_eq(cw_eid_format(node).text, "ipn:1.0");
@@ -43,7 +43,7 @@ static void begin(void)
     snprintf(folder, sizeof folder, "/tmp/causeway-XXXXXX");
     snprintf(path, sizeof path, "%s/aap2", mkdtemp(folder));
     settings = (cw_ud3tn_session_settings){
-        .name = path, .secret = "s", .service = "4556", .met = met, .advise = advise};
+        .name = path, .secret = "s", .service = "4556", .connected = connected, .advise = advise};
     ck_assert(cw_aap2_address_unix(path, &settings.address, NULL));
     listener = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
     ck_assert(bind(listener, (void *)&settings.address, sizeof(struct sockaddr_un)) == 0);

@@ -2,7 +2,7 @@
  * What a gateway tells those who watch its table. Like the control protocol, it is private to one
  * release. The header of each answer has one of these keys:
  *
- *     "links"    the body is one cw_bulletin_links. It comes first, and again when a link changes.
+ *     "links"    the body is one cw_sync_links. It comes first, and again when a link changes.
  *     "routes"   the body is a run of rows. Each replaces all that its pattern had.
  *     "synced"   every pattern has been sent once, and changes follow.
  *
@@ -16,34 +16,34 @@
 #include "fib/feed.h"
 
 /* One that sends. */
-typedef struct cw_bulletin_link {
+typedef struct cw_sync_link {
     cw_eid neighbor;    /* or null */
     const char *domain; /* or "" */
     bool up;
     uint64_t bandwidth, max_bundle_size;
     const cw_window *contacts; /* in order; none for always */
     size_t contact_count;
-} cw_bulletin_link;
+} cw_sync_link;
 
-typedef struct cw_bulletin_links {
+typedef struct cw_sync_links {
     cw_eid node;
     bool controller;
-    cw_bulletin_link *items; /* in the order of the settings */
+    cw_sync_link *items; /* in the order of the settings */
     size_t count;
-} cw_bulletin_links;
+} cw_sync_links;
 
 /* The routes are an array, and their attributes lack `extras`, which no choice depends on. */
-typedef struct cw_bulletin_row {
+typedef struct cw_sync_row {
     cw_pattern pattern;
     cw_route *routes;
     cw_route_attributes *attributes; /* of each route */
     size_t count;
-} cw_bulletin_row;
+} cw_sync_row;
 
 /* Both append to `*body`, which may start as NULL. False when memory runs out. */
-bool cw_bulletin_add_links(cw_buffer **body, const cw_bulletin_links *links);
-bool cw_bulletin_add_row(cw_buffer **body, const cw_fib_row *row);
+bool cw_sync_add_links(cw_buffer **body, const cw_sync_links *links);
+bool cw_sync_add_row(cw_buffer **body, const cw_fib_row *row);
 
 /* False for a fault, which is left in the reader. The result points into its bytes and `arena`. */
-bool cw_bulletin_read_links(cw_cbor_reader *reader, cw_arena *arena, cw_bulletin_links *links);
-bool cw_bulletin_read_row(cw_cbor_reader *reader, cw_arena *arena, cw_bulletin_row *row);
+bool cw_sync_read_links(cw_cbor_reader *reader, cw_arena *arena, cw_sync_links *links);
+bool cw_sync_read_row(cw_cbor_reader *reader, cw_arena *arena, cw_sync_row *row);

@@ -1,4 +1,4 @@
-#include "gateway/cli/drip/commands.h"
+#include "gateway/cli/drip/options.h"
 
 #include "drip/astm.h"
 
@@ -21,12 +21,3 @@ bool cw_drip_option_duration(const cw_arguments *arguments, const char *name, cw
            ((*value >= CW_MILLISECOND && *value <= CW_ASTM_END - CW_ASTM_EPOCH) ||
             cw_fail(error, "--%s must be between 1ms and 136 years", name));
 }
-
-const cw_command cw_command_drip = {
-    .name = "drip",
-    .summary = "Sign and check drone Remote ID (RFC 9575)",
-    .example = "causeway drip observe capture.pcapng --anchor apex.pub",
-    .subcommands =
-        (const cw_command *const[]){&cw_command_drip_keygen, &cw_command_drip_endorse,
-                                    &cw_command_drip_sign, &cw_command_drip_observe, NULL},
-};

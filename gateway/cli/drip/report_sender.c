@@ -1,20 +1,20 @@
-#include "gateway/cli/drip/courier.h"
+#include "gateway/cli/drip/report_sender.h"
 
 #include "base/list.h"
 #include "gateway/cli/client.h"
-#include "gateway/cli/drip/commands.h"
+#include "gateway/cli/drip/options.h"
 #include "gateway/status/json.h"
 
 #define BACKLOG_MAX ((size_t)64 << 20)
-#define PATIENCE (30 * CW_SECOND)
+#define CLOSE_TIMEOUT (30 * CW_SECOND)
 
-typedef struct outgoing {
+typedef struct queued_report {
     cw_list node;
     size_t size;
     uint8_t bytes[];
-} outgoing;
+} queued_report;
 
-struct cw_courier {
+struct cw_report_sender {
     const cw_arguments *arguments;
     cw_duration interval, lifetime;
     char node[CW_DRIP_OBSERVER_NAME_MAX + 1];
@@ -30,7 +30,7 @@ struct cw_courier {
 };
 
 /* It does not wait for the gateway. */
-static void disconnect(cw_courier *it)
+static void disconnect(cw_report_sender *it)
 {
     it->client.status = CW_EXIT_FAILURE;
     cw_client_close(&it->client);
@@ -38,7 +38,7 @@ static void disconnect(cw_courier *it)
     it->connected = it->awaiting = false;
 }
 
-static bool read_options(cw_courier *it)
+static bool read_options(cw_report_sender *it)
 {
     cw_error error;
     if (!cw_drip_option_duration(it->arguments, "report-every", &it->interval, &error) ||
@@ -47,9 +47,9 @@ static bool read_options(cw_courier *it)
     return cw_client_check_eid(&it->client, "--report-to", cw_argument(it->arguments, "report-to"));
 }
 
-cw_courier *cw_courier_open(const cw_arguments *arguments, int *status)
+cw_report_sender *cw_report_sender_open(const cw_arguments *arguments, int *status)
 {
-    cw_courier *it = CW_NEW(cw_courier);
+    cw_report_sender *it = CW_NEW(cw_report_sender);
     it->arguments = arguments;
     it->interval = 10 * CW_SECOND;
     it->lifetime = 7 * CW_DAY;
@@ -67,16 +67,16 @@ cw_courier *cw_courier_open(const cw_arguments *arguments, int *status)
     return it;
 }
 
-static void drop_first(cw_courier *it)
+static void drop_first(cw_report_sender *it)
 {
-    outgoing *first = CW_CONTAINER(cw_list_shift(&it->backlog), outgoing, node);
+    queued_report *first = CW_CONTAINER(cw_list_shift(&it->backlog), queued_report, node);
     it->backlog_size -= first->size;
     free(first);
 }
 
-static bool submit_first(cw_courier *it)
+static bool submit_first(cw_report_sender *it)
 {
-    const outgoing *first = CW_CONTAINER(it->backlog.next, outgoing, node);
+    const queued_report *first = CW_CONTAINER(it->backlog.next, queued_report, node);
     json_t *request =
         json_pack("{ss ss sI}", "command", "send", "to", cw_argument(it->arguments, "report-to"),
                   "lifetime", (json_int_t)it->lifetime);
@@ -84,7 +84,7 @@ static bool submit_first(cw_courier *it)
                cw_client_send(&it->client, request, (cw_span){first->bytes, first->size});
 }
 
-static bool take_answer(cw_courier *it)
+static bool take_answer(cw_report_sender *it)
 {
     const cw_answer *answer = cw_client_receive(&it->client);
     if (!answer)
@@ -106,25 +106,25 @@ static bool take_answer(cw_courier *it)
 }
 
 /* A report stays until the gateway has said that it is safe. */
-static void deliver(cw_courier *it, cw_duration patience)
+static void deliver(cw_report_sender *it, cw_duration timeout)
 {
     while (it->connected && !cw_list_empty(&it->backlog)) {
         bool submitted = it->awaiting || submit_first(it);
-        if (submitted && !cw_client_wait(&it->client, patience))
+        if (submitted && !cw_client_wait(&it->client, timeout))
             return;
         if (!submitted || !take_answer(it))
             disconnect(it);
     }
 }
 
-static void reconnect(cw_courier *it)
+static void reconnect(cw_report_sender *it)
 {
     if (!it->connected && !cw_list_empty(&it->backlog) &&
         !(it->connected = cw_client_open(&it->client, it->arguments)))
         disconnect(it);
 }
 
-static void seal(cw_courier *it)
+static void finish_report(cw_report_sender *it)
 {
     if (!it->report.size)
         return;
@@ -134,51 +134,51 @@ static void seal(cw_courier *it)
             cw_complain("the gateway takes no reports, and new ones are being lost");
         return;
     }
-    outgoing *added = cw_alloc(sizeof *added + bytes.size);
+    queued_report *added = cw_alloc(sizeof *added + bytes.size);
     added->size = bytes.size;
     memcpy(added->bytes, bytes.data, bytes.size);
     cw_list_append(&it->backlog, &added->node);
     it->backlog_size += bytes.size;
 }
 
-void cw_courier_add(cw_courier *courier, const cw_drip_frame *frame)
+void cw_report_sender_add(cw_report_sender *sender, const cw_drip_frame *frame)
 {
     cw_drip_frame named = *frame;
     if (!named.observer)
-        named.observer = courier->node;
-    if (cw_drip_report_add(&courier->report, &named))
+        named.observer = sender->node;
+    if (cw_drip_report_add(&sender->report, &named))
         return;
     /* Files are read faster than reports are stored, but a full gateway is not waited for. */
-    seal(courier);
-    deliver(courier, courier->awaiting ? 0 : CW_SECOND);
-    cw_drip_report_add(&courier->report, &named);
+    finish_report(sender);
+    deliver(sender, sender->awaiting ? 0 : CW_SECOND);
+    cw_drip_report_add(&sender->report, &named);
 }
 
-void cw_courier_tick(cw_courier *courier)
+void cw_report_sender_tick(cw_report_sender *sender)
 {
-    if (cw_ticks_now() >= courier->due) {
-        courier->due = cw_ticks_now() + courier->interval;
-        seal(courier);
-        reconnect(courier);
+    if (cw_ticks_now() >= sender->due) {
+        sender->due = cw_ticks_now() + sender->interval;
+        finish_report(sender);
+        reconnect(sender);
     }
-    deliver(courier, 0);
+    deliver(sender, 0);
 }
 
-bool cw_courier_close(cw_courier *courier)
+bool cw_report_sender_close(cw_report_sender *sender)
 {
-    if (!courier)
+    if (!sender)
         return true;
-    seal(courier);
-    deliver(courier, PATIENCE);
-    if (!courier->connected) {
-        reconnect(courier);
-        deliver(courier, PATIENCE);
+    finish_report(sender);
+    deliver(sender, CLOSE_TIMEOUT);
+    if (!sender->connected) {
+        reconnect(sender);
+        deliver(sender, CLOSE_TIMEOUT);
     }
-    for (; !cw_list_empty(&courier->backlog); courier->lost++)
-        drop_first(courier);
-    size_t lost = courier->lost;
-    disconnect(courier);
-    free(courier);
+    for (; !cw_list_empty(&sender->backlog); sender->lost++)
+        drop_first(sender);
+    size_t lost = sender->lost;
+    disconnect(sender);
+    free(sender);
     if (lost)
         cw_complain("reports that the gateway did not take: %zu", lost);
     return !lost;

@@ -1,5 +1,5 @@
 /* Frames become senders and claims. A claim is held until its key and its chain have come. */
-#include "drip/observer/observer.h"
+#include "drip/observer.h"
 
 #include <math.h>
 
@@ -18,7 +18,7 @@ enum {
 struct cw_drip_observer {
     cw_drip_observer_options options;
     cw_keyring keyring;
-    cw_roster senders;
+    cw_slru senders;
     cw_list arrivals;  /* the senders, in order of appearance */
     cw_list unsettled; /* senders */
     cw_list held;      /* claims, the oldest first */
@@ -54,7 +54,7 @@ cw_drip_observer *cw_drip_observer_new(const cw_drip_observer_options *options,
     cw_drip_observer *it = CW_NEW(cw_drip_observer);
     it->options = adopted;
     cw_keyring_init(&it->keyring, KEYS_A_SENDER * adopted.max_senders, adopted.tolerance);
-    cw_roster_init(&it->senders, adopted.max_senders);
+    cw_slru_init(&it->senders, adopted.max_senders);
     cw_list_init(&it->arrivals);
     cw_list_init(&it->unsettled);
     cw_list_init(&it->held);
@@ -83,7 +83,7 @@ static void forget(cw_drip_observer *it, cw_observed_sender *sender)
     announce(it, sender, true);
     CW_LIST_EACH(claim, &sender->held, cw_claim, sender_node)
         drop_claim(it, claim);
-    cw_roster_remove(&it->senders, &sender->entry);
+    cw_slru_remove(&it->senders, &sender->entry);
     cw_list_remove(&sender->arrival);
     free(sender);
 }
@@ -94,27 +94,27 @@ void cw_drip_observer_free(cw_drip_observer *observer)
         return;
     CW_LIST_EACH(sender, &observer->arrivals, cw_observed_sender, arrival)
         forget(observer, sender);
-    cw_roster_free(&observer->senders);
+    cw_slru_free(&observer->senders);
     cw_keyring_free(&observer->keyring);
     free(observer);
 }
 
 static cw_observed_sender *sender_of(cw_drip_observer *it, const cw_drip_frame *frame)
 {
-    uint8_t name[CW_ROSTER_NAME_SIZE] = {frame->address != NULL};
+    uint8_t name[CW_SLRU_NAME_SIZE] = {frame->address != NULL};
     if (frame->address)
         memcpy(name + 1, frame->address, CW_ASTM_ADDRESS_SIZE);
     if (frame->observer)
         cw_store_be64(name + sizeof name / 2, cw_hash(frame->observer, strlen(frame->observer)));
-    cw_observed_sender *sender = CW_ROSTER_FIND(&it->senders, name, cw_observed_sender);
+    cw_observed_sender *sender = CW_SLRU_FIND(&it->senders, name, cw_observed_sender);
     if (sender)
         return sender;
 
-    cw_observed_sender *victim = CW_ROSTER_VICTIM(&it->senders, cw_observed_sender);
+    cw_observed_sender *victim = CW_SLRU_VICTIM(&it->senders, cw_observed_sender);
     if (victim)
         forget(it, victim);
     sender = cw_observed_sender_new(frame);
-    cw_roster_add(&it->senders, &sender->entry, name);
+    cw_slru_add(&it->senders, &sender->entry, name);
     cw_list_append(&it->arrivals, &sender->arrival);
     return sender;
 }
@@ -170,7 +170,7 @@ static void apply(cw_drip_observer *it, cw_claim *claim)
         cw_observed_sender_note_signer(sender, &auth->signer, proves);
     if (proves) {
         note(it, sender, claim->trust == CW_DRIP_ANCHOR ? CW_DRIP_VERIFIED : CW_DRIP_TRUSTED, NULL);
-        cw_roster_prove(&it->senders, &sender->entry);
+        cw_slru_protect(&it->senders, &sender->entry);
         for (size_t i = 0; i < claim->messages.count; i++)
             locate(it, sender, &claim->messages.heard[i], true);
     } else if (auth->verdict == CW_DRIP_FAILED) {
@@ -203,13 +203,13 @@ static void hold(cw_drip_observer *it, const cw_claim *claim)
 }
 
 /* Only a chain to an anchor has all claims judged again, and no stranger can make one. */
-static void release(cw_drip_observer *it, const cw_det *det, cw_keyring_news news)
+static void release(cw_drip_observer *it, const cw_det *det, cw_keyring_change change)
 {
-    it->chains += news.chain;
-    if (!news.key && !news.chain)
+    it->chains += change.chain;
+    if (!change.key && !change.chain)
         return;
     CW_LIST_EACH(claim, &it->held, cw_claim, node) {
-        if (!news.chain && !cw_det_equal(&claim->auth.signer, det))
+        if (!change.chain && !cw_det_equal(&claim->auth.signer, det))
             continue;
         if (cw_claim_judge(claim, &it->keyring, &it->options))
             apply(it, claim);
@@ -369,10 +369,10 @@ bool cw_drip_observer_add_key(cw_drip_observer *observer, const cw_det *det, con
         return cw_drip_problem_from(problem, &error);
     if (cw_keyring_has_other(&observer->keyring, det, key))
         return cw_drip_fail(problem, "%s has another key already", cw_det_format(det).text);
-    cw_keyring_news news = cw_keyring_add_key(&observer->keyring, det, key);
+    cw_keyring_change change = cw_keyring_add_key(&observer->keyring, det, key);
     cw_keyring_pin(&observer->keyring, det, trust);
-    news.chain = trust != CW_DRIP_KEY_ONLY;
-    release(observer, det, news);
+    change.chain = trust != CW_DRIP_KEY_ONLY;
+    release(observer, det, change);
     settle(observer);
     return true;
 }
@@ -412,4 +412,12 @@ void cw_drip_observer_each_endorsement(cw_drip_observer *observer, cw_endorsemen
 uint64_t cw_drip_observer_chains(const cw_drip_observer *observer)
 {
     return observer->chains;
+}
+
+const char *cw_drip_state_name(cw_drip_state state)
+{
+    static const char *const names[] = {"none",         "partial",      "unsupported",
+                                        "unverifiable", "verified",     "trusted",
+                                        "unverified",   "questionable", "conflicting"};
+    return state < CW_COUNT(names) ? names[state] : "unknown";
 }

@@ -7,15 +7,15 @@
 #include "drip/capture/report.h"
 #include "gateway/cli/command.h"
 
-typedef struct cw_courier cw_courier;
+typedef struct cw_report_sender cw_report_sender;
 
 /* Reads the --report options. NULL if it cannot start: it has complained, and set `status`. */
-cw_courier *cw_courier_open(const cw_arguments *arguments, int *status);
+cw_report_sender *cw_report_sender_open(const cw_arguments *arguments, int *status);
 
-void cw_courier_add(cw_courier *courier, const cw_drip_frame *frame);
+void cw_report_sender_add(cw_report_sender *sender, const cw_drip_frame *frame);
 
 /* Call it several times a second. */
-void cw_courier_tick(cw_courier *courier);
+void cw_report_sender_tick(cw_report_sender *sender);
 
 /* Sends what is left. False, after a complaint, if any report was lost. Accepts NULL. */
-bool cw_courier_close(cw_courier *courier);
+bool cw_report_sender_close(cw_report_sender *sender);

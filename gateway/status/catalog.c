@@ -1,4 +1,4 @@
-#include "gateway/status/tables.h"
+#include "gateway/status/catalog.h"
 
 cw_status_table_fn *cw_status_table(const char *name)
 {

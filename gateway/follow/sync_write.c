@@ -1,5 +1,5 @@
 #include "eid/wire.h"
-#include "gateway/follow/bulletin.h"
+#include "gateway/follow/sync.h"
 
 static void write_text(cw_cbor_writer *writer, const char *text, size_t length)
 {
@@ -19,11 +19,11 @@ static void write_numbers(cw_cbor_writer *writer, const uint64_t *numbers, size_
 
 static void write_links(cw_cbor_writer *writer, const void *subject)
 {
-    const cw_bulletin_links *links = subject;
+    const cw_sync_links *links = subject;
     cw_eid_write(writer, &links->node, CW_IPN_RECOMMENDED);
     WRITE_NUMBERS(writer, links->controller, links->count);
     for (size_t i = 0; i < links->count; i++) {
-        const cw_bulletin_link *link = &links->items[i];
+        const cw_sync_link *link = &links->items[i];
         cw_eid_write(writer, &link->neighbor, CW_IPN_RECOMMENDED);
         write_text(writer, link->domain, strlen(link->domain));
         WRITE_NUMBERS(writer, link->up, link->bandwidth, link->max_bundle_size,
@@ -83,12 +83,12 @@ static bool add(cw_buffer **body, void (*write)(cw_cbor_writer *, const void *),
     return false;
 }
 
-bool cw_bulletin_add_links(cw_buffer **body, const cw_bulletin_links *links)
+bool cw_sync_add_links(cw_buffer **body, const cw_sync_links *links)
 {
     return add(body, write_links, links);
 }
 
-bool cw_bulletin_add_row(cw_buffer **body, const cw_fib_row *row)
+bool cw_sync_add_row(cw_buffer **body, const cw_fib_row *row)
 {
     return add(body, write_row, row);
 }

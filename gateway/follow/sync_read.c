@@ -1,5 +1,5 @@
 #include "eid/wire.h"
-#include "gateway/follow/bulletin.h"
+#include "gateway/follow/sync.h"
 
 static uint64_t read_up_to(cw_cbor_reader *reader, uint64_t max)
 {
@@ -33,7 +33,7 @@ static cw_window read_window(cw_cbor_reader *reader)
     return (cw_window){from, (cw_time)cw_cbor_read_uint(reader)};
 }
 
-static void read_link(cw_cbor_reader *reader, cw_arena *arena, cw_bulletin_link *link)
+static void read_link(cw_cbor_reader *reader, cw_arena *arena, cw_sync_link *link)
 {
     cw_eid_read(reader, &link->neighbor);
     link->domain = read_text(reader, arena);
@@ -47,7 +47,7 @@ static void read_link(cw_cbor_reader *reader, cw_arena *arena, cw_bulletin_link 
     link->contacts = contacts;
 }
 
-bool cw_bulletin_read_links(cw_cbor_reader *reader, cw_arena *arena, cw_bulletin_links *links)
+bool cw_sync_read_links(cw_cbor_reader *reader, cw_arena *arena, cw_sync_links *links)
 {
     cw_eid_read(reader, &links->node);
     if (cw_eid_is_null(&links->node))
@@ -107,7 +107,7 @@ static void read_attributes(cw_cbor_reader *reader, cw_arena *arena, cw_route_at
     it->path = path;
 }
 
-bool cw_bulletin_read_row(cw_cbor_reader *reader, cw_arena *arena, cw_bulletin_row *row)
+bool cw_sync_read_row(cw_cbor_reader *reader, cw_arena *arena, cw_sync_row *row)
 {
     row->pattern = read_pattern(reader);
     row->count = read_count(reader);

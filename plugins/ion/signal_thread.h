@@ -5,18 +5,18 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 
-typedef struct cw_stopper {
+typedef struct cw_signal_thread {
     void (*stop)(void *context);
     void *context;
     atomic_bool requested; /* set before `stop` is called */
     pthread_t thread;
-} cw_stopper;
+} cw_signal_thread;
 
-/* Call it first of all: a signal that comes early then waits for cw_stopper_start. */
-void cw_stopper_block_signals(void);
+/* Call it first of all: a signal that comes early then waits for cw_signal_thread_start. */
+void cw_signal_thread_block(void);
 
 /* The caller has set `stop`, which may be NULL, and `context`, and zeroed the rest. */
-void cw_stopper_start(cw_stopper *stopper);
+void cw_signal_thread_start(cw_signal_thread *signals);
 
 /* Calls `stop` if no signal has, and waits for it to return. */
-void cw_stopper_end(cw_stopper *stopper);
+void cw_signal_thread_end(cw_signal_thread *signals);

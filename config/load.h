@@ -1,0 +1,19 @@
+/* These functions read a settings file and check it. */
+#pragma once
+
+#include "config/config.h"
+
+/*
+ * Reads only the file itself: no key, no DNS, no interface. Returns NULL with
+ * "FILE:LINE: cause" for the first fault. The message may quote the file, so escape it.
+ */
+cw_config *cw_config_load(const char *path, cw_error *error);
+
+/* Only `node`, `state_dir` and `max_bundle_size`, which find a gateway whatever else is wrong. */
+cw_config *cw_config_load_outline(const char *path, cw_error *error);
+
+/* Like cw_config_load, for UTF-8 text with LF line ends, as if it were the file at `path`. */
+cw_config *cw_config_parse(const char *text, const char *path, cw_error *error);
+
+/* Accepts NULL. */
+void cw_config_free(cw_config *config);
