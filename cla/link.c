@@ -18,8 +18,7 @@ cw_outgoing *cw_link_pull_next(const cw_link_host *host, uint64_t max_size)
 
 void cw_outgoing_finish_all(cw_list *list, cw_outgoing_outcome outcome)
 {
-    /* A host searches its queue from the front for a returned bundle's place, so the newest is
-     * returned first. */
+    /* A host searches its queue from the front, so it is fastest to return the newest first. */
     while (!cw_list_empty(list)) {
         cw_list *node = outcome == CW_OUTGOING_RETURNED ? list->previous : list->next;
         cw_outgoing *outgoing = CW_CONTAINER(node, cw_outgoing, node);

@@ -34,8 +34,7 @@ typedef struct cw_receipt {
     bool refusable;
 } cw_receipt;
 
-/* The calls that a link makes. During them the host may wake or hold links, but not recall or close
- * one. */
+/* A link calls these. In them the host may wake or hold a link, but not recall or close one. */
 typedef struct cw_link_host {
     void *context;
 

@@ -201,8 +201,7 @@ static size_t write_once(cw_stream_connection *connection, size_t limit, cw_tick
     return (size_t)count;
 }
 
-/* Returns the pacer's credit plus a loan of one packet, or of a tenth of a second if that is less.
- */
+/* Returns the pacer's credit plus a loan of a packet, or of 0.1 s at the rate if that is less. */
 static size_t allowance(const cw_pacer *pacer)
 {
     if (!pacer->rate)

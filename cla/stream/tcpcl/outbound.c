@@ -26,7 +26,8 @@ typedef struct cw_tcpcl_transfer {
 
 void cw_tcpcl_outbound_init(cw_tcpcl_outbound *outbound, cw_stream_session *session)
 {
-    *outbound = (cw_tcpcl_outbound){.session = session, .pause = FIRST_PAUSE, .resume = CW_ALWAYS};
+    *outbound = (cw_tcpcl_outbound){
+        .session = session, .segment_mru = UINT64_MAX, .pause = FIRST_PAUSE, .resume = CW_ALWAYS};
     cw_list_init(&outbound->unanswered);
     cw_list_init(&outbound->answered);
 }
