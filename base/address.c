@@ -43,7 +43,7 @@ static bool check_name_or_ipv4(const char *host, cw_error *error)
     return true;
 }
 
-/* Cuts `text` into its host and port; the port is NULL if there is none. */
+/* Splits `text` into its host and port; the port is NULL if there is none. */
 static bool split(char *text, char **host, char **port, cw_error *error)
 {
     *host = text;

@@ -1,4 +1,4 @@
-/* A host and port as the operator wrote them, and socket addresses as text. */
+/* An address is a host and port as the operator wrote them. */
 #pragma once
 
 #include <stdint.h>
@@ -10,7 +10,8 @@ struct sockaddr;
 struct sockaddr_storage;
 
 typedef struct cw_address {
-    char host[256]; /* a name or a literal without brackets; empty when the address is unset */
+    /* This is a name or a literal without brackets. It is empty when the address is unset. */
+    char host[256];
     uint16_t port;
 } cw_address;
 
@@ -18,11 +19,14 @@ typedef struct cw_address_text {
     char text[272];
 } cw_address_text;
 
-/* "host:port" or "[v6]:port". The port may be left out if `default_port` is not 0. */
+/* Parses "host:port" or "[v6]:port". The port may be left out if `default_port` is not 0. */
 bool cw_address_parse(const char *text, uint16_t default_port, cw_address *address,
                       cw_error *error);
 
-/* Fills `out` if the host is an IPv4 or IPv6 literal (with any %zone); false if it is a name. */
+/*
+ * Fills `out` if the host is an IPv4 or IPv6 literal (with any %zone). Returns false if it is a
+ * name.
+ */
 bool cw_address_literal(const cw_address *address, struct sockaddr_storage *out);
 bool cw_address_is_literal(const cw_address *address);
 

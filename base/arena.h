@@ -1,4 +1,4 @@
-/* Many small allocations that are freed together. A zeroed arena is empty. */
+/* An arena holds many small allocations that are freed together. A zeroed arena is empty. */
 #pragma once
 
 #include <stddef.h>
@@ -7,7 +7,9 @@ typedef struct cw_arena {
     struct cw_arena_block *newest;
 } cw_arena;
 
-/* Zeroed and aligned for any type. Like cw_alloc, these abort when memory runs out. */
+/*
+ * The memory is zeroed and aligned for any type. Like cw_alloc, these abort when memory runs out.
+ */
 __attribute__((returns_nonnull)) void *cw_arena_alloc(cw_arena *arena, size_t size);
 __attribute__((returns_nonnull)) char *cw_arena_strndup(cw_arena *arena, const char *text,
                                                         size_t length);

@@ -1,4 +1,7 @@
-/* Reference-counted bytes. The count is not atomic: one thread at a time retains and releases. */
+/*
+ * A buffer holds reference-counted bytes. The count is not atomic: one thread at a time retains and
+ * releases.
+ */
 #pragma once
 
 #include "base/span.h"
@@ -6,11 +9,11 @@
 typedef struct cw_buffer {
     size_t references;
     size_t capacity;
-    size_t size; /* how much of `data` is filled */
+    size_t size; /* It is how much of `data` is filled. */
     uint8_t data[];
 } cw_buffer;
 
-/* An empty buffer with one reference, or NULL when memory runs out. */
+/* Returns an empty buffer with one reference, or NULL when memory runs out. */
 cw_buffer *cw_buffer_new(size_t capacity);
 cw_buffer *cw_buffer_copy(cw_span bytes);
 

@@ -4,7 +4,8 @@
 
 enum {
     DEPTH_MAX = 16,
-    LOW_BITS = 0x1f, /* of an item's first byte: a tiny value, a width, or INDEFINITE */
+    /* These bits of an item's first byte hold a tiny value, a width, or INDEFINITE. */
+    LOW_BITS = 0x1f,
     INDEFINITE = 31,
     SIMPLE_FALSE = 0xf4,
     SIMPLE_TRUE = 0xf5,
@@ -12,7 +13,7 @@ enum {
 
 static const char truncated[] = "the data ends early";
 
-/* An item's head: its major type, and its value, length or count. */
+/* An item's head holds its major type, and its value, length or count. */
 typedef struct head {
     cbor_type type;
     bool indefinite;
@@ -58,7 +59,7 @@ static uint64_t read_argument(cw_cbor_reader *reader)
     uint8_t number[CW_CBOR_HEAD_MAX] = {0};
     size_t size = sizeof number;
     if (reader->rest.size >= sizeof number)
-        memcpy(number, reader->rest.data, sizeof number); /* a constant size needs no call */
+        memcpy(number, reader->rest.data, sizeof number); /* A constant size needs no call. */
     else
         memcpy(number, reader->rest.data, size = reader->rest.size);
     number[0] &= LOW_BITS;

@@ -1,5 +1,5 @@
 /*
- * The CBOR that bundles need, on libcbor and without allocation. Most items in a bundle take one
+ * This reads and writes CBOR through libcbor, without allocation. Most items in a bundle take one
  * byte, so those are handled inline.
  */
 #pragma once
@@ -7,16 +7,16 @@
 #include "base/span.h"
 
 /*
- * The first fault sticks: later reads give zero or nothing, so a caller may read a whole structure
+ * After the first fault, later reads give zero or nothing, so a caller may read a whole structure
  * and then look at `problem` once.
  */
 typedef struct cw_cbor_reader {
     cw_span rest;
-    const char *problem; /* a static phrase, or NULL */
+    const char *problem; /* It is a static phrase, or NULL. */
 } cw_cbor_reader;
 
 typedef struct cw_cbor_array {
-    size_t count; /* never more than the bytes that were left */
+    size_t count; /* The count never exceeds the bytes that were left. */
     bool indefinite;
 } cw_cbor_array;
 
@@ -27,7 +27,7 @@ typedef struct cw_cbor_writer {
 } cw_cbor_writer;
 
 enum {
-    CW_CBOR_TINY = 24, /* numbers below this sit in an item's first byte */
+    CW_CBOR_TINY = 24, /* Numbers below this sit in an item's first byte. */
     CW_CBOR_ARRAY = 0x80,
     CW_CBOR_INDEFINITE_ARRAY = 0x9f,
     CW_CBOR_BREAK = 0xff,
@@ -41,7 +41,7 @@ uint64_t cw_cbor_read_wide_uint(cw_cbor_reader *reader);
 cw_cbor_array cw_cbor_open_wide(cw_cbor_reader *reader);
 bool cw_cbor_read_bool(cw_cbor_reader *reader);
 
-/* Definite-length strings, in place. */
+/* These read a string of definite length, without copying it. */
 cw_span cw_cbor_read_bytes(cw_cbor_reader *reader);
 cw_span cw_cbor_read_text(cw_cbor_reader *reader);
 
@@ -76,7 +76,7 @@ static inline cw_cbor_array cw_cbor_open(cw_cbor_reader *reader)
     return (cw_cbor_array){.count = count};
 }
 
-/* The same for an array that must have `count` items; any other number is `problem`. */
+/* Enters an array that must have `count` items. Any other number is refused with `problem`. */
 static inline cw_cbor_array cw_cbor_open_exactly(cw_cbor_reader *reader, size_t count,
                                                  const char *problem)
 {
@@ -92,7 +92,7 @@ static inline void cw_cbor_close(cw_cbor_reader *reader, cw_cbor_array array)
         cw_cbor_refuse(reader, "an array has too many items");
 }
 
-/* Refuses anything that is left. True if all of the input was good. */
+/* Refuses anything that is left. Returns true if all of the input was good. */
 static inline bool cw_cbor_finish(cw_cbor_reader *reader)
 {
     if (reader->rest.size)
@@ -104,7 +104,7 @@ void cw_cbor_write_raw(cw_cbor_writer *writer, cw_span bytes);
 void cw_cbor_write_wide_uint(cw_cbor_writer *writer, uint64_t value);
 void cw_cbor_write_bool(cw_cbor_writer *writer, bool value);
 
-/* The head of a string, whose `size` bytes the caller writes next. */
+/* These write the head of a string, whose `size` bytes the caller writes next. */
 void cw_cbor_begin_bytes(cw_cbor_writer *writer, size_t size);
 void cw_cbor_begin_text(cw_cbor_writer *writer, size_t size);
 
@@ -134,7 +134,7 @@ static inline bool cw_cbor_fits(const cw_cbor_writer *writer)
     return writer->size <= writer->capacity;
 }
 
-/* What a writer that fits has written. */
+/* Returns the bytes written so far. They must have fitted the writer's capacity. */
 static inline cw_span cw_cbor_written(const cw_cbor_writer *writer)
 {
     return (cw_span){writer->data, writer->size};

@@ -12,7 +12,7 @@ void cw_chain_add(cw_chain *chain, cw_span part)
     chain->size += part.size;
 }
 
-/* The part that holds the byte at `*offset`, which then counts from that part's start. */
+/* Returns the part that holds the byte at `*offset`, which then counts from that part's start. */
 static const cw_span *seek(const cw_chain *chain, size_t *offset)
 {
     const cw_span *part = chain->parts;
@@ -21,7 +21,7 @@ static const cw_span *seek(const cw_chain *chain, size_t *offset)
     return part;
 }
 
-/* The longest run of at most `size` adjacent bytes at `offset`. */
+/* Returns the longest run of at most `size` adjacent bytes at `offset`. */
 static cw_span run_at(const cw_chain *chain, size_t offset, size_t size)
 {
     const cw_span *part = seek(chain, &offset);

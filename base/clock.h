@@ -1,11 +1,11 @@
-/* Times and durations, all in microseconds. */
+/* All times and durations are in microseconds. */
 #pragma once
 
 #include <stdint.h>
 
-typedef int64_t cw_time;     /* since 1970 UTC; it steps when the system's clock is set */
-typedef int64_t cw_ticks;    /* since some moment; it never steps */
-typedef int64_t cw_duration; /* a difference of either */
+typedef int64_t cw_time; /* A time counts from 1970 UTC. It steps when the system's clock is set. */
+typedef int64_t cw_ticks;    /* Ticks count from an arbitrary moment, and never step. */
+typedef int64_t cw_duration; /* A duration is a difference of times or of ticks. */
 
 #define CW_MILLISECOND INT64_C(1000)
 #define CW_SECOND (1000 * CW_MILLISECOND)
@@ -13,11 +13,11 @@ typedef int64_t cw_duration; /* a difference of either */
 #define CW_HOUR (60 * CW_MINUTE)
 #define CW_DAY (24 * CW_HOUR)
 
-/* The open ends of a window; CW_NEVER is also a deadline that is not set. */
+/* These mark the open ends of a window. CW_NEVER also marks a deadline that is not set. */
 #define CW_ALWAYS INT64_MIN
 #define CW_NEVER INT64_MAX
 
-/* From `from` up to, and not including, `until`. */
+/* A window includes `from` and excludes `until`. */
 typedef struct cw_window {
     cw_time from, until;
 } cw_window;
@@ -25,7 +25,7 @@ typedef struct cw_window {
 cw_time cw_time_now(void);
 cw_ticks cw_ticks_now(void);
 
-/* For millisecond timers: rounded up, so that none fires early, and never negative. */
+/* Converts to milliseconds. It rounds up so that no timer fires early, and never goes below 0. */
 static inline uint64_t cw_duration_to_timer(cw_duration duration)
 {
     return duration <= 0 ? 0 : (uint64_t)(duration - 1) / CW_MILLISECOND + 1;

@@ -8,7 +8,7 @@ void cw_error_set(cw_error *error, const char *format, ...)
 {
     if (!error)
         return;
-    /* Formatted apart, since an argument may be the old message. */
+    /* The text is formatted in a copy, since an argument may be the old message. */
     cw_error fresh;
     va_list arguments;
     va_start(arguments, format);

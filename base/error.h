@@ -17,6 +17,9 @@ __attribute__((cold, format(printf, 2, 3))) void cw_error_set(cw_error *error, c
 __attribute__((cold, format(printf, 2, 3))) void cw_error_wrap(cw_error *error, const char *format,
                                                                ...);
 
-/* Both are false, for `return cw_fail(error, ...)`. As macros they let analysers see that. */
+/*
+ * Both evaluate to false, for `return cw_fail(error, ...)`. They are macros so that static
+ * analysers can see the value.
+ */
 #define cw_fail(...) (cw_error_set(__VA_ARGS__), false)
 #define cw_fail_in(...) (cw_error_wrap(__VA_ARGS__), false)

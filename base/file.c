@@ -118,7 +118,8 @@ bool cw_file_make_folder(const char *path, mode_t mode, cw_error *error)
     for (char *slash = partial;
          *slash && (slash = strchr(slash + 1, '/')) && slash[strspn(slash, "/")];) {
         *slash = '\0';
-        make_lasting_folder(partial, 0777); /* a failure here shows below */
+        /* A failure here is reported when the last folder cannot be made. */
+        make_lasting_folder(partial, 0777);
         *slash = '/';
     }
     free(partial);

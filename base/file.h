@@ -1,4 +1,6 @@
-/* Whole files. The path "-" is standard input. Errors name the path. */
+/*
+ * These functions read and write whole files. The path "-" is standard input. Errors name the path.
+ */
 #pragma once
 
 #include <sys/types.h>
@@ -6,15 +8,18 @@
 #include "base/buffer.h"
 #include "base/error.h"
 
-/* At most `limit` bytes; more fails with errno EFBIG. A NUL follows the content, uncounted. */
+/*
+ * Reads at most `limit` bytes. A longer file fails with errno EFBIG. A NUL follows the content, and
+ * is not counted in its size.
+ */
 cw_buffer *cw_file_read(const char *path, size_t limit, cw_error *error);
 
-/* The same for text as editors save it, returned as cw_file_decode_text leaves it. */
+/* Reads a file as cw_file_read does, and decodes it with cw_file_decode_text. */
 cw_buffer *cw_file_read_text(const char *path, size_t limit, cw_error *error);
 
 /*
- * UTF-8 with or without a byte-order mark, or UTF-16 of either order, as NUL-terminated UTF-8 with
- * no mark and with LF ending each line. Anything else is an error that names the line.
+ * Converts UTF-8 with or without a byte-order mark, or UTF-16 of either order, to NUL-terminated
+ * UTF-8 with no mark and with LF ending each line. Anything else is an error that names the line.
  */
 cw_buffer *cw_file_decode_text(cw_span content, cw_error *error);
 

@@ -1,4 +1,4 @@
-/* The text files of file.h: from what editors save to plain UTF-8. */
+/* These functions convert text as editors save it to plain UTF-8. */
 #include <errno.h>
 #include <iconv.h>
 
@@ -10,7 +10,10 @@ static bool starts_with(cw_span content, const char *mark, size_t size)
     return content.size >= size && memcmp(content.data, mark, size) == 0;
 }
 
-/* Without a mark, UTF-16 shows by the zero half of its first character. NULL for UTF-8. */
+/*
+ * Without a byte-order mark, UTF-16 is recognised by the zero half of its first character. Returns
+ * NULL for UTF-8.
+ */
 static const char *wide_encoding(cw_span content)
 {
     if (content.size < 2)
@@ -94,7 +97,7 @@ cw_buffer *cw_file_read_text(const char *path, size_t limit, cw_error *error)
     cw_buffer *text = cw_file_decode_text(cw_buffer_span(content), error);
     if (!text)
         cw_error_wrap(error, "%s", strcmp(path, "-") == 0 ? "standard input" : path);
-    explicit_bzero(content->data, content->size); /* it may be a key */
+    explicit_bzero(content->data, content->size); /* The file may hold a key. */
     cw_buffer_release(content);
     return text;
 }

@@ -1,11 +1,14 @@
-/* Structs of the installed headers, which later releases may lengthen. */
+/* Later releases may add members to the structs of the installed headers. */
 #pragma once
 
 #include <stddef.h>
 
 #include "base/error.h"
 
-/* Where `member` ends. The smallest `struct_size` is where a struct ended when it was released. */
+/*
+ * Gives the offset at which `member` ends. The smallest `struct_size` is where a struct ended when
+ * it was released.
+ */
 #define CW_SIZE_THROUGH(type, member) (offsetof(type, member) + sizeof(((type *)NULL)->member))
 
 /* Copies a struct that begins with its `struct_size`, from a host of any release. */

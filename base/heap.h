@@ -1,4 +1,7 @@
-/* A binary min-heap whose nodes sit inside their items: for deadlines. Zeroed, both are empty. */
+/*
+ * This is a binary min-heap whose nodes sit inside their items. A zeroed heap is empty, and a
+ * zeroed node is on no heap.
+ */
 #pragma once
 
 #include <stddef.h>
@@ -6,7 +9,7 @@
 
 typedef struct cw_heap_node {
     int64_t key;
-    size_t place; /* from 1; 0 while on no heap */
+    size_t place; /* It counts from 1, and is 0 while the node is on no heap. */
 } cw_heap_node;
 
 typedef struct cw_heap {
@@ -23,7 +26,7 @@ void cw_heap_set(cw_heap *heap, cw_heap_node *node, int64_t key);
 /* Does nothing if the node is on no heap. */
 void cw_heap_remove(cw_heap *heap, cw_heap_node *node);
 
-/* The node with the lowest key, or NULL. */
+/* Returns the node with the lowest key, or NULL. */
 static inline cw_heap_node *cw_heap_first(const cw_heap *heap)
 {
     return heap->count ? heap->nodes[1] : NULL;

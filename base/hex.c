@@ -54,7 +54,7 @@ bool cw_hex_decode(const char *text, size_t length, uint8_t *out, size_t capacit
         if (!take_digit(&scan, &value)) {
             if (cw_scan_left(scan) && !skip_separator(&scan))
                 return refuse(text, scan.at, "", "is not a hex digit", error);
-            if (!prefixed) /* 0x2 is a whole byte, but a lone 2 may be half of one */
+            if (!prefixed) /* 0x2 is a whole byte, but a lone 2 may be half of one. */
                 return refuse(text, start, "the hex digit at ", "lacks its pair", error);
         }
         if (*size == capacity)

@@ -1,4 +1,4 @@
-/* Hexadecimal text. */
+/* These functions convert between bytes and hexadecimal text. */
 #pragma once
 
 #include "base/error.h"

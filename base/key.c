@@ -14,7 +14,7 @@
 
 enum {
     KEY_SIZE = 32,
-    DER_MAX = 129, /* the longest DER value whose length takes one byte */
+    DER_MAX = 129, /* It is the longest DER value whose length takes one byte. */
     KEY_FILE_MAX = 64 << 10,
     VERSION_OFFSET = 4,
 };
@@ -35,7 +35,7 @@ static size_t decode_base64(const char *text, size_t length, uint8_t out[DER_MAX
     return size;
 }
 
-/* The same for what stands between `begin` and the next line of dashes. */
+/* Decodes the base64 between `begin` and the next line of dashes. */
 static size_t decode_pem(const char *text, size_t length, const char *begin, uint8_t out[DER_MAX])
 {
     const char *body = memmem(text, length, begin, strlen(begin));

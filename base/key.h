@@ -1,4 +1,4 @@
-/* Ed25519 keys, in the forms that files, settings and DNS records hold them. */
+/* Ed25519 keys are read and written in the forms that files, settings and DNS records hold them. */
 #pragma once
 
 #include "base/error.h"
@@ -22,10 +22,10 @@ typedef struct cw_public_key_text {
     char text[61];
 } cw_public_key_text;
 
-/* A SubjectPublicKeyInfo or the bare 32 bytes: as they are, in base64, or as PEM. */
+/* Reads a SubjectPublicKeyInfo or the bare 32 bytes: as they are, in base64, or as PEM. */
 bool cw_public_key_parse(cw_span value, cw_public_key *key, cw_error *error);
 
-/* The SubjectPublicKeyInfo in base64, which is what a domain publishes. */
+/* Returns the SubjectPublicKeyInfo in base64, which is what a domain publishes. */
 cw_public_key_text cw_public_key_format(const cw_public_key *key);
 
 bool cw_public_key_verify(const cw_public_key *key, cw_span message, cw_span signature);
@@ -33,13 +33,15 @@ bool cw_public_key_verify(const cw_public_key *key, cw_span message, cw_span sig
 void cw_private_key_generate(cw_private_key *key);
 void cw_private_key_forget(cw_private_key *key);
 
-/* Unencrypted PKCS#8 in PEM, as `openssl genpkey -algorithm ed25519` writes it. */
+/* Reads unencrypted PKCS#8 in PEM, as `openssl genpkey -algorithm ed25519` writes it. */
 bool cw_private_key_parse(const char *pem, cw_private_key *key, cw_error *error);
 
-/* The same from a file, which is refused if every user may read it. Errors name the path. */
+/*
+ * Reads such a key from a file, which is refused if every user may read it. Errors name the path.
+ */
 bool cw_private_key_load(const char *path, cw_private_key *key, cw_error *error);
 
-/* That refusal alone, for a private key of any kind. It passes a file that is not there. */
+/* Fails if every user may read the file, whatever kind of key it holds. A missing file passes. */
 bool cw_private_key_check_file(const char *path, cw_error *error);
 
 /* Creates the file with mode 0600, and never replaces one. */

@@ -1,4 +1,4 @@
-/* A circular list whose nodes sit inside their items. The head is a node too. */
+/* This is a circular list whose nodes sit inside their items. The head is a node too. */
 #pragma once
 
 #include <stdbool.h>
@@ -14,7 +14,7 @@ static inline void cw_list_init(cw_list *list)
     list->next = list->previous = list;
 }
 
-/* Also true of a node that was initialised or removed and is on no list. */
+/* This is also true of a node that was initialised or removed and is on no list. */
 static inline bool cw_list_empty(const cw_list *list)
 {
     return list->next == list;

@@ -1,5 +1,5 @@
 /*
- * The process's log, safe from any thread. A message is one line whatever a peer put into it, and
+ * Any thread may write to the process's log. A message is one line whatever a peer put into it, and
  * each place in the code may log only so often, so that no traffic can flood the log.
  */
 #pragma once
@@ -25,16 +25,16 @@ typedef enum cw_log_format {
 extern const char *const cw_log_format_names[CW_LOG_FORMATS];
 
 typedef struct cw_log_settings {
-    cw_log_level level; /* the least severe that is logged */
+    cw_log_level level; /* Less severe messages are not logged. */
     cw_log_format format;
 } cw_log_settings;
 
 #define CW_LOG_DEFAULTS ((cw_log_settings){CW_LOG_INFO, CW_LOG_TEXT})
 
-/* At any time. The format is that of standard error, and means nothing to a sink. */
+/* This may be called at any time. The format applies to standard error, and not to a sink. */
 void cw_log_configure(cw_log_settings settings);
 
-/* Gets each message, already escaped, one call at a time. It must not log. */
+/* A sink gets each message, already escaped, one call at a time. It must not log. */
 typedef void cw_log_sink(void *context, cw_log_level level, const char *message);
 
 void cw_log_set_level(cw_log_level level);
@@ -42,7 +42,7 @@ void cw_log_set_level(cw_log_level level);
 /* A NULL sink restores standard error. */
 void cw_log_set_sink(cw_log_sink *sink, void *context);
 
-/* What one place in the code has used of its allowance. */
+/* This records how much of its rate limit one place in the code has used. */
 typedef struct cw_log_site {
     cw_ticks spent_until;
     uint64_t suppressed;

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 enum {
-    OWN_PAGES = 4 << 20, /* from this size an allocation is mapped, and grows without a copy */
+    OWN_PAGES = 4 << 20, /* From this size an allocation is mapped, and grows without a copy. */
     QUICK_TO_COPY = 512 << 10,
 };
 
@@ -57,13 +57,16 @@ void *cw_grow(void *array, size_t *capacity, size_t wanted, size_t item_size)
     if (array && wanted <= *capacity)
         return array;
     *capacity = CW_MAX(CW_MAX(wanted, 2 * *capacity), 4);
-    /* The sizes between would each be a pause for the loop. Pages cost nothing until used. */
+    /*
+     * A large array jumps straight to a mapped size, because each copy on the way there would pause
+     * the loop. Mapped pages cost nothing until they are used.
+     */
     if (*capacity > QUICK_TO_COPY / item_size)
         *capacity = CW_MAX(*capacity, OWN_PAGES / item_size + 1);
     return cw_resize(array, *capacity, item_size);
 }
 
-/* Advice is for whole pages, and a kernel that does not know it is only slower. */
+/* madvise takes whole pages. Its result is ignored, since the advice only affects speed. */
 static void advise(void *memory, size_t size, int advice)
 {
     size_t before = (uintptr_t)memory % (size_t)sysconf(_SC_PAGESIZE);

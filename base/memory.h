@@ -1,6 +1,7 @@
 /*
- * Allocation of small objects, which aborts when memory runs out: every table is bounded, so there
- * is nothing sensible left to do. Whatever is as large as a bundle is a cw_buffer, which can fail.
+ * These functions allocate small objects, and abort when memory runs out: every table is bounded,
+ * so there is nothing sensible left to do. Whatever is as large as a bundle is a cw_buffer, which
+ * can fail.
  */
 #pragma once
 
@@ -11,13 +12,13 @@
 #define CW_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define CW_MAX(a, b) ((a) > (b) ? (a) : (b))
 
-/* The `type` whose `member` is at `pointer`. */
+/* Gives the `type` whose `member` is at `pointer`. */
 #define CW_CONTAINER(pointer, type, member) \
     ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
 
 #define CW_NEW(type) ((type *)cw_alloc(sizeof(type)))
 
-/* Zeroed memory. Release the results of all of these with free(). */
+/* cw_alloc returns zeroed memory. Release the results of all of these with free(). */
 __attribute__((malloc, returns_nonnull)) void *cw_alloc(size_t size);
 __attribute__((returns_nonnull)) void *cw_resize(void *array, size_t count, size_t item_size);
 __attribute__((malloc, returns_nonnull)) char *cw_strdup(const char *text);
@@ -30,16 +31,16 @@ __attribute__((returns_nonnull)) void *cw_grow(void *array, size_t *capacity, si
                                                size_t item_size);
 
 /*
- * A fault on each fresh page can cost more than all else that is done with a large bundle or table.
- * The first of these takes the faults of a stretch in one call. The second is for the whole of an
- * allocation, or NULL, and returns it. It saves more, but a virtual machine can take milliseconds
- * over one huge page.
+ * Page faults can cost more than all other work on a large bundle or table. The first function
+ * faults in a range of memory with one call. The second asks for huge pages for a whole allocation,
+ * accepts NULL, and returns its argument. It saves more, but a virtual machine can take
+ * milliseconds over one huge page.
  */
 void cw_memory_fault_in(void *memory, size_t size);
 void *cw_memory_prefer_huge_pages(void *memory, size_t size);
 
 /*
- * For a daemon, at its start. By default the memory of each burst of bundles goes back to the
+ * A daemon calls this at its start. By default the memory of each burst of bundles goes back to the
  * kernel, to be faulted in again; this keeps up to 64 MiB of it.
  */
 void cw_memory_keep_warm(void);

@@ -1,4 +1,4 @@
-/* Unpredictable numbers. The first call also initialises libsodium. */
+/* These functions give unpredictable numbers. The first call also initialises libsodium. */
 #pragma once
 
 #include <stddef.h>
@@ -7,5 +7,8 @@
 void cw_random_bytes(void *out, size_t size);
 uint32_t cw_random_u32(void);
 
-/* Between half of `value` and all of it, so that peers that failed together retry apart. */
+/*
+ * Returns between half of `value` and all of it, so that peers that failed together retry at
+ * different times.
+ */
 int64_t cw_random_jitter(int64_t value);

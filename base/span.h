@@ -1,4 +1,6 @@
-/* Bytes that belong to someone else, and integers in network byte order. */
+/*
+ * A span points at bytes that it does not own. The load and store functions use network byte order.
+ */
 #pragma once
 
 #include <endian.h>
@@ -12,7 +14,7 @@ typedef struct cw_span {
     size_t size;
 } cw_span;
 
-/* What follows the first `count` bytes, which the caller knows are there. */
+/* Returns what follows the first `count` bytes, which the caller knows are there. */
 static inline cw_span cw_span_after(cw_span span, size_t count)
 {
     return (cw_span){span.data + count, span.size - count};

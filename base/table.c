@@ -12,7 +12,7 @@ enum {
 
 static unsigned char hash_key[crypto_shorthash_KEYBYTES];
 
-/* This also starts libsodium, as its other users here rely on. */
+/* Drawing the key also initialises libsodium before any other code uses it. */
 __attribute__((constructor)) static void draw_hash_key(void)
 {
     cw_random_bytes(hash_key, sizeof hash_key);

@@ -1,6 +1,7 @@
 /*
- * A hash table whose nodes sit inside their items. It grows by one bucket for each insertion
- * (linear hashing), so a table of millions never pauses to rehash. A zeroed table is empty.
+ * This is a hash table whose nodes sit inside their items. It grows by one bucket for each
+ * insertion (linear hashing), so a table of millions never pauses to rehash. A zeroed table is
+ * empty.
  *
  * The caller compares keys:
  *
@@ -18,13 +19,16 @@ typedef struct cw_table_node {
 
 typedef struct cw_table {
     cw_table_node **buckets;
-    size_t capacity; /* of `buckets` */
-    size_t round;    /* a power of two: the buckets that there were when this doubling began */
-    size_t split;    /* how many of those have been split since */
+    size_t capacity; /* This is the capacity of `buckets`. */
+    /* This is the number of buckets when the current doubling began. It is a power of two. */
+    size_t round;
+    size_t split; /* This many of those buckets have been split since. */
     size_t count;
 } cw_table;
 
-/* SipHash under a key drawn at start-up, so that no peer can aim its keys at one bucket. */
+/*
+ * Computes SipHash under a key drawn at start-up, so that no peer can aim its keys at one bucket.
+ */
 uint64_t cw_hash(const void *key, size_t size);
 
 /* Frees the buckets, not the items, and leaves the table empty. */
@@ -33,16 +37,16 @@ void cw_table_free(cw_table *table);
 void cw_table_insert(cw_table *table, cw_table_node *node, uint64_t hash);
 void cw_table_remove(cw_table *table, cw_table_node *node);
 
-/* The nodes that have this hash, in no order. */
+/* Returns the nodes that have this hash, in no order. */
 cw_table_node *cw_table_find(const cw_table *table, uint64_t hash);
 cw_table_node *cw_table_find_next(const cw_table_node *node);
 
-/* The node after `node`, or the first after NULL. Insert nothing during such a walk. */
+/* Returns the node after `node`, or the first after NULL. Insert nothing during such a walk. */
 cw_table_node *cw_table_next(const cw_table *table, const cw_table_node *node);
 
 /*
- * For a walk in slices, bucket by bucket. Nodes only ever move to later buckets, so one that is
- * there throughout is seen at least once.
+ * Returns the number of buckets, for a walk in slices. Nodes only ever move to later buckets, so
+ * one that is there throughout is seen at least once.
  */
 static inline size_t cw_table_buckets(const cw_table *table)
 {

@@ -1,4 +1,4 @@
-/* Text from outside, made safe to show. */
+/* These functions make untrusted text safe to show. */
 #pragma once
 
 #include <stddef.h>
@@ -16,5 +16,7 @@ char *cw_text_escape(char *out, size_t capacity, const char *text, size_t length
  */
 char *cw_text_quote(char *out, const char *line);
 
-/* The length of the well-formed UTF-8 character that starts `text`, or 0 if there is none. */
+/*
+ * Returns the length of the well-formed UTF-8 character that starts `text`, or 0 if there is none.
+ */
 size_t cw_utf8_length(const char *text, size_t length);

@@ -9,7 +9,7 @@
 #include "base/scan.h"
 
 typedef struct unit {
-    const char *names; /* separated by spaces */
+    const char *names; /* The names are separated by spaces. */
     uint64_t factor;
 } unit;
 
@@ -30,10 +30,10 @@ static const unit time_units[] = {
     {"w week weeks", 7 * CW_DAY},
 };
 
-/* A number, a prefix such as "Mi", and whatever follows. */
+/* A quantity is a number, a prefix such as "Mi", and whatever follows. */
 typedef struct quantity {
     cw_decimal number;
-    int digits; /* the length of the number's text */
+    int digits; /* It is the length of the number's text. */
     const char *prefix;
     int prefix_length;
     uint64_t factor;
@@ -192,11 +192,11 @@ bool cw_parse_duration(const char *text, cw_duration *duration, cw_error *error)
             bool bare = previous == UINT64_MAX && !cw_scan_left(scan);
             factor = bare ? CW_SECOND : take_time_unit(&scan);
         }
-        /* Units must fall, so that "1m 5m" is not read as six minutes. */
+        /* Each unit must be smaller than the last, so that "1m 5m" is not read as six minutes. */
         if (!factor || factor >= previous)
             return cw_fail(
                 error, "'%.80s' is not a duration: write it like 250ms, 90s, 1h30m or 2d", text);
-        /* Half the range, so that adding a duration to the present cannot overflow. */
+        /* The limit is half the range, so that adding a duration to the present cannot overflow. */
         if (!cw_decimal_scale(number, factor, &part) || part > INT64_MAX / 2 - total)
             return cw_fail(error, "'%.80s' is too long", text);
         total += part;
@@ -232,7 +232,7 @@ bool cw_parse_keyword(const char *text, const char *const *keywords, unsigned co
     return cw_fail(error, "'%.80s' is unknown: use %s", text, choices);
 }
 
-/* At most two decimals, without trailing zeros. */
+/* Prints at most two decimals, without trailing zeros. */
 static cw_label format_scaled(uint64_t value, unsigned step, const char *const *names, size_t count)
 {
     double scaled = (double)value;

@@ -1,4 +1,4 @@
-/* The calendar times of units.h. */
+/* This file implements the calendar times of units.h. */
 #include <stdio.h>
 #include <time.h>
 

@@ -37,7 +37,7 @@ bool cw_mac_resembles(const char *text)
         groups++;
         text += length;
         if (*text == '\0')
-            return groups >= 4 && groups <= 7; /* eight make an IPv6 address */
+            return groups >= 4 && groups <= 7; /* Eight groups would make an IPv6 address. */
     }
 }
 

@@ -1,4 +1,4 @@
-/* The defaults, and the rules that hold between keys and between links. */
+/* This file has the defaults, and the rules that hold between keys and between links. */
 #include "cla/settings.h"
 
 #include <netinet/in.h>
@@ -10,12 +10,12 @@
 #include "cla/btpu/receiver.h"
 
 enum {
-    EXPERIMENTAL_ETHERTYPE = 0x88b5, /* BTPU has none of its own */
+    EXPERIMENTAL_ETHERTYPE = 0x88b5, /* BTPU has no EtherType of its own. */
     RECEIVE_BUFFER = 32 * 1024 * 1024,
     MAX_CONNECTIONS = 64,
 };
 
-/* False, with `name` as the key at fault. */
+/* Fails, and names `name` as the key at fault. */
 #define blame(name, ...) (*key = (name), cw_fail(error, __VA_ARGS__))
 
 void cw_link_settings_init(cw_link_settings *settings)
@@ -80,7 +80,7 @@ cw_address_text cw_link_end_format(const cw_link_end *end)
     return out;
 }
 
-/* AF_INET for 0.0.0.0, AF_INET6 for ::, and otherwise AF_UNSPEC. */
+/* Returns AF_INET for 0.0.0.0, AF_INET6 for ::, and otherwise AF_UNSPEC. */
 static int wildcard_family(const cw_address *address)
 {
     struct sockaddr_storage literal;
@@ -164,7 +164,9 @@ bool cw_link_settings_validate(cw_link_settings *settings, const char **key, cw_
         *key = "fec";
         return false;
     }
-    /* With no lookup to wait for, the link listens as soon as it is open, or fails to open. */
+    /*
+     * This needs no DNS lookup, so the link either listens as soon as it is open or fails to open.
+     */
     if (strcasecmp(settings->listen.ip.host, "localhost") == 0)
         settings->listen.ip = (cw_address){"127.0.0.1", settings->listen.ip.port};
     if (is_tcp(settings) && !settings->rate)
@@ -194,7 +196,7 @@ static bool share_port(const cw_link_settings *a, const cw_link_settings *b)
            (cw_address_equal(one, other) || covers(one, other) || covers(other, one));
 }
 
-/* An unset address stands for many. */
+/* An unset address matches any other. */
 static bool macs_overlap(cw_mac a, cw_mac b)
 {
     return !cw_mac_is_set(a) || !cw_mac_is_set(b) || cw_mac_equal(a, b);

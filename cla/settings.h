@@ -1,12 +1,13 @@
 /*
- * How a link carries bundles. Settings from any source take the same path: `init`, `set` for each
- * key in any order, then `validate`. The result is a plain value that may be copied.
+ * These settings say how a link carries bundles. Settings from any source take the same path:
+ * `init`, `set` for each key in any order, then `validate`. The result is a plain value that may be
+ * copied.
  */
 #pragma once
 
 #include "cla/settings_keys.h"
 
-/* The defaults. `name` and `type` have none. */
+/* Sets the defaults. `name` and `type` have none. */
 void cw_link_settings_init(cw_link_settings *settings);
 
 /*
@@ -16,8 +17,9 @@ void cw_link_settings_init(cw_link_settings *settings);
 bool cw_link_settings_validate(cw_link_settings *settings, const char **key, cw_error *error);
 
 /*
- * For each pair of valid links in one process. Fails, with a key of `later`, if they would compete
- * for an address. Ethernet links that would hear the same frames are each narrowed to their remote.
+ * Call this for each pair of valid links in one process. It fails, with a key of `later`, if they
+ * would compete for an address. Ethernet links that would hear the same frames are each narrowed to
+ * their remote.
  */
 bool cw_link_settings_reconcile(cw_link_settings *earlier, cw_link_settings *later,
                                 const char **key, cw_error *error);
@@ -28,5 +30,5 @@ bool cw_link_settings_is_btpu(const cw_link_settings *settings);
 bool cw_link_settings_sends(const cw_link_settings *settings);
 bool cw_link_settings_receives(const cw_link_settings *settings);
 
-/* The address as the operator would write it, or "" if there is none. */
+/* Returns the address as the operator would write it, or "" if there is none. */
 cw_address_text cw_link_end_format(const cw_link_end *end);

@@ -1,4 +1,4 @@
-/* Each key's name, place, range and link types, and how it is read from text. */
+/* A table gives each key's name, member, range, link types and parser. */
 #include "cla/settings_keys.h"
 
 #include <limits.h>
@@ -64,7 +64,7 @@ static bool parse_name(const link_key *key, const char *text, void *value, cw_er
     return copy_text(key, text, value, error);
 }
 
-/* Apart from parse_name, since the table tells a path by it. */
+/* This is separate from parse_name, because a key is recognised as a path by its parser. */
 static bool parse_path(const link_key *key, const char *text, void *value, cw_error *error)
 {
     return parse_name(key, text, value, error);

@@ -10,7 +10,7 @@
 enum {
     CW_LINK_INTERFACE_SIZE = 16,
     CW_LINK_PATH_SIZE = 512,
-    CW_LINK_LARGEST_PDU = 65507, /* what a UDP datagram holds */
+    CW_LINK_LARGEST_PDU = 65507, /* This is the most that a UDP datagram holds. */
 };
 
 typedef enum cw_link_type {
@@ -25,45 +25,51 @@ typedef enum cw_link_type {
 
 extern const char *const cw_link_type_names[CW_LINK_TYPES];
 
-/* One end of a link. The link's type says which member counts; both are unset if there is none. */
+/*
+ * This is one end of a link. The link's type says which member counts; both are unset if there is
+ * none.
+ */
 typedef struct cw_link_end {
     cw_address ip;
     cw_mac mac;
-    bool none; /* the operator wrote "none" */
+    bool none; /* The operator wrote "none". */
 } cw_link_end;
 
 typedef struct cw_link_settings {
     char name[64];
     cw_link_type type;
     cw_link_end listen, remote;
-    char interface[CW_LINK_INTERFACE_SIZE]; /* the Ethernet port, or the one for UDP multicast */
-    uint64_t rate;                          /* in bit/s, or CW_RATE_UNLIMITED */
+    /* This is the Ethernet interface, or the interface for UDP multicast. */
+    char interface[CW_LINK_INTERFACE_SIZE];
+    uint64_t rate; /* It is in bit/s, or CW_RATE_UNLIMITED. */
     uint64_t max_bundle_size;
 
-    /* Sockets. */
-    uint64_t pdu_size; /* 0 leaves it to the link */
-    uint64_t overhead; /* octets that count toward `rate` with each PDU */
+    /* These apply to sockets. */
+    uint64_t pdu_size; /* 0 leaves the size to the link. */
+    uint64_t overhead; /* These octets count toward `rate` with each PDU. */
     uint64_t receive_buffer;
-    uint64_t hop_limit; /* 0 leaves it to the system */
-    bool offload;       /* UDP segmentation and receive offload */
+    uint64_t hop_limit; /* 0 leaves the limit to the system. */
+    bool offload;       /* This enables UDP segmentation and receive offload. */
     uint64_t ethertype;
-    cw_mac from; /* if set, the only Ethernet sender that is heard */
+    cw_mac from; /* If it is set, only this Ethernet sender is heard. */
 
-    /* BTPU. */
+    /* These apply to BTPU. */
     cw_btpu_wire wire;
     bool fixed_size;
     uint64_t window, repeat;
-    uint64_t fec; /* repair overhead in percent; 0 for none */
+    uint64_t fec; /* This is the repair overhead in percent, or 0 for none. */
     uint64_t reassembly_memory, max_channels;
     cw_duration reassembly_timeout;
 
-    /* TCP. */
+    /* These apply to TCP. */
     uint64_t max_connections;
     cw_duration keepalive, idle_timeout;
     char tls_certificate[CW_LINK_PATH_SIZE], tls_key[CW_LINK_PATH_SIZE], tls_ca[CW_LINK_PATH_SIZE];
 
-    /* For TCPCL, the node IDs of the two ends, or "". They are no keys: the host writes them. */
+    /*
+     * For TCPCL, these are the node IDs of the two ends, or "". No key sets them, so the host must.
+     */
     cw_eid_text node, neighbor;
 
-    uint64_t given; /* a bit for each key that was set */
+    uint64_t given; /* It has a bit for each key that was set. */
 } cw_link_settings;

@@ -1,4 +1,4 @@
-/* The `advertise` list of the `dpp` section. */
+/* This file reads the `advertise` list of the `dpp` section. */
 #include "config/sections.h"
 
 static bool read_patterns(cw_reader *reader, const cw_yaml *value, void *out)

@@ -1,4 +1,4 @@
-/* The `contacts` of a link. */
+/* This file reads the `contacts` of a link. */
 #include "config/sections.h"
 
 typedef struct listed_contact {

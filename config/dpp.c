@@ -1,4 +1,4 @@
-/* The `dpp` section's own keys. */
+/* This file reads the `dpp` section's own keys. */
 #include "config/sections.h"
 
 static bool read_listen(cw_reader *reader, const cw_yaml *value, void *out)

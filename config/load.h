@@ -9,10 +9,13 @@
  */
 cw_config *cw_config_load(const char *path, cw_error *error);
 
-/* Only `node`, `state_dir` and `max_bundle_size`, which find a gateway whatever else is wrong. */
+/*
+ * Reads only `node`, `state_dir` and `max_bundle_size`, so that a command can find its gateway
+ * whatever else is wrong in the file.
+ */
 cw_config *cw_config_load_outline(const char *path, cw_error *error);
 
-/* Like cw_config_load, for UTF-8 text with LF line ends, as if it were the file at `path`. */
+/* Works like cw_config_load on UTF-8 text with LF line ends, as if it were the file at `path`. */
 cw_config *cw_config_parse(const char *text, const char *path, cw_error *error);
 
 /* Accepts NULL. */

@@ -1,4 +1,4 @@
-/* The `peers` of the `dpp` section. */
+/* This file reads the `peers` of the `dpp` section. */
 #include "config/policy.h"
 #include "config/sections.h"
 
@@ -106,7 +106,10 @@ static bool read_peer(cw_reader *reader, const cw_yaml *mapping, void *out)
     return true;
 }
 
-/* A caller is known only by its domain, so one entry's TLS must not pass for another's. */
+/*
+ * A caller is known only by its domain, so all entries for a domain must have the same TLS
+ * settings.
+ */
 static bool same_tls(const cw_dpp_peer_settings *a, const cw_dpp_peer_settings *b)
 {
     return a->tls == b->tls &&

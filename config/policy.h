@@ -1,4 +1,4 @@
-/* Readers for the keys of a peer that make up its policy. For each, `out` is a cw_policy. */
+/* These read the keys of a peer that make up its policy. For each, `out` is a cw_policy. */
 #pragma once
 
 #include "config/values.h"

@@ -1,4 +1,4 @@
-/* The `priorities` section. */
+/* This file reads the `priorities` section. */
 #include "config/sections.h"
 
 static bool read_priority(cw_reader *reader, const cw_yaml *value, void *out)

@@ -21,7 +21,10 @@ static const char *key_of(const cw_section *section, size_t index)
     return section->other_key ? section->other_key(index - section->count) : NULL;
 }
 
-/* Insertions, deletions, changes and swaps of neighbours, whatever the case of `typed`. */
+/*
+ * Counts the insertions, deletions, changes and swaps of neighbours that turn `typed` into `key`.
+ * The letter case of `typed` is ignored.
+ */
 static size_t edit_distance(const char *typed, const char *key)
 {
     size_t rows = strnlen(typed, KEY_MAX), columns = strnlen(key, KEY_MAX);
@@ -72,7 +75,7 @@ static bool refuse_key(cw_reader *reader, const cw_section *section, const cw_ya
                           entry->key, section->name, known);
 }
 
-/* The key's place in the section, or SIZE_MAX. */
+/* Returns the key's place in the section, or SIZE_MAX. */
 static size_t find_key(const cw_section *section, const char *wanted)
 {
     const char *key;

@@ -1,4 +1,4 @@
-/* The `routes` section, and the proof that each of its gateways can be reached. */
+/* This file reads the `routes` section, and checks that each of its gateways can be reached. */
 #include "base/table.h"
 #include "config/sections.h"
 #include "fib/lookup.h"
@@ -10,12 +10,12 @@ static const cw_field fields[] = {
 
 static const cw_section section = {"a route", fields, .count = CW_COUNT(fields)};
 
-/* What is known of one node that routes go via. */
+/* This is what is known of one node that routes go via. */
 typedef struct gateway {
     cw_table_node in_table;
     const cw_eid *node;
     const cw_config_link *link;
-    unsigned tried, reached; /* a bit for each number of routes allowed on the way */
+    unsigned tried, reached; /* Each has a bit for each number of routes that may be followed. */
 } gateway;
 
 typedef struct reachability {
@@ -38,7 +38,7 @@ static gateway *gateway_for(reachability *known, const cw_eid *node)
     return fresh;
 }
 
-/* Whether at most `steps` routes lead from `target` to a link. */
+/* Returns whether at most `steps` routes lead from `target` to a link. */
 static bool reach(reachability *known, gateway *target, unsigned steps)
 {
     unsigned bit = 1u << steps;
@@ -90,7 +90,10 @@ static bool check_route(cw_reader *reader, const cw_yaml *mapping, const cw_conf
                 pattern.text, next->link->settings.name);
     }
 
-    /* A peer may yet bring the way there, and a controller's routes are for others to follow. */
+    /*
+     * A peer may yet advertise a route to the gateway, and a controller's routes are for other
+     * nodes to follow.
+     */
     if (!config->link_count || (config->dpp && config->dpp->peer_count))
         return true;
     return reach(known, next, CW_FIB_DEPTH_MAX) || refuse_via(reader, via, &route->via);

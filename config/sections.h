@@ -1,6 +1,7 @@
 /*
- * The readers of the file's sections, one source file each. They run in this order, after the
- * top-level values, and each checks itself against those before it. A comment names what `out` is.
+ * These read the file's sections, and each has a source file of its own. They run in this order,
+ * after the top-level values, and each checks itself against those before it. A comment names what
+ * `out` is.
  */
 #pragma once
 
@@ -14,7 +15,7 @@ cw_read_value cw_read_links;          /* cw_config */
 cw_read_value cw_read_contacts;       /* cw_config_link */
 cw_read_value cw_read_dpp;            /* cw_config */
 cw_read_value cw_read_peers;          /* cw_dpp_settings */
-cw_read_value cw_read_advertisements; /* unused: they go into the reader's cw_config */
+cw_read_value cw_read_advertisements; /* `out` is unused. They go into the reader's cw_config. */
 cw_read_value cw_read_routes;         /* cw_config */
 
 cw_config_store cw_config_store_default(void);

@@ -94,7 +94,10 @@ bool cw_read_path(cw_reader *reader, const cw_yaml *value, void *out)
     return true;
 }
 
-/* Without its outer spaces, and in the arena, since EIDs and patterns point into their text. */
+/*
+ * Returns the text without its outer spaces. It is copied to the arena, since EIDs and patterns
+ * point into their text.
+ */
 static const char *keep_scalar(cw_reader *reader, const cw_yaml *value)
 {
     if (!cw_read_scalar(reader, value))

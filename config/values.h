@@ -1,4 +1,4 @@
-/* Readers for the kinds of value that several sections hold. Each comment names what `out` is. */
+/* These read the kinds of value that several sections hold. Each comment names what `out` is. */
 #pragma once
 
 #include "config/reader.h"
@@ -14,7 +14,7 @@ cw_read_value cw_read_domain;   /* const char * */
 cw_read_value cw_read_node;     /* cw_eid: a node ID, neither null nor LocalNode */
 cw_read_value cw_read_patterns; /* cw_config_patterns, from one pattern or a list */
 
-/* For a section's own readers to build on. */
+/* A section's own readers build on these. */
 bool cw_read_uint(cw_reader *reader, const cw_yaml *value, uint64_t min, uint64_t max,
                   uint64_t *out);
 bool cw_read_keyword(cw_reader *reader, const cw_yaml *value, const char *const *keywords,
@@ -22,12 +22,12 @@ bool cw_read_keyword(cw_reader *reader, const cw_yaml *value, const char *const 
 bool cw_read_address(cw_reader *reader, const cw_yaml *value, uint16_t default_port,
                      cw_address *out);
 
-/* The same for an address to listen at: an IP address or localhost. */
+/* Reads an address to listen at, which must be an IP address or localhost. */
 bool cw_read_local_address(cw_reader *reader, const cw_yaml *value, uint16_t default_port,
                            cw_address *out);
 
 /* Fails at `key` of the mapping unless the window ends after it starts. */
 bool cw_check_window(cw_reader *reader, const cw_yaml *mapping, const char *key, cw_window window);
 
-/* cw_read_patterns, where an empty list would be a mistake. */
+/* This works like cw_read_patterns, but refuses an empty list. */
 cw_read_value cw_read_some_patterns;

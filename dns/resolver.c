@@ -8,9 +8,9 @@
 #include "base/random.h"
 
 enum {
-    FIRST_TIMEOUT_MS = 1000, /* it doubles with each try: 7 s in all */
+    FIRST_TIMEOUT_MS = 1000, /* It doubles with each try: 7 s in all. */
     TRIES = 3,
-    EDNS_SIZE = 1232, /* fits the smallest IPv6 MTU */
+    EDNS_SIZE = 1232, /* This size fits the smallest IPv6 MTU. */
     AD_BYTE = 3,
     AD_BIT = 0x20,
     QUERIES_MAX = 4096,
@@ -22,18 +22,18 @@ struct cw_resolver {
     ares_channel channel;
     bool asks_the_system;
     cw_list sockets;
-    cw_list finished; /* queries whose callbacks are due */
+    cw_list finished; /* These queries have callbacks that are due. */
     size_t query_count;
 };
 
 struct cw_dns_query {
     cw_list node;
     cw_resolver *resolver;
-    cw_dns_callback *callback; /* NULL once cancelled */
+    cw_dns_callback *callback; /* It is NULL once cancelled. */
     void *context;
     uint16_t port;
     cw_dns_result result;
-    void *storage; /* what the result points at */
+    void *storage; /* This is the memory that the result points at. */
 };
 
 typedef struct watched_socket {
@@ -102,7 +102,7 @@ static void on_socket_ready(uv_poll_t *poll, int status, int events)
             events & UV_WRITABLE ? watched->descriptor : ARES_SOCKET_BAD);
 }
 
-/* NULL if the loop refuses the socket, whose queries then time out. */
+/* Returns NULL if the loop refuses the socket, whose queries then time out. */
 static watched_socket *watch_socket(cw_resolver *resolver, ares_socket_t descriptor)
 {
     CW_LIST_EACH(known, &resolver->sockets, watched_socket, node)
@@ -275,7 +275,8 @@ cw_dns_query *cw_resolver_ask(cw_resolver *resolver, const char *name, uint16_t 
         status = ares_create_query(name, ns_c_in, type, (uint16_t)cw_random_u32(), true, &bytes,
                                    &size, edns_size(resolver->channel));
     if (status == ARES_SUCCESS) {
-        bytes[AD_BYTE] |= AD_BIT; /* asks the resolver to say whether it validated (RFC 6840) */
+        /* This asks the resolver to say whether it validated (RFC 6840). */
+        bytes[AD_BYTE] |= AD_BIT;
         ares_send(resolver->channel, bytes, size, on_response, query);
         ares_free_string(bytes);
     } else {

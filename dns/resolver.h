@@ -1,4 +1,7 @@
-/* DNS queries through c-ares on a libuv loop. A callback never comes from within a call here. */
+/*
+ * A resolver makes DNS queries through c-ares on a libuv loop. A callback never comes from within a
+ * call here.
+ */
 #pragma once
 
 #include <uv.h>
@@ -9,11 +12,11 @@
 typedef struct cw_resolver cw_resolver;
 typedef struct cw_dns_query cw_dns_query;
 
-/* It lasts until the callback returns, and the query is gone by then. */
+/* A result lasts until the callback returns, and the query is gone by then. */
 typedef struct cw_dns_result {
-    const char *failure;         /* NULL on success */
-    cw_span response;            /* from cw_resolver_ask */
-    const cw_address *addresses; /* from cw_resolver_find_host: IP literals, at least one */
+    const char *failure;         /* It is NULL on success. */
+    cw_span response;            /* cw_resolver_ask sets this. */
+    const cw_address *addresses; /* cw_resolver_find_host sets this to one or more IP literals. */
     size_t address_count;
 } cw_dns_result;
 
@@ -25,7 +28,7 @@ cw_resolver *cw_resolver_new(uv_loop_t *loop, const cw_address *server, cw_error
 /* Queries under way fail. After a failure the old server stays. */
 bool cw_resolver_set_server(cw_resolver *resolver, const cw_address *server, cw_error *error);
 
-/* Cancels every query. The memory goes once the loop has run again. */
+/* Cancels every query. The memory is freed once the loop has run again. */
 void cw_resolver_close(cw_resolver *resolver);
 
 /* Asks with EDNS and the AD bit, and again over TCP if the answer is truncated. */

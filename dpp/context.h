@@ -1,4 +1,4 @@
-/* What the parts of one speaker share. */
+/* The parts of one speaker share this state. */
 #pragma once
 
 #include "base/list.h"
@@ -17,8 +17,8 @@ typedef struct cw_dpp_context {
     cw_resolver *resolver;
     cw_transport *transport;
     cw_rib *rib;
-    cw_list peerings;   /* oldest first */
-    cw_list work_queue; /* those of them that the worker has yet to visit in this round */
+    cw_list peerings;   /* The oldest comes first. */
+    cw_list work_queue; /* The worker has yet to visit these peerings in this round. */
     bool round_wanted;
-    uv_idle_t worker; /* runs while a peering has routes to import or export */
+    uv_idle_t worker; /* It runs while a peering has routes to import or export. */
 } cw_dpp_context;

@@ -22,7 +22,7 @@ struct cw_dialer {
     void *context;
     cw_duration backoff;
 
-    /* This round's names and literals. A name's addresses go in right after it. */
+    /* These are the round's names and literals. A name's addresses go in right after it. */
     cw_address *candidates;
     size_t count, capacity, next;
     cw_svcb_lookup lookup;
@@ -39,7 +39,7 @@ static void back_off(cw_dialer *dialer)
     dialer->backoff = CW_MIN(2 * dialer->backoff, BACKOFF_MAX);
 }
 
-/* Returns the place after it. A full round loses its least preferred candidate. */
+/* Returns the place after the new candidate. A full round loses its least preferred candidate. */
 static size_t insert_candidate(cw_dialer *dialer, size_t place, const cw_address *address)
 {
     if (place == CANDIDATES_MAX)
@@ -110,7 +110,10 @@ static void on_records(void *context, const cw_svcb_answer *answer, const char *
         if (record->target.text[0]) {
             append_candidate(dialer, record->target.text, record->port);
         } else {
-            /* After an alias, RFC 9460 means the first by "." and the draft the second. */
+            /*
+             * After an alias, RFC 9460 takes "." for the records' owner, while the DPP draft takes
+             * it for the domain. Both are tried.
+             */
             append_candidate(dialer, answer->home.text, record->port);
             append_candidate(dialer, dialer->domain.name, record->port);
         }

@@ -8,12 +8,12 @@
 
 typedef struct cw_dialer cw_dialer;
 
-/* These come only from the loop. */
+/* These are called only from the loop. */
 typedef struct cw_dialer_events {
-    /* False leaves the dialer at rest until cw_dialer_again. */
+    /* Returning false leaves the dialer idle until cw_dialer_again. */
     bool (*wanted)(void *context);
 
-    /* The dialer then rests until cw_dialer_next or cw_dialer_again. */
+    /* After this call the dialer is idle until cw_dialer_next or cw_dialer_again. */
     void (*dial)(void *context, const cw_address *literal);
 
     void (*failed)(void *context, const char *cause);
@@ -24,7 +24,7 @@ cw_dialer *cw_dialer_new(cw_dpp_context *speaker, const cw_domain *domain,
                          const cw_address *address, const cw_dialer_events *events, void *context);
 void cw_dialer_close(cw_dialer *dialer);
 
-/* The last address led nowhere: go on with the round. */
+/* Continues the round with its next address, after the last one failed. */
 void cw_dialer_next(cw_dialer *dialer);
 
 /*

@@ -1,12 +1,12 @@
 /*
- * Chooses which stranger makes room: the oldest of the host that has the most. Callers that never
- * speak then push out one another, and not a peer that calls from elsewhere.
+ * Chooses which unauthenticated connection to evict: the oldest one from the host that has the
+ * most. Silent callers then push out one another, and not a peer that calls from elsewhere.
  */
 #pragma once
 
 #include <stddef.h>
 
-/* Zeroed, it is empty. */
+/* When zeroed, it is empty. */
 typedef struct cw_eviction {
     struct cw_eviction_candidate *candidates;
     size_t count, capacity;
@@ -15,7 +15,7 @@ typedef struct cw_eviction {
 /* Add the oldest first. `host` is not copied. */
 void cw_eviction_add(cw_eviction *eviction, const char *host, void *connection);
 
-/* NULL if it is empty. */
+/* Returns NULL if it is empty. */
 void *cw_eviction_pick(const cw_eviction *eviction);
 
 void cw_eviction_free(cw_eviction *eviction);

@@ -1,4 +1,4 @@
-/* Short names for the messages that both the session and the RIB handle. */
+/* These are short names for the messages that both the session and the RIB handle. */
 #pragma once
 
 #include "proto/dpp.pb-c.h"

@@ -10,16 +10,19 @@ enum {
     SPEAKERS_MAX = 32
 };
 
-/* One entry of the settings that is not passive. */
+/* A target is one entry of the settings that is not passive. */
 typedef struct target {
     cw_list node;
     cw_peer *peer;
     cw_address address;
     cw_dialer *dialer;
-    cw_peering *peering; /* the one that it dialled, while that lasts */
+    cw_peering *peering; /* This is the peering that was dialled, while it lasts. */
     bool listed;
 
-    /* Who answered last. There is no need to dial while that speaker peers with us anyway. */
+    /*
+     * These identify the speaker that answered last. There is no need to dial while that speaker
+     * peers with us anyway.
+     */
     char met_speaker[sizeof(((cw_session *)0)->speaker)];
     cw_address met_address;
 } target;
@@ -30,8 +33,8 @@ static bool belongs_to(const cw_peering *peering, const cw_peer *peer)
 }
 
 /*
- * A speaker that gives no ID, as a one-way responder cannot, is known by its address. A port says
- * something only if we dialled it.
+ * A speaker without an ID, such as a one-way responder, is identified by its address. The port
+ * counts only if we dialled it.
  */
 static bool is_speaker(const cw_peering *peering, const char *speaker, const cw_address *address,
                        bool dialled)
@@ -76,7 +79,7 @@ static bool supersedes(const cw_peering *newer, const cw_peering *older)
 {
     const cw_session *session = &newer->session;
     if (session->initiator == older->session.initiator)
-        return true; /* whoever dialled again has given the older one up */
+        return true; /* The side that dialled again has given up the older peering. */
     const char *speaker = session->speaker[0] ? session->speaker : older->session.speaker;
     int order = strcmp(session->self->domain.name, session->peer.name);
     bool we_are_lower = (order ? order : strcmp(session->self->speaker, speaker)) < 0;
@@ -238,7 +241,10 @@ static bool same_path(const char *a, const char *b)
     return a && b ? strcmp(a, b) == 0 : a == b;
 }
 
-/* Whether a peering made on the old terms meets the new ones. Pinning one more key is no harm. */
+/*
+ * Returns whether a peering made on the old terms meets the new ones. Pinning one more key is no
+ * harm.
+ */
 static bool terms_still_hold(const cw_peer_terms *old, const cw_peer_terms *new)
 {
     if (old->handshake != new->handshake || old->max_routes != new->max_routes ||

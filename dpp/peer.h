@@ -1,4 +1,7 @@
-/* A configured domain: its terms, the addresses that we dial, and one peering for each speaker. */
+/*
+ * A peer is a configured domain. It has its terms, the addresses that we dial, and one peering for
+ * each speaker.
+ */
 #pragma once
 
 #include "dpp/peering.h"
@@ -13,10 +16,13 @@ typedef struct cw_peer {
     cw_error last_error;
 } cw_peer;
 
-/* It does nothing until it is configured. */
+/* The peer does nothing until it is configured. */
 cw_peer *cw_peer_new(cw_dpp_context *context, const cw_domain *domain);
 
-/* Follows this domain's entries in `settings`. The first sets the terms; keys are pooled. */
+/*
+ * Applies this domain's entries in `settings`. The first sets the terms, and the keys of all are
+ * accepted.
+ */
 void cw_peer_configure(cw_peer *peer, const cw_dpp_settings *settings);
 
 /* Ends its peerings with this Notification, drops its routes, and takes it off its list. */

@@ -74,7 +74,7 @@ static void arm_timer(cw_peering *peering)
     uv_timer_start(&peering->timer, on_timer, cw_duration_to_timer(wait), 0);
 }
 
-/* Acts on whatever has become of the session. Every event ends here. */
+/* Acts on the session's new state. Every event handler calls this last. */
 static void settle(cw_peering *peering)
 {
     cw_session *session = &peering->session;
@@ -250,7 +250,7 @@ static void import_slice(cw_peering *peering)
         peering->piece = NULL;
 }
 
-/* A writable stream means that the session owes nothing, so an update may go. */
+/* A writable stream means that the session has nothing pending, so an update may be sent. */
 static void work(cw_peering *peering)
 {
     if (can_export(peering)) {

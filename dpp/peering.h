@@ -1,4 +1,4 @@
-/* One stream at work: it joins a session to its stream, its timer, DNS and the RIB. */
+/* A peering joins a session to its stream, its timer, DNS and the RIB. */
 #pragma once
 
 #include "dpp/context.h"
@@ -7,17 +7,20 @@
 
 typedef struct cw_peering cw_peering;
 
-/* On what terms a domain may peer. */
+/* These are the terms on which a domain may peer. */
 typedef struct cw_peer_terms {
     cw_dpp_handshake handshake;
     size_t max_routes;
-    cw_public_key *keys; /* if any, they replace those in DNS */
+    cw_public_key *keys; /* If there are any, they replace the keys in DNS. */
     size_t key_count;
     cw_dpp_tls tls;
     char *ca_path;
 } cw_peer_terms;
 
-/* Whoever answers for a peering. `ended` comes exactly once, and may come from within any call. */
+/*
+ * The owner of a peering gets these calls. `ended` comes exactly once, and may come from within any
+ * call.
+ */
 typedef struct cw_peering_owner {
     /*
      * The far end has named its domain. Returns its terms, which must outlast the peering, or NULL
@@ -28,7 +31,10 @@ typedef struct cw_peering_owner {
     /* The handshake is over. To turn the peering down, end its session. */
     void (*proved)(cw_peering *peering);
 
-    /* The session has the cause. The peering is off the list, and its memory goes soon. */
+    /*
+     * The peering has ended, and its session holds the cause. It is off the list, and will soon be
+     * freed.
+     */
     void (*ended)(cw_peering *peering);
 } cw_peering_owner;
 
@@ -38,18 +44,19 @@ struct cw_peering {
     cw_list node;
     cw_session session;
     cw_address address;
-    cw_rib_peer *routes;     /* set while established */
-    cw_ticks established_at; /* CW_NEVER if it never was */
+    cw_rib_peer *routes;     /* It is set while established. */
+    cw_ticks established_at; /* It is CW_NEVER if it never was. */
 
     cw_dpp_context *context;
     const cw_peer_terms *terms;
-    cw_dpp_stream *stream; /* NULL once ended */
+    cw_dpp_stream *stream; /* It is NULL once ended. */
     cw_svcb_lookup lookup;
     uv_timer_t timer;
     cw_list queued;
     cw_rate_limit rate_limit;
     bool paused, importing;
-    const cw_route_update *piece; /* of the update, if the RIB has not taken all of it */
+    /* This is the piece of an update that the RIB has yet to finish importing. */
+    const cw_route_update *piece;
     cw_rib_cursor cursor;
 };
 
@@ -63,5 +70,5 @@ cw_peering *cw_peering_dial(cw_dpp_context *context, const cw_address *literal,
 /* Tells the peer why and ends the peering. */
 void cw_peering_end(cw_peering *peering, cw_notification_code code, const char *cause);
 
-/* Has every peering import and export, a slice each turn of the loop, until none has more. */
+/* Makes every peering import and export, a slice each turn of the loop, until none has more. */
 void cw_peerings_wake(cw_dpp_context *context);

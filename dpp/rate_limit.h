@@ -1,15 +1,15 @@
-/* A limit on events each second, which lets a burst through after a quiet time. */
+/* This limits the events in each second, but lets a burst through after a quiet time. */
 #pragma once
 
 #include "base/clock.h"
 #include "base/memory.h"
 
-/* Zeroed, it has its whole burst to spend. */
+/* When zeroed, it has its whole burst to spend. */
 typedef struct cw_rate_limit {
     cw_ticks paid_until;
 } cw_rate_limit;
 
-/* How long until the next event is within the limit; 0 or less if it is now. */
+/* Returns how long until the next event is within the limit; 0 or less if it is now. */
 static inline cw_duration cw_rate_limit_wait(const cw_rate_limit *rate_limit, cw_ticks now,
                                              cw_duration burst)
 {

@@ -13,7 +13,7 @@ enum {
 struct cw_speaker {
     cw_dpp_context context;
     cw_address listen;
-    cw_list peers; /* in the order of the settings */
+    cw_list peers; /* These are in the order of the settings. */
     void (*stopped)(void *context);
     void *stopped_context;
 };
@@ -54,7 +54,7 @@ static void limit_unproved_calls(cw_speaker *speaker)
 
 static void on_accepted(void *context, cw_dpp_stream *stream)
 {
-    /* No stranger gets as far as a proof: a peer adopts it first. */
+    /* A peer adopts the peering before its proof, so this owner needs no `proved`. */
     static const cw_peering_owner as_caller = {.identified = on_caller_identified,
                                                .ended = on_caller_ended};
     cw_speaker *speaker = context;
@@ -114,7 +114,7 @@ static void free_speaker(cw_speaker *speaker)
     free(speaker);
 }
 
-/* Whatever can fail, with the one step that touches the loop last. */
+/* Does every step that can fail. The one that touches the loop comes last. */
 static bool acquire(cw_dpp_context *context, const cw_dpp_settings *settings, cw_error *error)
 {
     if (!check_domains(settings, &context->self.domain, error) ||

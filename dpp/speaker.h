@@ -1,5 +1,5 @@
 /*
- * A DPP speaker: it listens for and dials the configured peers, and carries routes between their
+ * A DPP speaker listens for and dials the configured peers, and carries routes between their
  * streams and the RIB. Every call and callback is on the loop's thread.
  */
 #pragma once

@@ -1,4 +1,4 @@
-/* The installed API, and what its functions share. */
+/* The functions of the installed API share these ways to report an error. */
 #pragma once
 
 #include <string.h>
@@ -7,7 +7,7 @@
 #include "base/text.h"
 #include "drip/include/causeway/drip.h"
 
-/* Passes the cause on to the host, and is false. */
+/* Passes the cause on to the host, and returns false. */
 static inline bool cw_drip_problem_from(cw_drip_problem *problem, const cw_error *error)
 {
     if (problem)
@@ -16,7 +16,7 @@ static inline bool cw_drip_problem_from(cw_drip_problem *problem, const cw_error
     return false;
 }
 
-/* Like cw_fail, for a cw_drip_problem. */
+/* This works like cw_fail, for a cw_drip_problem. */
 #define cw_drip_fail(problem, ...)             \
     ({                                         \
         cw_error cause;                        \

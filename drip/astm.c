@@ -14,7 +14,7 @@ enum {
     ID_TYPE_SESSION = 4,
     SESSION_TYPE_DRIP = 1,
 
-    /* Within a Location */
+    /* These apply within a Location. */
     FAST = 0x01,
     WESTWARD = 0x02,
     POSITION_AT = 5,

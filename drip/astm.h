@@ -1,4 +1,7 @@
-/* The messages of ASTM F3411, each of CW_DRIP_MESSAGE_SIZE bytes, and its Message Packs. */
+/*
+ * These functions read and write the messages of ASTM F3411, each of CW_DRIP_MESSAGE_SIZE bytes,
+ * and its Message Packs.
+ */
 #pragma once
 
 #include "base/clock.h"
@@ -15,7 +18,7 @@ typedef enum cw_astm_type {
 } cw_astm_type;
 
 enum {
-    CW_ASTM_VERSION = 2, /* F3411-22a */
+    CW_ASTM_VERSION = 2, /* This is the version number of F3411-22a. */
     CW_ASTM_ADDRESS_SIZE = 6,
     CW_ASTM_PACK_HEAD = 3,
     CW_ASTM_PACK_MESSAGES = 9,
@@ -30,13 +33,13 @@ typedef struct cw_astm_message {
     uint8_t bytes[CW_DRIP_MESSAGE_SIZE];
 } cw_astm_message;
 
-/* Messages that follow one another. */
+/* A run is messages that follow one another in memory. */
 typedef struct cw_astm_run {
     const cw_astm_message *messages;
     size_t count;
 } cw_astm_run;
 
-/* Safe to print. */
+/* This text is safe to print. */
 typedef struct cw_astm_text {
     char text[4 * CW_DRIP_MESSAGE_SIZE];
 } cw_astm_text;
@@ -46,7 +49,7 @@ static inline cw_astm_type cw_astm_type_of(const cw_astm_message *message)
     return message->bytes[0] >> 4;
 }
 
-/* Whether it is one of the five types that a Wrapper may hold. */
+/* Returns whether it is one of the five types that a Wrapper may hold. */
 static inline bool cw_astm_is_plain(const cw_astm_message *message)
 {
     return cw_astm_type_of(message) <= CW_ASTM_OPERATOR_ID &&
@@ -63,13 +66,15 @@ static inline bool cw_astm_is_pack(cw_span frame)
     return frame.size && frame.data[0] >> 4 == CW_ASTM_PACK;
 }
 
-/* The one message of a frame, or those of its pack. Cuts off any padding that follows them. */
+/*
+ * Finds the one message of a frame, or those of its pack. Cuts off any padding that follows them.
+ */
 bool cw_astm_open(cw_span *frame, cw_astm_run *run, cw_error *error);
 
 /* Writes a pack of at most CW_ASTM_PACK_MESSAGES, in type order, and returns its size. */
 size_t cw_astm_pack(cw_astm_run run, uint8_t out[CW_ASTM_PACK_MAX]);
 
-/* Copies them in type order; those of one type keep their order. */
+/* Copies the messages in type order; those of one type keep their order. */
 void cw_astm_sort(cw_astm_run run, cw_astm_message *out);
 
 cw_time cw_astm_load_time(const uint8_t *from);
@@ -79,18 +84,18 @@ void cw_astm_store_time(uint8_t *to, cw_time time);
 
 unsigned cw_astm_id_type(const cw_astm_message *basic_id);
 
-/* False unless the message is a Basic ID that holds a DET. */
+/* Returns false unless the message is a Basic ID that holds a DET. */
 bool cw_astm_read_det(const cw_astm_message *message, cw_det *det);
 cw_astm_message cw_astm_basic_id(const cw_det *det);
 
-/* The ID of a Basic ID or an Operator ID, or the description of a Self ID. */
+/* Returns the ID of a Basic ID or an Operator ID, or the description of a Self ID. */
 cw_astm_text cw_astm_read_text(const cw_astm_message *message);
 
 cw_drip_location cw_astm_read_location(const cw_astm_message *message);
 cw_drip_system cw_astm_read_system(const cw_astm_message *message);
 
-/* The time that is `seconds` past an hour, and within half an hour of `near`. */
+/* Returns the time that is `seconds` past an hour, and within half an hour of `near`. */
 cw_time cw_astm_nearest_time(double seconds, cw_time near);
 
-/* Whether two Locations put the aircraft in different places at the same moment. */
+/* Returns whether two Locations put the aircraft in different places at the same moment. */
 bool cw_astm_locations_conflict(const cw_astm_message *a, const cw_astm_message *b);

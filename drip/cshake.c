@@ -8,11 +8,11 @@ enum {
     RATE = 168,
     LANES = 25,
     ROUNDS = 24,
-    FIRST_PAD = 0x04, /* cSHAKE's two zero bits, and the first bit of the padding */
+    FIRST_PAD = 0x04, /* This is cSHAKE's two zero bits, and the first bit of the padding. */
     LAST_PAD = 0x80,
 };
 
-/* FIPS 202: the constants of iota, and rho's rotation of each lane. */
+/* These are the constants of iota, and rho's rotation of each lane (FIPS 202). */
 static const uint64_t round_constants[ROUNDS] = {
     0x0000000000000001, 0x0000000000008082, 0x800000000000808a, 0x8000000080008000,
     0x000000000000808b, 0x0000000080000001, 0x8000000080008081, 0x8000000000008009,
@@ -29,7 +29,7 @@ static uint64_t rotate(uint64_t lane, unsigned bits)
     return lane << bits | lane >> (-bits & 63);
 }
 
-/* Unrolled, every index is a constant. */
+/* The loops are unrolled so that every index is a constant. */
 static void permute(uint64_t lanes[LANES])
 {
     for (int round = 0; round < ROUNDS; round++) {
@@ -61,7 +61,10 @@ static void absorb(cw_cshake *cshake, const uint8_t block[RATE])
 
 void cw_cshake_init(cw_cshake *cshake, cw_span customization)
 {
-    /* The rate, an empty function name and the string's length in bits, each after its own size. */
+    /*
+     * The block holds the rate, an empty function name and the string's length in bits, each after
+     * its own size.
+     */
     uint8_t block[RATE] = {1, RATE, 1, 0, 1, (uint8_t)(8 * customization.size)};
     memcpy(block + 6, customization.data, customization.size);
     *cshake = (cw_cshake){0};

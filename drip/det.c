@@ -14,8 +14,8 @@ enum {
     RAA_SHIFT = 22,
     HDA_SHIFT = 8,
     SUITE_ED25519 = 5,
-    FIRST_RAA = 4,           /* those below are reserved, and stand for the apex */
-    RAA_OWN_HDA_STEP = 4096, /* an RAA keeps the multiples of this for itself */
+    FIRST_RAA = 4,           /* Lower numbers are reserved, and stand for the apex. */
+    RAA_OWN_HDA_STEP = 4096, /* An RAA keeps the multiples of this for itself. */
 };
 
 static uint64_t head_of(const cw_det *det)

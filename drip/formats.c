@@ -152,7 +152,10 @@ void cw_drip_wrapper_replace(cw_drip_sam *wrapper, cw_astm_run messages)
     wrapper->size = (uint8_t)(tail_at + TAIL);
 }
 
-/* With zeros for the Current hash. That covers the Link hash, as in the RFC's example. */
+/*
+ * Writes the hashes with zeros in place of the Current hash. The Current hash covers the Link hash
+ * too, as in the RFC's example.
+ */
 static cw_span write_hashes(const cw_drip_manifest *manifest, uint8_t out[CW_DRIP_EVIDENCE_MAX])
 {
     cw_store_le64(out, manifest->previous);

@@ -1,5 +1,5 @@
 /*
- * Link, Wrapper, Manifest and Frame. All four have one shape, and differ in their evidence:
+ * Link, Wrapper, Manifest and Frame all have one shape, and differ in their evidence:
  *
  *     SAM Type | not before | not after | evidence | signer's DET | signature
  *
@@ -15,13 +15,16 @@ enum {
     CW_DRIP_LISTED_MAX = 11,
 };
 
-/* It points into the bytes that it was read from. Both ends of `validity` are within it. */
+/*
+ * A parsed message points into the bytes that it was read from. `validity` includes both of its
+ * ends.
+ */
 typedef struct cw_drip_signed {
     cw_drip_kind kind;
     cw_window validity;
     cw_span evidence, covered;
     cw_det signer;
-    cw_det subject; /* the child of a Link, and otherwise the signer */
+    cw_det subject; /* It is the child of a Link, and otherwise the signer. */
 } cw_drip_signed;
 
 typedef struct cw_drip_manifest {
@@ -30,13 +33,16 @@ typedef struct cw_drip_manifest {
     size_t count;
 } cw_drip_manifest;
 
-/* False for another SAM Type or suite. Otherwise `flaw` is NULL, or says how it is malformed. */
+/*
+ * Returns false for another SAM Type or suite. Otherwise `flaw` is NULL, or says how it is
+ * malformed.
+ */
 bool cw_drip_parse(const cw_drip_sam *sam, cw_drip_signed *parsed, const char **flaw);
 
 /* An endorsement is a Link without its SAM Type. This checks nothing. */
 cw_drip_signed cw_drip_endorsement_read(const cw_drip_endorsement *endorsement);
 
-/* Checks all but its time and its signature. */
+/* Checks everything but the endorsement's time and signature. */
 bool cw_drip_endorsement_check(const cw_drip_endorsement *endorsement, cw_error *error);
 uint64_t cw_drip_endorsement_hash(const cw_drip_endorsement *endorsement);
 cw_drip_sam cw_drip_link(const cw_drip_endorsement *endorsement);
@@ -48,26 +54,32 @@ static inline const uint8_t *cw_drip_link_key(const cw_drip_signed *link)
 
 bool cw_drip_verify(const cw_drip_signed *parsed, const uint8_t *key);
 
-/* The start is let off by `tolerance`, or a signer whose clock is ahead would always fail. */
+/*
+ * The start is relaxed by `tolerance`, because a signer whose clock is ahead would otherwise always
+ * fail.
+ */
 static inline bool cw_drip_in_time(cw_window validity, cw_time time, cw_duration tolerance)
 {
     return time >= validity.from - tolerance && time <= validity.until;
 }
 
-/* Whether timestamps can express it. */
+/* Returns whether timestamps can express the window. */
 bool cw_drip_check_validity(cw_window validity, cw_error *error);
 
 /* `evidence` has at most CW_DRIP_EVIDENCE_MAX bytes. That of a Frame starts with its type. */
 cw_drip_sam cw_drip_sign(cw_drip_kind kind, const cw_drip_identity *signer, cw_window validity,
                          cw_span evidence);
 
-/* With no messages it gives the extended form; with those of its pack, what was signed. */
+/*
+ * Replaces the Wrapper's evidence. Giving no messages makes the extended form, and giving those of
+ * its pack restores what was signed.
+ */
 void cw_drip_wrapper_replace(cw_drip_sam *wrapper, cw_astm_run messages);
 cw_astm_run cw_drip_wrapper_read(const cw_drip_signed *wrapper);
 
-/* Sets `current`. */
+/* It also sets the manifest's `current`. */
 cw_drip_sam cw_drip_manifest_sign(cw_drip_manifest *manifest, const cw_drip_identity *signer,
                                   cw_window validity);
 
-/* False if `current` is not the hash of the rest. */
+/* Returns false if `current` is not the hash of the rest. */
 bool cw_drip_manifest_read(const cw_drip_signed *parsed, cw_drip_manifest *manifest);

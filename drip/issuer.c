@@ -1,4 +1,4 @@
-/* Identities and endorsements. */
+/* This file makes identities and endorsements. */
 #include "drip/issuer.h"
 
 #include <sodium.h>

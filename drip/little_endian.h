@@ -1,4 +1,4 @@
-/* Little-endian integers, as ASTM F3411 and the radios have them. */
+/* ASTM F3411 and the radios use little-endian integers. */
 #pragma once
 
 #include "base/span.h"

@@ -11,17 +11,17 @@ enum {
     DEFAULT_SENDERS = 1024,
     SENDERS_MAX = 1 << 20,
     KEYS_A_SENDER = 4,
-    HELD_A_SENDER = 4,     /* on average */
-    HELD_OF_ONE_MAX = 360, /* a chain may take five minutes to come */
+    HELD_A_SENDER = 4,     /* This is an average over all senders. */
+    HELD_OF_ONE_MAX = 360, /* A chain may take five minutes to come. */
 };
 
 struct cw_drip_observer {
     cw_drip_observer_options options;
     cw_keyring keyring;
     cw_slru senders;
-    cw_list arrivals;  /* the senders, in order of appearance */
-    cw_list unsettled; /* senders */
-    cw_list held;      /* claims, the oldest first */
+    cw_list arrivals;  /* These are the senders, in order of appearance. */
+    cw_list unsettled; /* These senders may have changed state. */
+    cw_list held;      /* These claims wait for a key or a chain. The oldest comes first. */
     size_t held_count;
     uint64_t chains;
 };
@@ -127,7 +127,10 @@ static void note(cw_drip_observer *it, cw_observed_sender *sender, cw_drip_state
         cw_list_append(&it->unsettled, &sender->unsettled);
 }
 
-/* Only once all the evidence is in, so that nobody is Verified on the way to Questionable. */
+/*
+ * States change only once all the evidence is in, so that no sender shows as Verified on its way to
+ * Questionable.
+ */
 static void settle(cw_drip_observer *it)
 {
     for (cw_observed_sender *sender;
@@ -202,7 +205,10 @@ static void hold(cw_drip_observer *it, const cw_claim *claim)
     ask_for(it, &claim->auth.signer);
 }
 
-/* Only a chain to an anchor has all claims judged again, and no stranger can make one. */
+/*
+ * Judges held claims again. Only a new chain to an anchor affects all of them, and an attacker
+ * cannot make one.
+ */
 static void release(cw_drip_observer *it, const cw_det *det, cw_keyring_change change)
 {
     it->chains += change.chain;
@@ -246,7 +252,7 @@ static void consider(cw_drip_observer *it, cw_claim *claim, const cw_drip_frame 
 
 /* ---- Frames ---- */
 
-/* True for a page that may be DRIP's. */
+/* Returns true for a page that may be DRIP's. */
 static bool hear_message(cw_drip_observer *it, cw_observed_sender *sender, const cw_heard *heard,
                          uint64_t pack_hash)
 {
@@ -283,7 +289,7 @@ static void hear_single(cw_drip_observer *it, cw_observed_sender *sender,
                       .auth = {.time = whole->first, .repaired = whole->pages.repaired}};
     consider(it, &claim, frame, (cw_astm_run){0});
 
-    /* A later Manifest may list it. */
+    /* A later Manifest may list this authentication message. */
     cw_astm_run pages = cw_drip_pages_run(&whole->pages);
     uint64_t hash = cw_drip_hash(cw_astm_span(pages.messages, pages.count));
     cw_history_add(&sender->history, &(cw_heard){*message, frame->time}, hash, hash);

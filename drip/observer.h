@@ -1,13 +1,13 @@
-/* What the rest of Causeway needs of an observer, beyond the installed API. */
+/* This is what the rest of Causeway needs of an observer, beyond the installed API. */
 #pragma once
 
 #include "drip/observer/keyring.h"
 
-/* Like cw_drip_observer_add_key, but the key vouches for nothing and may be displaced. */
+/* Works like cw_drip_observer_add_key, but the key vouches for nothing and may be displaced. */
 bool cw_drip_observer_learn_key(cw_drip_observer *observer, const cw_det *det, const uint8_t *key,
                                 cw_error *error);
 
-/* The sender after `sender`, or the first after NULL, in order of appearance. */
+/* Returns the sender after `sender`, or the first after NULL, in order of appearance. */
 const cw_drip_sender *cw_drip_observer_next(const cw_drip_observer *observer,
                                             const cw_drip_sender *sender);
 
@@ -15,5 +15,5 @@ const cw_drip_sender *cw_drip_observer_next(const cw_drip_observer *observer,
 void cw_drip_observer_each_endorsement(cw_drip_observer *observer, cw_endorsement_fn *visit,
                                        void *context);
 
-/* It rises whenever there may be more of those. */
+/* Returns a number that rises whenever more endorsements may reach an anchor. */
 uint64_t cw_drip_observer_chains(const cw_drip_observer *observer);

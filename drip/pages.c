@@ -72,7 +72,10 @@ bool cw_drip_pages_add(cw_drip_pages *pages, const cw_astm_message *page)
     return true;
 }
 
-/* The check of RFC 9575 section 5.2, derived from the layout: its pseudocode is off by one. */
+/*
+ * This is the check of RFC 9575 section 5.2, derived from the layout, because the RFC's pseudocode
+ * is off by one.
+ */
 static bool has_parity_layout(const payloads all, size_t count)
 {
     size_t size = all[LENGTH_AT];

@@ -1,4 +1,4 @@
-/* The schedules that RFC 9575 recommends in section 6.4 and appendix B.2. */
+/* This file follows the schedules that RFC 9575 recommends in section 6.4 and appendix B.2. */
 #include "base/growth.h"
 #include "base/memory.h"
 #include "base/random.h"
@@ -7,11 +7,14 @@
 #include "drip/issuer.h"
 
 enum {
-    DET_PLACE = 16,    /* among the Basic IDs: it follows one for each ID Type */
-    LEGACY_SLOTS = 18, /* frames in a second */
+    DET_PLACE = 16, /* Among the Basic IDs, the DET's place follows one place for each ID Type. */
+    LEGACY_SLOTS = 18, /* This many frames are sent in a second. */
 };
 
-/* What is sent beside the signed messages: the Link that endorses one of these, or a Wrapper. */
+/*
+ * Each item names what is sent beside the signed messages: the Link that endorses that level, or a
+ * Wrapper.
+ */
 typedef enum rotation_item {
     UA,
     HDA,
@@ -31,25 +34,26 @@ typedef struct message_set {
 struct cw_drip_transmitter {
     cw_drip_transmitter_options options;
     cw_drip_identity identity;
-    cw_drip_endorsement *endorsements;          /* a copy of `options.chain` */
-    const cw_drip_endorsement *chain[APEX + 1]; /* those to send now, from the aircraft up */
+    cw_drip_endorsement *endorsements; /* It is a copy of `options.chain`. */
+    /* These are the endorsements to send now, from the aircraft up. */
+    const cw_drip_endorsement *chain[APEX + 1];
     size_t chain_length;
 
     /* An empty place starts with 0xff, which no message does. */
     cw_astm_message basic_ids[DET_PLACE + 1], latest[CW_ASTM_OPERATOR_ID + 1];
-    cw_astm_message first_location; /* of this second */
+    cw_astm_message first_location; /* This is the first Location of the current second. */
 
     size_t next_id, next_turn, cycles;
     uint8_t counters[CW_ASTM_PACK + 1];
     cw_drip_manifest manifest;
 
-    /* The message that goes out a page a second. */
+    /* This message goes out at one page a second. */
     cw_drip_pages slow;
     size_t slow_sent;
     uint8_t slow_counter;
     cw_time slow_deadline;
 
-    cw_window validity; /* of this second's signatures */
+    cw_window validity; /* The signatures of the current second have this validity. */
     unsigned slot;
 };
 
@@ -58,7 +62,10 @@ static bool is_set(const cw_astm_message *message)
     return cw_astm_is_plain(message);
 }
 
-/* Of several for one child, one that is valid now, and then the one that lasts longest. */
+/*
+ * Of several endorsements of one child, this prefers one that is valid now, and then the one that
+ * lasts longest.
+ */
 static const cw_drip_endorsement *find_endorsement(const cw_drip_transmitter *it,
                                                    const cw_det *child, cw_time now)
 {
@@ -77,7 +84,7 @@ static const cw_drip_endorsement *find_endorsement(const cw_drip_transmitter *it
     return best;
 }
 
-/* False if the aircraft has no endorsement at all. */
+/* Returns false if the aircraft has no endorsement at all. */
 static bool choose_chain(cw_drip_transmitter *it, cw_time now)
 {
     cw_det child = it->identity.det;
@@ -169,7 +176,7 @@ static void add(message_set *to, const cw_astm_message *message)
         to->messages[to->count++] = *message;
 }
 
-/* The three that every regulator asks for. The Basic IDs take turns. */
+/* Adds the three messages that every regulator asks for. The Basic IDs take turns. */
 static void add_required(cw_drip_transmitter *it, message_set *to, const cw_astm_message *location)
 {
     const cw_astm_message *basic_id;
@@ -222,7 +229,7 @@ static void send_manifest(cw_drip_transmitter *it)
         send_frame(it, cw_astm_span(&pages.page[i], 1), counter);
 }
 
-/* A Wrapper that skipped cycles have drawn out is given up, since it would look like a replay. */
+/* A Wrapper is abandoned if skipped cycles have delayed it, since it would look like a replay. */
 static void send_slow_page(cw_drip_transmitter *it)
 {
     cw_time now = it->validity.from;

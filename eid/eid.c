@@ -46,7 +46,9 @@ const char *cw_eid_parse_dtn_ssp(const char *text, size_t length, cw_eid *eid)
     return check_visible(demux);
 }
 
-/* "allocator.node", "!", or one number, into which older agents pack the allocator as well. */
+/*
+ * Reads "allocator.node", "!", or one number, into which older agents pack the allocator as well.
+ */
 static const char *parse_node(const cw_syntax *parts, size_t count, uint64_t *packed)
 {
     *packed = CW_NODE_LOCAL;

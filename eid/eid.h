@@ -1,4 +1,4 @@
-/* Endpoint IDs: the ipn scheme of RFC 9758 and the dtn scheme of RFC 9171, as decoded values. */
+/* An EID is a decoded endpoint ID, of the ipn scheme of RFC 9758 or the dtn scheme of RFC 9171. */
 #pragma once
 
 #include "base/error.h"
@@ -6,11 +6,11 @@
 
 enum {
     CW_EID_AUTHORITY_MAX = 255,
-    CW_EID_SSP_MAX = 1024, /* of a dtn EID's "//authority/demux" */
+    CW_EID_SSP_MAX = 1024, /* This limits the length of a dtn EID's "//authority/demux". */
 };
 
 typedef enum cw_eid_scheme {
-    CW_EID_NULL = 0, /* dtn:none, ipn:0.0 and ipn:0.0.N */
+    CW_EID_NULL = 0, /* This stands for dtn:none, ipn:0.0 and ipn:0.0.N. */
     CW_EID_DTN = 1,
     CW_EID_IPN = 2,
 } cw_eid_scheme;
@@ -24,7 +24,8 @@ typedef struct cw_eid {
             uint64_t service;
         } ipn;
         struct {
-            const char *authority, *demux; /* dtn://authority/demux; neither ends in a NUL */
+            /* The EID is dtn://authority/demux. Neither part ends in a NUL. */
+            const char *authority, *demux;
             uint16_t authority_length, demux_length;
         } dtn;
     };
@@ -44,23 +45,23 @@ bool cw_eid_parse(const char *text, size_t length, cw_eid *eid, cw_error *error)
 const char *cw_eid_check_authority(const char *text, size_t length);
 const char *cw_eid_parse_dtn_ssp(const char *text, size_t length, cw_eid *eid);
 
-/* The recommended text, which holds only printable ASCII. Null is "dtn:none". */
+/* Returns the recommended text, which holds only printable ASCII. The null EID is "dtn:none". */
 cw_eid_text cw_eid_format(const cw_eid *eid);
 
-/* A copy that carries its own text, in one allocation: release it with free(). */
+/* Returns a copy that carries its own text, in one allocation: release it with free(). */
 cw_eid *cw_eid_clone(const cw_eid *eid);
 
 /* Authorities compare without regard to case. Equal EIDs hash alike. */
 bool cw_eid_equal(const cw_eid *a, const cw_eid *b);
 uint64_t cw_eid_hash(const cw_eid *eid);
 
-/* The same EID with its authority, if it has one, in lower case in `room`. */
+/* Returns the same EID with any authority in lower case. The folded text is kept in `room`. */
 cw_eid cw_eid_fold(const cw_eid *eid, char room[CW_EID_AUTHORITY_MAX]);
 
-/* The administrative endpoint of the EID's node: service 0, or an empty demux. */
+/* Returns the administrative endpoint of the EID's node: service 0, or an empty demux. */
 cw_eid cw_eid_node(const cw_eid *eid);
 
-/* False if either is null. */
+/* Returns false if either is null. */
 bool cw_eid_same_node(const cw_eid *a, const cw_eid *b);
 
 /* A dtn EID whose demux starts with '~' may have many members. Every other has at most one. */
@@ -74,7 +75,7 @@ static inline bool cw_eid_is_null(const cw_eid *eid)
     return eid->scheme == CW_EID_NULL;
 }
 
-/* The EID for these numbers, which is null for node 0 of allocator 0. */
+/* Returns the EID for these numbers, which is null for node 0 of allocator 0. */
 static inline cw_eid cw_eid_from_packed(uint64_t packed_node, uint64_t service)
 {
     if (!packed_node)

@@ -115,7 +115,10 @@ bool cw_pattern_from_authority(const char *authority, size_t length, cw_pattern 
     return cw_syntax_report(whole, "pattern", parse_authority(whole, pattern), error);
 }
 
-/* The literal text on each side of a wildcard's star. An exact name is both. */
+/*
+ * These return the literal text before and after a wildcard's star. For an exact name, both return
+ * all of it.
+ */
 static cw_syntax prefix_of(const cw_pattern *pattern)
 {
     bool exact = pattern->kind == CW_PATTERN_DTN_NAME;
@@ -221,7 +224,7 @@ bool cw_pattern_equal(const cw_pattern *a, const cw_pattern *b)
            a->ipn.last == b->ipn.last;
 }
 
-/* Whether the prefixes agree as far as both go, and the suffixes likewise. */
+/* Returns whether the prefixes agree as far as both go, and the suffixes likewise. */
 static bool ends_agree(const cw_pattern *a, const cw_pattern *b)
 {
     size_t front = CW_MIN(prefix_of(a).length, prefix_of(b).length);

@@ -1,4 +1,4 @@
-/* DPP's EID patterns. A pattern matches nodes, whatever the service or demux. */
+/* A DPP pattern matches nodes, whatever the service or demux. */
 #pragma once
 
 #include "eid/eid.h"
@@ -17,13 +17,14 @@ typedef struct cw_pattern {
     cw_pattern_kind kind;
     union {
         struct {
-            uint32_t allocator;   /* 0 for ipn:* */
-            uint32_t first, last; /* the nodes matched, both included, for every ipn kind */
+            uint32_t allocator; /* It is 0 for ipn:*. */
+            /* For every ipn kind, these are the first and last nodes that match. */
+            uint32_t first, last;
         } ipn;
         struct {
-            const char *authority; /* with its '*'; it does not end in a NUL */
+            const char *authority; /* It includes the '*', and does not end in a NUL. */
             uint8_t length;
-            uint8_t star; /* where the '*' is, in a wildcard */
+            uint8_t star; /* In a wildcard, this is the offset of the '*'. */
         } dtn;
     };
 } cw_pattern;
@@ -35,33 +36,40 @@ typedef struct cw_pattern_text {
 /* Also reads the three-part spelling, ipn:100.1.*. `text` must outlive a dtn pattern. */
 bool cw_pattern_parse(const char *text, size_t length, cw_pattern *pattern, cw_error *error);
 
-/* The pattern for a bare authority such as "rover*.example.org", under the same constraints. */
+/* Parses a bare authority such as "rover*.example.org", under the rules of cw_pattern_parse. */
 bool cw_pattern_from_authority(const char *authority, size_t length, cw_pattern *pattern,
                                cw_error *error);
 
-/* Nodes `first` to `last` as the kind that fits: one node, a range or the whole allocator. */
+/*
+ * Returns nodes `first` to `last` as the kind that fits: one node, a range or the whole allocator.
+ */
 cw_pattern cw_pattern_from_nodes(uint32_t allocator, uint32_t first, uint32_t last);
 
-/* The exact pattern for the node of an EID that is not null. It points where `eid` does. */
+/* Returns the exact pattern for the node of an EID that is not null. It points where `eid` does. */
 cw_pattern cw_pattern_from_eid(const cw_eid *eid);
 
-/* The canonical spelling, in lower case; and what the pattern matches, in words. */
+/*
+ * The first returns the canonical spelling, in lower case. The second says in words what matches.
+ */
 cw_pattern_text cw_pattern_format(const cw_pattern *pattern);
 cw_pattern_text cw_pattern_describe(const cw_pattern *pattern);
 
-/* DPP's specificity score: of two patterns that match, the higher wins. */
+/* Returns DPP's specificity score: of two patterns that match, the higher wins. */
 uint32_t cw_pattern_score(const cw_pattern *pattern);
 
 bool cw_pattern_equal(const cw_pattern *a, const cw_pattern *b);
 bool cw_pattern_matches(const cw_pattern *pattern, const cw_eid *eid);
 
-/* Whether `outer` matches everything that `inner` does; whether some EID matches both. */
+/*
+ * The first returns whether `outer` matches everything that `inner` does. The second returns
+ * whether some EID matches both.
+ */
 bool cw_pattern_covers(const cw_pattern *outer, const cw_pattern *inner);
 bool cw_pattern_overlaps(const cw_pattern *a, const cw_pattern *b);
 
 /*
- * Whether the pattern names Private Use or LocalNode nodes, and so must stay inside its domain.
- * ipn:* and ipn:0.* name none in particular; the border's rules for bundles cover those.
+ * Returns whether the pattern names Private Use or LocalNode nodes, and so must stay inside its
+ * domain. ipn:* and ipn:0.* name none in particular; the border's rules for bundles cover those.
  */
 bool cw_pattern_is_domain_local(const cw_pattern *pattern);
 

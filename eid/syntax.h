@@ -1,4 +1,4 @@
-/* What EIDs and patterns share as text. Private to this folder. */
+/* The parsers of EIDs and patterns share these functions. This header is private to this folder. */
 #pragma once
 
 #include "base/error.h"
@@ -16,17 +16,20 @@ typedef struct cw_syntax {
 bool cw_syntax_accept(cw_syntax *syntax, const char *prefix);
 bool cw_syntax_is(cw_syntax syntax, const char *word);
 
-/* Cuts at each `separator`, and returns the number of parts even if `parts` cannot hold them. */
+/* Splits at each `separator`, and returns the number of parts even if `parts` cannot hold them. */
 size_t cw_syntax_split(cw_syntax syntax, char separator, cw_syntax *parts, size_t capacity);
 
 /* These return a static phrase that says what is wrong, or NULL. */
 const char *cw_syntax_number(cw_syntax syntax, uint64_t *value);
 const char *cw_syntax_number32(cw_syntax syntax, uint32_t *value);
 
-/* True if there is no `problem`; else the error quotes the text, made safe, as a bad `what`. */
+/*
+ * Returns true if `problem` is NULL. Otherwise the error quotes the escaped text, and calls it an
+ * invalid `what`.
+ */
 bool cw_syntax_report(cw_syntax syntax, const char *what, const char *problem, cw_error *error);
 
-/* ASCII only, since a host program may have set any locale. */
+/* This folds only ASCII, since a host program may have set any locale. */
 static inline char cw_syntax_lower(char letter)
 {
     return letter >= 'A' && letter <= 'Z' ? (char)(letter - 'A' + 'a') : letter;

@@ -1,4 +1,4 @@
-/* Endpoint IDs as CBOR. */
+/* These functions read and write endpoint IDs as CBOR. */
 #pragma once
 
 #include "base/cbor.h"
@@ -9,8 +9,9 @@ enum {
 };
 
 typedef enum cw_ipn_encoding {
-    CW_IPN_RECOMMENDED, /* two elements for allocator 0, otherwise three */
-    CW_IPN_TWO_ELEMENT, /* allocator and node in one number, for agents older than RFC 9758 */
+    CW_IPN_RECOMMENDED, /* This has two elements for allocator 0, and otherwise three. */
+    /* This packs allocator and node into one number, for agents older than RFC 9758. */
+    CW_IPN_TWO_ELEMENT,
     CW_IPN_ENCODINGS,
 } cw_ipn_encoding;
 
@@ -23,7 +24,7 @@ bool cw_eid_read(cw_cbor_reader *reader, cw_eid *eid);
 /* Null is written as dtn:none, which every agent reads. */
 void cw_eid_write(cw_cbor_writer *writer, const cw_eid *eid, cw_ipn_encoding encoding);
 
-/* One EID that fills `bytes`. */
+/* Reads one EID that fills `bytes`. */
 bool cw_eid_decode(cw_span bytes, cw_eid *eid, cw_error *error);
 
 /* Returns the size. */

@@ -7,8 +7,8 @@
 
 typedef struct cw_bits {
     uint64_t *words;
-    size_t length, capacity; /* of `words` */
-    size_t count;            /* of members */
+    size_t length, capacity; /* These are the length and capacity of `words`. */
+    size_t count;            /* This is the number of members. */
 } cw_bits;
 
 /* Leaves the set empty. */
@@ -19,7 +19,7 @@ void cw_bits_put(cw_bits *bits, size_t number, bool member);
 /* Makes the set every number below `end`. */
 void cw_bits_fill(cw_bits *bits, size_t end);
 
-/* The first member from `number` on, going round to 0. The set must not be empty. */
+/* Returns the first member from `number` on, going round to 0. The set must not be empty. */
 size_t cw_bits_next(const cw_bits *bits, size_t number);
 
 static inline bool cw_bits_has(const cw_bits *bits, size_t number)

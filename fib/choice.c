@@ -18,7 +18,10 @@ static cw_route_kind source_rank(const cw_route_attributes *attributes)
     return CW_MIN(attributes->source->kind, CW_ROUTE_INTERNAL);
 }
 
-/* The first rule before the metric that tells two routes apart, or CW_FIB_CHOSEN if none does. */
+/*
+ * Returns the first rule before the metric that tells two routes apart, or CW_FIB_CHOSEN if none
+ * does.
+ */
 static cw_fib_verdict compare(const cw_fib_match *a, const cw_fib_match *b, bool *a_wins)
 {
     const cw_route_attributes *x = a->attributes, *y = b->attributes;

@@ -39,7 +39,7 @@ cw_fib_feed *cw_fib_feed_open(cw_fib *fib)
 
 void cw_fib_feed_close(cw_fib_feed *feed)
 {
-    /* It may have been the last to hold some empty entries. */
+    /* The feed may have been the last to hold some empty entries. */
     if (feed->held.count && feed->due.count)
         cw_fib_sweep_all(feed->fib);
     cw_list_remove(&feed->node);

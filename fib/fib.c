@@ -74,7 +74,10 @@ size_t cw_fib_source_own_routes(const cw_route_source *source)
     return cw_fib_source_of(source)->routes;
 }
 
-/* The link, from `link` on, to a route with this key; or the last link, which is NULL. */
+/*
+ * Returns the first link from `link` on that points to a route with this key. If there is none, it
+ * returns the last link, which holds NULL.
+ */
 static cw_route **find_route(cw_route **link, const cw_fib_family *family, cw_time from,
                              const cw_eid *gateway)
 {

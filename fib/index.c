@@ -12,7 +12,8 @@
 #include "base/memory.h"
 
 typedef struct suffix {
-    cw_table_node node; /* the hash alone identifies it: a collision only costs idle probes */
+    /* The hash alone identifies a suffix. A collision only costs some useless probes. */
+    cw_table_node node;
     uint32_t wildcards;
     uint64_t prefix_lengths[(CW_EID_AUTHORITY_MAX + 63) / 64];
 } suffix;

@@ -1,4 +1,7 @@
-/* The patterns of the table, and how to find those that match an EID. Private to this folder. */
+/*
+ * The index holds the patterns of the table, and finds those that match an EID. This header is
+ * private to this folder.
+ */
 #pragma once
 
 #include "base/table.h"
@@ -16,21 +19,22 @@ typedef struct cw_fib_entry {
     cw_route *routes;
     uint32_t id;
     bool used;
-    uint8_t kind, length, star; /* a cw_pattern, packed */
+    uint8_t kind, length, star; /* These and the union below are a packed cw_pattern. */
     union {
         struct {
             uint32_t allocator, first, last;
         } ipn;
-        char *authority; /* in lower case */
+        char *authority; /* It is in lower case. */
     };
 } cw_fib_entry;
 
 typedef struct cw_fib_index {
     cw_pool entries;
     cw_table table, suffixes;
-    uint64_t levels; /* a bit for each level in use */
+    uint64_t levels; /* It has a bit for each level in use. */
     uint32_t at_level[CW_FIB_LEVELS];
-    uint32_t with_suffix[CW_EID_AUTHORITY_MAX]; /* wildcards, by the length after the star */
+    /* This counts the wildcards by the length of their text after the star. */
+    uint32_t with_suffix[CW_EID_AUTHORITY_MAX];
 } cw_fib_index;
 
 void cw_fib_index_init(cw_fib_index *index);
@@ -48,7 +52,7 @@ cw_pattern cw_fib_entry_pattern(const cw_fib_entry *entry);
 
 typedef struct cw_fib_visitor {
     void (*visit)(struct cw_fib_visitor *visitor, const cw_fib_entry *entry);
-    uint32_t floor; /* patterns that score less are passed over; `visit` may raise it */
+    uint32_t floor; /* Patterns that score less are passed over; `visit` may raise it. */
 } cw_fib_visitor;
 
 /* Visits the entries that match, roughly from the highest score down. */

@@ -4,7 +4,7 @@
 #include "base/list.h"
 #include "fib/route.h"
 
-/* Is told of every change, in the middle of it: it may only set a flag or schedule work. */
+/* `changed` is called in the middle of each change, so it may only set a flag or schedule work. */
 typedef struct cw_fib_listener {
     cw_list node;
     void (*changed)(struct cw_fib_listener *listener);

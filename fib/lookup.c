@@ -3,7 +3,7 @@
 #include "fib/choice.h"
 #include "fib/state.h"
 
-/* One query, and the gateways that it is in the middle of resolving. */
+/* A resolution is one query, with the gateways that it is in the middle of resolving. */
 struct resolution {
     const cw_fib *fib;
     const cw_fib_query *query;
@@ -13,21 +13,26 @@ struct resolution {
 };
 
 /*
- * Two kinds of route bar others without being chosen, lest a bundle go back the way it came. Our
- * domain's claim to a node bars routes out of the domain that are no more specific; a route whose
- * link is waiting bars all that are less specific. A bar is the score that a route must reach.
+ * Two kinds of route exclude others without being chosen, so that no bundle goes back where it came
+ * from. Our domain's claim to a node excludes routes out of the domain that are no more specific. A
+ * route whose link is waiting excludes all that are less specific. Each member is the score that a
+ * route must reach.
  */
 typedef struct min_scores {
     uint32_t leaving, all;
 } min_scores;
 
-/* The search for one EID. It runs again if it finds a bar that it should have applied. */
+/*
+ * This is the search for one EID. It runs again if it finds a minimum score that it should have
+ * applied.
+ */
 struct search {
     cw_fib_visitor visitor;
     struct resolution *resolution;
     min_scores applied, found;
-    uint32_t lowest_leaving; /* the lowest score of a route out of the domain that was weighed */
-    cw_fib_verdict furthest; /* of the routes in `nearest` */
+    /* It is the lowest score of a route out of the domain that was weighed. */
+    uint32_t lowest_leaving;
+    cw_fib_verdict furthest; /* This is the verdict of the routes in `nearest`. */
     cw_fib_choice usable, nearest;
 };
 
@@ -41,7 +46,7 @@ static bool may_nest(const struct resolution *resolution, const cw_eid *gateway)
     return resolution->depth <= CW_FIB_DEPTH_MAX && resolution->nested < CW_FIB_NESTED_MAX;
 }
 
-/* Fills in the link, and says CW_FIB_CHOSEN if the gateway can be reached now. */
+/* Fills in the link, and returns CW_FIB_CHOSEN if the gateway can be reached now. */
 static cw_fib_verdict resolve(struct resolution *resolution, const cw_eid *gateway,
                               cw_fib_match *match)
 {
@@ -62,7 +67,7 @@ static cw_fib_verdict resolve(struct resolution *resolution, const cw_eid *gatew
     return onward.verdict;
 }
 
-/* Why the route cannot be used whatever the others are, or CW_FIB_CHOSEN. */
+/* Returns returns why the route cannot be used whatever the others are, or CW_FIB_CHOSEN. */
 static cw_fib_verdict check(const struct search *search, cw_fib_match *match)
 {
     const cw_route_attributes *attributes = match->attributes;
@@ -177,8 +182,8 @@ static const cw_fib_match *result_of(const struct search *search)
 }
 
 /*
- * The best route, if its link is waiting and the one in its place has a longer path. That one may
- * lead to a domain which is waiting too, and whose own detour leads back here.
+ * Returns the best route, if its link is waiting and the one in its place has a longer path. That
+ * one may lead to a domain which is waiting too, and whose own detour leads back here.
  */
 static const cw_fib_match *worth_waiting_for(const struct search *search)
 {
@@ -228,7 +233,7 @@ bool cw_fib_resolve(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *
     return match->verdict == CW_FIB_CHOSEN;
 }
 
-/* A second look at every route, in the light of a finished search. */
+/* An explanation judges every matching route against a finished search. */
 typedef struct explanation {
     cw_fib_visitor visitor;
     struct search search;

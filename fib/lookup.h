@@ -1,17 +1,17 @@
-/* From an EID, a time and a size to the link that a bundle should take, and why. */
+/* A lookup finds the link that a bundle should take, from its destination, its size and a time. */
 #pragma once
 
 #include "fib/fib.h"
 #include "fib/match.h"
 
 enum {
-    CW_FIB_DEPTH_MAX = 4,   /* gateways in a row that may be resolved through the table */
-    CW_FIB_NESTED_MAX = 64, /* and how many in all for one lookup */
+    CW_FIB_DEPTH_MAX = 4,   /* This many gateways in a row may be resolved through the table. */
+    CW_FIB_NESTED_MAX = 64, /* One lookup may resolve this many in all. */
 };
 
 typedef enum cw_fib_link_state {
-    CW_FIB_NO_LINK,      /* no link leads to this gateway, so it is looked up in the table */
-    CW_FIB_LINK_WAITING, /* one does, but cannot be used now */
+    CW_FIB_NO_LINK,      /* No link leads to this gateway, so it is looked up in the table. */
+    CW_FIB_LINK_WAITING, /* A link leads there, but it cannot be used now. */
     CW_FIB_LINK_READY,
 } cw_fib_link_state;
 
@@ -22,25 +22,28 @@ typedef cw_fib_link_state cw_fib_resolve_fn(void *context, const cw_eid *gateway
 typedef struct cw_fib_query {
     const cw_eid *destination;
     cw_time time;
-    uint64_t size; /* of the bundle; 0 fits everywhere */
+    uint64_t size; /* This is the bundle's size. 0 fits everywhere. */
     cw_fib_resolve_fn *resolve;
     void *context;
 } cw_fib_query;
 
 /*
- * True if a route was chosen. If not, `match` is the candidate that came nearest, so its verdict
- * tells a closed link from a bundle that needs fragmenting; or it is only CW_FIB_NO_ROUTE.
+ * Returns true if a route was chosen. If not, `match` is the candidate that came nearest, so its
+ * verdict tells a closed link from a bundle that needs fragmenting; or it is only CW_FIB_NO_ROUTE.
  * A route whose link is waiting gives way to others as specific, but never to one less so.
  */
 bool cw_fib_lookup(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match);
 
 /*
- * The same for a bundle that came from another domain. Its waiting route gives way only to one
- * whose path is no longer, so that domains which all wait do not hand it round.
+ * Looks up a bundle that came from another domain. A waiting route then gives way only to one whose
+ * path is no longer, so that waiting domains do not pass the bundle round in a loop.
  */
 bool cw_fib_lookup_in_transit(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match);
 
-/* Every route that matches, led by what a lookup gives; NULL if none. Release it with free(). */
+/*
+ * Returns every route that matches, led by what a lookup gives, or NULL if none does. Release it
+ * with free().
+ */
 cw_fib_match *cw_fib_explain(const cw_fib *fib, const cw_fib_query *query, size_t *count);
 
 /*

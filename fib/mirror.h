@@ -1,4 +1,4 @@
-/* Keeping a table as a copy of another. Nothing else may change such a table. */
+/* A mirror is a table that is kept as a copy of another. Nothing else may change such a table. */
 #pragma once
 
 #include "fib/fib.h"

@@ -5,7 +5,7 @@
 #include "base/memory.h"
 
 enum {
-    STRETCH = 2048 /* items */
+    STRETCH = 2048 /* Pages are faulted in for this many items at a time. */
 };
 
 void cw_pool_free(cw_pool *pool)

@@ -1,6 +1,7 @@
 /*
- * Items of one size, numbered from 0, that never move. They cost nothing beyond their size, where
- * malloc would add a third to a route. Memory is reused, and returned only when the pool is freed.
+ * A pool holds items of one size, numbered from 0, that never move. They cost nothing beyond their
+ * size, where malloc would add a third to a route. Memory is reused, and returned only when the
+ * pool is freed.
  */
 #pragma once
 
@@ -14,8 +15,8 @@ enum {
 /* Set `item_size`, which must hold a pointer, and zero the rest. */
 typedef struct cw_pool {
     size_t item_size;
-    uint32_t count;               /* of items ever made, whether in use or spare */
-    char *chunks[CW_POOL_CHUNKS]; /* chunk N has room for 2^N */
+    uint32_t count;               /* This counts the items ever made, whether in use or spare. */
+    char *chunks[CW_POOL_CHUNKS]; /* Chunk N has room for 2^N items. */
     void *spare;
 } cw_pool;
 

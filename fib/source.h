@@ -1,10 +1,10 @@
-/* The table's record of a source of routes. It is private to this folder. */
+/* This is the table's record of a source of routes. It is private to this folder. */
 #pragma once
 
 #include "base/list.h"
 #include "fib/route.h"
 
-/* What a source shares with those that it resumes. */
+/* A family is a source together with those that it resumes. */
 typedef struct cw_fib_family {
     size_t sources, routes;
 } cw_fib_family;
@@ -13,7 +13,7 @@ typedef struct cw_fib_source {
     cw_route_source public;
     cw_list node;
     cw_fib_family *family;
-    size_t references; /* one until it is retired, and one for each set of attributes */
+    size_t references; /* It has one until it is retired, and one for each set of attributes. */
     size_t routes;
     uint64_t report_until; /* sweeps before this pass tell the feeds of its routes */
     char name[];

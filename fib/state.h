@@ -1,4 +1,4 @@
-/* The inside of the table. Private to this folder. */
+/* This is the table's state. This header is private to this folder. */
 #pragma once
 
 #include "base/list.h"
@@ -8,10 +8,10 @@
 
 /* Whatever affects many routes at once is left to a sweep over all entries, in slices. */
 typedef struct cw_fib_sweep {
-    uint64_t pass, last_pass; /* it runs while pass < last_pass */
+    uint64_t pass, last_pass; /* The sweep runs while pass < last_pass. */
     uint32_t next_id;
-    cw_time horizon;   /* learned routes that ended by then are freed */
-    cw_time first_end; /* no learned route that ends after the horizon ends before this */
+    cw_time horizon;   /* Learned routes that ended by then are freed. */
+    cw_time first_end; /* No learned route that ends after the horizon ends before this. */
 } cw_fib_sweep;
 
 struct cw_fib {
@@ -32,6 +32,6 @@ struct cw_fib {
 struct cw_fib_feed {
     cw_list node;
     cw_fib *fib;
-    cw_bits due, held; /* by entry ID */
-    uint32_t next_id;  /* it goes round, so that no busy pattern starves another */
+    cw_bits due, held; /* These are indexed by entry ID. */
+    uint32_t next_id;  /* It goes round the entries, so that no busy pattern starves another. */
 };

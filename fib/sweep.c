@@ -4,7 +4,7 @@
 #include "fib/source.h"
 
 enum {
-    SLICE = 4096 /* entries and routes */
+    SLICE = 4096 /* One call of cw_fib_work looks at this many entries and routes. */
 };
 
 uint64_t cw_fib_sweep_all(cw_fib *fib)

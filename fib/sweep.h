@@ -8,11 +8,11 @@
 
 /*
  * Does about a millisecond of clearing up after stale and retired sources, closed feeds and expired
- * routes. True if there is more. Anyone may call it.
+ * routes. Returns true if there is more. Anyone may call it.
  */
 bool cw_fib_work(cw_fib *fib, cw_time now);
 
-/* When expired routes will next give cw_fib_work something to do, or CW_NEVER. */
+/* Returns when expired routes will next give cw_fib_work something to do, or CW_NEVER. */
 cw_time cw_fib_next_expiry(const cw_fib *fib);
 
 /* Schedules a sweep of every entry. Returns the number of the first pass after that sweep. */

@@ -13,7 +13,10 @@ enum {
     FILE_MAX = 4 << 20
 };
 
-/* An END line stops at its dashes, since a file with no last line end may have another after it. */
+/*
+ * An END line stops at its dashes, because joining files that lack a final newline can put the next
+ * BEGIN on the same line.
+ */
 static const char *end_of_line(const char *line)
 {
     static const char last[] = DASHES "END ";

@@ -1,4 +1,7 @@
-/* Certificates and keys for TLS, from files as people save, paste and join them. */
+/*
+ * These functions read certificates and keys for TLS from files as people save, paste and join
+ * them.
+ */
 #pragma once
 
 #include <openssl/x509.h>
@@ -7,11 +10,16 @@
 
 typedef STACK_OF(X509) cw_certificates;
 
-/* At least one, in the file's order, for sk_X509_pop_free; or NULL. Errors name the path. */
+/*
+ * Returns one or more certificates in the file's order, or NULL. Free them with sk_X509_pop_free.
+ * Errors name the path.
+ */
 cw_certificates *cw_pem_read_certificates(const char *path, cw_error *error);
 
 /* Adds each certificate of the file to those that `store` trusts. */
 bool cw_pem_trust(X509_STORE *store, const char *path, cw_error *error);
 
-/* For EVP_PKEY_free. NULL also if the key is encrypted, or if every user can read it. */
+/*
+ * Free the result with EVP_PKEY_free. An encrypted key fails, as does one that every user can read.
+ */
 EVP_PKEY *cw_pem_read_key(const char *path, cw_error *error);

@@ -9,12 +9,12 @@ enum {
     LINE_SHOWN_MAX = 200
 };
 
-/* The start of one line of the file, without its comment. */
+/* An excerpt is the start of one line of the file, without its comment. */
 typedef struct excerpt {
     char text[LINE_SHOWN_MAX + 1];
 } excerpt;
 
-/* Text pasted from a web page has these where it indents, and after a colon or a dash. */
+/* Text pasted from a web page has no-break spaces where it indents, and after a colon or a dash. */
 static void mend_no_break_spaces(char *text)
 {
     static const char no_break[] = "\u00a0";
@@ -88,7 +88,7 @@ static bool explain_bare_word(const char *line, cw_error *error)
         if (open && !close)
             continue;
         if (word[length - 1] == ']' && word + length - 1 != close)
-            length--; /* that one ends the list */
+            length--; /* That bracket ends the list. */
         cw_error_set(error,
                      "YAML takes the '%c' in %.*s for its own syntax: write \"%.*s\", in "
                      "quotes",

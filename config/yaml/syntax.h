@@ -1,4 +1,4 @@
-/* Slips of syntax: mended where the meaning is plain, and otherwise explained. */
+/* These functions mend slips of YAML syntax whose meaning is plain, and explain the others. */
 #pragma once
 
 #include <yaml.h>
@@ -6,12 +6,12 @@
 #include "base/error.h"
 
 /*
- * A copy, to be freed, without the tabs and no-break spaces that libyaml would stumble on; or NULL
- * if the text has none.
+ * Returns a copy without the tabs and no-break spaces that libyaml would refuse, or NULL if the
+ * text has none. The caller frees it.
  */
 char *cw_yaml_mend_spaces(const char *text);
 
-/* The line that holds the byte at `offset`, counted from 0. */
+/* Returns the line that holds the byte at `offset`, counted from 0. */
 size_t cw_yaml_line_index(const char *text, size_t offset);
 
 /* Sets the cause and likely fix for a parser that failed on `text`, and returns the line. */

@@ -16,14 +16,14 @@ typedef struct anchor {
     cw_table_node in_table;
     const char *name;
     cw_yaml value;
-    size_t weight; /* how many values it stands for */
+    size_t weight; /* It is how many values it stands for. */
 } anchor;
 
-/* A list or mapping that has not ended yet. */
+/* This is a list or mapping that has not ended yet. */
 typedef struct open_node {
     cw_yaml node;
     const char *anchor_name;
-    size_t first_child; /* in `pending` */
+    size_t first_child; /* This is an index into `pending`. */
     size_t weight_before;
 } open_node;
 
@@ -32,10 +32,11 @@ typedef struct builder {
     cw_table anchors;
     open_node open[CW_YAML_DEPTH_MAX];
     size_t depth;
-    cw_yaml *pending; /* the children of the open nodes; a mapping's keys and values alternate */
+    /* These are the children of the open nodes. A mapping's keys and values alternate. */
+    cw_yaml *pending;
     size_t pending_count, pending_capacity;
     size_t weight;
-    unsigned line; /* where a failure is reported */
+    unsigned line; /* A failure is reported at this line. */
 } builder;
 
 const cw_yaml *cw_yaml_find(const cw_yaml *mapping, const char *key)
@@ -77,7 +78,7 @@ static bool refuse_keys(cw_error *error)
     return cw_fail(error, "a mapping has more than %d keys", CW_YAML_KEYS_MAX);
 }
 
-/* Checked as a collection grows, so that an endless one is not read to its end. */
+/* This is checked as a collection grows, so that an endless one is not read to its end. */
 static bool has_room(const builder *build, cw_error *error)
 {
     if (!build->depth)
@@ -300,7 +301,10 @@ static bool build_tree(builder *build, yaml_parser_t *parser, const char *text, 
     return true;
 }
 
-/* libyaml compares each with all before it, and gives no event until it has read them all. */
+/*
+ * libyaml compares each %TAG directive with all before it, and gives no event until it has read
+ * them all.
+ */
 static bool check_tag_directives(const char *text, unsigned *line, cw_error *error)
 {
     const char *at = text;

@@ -1,4 +1,7 @@
-/* One YAML document as a tree with lines. Aliases and merge keys are already resolved. */
+/*
+ * This reads one YAML document into a tree with line numbers. Aliases and merge keys are already
+ * resolved.
+ */
 #pragma once
 
 #include <stdint.h>
@@ -8,14 +11,15 @@
 
 enum {
     CW_YAML_DEPTH_MAX = 32,
-    CW_YAML_KEYS_MAX = 128,      /* in one mapping */
-    CW_YAML_ITEMS_MAX = 2000000, /* in one list */
+    CW_YAML_KEYS_MAX = 128,      /* This limits one mapping. */
+    CW_YAML_ITEMS_MAX = 2000000, /* This limits one list. */
     CW_YAML_TAG_DIRECTIVES_MAX = 16,
-    CW_YAML_VALUES_MAX = 8000000, /* keys too, counting what each alias stands for */
+    /* Keys count too, and an alias counts for all that it stands for. */
+    CW_YAML_VALUES_MAX = 8000000,
 };
 
 typedef enum cw_yaml_kind {
-    CW_YAML_NULL, /* nothing, ~ or null */
+    CW_YAML_NULL, /* It is written as nothing, a tilde or null. */
     CW_YAML_SCALAR,
     CW_YAML_LIST,
     CW_YAML_MAPPING,
@@ -23,9 +27,9 @@ typedef enum cw_yaml_kind {
 
 typedef struct cw_yaml {
     cw_yaml_kind kind;
-    unsigned line;    /* from 1; in a mapping, the line of the key */
-    const char *key;  /* in a mapping, and otherwise NULL */
-    const char *text; /* of a scalar, whether quoted or bare */
+    unsigned line;    /* Lines count from 1. In a mapping, this is the line of the key. */
+    const char *key;  /* It is NULL outside a mapping. */
+    const char *text; /* This is a scalar's text, whether quoted or bare. */
     const struct cw_yaml *children;
     size_t count;
 } cw_yaml;
@@ -36,8 +40,11 @@ typedef struct cw_yaml {
  */
 bool cw_yaml_parse(const char *text, cw_arena *arena, cw_yaml *root, cw_error *error);
 
-/* The value of a mapping's key, or NULL. */
+/* Returns the value of a mapping's key, or NULL. */
 const cw_yaml *cw_yaml_find(const cw_yaml *mapping, const char *key);
 
-/* The value of the key if it is there, and otherwise the mapping: where an error should point. */
+/*
+ * Returns the place that an error should point at. That is the key's value if it is there, and
+ * otherwise the mapping.
+ */
 const cw_yaml *cw_yaml_at(const cw_yaml *mapping, const char *key);

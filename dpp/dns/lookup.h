@@ -5,11 +5,11 @@
 #include "dpp/dns/svcb.h"
 #include "dpp/identity/domain.h"
 
-/* Gets at least one record, or else the failure. Both last until it returns. */
+/* The callback gets at least one record, or else the failure. Both last until it returns. */
 typedef void cw_svcb_lookup_callback(void *context, const cw_svcb_answer *answer,
                                      const char *failure);
 
-/* Zeroed, it is idle. It must not move while it runs, and its callback may free it. */
+/* When zeroed, it is idle. It must not move while it runs, and its callback may free it. */
 typedef struct cw_svcb_lookup {
     cw_resolver *resolver;
     cw_dpp_dns_settings settings;

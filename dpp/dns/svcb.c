@@ -38,7 +38,7 @@ static bool find_param(cw_span params, uint16_t wanted, cw_span *value)
     return false;
 }
 
-/* One key or more, rising, and not `mandatory` itself. */
+/* Checks for one or more keys in rising order, none of which is `mandatory` itself. */
 static bool is_key_list(cw_span value)
 {
     if (value.size == 0 || value.size % sizeof(uint16_t) != 0)
@@ -53,7 +53,7 @@ static bool is_key_list(cw_span value)
     return true;
 }
 
-/* One name or more, each after its length. */
+/* Checks for one or more names, each preceded by its length. */
 static bool is_protocol_list(cw_span value)
 {
     size_t at = 0;
@@ -99,7 +99,7 @@ static bool is_understood(uint16_t key, const cw_dpp_params *ours)
            key == ours->algorithm || key == ours->public_key;
 }
 
-/* Whether the record agrees with itself, and we know all that it insists on. */
+/* Returns whether the record agrees with itself, and we understand all of its mandatory keys. */
 static bool check_compatible(cw_span params, const cw_dpp_params *ours, cw_error *error)
 {
     cw_span keys, value;
@@ -147,7 +147,7 @@ static void read_hints(cw_span params, int family, cw_svcb_record *record)
     }
 }
 
-/* Reads all but the key, and leaves the parameters in `data`. False if it is malformed. */
+/* Reads all but the key, and leaves the parameters in `data`. Returns false if it is malformed. */
 static bool read_record(const cw_dns_message *message, cw_span *data, cw_svcb_record *record,
                         cw_error *error)
 {
@@ -158,7 +158,7 @@ static bool read_record(const cw_dns_message *message, cw_span *data, cw_svcb_re
     if (!cw_dns_message_take_name(message, data, &record->target))
         return cw_fail(error, "its target is malformed");
     if (record->priority == 0)
-        return true; /* an alias, whose parameters mean nothing */
+        return true; /* This is an alias, whose parameters mean nothing. */
     if (!params_are_well_formed(*data))
         return cw_fail(error, "its parameters are malformed");
     cw_span port;
@@ -169,7 +169,9 @@ static bool read_record(const cw_dns_message *message, cw_span *data, cw_svcb_re
     return true;
 }
 
-/* In a random place, so that speakers of equal priority share the peers (RFC 9460, 2.4.1). */
+/*
+ * Inserts at a random place, so that speakers of equal priority share the peers (RFC 9460, 2.4.1).
+ */
 static void add_record(cw_svcb_answer *answer, size_t *capacity, const cw_svcb_record *record)
 {
     answer->records = cw_grow(answer->records, capacity, answer->count + 1, sizeof *record);

@@ -1,11 +1,14 @@
-/* A domain's SVCB records (RFC 9460): its keys, and where its speakers listen. No I/O. */
+/*
+ * A domain's SVCB records (RFC 9460) hold its keys and say where its speakers listen. This parser
+ * does no I/O.
+ */
 #pragma once
 
 #include "dns/message.h"
 #include "dpp/settings.h"
 
 enum {
-    CW_SVCB_HINTS_MAX = 4 /* of each family; further ones are left out */
+    CW_SVCB_HINTS_MAX = 4 /* Further hints of each address family are left out. */
 };
 
 typedef struct cw_ip_text {
@@ -14,18 +17,20 @@ typedef struct cw_ip_text {
 
 typedef struct cw_svcb_record {
     uint16_t priority;
-    cw_dns_name target; /* empty for "." */
+    cw_dns_name target; /* It is empty for ".". */
     uint16_t port;
     cw_public_key key;
     cw_ip_text hints[2 * CW_SVCB_HINTS_MAX];
     size_t hint_count;
 } cw_svcb_record;
 
-/* Either records, or the name to ask for next. */
+/* An answer holds either records, or the name to ask for next. */
 typedef struct cw_svcb_answer {
-    cw_svcb_record *records; /* the usable ones, lowest priority first; release with free() */
+    /* These are the usable records, lowest priority first. Release them with free(). */
+    cw_svcb_record *records;
     size_t count;
-    cw_dns_name home; /* what "." stands for: the records' owner, less any _dtn_domain */
+    /* A target of "." stands for this name, which is the records' owner without any _dtn_domain. */
+    cw_dns_name home;
     cw_dns_name alias;
 } cw_svcb_answer;
 

@@ -19,7 +19,7 @@ typedef struct authority {
 } authority;
 
 struct cw_tls {
-    SSL_CTX *context; /* NULL if nothing uses TLS */
+    SSL_CTX *context; /* It is NULL if nothing uses TLS. */
     authority *authorities;
     size_t authority_count;
 };
@@ -51,7 +51,9 @@ static bool adopt(SSL_CTX *context, const cw_dpp_settings *settings, X509 *ours,
                        settings->domain);
     if (SSL_CTX_use_cert_and_key(context, ours, key, chain, true) != 1)
         return cw_fail(error, "%s cannot be used: %s", path, last_reason());
-    /* No error, since a gateway that restarts should still forward. */
+    /*
+     * An expired certificate is only a warning, since a gateway that restarts should still forward.
+     */
     if (X509_cmp_current_time(X509_get0_notAfter(ours)) < 0)
         cw_log_warning("%s has expired, so peers will refuse it", path);
     return true;
@@ -107,9 +109,9 @@ static SSL_CTX *context_of(cw_tls *tls)
         return tls->context;
     SSL_CTX *context = tls->context = made(SSL_CTX_new(TLS_method()));
     SSL_CTX_set_min_proto_version(context, TLS1_3_VERSION);
-    SSL_CTX_set_num_tickets(context, 0); /* a resumed session would bring no chain to check */
-    SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF); /* HTTP/2 marks its own ends */
-    SSL_CTX_clear_mode(context, SSL_MODE_AUTO_RETRY);           /* one record for each read */
+    SSL_CTX_set_num_tickets(context, 0); /* A resumed session would bring no chain to check. */
+    SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF); /* HTTP/2 marks its own ends. */
+    SSL_CTX_clear_mode(context, SSL_MODE_AUTO_RETRY); /* Each read then takes only one record. */
     SSL_CTX_set_alpn_protos(context, http2, sizeof http2);
     SSL_CTX_set_alpn_select_cb(context, choose_http2, NULL);
     return context;

@@ -1,6 +1,7 @@
 /*
- * TLS 1.3 for peerings: our certificate, and the authorities that may vouch for each peer. A peer's
- * certificate must name its domain. An authority is named by its file; NULL is the system's.
+ * This sets up TLS 1.3 for peerings, with our certificate, and the authorities that may vouch for
+ * each peer. A peer's certificate must name its domain. An authority is named by its file, and NULL
+ * stands for the system's.
  */
 #pragma once
 
@@ -27,5 +28,5 @@ SSL *cw_tls_answer(const cw_tls *tls);
 bool cw_tls_check_caller(const cw_tls *tls, const SSL *ssl, const char *domain, const char *ca_path,
                          cw_error *error);
 
-/* Why the last call on `ssl` failed. */
+/* Says why the last call on `ssl` failed. */
 void cw_tls_explain(SSL *ssl, cw_error *error);

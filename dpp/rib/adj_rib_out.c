@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-/* Lines with no start time take the even bits, and these the odd. */
+/* Entries without a start time take the even bit numbers, and timed entries take the odd ones. */
 typedef struct cw_adj_rib_timed {
     struct cw_adj_rib_timed *next;
     cw_time from;

@@ -50,11 +50,11 @@ static void gather(cw_best_routes *best_routes, const cw_fib_row *row, cw_gatewa
     }
 }
 
-/* Which of the routes that are valid together take part in a choice. */
+/* This says which of the routes that are valid together take part in a choice. */
 typedef struct eligibility {
-    bool learned;          /* else neighbors and static routes */
-    bool at_home;          /* only those that stay in the domain */
-    const cw_reach *along; /* if set, only those that leave by its link */
+    bool learned;          /* If this is false, neighbor and static routes take part instead. */
+    bool at_home;          /* Only routes that stay in the domain take part. */
+    const cw_reach *along; /* If this is set, only routes that leave by its link take part. */
 } eligibility;
 
 static bool is_eligible(const candidate *item, eligibility rules)
@@ -81,7 +81,7 @@ static const candidate *best_of(candidate *valid, size_t count, eligibility rule
     return best;
 }
 
-/* The learned route whose path a bundle would truly follow, if there is one. */
+/* Returns the learned route whose path a bundle would truly follow, if there is one. */
 static const candidate *choose(candidate *valid, size_t count)
 {
     eligibility learned = {.learned = true};
@@ -92,7 +92,10 @@ static const candidate *choose(candidate *valid, size_t count)
         learned.at_home |= cw_route_is_claim(attributes);
     }
 
-    /* A static route overrides the path. A neighbor's is harmless: it ends at the node. */
+    /*
+     * A static route decides the link, so only learned routes over that link are true paths. A
+     * neighbor route does not matter, because it ends at its node.
+     */
     const candidate *configured = best_of(valid, count, (eligibility){.learned = false});
     if (configured && configured->route->attributes->source->kind == CW_ROUTE_STATIC)
         learned.along = &configured->reach;
@@ -100,7 +103,7 @@ static const candidate *choose(candidate *valid, size_t count)
     if (!best || !best->reach.through)
         return best;
 
-    /* The way to the gateway must not cross a domain that loop detection would not see. */
+    /* The path to the gateway must not cross a domain that loop detection would not see. */
     const cw_route_attributes *attributes = best->route->attributes;
     bool on_path =
         attributes->path_length && best->reach.through == cw_path_hash_domain(attributes->path[0]);
@@ -118,7 +121,10 @@ static int candidates_by_start(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
-/* Goes from one boundary to the next, with the routes valid in between at the array's front. */
+/*
+ * Steps from one window boundary to the next, and keeps the routes that are valid in between at the
+ * front of the array.
+ */
 static size_t sweep(cw_best_routes *best_routes)
 {
     candidate *all = best_routes->candidates;

@@ -1,7 +1,7 @@
 /*
- * What there is to advertise for one pattern, whoever the peer: our own advertisements, and for
- * each period that they leave open, the learned route that we would forward on. Private to this
- * folder.
+ * The best routes of a pattern are what may be advertised to any peer. They are our own
+ * advertisements, and for each period that they leave open, the learned route that we would forward
+ * on. This header is private to this folder.
  */
 #pragma once
 
@@ -10,14 +10,15 @@
 
 typedef struct cw_best_route {
     const cw_route_attributes *attributes;
-    cw_window window; /* the part of the route's window in which it is the best */
+    cw_window window; /* It is the part of the route's window in which it is the best. */
     uint64_t bandwidth, max_bundle_size;
-    uint64_t digest; /* of all that a peer could be told */
+    uint64_t digest; /* The digest covers all that a peer could be told. */
 } cw_best_route;
 
-/* Zeroed, it is ready for use. Its arrays are reused from one pattern to the next. */
+/* When zeroed, it is ready for use. Its arrays are reused from one pattern to the next. */
 typedef struct cw_best_routes {
-    cw_best_route *items; /* by start; only our own advertisements can share one */
+    /* These are sorted by start time. Only our own advertisements can share one. */
+    cw_best_route *items;
     size_t count, capacity;
     struct cw_candidate *candidates;
     size_t candidate_count, candidate_capacity;
@@ -25,6 +26,6 @@ typedef struct cw_best_routes {
 
 void cw_best_routes_free(cw_best_routes *best_routes);
 
-/* With no `gateways`, every one counts as reachable. Returns a measure of the work done. */
+/* If `gateways` is NULL, every gateway counts as reachable. Returns a measure of the work done. */
 size_t cw_best_routes_select(cw_best_routes *best_routes, const cw_fib_row *row,
                              cw_gateways *gateways, cw_time now);

@@ -1,16 +1,19 @@
-/* From the table to a peer: the difference between what it should hold and what it was told. */
+/* An export sends a peer the difference between what it should hold and what it was sent. */
 #include "base/log.h"
 #include "dpp/rib/rib.h"
 #include "dpp/rib/state.h"
 #include "dpp/rib/wire.h"
 
 enum {
-    SLICE = 4096 /* patterns and routes looked at */
+    SLICE = 4096 /* One export looks at this many patterns and routes. */
 };
 
 static const cw_eid no_gateway;
 
-/* This node, if it can be named. Null leaves the peer to derive a gateway from our domain. */
+/*
+ * Returns this node if the peer may be told its name. Otherwise it returns the null EID, and the
+ * peer derives a gateway from our domain.
+ */
 static const cw_eid *usual_gateway(const cw_rib_peer *peer)
 {
     const cw_rib *rib = peer->rib;
@@ -26,14 +29,17 @@ static const cw_eid *gateway_for(const cw_rib_peer *peer, const cw_route_attribu
                                                          : usual_gateway(peer);
 }
 
-/* Whether the peer could have any use for the route. */
+/* Returns whether the peer could have any use for the route. */
 static bool concerns(const cw_rib_peer *peer, const cw_best_route *best, cw_time now)
 {
     const cw_route_attributes *attributes = best->attributes;
     if (best->window.until <= now)
         return false;
 
-    /* Others should look for a live path at once; but a controller's gateways have only ours. */
+    /*
+     * Stale routes are withdrawn so that peers look for a live path at once. A controller still
+     * sends them to its own gateways, which have no other source.
+     */
     if (cw_route_is_stale(attributes) && !(peer->internal && peer->rib->controller))
         return false;
     if (peer->internal)
@@ -50,7 +56,7 @@ static bool withhold(cw_rib_peer *peer, cw_rib_counter why, const cw_pattern *pa
     return false;
 }
 
-/* Whether a route that concerns the peer may go to it. */
+/* Returns whether a route that concerns the peer may go to it. */
 static bool permits(cw_rib_peer *peer, const cw_pattern *pattern, const cw_best_route *best)
 {
     if (!cw_policy_exports(&peer->domain_policy->policy, peer->rib->domain, pattern,
@@ -79,7 +85,7 @@ static void filter(cw_rib_peer *peer, const cw_pattern *pattern, cw_best_routes 
     best_routes->count = kept;
 }
 
-/* Brings one pattern and start time up to date with the offers from `first` up to `end`. */
+/* Brings one pattern and start time up to date with the best routes from `first` up to `end`. */
 static void update_entry(cw_rib_peer *peer, const cw_pattern *pattern,
                          const cw_adj_rib_entry *entry, size_t first, size_t end)
 {
@@ -111,7 +117,7 @@ static void update_entry(cw_rib_peer *peer, const cw_pattern *pattern,
     peer->counters[CW_RIB_SENT] += end - first;
 }
 
-/* False if the update filled up first; the lines that are done will then be found current. */
+/* Returns false if the update filled up first; the next call skips the entries that are done. */
 static bool update_row(cw_rib_peer *peer, const cw_fib_row *row)
 {
     cw_rib *rib = peer->rib;
@@ -140,7 +146,9 @@ static bool is_all_from(const cw_rib_peer *peer, const cw_fib_row *row)
     return !route;
 }
 
-/* Leaves in the timeline what the peer should hold, and returns how much work that was. */
+/*
+ * Leaves the routes that the peer should hold in `best_routes`, and returns a measure of the work.
+ */
 static size_t select_routes(cw_rib_peer *peer, const cw_fib_row *row, cw_time now)
 {
     cw_rib *rib = peer->rib;

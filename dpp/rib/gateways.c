@@ -4,7 +4,7 @@
 
 enum {
     SLICE = 256,
-    SPARE = 1024, /* answers that may outlast their routes */
+    SPARE = 1024, /* This many cached results may outlast their routes. */
 };
 
 typedef struct cached_reach {

@@ -1,7 +1,7 @@
 /*
- * How each gateway of the table is reached, as far as exports have asked. The answers are checked
- * again after any change, since a route is advertised only while its gateway can be reached.
- * Private to this folder.
+ * This caches how each gateway that an export has asked about is reached. The results are checked
+ * again after any change, since a route is advertised only while its gateway can be reached. This
+ * header is private to this folder.
  */
 #pragma once
 
@@ -10,16 +10,16 @@
 
 typedef struct cw_reach {
     bool reachable;
-    bool direct;      /* it has a link of its own */
-    cw_fib_link link; /* with the limits of the way there */
-    uint64_t through; /* the hash of the domain whose route leads there, or 0 if none does */
+    bool direct;      /* The gateway has a link of its own. */
+    cw_fib_link link; /* Its limits are those of the whole path to the gateway. */
+    uint64_t through; /* It is the hash of the domain whose route leads there, or 0 if none does. */
 } cw_reach;
 
 typedef struct cw_gateways {
     const cw_fib *fib;
     const cw_rib_host *host;
     cw_table table;
-    cw_list queue; /* in the order in which they are checked */
+    cw_list queue; /* This is the order in which the results are checked. */
     size_t unchecked, indirect;
 } cw_gateways;
 
@@ -33,5 +33,8 @@ static inline void cw_gateways_invalidate(cw_gateways *gateways)
     gateways->unchecked = gateways->table.count;
 }
 
-/* Checks a slice of those in doubt. True if an answer given earlier can no longer be relied on. */
+/*
+ * Checks a slice of the invalidated results. Returns true if a result given earlier can no longer
+ * be relied on.
+ */
 bool cw_gateways_check(cw_gateways *gateways, cw_time now);

@@ -6,12 +6,15 @@
 typedef struct cw_rib_host {
     void *context;
 
-    /* There may be work or exports. It comes often and from within any call: only schedule. */
+    /*
+     * Signals that there may be work or exports. It is called often and from within any RIB call,
+     * so it must only schedule work.
+     */
     void (*wake)(void *context);
 
     /*
-     * As for a lookup, with a context of its own; a controller needs none. A route whose link is
-     * waiting is still advertised, since its bundles can wait too.
+     * This resolves gateways as in a lookup. A controller needs no such function. A route whose
+     * link is waiting is still advertised, since its bundles can wait too.
      */
     cw_fib_resolve_fn *resolve;
     void *resolve_context;

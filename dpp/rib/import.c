@@ -1,4 +1,4 @@
-/* From a peer's RouteUpdate into the table. */
+/* An import puts the routes of a peer's RouteUpdate into the table. */
 #include <inttypes.h>
 
 #include "base/log.h"
@@ -7,19 +7,19 @@
 #include "dpp/rib/wire.h"
 
 enum {
-    SLICE = 1024 /* patterns, attributes and domains */
+    SLICE = 1024 /* One import handles this many patterns, attributes and domains. */
 };
 
-/* An announcement's attributes, as read. They point into the message. */
+/* These are an announcement's attributes as they were read. They point into the message. */
 struct reading {
     cw_route_attributes attributes;
     cw_route_extra extras[CW_RIB_EXTRAS_MAX];
     size_t extras_size;
-    unsigned seen;          /* a bit for each known attribute */
-    bool keyless;           /* its gateway or its start is unreadable */
-    cw_rib_counter outcome; /* CW_RIB_ACCEPTED, or why all of its routes are dropped */
+    unsigned seen;          /* It has a bit for each known attribute. */
+    bool keyless;           /* The gateway or the start time is unreadable. */
+    cw_rib_counter outcome; /* It is CW_RIB_ACCEPTED, or why all of its routes are dropped. */
     cw_error error;
-    const cw_route_attributes *shared; /* the table's copy, once a route has needed it */
+    const cw_route_attributes *shared; /* It is the table's copy, once a route has needed it. */
 };
 
 static bool read_gateway(struct reading *reading, const char *text, cw_error *error)
@@ -53,7 +53,7 @@ static bool read_attribute(struct reading *reading, const cw_wire_attribute *wir
 {
     cw_route_attributes *attributes = &reading->attributes;
     if (wire->attribute_case == CW_WIRE_ATTRIBUTE(_NOT_SET))
-        return true; /* from a later revision, with nothing to say that it is transitive */
+        return true; /* It comes from a later revision, and nothing says that it is transitive. */
     if (wire->attribute_case == CW_WIRE_ATTRIBUTE(UNKNOWN))
         return read_unknown(reading, wire->unknown, error);
     if (reading->seen & 1u << wire->attribute_case)
@@ -111,7 +111,7 @@ static cw_rib_counter judge(const cw_rib_peer *peer, struct reading *reading,
     cw_route_attributes *attributes = &reading->attributes;
     bool readable = read_attributes(reading, wire);
 
-    /* A controller may tell us that we are the way in to our domain's nodes, but to no others. */
+    /* A controller may name us as the gateway to our own domain's nodes, but not to other nodes. */
     bool through_us = cw_eid_same_node(&attributes->gateway, rib->node) ||
                       (peer->internal && cw_eid_equal(&attributes->gateway, peer->gateway));
     if (through_us)
@@ -147,7 +147,10 @@ static bool read_pattern(cw_rib_peer *peer, const cw_wire_pattern *wire, cw_patt
     return false;
 }
 
-/* The attributes as policy leaves them for this pattern; most often as for the one before. */
+/*
+ * Returns the shared attributes as policy leaves them for this pattern. They are usually those of
+ * the previous pattern.
+ */
 static const cw_route_attributes *apply_policy(const cw_rib_peer *peer, const cw_pattern *pattern,
                                                struct reading *reading)
 {
@@ -161,7 +164,9 @@ static const cw_route_attributes *apply_policy(const cw_rib_peer *peer, const cw
     return reading->shared = cw_fib_share(rib->fib, &reading->attributes);
 }
 
-/* Whether a well-formed route is taken from this peer, and then whether there is room for it. */
+/*
+ * Adds a well-formed route to the table, unless it is too local for this peer or there is no room.
+ */
 static void admit(cw_rib_peer *peer, const cw_pattern *pattern, struct reading *reading)
 {
     if (cw_rib_is_too_local(peer, pattern, &reading->attributes.gateway)) {
@@ -178,7 +183,10 @@ static void admit(cw_rib_peer *peer, const cw_pattern *pattern, struct reading *
         peer->counters[shared->denied_by ? CW_RIB_DENIED : CW_RIB_ACCEPTED]++;
 }
 
-/* A bad route still replaces the one before it, which the peer no longer stands by. */
+/*
+ * A bad route still removes the route that it replaces, since the peer no longer advertises that
+ * one.
+ */
 static void refuse(cw_rib_peer *peer, const cw_pattern *pattern, const struct reading *reading)
 {
     drop(peer, reading->outcome, pattern, reading->error.message);

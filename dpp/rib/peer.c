@@ -4,7 +4,10 @@
 #include "dpp/rib/state.h"
 
 enum {
-    /* Each lost peering may leave max_routes behind, so a domain that flaps must be held to few. */
+    /*
+     * Each lost peering may leave max_routes behind, so only a few are kept for a domain that
+     * flaps.
+     */
     LOST_PER_DOMAIN = 8
 };
 

@@ -5,8 +5,8 @@
 #include "fib/feed.h"
 
 enum {
-    SLICE = 1024,         /* routes */
-    TERMS_PER_ROUTE = 32, /* this many comparisons take about as long as the rest of an import */
+    SLICE = 1024,         /* One review judges this many routes. */
+    TERMS_PER_ROUTE = 32, /* This many comparisons take about as long as the rest of an import. */
 };
 
 static cw_domain_policy *entry_of(cw_table_node *node)
@@ -60,7 +60,7 @@ bool cw_policies_set(cw_policies *policies, const char *domain, const cw_policy 
     return true;
 }
 
-/* Returns what it cost. */
+/* Returns the cost of the work. */
 static size_t review_route(cw_policies *policies, cw_fib *fib, const char *home,
                            const cw_fib_row *row, const cw_route *route)
 {

@@ -130,7 +130,7 @@ bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
     if (boundary != rib->next_boundary)
         cw_gateways_invalidate(&rib->gateways);
 
-    /* Windows that were left out as past may lie ahead again. */
+    /* After the clock steps back, windows that were left out as past may lie ahead again. */
     bool stepped_back = now < rib->now && boundary <= rib->now;
     rib->now = now;
     rib->next_boundary = boundary;

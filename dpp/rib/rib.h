@@ -1,6 +1,6 @@
 /*
- * DPP's routing: what peers announce goes into the forwarding table, and the table's best paths go
- * out to peers. It does no I/O and reads no clock.
+ * The RIB does DPP's routing. What peers announce goes into the forwarding table, and the table's
+ * best paths go out to peers. It does no I/O and reads no clock.
  *
  * After `wake`, and when a deadline comes, the host calls cw_rib_work once each turn of its loop
  * until that returns false. It calls cw_rib_export likewise for each peer whose stream can take a
@@ -14,9 +14,9 @@
 #include "dpp/rib/policy/policy.h"
 
 enum {
-    CW_RIB_EXTRAS_MAX = 32,        /* unknown transitive attributes of a route */
-    CW_RIB_EXTRAS_SIZE_MAX = 4096, /* and the bytes of their values together */
-    CW_RIB_UPDATE_SIZE = 64 << 10, /* an exported update ends with the route that passes this */
+    CW_RIB_EXTRAS_MAX = 32,        /* A route may have this many unknown transitive attributes. */
+    CW_RIB_EXTRAS_SIZE_MAX = 4096, /* Their values may total this many bytes. */
+    CW_RIB_UPDATE_SIZE = 64 << 10, /* An exported update ends with the route that passes this. */
 };
 
 /* `fib` must outlive the RIB. */
@@ -35,21 +35,21 @@ void cw_rib_advertise(cw_rib *rib, const cw_advertisement *advertisements, size_
 void cw_rib_set_policy(cw_rib *rib, const char *domain, const cw_policy *policy);
 
 /*
- * For a node that gains its first link or loses its last; follow it with cw_rib_advertise. Peers
- * hear every route again, in place of the one with the old gateway.
+ * Call this when the node gains its first link or loses its last, and follow it with
+ * cw_rib_advertise. Peers hear every route again, in place of the one with the old gateway.
  */
 void cw_rib_set_controller(cw_rib *rib, bool controller);
 
-/* `resolve` may now answer differently. */
+/* Call this when `resolve` may answer differently. */
 void cw_rib_links_changed(cw_rib *rib);
 
-/* Does about a millisecond of what is due, cw_fib_work included. True if there is more. */
+/* Does about a millisecond of what is due, cw_fib_work included. Returns true if there is more. */
 bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks);
 
-/* How long until cw_rib_work is next due if nothing wakes the host, or CW_NEVER. */
+/* Returns how long until cw_rib_work is next due if nothing wakes the host, or CW_NEVER. */
 cw_duration cw_rib_idle_time(cw_rib *rib, cw_time now, cw_ticks ticks);
 
-/* How far an update has been imported. It starts zeroed. */
+/* A cursor records how far an update has been imported. It starts zeroed. */
 typedef struct cw_rib_cursor {
     size_t item, pattern;
 } cw_rib_cursor;
@@ -63,7 +63,7 @@ bool cw_rib_import(cw_rib_peer *peer, const cw_route_update *update, cw_rib_curs
 bool cw_rib_export_pending(const cw_rib_peer *peer);
 
 /*
- * The next update, which counts as sent and lasts until the next export to any peer. NULL if this
- * slice of the table held no news for the peer, though more may be pending.
+ * Returns the next update, which counts as sent and lasts until the next export to any peer.
+ * Returns NULL if this slice of the table held no news for the peer, though more may be pending.
  */
 cw_route_update *cw_rib_export(cw_rib_peer *peer, cw_time now);

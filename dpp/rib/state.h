@@ -1,4 +1,4 @@
-/* The inside of the RIB. Private to this folder. */
+/* This is the RIB's state. This header is private to this folder. */
 #pragma once
 
 #include "dpp/rib/adj_rib_out.h"
@@ -14,10 +14,10 @@ struct cw_rib {
     cw_eid *node;
     bool controller;
 
-    const cw_route_source *own; /* of our advertisements */
+    const cw_route_source *own; /* This is the source of our own advertisements. */
     cw_list peers;
-    cw_list lost;               /* speakers whose stale routes remain, the oldest first */
-    cw_time now, next_boundary; /* as of the last work */
+    cw_list lost; /* These speakers still have stale routes. The oldest comes first. */
+    cw_time now, next_boundary; /* These date from the last cw_rib_work. */
 
     cw_policies policies;
     cw_gateways gateways;
@@ -29,9 +29,9 @@ struct cw_rib {
 struct cw_rib_peer {
     cw_list node;
     struct cw_rib *rib;
-    const cw_route_source *source; /* named after the peer's domain */
+    const cw_route_source *source; /* It is named after the peer's domain. */
     char *speaker;
-    cw_eid *gateway; /* of the routes for which it names none */
+    cw_eid *gateway; /* This is used for routes in which the peer names no gateway. */
     bool internal, extensions;
     size_t max_routes;
     const cw_domain_policy *domain_policy;
@@ -41,7 +41,10 @@ struct cw_rib_peer {
     uint64_t counters[CW_RIB_COUNTERS];
 };
 
-/* Counts a route. True if it is worth a line in the log: the first few are, then ever fewer. */
+/*
+ * Counts a route. Returns true if it is worth a line in the log: the first few are, then ever
+ * fewer.
+ */
 static inline bool cw_rib_count(struct cw_rib_peer *peer, cw_rib_counter counter)
 {
     uint64_t count = ++peer->counters[counter];

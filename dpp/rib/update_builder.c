@@ -3,8 +3,8 @@
 #include "dpp/rib/wire.h"
 
 enum {
-    ITEM_OVERHEAD = 6,     /* a tag and a length */
-    PATTERN_SIZE_MAX = 24, /* packed, without a dtn pattern's text */
+    ITEM_OVERHEAD = 6,     /* An item adds a tag and a length. */
+    PATTERN_SIZE_MAX = 24, /* This is the packed size, without a dtn pattern's text. */
     KNOWN_ATTRIBUTES = 5,
 };
 

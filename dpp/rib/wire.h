@@ -1,4 +1,7 @@
-/* Patterns, times and domains as DPP's messages carry them. Private to this folder. */
+/*
+ * These functions convert patterns, times and domains to and from DPP's messages. This header is
+ * private to this folder.
+ */
 #pragma once
 
 #include "base/clock.h"
@@ -13,7 +16,7 @@ typedef Google__Protobuf__Timestamp cw_wire_time;
 
 #define CW_WIRE_ATTRIBUTE(name) DTN__PEERING__V1__ROUTE_ATTRIBUTE__ATTRIBUTE_##name
 
-/* A pattern with room for the message inside it. */
+/* This holds a pattern message together with the message nested in it. */
 typedef struct cw_wire_pattern_space {
     cw_wire_pattern pattern;
     union {
@@ -34,9 +37,11 @@ static inline bool cw_wire_needs_extensions(const cw_pattern *pattern)
     return pattern->kind == CW_PATTERN_IPN_RANGE || pattern->kind == CW_PATTERN_IPN_ANY;
 }
 
-/* False outside the years 1 to 9999, to which protobuf holds a timestamp. */
+/* Returns false outside the years 1 to 9999, to which protobuf holds a timestamp. */
 bool cw_wire_read_time(const cw_wire_time *wire, cw_time *time);
 cw_wire_time cw_wire_write_time(cw_time time);
 
-/* Whether the text can stand in an AD_PATH: printable ASCII, and no longer than a DNS name. */
+/*
+ * Returns whether the text can stand in an AD_PATH: printable ASCII, and no longer than a DNS name.
+ */
 bool cw_wire_is_domain(const char *text);

@@ -1,8 +1,11 @@
-/* What a session sends. protobuf-c takes no const, and changes nothing that it packs. */
+/*
+ * This file packs what a session sends. It casts const away for protobuf-c, which changes nothing
+ * that it packs.
+ */
 #include "base/memory.h"
 #include "dpp/session/session.h"
 
-/* A PeerMessage whose payload of this KIND is `value`. */
+/* This makes a PeerMessage whose payload of this KIND is `value`. */
 #define ENVELOPE(KIND, field, value)                                                  \
     (&(Dtn__Peering__V1__PeerMessage){                                                \
         .base = PROTOBUF_C_MESSAGE_INIT(&dtn__peering__v1__peer_message__descriptor), \

@@ -1,4 +1,4 @@
-/* What a session makes of messages and of time. What it sends is in output.c. */
+/* This file handles a session's incoming messages and timers. output.c packs what it sends. */
 #include "dpp/session/session.h"
 
 #include <inttypes.h>
@@ -11,7 +11,7 @@
 #define ONE_WAY_ADVICE "if it does not speak the mutual handshake, set `handshake: one-way`"
 
 enum {
-    /* Decoding multiplies a message's size, so a stranger's must be small. */
+    /* Decoding multiplies a message's size, so one from an unauthenticated caller must be small. */
     UNPROVED_MESSAGE_MAX = 4096,
     MESSAGE_MAX = 4 << 20,
     HANDSHAKE_MESSAGES_MAX = 16,
@@ -75,7 +75,7 @@ static bool is_mutual(const cw_session *session)
     return session->handshake == CW_DPP_MUTUAL;
 }
 
-/* The draft's third of the hold time is a limit, so leave room for a late timer. */
+/* The draft allows at most a third of the hold time, so this leaves room for a late timer. */
 static void start_keep_alives(cw_session *session, cw_duration hold_time, cw_ticks now)
 {
     session->keep_alive_interval = hold_time * 3 / 10;
@@ -105,7 +105,10 @@ static void establish(cw_session *session, cw_ticks now)
 /* Signs the peer's nonce once that is safe, and finishes the handshake once both sides are done. */
 static void advance(cw_session *session, cw_ticks now)
 {
-    /* A responder that signed for strangers would answer any domain's challenge for them. */
+    /*
+     * A responder signs only for a verified caller. Otherwise anyone could have it answer another
+     * domain's challenge.
+     */
     if (session->peer_nonce_size && !session->answered && (session->initiator || session->verified))
         session->answered = session->owed.response = true;
     if (session->verified && (session->answered || !is_mutual(session)))
@@ -265,13 +268,13 @@ static cw_session_event dispatch(cw_session *session, const Dtn__Peering__V1__Pe
     case DTN__PEERING__V1__PEER_MESSAGE__PAYLOAD_NOTIFICATION:
         return on_notification(session, message->notification);
     default:
-        break; /* a later revision's message */
+        break; /* This is a message of a later revision. */
     }
     return is_update && session->state == CW_SESSION_ESTABLISHED ? CW_SESSION_UPDATE
                                                                  : CW_SESSION_NOTHING;
 }
 
-/* NULL if it ended the session. */
+/* Returns NULL if it ended the session. */
 static const Dtn__Peering__V1__PeerMessage *decode(cw_session *session, cw_span bytes)
 {
     if (!session->initiator && !session->verified && bytes.size > UNPROVED_MESSAGE_MAX) {
@@ -328,7 +331,7 @@ const cw_route_update *cw_session_take_update(cw_session *session, cw_ticks now)
         cw_update_free(&session->reader);
         return NULL;
     }
-    /* The peer's KeepAlives wait behind this update, through no fault of its own. */
+    /* The peer's KeepAlives wait behind this update, so importing it restarts the hold timer. */
     session->expires = now + session->hold_time;
     cw_error error;
     const cw_route_update *piece = cw_update_next(&session->reader, &error);

@@ -6,9 +6,9 @@
 
 enum {
     PIECE_SIZE = 16 << 10,
-    SKIP_SIZE = 16 * PIECE_SIZE, /* stepping over fields is that much cheaper than decoding them */
+    SKIP_SIZE = 16 * PIECE_SIZE, /* Stepping over fields is that much cheaper than decoding them. */
 
-    /* What decoding may take beyond the bytes' own size. It bounds the time too. */
+    /* Decoding may allocate this much beyond the size of its input. That bounds the time too. */
     DECODING_ROOM = 4 << 20,
 };
 
@@ -22,7 +22,7 @@ enum {
     TAG_UPDATE = 21 << WIRE_BITS | WIRE_BYTES,
     TAG_ANNOUNCEMENT = 1 << WIRE_BITS | WIRE_BYTES,
     TAG_WITHDRAWAL = 2 << WIRE_BITS | WIRE_BYTES,
-    TAG_PATTERN = 1 << WIRE_BITS | WIRE_BYTES, /* in either */
+    TAG_PATTERN = 1 << WIRE_BITS | WIRE_BYTES, /* Announcements and withdrawals share this tag. */
 };
 
 typedef struct field {
@@ -160,7 +160,10 @@ static cw_route_update *empty_piece(cw_update_reader *reader)
     return piece;
 }
 
-/* What a large item's patterns share may come after them, so that is found first. */
+/*
+ * The fields that a large item's patterns share may come after the patterns, so they are found
+ * first.
+ */
 static const cw_route_update *search_item(cw_update_reader *reader, cw_error *error)
 {
     field next;
@@ -178,7 +181,7 @@ static const cw_route_update *search_item(cw_update_reader *reader, cw_error *er
     return reader->item ? empty_piece(reader) : NULL;
 }
 
-/* An update of one item, which is `part` with the large item's other fields. */
+/* Returns an update of one item, which is `part` with the large item's other fields. */
 static cw_route_update *piece_of_item(cw_update_reader *reader, void *part)
 {
     cw_route_update *piece = empty_piece(reader);

@@ -1,4 +1,4 @@
-/* How the transport makes streams of gRPC calls. Private to this folder. */
+/* These are the gRPC method and channel arguments that dialled and accepted calls share. */
 #pragma once
 
 #include <grpc/grpc.h>

@@ -11,7 +11,7 @@ static void relay(void *context)
         if (event.type != GRPC_OP_COMPLETE)
             return;
         cw_completion *completion = event.tag;
-        (void)atomic_load(&completion->lent); /* pairs with cw_completion_tag */
+        (void)atomic_load(&completion->lent); /* This pairs with the store in cw_completion_tag. */
         completion->succeeded = event.success;
         if (completion->prepare)
             completion->prepare(completion);

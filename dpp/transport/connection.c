@@ -7,11 +7,12 @@
 #include <unistd.h>
 
 enum {
-    UNPROVED_MS = 20000, /* longer than a handshake, whose timeout says more */
+    /* This is longer than the handshake's timeout, whose message is more helpful. */
+    UNPROVED_MS = 20000,
     UNPROVED_BYTES = 64 << 10,
-    PEER_BYTES = 16 << 20, /* the largest message, and a dozen streams' windows */
+    PEER_BYTES = 16 << 20, /* This covers the largest message and the windows of a dozen streams. */
     FRAMING_BYTES = 64,
-    OVER_LIMIT_MS = 2000, /* for gRPC and the session to deal with what they have */
+    OVER_LIMIT_MS = 2000, /* This gives gRPC and the session time to deal with what has arrived. */
     ROUNDS_PER_TURN = 8,
 };
 
@@ -55,7 +56,10 @@ static void shut(cw_dpp_connection *connection)
     uv_close((uv_handle_t *)&connection->timer, on_handle_closed);
 }
 
-/* The cause is in `failure`. Once the connection is open, gRPC is the one to notice. */
+/*
+ * Closes after a fault whose cause is in `failure`. If the connection was open, gRPC reports the
+ * end.
+ */
 static void give_up(cw_dpp_connection *connection)
 {
     bool was_open = connection->state == CW_DPP_CONNECTION_OPEN;
@@ -103,7 +107,7 @@ static void charge(cw_dpp_connection *connection, size_t size)
         uv_timer_start(&connection->timer, on_time_up, OVER_LIMIT_MS, 0);
 }
 
-/* Whether an OpenSSL call that got nowhere only has to wait. */
+/* Returns whether an OpenSSL call that got nowhere only has to wait. */
 static bool tls_waits(cw_dpp_connection *connection, int result)
 {
     int why = SSL_get_error(connection->ssl, result);
@@ -112,7 +116,8 @@ static bool tls_waits(cw_dpp_connection *connection, int result)
         return true;
     }
     connection->network.write_closed |=
-        why != SSL_ERROR_ZERO_RETURN; /* not even SSL_shutdown may follow */
+        /* After a fatal error, not even SSL_shutdown may be called. */
+        why != SSL_ERROR_ZERO_RETURN;
     bool explainable = why == SSL_ERROR_SSL || connection->state != CW_DPP_CONNECTION_OPEN;
     if (explainable && !connection->failure.message[0])
         cw_tls_explain(connection->ssl, &connection->failure);
@@ -140,7 +145,7 @@ static ssize_t transfer(cw_dpp_connection *connection, end *side, int event, voi
     return moved > 0 ? moved : -1;
 }
 
-/* Whether `from` has bytes to pass on. */
+/* Returns whether `from` has bytes to pass on. */
 static bool fill(cw_dpp_connection *connection, end *from)
 {
     bool metered = from == &connection->network;
@@ -157,7 +162,10 @@ static bool fill(cw_dpp_connection *connection, end *from)
     return size > 0;
 }
 
-/* What a deaf end would get is dropped, because its last words may still be on their way to us. */
+/*
+ * Bytes for an end that takes no more are dropped. The connection stays open, because that end's
+ * last messages may still be on their way to us.
+ */
 static void relay(cw_dpp_connection *connection, end *from, end *to)
 {
     for (int round = 0; round < ROUNDS_PER_TURN; round++) {
@@ -172,7 +180,7 @@ static void relay(cw_dpp_connection *connection, end *from, end *to)
         to->write_closed = sent < 0;
         from->sent += to->write_closed ? left : (size_t)sent;
     }
-    to->wanted |= UV_WRITABLE; /* to be called again */
+    to->wanted |= UV_WRITABLE; /* Asking for writability brings another call in the next turn. */
 }
 
 static bool open_end(cw_dpp_connection *connection, end *side, int descriptor)
@@ -280,7 +288,7 @@ static void advance(cw_dpp_connection *connection)
 static void on_ready(uv_poll_t *poll, int status, int events)
 {
     (void)events;
-    if (status < 0) /* libuv has stopped watching; the next read or write finds the error */
+    if (status < 0) /* libuv has stopped watching. The next read or write finds the error. */
         CW_CONTAINER(poll, end, poll)->polled = 0;
     advance(poll->data);
 }
@@ -307,7 +315,7 @@ static void on_failed_to_start(uv_timer_t *timer)
     give_up(timer->data);
 }
 
-/* A descriptor of -1 leaves its cause in errno. */
+/* If `descriptor` is -1, errno holds the cause. */
 static void begin(cw_dpp_connection *connection, int descriptor, int event)
 {
     if (descriptor < 0 || !open_end(connection, &connection->network, descriptor)) {
@@ -358,7 +366,7 @@ cw_dpp_connection *cw_dpp_connection_dial(uv_loop_t *loop, const cw_address *lit
 
 bool cw_dpp_connection_is_abandoned(const cw_dpp_connection *connection)
 {
-    /* Asked for no event, it reports only a hang-up. */
+    /* When it is asked for no event, poll reports only a hang-up. */
     return poll(&(struct pollfd){.fd = connection->grpc.descriptor}, 1, 0) != 0;
 }
 
@@ -382,7 +390,10 @@ void cw_dpp_connection_count_proof(cw_dpp_connection *connection, bool gained)
         allow(connection, PEER_BYTES);
 }
 
-/* Among several streams, the small messages of one must not pay for an endless one on another. */
+/*
+ * With several streams, each message earns back only its own size. Otherwise small messages on one
+ * stream would let an endless message on another go on.
+ */
 void cw_dpp_connection_count_message(cw_dpp_connection *connection, size_t size)
 {
     if (connection->state == CW_DPP_CONNECTION_OPEN && !is_unproved(connection))

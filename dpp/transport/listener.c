@@ -22,10 +22,10 @@ struct cw_listener {
     int descriptor;
     uv_poll_t poll;
     uv_timer_t rest;
-    cw_listener_accepted *accepted; /* NULL until it starts */
+    cw_listener_accepted *accepted; /* It is NULL until it starts. */
     void *context;
     uint64_t rate;
-    cw_rate_limit rate_limits[RATE_LIMITS]; /* by a keyed hash of the host */
+    cw_rate_limit rate_limits[RATE_LIMITS]; /* These are indexed by a keyed hash of the host. */
 };
 
 static const char *why_not_bound(int cause)
@@ -105,7 +105,8 @@ bool cw_listener_admit(cw_listener *listener, const cw_address *caller)
 /* An IPv4 caller has one name, whichever family of socket it reached. */
 static cw_address name_caller(const struct sockaddr_in6 *from)
 {
-    cw_address caller = {.port = ntohs(from->sin6_port)}; /* in the same place for IPv4 */
+    /* The port is in the same place for IPv4. */
+    cw_address caller = {.port = ntohs(from->sin6_port)};
     if (from->sin6_family == AF_INET6 && IN6_IS_ADDR_V4MAPPED(&from->sin6_addr))
         uv_inet_ntop(AF_INET, &from->sin6_addr.s6_addr32[3], caller.host, sizeof caller.host);
     else
@@ -115,7 +116,7 @@ static cw_address name_caller(const struct sockaddr_in6 *from)
 
 static void on_rested(uv_timer_t *rest);
 
-/* One for each turn of the loop, so that a crowd does not hold up forwarding. */
+/* Accepts one caller in each turn of the loop, so that a flood does not hold up forwarding. */
 static void on_caller(uv_poll_t *poll, int status, int events)
 {
     (void)status, (void)events;

@@ -1,4 +1,4 @@
-/* The port that peers call, and how often each host may call it. */
+/* The listener accepts calls from peers, and limits how often each host may call. */
 #pragma once
 
 #include <uv.h>
@@ -13,7 +13,7 @@ typedef void cw_listener_accepted(void *context, int descriptor, const cw_addres
 /* `address` is an IP literal or "localhost". The listener is on no loop yet. */
 cw_listener *cw_listener_new(const cw_address *address, cw_error *error);
 
-/* Connections each second from one host. Set it before the loop runs. */
+/* Sets how often one host may connect in a second. Call it before the loop runs. */
 void cw_listener_set_rate(cw_listener *listener, uint64_t rate);
 
 void cw_listener_start(cw_listener *listener, uv_loop_t *loop, cw_listener_accepted *accepted,
@@ -22,5 +22,5 @@ void cw_listener_start(cw_listener *listener, uv_loop_t *loop, cw_listener_accep
 /* Counts one more call by this host, or logs that it calls too often and returns false. */
 bool cw_listener_admit(cw_listener *listener, const cw_address *caller);
 
-/* If it was started, the memory goes once the loop has run again. */
+/* If it was started, its memory is freed once the loop has run again. */
 void cw_listener_close(cw_listener *listener);

@@ -23,27 +23,27 @@ typedef struct grpc_batch {
 
 struct cw_dpp_stream {
     cw_dpp_connection *connection;
-    grpc_call *call;       /* NULL until the connection has opened */
-    grpc_channel *channel; /* NULL if the call was accepted, as are the next two */
+    grpc_call *call;       /* It is NULL until the connection has opened. */
+    grpc_channel *channel; /* It is NULL if the call was accepted, as are the next two. */
     grpc_completion_queue *queue;
     char *authority;
     void (*gone)(void *context);
     void *gone_context;
-    const cw_dpp_stream_events *events; /* NULL once the owner is to hear no more */
+    const cw_dpp_stream_events *events; /* It is NULL once the owner is to hear no more. */
     void *context;
     grpc_batch reading, writing, awaiting_end;
     grpc_byte_buffer *incoming, *outgoing, *last_message;
-    grpc_slice message; /* what came in, in one piece */
+    grpc_slice message; /* This is the received message, in one piece. */
     bool readable;
     bool trusted, paused, drained, write_failed, closed, finished;
     char *failure;
     uv_timer_t linger;
 
-    /* How the call ended. */
+    /* These say how the call ended. */
     grpc_metadata_array headers, trailers;
     grpc_status_code status;
     grpc_slice details;
-    int cancelled; /* never read, since gRPC may write it after we have reported the end */
+    int cancelled; /* This is never read, since gRPC may write it after we have reported the end. */
 };
 
 static void on_closed(uv_handle_t *linger)
@@ -114,7 +114,10 @@ static void write_end(cw_dpp_stream *stream)
     grpc_slice_unref(details);
 }
 
-/* Takes a closed stream one step further: the farewell, the end of the call, then its memory. */
+/*
+ * Takes the next step in closing a stream: it sends the last message, then ends the call, and then
+ * frees the stream.
+ */
 static void wind_down(cw_dpp_stream *stream)
 {
     if (stream->writing.busy || uv_is_closing((uv_handle_t *)&stream->linger))
@@ -196,7 +199,7 @@ static void read_next(cw_dpp_stream *stream)
     start(&stream->reading, &receive, 1, on_read);
 }
 
-/* On the queue's thread, because copying megabytes would hold up the loop. */
+/* This runs on the queue's thread, because copying megabytes would hold up the loop. */
 static void join_slices(cw_completion *completion)
 {
     cw_dpp_stream *stream = CW_CONTAINER(completion, grpc_batch, completion)->stream;

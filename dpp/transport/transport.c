@@ -13,23 +13,25 @@
 #include "dpp/transport/listener.h"
 
 enum {
-    /* Above the limit on handshakes, or silent calls would block a connection that is shared. */
+    /*
+     * This exceeds the limit on handshakes, so that silent calls cannot block a shared connection.
+     */
     STREAMS_PER_CONNECTION = 128,
-    UNPROVED_MAX = 128, /* connections on which no stream is proved */
+    UNPROVED_MAX = 128, /* This many connections may have no proved stream. */
 };
 
 struct cw_transport {
     cw_completions completions;
-    cw_listener *listener; /* NULL if we only dial, as is the server */
+    cw_listener *listener; /* It is NULL if we only dial, as is the server. */
     grpc_server *server;
-    cw_list callers; /* their connections, oldest first */
+    cw_list callers; /* These are the callers' connections, oldest first. */
     const cw_tls *tls;
     cw_transport_accepted *accepted;
     void (*stopped)(void *context);
     void *context;
     size_t stream_count;
 
-    /* The request for the next call. */
+    /* These make up the request for the next call. */
     cw_completion request;
     grpc_call *call;
     grpc_metadata_array headers;
@@ -52,7 +54,10 @@ static void open_server(cw_transport *transport)
         CW_CALL_ARG(GRPC_ARG_MAX_CONCURRENT_STREAMS, STREAMS_PER_CONNECTION),
         /* By default gRPC hangs up on a caller that sends keepalive pings. */
         CW_CALL_ARG(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0),
-        /* And on one that is silent for two hours and misses a ping, whatever the hold time. */
+        /*
+         * It also hangs up on one that is silent for two hours and misses a ping, whatever the hold
+         * time.
+         */
         CW_CALL_ARG(GRPC_ARG_KEEPALIVE_TIME_MS, INT_MAX),
     };
     transport->server =
@@ -102,7 +107,9 @@ static void on_queue_closed(uv_handle_t *wakeup)
     stopped(context);
 }
 
-/* The order is the listener, the calls, the callers' connections, then the queue. */
+/*
+ * Stopping closes the listener, then the calls, then the callers' connections, and last the queue.
+ */
 static void continue_stopping(cw_transport *transport)
 {
     if (!transport->stopping || transport->stream_count > 0)
@@ -187,7 +194,7 @@ static void refuse(grpc_call *call, grpc_status_code status, const char *cause)
     grpc_call_unref(call);
 }
 
-/* A further call on one connection counts as a connection does. */
+/* Each further call on one connection counts toward the host's connection rate. */
 static void take_call(cw_transport *transport, grpc_call *call)
 {
     cw_dpp_connection *connection = transport->stopping ? NULL : find_connection(transport, call);
@@ -205,7 +212,7 @@ static void take_call(cw_transport *transport, grpc_call *call)
     transport->accepted(transport->context, stream);
 }
 
-/* For any method, because gRPC keeps the calls that nobody asks for. */
+/* Asks for a call of any method, because gRPC keeps the calls that nobody asks for. */
 static void request_call(cw_transport *transport)
 {
     grpc_completion_queue *queue = transport->completions.queue;

@@ -1,6 +1,7 @@
 /*
- * The DtnPeering service on gRPC's C core: it accepts and dials Peer streams. gRPC gets only
- * connected sockets, so it resolves no name and uses no proxy. The process must ignore SIGPIPE.
+ * The transport runs the DtnPeering service on gRPC's C core. It accepts and dials Peer streams.
+ * gRPC gets only connected sockets, so it resolves no name and uses no proxy. The process must
+ * ignore SIGPIPE.
  */
 #pragma once
 
@@ -18,7 +19,10 @@ typedef void cw_transport_accepted(void *context, cw_dpp_stream *stream);
 cw_transport *cw_transport_new(const cw_address *listen, cw_error *error);
 void cw_transport_free(cw_transport *transport);
 
-/* For callers from now on. Call it before the loop runs; `tls` must last until the next call. */
+/*
+ * These settings apply to new callers. Call it before the loop runs; `tls` must last until the next
+ * call.
+ */
 void cw_transport_configure(cw_transport *transport, const cw_tls *tls, uint64_t connection_rate);
 
 void cw_transport_start(cw_transport *transport, uv_loop_t *loop, cw_transport_accepted *accepted,
@@ -26,7 +30,7 @@ void cw_transport_start(cw_transport *transport, uv_loop_t *loop, cw_transport_a
 
 /*
  * Takes over `ssl`, which may be NULL. The caller owns the stream and attaches to it. A failure to
- * connect comes as its end.
+ * connect is reported by its `ended` event.
  */
 cw_dpp_stream *cw_transport_dial(cw_transport *transport, const cw_address *literal,
                                  const char *authority, SSL *ssl);

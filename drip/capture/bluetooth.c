@@ -9,11 +9,11 @@ enum {
     ADV_SCAN_IND = 6,
     ADV_EXTENDED = 7,
     RANDOM_ADDRESS = 0x40,
-    HAS_ADDRESS = 0x01, /* in an extended header */
+    HAS_ADDRESS = 0x01, /* This is a flag in an extended header. */
     CRC_SIZE = 3,
     PHY_CODED = 2,
 
-    HEADER_SIZE = 10, /* of DLT_BLUETOOTH_LE_LL_WITH_PHDR */
+    HEADER_SIZE = 10, /* This is the header of DLT_BLUETOOTH_LE_LL_WITH_PHDR. */
     HEADER_CRC_CHECKED = 0x0400,
     HEADER_CRC_VALID = 0x0800,
 
@@ -30,7 +30,7 @@ enum {
 
 static const uint8_t access_address[] = {0xd6, 0xbe, 0x89, 0x8e};
 
-/* Service data of ASTM's UUID. */
+/* This starts the service data of ASTM's UUID. */
 static const uint8_t service[] = {0x16, 0xfa, 0xff, CW_RADIO_APPLICATION_CODE};
 
 static void copy_reversed(uint8_t *to, const uint8_t *address)
@@ -64,7 +64,10 @@ static bool read_extended(cw_span payload, cw_radio_frame *found)
     return read_advertising_data(has_address ? header + 1 : NULL, payload, found);
 }
 
-/* The link layer's CRC-24, least significant bit first, as advertisements start it. */
+/*
+ * Writes the link layer's CRC-24, least significant bit first, with the initial value of
+ * advertisements.
+ */
 static void store_crc(uint8_t *out, cw_span pdu)
 {
     uint32_t crc = 0xaaaaaa;

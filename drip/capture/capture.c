@@ -7,13 +7,13 @@
 #include "drip/little_endian.h"
 
 enum {
-    SNAPSHOT = 2400, /* the longest management frame, with its radio header */
+    SNAPSHOT = 2400, /* It is the longest management frame, with its radio header. */
     LIVE_BATCH = 1024,
 };
 
 bool cw_capture_recognise(cw_span start)
 {
-    /* pcap with microseconds and with nanoseconds, and pcapng. */
+    /* These start pcap with microseconds, pcap with nanoseconds, and pcapng. */
     static const uint32_t magics[] = {0xa1b2c3d4, 0xa1b23c4d, 0x0a0d0d0a};
     for (size_t i = 0; start.size >= sizeof *magics && i < CW_COUNT(magics); i++)
         if (cw_load_be32(start.data) == magics[i] || cw_load_le32(start.data) == magics[i])

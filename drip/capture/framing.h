@@ -1,4 +1,4 @@
-/* What radio.h is made of: a reader for each link type, and a writer for each radio. */
+/* The Wi-Fi and Bluetooth readers share these types and functions. */
 #pragma once
 
 #include "drip/astm.h"
@@ -10,16 +10,19 @@ typedef struct cw_radio_frame {
 } cw_radio_frame;
 
 enum {
-    CW_RADIO_APPLICATION_CODE = 0x0d, /* Open Drone ID */
+    CW_RADIO_APPLICATION_CODE = 0x0d, /* This code stands for Open Drone ID. */
 };
 
 typedef bool cw_radio_reader(cw_span packet, cw_radio_frame *found);
 
-/* A counter, and then a message or a pack. */
+/* The payload is a counter followed by a message or a pack. */
 cw_radio_reader cw_radio_read_payload;
 uint8_t *cw_radio_write_payload(const cw_drip_frame *frame, uint8_t *out);
 
-/* Takes `size` bytes off the front and returns them. With fewer, it takes all and is NULL. */
+/*
+ * Takes `size` bytes off the front and returns them. If there are fewer, it takes all and returns
+ * NULL.
+ */
 static inline const uint8_t *cw_radio_take(cw_span *rest, size_t size)
 {
     const uint8_t *taken = size <= rest->size ? rest->data : NULL;

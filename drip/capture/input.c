@@ -22,8 +22,8 @@ typedef struct input_stream {
     const char *name;
     int descriptor;
     uint8_t *window;
-    cw_span rest; /* read, and not yet taken */
-    size_t line;  /* 0 outside text */
+    cw_span rest; /* These bytes have been read and not yet taken. */
+    size_t line;  /* It is 0 outside text. */
     bool ended, stopped;
 } input_stream;
 
@@ -44,7 +44,7 @@ static void give_up(input_stream *it, cw_error *error)
     it->stopped = true;
 }
 
-/* False if the input ends before `size` bytes are there. */
+/* Returns false if the input ends before `size` bytes are there. */
 static bool fill(input_stream *it, size_t size)
 {
     while (it->rest.size < size && !it->ended && !it->stopped) {
@@ -122,7 +122,10 @@ static bool read_report(input_stream *it, cw_error *error)
     return true;
 }
 
-/* Leaves out any comment, which may be long and in any encoding. `end` is its last byte. */
+/*
+ * Takes one line without its comment, which may be long and in any encoding. `end` gets the line's
+ * last byte.
+ */
 static bool take_line(input_stream *it, char text[LINE_LENGTH_MAX + 1], uint8_t *end,
                       cw_error *error)
 {

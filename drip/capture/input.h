@@ -1,4 +1,7 @@
-/* A file or pipe of Remote ID in any form: a capture, or lines of text and reports in any mix. */
+/*
+ * An input is a file or pipe of Remote ID. It holds a capture, or lines of text and reports in any
+ * mix.
+ */
 #pragma once
 
 #include "drip/capture/report.h"
@@ -7,16 +10,22 @@ typedef struct cw_drip_input {
     void *context;
 
     /*
-     * A frame's time is CW_NEVER if it has none, and only those of reports name their observer.
-     * Without these, a frame is a fault and an endorsement is passed over.
+     * A frame's time is CW_NEVER if it has none, and only those of reports name their observer. If
+     * these are NULL, a frame is a fault and an endorsement is passed over.
      */
     bool (*on_frame)(void *context, const cw_drip_frame *frame, cw_error *error);
     bool (*on_endorsement)(void *context, const cw_drip_endorsement *endorsement, cw_error *error);
 
-    /* Gets each fault with its file and line. Reading goes on where it can; false ends it. */
+    /*
+     * Gets each fault with its file and line. Reading goes on where it can, unless this returns
+     * false.
+     */
     bool (*on_fault)(void *context, const char *message);
 
-    /* Optional. It comes before each read, and returns when that would not block; false ends it. */
+    /*
+     * This is optional. It is called before each read, and returns when the read would not block.
+     * Returning false ends the input.
+     */
     bool (*wait)(void *context, int descriptor);
 } cw_drip_input;
 

@@ -1,5 +1,5 @@
 /*
- * Remote ID as text, one thing a line, with comments after '#':
+ * As text, Remote ID has one item on each line, with comments after '#':
  *
  *     HEX [at=TIME] [from=ADDRESS] [counter=N]
  *     drip-endorsement-1 HEX
@@ -17,17 +17,18 @@ typedef struct cw_drip_line {
         CW_DRIP_LINE_ENDORSEMENT,
     } kind;
     cw_drip_endorsement endorsement;
-    cw_drip_frame frame; /* it points at the members below; its time is CW_NEVER if none is given */
+    /* It points at the members below. Its time is CW_NEVER if none is given. */
+    cw_drip_frame frame;
     uint8_t bytes[UINT8_MAX], address[CW_ASTM_ADDRESS_SIZE], counter;
 } cw_drip_line;
 
-/* Spoils `text`. */
+/* It overwrites `text`. */
 bool cw_drip_line_parse(char *text, cw_drip_line *line, cw_error *error);
 
-/* The frame has an address and a counter. */
+/* The frame must have an address and a counter. */
 void cw_drip_print_frame(FILE *out, const cw_drip_frame *frame);
 
-/* With a comment that says what it is. */
+/* Prints the endorsement after a comment that says what it is. */
 void cw_drip_print_endorsement(FILE *out, const cw_drip_endorsement *endorsement);
 
 typedef struct cw_drip_address_text {

@@ -26,7 +26,7 @@ static void write_bytes(cw_cbor_writer *writer, const uint8_t *data, size_t size
         cw_cbor_write_raw(writer, (cw_span){data, size});
 }
 
-/* All that comes before the first sighting. */
+/* Writes all that comes before the first sighting. */
 static void write_origin(cw_cbor_writer *writer, const cw_drip_frame *frame)
 {
     cw_span name = {(const uint8_t *)frame->observer,

@@ -9,9 +9,9 @@
 
 enum {
     HEADER_SIZE = 24,
-    BEACON = 0x80, /* the first byte of the frame control */
+    BEACON = 0x80, /* These two are values of the frame control's first byte. */
     ACTION = 0xd0,
-    HAS_HT_CONTROL = 0x80, /* in the second */
+    HAS_HT_CONTROL = 0x80, /* This is a flag in its second byte. */
     RECEIVER_AT = 4,
     TRANSMITTER_AT = 10,
     BSSID_AT = 16,
@@ -20,7 +20,7 @@ enum {
     ELEMENT_VENDOR = 221,
 
     NAN_SERVICE_DESCRIPTOR = 3,
-    NAN_MATCHING_FILTER = 0x04, /* the service control tells which fields follow */
+    NAN_MATCHING_FILTER = 0x04, /* These flags of the service control tell which fields follow. */
     NAN_RESPONSE_FILTER = 0x08,
     NAN_SERVICE_INFO = 0x10,
     NAN_BINDING_BITMAP = 0x40,
@@ -38,7 +38,7 @@ enum {
 static const uint8_t asd_stan[] = {0xfa, 0x0b, 0xbc, CW_RADIO_APPLICATION_CODE};
 static const uint8_t parrot[] = {0x90, 0x3a, 0xe6, CW_RADIO_APPLICATION_CODE};
 
-/* A length of one byte, and that many. Empty if they are not all there. */
+/* Takes a one-byte length and that many bytes. The result is empty if they are not all there. */
 static cw_span take_counted(cw_span *rest)
 {
     const uint8_t *length = cw_radio_take(rest, 1);
@@ -60,11 +60,11 @@ static bool read_beacon(cw_span body, cw_radio_frame *found)
 
 static bool read_service(cw_span descriptor, cw_radio_frame *found)
 {
-    /* The start of the SHA-256 of "org.opendroneid.remoteid". */
+    /* This is the start of the SHA-256 of "org.opendroneid.remoteid". */
     static const uint8_t service[] = {0x88, 0x69, 0x19, 0x9d, 0x92, 0x09};
     if (!cw_radio_accept(&descriptor, service, sizeof service))
         return false;
-    cw_radio_take(&descriptor, 2); /* instance IDs */
+    cw_radio_take(&descriptor, 2); /* This skips the instance IDs. */
     const uint8_t *control = cw_radio_take(&descriptor, 1);
     if (!control || !(*control & NAN_SERVICE_INFO))
         return false;
@@ -79,7 +79,7 @@ static bool read_service(cw_span descriptor, cw_radio_frame *found)
 
 static bool read_action(cw_span body, cw_radio_frame *found)
 {
-    /* Public, vendor specific, the Wi-Fi Alliance, NAN. */
+    /* These bytes mean a public action, vendor specific, the Wi-Fi Alliance, and NAN. */
     static const uint8_t discovery[] = {0x04, 0x09, 0x50, 0x6f, 0x9a, 0x13};
     if (!cw_radio_accept(&body, discovery, sizeof discovery))
         return false;
@@ -123,7 +123,7 @@ bool cw_wifi_read_radiotap(cw_span packet, cw_radio_frame *found)
     return header && !has_bad_fcs((cw_span){header, size}) && cw_wifi_read(packet, found);
 }
 
-/* From an Ethernet frame to the payload of its UDP datagram for `port`. */
+/* Steps from an Ethernet frame to the payload of its UDP datagram for `port`. */
 static bool enter_udp(cw_span *packet, uint16_t port)
 {
     const uint8_t *ethernet = cw_radio_take(packet, ETHER_HDR_LEN);
@@ -144,7 +144,7 @@ static bool enter_udp(cw_span *packet, uint16_t port)
 /* TZSP is how access points and remote sensors stream what their radios hear. */
 bool cw_wifi_read_tzsp(cw_span packet, cw_radio_frame *found)
 {
-    /* Version 1, a received packet, 802.11. */
+    /* These bytes mean version 1, a received packet, and 802.11. */
     static const uint8_t head[] = {1, 0, 0, 18};
     if (!enter_udp(&packet, TZSP_PORT) || !cw_radio_accept(&packet, head, sizeof head))
         return false;
@@ -158,7 +158,7 @@ bool cw_wifi_read_tzsp(cw_span packet, cw_radio_frame *found)
 
 size_t cw_wifi_write(const cw_drip_frame *frame, uint8_t *out)
 {
-    /* Every 100 time units, with a hidden SSID. */
+    /* The beacon interval is 100 time units, and the SSID is hidden. */
     static const uint8_t start[] = {
         [8] = 100, [BEACON_FIXED_SIZE] = ELEMENT_SSID, 0, ELEMENT_VENDOR};
     uint8_t header[HEADER_SIZE] = {BEACON};

@@ -87,7 +87,7 @@ cw_drip_content cw_heard_content(const cw_heard *heard, cw_drip_location *locati
     return content;
 }
 
-/* Over the ground, by the haversine formula. */
+/* Returns the distance over the ground, by the haversine formula. */
 static double distance(const cw_claim *claim, const cw_drip_location *location)
 {
     const double radians = M_PI / 180;

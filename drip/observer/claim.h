@@ -1,6 +1,6 @@
 /*
- * An authentication message with all that its verdict depends on but keys, so that it is judged
- * alike whether its key is there already or comes minutes later.
+ * A claim is an authentication message together with all that its verdict depends on, except keys.
+ * It is therefore judged alike whether its key is already known or comes minutes later.
  */
 #pragma once
 
@@ -8,31 +8,32 @@
 #include "drip/observer/sender.h"
 
 typedef struct cw_claim {
-    cw_list node, sender_node; /* while it is held */
+    cw_list node, sender_node; /* These link the claim while it is held. */
     cw_observed_sender *sender;
     cw_drip_sam sam;
     cw_drip_auth auth;
     cw_signed_messages messages;
-    double latitude, longitude, range; /* as in its frame */
+    double latitude, longitude, range; /* These are copied from its frame. */
     uint64_t link_hash;
-    uint8_t key[CW_DRIP_KEY_SIZE]; /* that its signature was checked with */
+    uint8_t key[CW_DRIP_KEY_SIZE]; /* The signature was checked with this key. */
 
-    const char *flaw;  /* it fails whoever signed it */
-    const char *fault; /* it fails once the signature shows whose fault that is */
-    bool live;         /* its content shows that it was signed here and now */
-    bool waits;        /* for a key or a chain */
+    const char *flaw;  /* A flaw fails the claim whoever signed it. */
+    const char *fault; /* A fault fails the claim once its signature is found valid. */
+    bool live;         /* Its content shows that it was signed here and now. */
+    bool waits;        /* It waits for a key or a chain. */
     cw_drip_trust trust;
 } cw_claim;
 
 /*
  * Completes a claim that has its `sender`, `sam` and the time and `repaired` of `auth`. `pack` has
- * the other messages of its pack. False if it is not in a format and suite of DRIP's that we know.
+ * the other messages of its pack. Returns false if it is not in a format and suite of DRIP's that
+ * we know.
  */
 bool cw_claim_prepare(cw_claim *claim, const cw_drip_frame *frame, cw_astm_run pack,
                       cw_duration tolerance);
 
-/* Takes the verdict as far as the keys allow, and says whether `auth` has changed. */
+/* Takes the verdict as far as the keys allow, and returns whether `auth` has changed. */
 bool cw_claim_judge(cw_claim *claim, cw_keyring *keyring, const cw_drip_observer_options *options);
 
-/* `location` is where the result's may point. */
+/* For a Location, the result points at `location`. */
 cw_drip_content cw_heard_content(const cw_heard *heard, cw_drip_location *location);

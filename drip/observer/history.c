@@ -3,15 +3,15 @@
 #include "base/memory.h"
 #include "drip/cshake.h"
 
-/* How long before its Manifest a message may have been heard. */
+/* A message may have been heard this long before its Manifest. */
 #define REACH (30 * CW_SECOND)
 
-/* How long after a Location its signed copy may start. */
+/* The signed copy of a Location may start this long after the Location. */
 #define LAG (2 * CW_SECOND)
 
 typedef struct cw_history_item item;
 
-/* Numbers of items, `end` not among them. */
+/* This is a range of item numbers that excludes `end`. */
 typedef struct item_range {
     uint64_t start, end;
 } item_range;
@@ -49,7 +49,7 @@ bool cw_history_add(cw_history *history, const cw_heard *heard, uint64_t hash, u
     return true;
 }
 
-/* A bit for each place in the Manifest that lists the item. */
+/* Returns a bit for each place in the Manifest that lists the item. */
 static unsigned places_of(const item *it, const cw_drip_manifest *manifest)
 {
     unsigned places = 0;
@@ -70,7 +70,10 @@ static void keep(cw_signed_messages *found, const cw_heard *heard)
     found->heard[0] = *heard;
 }
 
-/* From the newest item back, each fills one place; the messages of a pack share theirs. */
+/*
+ * Works from the newest item back. Each item fills one place in the Manifest, but the messages of a
+ * pack share one.
+ */
 static item_range fill_places(cw_history *history, const cw_drip_manifest *manifest,
                               cw_drip_auth *auth, cw_signed_messages *found)
 {
@@ -117,7 +120,10 @@ bool cw_history_match(cw_history *history, const cw_drip_manifest *manifest, cw_
     auth->follows = history->last_current && manifest->previous == history->last_current;
     item_range cycle = fill_places(history, manifest, auth, found);
 
-    /* After a gap in the ledger, what came earlier may belong to the Manifest that was lost. */
+    /*
+     * After a gap in the chain of Manifests, what came earlier may belong to the Manifest that was
+     * lost.
+     */
     cw_window when = {auth->time - CW_SECOND / 2, auth->time};
     if (auth->follows && history->listed_end) {
         cycle.start = history->listed_end;

@@ -1,8 +1,8 @@
 #include "drip/observer/keyring.h"
 
 enum {
-    LINKS_MAX = 4, /* of one key: renewals, and other parents */
-    CHAIN_MAX = 4, /* aircraft, HDA, RAA and apex */
+    LINKS_MAX = 4, /* One key may have this many endorsements, for renewals and other parents. */
+    CHAIN_MAX = 4, /* The levels are aircraft, HDA, RAA and apex. */
 };
 
 typedef struct kept_link {
@@ -84,7 +84,10 @@ cw_drip_trust cw_keyring_trust(cw_keyring *keyring, const cw_det *det, cw_time t
     return known ? trust_of(keyring, known, time, 0) : CW_DRIP_KEY_ONLY;
 }
 
-/* A key whose chain was completed after it came has had no chance yet to prove itself. */
+/*
+ * A key whose chain was completed after it came is not protected yet, so each victim is checked
+ * first.
+ */
 static void make_room(cw_keyring *keyring)
 {
     for (known_key *victim; (victim = CW_SLRU_VICTIM(&keyring->keys, known_key));) {
@@ -113,7 +116,10 @@ void cw_keyring_pin(cw_keyring *keyring, const cw_det *det, cw_drip_trust trust)
     cw_slru_pin(&keyring->keys, &known->entry);
 }
 
-/* Of those that reach an anchor, the one that lasts longest is worth most. The rest are equal. */
+/*
+ * Of the endorsements that reach an anchor, the one that lasts longest is worth most. The rest are
+ * equal.
+ */
 static cw_time worth(cw_keyring *keyring, kept_link *link)
 {
     return follow(keyring, link, CW_ALWAYS, 0)
@@ -121,7 +127,7 @@ static cw_time worth(cw_keyring *keyring, kept_link *link)
                : CW_ALWAYS;
 }
 
-/* NULL if every endorsement that is there is worth more. */
+/* Returns NULL if every endorsement that is there is worth more. */
 static kept_link *place_for(cw_keyring *keyring, known_key *known, cw_time its_worth)
 {
     if (known->link_count < LINKS_MAX)

@@ -1,4 +1,7 @@
-/* The keys that an observer knows, and the endorsements that chain them to its anchors. */
+/*
+ * A keyring holds the keys that an observer knows, and the endorsements that chain them to its
+ * anchors.
+ */
 #pragma once
 
 #include "drip/formats.h"
@@ -9,21 +12,21 @@ typedef struct cw_keyring {
     cw_duration tolerance;
 } cw_keyring;
 
-/* What an addition changed, for the messages that are waiting. */
+/* This says what an addition changed, for the messages that are waiting. */
 typedef struct cw_keyring_change {
-    bool key;   /* it was not known */
-    bool chain; /* one more reaches an anchor */
+    bool key;   /* The key was not known before. */
+    bool chain; /* One more chain reaches an anchor. */
 } cw_keyring_change;
 
 void cw_keyring_init(cw_keyring *keyring, size_t limit, cw_duration tolerance);
 void cw_keyring_free(cw_keyring *keyring);
 
-/* NULL if it is not known. It lasts until the next addition. */
+/* Returns NULL if the DET is not known. The key lasts until the next addition. */
 const uint8_t *cw_keyring_find(cw_keyring *keyring, const cw_det *det);
 
 /*
  * A DET has only 64 bits of hash, so a second key for it can be found (RFC 9374, section 9). The
- * first stays, and gains nothing from what vouches for another.
+ * first key stays, and endorsements of another key do not count for it.
  */
 bool cw_keyring_has_other(cw_keyring *keyring, const cw_det *det, const uint8_t *key);
 
@@ -31,14 +34,19 @@ bool cw_keyring_has_other(cw_keyring *keyring, const cw_det *det, const uint8_t 
 cw_keyring_change cw_keyring_add_key(cw_keyring *keyring, const cw_det *det, const uint8_t *key);
 void cw_keyring_pin(cw_keyring *keyring, const cw_det *det, cw_drip_trust trust);
 
-/* It has passed cw_drip_endorsement_check. Its signature is checked before anything rests on it. */
+/*
+ * The endorsement must have passed cw_drip_endorsement_check. Its signature is checked before
+ * anything rests on it.
+ */
 cw_keyring_change cw_keyring_add_endorsement(cw_keyring *keyring,
                                              const cw_drip_endorsement *endorsement);
 
-/* The best anchor that a chain from `det` reaches at `time`. CW_ALWAYS disregards validity. */
+/*
+ * Returns the best anchor that a chain from `det` reaches at `time`. CW_ALWAYS disregards validity.
+ */
 cw_drip_trust cw_keyring_trust(cw_keyring *keyring, const cw_det *det, cw_time time);
 
-/* Whether it has an endorsement of `det` with this Manifest hash. */
+/* Returns whether it has an endorsement of `det` with this Manifest hash. */
 bool cw_keyring_has_link(cw_keyring *keyring, const cw_det *det, uint64_t hash);
 
 typedef void cw_endorsement_fn(void *context, const cw_drip_endorsement *endorsement);

@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 
-/* Far less than it takes a counter to come round. */
+/* This is far less than the time that a counter takes to wrap. */
 #define IDLE_LIMIT (10 * CW_SECOND)
 
 /* Without counters, all that tells messages apart is that their page numbers rise. */
@@ -53,7 +53,7 @@ const cw_drip_assembly *cw_drip_reassemble(cw_drip_reassembly *reassembly,
         return NULL;
     it->used = ++reassembly->pages;
     it->last = frame->time;
-    /* Nobody may age a message by sending one page early. */
+    /* The age is capped, so that sending one page early cannot make a message look old. */
     it->first = CW_MAX(it->first, it->last - CW_DRIP_SPREAD_MAX);
     it->complete = cw_drip_pages_read(&it->pages, sam);
     return it->complete ? it : NULL;

@@ -1,14 +1,16 @@
-/* The authentication messages that one sender has under way. Zeroed, there are none. */
+/*
+ * This holds the authentication messages that one sender has under way. When zeroed, it has none.
+ */
 #pragma once
 
 #include "drip/pages.h"
 
 typedef struct cw_drip_assembly {
     cw_drip_pages pages;
-    cw_time first, last; /* when pages came */
-    uint64_t used;       /* rises with each page of the sender; 0 for a free place */
-    int counter;         /* -1 for none */
-    unsigned latest;     /* the number of the last page that came */
+    cw_time first, last; /* These are the times of the first and last pages. */
+    uint64_t used;       /* It rises with each page of the sender, and is 0 for a free place. */
+    int counter;         /* It is -1 for none. */
+    unsigned latest;     /* It is the number of the last page that came. */
     bool complete;
 } cw_drip_assembly;
 

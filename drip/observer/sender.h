@@ -1,4 +1,4 @@
-/* All that an observer knows of one address. */
+/* This is all that an observer knows of one address. */
 #pragma once
 
 #include "drip/observer/history.h"
@@ -8,20 +8,20 @@
 typedef struct cw_observed_sender {
     cw_slru_entry entry;
     cw_list arrival;
-    cw_drip_sender shown; /* it points at the members below */
+    cw_drip_sender shown; /* It points at the members below. */
 
     uint8_t address[CW_ASTM_ADDRESS_SIZE];
     char observer[128];
     cw_det det;
-    cw_det claimed; /* by its latest Basic ID */
+    cw_det claimed; /* Its latest Basic ID gave this DET. */
     bool has_claimed;
     cw_astm_text uas_id, operator_id, description;
     cw_drip_location location;
     cw_drip_system system;
 
-    /* A bit for each state, up to Unverified, of which there has been evidence. */
+    /* This has a bit for each state, up to Unverified, of which there has been evidence. */
     unsigned evidence;
-    cw_list unsettled; /* on the observer's list while `shown.state` may be out of date */
+    cw_list unsettled; /* It is on the observer's list while `shown.state` may be out of date. */
     bool announced;
 
     cw_list held;

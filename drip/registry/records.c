@@ -31,8 +31,8 @@ bool cw_hhit_read_key(cw_span record, uint8_t key[CW_DRIP_KEY_SIZE], cw_error *e
 {
     cw_cbor_reader reader = {record, NULL};
     cw_cbor_open_exactly(&reader, HHIT_ITEMS, "it does not have three items");
-    cw_cbor_skip(&reader); /* the entity type */
-    cw_cbor_skip(&reader); /* the abbreviation */
+    cw_cbor_skip(&reader); /* This skips the entity type. */
+    cw_cbor_skip(&reader); /* This skips the abbreviation. */
     cw_span der = cw_cbor_read_bytes(&reader);
     if (reader.problem)
         return cw_fail(error, "the HHIT record is malformed: %s", reader.problem);

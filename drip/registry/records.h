@@ -1,4 +1,4 @@
-/* The DNS records of a DET (RFC 9886). No I/O. */
+/* These functions parse the DNS records of a DET (RFC 9886). They do no I/O. */
 #pragma once
 
 #include "dns/message.h"
@@ -9,10 +9,10 @@ enum {
     CW_DNS_TYPE_BRID = 68,
 };
 
-/* Its reverse name under ip6.arpa. */
+/* Returns the DET's reverse name under ip6.arpa. */
 cw_dns_name cw_det_dns_name(const cw_det *det);
 
-/* The key in the record's certificate. The certificate itself is not checked. */
+/* Reads the key in the record's certificate. The certificate itself is not checked. */
 bool cw_hhit_read_key(cw_span record, uint8_t key[CW_DRIP_KEY_SIZE], cw_error *error);
 
 /* Visits the record's Broadcast Endorsements. */

@@ -4,7 +4,7 @@
 #include "drip/observer.h"
 #include "drip/registry/records.h"
 
-/* Anyone can broadcast DETs, so they must not turn into as many queries as they like. */
+/* Anyone can broadcast DETs, so the queries that they cause are limited. */
 enum {
     REMEMBERED = 4096,
     UNDER_WAY_MAX = 8,
@@ -14,12 +14,12 @@ enum {
 #define AFTER_FAILURE (30 * CW_SECOND)
 
 typedef struct det_lookup {
-    cw_slru_entry entry; /* its name is the DET */
+    cw_slru_entry entry; /* Its name is the DET. */
     cw_registry *registry;
     cw_list waiting;
     cw_dns_query *query;
     uint16_t type;
-    cw_ticks again; /* CW_NEVER while it waits or is under way */
+    cw_ticks again; /* It is CW_NEVER while it waits or is under way. */
 } det_lookup;
 
 struct cw_registry {

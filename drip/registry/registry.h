@@ -12,7 +12,7 @@ cw_registry *cw_registry_new(uv_loop_t *loop, const cw_address *server, cw_drip_
 /* Accepts NULL. The loop must run once more. */
 void cw_registry_close(cw_registry *registry);
 
-/* Does nothing if it was asked for lately. The observer is not called before this returns. */
+/* Does nothing if the DET was asked for lately. The observer is not called before this returns. */
 void cw_registry_look_up(cw_registry *registry, const cw_det *det);
 
 bool cw_registry_is_busy(const cw_registry *registry);

@@ -25,7 +25,10 @@ static const flag_name bundle_flags[] = {
     {CW_BUNDLE_REPORT_DELETION, "report-deletion"},
 };
 
-/* No bundle is valid text, since its first byte cannot start a character. So text is hex. */
+/*
+ * No bundle is valid text, since its first byte cannot start a character. So a file of valid text
+ * is read as hex.
+ */
 static cw_buffer *read_bytes(const char *path, cw_error *error)
 {
     cw_buffer *content = cw_file_read(path, FILE_SIZE_MAX, error);

@@ -1,4 +1,4 @@
-/* causeway check: validates a settings file and says what it means. */
+/* `causeway check` validates a settings file and says what it means. */
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -8,7 +8,7 @@
 #include "gateway/cli/command.h"
 #include "gateway/cli/settings.h"
 
-/* One line, which may quote the file. */
+/* Prints one line. It is escaped, since it may quote the file. */
 __attribute__((format(printf, 1, 2))) static void say(const char *format, ...)
 {
     char raw[4096], line[sizeof raw];

@@ -1,6 +1,6 @@
 /*
- * A command's connection to the running gateway. A call that fails has said why on standard error,
- * and has left the exit status in `status`.
+ * A client is a command's connection to the running gateway. A call that fails has said why on
+ * standard error, and has left the exit status in `status`.
  */
 #pragma once
 
@@ -14,17 +14,20 @@ typedef struct cw_answer {
 } cw_answer;
 
 typedef struct cw_client {
-    cw_config *config; /* its outline only */
+    cw_config *config; /* Only its outline is loaded. */
     int socket;
     int status;
 
-    /* Optional. Answers that come while a request cannot be written go here; false stops it. */
+    /*
+     * This is optional. It gets the answers that come while a request cannot be written. Returning
+     * false stops the request.
+     */
     bool (*on_early_answer)(struct cw_client *client, const cw_answer *answer);
 
-    /* Optional. Follows a body as it is written or read. */
+    /* This is optional. It is told the progress of a body as it is written or read. */
     void (*progress)(struct cw_client *client, size_t done, size_t size);
 
-    /* The last answer, which lasts until the next. */
+    /* This is the last answer. It lasts until the next one. */
     cw_answer answer;
     uint8_t *received;
 } cw_client;
@@ -38,16 +41,16 @@ int cw_client_close(cw_client *client);
 /* Takes over `header`. */
 bool cw_client_send(cw_client *client, json_t *header, cw_span body);
 
-/* NULL on failure, which includes an answer with "error". */
+/* Returns NULL on failure, which includes an answer with "error". */
 const cw_answer *cw_client_receive(cw_client *client);
 const cw_answer *cw_client_ask(cw_client *client, json_t *header);
 
-/* Whether an answer starts to arrive in that time. */
+/* Returns whether an answer starts to arrive in that time. */
 bool cw_client_wait(cw_client *client, cw_duration timeout);
 
-/* Complains, sets the status and yields false. */
+/* Prints an error, sets the status and evaluates to false. */
 #define cw_client_fail(client, exit_status, ...) \
     ((client)->status = cw_exit_with(exit_status, __VA_ARGS__), false)
 
-/* For a request: fails as bad usage unless `text` is an EID. `what` names the argument. */
+/* Fails as bad usage unless `text` is an EID. `what` names the argument. */
 bool cw_client_check_eid(cw_client *client, const char *what, const char *text);

@@ -1,4 +1,4 @@
-/* A subcommand: what it takes, its help, and the function that runs it. */
+/* A command has its options, its help, and the function that runs it. */
 #pragma once
 
 #include <stdbool.h>
@@ -7,13 +7,13 @@
 
 enum {
     CW_EXIT_OK = 0,
-    CW_EXIT_FAILURE = 1, /* or no result */
-    CW_EXIT_USAGE = 2,   /* or bad configuration */
+    CW_EXIT_FAILURE = 1, /* This also means that there was no result. */
+    CW_EXIT_USAGE = 2,   /* This also means bad configuration. */
 };
 
 typedef struct cw_option {
-    const char *name;  /* without the dashes */
-    const char *value; /* what its value is called in the help; NULL for a flag */
+    const char *name;  /* It is given without the dashes. */
+    const char *value; /* This is what the help calls its value, or NULL for a flag. */
     const char *help;
     char letter;
     bool required;
@@ -38,14 +38,17 @@ typedef struct cw_arguments cw_arguments;
 
 typedef struct cw_command {
     const char *name;
-    const char *summary;  /* one line, for the list of commands */
-    const char *details;  /* optional paragraphs for --help */
-    const char *example;  /* one command a line */
-    const char *operands; /* as the help shows them, such as "FILE..." */
+    const char *summary;  /* It is one line, for the list of commands. */
+    const char *details;  /* These optional paragraphs go into --help. */
+    const char *example;  /* It has one command on each line. */
+    const char *operands; /* They are written as the help shows them, such as "FILE...". */
     size_t min_operands, max_operands;
     cw_option options[CW_COMMAND_OPTIONS_MAX];
 
-    /* Either a function that returns the exit status, or subcommands that end with NULL. */
+    /*
+     * A command has either a function that returns the exit status, or subcommands that end with
+     * NULL.
+     */
     int (*run)(const cw_arguments *arguments);
     const struct cw_command *const *subcommands;
 } cw_command;
@@ -61,17 +64,17 @@ struct cw_arguments {
     size_t given_count;
 };
 
-/* An option's value, "" for a flag, or NULL if it was not given. `nth` counts from 0. */
+/* Returns an option's value, "" for a flag, or NULL if it was not given. `nth` counts from 0. */
 const char *cw_argument(const cw_arguments *arguments, const char *name);
 const char *cw_argument_nth(const cw_arguments *arguments, const char *name, size_t nth);
 
-/* The settings file that CW_OPTION_CONFIG names. */
+/* Returns the settings file that CW_OPTION_CONFIG names. */
 const char *cw_argument_config(const cw_arguments *arguments);
 
 /* Prints "causeway: <message>" on standard error, with outside text escaped. */
 __attribute__((format(printf, 1, 2))) void cw_complain(const char *format, ...);
 
-/* Complains and yields `status`, for `return cw_exit_with(CW_EXIT_USAGE, ...)`. */
+/* Prints an error and evaluates to `status`, for `return cw_exit_with(CW_EXIT_USAGE, ...)`. */
 #define cw_exit_with(status, ...) (cw_complain(__VA_ARGS__), (status))
 
 extern const cw_command cw_command_run_gateway, cw_command_check, cw_command_reload,

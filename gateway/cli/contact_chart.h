@@ -1,7 +1,10 @@
-/* Contacts as bars along one axis of time, for `show contacts`. */
+/* `show contacts` draws contacts as bars along one axis of time. */
 #pragma once
 
 #include <jansson.h>
 
-/* Sorts the rows by start, and gives each "what" and "timeline". Returns a legend, for free(). */
+/*
+ * Sorts the rows by start, and adds the keys "what" and "timeline" to each. Returns a legend, which
+ * the caller frees.
+ */
 char *cw_contact_chart_add(json_t *rows);

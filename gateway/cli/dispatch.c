@@ -7,7 +7,7 @@
 #include "base/memory.h"
 #include "gateway/cli/help.h"
 
-/* getopt_long returns FIRST_LONG + i for option i, clear of every letter. */
+/* getopt_long returns FIRST_LONG + i for option i, which no letter can equal. */
 enum {
     FIRST_LONG = 256,
     PARSED = -1
@@ -47,7 +47,7 @@ static const cw_option *option_for(const cw_command *command, int code)
     return option;
 }
 
-/* The option that getopt_long has just passed, as it was typed. */
+/* Returns the option that getopt_long has just passed, as it was typed. */
 static const char *last_word(char **argv)
 {
     return argv[optind - (optarg == argv[optind - 1] ? 2 : 1)];

@@ -1,11 +1,13 @@
-/* Results that are built once, as JSON, and shown either as that or as labelled lines. */
+/* These results are built once, as JSON, and are shown either as that or as labelled lines. */
 #pragma once
 
 #include <jansson.h>
 
 #include "eid/eid.h"
 
-/* A number, or a string of digits if it is beyond the 63 bits that JSON readers can hold. */
+/*
+ * Returns a number, or a string of digits if it is beyond the 63 bits that JSON readers can hold.
+ */
 json_t *cw_field_uint(uint64_t value);
 json_t *cw_field_eid(const cw_eid *eid);
 

@@ -1,4 +1,4 @@
-/* The text of --help. */
+/* This prints the text of --help. */
 #pragma once
 
 #include <stdio.h>

@@ -1,11 +1,11 @@
-/* causeway keygen: a speaker's key, and the DNS record that publishes it. */
+/* `causeway keygen` makes a speaker's key, and prints the DNS record that publishes it. */
 #include <stdio.h>
 
 #include "dpp/identity/domain.h"
 #include "dpp/settings.h"
 #include "gateway/cli/options.h"
 
-/* Where peers are to dial. What is left zero stays out of the record. */
+/* This is where peers should dial. A member that is zero stays out of the record. */
 typedef struct dial_target {
     cw_domain target;
     uint64_t port;

@@ -8,7 +8,7 @@ enum {
     COLUMNS_MAX = 16
 };
 
-/* The rows of the next answer, or NULL after the last one or a failure. */
+/* Returns the rows of the next answer, or NULL after the last one or a failure. */
 static json_t *next_rows(cw_client *client)
 {
     if (json_object_get(client->answer.header, "end"))

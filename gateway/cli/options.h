@@ -1,4 +1,4 @@
-/* The values of options. Each leaves `value` as it is if the option was not given. */
+/* These read the values of options. Each leaves `value` as it is if the option was not given. */
 #pragma once
 
 #include "base/units.h"

@@ -16,7 +16,7 @@
 
 enum {
     GAP = 2,
-    INDENT = 4, /* of what stands beneath a row */
+    INDENT = 4, /* Cells beneath a row are indented this far. */
     NARROWEST_TERMINAL = 20,
 };
 
@@ -39,7 +39,7 @@ void cw_output_cell(cw_output_table *table, const char *format, ...)
     table->cells[table->count++] = cw_strdup(cw_text_escape(safe, sizeof safe, raw, strlen(raw)));
 }
 
-/* How many bytes of the text fit in `room` columns; `*width` is how many they take. */
+/* Returns how many bytes of the text fit in `room` columns; `*width` is how many they take. */
 static size_t measure(const char *text, size_t room, size_t *width)
 {
     size_t length = 0;
@@ -70,7 +70,10 @@ static size_t terminal_width(void)
     return CW_MAX((size_t)terminal.ws_col, (size_t)NARROWEST_TERMINAL);
 }
 
-/* Of the column's widest cell that is within `limit`, or its heading. */
+/*
+ * Returns the width of the column's widest cell that is within `limit`, or of its heading if that
+ * is wider.
+ */
 static size_t column_width(const cw_output_table *table, size_t column, size_t limit)
 {
     size_t widest = width_of(table->headings[column]);
@@ -84,8 +87,8 @@ static size_t column_width(const cw_output_table *table, size_t column, size_t l
 
 typedef struct layout {
     const cw_output_table *table;
-    size_t line;    /* the terminal's width */
-    size_t *widths; /* 0 for a column whose cells go beneath their rows */
+    size_t line;    /* It is the terminal's width. */
+    size_t *widths; /* It is 0 for a column whose cells go beneath their rows. */
 } layout;
 
 static void choose_columns(layout *it)
@@ -127,7 +130,7 @@ static size_t print_wrapped(const char *text, size_t at, size_t line)
     }
 }
 
-/* One that is wider than its column takes a line of its own. Returns where it ends. */
+/* A cell that is wider than its column takes a line of its own. Returns where it ends. */
 static size_t print_first_cell(const layout *it, const char *cell)
 {
     const char *tint = it->table->tint ? it->table->tint(cell) : NULL;

@@ -1,19 +1,25 @@
-/* Results on standard output: JSON, and tables whose cells may come from outside. */
+/* These functions print JSON, and tables whose cells may hold untrusted text. */
 #pragma once
 
 #include <jansson.h>
 
-/* One line of ASCII, so that nothing in it can act on a terminal. Takes over the reference. */
+/*
+ * Prints one line of ASCII, so that nothing in it can act on a terminal. Takes over the reference.
+ */
 void cw_output_json(json_t *value);
 
 typedef struct cw_output_table {
     const char *const *headings;
     size_t columns;
-    unsigned essential; /* a bit for each column that has first call on a narrow terminal */
+    /* It has a bit for each column that is placed first on a narrow terminal. */
+    unsigned essential;
     char **cells;
     size_t count, capacity;
 
-    /* Optional. The terminal's SGR parameters for a cell of the first column, or NULL. */
+    /*
+     * This is optional. It returns the terminal's SGR parameters for a cell of the first column, or
+     * NULL.
+     */
     const char *(*tint)(const char *cell);
 } cw_output_table;
 

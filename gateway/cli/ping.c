@@ -15,7 +15,7 @@ enum {
     COUNT_MAX = 1000000
 };
 
-/* What each payload starts with. It only ever comes back to this process. */
+/* Each payload starts with a probe. Only this process ever reads it back. */
 typedef struct probe {
     uint64_t number;
     cw_ticks sent;

@@ -12,7 +12,7 @@
 typedef struct receiving {
     cw_client client;
     const char *endpoint, *folder;
-    uint64_t wanted; /* 0 for no end */
+    uint64_t wanted; /* It is 0 for no end. */
     uint64_t bundles, bytes;
 } receiving;
 
@@ -42,7 +42,10 @@ static bool write_payload(const receiving *it, const cw_answer *delivery, cw_err
 
 static bool receive_one(receiving *it)
 {
-    /* On a terminal that shows the payloads too, the line would erase one that has no newline. */
+    /*
+     * On a terminal that shows the payloads too, the status line would erase a payload that has no
+     * newline.
+     */
     if (it->client.progress)
         cw_status_line_show(true, "waiting on %s; received %" PRIu64 " (%s)", it->endpoint,
                             it->bundles, cw_format_size(it->bytes).text);

@@ -58,7 +58,7 @@ bool cw_save(const char *folder, const char *name, cw_span content, cw_error *er
         if (!isalnum((unsigned char)*c) && (c == safe || (*c != '.' && *c != '-')))
             *c = '_';
 
-    /* An interrupt waits, so that it leaves no partial file behind. */
+    /* Interrupts are blocked meanwhile, so that they leave no partial file behind. */
     sigset_t stops, before;
     sigemptyset(&stops);
     sigaddset(&stops, SIGINT);

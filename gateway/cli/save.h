@@ -1,4 +1,4 @@
-/* Files in an --out folder. */
+/* This saves files in an --out folder. */
 #pragma once
 
 #include "base/error.h"

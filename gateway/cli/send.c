@@ -17,7 +17,7 @@ typedef struct sending {
     cw_client client;
     const cw_arguments *arguments;
     cw_duration lifetime;
-    size_t next, answered; /* of the files */
+    size_t next, answered; /* These count files. */
     bool *settled;
     bool told_of_hold;
 } sending;
@@ -29,7 +29,10 @@ static int complain_of_size(const cw_config *config, const char *path)
                         cw_format_size(config->max_bundle_size).text);
 }
 
-/* So that a mistake in the last name is not found after the other files have gone. */
+/*
+ * All files are checked first, so that a mistake in the last name is not found after the others
+ * have gone.
+ */
 static bool check_files(cw_client *client, const cw_arguments *arguments)
 {
     for (size_t i = 0; i < arguments->operand_count; i++) {
@@ -54,7 +57,7 @@ static bool check_files(cw_client *client, const cw_arguments *arguments)
 static bool read_options(sending *it)
 {
     cw_client *client = &it->client;
-    unsigned ignored; /* the gateway gets the word */
+    unsigned ignored; /* The gateway is sent the word itself. */
     cw_error error;
     if (!cw_option_keyword(it->arguments, "priority", cw_priority_names, CW_PRIORITIES, &ignored,
                            &error) ||
@@ -121,7 +124,10 @@ static bool send_file(sending *it)
 
 static bool await_answer(sending *it)
 {
-    /* A disk that fills up after the gateway has taken the bundle is told of only on request. */
+    /*
+     * If the disk fills up after the gateway has taken the bundle, the gateway says so only when
+     * asked.
+     */
     if (!it->told_of_hold && !cw_client_wait(&it->client, CW_SECOND))
         return cw_client_send(&it->client, json_pack("{ss}", "command", "room"), (cw_span){0});
     const cw_answer *answer = cw_client_receive(&it->client);

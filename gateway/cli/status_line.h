@@ -1,4 +1,7 @@
-/* One line of progress on standard error, rewritten in place, and only on a terminal. */
+/*
+ * The status line shows progress on standard error. It is rewritten in place, and appears only on a
+ * terminal.
+ */
 #pragma once
 
 #include <stdbool.h>

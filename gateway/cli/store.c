@@ -35,7 +35,7 @@ static json_t *open_request(cw_client *client, const cw_arguments *arguments)
     return NULL;
 }
 
-/* From the last answer. */
+/* Compares the number of matches in the last answer with the arguments. */
 static void check_matches(cw_client *client, const cw_arguments *arguments)
 {
     json_int_t matched = cw_json_integer(client->answer.header, "matched");

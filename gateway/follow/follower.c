@@ -1,4 +1,4 @@
-/* The connection that keeps a replica in step, across restarts of the gateway. */
+/* This file's connection keeps a replica in step, across restarts of the gateway. */
 #include "gateway/follow/follower.h"
 
 #include <errno.h>
@@ -23,12 +23,12 @@ struct cw_follower {
 
     int socket;
     cw_ticks retry_at;
-    cw_error last_error; /* as last logged */
+    cw_error last_error; /* This error was logged last. */
     cw_buffer *message;
 
-    cw_replica *whole;    /* what questions are answered from */
-    cw_replica *arriving; /* a snapshot, until it is whole */
-    cw_window steady;     /* no window or contact opens or closes within it */
+    cw_replica *whole;    /* Lookups are answered from this replica. */
+    cw_replica *arriving; /* This is a snapshot that is not yet whole. */
+    cw_window steady;     /* No window or contact opens or closes within it. */
     bool changed;
 };
 
@@ -77,7 +77,7 @@ static bool dial(cw_follower *follower, cw_error *error)
     size_t size;
     uint8_t *request =
         cw_message_start(json_pack("{ss ss}", "command", "watch", "release", CW_VERSION), 0, &size);
-    /* If this fails, reading tells why. */
+    /* If this fails, the next read reports why. */
     send(follower->socket, request, size, MSG_DONTWAIT | MSG_NOSIGNAL);
     free(request);
     return true;
@@ -123,7 +123,7 @@ static bool take_message(cw_follower *follower, cw_error *error)
     return applied;
 }
 
-/* Of the whole message, as far as that is known yet. */
+/* Returns the size of the whole message, as far as that is known yet. */
 static size_t size_of(const cw_buffer *message)
 {
     if (!message || message->size < CW_MESSAGE_PREFIX)

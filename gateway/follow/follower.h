@@ -25,29 +25,36 @@ cw_follower *cw_follower_open(const char *settings_path, const cw_eid *agent, cw
 void cw_follower_close(cw_follower *follower);
 
 /*
- * Connects, reads and clears up for a bounded time, and never blocks. True if cw_follower_route may
- * now answer differently: routes or links changed, or a window or contact opened or closed.
+ * Connects, reads and clears up for a bounded time, and never blocks. Returns true if
+ * cw_follower_route may now answer differently: routes or links changed, or a window or contact
+ * opened or closed.
  */
 bool cw_follower_work(cw_follower *follower);
 
-/* For the caller's poll: work when this is readable (it changes, and may be -1), or after that. */
+/*
+ * These are for the caller's own poll. Call cw_follower_work when the descriptor is readable, or
+ * after the idle time. The descriptor changes, and may be -1.
+ */
 int cw_follower_descriptor(const cw_follower *follower);
 cw_duration cw_follower_idle_time(const cw_follower *follower);
 
-/* That poll, for at most `limit` or until a signal, and then cw_follower_work. */
+/* Waits in that way for at most `limit` or until a signal, and then calls cw_follower_work. */
 bool cw_follower_wait(cw_follower *follower, cw_duration limit);
 
-/* NULL until the first snapshot is whole. It and all that points into it last until more work. */
+/*
+ * Returns NULL until the first snapshot is whole. The table and all that points into it last until
+ * the next cw_follower_work.
+ */
 const cw_fib *cw_follower_table(const cw_follower *follower);
 
-/* Whether the table comes from a gateway that is still connected. */
+/* Returns whether the table comes from a gateway that is still connected. */
 bool cw_follower_is_current(const cw_follower *follower);
 
 /*
- * The gateway's choice for a bundle of `size` (0 fits everywhere) at `time`, with its links up or
- * down as they are now. Once there is a table, `hop` is filled either way. False with no route,
- * or if that leads back to the agent; `hop->match.verdict` is CW_FIB_CHOSEN only in the latter
- * case.
+ * Finds the gateway's choice for a bundle of `size` (0 fits everywhere) at `time`, with its links
+ * up or down as they are now. Once there is a table, `hop` is filled either way. Returns false with
+ * no route, or if that leads back to the agent; `hop->match.verdict` is CW_FIB_CHOSEN only in the
+ * latter case.
  */
 bool cw_follower_route(const cw_follower *follower, const cw_eid *destination, cw_time time,
                        uint64_t size, cw_follower_hop *hop);

@@ -44,7 +44,10 @@ bool cw_replica_set_links(cw_replica *replica, cw_span body, cw_error *error)
     return true;
 }
 
-/* A source here never changes state: a route that goes stale comes again, and moves to another. */
+/*
+ * A source in a replica never changes state. A route that goes stale is sent again, and moves to a
+ * stale source.
+ */
 static const cw_route_source *own_source(cw_replica *replica, const cw_route_source *wanted)
 {
     uint64_t hash = cw_hash(wanted->name, strlen(wanted->name));
@@ -76,7 +79,7 @@ bool cw_replica_set_routes(cw_replica *replica, cw_span body, cw_error *error)
     return !reader.problem || cw_fail(error, "its routes make no sense: %s", reader.problem);
 }
 
-/* The first contact that is not over at `time`, or NULL. */
+/* Returns the first contact that is not over at `time`, or NULL. */
 static const cw_window *contact_from(const cw_sync_link *link, cw_time time)
 {
     for (size_t i = 0; i < link->contact_count; i++)
@@ -102,7 +105,7 @@ typedef struct links_at_time {
     cw_time time;
 } links_at_time;
 
-/* As in the gateway: a controller reaches anything, and otherwise the first ready link wins. */
+/* As in the gateway, a controller reaches anything, and otherwise the first ready link wins. */
 static cw_fib_link_state resolve(void *context, const cw_eid *gateway, cw_fib_link *found)
 {
     const links_at_time *at = context;
@@ -145,7 +148,10 @@ bool cw_replica_route(const cw_replica *replica, const cw_eid *agent, const cw_e
     cw_fib_query query = {destination, time, size, resolve, &(links_at_time){links, time}};
     cw_fib_lookup(replica->fib, &query, &hop->match);
     const cw_sync_link *link = hop->match.link.handle;
-    /* A link that is merely down is still the way: the gateway keeps the bundle meanwhile. */
+    /*
+     * A link that is in contact but down is still chosen, because the gateway keeps the bundle
+     * meanwhile.
+     */
     if (hop->match.verdict == CW_FIB_WAITING && in_contact(link, time))
         hop->match.verdict = CW_FIB_CHOSEN;
     if (hop->match.verdict != CW_FIB_CHOSEN)

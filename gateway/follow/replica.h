@@ -1,4 +1,7 @@
-/* A gateway's table and links, rebuilt from its bulletins. It does no I/O and reads no clock. */
+/*
+ * A replica is a gateway's table and links, rebuilt from its sync messages. It does no I/O and
+ * reads no clock.
+ */
 #pragma once
 
 #include "base/table.h"
@@ -7,9 +10,9 @@
 
 typedef struct cw_replica {
     cw_fib *fib;
-    cw_table sources; /* the table's own, by kind, state and name */
+    cw_table sources; /* These are the table's own sources, found by kind, state and name. */
 
-    cw_sync_links links; /* its node is null until they have come */
+    cw_sync_links links; /* Its node is null until the links have come. */
     cw_arena links_arena;
 } cw_replica;
 
@@ -18,13 +21,15 @@ cw_replica *cw_replica_new(void);
 /* Accepts NULL. */
 void cw_replica_free(cw_replica *replica);
 
-/* Each takes the body of a bulletin. After a failure, all before the fault has been applied. */
+/* Each takes the body of a sync message. After a failure, all before the fault has been applied. */
 bool cw_replica_set_links(cw_replica *replica, cw_span body, cw_error *error);
 bool cw_replica_set_routes(cw_replica *replica, cw_span body, cw_error *error);
 
-/* As cw_follower_route. `agent` may be null. */
+/* Works like cw_follower_route. `agent` may be the null EID. */
 bool cw_replica_route(const cw_replica *replica, const cw_eid *agent, const cw_eid *destination,
                       cw_time time, uint64_t size, cw_follower_hop *hop);
 
-/* The first time after `now` at which a window or a contact opens or closes, or CW_NEVER. */
+/*
+ * Returns the first time after `now` at which a window or a contact opens or closes, or CW_NEVER.
+ */
 cw_time cw_replica_next_boundary(cw_replica *replica, cw_time now);

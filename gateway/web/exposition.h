@@ -1,4 +1,4 @@
-/* Prometheus's text format, version 0.0.4. */
+/* These functions write Prometheus's text format, version 0.0.4. */
 #pragma once
 
 #include <stdint.h>
@@ -17,5 +17,5 @@ cw_family cw_family_begin(FILE *out, const char *name, const char *help);
     cw_family_add_sample(family, value, (const char *const[]){__VA_ARGS__, NULL})
 void cw_family_add_sample(cw_family family, uint64_t value, const char *const *labels);
 
-/* A whole family of one sample with no labels. */
+/* Writes a whole family of one sample with no labels. */
 void cw_family_single(FILE *out, const char *name, uint64_t value, const char *help);

@@ -1,13 +1,13 @@
-/* The status page: the files in page/, which embed.cmake compiles into the program. */
+/* The status page is the files in page/, which embed.cmake compiles into the program. */
 #pragma once
 
 #include "base/span.h"
 
 typedef struct cw_page_file {
-    const char *path; /* in the URL */
+    const char *path; /* This is the path in the URL. */
     const char *type;
     cw_span content;
 } cw_page_file;
 
-/* Ends with a zeroed one. */
+/* The array ends with a zeroed item. */
 extern const cw_page_file cw_page_files[];

@@ -1,4 +1,7 @@
-/* HTTP responses, each with the headers that keep a browser from trusting its content. */
+/*
+ * These functions send HTTP responses, each with the headers that keep a browser from trusting its
+ * content.
+ */
 #pragma once
 
 #include <microhttpd.h>
@@ -6,7 +9,9 @@
 
 #include "gateway/status/tables.h"
 
-/* How far a body has been written. It starts zeroed but for `gateway` and `table`. */
+/*
+ * A cursor records how far a body has been written. It starts zeroed but for `gateway` and `table`.
+ */
 typedef struct cw_reply_cursor {
     cw_gateway *gateway;
     cw_status_table_fn *table;
@@ -14,7 +19,7 @@ typedef struct cw_reply_cursor {
     size_t parts, rows;
 } cw_reply_cursor;
 
-/* Writes the next part of a body, which is never empty. True while there are more. */
+/* Writes the next part of a body, which is never empty. Returns true while there are more. */
 typedef bool cw_reply_part_fn(cw_reply_cursor *progress, FILE *out);
 
 /* `body` is copied. */

@@ -10,14 +10,14 @@
 
 enum {
     CONNECTIONS_MAX = 64,
-    CONNECTION_MEMORY = 32 << 10, /* which bounds a request's line and headers */
+    CONNECTION_MEMORY = 32 << 10, /* This bounds a request's line and headers. */
     IDLE_SECONDS = 10,
 };
 
 typedef struct cw_web {
     cw_address address;
     struct MHD_Daemon *daemon;
-    uv_poll_t events; /* the daemon's epoll descriptor */
+    uv_poll_t events; /* It is the daemon's epoll descriptor. */
     uv_timer_t deadline;
     cw_task task;
     bool connection_closed;

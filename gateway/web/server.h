@@ -1,4 +1,6 @@
-/* The optional read-only HTTP listener, for metrics and the status page. See docs/monitoring.md. */
+/*
+ * An optional read-only HTTP listener serves metrics and the status page. See docs/monitoring.md.
+ */
 #pragma once
 
 #include "gateway/gateway.h"
@@ -9,5 +11,8 @@
  */
 bool cw_web_listen(cw_gateway *gateway, const cw_address *address, cw_error *error);
 
-/* Frees the address and drops every client now, if it listens. The memory goes as the loop runs. */
+/*
+ * Frees the address and drops every client now, if it listens. The memory is freed as the loop
+ * runs.
+ */
 void cw_web_close(cw_gateway *gateway);

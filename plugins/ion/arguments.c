@@ -6,7 +6,7 @@
 #include "plugins/ion/named_link.h"
 
 struct flag {
-    char *key; /* as in the YAML file */
+    char *key; /* It is spelt as in the YAML file. */
     const char *value;
 };
 

@@ -1,4 +1,6 @@
-/* The command line of a duct daemon, to which ION adds the duct's name as the last word. */
+/*
+ * This reads the command line of a duct daemon, to which ION adds the duct's name as the last word.
+ */
 #pragma once
 
 #include <causeway/common.h>

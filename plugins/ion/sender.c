@@ -14,7 +14,7 @@ struct cw_ion_sender {
         size_t bytes, bundles;
     } loads[CW_PRIORITIES];
 
-    /* The carrier's thread shares the rest. */
+    /* The members below are shared with the carrier's thread. */
     atomic_bool went_down;
     pthread_mutex_t lock;
     cw_list finished;
@@ -59,7 +59,10 @@ cw_ion_sender *cw_ion_sender_open(const cw_options *options, void (*wake)(void *
     pthread_mutex_init(&sender->lock, NULL);
     cw_list_init(&sender->finished);
 
-    /* The limits are ours to keep: a bundle that has left ION's queue cannot be made to wait. */
+    /*
+     * The sender enforces the limits itself, because a bundle that has left ION's queue cannot be
+     * made to wait.
+     */
     cw_carrier_host host = {.struct_size = sizeof host,
                             .directions = CW_SEND,
                             .send_bytes = SIZE_MAX / 2,

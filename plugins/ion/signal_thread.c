@@ -33,7 +33,7 @@ static void *await_signal(void *context)
 void cw_signal_thread_start(cw_signal_thread *signals)
 {
     if (pthread_create(&signals->thread, NULL, await_signal, signals) != 0)
-        abort(); /* as when memory runs out */
+        abort(); /* This is treated like running out of memory. */
 }
 
 void cw_signal_thread_end(cw_signal_thread *signals)

@@ -1,4 +1,7 @@
-/* SIGTERM and SIGINT, turned into a call on a thread, where ION's functions are safe to use. */
+/*
+ * This turns SIGTERM and SIGINT into a call on an ordinary thread, where ION's functions are safe
+ * to use.
+ */
 #pragma once
 
 #include <pthread.h>
@@ -8,11 +11,13 @@
 typedef struct cw_signal_thread {
     void (*stop)(void *context);
     void *context;
-    atomic_bool requested; /* set before `stop` is called */
+    atomic_bool requested; /* It is set before `stop` is called. */
     pthread_t thread;
 } cw_signal_thread;
 
-/* Call it first of all: a signal that comes early then waits for cw_signal_thread_start. */
+/*
+ * Call this before anything else. A signal that comes early then waits for cw_signal_thread_start.
+ */
 void cw_signal_thread_block(void);
 
 /* The caller has set `stop`, which may be NULL, and `context`, and zeroed the rest. */

@@ -1,4 +1,4 @@
-/* What crosses between a host's types and ours. */
+/* These are the internals of the installed API's types, and helpers that its functions share. */
 #pragma once
 
 #include "base/buffer.h"
@@ -10,22 +10,24 @@
 #include "plugins/library/include/causeway/common.h"
 
 struct cw_options {
-    cw_link_settings settings; /* not validated until something is opened with them */
+    cw_link_settings settings; /* They are not validated until something is opened with them. */
 };
 
 struct cw_arrival {
     cw_list node;
-    cw_buffer *bundle; /* the only reference, since its count is not atomic */
+    cw_buffer *bundle; /* This must be the only reference, since its count is not atomic. */
 };
 
 /* Takes over a bundle from the BTPU receiver, which keeps no reference of its own. */
 cw_arrival *cw_arrival_new(cw_buffer *bundle);
 
-/* Valid settings for those directions; 0 is all that the options allow. */
+/*
+ * Makes valid settings for those directions. A `directions` of 0 means all that the options allow.
+ */
 bool cw_options_for_link(const cw_options *options, unsigned directions, cw_link_settings *settings,
                          cw_error *error);
 
-/* Passes the cause on to the host, and is false. */
+/* Passes the cause on to the host, and returns false. */
 static inline bool cw_problem_from(cw_problem *problem, const cw_error *error)
 {
     if (problem)

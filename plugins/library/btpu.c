@@ -1,4 +1,4 @@
-/* The BTPU sender and receiver in a host's terms. */
+/* The framer and deframer wrap the BTPU sender and receiver for a host. */
 #include "plugins/library/include/causeway/btpu.h"
 
 #include "cla/frame/btpu_link.h"

@@ -1,4 +1,4 @@
-/* What a host's threads do to a carrier. */
+/* These functions of a carrier run on the host's threads. */
 #include <time.h>
 
 #include "plugins/library/worker.h"
@@ -40,7 +40,10 @@ cw_carrier *cw_carrier_open(const cw_options *options, const cw_carrier_host *ho
     return NULL;
 }
 
-/* A call that may wait. It holds the lock between waits, and keeps the carrier from being freed. */
+/*
+ * This is a call that may wait. It holds the lock between waits, and keeps the carrier from being
+ * freed.
+ */
 typedef struct blocking_call {
     cw_carrier *carrier;
     cw_ticks deadline;
@@ -56,7 +59,7 @@ static blocking_call enter(cw_carrier *carrier, int timeout)
     return (blocking_call){carrier, deadline};
 }
 
-/* False if the time was up already. */
+/* Returns false if the time was up already. */
 static bool await(const blocking_call *call, pthread_cond_t *event)
 {
     if (call->deadline <= cw_ticks_now())

@@ -1,4 +1,4 @@
-/* A link's settings as a host gives them: key by key, or in one string. */
+/* A host gives a link's settings key by key, or in one string. */
 #include "plugins/library/api.h"
 
 cw_options *cw_options_new(const cw_options *model)

@@ -1,21 +1,24 @@
-/* A host's bundles, from their acceptance to their outcome. Its owner does any locking. */
+/*
+ * A send queue holds a host's bundles from their acceptance to their outcome. Its owner does any
+ * locking.
+ */
 #pragma once
 
 #include "cla/outgoing.h"
 #include "plugins/library/api.h"
 
 typedef struct cw_queued_bundle {
-    cw_outgoing outgoing; /* its `done` is for the owner to set */
+    cw_outgoing outgoing; /* The queue's owner sets its `done`. */
     cw_shipment shipment;
     cw_buffer *copy;
     struct cw_send_queue *queue;
 } cw_queued_bundle;
 
 typedef struct cw_send_queue {
-    size_t max_bytes, max_bundles; /* for each priority */
+    size_t max_bytes, max_bundles; /* These limits apply to each priority. */
     struct cw_send_queue_level {
         cw_list waiting;
-        size_t bytes, bundles; /* waiting or leaving */
+        size_t bytes, bundles; /* These count the bundles that are waiting or being sent. */
     } levels[CW_PRIORITIES];
 } cw_send_queue;
 
@@ -23,10 +26,10 @@ typedef struct cw_send_queue {
 cw_queued_bundle *cw_queued_bundle_new(const cw_shipment *shipment, uint64_t max_size,
                                        cw_error *error);
 
-/* For one that was never accepted. */
+/* Frees a bundle that was never accepted. */
 void cw_queued_bundle_free(cw_queued_bundle *queued);
 
-/* Tells the host, and frees it. */
+/* Tells the host the outcome, and frees the bundle. */
 void cw_queued_bundle_finish(cw_queued_bundle *queued, cw_outgoing_outcome outcome);
 
 static inline cw_queued_bundle *cw_queued_bundle_of(cw_outgoing *outgoing)
@@ -39,15 +42,15 @@ void cw_send_queue_init(cw_send_queue *queue, size_t max_bytes, size_t max_bundl
 
 bool cw_send_queue_has_room(const cw_send_queue *queue, const cw_queued_bundle *queued);
 
-/* True if nothing else of its priority was waiting. */
+/* Returns true if nothing else of its priority was waiting. */
 bool cw_send_queue_accept(cw_send_queue *queue, cw_queued_bundle *queued);
 
-/* The bundle keeps its room until it is released. NULL if none waits. */
+/* The bundle keeps its room until it is released. Returns NULL if none waits. */
 cw_outgoing *cw_send_queue_pull(cw_send_queue *queue, cw_priority priority);
 void cw_send_queue_release(cw_queued_bundle *queued);
 
-/* Moves all that waits to the end of `bundles`. */
+/* Moves all that waits to the end of `list`. */
 void cw_send_queue_clear(cw_send_queue *queue, cw_list *list);
 
-/* Empties such a list, with CW_OUTGOING_RETURNED for each. */
+/* Empties such a list, and ends each bundle as CW_OUTGOING_RETURNED. */
 void cw_send_queue_return(cw_list *list);

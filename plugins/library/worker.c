@@ -1,4 +1,4 @@
-/* A carrier's own thread, which is the host of its link. */
+/* This file runs on a carrier's own thread, which is the host of its link. */
 #include "plugins/library/worker.h"
 
 #include <sched.h>
@@ -25,7 +25,10 @@ static cw_outgoing *pull(void *context, cw_priority priority)
     return outgoing;
 }
 
-/* The room is free before the host hears, so that it can send again; a flush ends only after. */
+/*
+ * The bundle's room is freed before the host is told, so that the host can send again. A flush ends
+ * only after the host has been told.
+ */
 void cw_worker_finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
     cw_queued_bundle *queued = cw_queued_bundle_of(outgoing);
@@ -96,7 +99,7 @@ static void receive(void *context, cw_buffer *bundle, cw_receipt *receipt)
     hand_over_arrivals(carrier);
 }
 
-/* True if `up` changed. */
+/* Returns true if `up` changed. */
 static bool publish_state(cw_carrier *carrier)
 {
     const cw_link *link = carrier->link;
@@ -167,7 +170,7 @@ static void shut_down(cw_carrier *carrier)
     link->ops->close(link);
     cw_send_queue_return(&unsent);
 
-    /* The bell stays open, since any thread may ring it until the carrier is freed. */
+    /* The wake-up handle stays open, since any thread may signal it until the carrier is freed. */
     uv_unref((uv_handle_t *)&carrier->wakeup);
     pthread_mutex_lock(&carrier->lock);
     cw_worker_snapshot_counters(carrier);
@@ -208,7 +211,10 @@ static void *work(void *context)
     pthread_setname_np(pthread_self(), "causeway");
     uv_run(&carrier->loop, UV_RUN_DEFAULT);
 
-    /* Whoever closes it from a callback does not wait for this thread, so it waits for them. */
+    /*
+     * A close from a callback does not join this thread, so this thread waits for the last caller
+     * and then frees the carrier.
+     */
     pthread_mutex_lock(&carrier->lock);
     while (!carrier->closed || carrier->waiters)
         pthread_cond_wait(&carrier->progress, &carrier->lock);
@@ -247,7 +253,10 @@ static bool launch(cw_carrier *carrier, cw_error *error)
     return status == 0 || cw_fail(error, "cannot start a thread: %s", strerror(status));
 }
 
-/* Threads inherit the mask: ours, and those that libuv starts to look up a name. */
+/*
+ * Signals are blocked meanwhile, because our thread inherits the mask, as do those that libuv
+ * starts to look up a name.
+ */
 bool cw_worker_start(cw_carrier *carrier, cw_error *error)
 {
     sigset_t all, before;

@@ -1,4 +1,6 @@
-/* The inside of a carrier: carrier.c runs on the host's threads, and worker.c on the carrier's. */
+/*
+ * This is a carrier's state. carrier.c runs on the host's threads, and worker.c on the carrier's.
+ */
 #pragma once
 
 #include <pthread.h>
@@ -21,26 +23,28 @@ struct cw_carrier {
     /* These never change once it is open. */
     cw_link_settings settings;
     cw_carrier_host host;
-    uv_async_t wakeup; /* any thread rings it after a change below */
+    uv_async_t wakeup; /* Any thread signals this after it changes a member below. */
     atomic_bool stopping;
     atomic_int
-        stops_under_way; /* a stop takes no lock, and may wake a thread that closes the carrier */
+        /* A stop takes no lock, so a thread that frees the carrier waits for this to reach 0. */
+        stops_under_way;
 
-    /* The worker's alone. */
+    /* Only the carrier's own thread uses these. */
     uv_loop_t loop;
-    cw_link *link; /* NULL once it has stopped */
+    cw_link *link; /* It is NULL once it has stopped. */
 
-    pthread_mutex_t lock; /* for all the rest; never held during a callback */
+    /* The lock guards all members below. It is never held during a callback. */
+    pthread_mutex_t lock;
     pthread_cond_t progress, arrival;
     pthread_t thread;
     size_t waiters;
     bool stopped, closed;
-    bool closed_from_callback; /* closed from a callback, so its own thread frees it */
+    bool closed_from_callback; /* If this is set, the carrier's own thread frees it. */
     bool up;
     cw_error why_down;
 
     cw_send_queue queue;
-    size_t unfinished; /* bundles whose `done` has not yet returned */
+    size_t unfinished; /* This counts the bundles whose `done` has not yet returned. */
     bool recalling;
     cw_list recalled;
 
@@ -55,18 +59,18 @@ struct cw_carrier {
     bool counters_wanted;
 };
 
-/* The carrier whose thread this is, or NULL. */
+/* Returns the carrier whose thread this is, or NULL. */
 cw_carrier *cw_worker_current(void);
 
 /* Opens the link and starts the thread. Destroy the carrier after a failure. */
 bool cw_worker_start(cw_carrier *carrier, cw_error *error);
 
-/* Once its thread has ended, or as that thread's last act. */
+/* Call this once the carrier's thread has ended, or as that thread's last act. */
 void cw_worker_destroy(cw_carrier *carrier);
 
-/* The `done` of every bundle. */
+/* This is the `done` of every bundle. */
 void cw_worker_finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome);
 
-/* Both need the lock, and the first the carrier's own thread. */
+/* Both need the lock. The first must also run on the carrier's own thread. */
 void cw_worker_snapshot_counters(cw_carrier *carrier);
 cw_arrival *cw_worker_next_arrival(cw_carrier *carrier);

@@ -1,12 +1,12 @@
-/* The receiving half of the CLA: a carrier and a thread for each section that listens. */
+/* The receiving half of the CLA has a carrier and a thread for each section that listens. */
 #pragma once
 
 #include "base/span.h"
 #include "plugins/ud3tn/sections.h"
 
 /*
- * Hands uD3TN a bundle, and is false if it cannot read it. It runs on several threads. While it
- * blocks, later bundles wait in the carrier.
+ * Hands uD3TN a bundle, and returns false if uD3TN cannot read it. It runs on several threads.
+ * While it blocks, later bundles wait in the carrier.
  */
 typedef bool cw_ud3tn_deliver_fn(cw_span bundle);
 

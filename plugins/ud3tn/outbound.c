@@ -16,8 +16,8 @@ enum {
 struct cw_ud3tn_outbound {
     const cw_ud3tn_sections *sections;
     const cw_ud3tn_sender *sender;
-    pthread_mutex_t lock; /* never held while the sender is called */
-    pthread_cond_t idle;  /* the last job finished, or a contact went */
+    pthread_mutex_t lock; /* It is never held while the sender is called. */
+    pthread_cond_t idle;  /* This is signalled when the last job finishes or a contact ends. */
     cw_list contacts;
     size_t contact_count, unfinished;
     bool stopping;
@@ -29,15 +29,15 @@ typedef struct contact {
     char *address;
     cw_options *options;
 
-    /* Under the outbound's lock. */
+    /* The outbound's lock guards these. */
     pthread_cond_t wake;
     cw_carrier *carrier;
     cw_list backlog;
-    size_t bundles, bytes; /* in the backlog or the carrier */
+    size_t bundles, bytes; /* These count what is in the backlog or the carrier. */
     bool wanted;
-    bool ended; /* this carrier must close, even if the address is wanted again */
+    bool ended; /* This carrier must close, even if the address is wanted again. */
 
-    pthread_mutex_t reporting; /* keeps the reports in order */
+    pthread_mutex_t reporting; /* This keeps the reports in order. */
     bool reported;
     atomic_bool up;
 } contact;
@@ -171,7 +171,10 @@ static void forget(contact *self)
     free(self);
 }
 
-/* One thread sees an address through contacts that follow closely, so its reports cannot cross. */
+/*
+ * One thread serves an address through contacts that follow one another closely, so that its
+ * reports stay in order.
+ */
 static void *run(void *context)
 {
     contact *self = context;

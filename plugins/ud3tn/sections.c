@@ -81,7 +81,7 @@ void cw_ud3tn_sections_free(cw_ud3tn_sections *sections)
     *sections = (cw_ud3tn_sections){0};
 }
 
-/* The length of the "eth1" in "eth1/...", and 0 for UDP. */
+/* Returns the length of the "eth1" in "eth1/...", and 0 for UDP. */
 static size_t interface_length(const char *text)
 {
     size_t length = strcspn(text, ",/");

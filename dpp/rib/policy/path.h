@@ -1,9 +1,12 @@
-/* The domains of an AD_PATH, in any of their spellings. */
+/* These functions compare the domains of an AD_PATH in any of their spellings. */
 #pragma once
 
 #include "eid/eid.h"
 
-/* dtn://<name>/, pointing into `domain`, which may end in a dot or be in EID form already. */
+/*
+ * Returns dtn://<name>/, which points into `domain`. That may end in a dot or be in EID form
+ * already.
+ */
 cw_eid cw_path_domain_eid(const char *domain);
 
 /* Domains compare as those EIDs do, without regard to letter case. */

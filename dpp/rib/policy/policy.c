@@ -86,7 +86,10 @@ size_t cw_policy_terms(const cw_policy_rules *rules)
     return terms;
 }
 
-/* A wider route would draw bundles for denied nodes too, so touching one is enough to be denied. */
+/*
+ * A wider route would draw bundles for denied nodes too, so a deny rule applies to any route that
+ * overlaps it.
+ */
 static bool meets_patterns(const cw_policy_rule *rule, const cw_pattern *pattern)
 {
     bool (*meets)(const cw_pattern *, const cw_pattern *) =

@@ -1,5 +1,6 @@
 /*
- * DRIP (RFC 9575): signing and checking drone Remote ID. Link with `pkg-config causeway-drip`.
+ * This library signs and checks drone Remote ID with DRIP (RFC 9575). Link with `pkg-config
+ * causeway-drip`.
  *
  * The library does no I/O and reads no clock. Times are microseconds since 1970 UTC. One thread at
  * a time may use an object, and a callback must not call the object that it came from.
@@ -22,34 +23,40 @@ extern "C" {
 #endif
 
 enum {
-    CW_DRIP_KEY_SIZE = 32,     /* an Ed25519 public key or seed */
-    CW_DRIP_MESSAGE_SIZE = 25, /* an ASTM F3411 message */
+    CW_DRIP_KEY_SIZE = 32,     /* This is the size of an Ed25519 public key or seed. */
+    CW_DRIP_MESSAGE_SIZE = 25, /* This is the size of an ASTM F3411 message. */
     CW_DRIP_ENDORSEMENT_SIZE = 136
 };
 
-/* Why a call failed. Every call accepts NULL instead. */
+/* This says why a call failed. Every call accepts NULL instead. */
 typedef struct cw_drip_problem {
     char message[512];
 } cw_drip_problem;
 
-/* A DRIP Entity Tag (RFC 9374). It is an IPv6 address, so inet_ntop prints it. */
+/* This is a DRIP Entity Tag (RFC 9374). It is an IPv6 address, so inet_ntop prints it. */
 typedef struct cw_det {
     uint8_t bytes[16];
 } cw_det;
 
-/* One message or Message Pack on the air. */
+/* A frame is one message or Message Pack on the air. */
 typedef struct cw_drip_frame {
     size_t struct_size;
     const uint8_t *data;
     size_t size;
     int64_t time;
-    const uint8_t *counter; /* the octet that came before `data`, or NULL */
-    const uint8_t *address; /* the sender's six octets, or NULL */
+    const uint8_t *counter; /* It is the octet that came before `data`, or NULL. */
+    const uint8_t *address; /* It is the sender's six octets, or NULL. */
 
-    /* Who heard it, if there are several; their senders are kept apart. */
+    /*
+     * If there are several observers, this names the one that heard it. Their senders are kept
+     * apart.
+     */
     const char *observer;
 
-    /* Where it was heard, in degrees, and how many metres away its sender can be (0: any). */
+    /*
+     * These say where it was heard, in degrees, and how many metres away its sender can be. A range
+     * of 0 means any distance.
+     */
     double latitude, longitude, range;
 } cw_drip_frame;
 
@@ -57,7 +64,7 @@ typedef struct cw_drip_frame {
 
 typedef struct cw_drip_identity {
     cw_det det;
-    uint8_t seed[CW_DRIP_KEY_SIZE]; /* secret */
+    uint8_t seed[CW_DRIP_KEY_SIZE]; /* Keep the seed secret. */
     uint8_t key[CW_DRIP_KEY_SIZE];
 } cw_drip_identity;
 
@@ -83,16 +90,18 @@ typedef struct cw_drip_transmitter_options {
     const cw_drip_identity *identity;
 
     /*
-     * In any order. The aircraft's own is required; those above it are sent if they are here. Of
-     * several for one DET, each cycle takes the longest lasting of those that are valid then.
+     * The endorsements may be in any order. The aircraft's own is required; those above it are sent
+     * if they are here. Of several for one DET, each cycle takes the longest lasting of those that
+     * are valid then.
      */
     const cw_drip_endorsement *chain;
     size_t chain_length;
 
-    bool extended;    /* Message Packs (Bluetooth 5, Wi-Fi), not single messages (Bluetooth 4) */
-    int64_t validity; /* of each signature; 2 minutes by default */
+    /* This picks Message Packs (Bluetooth 5, Wi-Fi) instead of single messages (Bluetooth 4). */
+    bool extended;
+    int64_t validity; /* Each signature lasts this long. The default is 2 minutes. */
 
-    /* Required. Gets each frame with the time at which to send it. */
+    /* This is required. It gets each frame with the time at which to send it. */
     void (*send)(void *context, const cw_drip_frame *frame);
     void *context;
 } cw_drip_transmitter_options;
@@ -104,7 +113,7 @@ CW_DRIP_API cw_drip_transmitter *cw_drip_transmitter_new(const cw_drip_transmitt
 /* Accepts NULL. */
 CW_DRIP_API void cw_drip_transmitter_free(cw_drip_transmitter *transmitter);
 
-/* A Basic ID, Location, Self ID, System or Operator ID, to send until another replaces it. */
+/* Takes a Basic ID, Location, Self ID, System or Operator ID, to send until another replaces it. */
 CW_DRIP_API bool cw_drip_transmitter_update(cw_drip_transmitter *transmitter,
                                             const uint8_t *message, cw_drip_problem *problem);
 
@@ -116,23 +125,23 @@ CW_DRIP_API bool cw_drip_transmitter_cycle(cw_drip_transmitter *transmitter, int
 
 typedef struct cw_drip_observer cw_drip_observer;
 
-/* Degrees, metres and metres a second. Whatever the sender does not know is NaN. */
+/* The units are degrees, metres and metres a second. Whatever the sender does not know is NaN. */
 typedef struct cw_drip_location {
     double latitude, longitude;
     double altitude, pressure_altitude, height;
     double direction, speed, climb;
-    double seconds; /* past the hour */
+    double seconds; /* These are seconds past the hour. */
     unsigned status;
 } cw_drip_location;
 
 typedef struct cw_drip_system {
-    double latitude, longitude, altitude; /* of the operator */
+    double latitude, longitude, altitude; /* This is the operator's position. */
     double area_radius, area_ceiling, area_floor;
     unsigned area_count, eu_category, eu_class;
-    int64_t time; /* 0 if it is not given */
+    int64_t time; /* It is 0 if it is not given. */
 } cw_drip_system;
 
-/* RFC 9575, appendix A. */
+/* These are the states of RFC 9575, appendix A. */
 typedef enum cw_drip_state {
     CW_DRIP_NONE,
     CW_DRIP_PARTIAL,
@@ -145,22 +154,22 @@ typedef enum cw_drip_state {
     CW_DRIP_CONFLICTING
 } cw_drip_state;
 
-/* In lower case, such as "verified". */
+/* Returns the name in lower case, such as "verified". */
 CW_DRIP_API const char *cw_drip_state_name(cw_drip_state state);
 
 /* A pointer is NULL while that is not known. Text is UTF-8 that is safe to print. */
 typedef struct cw_drip_sender {
-    void *tag; /* yours: it starts as NULL, and is the only member that you may set */
+    void *tag; /* This is yours. It starts as NULL, and is the only member that you may set. */
     cw_drip_state state;
-    const char *reason; /* the first failure, or else what stands in the way of Verified */
+    const char *reason; /* It is the first failure, or else what stands in the way of Verified. */
     const char *observer;
     const uint8_t *address;
     const cw_det *det;
-    const char *uas_id; /* from a Basic ID that holds no DET */
+    const char *uas_id; /* It comes from a Basic ID that holds no DET. */
     const char *operator_id, *description;
     const cw_drip_system *system;
 
-    /* The latest that was verified, or if none was, the latest that was heard. */
+    /* This is the latest location that was verified, or if none was, the latest that was heard. */
     const cw_drip_location *location;
     int64_t location_time;
     bool location_verified;
@@ -189,46 +198,54 @@ typedef enum cw_drip_verdict {
     CW_DRIP_FAILED
 } cw_drip_verdict;
 
-/* A complete authentication message. */
+/* This is a complete authentication message. */
 typedef struct cw_drip_auth {
     cw_drip_kind kind;
-    cw_det det;    /* whom it is about: the child of a Link, and otherwise the signer */
-    cw_det signer; /* both, and the validity, are zero if the message is too short to hold them */
+    cw_det det; /* This is the child of a Link, and otherwise the signer. */
+    /* Both DETs and the validity are zero if the message is too short to hold them. */
+    cw_det signer;
     int64_t time, valid_from, valid_until;
     cw_drip_signature signature;
     cw_drip_verdict verdict;
-    const char *reason; /* NULL if it passed */
+    const char *reason; /* It is NULL if it passed. */
     bool in_time;
-    bool repaired; /* a lost page was rebuilt */
-    bool held;     /* it was reported before, and a key or an endorsement has come since */
+    bool repaired; /* A lost page was rebuilt. */
+    bool held;     /* It was reported before, and a key or an endorsement has come since. */
 
-    /* Of a Manifest: the messages that it lists, and how many of them were heard. */
+    /* For a Manifest, these count the messages that it lists, and those of them that were heard. */
     unsigned listed, matched;
-    bool follows;    /* its Previous hash is that of the Manifest heard before it */
-    bool link_known; /* its Link hash is that of an endorsement that the observer has */
+    bool follows;    /* Its Previous hash is that of the Manifest heard before it. */
+    bool link_known; /* Its Link hash is that of an endorsement that the observer has. */
 } cw_drip_auth;
 
-/* An ASTM message, or the evidence of a Frame (its Frame Type first), and when it was heard. */
+/*
+ * This is an ASTM message, or the evidence of a Frame (its Frame Type first), with the time when it
+ * was heard.
+ */
 typedef struct cw_drip_content {
     const uint8_t *data;
     size_t size;
     int64_t time;
-    const cw_drip_location *location; /* if it is a Location */
+    const cw_drip_location *location; /* It is NULL unless the message is a Location. */
 } cw_drip_content;
 
 /* Every callback is optional. */
 typedef struct cw_drip_observer_options {
     size_t struct_size;
-    int64_t tolerance;  /* between a sender's clock and the observer's; 10 seconds by default */
-    size_t max_senders; /* 1024 by default; keys and held messages get four times as many */
+    /* A sender's clock may differ this much from the observer's. The default is 10 seconds. */
+    int64_t tolerance;
+    /* The default is 1024. The limits on keys and on held messages are four times this. */
+    size_t max_senders;
     void *context;
 
     void (*on_auth)(void *context, const cw_drip_sender *sender, const cw_drip_auth *auth);
 
-    /* When a sender appears or changes state, and with `last` when it is forgotten. */
+    /*
+     * This is called when a sender appears or changes state, and with `last` when it is forgotten.
+     */
     void (*on_sender)(void *context, cw_drip_sender *sender, bool last);
 
-    /* Each position as it is heard, and again if it is verified. */
+    /* This gets each position as it is heard, and again if it is verified. */
     void (*on_location)(void *context, cw_drip_sender *sender, const cw_drip_content *content,
                         bool verified);
 
@@ -236,8 +253,9 @@ typedef struct cw_drip_observer_options {
     void (*on_unknown)(void *context, const cw_det *det);
 
     /*
-     * Your own check of validly signed content, such as against a radar track. FAILED rejects the
-     * message; PASSED counts as a fresh Location does; UNDECIDED leaves it to the built-in checks.
+     * This is your own check of validly signed content, such as against a radar track. FAILED
+     * rejects the message; PASSED counts as a fresh Location does; UNDECIDED leaves it to the
+     * built-in checks.
      */
     cw_drip_verdict (*check)(void *context, const cw_drip_sender *sender, const cw_drip_auth *auth,
                              const cw_drip_content *content);
@@ -250,8 +268,8 @@ CW_DRIP_API cw_drip_observer *cw_drip_observer_new(const cw_drip_observer_option
 CW_DRIP_API void cw_drip_observer_free(cw_drip_observer *observer);
 
 typedef enum cw_drip_trust {
-    CW_DRIP_KEY_ONLY, /* it checks signatures, and vouches for nothing */
-    CW_DRIP_ANCHOR,   /* a chain that reaches it can be Verified */
+    CW_DRIP_KEY_ONLY, /* It checks signatures, and vouches for nothing. */
+    CW_DRIP_ANCHOR,   /* A chain that reaches it can be Verified. */
     CW_DRIP_TRUSTED_ANCHOR
 } cw_drip_trust;
 
@@ -260,7 +278,10 @@ CW_DRIP_API bool cw_drip_observer_add_key(cw_drip_observer *observer, const cw_d
                                           const uint8_t *key, cw_drip_trust trust,
                                           cw_drip_problem *problem);
 
-/* From any source, since it is checked like one from the air. Fails if it is plainly false. */
+/*
+ * The endorsement may come from any source, since it is checked like one from the air. Fails if it
+ * is plainly false.
+ */
 CW_DRIP_API bool cw_drip_observer_add_endorsement(cw_drip_observer *observer,
                                                   const cw_drip_endorsement *endorsement,
                                                   cw_drip_problem *problem);

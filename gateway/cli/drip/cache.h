@@ -1,4 +1,4 @@
-/* `observe --cache`: the endorsements that reach an anchor, as `endorse` prints them. */
+/* `observe --cache` keeps the endorsements that reach an anchor, as `endorse` prints them. */
 #pragma once
 
 #include "drip/observer.h"

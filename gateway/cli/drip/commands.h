@@ -1,4 +1,4 @@
-/* The subcommands of `causeway drip`, and how they read their options. */
+/* These are the subcommands of `causeway drip`. */
 #pragma once
 
 #include "gateway/cli/command.h"

@@ -1,4 +1,4 @@
-/* causeway drip keygen and causeway drip endorse. */
+/* This file has `causeway drip keygen` and `causeway drip endorse`. */
 #include <unistd.h>
 
 #include "base/key.h"
@@ -10,7 +10,7 @@
 #include "gateway/cli/drip/options.h"
 
 enum {
-    DEFAULT_RAA = 16376, /* for private use */
+    DEFAULT_RAA = 16376, /* This RAA is for private use. */
     DEFAULT_HDA = 1,
     CHAIN_KEYS_MAX = 5,
 };

@@ -1,4 +1,4 @@
-/* The events of `observe --json`. What is not known is null. */
+/* This file makes the events of `observe --json`. What is not known is null. */
 #include <math.h>
 
 #include "drip/capture/lines.h"
@@ -42,7 +42,7 @@ json_t *cw_drip_json_of_auth(const cw_drip_sender *sender, const cw_drip_auth *a
     static const char *const kinds[] = {[CW_DRIP_LINK] = "link", "wrapper", "manifest", "frame"};
     static const char *const signatures[] = {"no-key", "valid", "invalid"};
     static const char *const verdicts[] = {"undecided", "passed", "failed"};
-    bool whole = auth->valid_from != 0; /* or it is too short to have DETs and times */
+    bool whole = auth->valid_from != 0; /* Otherwise it is too short to have DETs and times. */
     json_t *event = cw_json_object(
         {"event", json_string("auth")}, {"kind", json_string(kinds[auth->kind])},
         {"det", of_det(whole ? &auth->det : NULL)},

@@ -1,6 +1,6 @@
 /*
- * The files of DRIP's keys. A public one is a line of DET=HEXKEY; a private one is PKCS#8 in PEM,
- * followed by that line.
+ * These functions read and write DRIP's key files. A public one is a line of DET=HEXKEY. A private
+ * one is PKCS#8 in PEM, followed by that line.
  */
 #pragma once
 
@@ -9,7 +9,7 @@
 typedef struct cw_drip_public {
     cw_det det;
     uint8_t key[CW_DRIP_KEY_SIZE];
-    bool trusted; /* the line ends with that word */
+    bool trusted; /* The line ends with the word "trusted". */
 } cw_drip_public;
 
 typedef struct cw_drip_public_text {
@@ -19,14 +19,16 @@ typedef struct cw_drip_public_text {
 /* Fails unless the key hashes to the DET. */
 bool cw_drip_public_parse(const char *text, cw_drip_public *parsed, cw_error *error);
 
-/* With a newline. */
+/* The text ends with a newline. */
 cw_drip_public_text cw_drip_public_format(const cw_drip_identity *identity);
 
-/* Every such line of a public or private file: at least one. Release them with free(). */
+/*
+ * Returns the one or more DET=HEXKEY lines of a public or private file. Release them with free().
+ */
 cw_drip_public *cw_drip_public_load(const char *path, size_t *count, cw_error *error);
 
 /* Wipe the identity after use. */
 bool cw_drip_identity_load(const char *path, cw_drip_identity *identity, cw_error *error);
 
-/* With mode 0600. It never replaces a file. */
+/* Creates the file with mode 0600, and never replaces one. */
 bool cw_drip_identity_save(const char *path, const cw_drip_identity *identity, cw_error *error);

@@ -1,4 +1,7 @@
-/* Tracks as GeoJSON (RFC 7946): for each sender, what was heard and what was verified. */
+/*
+ * This file writes tracks as GeoJSON (RFC 7946). Each sender has one for what was heard and one for
+ * what was verified.
+ */
 #include <math.h>
 
 #include "gateway/cli/drip/view.h"
@@ -17,7 +20,7 @@ typedef struct point {
     cw_time time;
 } point;
 
-/* When it is full, every other point goes, and it takes half as many from then on. */
+/* When a track is full, every other point is dropped, and it takes half as many from then on. */
 typedef struct track {
     point *points, latest;
     size_t count, capacity;

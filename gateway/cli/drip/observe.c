@@ -1,5 +1,5 @@
 /*
- * causeway drip observe. Inputs are read one after another; whenever one has nothing, the loop
+ * `causeway drip observe` reads its inputs one after another. Whenever one has nothing, the loop
  * runs, and with it the live interface, DNS, reports and the screen.
  */
 #include <poll.h>
@@ -39,8 +39,9 @@ typedef struct observing {
     uv_poll_t poll;
     uint64_t ticks;
 
-    cw_duration shift; /* from an input's times to --at; CW_NEVER until its first frame */
-    const char *cache; /* NULL until it has been read */
+    /* This moves an input's times to --at. It is CW_NEVER until the first frame. */
+    cw_duration shift;
+    const char *cache; /* It is NULL until it has been read. */
     uint64_t cached_chains;
     size_t faults, displaced;
     cw_error last_fault;
@@ -124,7 +125,7 @@ static bool on_endorsement(void *context, const cw_drip_endorsement *endorsement
 {
     observing *it = context;
     cw_drip_problem problem;
-    it->has_result |= it->cache != NULL; /* a run may do no more than fill the cache */
+    it->has_result |= it->cache != NULL; /* A run that only fills the cache succeeds. */
     return cw_drip_observer_add_endorsement(it->observer, endorsement, &problem) ||
            cw_fail(error, "%s", problem.message);
 }
@@ -141,7 +142,7 @@ static void save_cache(observing *it)
     it->cached_chains = chains;
 }
 
-/* Clearing the screen takes the complaints with it. */
+/* Clearing the screen erases the error messages, so the last one is printed again. */
 static void redraw(const observing *it, bool last)
 {
     if (it->on_screen)
@@ -187,7 +188,7 @@ static void on_signal(uv_signal_t *handle, int number)
 {
     (void)number;
     ((observing *)handle->data)->stopping = true;
-    uv_signal_stop(handle); /* a second one does not wait for the gateway */
+    uv_signal_stop(handle); /* A second signal ends the process without waiting for the gateway. */
 }
 
 static void on_packets(uv_poll_t *poll, int status, int events)
@@ -200,7 +201,7 @@ static void on_packets(uv_poll_t *poll, int status, int events)
         uv_poll_start(poll, UV_READABLE, on_packets);
 }
 
-/* Not uv_poll, which would make a terminal or pipe non-blocking for all who share it. */
+/* This avoids uv_poll, which would make a terminal or pipe non-blocking for all who share it. */
 static bool wait_for_input(void *context, int descriptor)
 {
     observing *it = context;
@@ -256,7 +257,7 @@ static bool open_interface(observing *it, const char *name, cw_error *error)
     return it->has_result = true;
 }
 
-/* It is going to be replaced, so it must be nothing else than a cache. */
+/* The file is going to be replaced, so it must hold nothing but endorsements. */
 static bool read_cache(observing *it, const char *path)
 {
     cw_drip_input input = {it, .on_endorsement = on_endorsement, .on_fault = on_fault};

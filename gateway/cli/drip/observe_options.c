@@ -10,7 +10,7 @@ enum {
     DEFAULT_RANGE = 10000,
 };
 
-/* A number, and any spaces after it. */
+/* Reads a number, and any spaces after it. */
 static bool scan_number(cw_scan *scan, double *value)
 {
     char *end;

@@ -1,4 +1,4 @@
-/* What `observe` was asked to do, apart from its inputs and reports. */
+/* These options say what `observe` should do, apart from its inputs and reports. */
 #pragma once
 
 #include "base/address.h"
@@ -13,7 +13,7 @@ typedef enum cw_drip_view {
 
 typedef struct cw_observe_options {
     cw_drip_view view;
-    cw_time at; /* CW_NEVER if it is not given */
+    cw_time at; /* It is CW_NEVER if it is not given. */
     cw_duration tolerance;
     uint64_t max_senders;
     double latitude, longitude, range;

@@ -20,16 +20,16 @@ struct cw_report_sender {
     char node[CW_DRIP_OBSERVER_NAME_MAX + 1];
     cw_client client;
     bool connected;
-    bool awaiting; /* the answer for the first of the backlog */
+    bool awaiting; /* The first report of the backlog awaits its answer. */
     bool told_of_hold;
 
     cw_drip_report report;
-    cw_ticks due; /* for the report, and for another try at the gateway */
+    cw_ticks due; /* At this time the report is finished, and a lost gateway is tried again. */
     cw_list backlog;
     size_t backlog_size, lost;
 };
 
-/* It does not wait for the gateway. */
+/* Closes the connection without waiting for the gateway. */
 static void disconnect(cw_report_sender *it)
 {
     it->client.status = CW_EXIT_FAILURE;

@@ -1,4 +1,7 @@
-/* causeway drip sign: plain messages in, a second of the schedule out for each second of them. */
+/*
+ * `causeway drip sign` reads plain messages, and writes one second of the signed schedule for each
+ * second of them.
+ */
 #include <errno.h>
 #include <math.h>
 #include <pcap/pcap.h>
@@ -16,7 +19,7 @@ enum {
     CHAIN_MAX = 64
 };
 
-/* How old the first Location of a live feed may be. */
+/* The first Location of a live feed may be this old. */
 #define FEED_DELAY CW_MINUTE
 
 typedef struct signing {
@@ -24,10 +27,11 @@ typedef struct signing {
     cw_drip_endorsement chain[CHAIN_MAX];
     size_t chain_length;
     uint8_t address[CW_ASTM_ADDRESS_SIZE];
-    pcap_dumper_t *capture; /* NULL for hex */
+    pcap_dumper_t *capture; /* It is NULL for hex. */
 
     cw_time start;
-    cw_time second; /* the one being gathered; CW_NEVER until a message tells the time */
+    /* This is the second being gathered. It is CW_NEVER until a message gives the time. */
+    cw_time second;
     bool has_messages;
     int status;
 } signing;
@@ -70,11 +74,14 @@ static bool send_second(signing *it, cw_error *error)
         return cw_fail(error, "%s", problem.message);
     if (fflush(stdout) == 0)
         return true;
-    clearerr(stdout); /* so that it is said once */
+    clearerr(stdout); /* This keeps the error from being reported twice. */
     return cw_fail(error, "cannot write the output: %s", strerror(errno));
 }
 
-/* CW_NEVER if it does not tell. A Location has only minutes and seconds, or not even those. */
+/*
+ * Returns CW_NEVER if the message gives no time. A Location has only minutes and seconds, or not
+ * even those.
+ */
 static cw_time time_of(const signing *it, const cw_astm_message *message, cw_time given)
 {
     if (given != CW_NEVER || cw_astm_type_of(message) != CW_ASTM_LOCATION)

@@ -1,4 +1,4 @@
-/* The table of senders, in the colours of RFC 9575's appendix A. */
+/* This file prints the table of senders, in the colours of RFC 9575's appendix A. */
 #include <math.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -12,7 +12,7 @@ enum {
     SPARE_ROWS = 5,
 };
 
-/* They are backgrounds, so that black shows on a dark terminal and yellow on a light one. */
+/* The colours are backgrounds, so that black shows on a dark terminal and yellow on a light one. */
 static const struct colour {
     const char *web, *terminal;
 } colours[] = {
@@ -93,7 +93,7 @@ static int by_urgency(const void *left, const void *right)
     return (a->first_heard > b->first_heard) - (a->first_heard < b->first_heard);
 }
 
-/* Below the table, since a column of them would be cut off. */
+/* The reasons go below the table, since a column of them would be cut off. */
 static void print_reasons(const cw_drip_sender **senders, size_t count, size_t rows)
 {
     const char *gap = "\n";
@@ -103,7 +103,7 @@ static void print_reasons(const cw_drip_sender **senders, size_t count, size_t r
         printf("%s%s is %s: %s\n", gap, cw_drip_sender_id(senders[i]).text,
                cw_drip_state_name(senders[i]->state), senders[i]->reason);
         gap = "";
-        rows -= 2; /* it may wrap */
+        rows -= 2; /* The line may wrap. */
     }
 }
 

@@ -31,7 +31,9 @@ int cw_duct_daemon_main(const cw_duct_daemon *daemon, int argc, char **argv)
     cw_error error;
     if (!cw_ion_attach(daemon->program, duct, &error))
         return cw_ion_finish(1, &error);
-    /* Only now, so that a mistake in them is explained in ion.log. */
+    /*
+     * The options are read only after attaching, so that a mistake in them is explained in ion.log.
+     */
     cw_options *options = cw_ion_arguments_read(argc - 1, argv + 1, daemon->direction, &error);
     int status = !options ? 2 : !daemon->serve(duct, options, &error);
     cw_options_free(options);

@@ -1,4 +1,4 @@
-/* What btpuclo and btpucli do alike, from the command line to the exit status. */
+/* btpuclo and btpucli share this code, which runs from the command line to the exit status. */
 #pragma once
 
 #include <causeway/common.h>
@@ -7,7 +7,7 @@
 
 typedef struct cw_duct_daemon {
     const char *program;
-    const char *help; /* its purpose and examples */
+    const char *help; /* This gives its purpose and examples. */
     cw_direction direction;
 
     /* Runs, attached to ION, until the duct is stopped. */

@@ -5,12 +5,15 @@
 
 #include "plugins/ion/agent/node.h"
 
-/* In ION's catalogue. The object is a size_t, and that many bytes of text. */
+/*
+ * This is the record's name in ION's catalogue. The object is a size_t, followed by that many bytes
+ * of text.
+ */
 static char record_name[] = "causeway.exits";
 
 enum {
     LOCK_TRIES = 30,
-    LOCK_PAUSE = 100000, /* microseconds */
+    LOCK_PAUSE = 100000, /* It is in microseconds. */
 };
 
 static bool begin(void *sdr)
@@ -87,7 +90,7 @@ static void save_record(void *sdr, const char *text)
     size_t length = strlen(text);
     record = sdr_malloc(sdr, sizeof length + length);
     if (!record)
-        return; /* ION has cancelled the transaction */
+        return; /* ION has cancelled the transaction. */
     sdr_write(sdr, record, (char *)&length, sizeof length);
     sdr_write(sdr, record + sizeof length, (char *)text, length);
     sdr_catlg(sdr, record_name, 0, record);

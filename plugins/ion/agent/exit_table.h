@@ -1,4 +1,4 @@
-/* ION's side of the feeder. */
+/* This gives the feeder access to ION's exits. */
 #pragma once
 
 #include "plugins/ion/feeder/feeder.h"

@@ -57,7 +57,10 @@ static bool can_ever_fit(size_t size)
 
 bool cw_induct_deliver(cw_induct *duct, cw_span bundle)
 {
-    /* ION takes a truncated bundle for a fault of its own. All else is for ION to judge. */
+    /*
+     * ION takes a truncated bundle for a fault of its own, so that is checked here. ION judges
+     * everything else.
+     */
     cw_cbor_reader reader = {.rest = bundle};
     cw_cbor_skip(&reader);
     if (!cw_cbor_finish(&reader)) {

@@ -1,4 +1,4 @@
-/* ION's side of btpucli. */
+/* This is the part of btpucli that calls ION. */
 #pragma once
 
 #include "base/error.h"
@@ -10,8 +10,11 @@ typedef struct cw_induct cw_induct;
 cw_induct *cw_induct_open(const char *name, cw_error *error);
 void cw_induct_close(cw_induct *duct);
 
-/* Gives ION a bundle, waiting while it has no room. False if ION itself has failed. */
+/* Gives ION a bundle, waiting while it has no room. Returns false if ION itself has failed. */
 bool cw_induct_deliver(cw_induct *duct, cw_span bundle);
 
-/* For any thread. Ends that wait for good: what does not fit at once is then logged and dropped. */
+/*
+ * Makes cw_induct_deliver stop waiting, now and later. A bundle that does not fit at once is then
+ * logged and dropped. Any thread may call this.
+ */
 void cw_induct_stop_waiting(cw_induct *duct);

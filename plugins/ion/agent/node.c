@@ -5,7 +5,7 @@
 #include "base/log.h"
 
 enum {
-    MEMO_MAX = 230 /* ION cuts what is longer, line end and all */
+    MEMO_MAX = 230 /* ION truncates a longer memo, and loses its line end. */
 };
 
 enum {
@@ -48,8 +48,9 @@ static bool is_alive(int process)
 }
 
 /*
- * ION's killm knows only ION's own programs, and a daemon left behind would hold its port against
- * the next node. The dead may hold ION's lock, so there is no orderly way out.
+ * Ends this process once ION is gone. ION's killm knows only ION's own programs, and a daemon left
+ * behind would keep its port from the next node. A killed process may hold ION's lock, so an
+ * orderly exit is impossible.
  */
 static void *end_with_ion(void *unused)
 {
@@ -70,7 +71,7 @@ bool cw_ion_attach(const char *program, const char *subject, cw_error *error)
     our_program = program;
     our_subject = subject;
     if (pthread_create(&watchdog, NULL, end_with_ion, NULL) != 0)
-        abort(); /* as when memory runs out */
+        abort(); /* This is treated like running out of memory. */
     cw_log_set_sink(log_to_ion, NULL);
     return true;
 }

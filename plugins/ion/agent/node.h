@@ -1,9 +1,12 @@
-/* The ION node that a daemon belongs to. The headers of this folder include none of ION's. */
+/*
+ * These functions deal with the ION node that a daemon belongs to. The headers of this folder
+ * include none of ION's.
+ */
 #pragma once
 
 #include "base/error.h"
 
-/* The name under which bpadmin must know the protocol. */
+/* bpadmin must know the protocol by this name. */
 #define CW_ION_PROTOCOL "btpu"
 
 /*
@@ -13,18 +16,18 @@
 bool cw_ion_attach(const char *program, const char *subject, cw_error *error);
 
 /*
- * Lets go of the node, if attached, and returns `status`. Unless that is 0, `error` goes both to
+ * Detaches from the node, if attached, and returns `status`. Unless that is 0, `error` goes both to
  * ion.log and to standard error.
  */
 int cw_ion_finish(int status, const cw_error *error);
 
-/* False once ION has been stopped or killed. */
+/* Returns false once ION has been stopped or killed. */
 bool cw_ion_is_running(void);
 
-/* One line in ion.log, with no limit on how often. `mark` is ION's: 'i', '?' or '!'. */
+/* Writes one line to ion.log, with no limit on how often. `mark` is ION's: 'i', '?' or '!'. */
 void cw_ion_memo(char mark, const char *text);
 
-/* "PROGRAM is running" or the like, in the words of ION's own daemons. */
+/* Logs "PROGRAM is running" or the like, in the words of ION's own daemons. */
 void cw_ion_announce(const char *news);
 
 /* `server` is where ION notes the process of the duct, or NULL if it has no such duct. */

@@ -7,8 +7,8 @@
 #include "plugins/ion/agent/node.h"
 
 enum {
-    STEWARDSHIP = -1, /* asks bpDequeue to keep the bundle until we report on it */
-    SKIPPED = 1,      /* its ZCO for a bundle that ION itself has discarded */
+    STEWARDSHIP = -1, /* This asks bpDequeue to keep the bundle until we report on it. */
+    SKIPPED = 1, /* bpDequeue gives this as the ZCO of a bundle that ION itself has discarded. */
 };
 
 /* All of ION shares one lock, and each wait for it costs more than the work on a bundle. */
@@ -29,7 +29,7 @@ struct dequeued_batch {
 struct cw_outduct {
     VOutduct *state;
     Object queue;
-    Object sorted_to; /* the queue is in order of priority up to this element, if not 0 */
+    Object sorted_to; /* Unless this is 0, the queue is in order of priority up to this element. */
 };
 
 cw_outduct *cw_outduct_find(const char *name, cw_error *error)
@@ -120,7 +120,8 @@ static Object most_urgent(Sdr sdr, cw_outduct *duct)
     if (!is_sorted(sdr, duct))
         sort(sdr, duct);
     Object first = sdr_list_first(sdr, duct->queue), last = sdr_list_last(sdr, duct->queue);
-    duct->sorted_to = last == first ? 0 : last; /* the first may leave, and its address be reused */
+    /* The first element may leave, and its address may be reused. */
+    duct->sorted_to = last == first ? 0 : last;
     return first;
 }
 
@@ -135,7 +136,7 @@ static cw_buffer *read_bundle(Sdr sdr, Object zco)
         bundle->size = (size_t)size;
         return bundle;
     }
-    /* Reporting a failure would only bring it back at once. */
+    /* Reporting a failure would only bring the bundle back at once. */
     cw_log_error("a bundle of %lld bytes is left to expire: %s", (long long)size,
                  bundle ? "its payload's file is gone or has changed" : "out of memory");
     cw_buffer_release(bundle);
@@ -173,7 +174,7 @@ cw_outduct_move cw_outduct_feed(cw_outduct *duct, cw_ion_sender *sender)
     cw_outduct_move move = CW_OUTDUCT_MOVED;
     for (int i = 0; move == CW_OUTDUCT_MOVED && i < BATCH_BUNDLES && batch.bytes < BATCH_BYTES; i++)
         move = take(sdr, duct, sender, &batch);
-    /* A failure cancels the transaction, and with it the taking of the whole batch. */
+    /* A failure cancels the transaction, which puts the whole batch back in ION's queue. */
     bool kept = sdr_end_xn(sdr) == 0 && move != CW_OUTDUCT_BROKEN;
     for (const struct taken *taken = batch.items; taken < batch.items + batch.count; taken++) {
         if (kept)

@@ -1,4 +1,4 @@
-/* ION's side of btpuclo. */
+/* This is the part of btpuclo that calls ION. */
 #pragma once
 
 #include "plugins/ion/sender.h"
@@ -8,19 +8,22 @@ typedef struct cw_outduct cw_outduct;
 /* Fails if ION has no such duct, or another process serves it. Release it with free(). */
 cw_outduct *cw_outduct_find(const char *name, cw_error *error);
 
-/* Sleeps until ION queues a bundle or the duct is woken. False once ION has stopped the duct. */
+/*
+ * Sleeps until ION queues a bundle or the duct is woken. Returns false once ION has stopped the
+ * duct.
+ */
 bool cw_outduct_wait(cw_outduct *duct);
 
-/* For any thread. */
+/* Any thread may call this. */
 void cw_outduct_wake(void *duct);
 
 typedef enum cw_outduct_move {
-    CW_OUTDUCT_MOVED, /* and there may be more */
-    CW_OUTDUCT_IDLE,  /* nothing more is queued that the outflow wants */
+    CW_OUTDUCT_MOVED, /* Some bundles were moved, and there may be more. */
+    CW_OUTDUCT_IDLE,  /* Nothing more is queued that the sender wants. */
     CW_OUTDUCT_BROKEN,
 } cw_outduct_move;
 
-/* Moves a few of ION's most urgent bundles to the outflow. ION keeps each until it is settled. */
+/* Moves a few of ION's most urgent bundles to the sender. ION keeps each until it is settled. */
 cw_outduct_move cw_outduct_feed(cw_outduct *duct, cw_ion_sender *sender);
 
 /* ION forgets a sent bundle, forwards a returned one again, and deletes a refused one. */

@@ -1,4 +1,4 @@
-/* ION's exits: static routes from a range of node numbers to a gateway. */
+/* ION's exits are static routes from a range of node numbers to a gateway. */
 #pragma once
 
 #include <stdbool.h>
@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 enum {
-    CW_EXIT_VIA_MAX = 255 /* the longest EID that ION keeps */
+    CW_EXIT_VIA_MAX = 255 /* It is the longest EID that ION keeps. */
 };
 
 /* A node's number is its allocator times 2^32 plus its node. */
@@ -15,7 +15,7 @@ typedef struct cw_exit {
     char *via;
 } cw_exit;
 
-/* It owns each `via`. A zeroed list is empty. */
+/* The list owns each `via`. A zeroed list is empty. */
 typedef struct cw_exits {
     cw_exit *items;
     size_t count, capacity;
@@ -27,13 +27,13 @@ void cw_exits_add(cw_exits *exits, uint64_t first, uint64_t last, const char *vi
 /* Leaves the list empty. */
 void cw_exits_free(cw_exits *exits);
 
-/* Whether they are the same exits in the same order. */
+/* Returns whether they are the same exits in the same order. */
 bool cw_exits_equal(const cw_exits *a, const cw_exits *b);
 
 /* Puts them in order of `first`. */
 void cw_exits_sort(cw_exits *exits);
 
-/* Whether a sorted list of exits that do not overlap has this very one. */
+/* Returns whether a sorted list of exits that do not overlap has this very one. */
 bool cw_exits_has(const cw_exits *sorted, const cw_exit *exit);
 
 /*

@@ -6,12 +6,12 @@ struct cw_ion_feeder {
     const cw_ion_agent *agent;
     cw_notes notes;
     cw_ion_site site;
-    bool planned; /* `wanted` suits the routes and the site */
+    bool planned; /* `wanted` is up to date with the routes and the site. */
     cw_exits wanted;
     bool was_full;
 };
 
-/* What ION holds now. An exit that someone has altered is no longer ours. */
+/* This is what ION holds now. An exit that someone has altered is no longer ours. */
 struct exit_snapshot {
     cw_exits recorded, ours, theirs;
     bool has_dtn_scheme;

@@ -3,7 +3,10 @@
 
 #include "plugins/ion/feeder/wanted.h"
 
-/* ION, as the feeder needs it. All but `begin` and `say` are called within a transaction. */
+/*
+ * These are the feeder's operations on ION. All but `begin` and `say` are called within a
+ * transaction.
+ */
 typedef struct cw_ion_agent {
     void *context;
     bool (*begin)(void *context);
@@ -13,12 +16,15 @@ typedef struct cw_ion_agent {
     /* Appends every exit, in ION's order. */
     void (*list)(void *context, cw_exits *exits);
 
-    /* Whether ION can spare the memory for more exits than it has. */
+    /* Returns whether ION can spare the memory for more exits than it has. */
     bool (*has_room)(void *context);
     bool (*add)(void *context, const cw_exit *exit);
     void (*remove)(void *context, const cw_exit *exit);
 
-    /* The text of record.h, for the caller to free; NULL if none was ever saved. */
+    /*
+     * Returns the text that record.h describes, or NULL if none was ever saved. The caller frees
+     * it.
+     */
     char *(*load_record)(void *context);
     void (*save_record)(void *context, const char *text);
 
@@ -29,7 +35,7 @@ typedef struct cw_ion_feeder cw_ion_feeder;
 
 typedef struct cw_ion_changes {
     size_t added, removed;
-    size_t total; /* of the feeder's exits */
+    size_t total; /* This counts all of the feeder's exits. */
 } cw_ion_changes;
 
 /* `agent` must outlive the feeder. Freeing it leaves the exits in place. */

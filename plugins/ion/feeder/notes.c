@@ -6,7 +6,9 @@
 
 #include "base/memory.h"
 
-/* Only hashes are kept: they are keyed, and 64 bits long. */
+/*
+ * Only the hashes of notes are kept. They are keyed and 64 bits long, so collisions can be ignored.
+ */
 static void mention(cw_notes *notes, const char *note)
 {
     uint64_t hash = cw_hash(note, strlen(note));

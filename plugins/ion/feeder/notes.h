@@ -1,10 +1,13 @@
-/* What the operator should hear once, however many rounds of work run into it. */
+/*
+ * A note is a warning that the operator should see once, however many rounds of work run into it.
+ */
 #pragma once
 
 #include "base/table.h"
 
 enum {
-    CW_NOTES_MAX = 1000 /* in one round; a last note says that there were more */
+    /* One round says at most this many. A last note says that there were more. */
+    CW_NOTES_MAX = 1000
 };
 
 /* The caller sets the first two, and zeroes the rest. */
@@ -14,7 +17,7 @@ typedef struct cw_notes {
     cw_table last_round, this_round;
 } cw_notes;
 
-/* Says it, unless it came up in this round or the last. */
+/* Says the note, unless it came up in this round or the last. */
 __attribute__((format(printf, 2, 3))) void cw_notes_add(cw_notes *notes, const char *format, ...);
 
 /* Forgets what did not come up in this round, so that it is said again if it returns. */

@@ -1,6 +1,7 @@
 /*
- * The feeder's record of the exits that it added. It is kept in ION's own database and changed in
- * the same transaction as they are, so the two agree whatever is restarted, killed or wiped.
+ * The feeder keeps a record of the exits that it added. The record is kept in ION's own database
+ * and changed in the same transaction as they are, so the two agree whatever is restarted, killed
+ * or wiped.
  *
  *     causeway exits 1
  *     FIRST LAST VIA        one line for each exit, in order of FIRST

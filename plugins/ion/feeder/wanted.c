@@ -7,19 +7,19 @@
 
 #define LOCAL_NODE UINT64_C(0xffffffff)
 
-/* Of a node that no exit of the site's own covers. */
+/* This is the rival rank of a node that none of the site's own exits covers. */
 #define UNRIVALLED INT64_MAX
 
-/* The node numbers at which a new piece begins. */
+/* These are the node numbers at which a new piece begins. */
 struct splits {
     uint64_t *at;
     size_t count, capacity;
 };
 
-/* Neighbouring pieces that go one way, and can be one exit. */
+/* A run is neighbouring pieces that have the same next hop, and so can be one exit. */
 struct run {
     uint64_t first, last;
-    int64_t rival; /* the lowest rank that it has to beat */
+    int64_t rival; /* It is the lowest rank that it has to beat. */
     char via[CW_EXIT_VIA_MAX + 1];
 };
 
@@ -43,7 +43,7 @@ static cw_exit range_of(const cw_pattern *pattern)
                      .last = node_number(pattern->ipn.allocator, pattern->ipn.last)};
 }
 
-/* The rank of the exits that `emit` makes of a range, at worst. */
+/* Returns the worst rank among the exits that `emit` makes of a range. */
 static int64_t rank_of(uint64_t first, uint64_t last)
 {
     return (int64_t)CW_MIN(last - first, (uint64_t)INT32_MAX);
@@ -54,7 +54,7 @@ static void split_around(struct splits *splits, uint64_t first, uint64_t last)
     splits->at = cw_grow(splits->at, &splits->capacity, splits->count + 2, sizeof *splits->at);
     splits->at[splits->count++] = first;
     splits->at[splits->count++] =
-        last + 1; /* past the very last node this is 0, which cuts nothing */
+        last + 1; /* After the very last node this is 0, which splits nothing. */
 }
 
 static int ascending(const void *a, const void *b)
@@ -132,11 +132,11 @@ static bool route_piece(const struct plan *plan, struct run *piece)
         !plan->routes->choose(plan->routes->context, &destination, &hop))
         return false;
 
-    /* The gateway's own node has a route that is not in its table, and so no cut after it. */
+    /* The gateway's own node has a route that is not in its table, and so no split follows it. */
     cw_exit range = range_of(&hop.match.pattern);
     piece->last = CW_MIN(piece->last, range.last);
     if (piece->last == node && cw_eid_same_node(&hop.next, &destination))
-        return false; /* only a plan can lead there */
+        return false; /* Only one of ION's egress plans can lead to a neighbor itself. */
 
     const cw_exit *rival = rival_at(plan->site, node);
     piece->rival = rival ? cw_exit_rank(rival) : UNRIVALLED;
@@ -190,7 +190,7 @@ cw_exits cw_ion_wanted_exits(const cw_ion_routes *routes, const cw_ion_site *sit
 {
     struct plan plan = {.routes = routes, .site = site, .notes = notes};
     struct splits splits = find_splits(&plan);
-    struct run run = {0}, piece = {0}; /* node 0 is no node, so the first piece starts at 1 */
+    struct run run = {0}, piece = {0}; /* Node 0 does not exist, so the first piece starts at 1. */
     for (size_t i = 0; piece.last != UINT64_MAX;) {
         piece.first = piece.last + 1;
         while (i < splits.count && splits.at[i] <= piece.first)

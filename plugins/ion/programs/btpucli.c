@@ -1,4 +1,4 @@
-/* ION's induct daemon for BTPU. While ION is full, bundles wait in the carrier. */
+/* This is ION's induct daemon for BTPU. While ION is full, bundles wait in the carrier. */
 #include "plugins/ion/agent/duct_daemon.h"
 #include "plugins/ion/agent/induct.h"
 #include "plugins/ion/agent/node.h"

@@ -1,4 +1,4 @@
-/* ION's outduct daemon for BTPU. */
+/* This is ION's outduct daemon for BTPU. */
 #include <stdlib.h>
 
 #include "plugins/ion/agent/duct_daemon.h"

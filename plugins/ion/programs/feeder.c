@@ -1,4 +1,4 @@
-/* The daemon that keeps ION's exits in step with a Causeway gateway's routes. */
+/* This daemon keeps ION's exits in step with a Causeway gateway's routes. */
 #include <getopt.h>
 #include <stdio.h>
 #include <unistd.h>

@@ -17,7 +17,7 @@ static atomic_bool stopping;
 
 /*
  * The bundle processor and an AAP2 dispatcher each block on the other's queue, so uD3TN deadlocks
- * once both are full. We therefore leave half of the processor's free. False if we gave up.
+ * once both are full. We therefore leave half of the processor's free. Returns false if we gave up.
  */
 static bool wait_for_room(void)
 {
@@ -51,7 +51,7 @@ cw_ud3tn_job *cw_ud3tn_agent_job(const struct cla_contact_tx_task_command *comma
     return &self->job;
 }
 
-/* RFC 9171, 5.4, step 4. uD3TN leaves this to whoever empties a CLA's queue. */
+/* This does step 4 of RFC 9171, section 5.4. uD3TN leaves that to whoever empties a CLA's queue. */
 static bool prepare(struct bundle *bundle)
 {
     uint64_t now = hal_time_get_timestamp_ms();
@@ -65,7 +65,7 @@ static bool prepare(struct bundle *bundle)
 
     if (bundle_age_update(bundle, now - bundle->reception_timestamp_ms) != UD3TN_OK)
         return false;
-    /* A second attempt must not count this stay again. */
+    /* A second attempt must not count this residence time again. */
     bundle->reception_timestamp_ms = now;
     return true;
 }

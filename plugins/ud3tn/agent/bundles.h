@@ -1,4 +1,4 @@
-/* Bundles and link states on their way to and from uD3TN's bundle processor. */
+/* These functions pass bundles and link states to and from uD3TN's bundle processor. */
 #pragma once
 
 #include <cla/cla_contact_tx_task.h>
@@ -6,7 +6,10 @@
 #include "plugins/ud3tn/inbound.h"
 #include "plugins/ud3tn/outbound.h"
 
-/* The CLA as uD3TN sees it. Its `bundle_agent_interface` must be set before any of the rest. */
+/*
+ * This is the CLA as uD3TN sees it. Its `bundle_agent_interface` must be set before any of the
+ * rest.
+ */
 extern struct cla_config cw_ud3tn_cla;
 
 extern const cw_ud3tn_sender cw_ud3tn_agent_sender;

@@ -1,6 +1,7 @@
 /*
- * The btpu CLA as uD3TN calls it. uD3TN's table of CLAs is constant, so the linker sends the four
- * functions that read that table here (--wrap), and each adds this CLA to the real one's work.
+ * This is the btpu CLA as uD3TN calls it. uD3TN's table of CLAs is constant, so the linker sends
+ * the four functions that read that table here (--wrap), and each adds this CLA to the real one's
+ * work.
  */
 #include <platform/hal_io.h>
 #include <platform/hal_queue.h>

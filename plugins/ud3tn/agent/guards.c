@@ -1,4 +1,4 @@
-/* Faults of uD3TN 0.14.2 that an external dispatcher can meet, kept off by --wrap. */
+/* These wrappers (--wrap) avoid faults of uD3TN 0.14.2 that an external dispatcher can trigger. */
 #include <aap2/aap2_agent.h>
 #include <platform/hal_semaphore.h>
 #include <ud3tn/bundle_processor.h>
@@ -13,12 +13,12 @@ __typeof__(agent_handover_to_dispatch) __real_agent_handover_to_dispatch,
     __wrap_agent_handover_to_dispatch;
 
 enum {
-    EVENTS_MAX = AAP2_AGENT_QUEUE_LENGTH - 2, /* leaves room for news of links */
+    EVENTS_MAX = AAP2_AGENT_QUEUE_LENGTH - 2, /* This leaves room for link messages. */
     ROOM_TIMEOUT_MS = 2 * AAP2_AGENT_TIMEOUT_MS,
 };
 
 static bool external_dispatch;
-static Semaphore_t room; /* for events that await an answer */
+static Semaphore_t room; /* This limits the events that await an answer. */
 
 void __wrap_start_tasks(const struct ud3tn_cmdline_options *options)
 {
@@ -40,7 +40,7 @@ static bool take_room(void)
 
 /*
  * uD3TN queues an event for each fragment sent, and frees the bundle at the first answer that comes
- * after the last of them. So only the last is passed on, and it speaks for all.
+ * after the last of them. So only the last is passed on, and it reports the outcome of all.
  */
 int __wrap_agent_handover_to_dispatch(struct agent_manager *agents, struct bundle *bundle,
                                       enum bundle_dispatch_reason reason, const char *node,

@@ -7,7 +7,7 @@
 #include "base/table.h"
 #include "plugins/ud3tn/feed/protobuf.h"
 
-/* Field numbers, by message. */
+/* These are the field numbers of each message. */
 // clang-format off
 enum { MESSAGE_CONFIG = 2 };
 enum { WELCOME_NODE = 1 };
@@ -23,14 +23,14 @@ enum { HOP_NODE = 1, HOP_OFFSET, HOP_LENGTH };
 // clang-format on
 
 enum {
-    FIELDS = 8, /* we read none with a higher number */
+    FIELDS = 8, /* We read none with a higher number. */
     RIGHT_TO_LINKS = 1,
     RIGHT_TO_DISPATCH = 2,
     STATUS_UP = 3,
     FLAG_DIRECT = 1,
 };
 
-/* Files a message's fields by number. Those that it lacks are zero, as in proto3. */
+/* Indexes a message's fields by number. Those that it lacks are zero, as in proto3. */
 static bool read_fields(cw_span bytes, cw_pb_field fields[FIELDS])
 {
     memset(fields, 0, FIELDS * sizeof *fields);

@@ -1,4 +1,4 @@
-/* One connection to uD3TN's AAP2 socket: its framing, and nothing of what the messages mean. */
+/* This frames the messages of one connection to uD3TN's AAP2 socket. It does not interpret them. */
 #pragma once
 
 #include <sys/socket.h>
@@ -6,9 +6,9 @@
 #include "plugins/ud3tn/feed/aap2.h"
 
 typedef struct cw_aap2_connection {
-    int descriptor; /* -1 while closed */
+    int descriptor; /* It is -1 while closed. */
     bool greeted;
-    uint64_t to_skip; /* octets that the next message comes after */
+    uint64_t to_skip; /* This many octets are skipped before the next message. */
     size_t start, end;
     uint8_t input[CW_AAP2_MESSAGE_MAX];
 } cw_aap2_connection;
@@ -19,7 +19,7 @@ typedef enum cw_aap2_progress {
     CW_AAP2_BROKEN,
 } cw_aap2_progress;
 
-/* A Unix socket's path, or an IP address with an optional port. */
+/* The first reads a Unix socket's path, and the second an IP address with an optional port. */
 bool cw_aap2_address_unix(const char *path, struct sockaddr_storage *address, cw_error *error);
 bool cw_aap2_address_tcp(const char *text, struct sockaddr_storage *address, cw_error *error);
 
@@ -31,8 +31,8 @@ void cw_aap2_disconnect(cw_aap2_connection *connection);
 /* Releases `messages`. */
 bool cw_aap2_send(cw_aap2_connection *connection, cw_buffer *messages, cw_error *error);
 
-/* Reads once what the socket has, without waiting. False if the connection is over. */
+/* Reads once what the socket has, without waiting. Returns false if the connection is over. */
 bool cw_aap2_fill(cw_aap2_connection *connection, cw_error *error);
 
-/* The next whole message of those read, which lasts until the next fill. */
+/* Takes the next whole message of those read, which lasts until the next fill. */
 cw_aap2_progress cw_aap2_next(cw_aap2_connection *connection, cw_span *message, cw_error *error);

@@ -12,12 +12,15 @@ enum {
 typedef struct neighbor {
     cw_table_node node;
     char *name;
-    cw_eid eid; /* points into `name` */
+    cw_eid eid; /* It points into `name`. */
     bool up;
-    bool takes_fragments; /* on other CLAs than ours they crash uD3TN: see agent/guards.c */
+    bool takes_fragments; /* On other CLAs than ours, fragments crash uD3TN. See agent/guards.c. */
 } neighbor;
 
-/* uD3TN does not always say which hop failed. A newer bundle may take a record's place. */
+/*
+ * uD3TN does not always say which hop failed, so the hops that a bundle has tried are recorded. A
+ * newer bundle may take its slot.
+ */
 typedef struct attempts {
     uint64_t identity;
     const neighbor *tried[CW_UD3TN_ATTEMPTS_MAX];
@@ -31,14 +34,15 @@ struct cw_ud3tn_dispatcher {
     size_t complaint_count;
 };
 
-/* The search for one bundle's next hop. */
+/* This is the search for one bundle's next hop. */
 typedef struct hop_search {
     cw_ud3tn_dispatcher *dispatcher;
     const cw_aap2_event *event;
     const cw_ud3tn_advice *advice;
     attempts *attempts;
     uint64_t fragment;
-    const char *why_none; /* for the log, if there is no hop; NULL if that has been said */
+    /* This says for the log why there is no hop. It is NULL if that was logged already. */
+    const char *why_none;
 } hop_search;
 
 cw_ud3tn_dispatcher *cw_ud3tn_dispatcher_new(void)
@@ -134,7 +138,7 @@ static void complain_once(hop_search *self, const cw_eid *next)
         if (dispatcher->complaints[i] == route)
             return;
 
-    /* A route that is remembered gets its one line; the rest share an allowance. */
+    /* A route that is remembered is logged once. The rest share one rate limit. */
     static cw_log_site shared;
     cw_log_site own = {0};
     bool remembered = dispatcher->complaint_count < COMPLAINTS_MAX;

@@ -1,6 +1,7 @@
 /*
  * Chooses a next hop for each of uD3TN's bundles, from a gateway's routes and uD3TN's own links.
- * uD3TN's table holds only exact node IDs, so patterns and windows are settled here. No I/O.
+ * uD3TN's table holds only exact node IDs, so patterns and windows are settled here. It does no
+ * I/O.
  */
 #pragma once
 
@@ -9,15 +10,15 @@
 
 enum {
     CW_UD3TN_NEIGHBORS_MAX = 4096,
-    CW_UD3TN_ATTEMPTS_MAX = 3,     /* next hops that one bundle is offered to */
-    CW_UD3TN_FRAGMENTS_MAX = 4096, /* of one bundle */
+    CW_UD3TN_ATTEMPTS_MAX = 3,     /* One bundle is offered to at most this many next hops. */
+    CW_UD3TN_FRAGMENTS_MAX = 4096, /* One bundle becomes at most this many fragments. */
 };
 
-/* What the gateway makes of one bundle. */
+/* This is the result of looking one bundle up in the gateway's table. */
 typedef struct cw_ud3tn_advice {
-    const cw_fib *table; /* NULL until there is one, and then the rest means nothing */
+    const cw_fib *table; /* It is NULL until there is one, and then the rest means nothing. */
     cw_time time;
-    bool found; /* the results of cw_follower_route */
+    bool found; /* These two are the results of cw_follower_route. */
     cw_follower_hop hop;
 } cw_ud3tn_advice;
 
@@ -30,7 +31,7 @@ void cw_ud3tn_dispatcher_free(cw_ud3tn_dispatcher *dispatcher);
 void cw_ud3tn_dispatcher_link(cw_ud3tn_dispatcher *dispatcher, const cw_aap2_message *link);
 bool cw_ud3tn_dispatcher_is_up(const cw_ud3tn_dispatcher *dispatcher, const cw_eid *node);
 
-/* Forgets the links, for uD3TN has gone. */
+/* Forgets the links. Call this when uD3TN has gone. */
 void cw_ud3tn_dispatcher_reset(cw_ud3tn_dispatcher *dispatcher);
 
 /*

@@ -1,15 +1,18 @@
-/* As much of Protocol Buffers' wire format as AAP2 needs, whose schema is not ours to copy. */
+/*
+ * This is as much of Protocol Buffers' wire format as AAP2 needs. The schema of AAP2 is not ours to
+ * copy.
+ */
 #pragma once
 
 #include "base/buffer.h"
 
 typedef struct cw_pb_field {
     uint64_t number;
-    uint64_t value; /* of a varint, and otherwise 0 */
-    cw_span bytes;  /* of a string or message, and otherwise empty */
+    uint64_t value; /* It is 0 unless the field is a varint. */
+    cw_span bytes;  /* It is empty unless the field is a string or a message. */
 } cw_pb_field;
 
-/* Both consume from `input`, and are false if it is cut short or malformed. */
+/* Both consume from `input`, and return false if it is cut short or malformed. */
 bool cw_pb_read_varint(cw_span *input, uint64_t *value);
 bool cw_pb_read_field(cw_span *input, cw_pb_field *field);
 

@@ -21,20 +21,20 @@ typedef enum stage {
     OPEN,
 } stage;
 
-/* An AAP2 connection carries requests one way only, so it takes two. */
+/* An AAP2 connection carries requests one way only, so a session needs two. */
 typedef struct aap2_channel {
     cw_aap2_connection connection;
     stage stage;
-    cw_ticks due; /* to open it, or to give it up */
+    cw_ticks due; /* At this time the channel is opened if it is closed, and otherwise given up. */
 } aap2_channel;
 
 struct cw_ud3tn_session {
     const cw_ud3tn_session_settings *settings;
     cw_ud3tn_dispatcher *dispatcher;
     aap2_channel events, requests;
-    size_t unanswered; /* links that were asked for */
+    size_t unanswered; /* This many link requests await an answer. */
     bool linked, ready;
-    cw_ticks links_up_by; /* how long readiness waits for the links to come up */
+    cw_ticks links_up_by; /* Readiness waits until this time for the links to come up. */
     cw_duration pause;
     cw_error error, logged;
 };
@@ -121,7 +121,7 @@ static bool succeeded(cw_ud3tn_session *session, cw_span bytes)
                    session->settings->service);
 }
 
-/* The first time that is every link, since uD3TN may have the node at another address. */
+/* Every link is set the first time, since uD3TN may have the node at another address. */
 static bool must_set(const cw_ud3tn_session *session, const cw_ud3tn_link *link)
 {
     return !session->linked || !cw_ud3tn_dispatcher_is_up(session->dispatcher, &link->node);
@@ -153,7 +153,10 @@ static bool set_links(cw_ud3tn_session *session)
     return !out || cw_aap2_send(&session->requests.connection, out, &session->error);
 }
 
-/* So that a route through a link that has yet to come up is not taken for one with no link. */
+/*
+ * Registers each configured link as down, so that a route through one that has yet to come up is
+ * not reported as having no link.
+ */
 static void expect_links(cw_ud3tn_session *session)
 {
     cw_ud3tn_dispatcher_reset(session->dispatcher);
@@ -203,7 +206,7 @@ static bool answer(cw_ud3tn_session *session, cw_span bytes)
     case CW_AAP2_KEEPALIVE:
         cw_aap2_put_status(&out, CW_AAP2_ACK);
         break;
-    default: /* such as a bundle that someone sent to our endpoint */
+    default: /* This may be a bundle that someone sent to our endpoint. */
         session->events.connection.to_skip = message.payload_length;
         cw_aap2_put_status(&out, CW_AAP2_ERROR);
     }

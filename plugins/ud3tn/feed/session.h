@@ -1,6 +1,6 @@
 /*
- * The feeder's dealings with uD3TN: it registers as the dispatcher, sets the operator's links,
- * answers events, and starts again whenever any of that fails.
+ * A session registers with uD3TN as the dispatcher, sets the operator's links, answers events, and
+ * starts again whenever any of that fails.
  */
 #pragma once
 
@@ -16,7 +16,7 @@ enum {
 
 typedef struct cw_ud3tn_link {
     cw_eid node;
-    const char *address; /* a CLA address, of any CLA */
+    const char *address; /* It is a CLA address, of any CLA. */
 } cw_ud3tn_link;
 
 /* Reads "NODE=CLA:ADDRESS". The link points into `text`. */
@@ -24,15 +24,16 @@ bool cw_ud3tn_link_parse(const char *text, cw_ud3tn_link *link, cw_error *error)
 
 typedef struct cw_ud3tn_session_settings {
     struct sockaddr_storage address;
-    const char *name; /* of that address, for the log */
+    const char *name; /* The log calls the address by this name. */
     const char *secret;
-    const char *service; /* AAP2 makes every client register an endpoint */
+    const char *service; /* AAP2 makes every client register an endpoint. */
     cw_ud3tn_link links[CW_UD3TN_LINKS_MAX];
     size_t link_count;
 
     void *context;
     void (*connected)(void *context,
-                      const cw_eid *node); /* at each connection, before any advice */
+                      /* This is called at each connection, before any `advise`. */
+                      const cw_eid *node);
     void (*advise)(void *context, const cw_aap2_event *event, cw_ud3tn_advice *advice);
 } cw_ud3tn_session_settings;
 
@@ -49,5 +50,7 @@ cw_ticks cw_ud3tn_session_watch(const cw_ud3tn_session *session,
 /* Does what is due. It logs each cause of failure once, until it next succeeds. */
 void cw_ud3tn_session_work(cw_ud3tn_session *session, cw_ticks now);
 
-/* Whether uD3TN sends us its events, and the links are up or have had a second to rise. */
+/*
+ * Returns whether uD3TN sends us its events, and the links are up or have had a second to come up.
+ */
 bool cw_ud3tn_session_is_ready(const cw_ud3tn_session *session);

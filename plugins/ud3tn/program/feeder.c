@@ -1,4 +1,4 @@
-/* causeway-ud3tn-feeder: joins a follower of the gateway's table to a session with uD3TN. */
+/* causeway-ud3tn-feeder joins a follower of the gateway's table to a session with uD3TN. */
 #include <getopt.h>
 #include <signal.h>
 #include <stdio.h>
@@ -37,7 +37,7 @@ typedef struct feeder {
     const char *config;
     cw_ud3tn_session_settings settings;
     cw_follower *follower;
-    cw_eid *agent; /* the node that the follower was opened for */
+    cw_eid *agent; /* It is the node that the follower was opened for. */
     bool ready, failed;
     cw_error error;
 } feeder;
@@ -75,7 +75,7 @@ static void note_readiness(feeder *self, const cw_ud3tn_session *session)
     self->ready = ready;
 }
 
-/* Until a signal comes to `signals`, or the settings file turns bad. */
+/* Runs until a signal comes to `signals`, or the settings file turns bad. */
 static void serve(feeder *self, cw_ud3tn_session *session, int signals)
 {
     struct pollfd watched[2 + CW_UD3TN_SESSION_DESCRIPTORS] = {{signals, POLLIN, 0}};
@@ -88,7 +88,10 @@ static void serve(feeder *self, cw_ud3tn_session *session, int signals)
         watched[1] = (struct pollfd){cw_follower_descriptor(self->follower), POLLIN, 0};
         poll(watched, CW_COUNT(watched), (int)cw_duration_to_timer(CW_MIN(idle, CW_MINUTE)));
 
-        /* First, so that no event is answered from a table whose change is already here. */
+        /*
+         * The follower works first, so that no event is answered from a table whose change is
+         * already here.
+         */
         if (self->agent)
             cw_follower_work(self->follower);
         cw_ud3tn_session_work(session, cw_ticks_now());
@@ -190,7 +193,7 @@ static bool configure(feeder *self, int argc, char **argv)
     if (optind < argc)
         return cw_fail(&self->error, "unexpected argument '%s'; see --help", argv[optind]);
 
-    /* uD3TN may be long in coming, and a bad file should be found now. */
+    /* uD3TN may take long to appear, and a bad file should be found now. */
     self->follower = cw_follower_open(self->config, NULL, &self->error);
     return self->follower != NULL;
 }

@@ -1,8 +1,8 @@
 /*
  * follow SETTINGS AGENT DESTINATION...
  *
- * A feeder with no agent. Whenever the follower says that something changed, it prints one line of
- * JSON: the size of the table, and the hop to each destination.
+ * This is a feeder with no agent. Whenever the follower says that something changed, it prints one
+ * line of JSON: the size of the table, and the hop to each destination.
  */
 #include <jansson.h>
 #include <signal.h>

@@ -1,6 +1,6 @@
 /*
- * Remote ID as it is brought to us. The input is read as a capture file, a report and lines of
- * text, and each piece as a packet of the link type that it starts with.
+ * The input is read as a capture file, a report and lines of text, and each piece as a packet of
+ * the link type that it starts with.
  */
 #include "drip/capture/capture.h"
 #include "drip/capture/lines.h"

@@ -1,4 +1,7 @@
-/* A DNS response, read for DPP's SVCB records and for DRIP's HHIT and BRID records. */
+/*
+ * The input is a DNS response, which is read for DPP's SVCB records and for DRIP's HHIT and BRID
+ * records.
+ */
 #include <arpa/inet.h>
 
 #include "dpp/dns/svcb.h"
@@ -25,7 +28,7 @@ static void read_svcb(cw_span response, bool dnssec)
         REQUIRE(*error.message);
         return;
     }
-    REQUIRE(!dnssec || response.data[3] & 0x20); /* the AD bit */
+    REQUIRE(!dnssec || response.data[3] & 0x20); /* This is the AD bit. */
     REQUIRE(!answer.count != !*answer.alias.text);
     REQUIRE(fuzz_is_safe_text(answer.home.text) && fuzz_is_safe_text(answer.alias.text));
     for (size_t i = 0; i < answer.count; i++) {

@@ -1,6 +1,6 @@
 /*
- * RouteUpdates for a RIB, each after an octet that picks its sender; that octet alone restarts the
- * peering. A second RIB imports what the first exports, and must find no fault in it.
+ * The input is RouteUpdates for a RIB, each after an octet that picks its sender; that octet alone
+ * restarts the peering. A second RIB imports what the first exports, and must find no fault in it.
  */
 #include "dpp/rib/rib.h"
 #include "tests/fuzz/fuzz.h"
@@ -18,7 +18,7 @@ static const cw_rib_peer_settings senders[] = {
 typedef struct router {
     cw_fib *fib;
     cw_rib *rib;
-    cw_rib_peer *other; /* the other router */
+    cw_rib_peer *other; /* This peer stands for the other router. */
 } router;
 
 static cw_fib_link_state resolve(void *context, const cw_eid *gateway, cw_fib_link *link)

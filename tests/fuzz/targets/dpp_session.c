@@ -1,6 +1,7 @@
 /*
- * An octet that picks our role and the handshake, then the peer's messages. A piece of one octet
- * lets time pass, or stands for a true answer to our challenge, which no mutation would find.
+ * The input is an octet that picks our role and the handshake, then the peer's messages. A piece of
+ * one octet lets time pass, or stands for a true answer to our challenge, which no mutation would
+ * find.
  */
 #include "dpp/session/session.h"
 #include "tests/fuzz/fuzz.h"

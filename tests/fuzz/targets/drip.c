@@ -1,8 +1,8 @@
 /*
- * What an observer hears. Each piece starts with an octet that picks a step, the sender's address
- * and the time that passes. Some steps sign the rest, as no mutation could: with the key of an
- * endorsed aircraft, or with a stranger's. Only the aircraft may ever pass, and only once it has
- * signed.
+ * The input is what an observer hears. Each piece starts with an octet that picks a step, the
+ * sender's address and the time that passes. Some steps sign the rest, as no mutation could: with
+ * the key of an endorsed aircraft, or with a stranger's. Only the aircraft may ever pass, and only
+ * once it has signed.
  */
 #include "drip/observer.h"
 #include "tests/fuzz/fuzz.h"

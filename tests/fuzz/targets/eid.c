@@ -1,5 +1,6 @@
 /*
- * The input as an EID, in text and in CBOR. Whatever is accepted survives every way of writing it.
+ * The input is read as an EID, in text and in CBOR. Whatever is accepted survives every way of
+ * writing it.
  */
 #include "eid/wire.h"
 #include "tests/fuzz/fuzz.h"

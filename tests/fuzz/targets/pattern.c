@@ -1,4 +1,4 @@
-/* Two patterns and an EID. Spelling, matching, covering and overlapping must agree. */
+/* The input is two patterns and an EID. Spelling, matching, covering and overlapping must agree. */
 #include "eid/pattern.h"
 #include "tests/fuzz/fuzz.h"
 

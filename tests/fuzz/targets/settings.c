@@ -1,4 +1,4 @@
-/* A settings file in any encoding. A refusal names a line that the file has. */
+/* The input is a settings file in any encoding. A refusal names a line that the file has. */
 #include "base/file.h"
 #include "config/load.h"
 #include "tests/fuzz/fuzz.h"
@@ -7,7 +7,7 @@ static void check_refusal(const char *message, const char *text)
 {
     unsigned long lines = 1;
     for (; *text; text++)
-        lines += *text == '\n' || (uint8_t)*text >= 0x80; /* YAML has line ends beyond ASCII */
+        lines += *text == '\n' || (uint8_t)*text >= 0x80; /* YAML has line ends beyond ASCII. */
     char *end;
     REQUIRE(strncmp(message, "/a.yaml:", strlen("/a.yaml:")) == 0);
     unsigned long line = strtoul(message + strlen("/a.yaml:"), &end, 10);

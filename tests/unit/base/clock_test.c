@@ -1,4 +1,4 @@
-/* Timers and their jitter. */
+/* These tests cover timers and their jitter. */
 #include "base/clock.h"
 #include "base/random.h"
 #include "tests/unit/support/test.h"

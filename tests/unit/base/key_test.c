@@ -1,7 +1,7 @@
 #include "base/key.h"
 #include "tests/unit/support/test.h"
 
-/* The example key of RFC 8410, section 10. */
+/* This is the example key of RFC 8410, section 10. */
 #define PRIVATE_KEY "MC4CAQAwBQYDK2VwBCIEINTuctv5E1hK1bbY8fdp+K06/nwoy/HU++CXqI9EdVhC"
 #define PUBLIC_KEY "MCowBQYDK2VwAyEAGb9ECWmEzf6FQbrBZ9w7lshQhqowtrbLDFw4rXAxZuE="
 #define PUBLIC_HEX "19bf44096984cdfe8541bac167dc3b96c85086aa30b6b6cb0c5c38ad703166e1"
@@ -78,8 +78,8 @@ TEST_ROWS(a_public_key_is_read_from_bytes, 2)
 static const char *const bad_public[] = {
     "",
     "MCowBQYDK2VwAyEAGb9...",
-    "MCowBQYDK2VuAyEAGb9ECWmEzf6FQbrBZ9w7lshQhqowtrbLDFw4rXAxZuE=", /* X25519 */
-    "AQAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=",                 /* the neutral point */
+    "MCowBQYDK2VuAyEAGb9ECWmEzf6FQbrBZ9w7lshQhqowtrbLDFw4rXAxZuE=", /* This is an X25519 key. */
+    "AQAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=",                 /* This is the neutral point. */
     PRIVATE_KEY,
 };
 

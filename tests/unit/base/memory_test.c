@@ -1,4 +1,4 @@
-/* Arenas, buffers and chains. */
+/* These tests cover arenas, buffers and chains. */
 #include <stdalign.h>
 
 #include "base/arena.h"

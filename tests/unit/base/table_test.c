@@ -33,7 +33,7 @@ static size_t walk(const cw_table *table, int stamp)
     return count;
 }
 
-/* Good hashes, many equal ones, and ones that all fall into one bucket. */
+/* The rows use good hashes, many equal ones, and ones that all fall into one bucket. */
 static const uint64_t hash_masks[] = {UINT64_MAX, 0x3f, ~UINT64_C(0xffff)};
 
 TEST_ROWS(table_agrees_with_a_model, CW_COUNT(hash_masks))

@@ -1,4 +1,4 @@
-/* Escaping, hex and error messages. */
+/* These tests cover escaping, hex and error messages. */
 #include "base/hex.h"
 #include "base/text.h"
 #include "tests/unit/support/test.h"

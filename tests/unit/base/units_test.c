@@ -1,7 +1,7 @@
 #include "base/units.h"
 #include "tests/unit/support/test.h"
 
-/* A value, or part of the message that refuses the text. */
+/* Each row expects a value, or part of the message that refuses the text. */
 typedef struct example {
     const char *text;
     uint64_t value;

@@ -1,8 +1,9 @@
-/* Files that are accepted, and the values that they give. */
+/* These files are accepted, and must give the right values. */
 #include "config/load.h"
 #include "tests/unit/support/test.h"
 
-#define PUBLIC_KEY "MCowBQYDK2VwAyEAGb9ECWmEzf6FQbrBZ9w7lshQhqowtrbLDFw4rXAxZuE=" /* RFC 8410 */
+/* This key is from RFC 8410. */
+#define PUBLIC_KEY "MCowBQYDK2VwAyEAGb9ECWmEzf6FQbrBZ9w7lshQhqowtrbLDFw4rXAxZuE="
 
 static const char full[] =
     "routes:\n"

@@ -1,4 +1,4 @@
-/* Files that are refused: each at the right line, with the cause or the fix. */
+/* These files must be refused, each at the right line, with the cause or the fix. */
 #include <stdio.h>
 
 #include "config/load.h"
@@ -6,12 +6,12 @@
 
 #define NODE "node: ipn:977000.1.0\n"
 #define DOMAIN NODE "domain: a.example\n"
-#define DPP DOMAIN "dpp:\n  key: k\n" /* four lines */
+#define DPP DOMAIN "dpp:\n  key: k\n" /* This takes four lines. */
 /* The next two are one line each, and leave a link open. */
 #define HEARS(name) "- {name: " name ", type: btpu-udp, listen: '127.0.0.1:1',\n"
 #define SENDS "- {name: a, type: btpu-udp, remote: '127.0.0.1:1', rate: 1,\n"
 #define PASS(from, until) "{from: 2030-01-01T" from ":00Z, until: 2030-01-01T" until ":00Z}"
-#define LINKED NODE "links:\n" SENDS " neighbor: ipn:2.0}\nroutes:\n" /* five lines */
+#define LINKED NODE "links:\n" SENDS " neighbor: ipn:2.0}\nroutes:\n" /* This takes five lines. */
 
 static const struct {
     const char *text;

@@ -21,7 +21,7 @@ static void print(FILE *out, const cw_yaml *node)
     fputc(node->kind == CW_YAML_LIST ? ']' : '}', out);
 }
 
-/* The tree in short, or "LINE: cause". */
+/* Returns the tree in short, or "LINE: cause". */
 static const char *outcome(const char *text)
 {
     static char result[1024];

@@ -1,4 +1,4 @@
-/* The resolver against name servers that the test plays, on loopback and on the same loop. */
+/* The resolver runs against name servers that the test plays, on loopback and on the same loop. */
 #include <arpa/nameser.h>
 #include <errno.h>
 #include <net/if.h>
@@ -25,7 +25,7 @@ typedef struct server {
     cw_address address;
     uint8_t rcode;
     bool lacks_edns;
-    bool misleads; /* it first answers another question, with the query's ID */
+    bool misleads; /* It first answers another question, with the query's ID. */
     uint8_t bytes[NS_PACKETSZ];
 } server;
 

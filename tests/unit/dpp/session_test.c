@@ -1,7 +1,7 @@
 #include "dpp/session/session.h"
 #include "tests/unit/support/test.h"
 
-/* PeerMessages in hex, with sequence number 0. */
+/* These are PeerMessages in hex, with sequence number 0. */
 #define HELLO_A "5207 0a05612e6f7267"
 #define CHALLENGE "5a12 0a10 000102030405060708090a0b0c0d0e0f"
 #define RESPONSE "6203 0a0100"
@@ -103,9 +103,9 @@ TEST(a_responder_signs_nothing_for_an_unproven_caller)
     begin(CW_DPP_MUTUAL);
     receive_hex(&b, HELLO_A);
     receive_hex(&b, CHALLENGE);
-    ck_assert_uint_eq(flush(&b, NULL), 2); /* its Hello and its challenge */
+    ck_assert_uint_eq(flush(&b, NULL), 2); /* These are its Hello and its challenge. */
     receive_hex(&b, RESPONSE);
-    ck_assert_uint_eq(flush(&b, NULL), 1); /* the Notification */
+    ck_assert_uint_eq(flush(&b, NULL), 1); /* This is the Notification. */
     assert_ended(&b, CW_NOTIFY_BAD_SIGNATURE, "wrong key");
 }
 
@@ -264,7 +264,7 @@ TEST(losing_to_another_stream_is_no_failure)
 
 static const struct {
     cw_dpp_handshake handshake;
-    int offer, hold, keep_alive; /* seconds; b offers 30 */
+    int offer, hold, keep_alive; /* It is in seconds. b offers 30. */
 } timings[] = {
     {CW_DPP_MUTUAL, 90, 30, 10}, {CW_DPP_MUTUAL, 9, 9, 3},     {CW_DPP_MUTUAL, 0, 30, 10},
     {CW_DPP_MUTUAL, 1, 3, 1},    {CW_DPP_ONE_WAY, 90, 30, 10}, {CW_DPP_ONE_WAY, 9, 9, 3},

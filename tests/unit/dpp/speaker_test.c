@@ -1,4 +1,4 @@
-/* Two speakers on one loop, over loopback and with pinned keys. */
+/* Two speakers run on one loop, over loopback and with pinned keys. */
 #include <netinet/in.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -18,7 +18,7 @@ typedef struct host {
     cw_rib *rib;
     cw_speaker *speaker;
 
-    /* What it last reported of its first peer. */
+    /* This is what it last reported of its first peer. */
     size_t rows;
     bool established;
     cw_address_text address;
@@ -163,7 +163,7 @@ TEST(other_peers_and_the_resolver_change_with_the_peering_up)
     a.peers[a.settings.peer_count++] = (cw_dpp_peer_settings){.domain = "c.example"};
     reconfigure(&a);
     ck_assert_uint_eq(a.rows, 2);
-    uv_run(&loop, UV_RUN_NOWAIT); /* starts a lookup */
+    uv_run(&loop, UV_RUN_NOWAIT); /* This starts a lookup. */
     a.settings.dns.resolver = reserve_address();
     reconfigure(&a);
     a.settings.peer_count = 1;
@@ -222,7 +222,7 @@ TEST(bad_settings_change_nothing)
     look();
     ck_assert(b.rows == 1 && b.established);
 
-    /* Nor does a failed start leave a handle or its port behind. */
+    /* A failed start leaves neither a handle nor its port behind. */
     bad.dns.resolver = (cw_address){"localhost", 53};
     for (int attempt = 0; attempt < 2; attempt++) {
         ck_assert_ptr_null(cw_speaker_start(&loop, &bad, &b.node, b.rib, &error));

@@ -3,10 +3,10 @@
 #include "dpp/dns/svcb.h"
 #include "tests/unit/support/test.h"
 
-/* Answers in hex, to the question _dtn_domain.a.org. */
+/* These are answers in hex, to the question _dtn_domain.a.org. */
 #define QUESTION "0b5f64746e5f646f6d61696e 0161 036f7267 00 0040 0001"
 #define ASKED "c00c"
-#define OTHER "0162 036f7267 00" /* b.org */
+#define OTHER "0162 036f7267 00" /* This spells b.org. */
 #define ALGORITHM "ff00 0007 65643235353139"
 #define KEY "ff01 0020 19bf44096984cdfe8541bac167dc3b96c85086aa30b6b6cb0c5c38ad703166e1"
 #define PLAIN "0001 00" ALGORITHM KEY
@@ -115,7 +115,7 @@ static const response aliases[] = {
     {OK, {{ASKED, CNAME, OTHER}}},
     {OK, {{ASKED, SVCB, "0000" OTHER}}},
     {OK, {{ASKED, SVCB, PLAIN}, {ASKED, SVCB, "0000" OTHER}}},
-    {OK, {{ASKED, SVCB, "0000" OTHER "0000 0002 1234 0003 0001 11"}}}, /* parameters are ignored */
+    {OK, {{ASKED, SVCB, "0000" OTHER "0000 0002 1234 0003 0001 11"}}}, /* Parameters are ignored. */
 };
 
 TEST_ROWS(an_alias_names_the_next_query, CW_COUNT(aliases))
@@ -138,7 +138,7 @@ static const struct {
     {{OK, {{OTHER, SVCB, PLAIN}}}, "no record"},
     {{OK, {{ASKED, SVCB, "0000 00"}}}, "does not peer"},
     {{OK, {{ASKED, CNAME, OTHER}, {OTHER, CNAME, ASKED}}}, "aliases in a row"},
-    {{OK, {{"c023", SVCB, PLAIN}}}, "malformed"}, /* a name that points at itself */
+    {{OK, {{"c023", SVCB, PLAIN}}}, "malformed"}, /* This name points at itself. */
     {{OK, {{ASKED, SVCB, "00"}}}, "malformed"},
     {{OK, {{ASKED, SVCB, PLAIN}, {ASKED, SVCB, "00"}, {ASKED, SVCB, PLAIN}}}, "malformed"},
     {{OK, {{ASKED, SVCB, "0001 0161"}, {OTHER, CNAME, OTHER}}}, "target is malformed"},

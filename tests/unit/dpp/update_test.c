@@ -12,7 +12,7 @@ static void add_hex(cw_buffer **to, const char *hex)
     cw_buffer_release(bytes);
 }
 
-/* In four bytes, which is allowed however small the number. */
+/* Writes the number in four bytes, which is allowed however small the number. */
 static void add_number(cw_buffer **to, size_t number)
 {
     uint8_t bytes[] = {(uint8_t)(number | 0x80), (uint8_t)(number >> 7 | 0x80),
@@ -29,7 +29,7 @@ static void add_field(cw_buffer **to, const char *tag, cw_buffer *value)
     cw_buffer_release(value);
 }
 
-/* Patterns for the next `count` nodes, and after them a metric or a valid_from of 7. */
+/* Adds patterns for the next `count` nodes, and after them a metric or a valid_from of 7. */
 static void add_item(cw_buffer **update, bool announced, uint32_t *node, size_t count)
 {
     cw_buffer *item = NULL;
@@ -57,8 +57,9 @@ TEST_ROWS(small_pieces_add_up_to_the_update_with_withdrawals_first, CW_COUNT(sha
 {
     cw_buffer *message = test_hex("0805");
     uint32_t announced = 0, withdrawn = 0;
-    for (int half = 0; half < 2; half++) { /* protobuf merges a field that is repeated */
-        cw_buffer *update = test_hex("7801 7d00000000 790000000000000000"); /* unknown fields */
+    for (int half = 0; half < 2; half++) { /* Protobuf merges a field that is repeated. */
+        /* These fields are unknown. */
+        cw_buffer *update = test_hex("7801 7d00000000 790000000000000000");
         for (size_t i = 0; i < shapes[row].items; i++) {
             add_item(&update, true, &announced, shapes[row].patterns);
             add_item(&update, true, &announced, 1);

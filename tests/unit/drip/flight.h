@@ -1,10 +1,10 @@
-/* A hierarchy, flights of its aircraft, and an observer whose reports are kept. */
+/* This fixture has a hierarchy, flights of its aircraft, and an observer whose reports are kept. */
 #pragma once
 
 #include "drip/observer.h"
 #include "tests/unit/support/test.h"
 
-/* Ten seconds before an hour, so that flights pass it. */
+/* This is ten seconds before an hour, so that flights pass it. */
 #define START (1767229190 * CW_SECOND)
 #define LATITUDE 47.4
 #define LONGITUDE 8.5
@@ -17,7 +17,7 @@ enum {
     FRAMES_MAX = 3000,
 };
 
-/* Link `n` is that of identity `n` on the next. */
+/* Link `n` is identity `n`'s endorsement of the next identity. */
 typedef struct hierarchy {
     cw_drip_identity identities[UA + 1];
     cw_drip_endorsement chain[UA];
@@ -26,7 +26,7 @@ typedef struct hierarchy {
 hierarchy make_hierarchy(void);
 cw_drip_identity make_identity(unsigned raa, unsigned hda);
 
-/* Without the checks of cw_drip_endorse. */
+/* Makes an endorsement without the checks of cw_drip_endorse. */
 cw_drip_endorsement force_endorsement(const cw_drip_identity *parent, const cw_det *child,
                                       const uint8_t *key, cw_time until);
 
@@ -44,18 +44,18 @@ typedef struct flight {
 /* The aircraft goes north by a metre a second. */
 cw_astm_message location_at(cw_time time);
 
-/* From START, with all five types of message. It lasts until the next flight. */
+/* Flies from START, with all five types of message. The result lasts until the next flight. */
 flight *fly(const hierarchy *keys, bool extended, int seconds);
 
-/* The same with a cycle every `step` seconds. `options` needs no size and no callback. */
+/* Flies with a cycle every `step` seconds. `options` needs no size and no callback. */
 flight *fly_with(cw_drip_transmitter_options options, int seconds, int step);
 
 typedef struct watcher {
     cw_drip_observer *observer;
-    cw_drip_frame defaults; /* for the frames that it hears */
+    cw_drip_frame defaults; /* These are the defaults for the frames that it hears. */
     uint8_t address[CW_ASTM_ADDRESS_SIZE];
     bool without_counters;
-    unsigned states; /* a bit for each that any sender had */
+    unsigned states; /* It has a bit for each state that any sender had. */
     size_t auths, passed, repaired, verified_positions, forgotten;
     cw_drip_auth last;
 } watcher;

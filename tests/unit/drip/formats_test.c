@@ -1,4 +1,7 @@
-/* Hashes, DETs, pages and the four formats, against NIST, OpenSSL and the example of RFC 9575. */
+/*
+ * Hashes, DETs, pages and the four formats are tested against NIST, OpenSSL and the example of RFC
+ * 9575.
+ */
 #include <math.h>
 #include <openssl/evp.h>
 
@@ -9,7 +12,7 @@
 
 #define EXAMPLE_DET "2001:3f:fe00:105:a29b:3ff4:2226:c04e"
 #define EXAMPLE_KEY "b5fef530d450dedb59ebafa18b00d7f5ed0ac08a81975034297bea2b00041813"
-#define EXAMPLE_TIME (3250365280 * CW_SECOND) /* within its validity */
+#define EXAMPLE_TIME (3250365280 * CW_SECOND) /* This time is within its validity. */
 
 enum {
     LINK_AT = 8,
@@ -98,7 +101,7 @@ TEST(the_numbers_of_rfc_9374s_example_give_its_upper_half)
     ck_assert(cw_det_parse("2001:30:280:1405:a3ad:1952:ad0:a69e", &given, NULL));
     ck_assert_mem_eq(made.bytes, given.bytes, 8);
     ck_assert(cw_det_is_supported(&given) && cw_det_raa(&given) == 10 && cw_det_hda(&given) == 20);
-    ck_assert(!cw_det_parse("2001:20::1", &given, NULL)); /* a HIT */
+    ck_assert(!cw_det_parse("2001:20::1", &given, NULL)); /* This is a HIT. */
 }
 
 /* The last row loses nothing. */
@@ -200,7 +203,10 @@ TEST(data_of_every_length_survives_one_lost_page_and_is_never_misread_after_two)
     }
 }
 
-/* RFC 9575, section 5.2. A fault in the parity lands in the same place of the rebuilt page. */
+/*
+ * As RFC 9575 says in section 5.2, a fault in the parity lands in the same place of the rebuilt
+ * page.
+ */
 TEST_ROWS(a_rebuilt_first_page_with_a_wrong_index_or_length_is_refused, 2)
 {
     const cw_astm_message *messages = example();

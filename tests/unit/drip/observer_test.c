@@ -3,7 +3,7 @@
 #include "tests/unit/drip/flight.h"
 
 enum {
-    WHOLE_CHAIN = 33, /* seconds of the legacy schedule */
+    WHOLE_CHAIN = 33, /* The legacy schedule takes this many seconds to send the chain. */
     SLOTS = 18,
 };
 
@@ -36,7 +36,9 @@ static void hear_wrapper(watcher *it, const cw_drip_identity *signer, bool spoil
     hear_sam(it, &sam, START);
 }
 
-/* Rows: both transports, to an ordinary and a trusted anchor, with and without counters. */
+/*
+ * The rows cover both transports, to an ordinary and a trusted anchor, with and without counters.
+ */
 TEST_ROWS(a_flight_is_held_until_its_chain_is_whole_and_then_passes, 8)
 {
     bool extended = row & 1, trusted = row & 2;
@@ -86,7 +88,9 @@ TEST(a_sender_of_only_links_is_not_said_to_lack_pages)
     assert_contains(first_sender(it)->reason, "only endorsements");
 }
 
-/* RFC 9374, section 9: a second key for a DET can be found. The keyring takes the hash on trust. */
+/*
+ * A second key for a DET can be found (RFC 9374, section 9). The keyring takes the hash on trust.
+ */
 TEST(an_endorsement_vouches_for_its_own_key_and_not_for_another_of_that_det)
 {
     keys = make_hierarchy();
@@ -196,7 +200,7 @@ TEST(a_manifest_may_list_a_whole_pack)
     ck_assert(it->last.matched == 1 && !it->last.link_known);
 }
 
-/* Rows: each level of the chain, spoilt in each way, over each transport. */
+/* The rows cover each level of the chain, spoilt in each way, over each transport. */
 TEST_ROWS(a_bad_endorsement_never_passes, 3 * 3 * 2)
 {
     static const char *const reasons[] = {"is forged", "has expired", "does not match its DET"};
@@ -268,7 +272,7 @@ TEST_ROWS(a_position_must_be_within_range, 2)
 {
     watcher *it = watch_with_chain();
     it->defaults.latitude = LATITUDE;
-    it->defaults.longitude = LONGITUDE + 0.01; /* 753 m */
+    it->defaults.longitude = LONGITUDE + 0.01; /* This is 753 m away. */
     it->defaults.range = row ? 755 : 750;
     hear_wrapper(it, &keys.identities[UA], false);
     assert_state(it, row ? "verified" : "unverified");

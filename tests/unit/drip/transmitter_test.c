@@ -5,7 +5,7 @@ static char letter_of(const uint8_t *message)
     return "BVAISO"[message[0] >> 4];
 }
 
-/* For the second page of a Link, whom it endorses; for that of a Wrapper, W. */
+/* For the second page of a Link, this gives whom it endorses. For that of a Wrapper, it gives W. */
 static char subject_of(const uint8_t *page, const hierarchy *keys)
 {
     for (int level = APEX; level < UA; level++)
@@ -48,7 +48,10 @@ TEST(the_extended_schedule_is_a_wrapped_pack_and_a_link_without_parity)
     }
 }
 
-/* RFC 9575, section 6.3: at least once a minute for its own, and in five for the rest. */
+/*
+ * RFC 9575, section 6.3, wants the aircraft's own Link at least once a minute, and the rest once in
+ * five.
+ */
 TEST_ROWS(each_link_of_the_longest_chain_is_sent_often_enough, 2)
 {
     hierarchy keys = make_hierarchy();

@@ -10,7 +10,7 @@ static cw_eid eid(const char *text)
 }
 
 static const char *const spellings[][2] = {
-    /* RFC 9758 */
+    /* These come from RFC 9758. */
     {"ipn:1.2", "ipn:1.2"},
     {"ipn:0.1.2", "ipn:1.2"},
     {"ipn:977000.1.3", "ipn:977000.1.3"},

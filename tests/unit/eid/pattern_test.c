@@ -14,7 +14,7 @@ static const struct {
     uint32_t score;
     const char *words, *also;
 } valid[] = {
-    /* The DPP draft */
+    /* These come from the DPP draft. */
     {"ipn:100.1", 320, "node 1 of allocator 100", "ipn:100.1.*"},
     {"ipn:100.*", 32, "every node of allocator 100", "ipn:100.*.*"},
     {"ipn:100.[10-13]", 62, "nodes 10 to 13 of allocator 100", "ipn:100.[10-13].*"},
@@ -42,7 +42,7 @@ TEST_ROWS(patterns_have_one_spelling_and_a_score, CW_COUNT(valid))
 }
 
 static const char *const invalid[][2] = {
-    /* The DPP draft */
+    /* These come from the DPP draft. */
     {"ipn:*.1", "allocator must be one number"},
     {"ipn:[100-200].1", "allocator must be one number"},
     {"dtn://rover1.*.example.org", "left-most"},

@@ -9,7 +9,7 @@ static const struct {
     const char *text, *hex;
     int encoding;
 } forms[] = {
-    /* RFC 9758, which misprints node 100 as the single byte 64 */
+    /* These come from RFC 9758, which misprints node 100 as the single byte 64. */
     {"ipn:977000.100.1", "82 02 82 1B000EE86800000064 01", CW_IPN_TWO_ELEMENT},
     {"ipn:977000.100.1", "82 02 83 1A000EE868 1864 01", CW_IPN_RECOMMENDED},
     {"ipn:1.1", "82 02 82 01 01", CW_IPN_RECOMMENDED},
@@ -45,7 +45,7 @@ TEST_ROWS(each_form_is_read_and_written, CW_COUNT(forms))
 }
 
 static const char *const faults[][2] = {
-    {"82 02 83 1A000EE868 64 01", "unsigned integer"}, /* the misprint */
+    {"82 02 83 1A000EE868 64 01", "unsigned integer"}, /* This is the misprint. */
     {"82 02 83 1b0000000100000000 01 01", "32 bits"},
     {"82 02 83 01 1b0000000100000000 01", "32 bits"},
     {"82 02 81 01", "two or three"},

@@ -11,7 +11,7 @@ static void remove_node(uint32_t node)
     REQUIRE(cw_fib_remove(fib, &to, sources[CW_ROUTE_EXTERNAL], CW_ALWAYS, NULL) == 1);
 }
 
-/* The node that the feed reports next, negated if its routes are gone; or 0. */
+/* Returns the node that the feed reports next, negated if its routes are gone; or 0. */
 static int64_t take(cw_fib_feed *feed, bool held)
 {
     cw_fib_row row;

@@ -1,4 +1,7 @@
-/* A table with a few sources and links, and routes written as text. Each test has its own. */
+/*
+ * This fixture is a table with a few sources and links, and routes written as text. Each test has
+ * its own.
+ */
 #pragma once
 
 #include "fib/feed.h"
@@ -23,10 +26,13 @@ size_t finish_work(cw_time now);
 cw_eid eid(const char *text);
 cw_pattern pattern(const char *text);
 
-/* What is left out is: from the external peer, with a path of one domain, and always valid. */
+/* By default a route is from the external peer, with a path of one domain, and always valid. */
 cw_fib_added add_route(cw_pattern to, const char *gateway, cw_route_attributes attributes);
 #define ADD(to, gateway, ...) add_route(pattern(to), gateway, (cw_route_attributes){__VA_ARGS__})
 
-/* "<verdict> <pattern> <link>" from a lookup; the same for each candidate, with "; " between. */
+/*
+ * The first returns "<verdict> <pattern> <link>" from a lookup. The second does so for each
+ * candidate, with "; " between.
+ */
 const char *look_up(const char *destination, cw_time time, uint64_t size);
 const char *explain(const char *destination, cw_time time, uint64_t size);

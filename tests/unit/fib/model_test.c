@@ -1,4 +1,6 @@
-/* Random changes and lookups, against a list of routes that is searched by brute force. */
+/*
+ * Random changes and lookups are checked against a list of routes that is searched by brute force.
+ */
 #include <stdio.h>
 
 #include "tests/unit/fib/fixture.h"
@@ -131,7 +133,7 @@ static void lose_peer(void)
 typedef struct runner {
     const model_route *route;
     int64_t score;
-    cw_fib_verdict verdict; /* CW_FIB_CHOSEN while it is in the running */
+    cw_fib_verdict verdict; /* It is CW_FIB_CHOSEN while it is in the running. */
 } runner;
 
 typedef struct race {

@@ -12,7 +12,10 @@
 
 static cw_follower *follower;
 
-/* Byte by byte, since a stream may be cut anywhere. True if the follower saw a change. */
+/*
+ * Sends byte by byte, since a stream may be cut anywhere. Returns true if the follower saw a
+ * change.
+ */
 static bool say(int peer, const char *subject, cw_buffer *body)
 {
     size_t size;

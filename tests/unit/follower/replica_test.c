@@ -34,7 +34,7 @@ static void add(cw_fib *fib, cw_pattern pattern, const cw_route_attributes *want
     cw_fib_release(fib, shared);
 }
 
-/* Few values, so that routes often tie until their age decides. */
+/* There are few values, so that routes often tie until their age decides. */
 static void change_at_random(cw_fib *fib, const cw_route_source **sources, uint64_t *seed)
 {
     const cw_route_source **source = &sources[test_random_below(seed, 4)];

@@ -1,4 +1,4 @@
-/* A table of routes, and a list of exits that is kept and searched by ION's rules. */
+/* The model is a table of routes, and a list of exits that is kept and searched by ION's rules. */
 #pragma once
 
 #include "plugins/ion/feeder/feeder.h"
@@ -15,11 +15,11 @@ typedef struct model {
     cw_ion_routes routes;
 
     cw_exits exits;
-    size_t room; /* for exits */
+    size_t room; /* This many more exits fit. */
     char *record;
     bool has_dtn_scheme, in_transaction;
     size_t writes;
-    char notes[4096]; /* each ends with a newline; the test may clear them */
+    char notes[4096]; /* Each ends with a newline. The test may clear them. */
     size_t note_count;
     cw_ion_agent agent;
 
@@ -33,17 +33,17 @@ void model_free(model *ion);
 void model_route(model *ion, const char *pattern, const char *via, cw_route_attributes attributes);
 void model_withdraw(model *ion, const char *pattern);
 
-/* What an operator does with ipnadmin. */
+/* Does what an operator does with ipnadmin. */
 void model_add_exit(model *ion, uint64_t first, uint64_t last, const char *via);
 void model_remove_exit(model *ion, uint64_t first, uint64_t last);
 
 cw_ion_changes model_sync(model *ion);
 void model_restart_feeder(model *ion);
 
-/* The exit that ION would take, or NULL. */
+/* Returns the exit that ION would take, or NULL. */
 const cw_exit *model_look_up(const model *ion, uint64_t node);
 
-/* "FIRST-LAST VIA" for each exit in order of node, with "; " between. */
+/* Returns "FIRST-LAST VIA" for each exit in order of node, with "; " between. */
 const char *model_exits(const model *ion);
 
 #define ROUTE(ion, pattern, via, ...) \

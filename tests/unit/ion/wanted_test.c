@@ -53,7 +53,7 @@ TEST(a_route_beats_an_exit_of_the_site_only_by_being_narrower)
     assert_synced(ion, "10-19 ipn:9.0");
     ck_assert_str_eq(ion->notes, "ION's own exit from 10 to 19 overrides ipn:0.[10-19]\n");
 
-    /* Joined, these two would be the site's very exit. */
+    /* If they were joined, these two would equal the site's own exit. */
     ROUTE(ion, "ipn:0.[10-14]", "ipn:2.0");
     ROUTE(ion, "ipn:0.[15-19]", "ipn:2.0");
     ck_assert_uint_eq(model_sync(ion).total, 2);

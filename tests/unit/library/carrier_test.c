@@ -36,7 +36,7 @@ static cw_carrier *try_open(const char *keys, cw_carrier_host host, cw_problem *
     return carrier;
 }
 
-/* On a free port of loopback, which senders then use. */
+/* Listens on a free port of loopback, which senders then use. */
 static cw_carrier *open_receiver(const char *keys, cw_carrier_host host)
 {
     host.directions = CW_RECEIVE;

@@ -83,7 +83,10 @@ TEST(a_window_that_no_better_route_overlaps_goes_out_as_it_came)
     router_close(&a);
 }
 
-/* Uncut, both would have the same pattern, start and gateway, and the peer would keep only one. */
+/*
+ * If their windows were not split, both would have the same pattern, start and gateway, and the
+ * peer would keep only one.
+ */
 TEST(two_windows_with_one_start_both_reach_the_peer)
 {
     open_a();
@@ -107,7 +110,7 @@ TEST(the_choice_follows_a_clock_that_steps_either_way)
         {1000, "dtn://b/", ""},
         {999, "ipn:3.1.0", ""},
         {3700, "ipn:3.1.0", ""},
-        {1999, "dtn://b/", "-ipn:7.*"}, /* the period before 1000, which is past */
+        {1999, "dtn://b/", "-ipn:7.*"}, /* This is the period before 1000, which is past. */
         {5, "ipn:3.1.0", "+ipn:7.* path=a,c,x via=ipn:1.1.0 until=1000"},
     };
     for (size_t i = 0; i < CW_COUNT(steps); i++) {

@@ -1,6 +1,6 @@
 /*
- * RIBs whose peers speak text. Every update passes through its packed form. An update is items
- * with "; " between them, and an item is words:
+ * In this fixture, a RIB's peers exchange updates as text. Every update passes through its packed
+ * form. An update is items with "; " between them, and an item is words:
  *
  *     +ipn:1.* path=b,c metric=5 via=ipn:2.1.0 from=10 until=20 rate=9600 size=500 keep=7:hello
  *     -ipn:1.* from=10
@@ -14,7 +14,7 @@
 #include "tests/unit/support/test.h"
 
 enum {
-    FIXTURE_MESH = 1000 /* node 1 of each allocator from here on has a link that is never cut */
+    FIXTURE_MESH = 1000 /* Node 1 of each allocator from here on has a link that is never cut. */
 };
 
 /*
@@ -26,8 +26,8 @@ typedef struct router {
     cw_fib *fib;
     cw_rib *rib;
     bool cut[100];
-    bool in_transit; /* for lookups */
-    cw_time now;     /* also its ticks */
+    bool in_transit; /* This selects the kind of lookup. */
+    cw_time now;     /* This also serves as its ticks. */
     size_t wakes;
 } router;
 
@@ -38,16 +38,16 @@ void router_advertise(router *self, const char *items);
 void router_add(router *self, cw_route_kind kind, const char *to, const char *gateway);
 bool router_lookup(router *self, const char *destination, cw_fib_match *match);
 
-/* The gateway chosen, or why there is none. */
+/* Returns the gateway chosen, or why there is none. */
 const char *router_route(router *self, const char *destination);
 
-/* One that reads our extensions. */
+/* Opens a peer that reads our extensions. */
 cw_rib_peer *router_peer(router *self, const char *domain);
 
 void deliver(cw_rib_peer *peer, const cw_route_update *update);
 void tell(cw_rib_peer *peer, const char *items);
 
-/* All that is due to the peer, once the router has done its work. */
+/* Returns all that is due to the peer, once the router has done its work. */
 const char *hear(router *self, cw_rib_peer *peer);
 
 #define assert_count(peer, counter, count) \

@@ -1,6 +1,7 @@
 /*
- * A seeded network of 200 domains on the real RIB, with flaps, slow readers, schedules and changes
- * of policy. Whenever it settles, every domain must hold what a brute-force model works out.
+ * A seeded network of 200 domains runs on the real RIB, with flaps, slow readers, schedules and
+ * changes of policy. Whenever it settles, every domain must hold what a brute-force model works
+ * out.
  */
 #include <stdio.h>
 
@@ -8,24 +9,24 @@
 
 enum {
     DOMAINS = 200,
-    LINKS = 2 * DOMAINS, /* a ring, and as many chords */
+    LINKS = 2 * DOMAINS, /* The links form a ring, with as many chords. */
     SIDES = 2 * LINKS,
     PATTERNS = 4,
-    CLAIMS = 2 * PATTERNS, /* so two domains may answer for one pattern */
+    CLAIMS = 2 * PATTERNS, /* Two domains may answer for one pattern. */
     SECONDS = 4,
     ROUNDS = 4,
-    CHANGES = 25, /* in a round */
+    CHANGES = 25, /* Each round makes this many changes. */
     UNREACHABLE = 999,
-    FIRST_ALLOCATOR = 500, /* of the patterns */
+    FIRST_ALLOCATOR = 500, /* The patterns' allocators start here. */
     NO_PATTERN = PATTERNS,
 };
 
-/* One end of a link. Its other end is the side whose index differs in the lowest bit. */
+/* A side is one end of a link. Its other end is the side whose index differs in the lowest bit. */
 typedef struct side {
-    cw_rib_peer *peer; /* NULL while the link is down */
+    cw_rib_peer *peer; /* It is NULL while the link is down. */
     unsigned domain;
     bool no_transit;
-    unsigned no_import, no_export; /* a pattern that policy denies */
+    unsigned no_import, no_export; /* Policy denies this pattern. */
 } side;
 
 /* Claim i is for pattern i % PATTERNS. No two are by one domain. */
@@ -129,7 +130,7 @@ static bool send_one(const side *from)
 static void converge(void)
 {
     for (unsigned i = 0; i < DOMAINS; i++)
-        while (cw_rib_work(routers[i].rib, 0, 1)) /* the stale routes' time is up */
+        while (cw_rib_work(routers[i].rib, 0, 1)) /* The stale routes' time is up. */
             continue;
     bool busy = true;
     for (unsigned passes = 0; busy; passes++) {
@@ -140,7 +141,10 @@ static void converge(void)
     }
 }
 
-/* The model: whether a route of this length, held at the far side, reaches the near one. */
+/*
+ * This is the model. It returns whether a route of this length, held at the far side, reaches the
+ * near one.
+ */
 static bool passes(const side *near, unsigned pattern, unsigned length)
 {
     const side *far = far_side(near);

@@ -34,7 +34,7 @@ static void open_a(void)
 
 static const struct {
     const char *rule, *route;
-    bool allow, deny, exact; /* whether a rule of each kind applies */
+    bool allow, deny, exact; /* These say whether a rule of each kind applies. */
 } extents[] = {
     {"ipn:7.*", "ipn:7.*", true, true, true},
     {"ipn:7.*", "ipn:7.3", true, true, false},
@@ -162,7 +162,8 @@ static const struct {
 } detours[] = {
     {"+ipn:7.* path=c,x via=ipn:3.1.0", -1, false},
     {"+ipn:7.* path=c,y,x via=ipn:3.1.0", 0, true},
-    {"+ipn:7.* path=c,y,x via=ipn:3.1.0", 1, false}, /* no detour: it is the best */
+    /* It is the best route, so there is no detour. */
+    {"+ipn:7.* path=c,y,x via=ipn:3.1.0", 1, false},
 };
 
 TEST_ROWS(a_bundle_in_transit_waits_rather_than_take_a_longer_detour, 2 * CW_COUNT(detours))

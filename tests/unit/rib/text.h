@@ -1,4 +1,4 @@
-/* Updates to and from the text that fixture.h describes. */
+/* These functions convert updates to and from the text that fixture.h describes. */
 #pragma once
 
 #include <stdio.h>
@@ -8,5 +8,5 @@
 
 cw_route_update *parse_update(cw_arena *arena, const char *items);
 
-/* One item for each pattern, withdrawals first. */
+/* Prints one item for each pattern, withdrawals first. */
 void print_update(FILE *out, const cw_route_update *update);

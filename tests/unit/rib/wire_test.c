@@ -1,9 +1,9 @@
 #include "tests/unit/rib/fixture.h"
 
-/* EidPatterns packed by hand from the draft's field numbers. */
+/* These EidPatterns are packed by hand from the draft's field numbers. */
 static const struct {
     const char *hex, *text;
-    bool ours; /* it is also what we send */
+    bool ours; /* It is also what we send. */
 } patterns[] = {
     {"0a04 0864 1001", "ipn:100.1", true},
     {"0a04 0864 1801", "ipn:100.*", true},

@@ -25,7 +25,7 @@ cw_buffer *test_file(const char *path)
     return content;
 }
 
-/* SplitMix64. */
+/* This is SplitMix64. */
 uint64_t test_random(uint64_t *state)
 {
     uint64_t z = (*state += 0x9e3779b97f4a7c15);

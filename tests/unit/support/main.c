@@ -3,7 +3,7 @@
 
 #include "tests/unit/support/test.h"
 
-/* Only there to end a hang; no test measures time. */
+/* This is only there to end a hang. No test measures time. */
 enum {
     TIMEOUT_SECONDS = 120
 };

@@ -1,4 +1,6 @@
-/* Check tests that register themselves, and helpers for their inputs. */
+/*
+ * These macros define Check tests that register themselves, and these functions make their inputs.
+ */
 #pragma once
 
 #include <check.h>
@@ -22,7 +24,7 @@ void test_register(const TTest *test, int runs);
 
 #define TEST(name) TEST_ROWS(name, 1)
 
-/* For hot loops: ck_assert writes to a file even when it passes. */
+/* Use this in hot loops, because ck_assert writes to a file even when it passes. */
 #define REQUIRE(condition)                          \
     do {                                            \
         if (!(condition))                           \
@@ -36,7 +38,7 @@ void test_register(const TTest *test, int runs);
 cw_buffer *test_hex(const char *hex);
 cw_buffer *test_file(const char *path);
 
-/* A seeded generator: the same `state` gives the same run on every machine. */
+/* This generator is seeded. The same `state` gives the same run on every machine. */
 uint64_t test_random(uint64_t *state);
 uint64_t test_random_below(uint64_t *state, uint64_t bound);
 void test_random_fill(uint64_t *state, uint8_t *out, size_t size);

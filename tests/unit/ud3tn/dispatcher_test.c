@@ -7,7 +7,7 @@
 static cw_fib *table;
 static const cw_route_source *source;
 static cw_ud3tn_dispatcher *dispatcher;
-static const char *relay; /* the gateway's node, or NULL for a controller */
+static const char *relay; /* It is the gateway's node, or NULL for a controller. */
 static cw_time now;
 static int complaints;
 
@@ -70,7 +70,7 @@ static cw_fib_link_state reach_anything(void *context, const cw_eid *gateway, cw
     return CW_FIB_LINK_READY;
 }
 
-/* For a bundle of 1000 octets, at uD3TN ipn:99.0, advised as a follower would. */
+/* Dispatches a bundle of 1000 octets, at uD3TN ipn:99.0, advised as a follower would. */
 static cw_aap2_plan ask(const char *destination, cw_aap2_reason reason)
 {
     cw_aap2_event event = {

@@ -1,4 +1,4 @@
-/* The sending half, over loopback to the receiving half. */
+/* The sending half sends over loopback to the receiving half. */
 #include "plugins/ud3tn/outbound.h"
 
 #include <netinet/in.h>
@@ -20,7 +20,7 @@ static cw_ud3tn_inbound *inbound;
 static cw_ud3tn_outbound *outbound;
 static char address[64];
 
-/* Bytes that pass for BPv6, which only uD3TN reads. A job of no size has expired. */
+/* Makes bytes that pass for BPv6, which only uD3TN reads. A job of no size has expired. */
 static cw_buffer *pack(cw_ud3tn_job *job)
 {
     if (!job->size)
@@ -153,7 +153,7 @@ TEST(stopping_lets_bundles_leave)
 
 TEST(a_carrier_that_cannot_open_is_reported_down)
 {
-    open_both("window=8"); /* and no rate */
+    open_both("window=8"); /* It has no rate either. */
     submit(10, 1);
     WAIT_FOR(downs && failed);
     ck_assert_int_eq(ups, 0);

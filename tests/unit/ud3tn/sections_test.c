@@ -47,7 +47,7 @@ TEST_ROWS(a_bad_section_is_named, CW_COUNT(bad))
 
 static const struct {
     const char *address;
-    uint64_t limit; /* 0 if it is refused */
+    uint64_t limit; /* It is 0 if it is refused. */
 } addresses[] = {
     {"btpu:127.0.0.1:9", 3000},
     {"btpu:eth1/02:00:00:00:00:02", 2000},

@@ -58,7 +58,7 @@ static void end(void)
     rmdir(folder);
 }
 
-/* An octet at a time, so that every message is met in pieces. */
+/* Sends an octet at a time, so that every message is met in pieces. */
 static void say(int connection, const char *hex)
 {
     cw_buffer *bytes = test_hex(hex);

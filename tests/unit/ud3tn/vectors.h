@@ -1,4 +1,4 @@
-/* AAP2 messages, each after its length, as Google's Python library encodes them. */
+/* These are AAP2 messages, each after its length, as Google's Python library encodes them. */
 #pragma once
 
 #define WELCOME "0b0a090a0769706e3a312e30"

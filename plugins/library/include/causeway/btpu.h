@@ -1,8 +1,8 @@
 /*
- * BTPU over any link that carries frames: bundles to PDUs, and back. Nothing here does I/O, reads a
- * clock or starts a thread, and one thread at a time may use each object. `now` is in microseconds
- * on any clock that never goes back. Of the options, only BTPU's own keys, `pdu_size` (by default
- * 1472) and `max_bundle_size` count.
+ * These functions turn bundles into BTPU's PDUs and back, for any link that carries frames. Nothing
+ * here does I/O, reads a clock or starts a thread, and one thread at a time may use each object.
+ * `now` is in microseconds on any clock that never goes back. Of the options, only BTPU's own keys,
+ * `pdu_size` (by default 1472) and `max_bundle_size` count.
  */
 #ifndef CAUSEWAY_BTPU_H
 #define CAUSEWAY_BTPU_H
@@ -20,7 +20,7 @@ typedef struct cw_framer cw_framer;
 /* `options` may be NULL. */
 CW_API cw_framer *cw_framer_new(const cw_options *options, cw_problem *problem);
 
-/* Returns every bundle that it still holds. Accepts NULL. */
+/* Every bundle that it still holds ends as CW_RETURNED. Accepts NULL. */
 CW_API void cw_framer_free(cw_framer *framer);
 
 CW_API size_t cw_framer_pdu_size(const cw_framer *framer);
@@ -37,13 +37,16 @@ CW_API bool cw_framer_add(cw_framer *framer, const cw_shipment *shipment, cw_pro
  */
 CW_API size_t cw_framer_next(cw_framer *framer, uint8_t *pdu, int64_t now);
 
-/* After a PDU of size 0: when a repeat falls due, or CW_NO_DEADLINE. */
+/* After cw_framer_next gave 0, this returns when a repeat falls due, or CW_NO_DEADLINE. */
 CW_API int64_t cw_framer_deadline(const cw_framer *framer);
 
 /* Says that every PDU so far has left. The bundles that they finished are CW_SENT. */
 CW_API void cw_framer_confirm(cw_framer *framer);
 
-/* Returns every unfinished bundle. Discard unsent PDUs; the next ones cancel the transfers. */
+/*
+ * Ends every unfinished bundle as CW_RETURNED. Discard unsent PDUs; the next ones cancel the
+ * transfers.
+ */
 CW_API void cw_framer_recall(cw_framer *framer);
 
 CW_API void cw_framer_count(const cw_framer *framer, cw_counter_fn *report, void *context);

@@ -1,5 +1,5 @@
 /*
- * A ready BTPU link over UDP or Ethernet, for a host with threads of its own.
+ * A carrier is a complete BTPU link over UDP or Ethernet, for a host with threads of its own.
  *
  * A carrier runs on one thread of its own, where every signal is blocked and every callback is
  * made. Any thread may call anything here, callbacks included. A callback that blocks stalls the
@@ -24,35 +24,42 @@ typedef struct cw_carrier cw_carrier;
 
 typedef enum cw_result {
     CW_OK,
-    CW_TIMED_OUT, /* the queue is still full, or nothing has arrived */
+    CW_TIMED_OUT, /* The queue is still full, or nothing has arrived. */
     CW_STOPPED,
-    CW_FAILED /* the call can never succeed; `problem` says why */
+    CW_FAILED /* The call can never succeed; `problem` says why. */
 } cw_result;
 
 typedef struct cw_carrier_host {
     size_t struct_size;
 
-    /* CW_SEND or CW_RECEIVE ignores the other half of the options. 0 does all that they allow. */
+    /*
+     * CW_SEND ignores the options for receiving, and CW_RECEIVE those for sending. 0 does all that
+     * the options allow.
+     */
     unsigned directions;
 
     /*
-     * What may be accepted and unfinished for each urgency: by default 16 MiB and 1024 bundles. An
-     * empty queue takes a bundle of any size.
+     * These limit the unfinished bundles of each urgency. The defaults are 16 MiB and 1024 bundles.
+     * An empty queue takes a bundle of any size.
      */
     size_t send_bytes, send_bundles;
 
     /*
-     * What may wait for the host: by default 256 MiB, and one bundle of any size. A one-way sender
-     * cannot be slowed, so further bundles are dropped, logged and counted as `bundles_overflowed`.
+     * This limits the bundles that wait for the host. The default is 256 MiB, and one bundle of any
+     * size always fits. A one-way sender cannot be slowed, so further bundles are dropped, logged
+     * and counted as `bundles_overflowed`.
      */
     size_t receive_bytes;
 
     void *context;
 
-    /* Optional. Without it, take bundles with cw_carrier_receive. */
+    /* This is optional. Without it, take bundles with cw_carrier_receive. */
     cw_arrival_fn *arrived;
 
-    /* Optional. Sending became possible or impossible; see cw_carrier_is_up. */
+    /*
+     * This is optional. It is called when sending becomes possible or impossible. See
+     * cw_carrier_is_up.
+     */
     void (*changed)(void *context, bool up);
 } cw_carrier_host;
 
@@ -78,14 +85,17 @@ CW_API cw_result cw_carrier_flush(cw_carrier *carrier, int timeout);
 /* Soon returns the bundles accepted so far that have not left, and cancels those under way. */
 CW_API void cw_carrier_recall(cw_carrier *carrier);
 
-/* The next bundle, for the caller to free. After a stop it first gives those that were waiting. */
+/*
+ * Gives the next bundle, for the caller to free. After a stop it first gives those that were
+ * waiting.
+ */
 CW_API cw_result cw_carrier_receive(cw_carrier *carrier, cw_arrival **arrival, int timeout,
                                     cw_problem *problem);
 
 /* While held, bundles wait instead of going to `arrived`. One call may be under way already. */
 CW_API void cw_carrier_hold(cw_carrier *carrier, bool held);
 
-/* Whether bundles can leave now, and if not, why. */
+/* Returns whether bundles can leave now, and if not, why. */
 CW_API bool cw_carrier_is_up(cw_carrier *carrier, cw_problem *why_not);
 
 /* Reports every counter on the caller's thread. After a stop they keep their last values. */

@@ -1,5 +1,5 @@
 /*
- * What every part of libcauseway shares: errors, options, bundles to send, counters and the log.
+ * Every part of libcauseway shares these errors, options, bundles to send, counters and log.
  *
  * A struct that begins with `struct_size` may gain members in later releases. Zero it and set that
  * to its sizeof; zero is the default of every other member.
@@ -17,10 +17,12 @@
 extern "C" {
 #endif
 
-/* The release of the library that is loaded, such as "0.1.0". */
+/* Returns the release of the library that is loaded, such as "0.1.0". */
 CW_API const char *cw_version(void);
 
-/* Why a call failed, as one line that is safe to print. Every call accepts NULL instead. */
+/*
+ * This says why a call failed, as one line that is safe to print. Every call accepts NULL instead.
+ */
 typedef struct cw_problem {
     char message[512];
 } cw_problem;
@@ -32,13 +34,19 @@ typedef enum cw_severity {
     CW_SEVERITY_DEBUG
 } cw_severity;
 
-/* Gets one safe line at a time, on any thread. It must not call the library. */
+/* A logger gets one safe line at a time, on any thread. It must not call the library. */
 typedef void cw_logger_fn(void *context, cw_severity severity, const char *message);
 
-/* For the whole process. Without a logger, messages down to `least` go to standard error. */
+/*
+ * The logger applies to the whole process. Without a logger, messages down to `least` go to
+ * standard error.
+ */
 CW_API void cw_set_logger(cw_logger_fn *logger, void *context, cw_severity least);
 
-/* The settings of a link, as the keys and values of a link in the gateway's YAML file. */
+/*
+ * Options are the settings of a link, given as the keys and values of a link in the gateway's YAML
+ * file.
+ */
 typedef struct cw_options cw_options;
 
 typedef enum cw_direction {
@@ -46,18 +54,18 @@ typedef enum cw_direction {
     CW_RECEIVE = 2
 } cw_direction;
 
-/* A copy of `model`, or the defaults if that is NULL. */
+/* Returns a copy of `model`, or the defaults if that is NULL. */
 CW_API cw_options *cw_options_new(const cw_options *model);
 
 /* Accepts NULL. */
 CW_API void cw_options_free(cw_options *options);
 
-/* For instance "rate" and "100 Mbit/s". A failure changes nothing. */
+/* Sets one key, such as "rate" to "100 Mbit/s". A failure changes nothing. */
 CW_API bool cw_options_set(cw_options *options, const char *key, const char *value,
                            cw_problem *problem);
 
 /*
- * A whole link in one string: an address, KEY=VALUE items, or both, parted by commas.
+ * Reads a whole link from one string: an address, KEY=VALUE items, or both, parted by commas.
  *
  *     192.0.2.1:4556,rate=100Mbps,repeat=2      UDP
  *     eth1/02:00:00:00:00:02,rate=1Gbps         Ethernet
@@ -69,7 +77,7 @@ CW_API bool cw_options_set(cw_options *options, const char *key, const char *val
 CW_API bool cw_options_parse(cw_options *options, const char *text, cw_direction direction,
                              cw_problem *problem);
 
-/* The largest bundle that these options let through, either way. */
+/* Returns the largest bundle that these options let through, either way. */
 CW_API uint64_t cw_options_max_bundle_size(const cw_options *options);
 
 /* A more urgent bundle overtakes others, even those that have begun to leave. */
@@ -80,12 +88,13 @@ typedef enum cw_urgency {
 } cw_urgency;
 
 typedef enum cw_outcome {
-    CW_SENT,     /* every byte left, repeats included; BTPU has no word from the far end */
-    CW_RETURNED, /* it did not leave whole, and may be tried again */
-    CW_REFUSED   /* this link will never take it: it is empty or too large */
+    /* Every byte left, including repeats. BTPU gets no acknowledgement from the far end. */
+    CW_SENT,
+    CW_RETURNED, /* It did not leave whole, and may be tried again. */
+    CW_REFUSED   /* This link will never take it: it is empty or too large. */
 } cw_outcome;
 
-/* A bundle to send. The struct itself is copied. */
+/* A shipment is a bundle to send. The struct itself is copied. */
 typedef struct cw_shipment {
     size_t struct_size;
     const void *data;
@@ -93,14 +102,14 @@ typedef struct cw_shipment {
     cw_urgency urgency;
 
     /*
-     * Called exactly once for a shipment that was accepted, and `data` must stay as it is until
-     * then. If this is NULL, `data` is copied instead.
+     * This is called exactly once for a shipment that was accepted, and `data` must stay as it is
+     * until then. If this is NULL, `data` is copied instead.
      */
     void (*done)(void *context, cw_outcome outcome);
     void *context;
 } cw_shipment;
 
-/* A bundle that arrived. It is its holder's, to read and free on any thread. */
+/* An arrival is a received bundle. Its holder may read and free it on any thread. */
 typedef struct cw_arrival cw_arrival;
 
 CW_API const uint8_t *cw_arrival_data(const cw_arrival *arrival);
@@ -109,10 +118,10 @@ CW_API size_t cw_arrival_size(const cw_arrival *arrival);
 /* Accepts NULL. */
 CW_API void cw_arrival_free(cw_arrival *arrival);
 
-/* Takes over the arrival. */
+/* The callee takes over the arrival. */
 typedef void cw_arrival_fn(void *context, cw_arrival *arrival);
 
-/* Gets one counter. Its name is a snake_case literal, and its value only ever rises. */
+/* The callee gets one counter. Its name is a snake_case literal, and its value only ever rises. */
 typedef void cw_counter_fn(void *context, const char *name, uint64_t value);
 
 #ifdef __cplusplus

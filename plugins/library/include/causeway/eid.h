@@ -1,4 +1,7 @@
-/* Endpoint IDs of the ipn scheme (RFC 9758) and the dtn scheme (RFC 9171). Safe on any thread. */
+/*
+ * These functions convert endpoint IDs of the ipn scheme (RFC 9758) and the dtn scheme (RFC 9171).
+ * They are safe on any thread.
+ */
 #ifndef CAUSEWAY_EID_H
 #define CAUSEWAY_EID_H
 
@@ -8,12 +11,13 @@
 extern "C" {
 #endif
 
-/* Room for any EID, as text with its NUL or as CBOR. */
+/* This is enough room for any EID, as text with its NUL or as CBOR. */
 #define CW_EID_ROOM 1032
 
 typedef enum cw_eid_form {
-    CW_EID_RECOMMENDED, /* two elements for allocator 0, otherwise three */
-    CW_EID_TWO_ELEMENT  /* allocator and node in one number, for agents older than RFC 9758 */
+    CW_EID_RECOMMENDED, /* This has two elements for allocator 0, and otherwise three. */
+    /* This packs allocator and node into one number, for agents older than RFC 9758. */
+    CW_EID_TWO_ELEMENT
 } cw_eid_form;
 
 /* Returns the size of the CBOR, or 0 on failure. */
@@ -29,8 +33,9 @@ CW_API bool cw_eid_to_numbers(const char *eid, uint32_t *allocator, uint32_t *no
                               uint64_t *service, cw_problem *problem);
 
 /*
- * For a DPP pattern such as "ipn:977000.*". `*score` is its specificity if it matches, of which the
- * highest wins, and otherwise -1. Fails only for bad text.
+ * Matches an EID against a DPP pattern such as "ipn:977000.*". If it matches, `*score` is the
+ * pattern's specificity, of which the highest wins. Otherwise `*score` is -1. It fails only for bad
+ * text.
  */
 CW_API bool cw_eid_match(const char *eid, const char *pattern, int64_t *score, cw_problem *problem);
 
