@@ -128,7 +128,7 @@ static double time_to_drain(const query *request, cw_priority lowest, unsigned *
     cw_btpu_work_add(&work, cancel_work(sender));
 
     /* The repeats of Bundle Messages leave in one order, whatever their priorities. */
-    cw_btpu_work_add(&work, sender->whole_unsent);
+    cw_btpu_work_add(&work, (cw_btpu_work){sender->whole_pdus, sender->whole_octets});
     *overtaken = 0;
     for (cw_priority priority = 0; priority < CW_PRIORITIES; priority++) {
         const cw_btpu_queue *queue = &sender->queues[priority];
@@ -156,7 +156,7 @@ cw_duration cw_btpu_sender_time_to_send(const cw_btpu_sender *sender, cw_priorit
     if (!rate)
         return 0;
     query request = {sender, priority, CW_MAX(size, 1U), overhead, 8.0 * CW_SECOND / (double)rate};
-    if (!cw_btpu_can_carry(&sender->pdu, request.size))
+    if (size > sender->largest_bundle)
         return CW_NEVER;
 
     /* When lower priorities have little left, counting all of it gives the better bound. */

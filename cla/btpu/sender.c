@@ -42,7 +42,7 @@ static void refill(cw_btpu_sender *sender, cw_priority priority)
     cw_btpu_queue *queue = &sender->queues[priority];
     cw_outgoing *outgoing;
     while ((outgoing = sender->pull(sender->context, priority))) {
-        if (cw_btpu_can_carry(&sender->pdu, outgoing->bytes.size)) {
+        if (outgoing->bytes.size > 0 && outgoing->bytes.size <= sender->largest_bundle) {
             queue->current = new_transmission(sender, outgoing, priority);
             return;
         }
@@ -210,23 +210,28 @@ static bool was_recently_sent(cw_btpu_sender *sender, cw_span bundle)
  */
 static void count_whole_repeats(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
-    if (transmission->copies > 0)
-        cw_btpu_work_subtract(&sender->whole_unsent, transmission->unsent);
+    uint64_t size = CW_BTPU_HEADER + transmission->outgoing->bytes.size;
     uint64_t copies = sender->options.repeat - transmission->copies - 1;
+    if (transmission->copies == 0) {
+        sender->whole_octets += copies * size;
+    } else {
+        sender->whole_octets -= size;
+        sender->whole_pdus -= transmission->unsent.pdus;
+    }
     if (!copies)
         return;
-    transmission->unsent =
-        (cw_btpu_work){copies, copies * (CW_BTPU_HEADER + transmission->outgoing->bytes.size)};
+
+    uint64_t shared = 0;
     if (!cw_list_empty(&sender->whole_repeats)) {
         cw_btpu_transmission *last =
             CW_CONTAINER(sender->whole_repeats.previous, cw_btpu_transmission, node);
         if (last != transmission && is_in_this_pdu(sender, last)) {
-            transmission->unsent.pdus = CW_MAX(copies, last->unsent.pdus);
-            sender->whole_unsent.pdus -= last->unsent.pdus;
+            shared = last->unsent.pdus;
             last->unsent.pdus = 0;
         }
     }
-    cw_btpu_work_add(&sender->whole_unsent, transmission->unsent);
+    transmission->unsent.pdus = CW_MAX(copies, shared);
+    sender->whole_pdus += transmission->unsent.pdus - shared;
 }
 
 static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
@@ -394,7 +399,7 @@ void cw_btpu_sender_recall(cw_btpu_sender *sender)
         each->current = NULL;
         each->unsent = (cw_btpu_work){0};
     }
-    sender->whole_unsent = (cw_btpu_work){0};
+    sender->whole_pdus = sender->whole_octets = 0;
     cw_list_init(&sender->window);
 
     CW_LIST_EACH(transmission, &sender->finished, cw_btpu_transmission, node) {
@@ -455,6 +460,7 @@ cw_btpu_sender *cw_btpu_sender_new(const cw_btpu_sender_options *options, cw_btp
     sender->context = context;
     sender->pdu =
         (cw_btpu_pdu){.wire = options->wire, .fec = options->fec, .size = options->pdu_size};
+    sender->largest_bundle = cw_btpu_largest_bundle(&sender->pdu);
     sender->next_number = options->first_transfer;
     sender->recent = cw_btpu_recent_new(RECENT_BUNDLES, RECENT_TIME);
     for (size_t i = 0; i < CW_PRIORITIES; i++)

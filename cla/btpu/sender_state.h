@@ -36,6 +36,7 @@ struct cw_btpu_sender {
     cw_btpu_sender_options options;
     cw_btpu_pull_fn *pull;
     void *context;
+    uint64_t largest_bundle;
 
     cw_btpu_pdu pdu; /* empty, except during a fill */
     cw_btpu_moment now;
@@ -43,12 +44,13 @@ struct cw_btpu_sender {
     cw_btpu_recent *recent;
 
     cw_btpu_queue queues[CW_PRIORITIES];
-    bool starving;             /* some priority is owed its share */
-    cw_list whole_repeats;     /* the Bundle Messages, of any priority, with copies to send */
-    cw_btpu_work whole_unsent; /* the sum of those copies */
-    cw_list finished;          /* written in full, and waiting to be confirmed */
-    cw_list spare;             /* kept for reuse, to save an allocation for each bundle */
-    cw_list window;            /* the transfers with messages still to write, lowest number first */
+    bool starving;         /* some priority is owed its share */
+    cw_list whole_repeats; /* the Bundle Messages, of any priority, with copies to send */
+    uint64_t whole_octets; /* the size of those copies */
+    uint64_t whole_pdus;   /* the most PDUs that they can start */
+    cw_list finished;      /* written in full, and waiting to be confirmed */
+    cw_list spare;         /* kept for reuse, to save an allocation for each bundle */
+    cw_list window;        /* the transfers with messages still to write, lowest number first */
     cw_list cancels;
     cw_btpu_sender_counters counters;
 };

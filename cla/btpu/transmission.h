@@ -53,25 +53,25 @@ static inline cw_btpu_work cw_btpu_work_times(cw_btpu_work work, uint64_t times)
     return (cw_btpu_work){work.pdus * times, work.octets * times};
 }
 
+/* The members that every bundle touches come first, so that they share few cache lines. */
 typedef struct cw_btpu_transmission {
-    cw_list node;
+    cw_list node, window_node;
     cw_outgoing *outgoing;
+    uint8_t *repairs; /* the current stripe's repair symbols; the sender frees them */
     cw_priority priority;
+    unsigned copies; /* how many have been written in full */
+    uint32_t next_index;
     bool segmented;
-    unsigned copies;         /* how many have been written in full */
+    bool numbered;           /* its transfer has begun */
     cw_btpu_moment began;    /* when the latest copy began */
     uint64_t latest_pdu;     /* the PDU that holds its latest message */
     uint64_t messages_spent; /* messages written, with those of cancelled transfers */
-    cw_btpu_work unsent;     /* what is left to write; set with its first message */
+    cw_btpu_work unsent;     /* what is left to write; a Bundle Message uses only `pdus` */
 
-    bool numbered; /* its transfer has begun, and the members below are set */
-    uint32_t number;
-    cw_list window_node;
+    /* These are set when its transfer begins. */
+    uint32_t number, last_index;
     size_t first_size;
-    uint32_t next_index, last_index;
-
     cw_btpu_code code;
-    uint8_t *repairs; /* the current stripe's repair symbols; the sender frees them */
 } cw_btpu_transmission;
 
 /* Sets only what is read before it is written, since this runs for every bundle. */
@@ -93,14 +93,11 @@ static inline size_t cw_btpu_pdu_room(const cw_btpu_pdu *pdu)
     return pdu->size - pdu->used;
 }
 
-/*
- * Returns false for a bundle that is empty, or has more segments or bytes than its messages can
- * count.
- */
-static inline bool cw_btpu_can_carry(const cw_btpu_pdu *pdu, uint64_t size)
+/* Returns the size of the largest bundle whose segments or bytes the messages can count. */
+static inline uint64_t cw_btpu_largest_bundle(const cw_btpu_pdu *pdu)
 {
     uint64_t stride = pdu->size - CW_BTPU_SEGMENT_HEADER;
-    return size > 0 && size <= (pdu->fec ? 1 : stride) * UINT32_MAX;
+    return (pdu->fec ? 1 : stride) * UINT32_MAX;
 }
 
 /* Returns the code for a bundle of this size. */
