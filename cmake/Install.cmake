@@ -1,4 +1,4 @@
-# All that `cmake --install` leaves, but for the plugins.
+# This file lists all that `cmake --install` installs, except the plugins.
 
 include(CMakePackageConfigHelpers)
 include(cmake/Library.cmake)
@@ -41,7 +41,7 @@ write_basic_package_version_file(package/causeway-config-version.cmake
 install(FILES cmake/causeway-config.cmake ${PROJECT_BINARY_DIR}/package/causeway-config-version.cmake
         DESTINATION ${package})
 
-# Built here too, so that the compiler's warnings and the linter see them.
+# The examples are built here too, so that the compiler's warnings and the linter see them.
 foreach(example carrier drip frames)
   add_library(example_${example} OBJECT examples/${example}/${example}.c)
   target_link_libraries(example_${example} PRIVATE cw_drip_core cw_library)

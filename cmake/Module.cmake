@@ -1,6 +1,6 @@
 # causeway_module(<target> [FOLDERS <folder>...] [USES <target>...])
 #
-# A static library of every C file in the current folder, or in FOLDERS.
+# Makes a static library of every C file in the current folder, or in FOLDERS.
 function(causeway_module target)
   cmake_parse_arguments(PARSE_ARGV 1 module "" "" "FOLDERS;USES")
   if(NOT module_FOLDERS)

@@ -1,4 +1,4 @@
-# The Debian package, which `cpack` makes from all that is installed.
+# `cpack` makes the Debian package from all that is installed.
 
 set(debian ${PROJECT_SOURCE_DIR}/packaging/debian)
 set(CPACK_GENERATOR DEB)

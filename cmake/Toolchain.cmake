@@ -1,4 +1,4 @@
-# Language level, warnings and sanitizers for every target.
+# This file sets the language level, warnings and sanitizers for every target.
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_EXTENSIONS ON)
@@ -28,7 +28,7 @@ if(CAUSEWAY_SANITIZE)
   add_link_options(-fsanitize=${CAUSEWAY_SANITIZE})
 endif()
 
-# For the hundred test programs, which take the usual linker a minute. It holds for what follows.
+# Picks a faster linker for all later targets, since the usual one takes a minute over the tests.
 macro(causeway_link_quickly)
   include(CheckLinkerFlag)
   check_linker_flag(C -fuse-ld=gold CAUSEWAY_HAS_GOLD)

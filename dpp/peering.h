@@ -45,7 +45,7 @@ struct cw_peering {
     cw_session session;
     cw_address address;
     cw_rib_peer *routes;     /* It is set while established. */
-    cw_ticks established_at; /* It is CW_NEVER if it never was. */
+    cw_ticks established_at; /* It is CW_NEVER until the peering is established. */
 
     cw_dpp_context *context;
     const cw_peer_terms *terms;

@@ -12,6 +12,6 @@ typedef struct cw_peer_status {
     bool tls;
     /* Without a peering, it counts only the routes that lost peerings left. */
     cw_rib_peer_status rib;
-    cw_duration uptime, hold_time; /* It is 0 unless established. */
+    cw_duration uptime, hold_time; /* Both are 0 unless established. */
     const char *last_error;        /* It is why the last attempt or peering ended, or "". */
 } cw_peer_status;

@@ -1,4 +1,4 @@
-# C for the DPP messages, generated into the build tree. Include "proto/dpp.pb-c.h".
+# The C for the DPP messages is generated into the build tree. Include "proto/dpp.pb-c.h".
 
 find_program(PROTOC_C protoc-c)
 find_path(PROTOBUF_IMPORTS google/protobuf/timestamp.proto)

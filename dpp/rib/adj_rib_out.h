@@ -32,7 +32,7 @@ typedef struct cw_adj_rib_entry {
     uint32_t row;
     cw_time from;
     size_t bit;
-    struct cw_adj_rib_timed **link; /* It is NULL for the line with no start time. */
+    struct cw_adj_rib_timed **link; /* It is NULL for the entry with no start time. */
 } cw_adj_rib_entry;
 
 void cw_adj_rib_init(cw_adj_rib_out *adj_rib_out);

@@ -62,7 +62,7 @@ typedef struct cw_session {
     cw_domain peer;
     /* It is the peer's domain, or the EID that its Hello gave. */
     char identity[CW_DOMAIN_MAX + 16];
-    char speaker[256];      /* It is empty if it gave none. */
+    char speaker[256];      /* It is empty if the peer gave none. */
     bool peer_binds_nonces; /* A peer that does so understands Causeway's extensions. */
     cw_duration hold_time;
     char notice[256];

@@ -22,7 +22,7 @@ enum {
 
 struct cw_transport {
     cw_completions completions;
-    cw_listener *listener; /* It is NULL if we only dial, as is the server. */
+    cw_listener *listener; /* This and `server` are NULL if we only dial. */
     grpc_server *server;
     cw_list callers; /* These are the callers' connections, oldest first. */
     const cw_tls *tls;

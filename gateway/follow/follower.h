@@ -38,7 +38,7 @@ bool cw_follower_work(cw_follower *follower);
 int cw_follower_descriptor(const cw_follower *follower);
 cw_duration cw_follower_idle_time(const cw_follower *follower);
 
-/* Waits in that way for at most `limit` or until a signal, and then calls cw_follower_work. */
+/* Polls the descriptor for at most `limit` or until a signal, then calls cw_follower_work. */
 bool cw_follower_wait(cw_follower *follower, cw_duration limit);
 
 /*

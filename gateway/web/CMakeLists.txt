@@ -1,4 +1,4 @@
-# The status page's files as a library. The C files here are part of cw_gateway.
+# cw_page holds the status page's files. The C files here are part of cw_gateway.
 
 file(GLOB page CONFIGURE_DEPENDS page/*)
 add_custom_command(OUTPUT page.c

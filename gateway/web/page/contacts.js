@@ -1,4 +1,4 @@
-// The contacts of links and the windows of routes, as bars along one axis that starts now.
+// Draws the contacts of links and the windows of routes as bars along one axis that starts now.
 
 import { element, note, placed, small } from "./dom.js";
 import { duration, moment } from "./format.js";
@@ -8,21 +8,21 @@ const STEPS = [MINUTE, 5 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR, 2 * HOUR, 3 *
                12 * HOUR, DAY];
 const TICKS = 7;
 
-/** One lane for each link or route, the soonest first. */
-function lanesOf(contacts, now) {
+/** Groups the contacts into one row for each link or route, the soonest first. */
+function rowsOf(contacts, now) {
   const windows = contacts.map(contact => ({
     contact,
     from: contact.valid_from ? Date.parse(contact.valid_from) : -Infinity,
     until: contact.valid_until ? Date.parse(contact.valid_until) : Infinity,
   })).filter(each => each.until > now).sort((a, b) => a.from - b.from || 0);
 
-  const lanes = new Map();
+  const rows = new Map();
   for (const each of windows) {
     const key = JSON.stringify([each.contact.link, each.contact.pattern, each.contact.gateway]);
-    if (!lanes.has(key)) lanes.set(key, []);
-    lanes.get(key).push(each);
+    if (!rows.has(key)) rows.set(key, []);
+    rows.get(key).push(each);
   }
-  return [...lanes.values()];
+  return [...rows.values()];
 }
 
 function axis(now, span) {
@@ -32,7 +32,7 @@ function axis(now, span) {
     const [date, clock] = moment(at).split(" ");
     ticks.push(placed("span", (at - now) / span, null, at % DAY ? clock.slice(0, 5) : date));
   }
-  return element("div.lane", element("div"), element("div.axis", ticks));
+  return element("div.contact-row", element("div"), element("div.axis", ticks));
 }
 
 function bar({ from, until }, now, span) {
@@ -53,15 +53,15 @@ function outlook({ from, until }, now) {
 
 /** With no `span`, the axis is as long as it takes to show every contact. */
 export function timeline(contacts, now, span) {
-  const lanes = lanesOf(contacts, now);
-  if (!lanes.length) return note("No contact is scheduled.");
-  const ends = lanes.flat().map(each => isFinite(each.until) ? each.until : each.from);
+  const rows = rowsOf(contacts, now);
+  if (!rows.length) return note("No contact is scheduled.");
+  const ends = rows.flat().map(each => isFinite(each.until) ? each.until : each.from);
   span ||= 1.03 * Math.max(5 * MINUTE, ...ends.map(end => end - now));
 
-  return element("div.scroll", axis(now, span), lanes.map(windows => {
+  return element("div.scroll", axis(now, span), rows.map(windows => {
     const { link, pattern, gateway } = windows[0].contact;
     const bars = windows.filter(each => each.from < now + span).map(each => bar(each, now, span));
-    return element("div.lane",
+    return element("div.contact-row",
       element("div", element("b", link ?? pattern),
               small((link ? "link" : "route") + (gateway ? ` ${link ? "to" : "via"} ${gateway}` : ""))),
       element("div.track", bars),

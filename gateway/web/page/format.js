@@ -1,4 +1,4 @@
-// Quantities as people read them. Times are in milliseconds, and shown in UTC.
+// Formats quantities as people read them. Times are in milliseconds, and shown in UTC.
 
 function scaled(value, step, units) {
   let unit = 0;

@@ -1,4 +1,4 @@
-// Links, with rates taken from the difference between two readings of their counters.
+// Draws the links, with rates taken from the difference between two readings of their counters.
 
 import { element, note, small, sparkline, state, table } from "./dom.js";
 import { count, counted, rate, sum, words } from "./format.js";
@@ -10,7 +10,7 @@ const LOSSES = {
   inconsistent_transfers: "inconsistent", oversized_bundles: "oversized", no_room_bundles: "no room",
   bundles_incomplete: "incomplete", bundles_declined: "declined",
 };
-const TWO_WAY = ["tcpcl", "btpu-ethernet"]; // these receive with no `listen`
+const TWO_WAY = ["tcpcl", "btpu-ethernet"]; // These receive with no `listen`.
 
 let meters = new Map();
 

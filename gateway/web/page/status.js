@@ -6,14 +6,14 @@ import { counted, moment } from "./format.js";
 import { forgetRates, linkTable, measure } from "./links.js";
 import { ledger, peerTable, routeAnswer, store, summary } from "./views.js";
 
-const INTERVAL = 2000, PATIENCE = 15000;
-const CONTACTS_INTERVAL = 20000; // finding them takes a walk through the routes
+const INTERVAL = 2000, TIMEOUT = 15000;
+const CONTACTS_INTERVAL = 20000; // Finding them takes a walk through the routes.
 
 const byId = id => document.getElementById(id);
 let contacts, contactsReadAt = -Infinity, now, lookups = 0;
 
 async function read(path) {
-  const response = await fetch(`data/${path}`, { signal: AbortSignal.timeout(PATIENCE) });
+  const response = await fetch(`data/${path}`, { signal: AbortSignal.timeout(TIMEOUT) });
   const answer = await response.json();
   if (!response.ok) throw new Error(answer.error);
   return answer;
@@ -34,7 +34,7 @@ async function readLinks() {
 }
 
 async function refresh() {
-  const [links, gateway, peers, lanes, { rows: counters }] =
+  const [links, gateway, peers, flows, { rows: counters }] =
     await Promise.all([readLinks(), ...["gateway", "peers", "store", "counters"].map(read)]);
   now = Date.parse(gateway.time);
   document.title = `${gateway.node} · Causeway`;
@@ -44,7 +44,7 @@ async function refresh() {
   show("summary", summary(gateway, links.rows, peers.rows, counters));
   show("links", linkTable(links.rows), caveat(links, "links"));
   show("peers", peerTable(peers.rows), caveat(peers, "peers"));
-  show("store", store(gateway, lanes.rows, counters), caveat(lanes, "store"));
+  show("store", store(gateway, flows.rows, counters), caveat(flows, "store"));
   show("ledger", ledger(counters));
 
   if (performance.now() - contactsReadAt > CONTACTS_INTERVAL) {

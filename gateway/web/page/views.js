@@ -1,4 +1,4 @@
-// The summary, peers, the store, the ledger and the answer to a route look-up.
+// Draws the summary, peers, the store, the ledger and the answer to a route look-up.
 
 import { element, note, placed, small, state, table } from "./dom.js";
 import { count, counted, duration, moment, rate, size, sum, words } from "./format.js";
@@ -41,7 +41,7 @@ export function peerTable(peers) {
   ]);
 }
 
-export function store(gateway, lanes, counters) {
+export function store(gateway, flows, counters) {
   const bytes = total(counters, "disk_bytes"), bundles = total(counters, "disk_bundles");
   const full = Math.min(Math.max(bytes / gateway.store_limit, bundles / gateway.store_max_bundles), 1);
   const tone = gateway.store_failing || full > 0.9 ? "bad" : full > 0.75 ? "warn" : "sent";
@@ -50,11 +50,11 @@ export function store(gateway, lanes, counters) {
       element("div.track", bundles > 0 && placed(`span.${tone}`, 0, full)),
       small(`${size(bytes)} of ${size(gateway.store_limit)} · ` +
             `${count(bundles)} of ${counted(gateway.store_max_bundles, "bundle")}`)),
-    lanes.length ? table([...lanes].sort((a, b) => b.bytes - a.bytes), [
-      ["Destination", lane => [element("b", lane.destination), small(lane.priority)]],
-      ["Why it waits", lane => [words(lane.reason), small(lane.link)]],
-      ["Bundles", lane => count(lane.bundles), "number"],
-      ["Size", lane => size(lane.bytes), "number"],
+    flows.length ? table([...flows].sort((a, b) => b.bytes - a.bytes), [
+      ["Destination", flow => [element("b", flow.destination), small(flow.priority)]],
+      ["Why it waits", flow => [words(flow.reason), small(flow.link)]],
+      ["Bundles", flow => count(flow.bundles), "number"],
+      ["Size", flow => size(flow.bytes), "number"],
     ]) : note("No bundle is waiting."),
   ];
 }

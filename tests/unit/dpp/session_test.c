@@ -176,7 +176,7 @@ TEST_ROWS(a_misdeed_ends_the_session, CW_COUNT(misdeeds))
     ck_assert_uint_eq(b.updates, 0);
 }
 
-TEST(a_large_message_from_a_stranger_is_not_decoded)
+TEST(a_large_message_from_an_unproved_caller_is_not_decoded)
 {
     static const uint8_t large[4097];
     begin(CW_DPP_MUTUAL);

@@ -15,7 +15,7 @@ typedef struct model {
     cw_ion_routes routes;
 
     cw_exits exits;
-    size_t room; /* This many more exits fit. */
+    size_t room; /* The model holds at most this many exits. */
     char *record;
     bool has_dtn_scheme, in_transaction;
     size_t writes;

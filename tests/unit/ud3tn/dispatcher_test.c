@@ -166,7 +166,7 @@ TEST_ROWS(a_route_back_to_ud3tn_bars_the_default, 2)
     end();
 }
 
-TEST(a_bundle_is_cut_to_its_routes_limit_if_it_can_be)
+TEST(a_bundle_is_fragmented_to_its_routes_limit_if_it_can_be)
 {
     begin(NULL);
     ROUTE("ipn:5.*", "ipn:1.0", .max_bundle_size = 500);
