@@ -279,3 +279,22 @@ cw_label cw_format_duration(cw_duration duration)
     }
     return label;
 }
+
+bool cw_parse_percent(const char *text, uint64_t max, uint64_t *value, cw_error *error)
+{
+    cw_scan scan = cw_scan_trimmed(text);
+    int percent = 0;
+    bool valid;
+    if (cw_scan_digits(&scan, 1, 3, &percent)) {
+        cw_scan_spaces(&scan);
+        valid = cw_scan_take(&scan, "%") && (uint64_t)percent <= max;
+    } else {
+        scan = cw_scan_trimmed(text);
+        valid = cw_scan_take(&scan, "off") || cw_scan_take(&scan, "none") ||
+                cw_scan_take(&scan, "false");
+    }
+    *value = (uint64_t)percent;
+    return (valid && !cw_scan_left(scan)) ||
+           cw_fail(error, "\"%s\" is not a whole percentage up to %ju%%, such as 10%%, or `off`",
+                   text, (uintmax_t)max);
+}

@@ -27,6 +27,9 @@ bool cw_parse_rate(const char *text, uint64_t *bits_per_second, cw_error *error)
 /* Reads "10 GiB", "1.5MB" or "1472". */
 bool cw_parse_size(const char *text, uint64_t *bytes, cw_error *error);
 
+/* Reads "10%", or "off" for 0. */
+bool cw_parse_percent(const char *text, uint64_t max, uint64_t *value, cw_error *error);
+
 /* Reads "90s", "1h30m", "2 days" or "250ms". A bare number is seconds. */
 bool cw_parse_duration(const char *text, cw_duration *duration, cw_error *error);
 

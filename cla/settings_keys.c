@@ -127,21 +127,7 @@ static bool parse_count(const link_key *key, const char *text, void *value, cw_e
 
 static bool parse_percent(const link_key *key, const char *text, void *value, cw_error *error)
 {
-    cw_scan scan = cw_scan_trimmed(text);
-    int percent = 0;
-    bool valid;
-    if (cw_scan_digits(&scan, 1, 3, &percent)) {
-        cw_scan_spaces(&scan);
-        valid = cw_scan_take(&scan, "%") && (uint64_t)percent <= key->max;
-    } else {
-        scan = cw_scan_trimmed(text);
-        valid = cw_scan_take(&scan, "off") || cw_scan_take(&scan, "none") ||
-                cw_scan_take(&scan, "false");
-    }
-    *(uint64_t *)value = (uint64_t)percent;
-    return (valid && !cw_scan_left(scan)) ||
-           cw_fail(error, "\"%s\" is not a whole percentage up to %ju%%, such as 10%%, or `off`",
-                   text, (uintmax_t)key->max);
+    return cw_parse_percent(text, key->max, value, error);
 }
 
 static bool parse_size(const link_key *key, const char *text, void *value, cw_error *error)

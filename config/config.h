@@ -3,11 +3,10 @@
 
 #include "base/arena.h"
 #include "base/log.h"
-#include "bundle/priority.h"
 #include "cla/settings.h"
+#include "config/forwarding.h"
 #include "dpp/rib/settings.h"
 #include "dpp/settings.h"
-#include "eid/pattern.h"
 #include "eid/wire.h"
 
 enum {
@@ -15,11 +14,6 @@ enum {
     CW_CONFIG_LINKS_MAX = 4096,
     CW_CONFIG_PEERS_MAX = 4096,
 };
-
-typedef struct cw_config_patterns {
-    cw_pattern *items;
-    size_t count;
-} cw_config_patterns;
 
 typedef struct cw_config_link {
     cw_link_settings settings; /* validated, and reconciled with the other links */
@@ -29,6 +23,7 @@ typedef struct cw_config_link {
     cw_ipn_encoding ipn_encoding;
     bool allow_unprotected_primary;
     uint64_t queue;      /* bytes held in memory for each priority */
+    uint64_t bulk_share; /* the percentage of bytes that bulk gets at least */
     cw_window *contacts; /* when it may send: in order, and with gaps between; none for always */
     size_t contact_count;
 } cw_config_link;
@@ -37,18 +32,6 @@ typedef struct cw_config_route {
     cw_config_patterns to;
     cw_eid via; /* a node ID */
 } cw_config_route;
-
-/* At least one of the two has patterns; one that has none stands for every EID. */
-typedef struct cw_config_priority {
-    cw_config_patterns from, to;
-    cw_priority priority;
-} cw_config_priority;
-
-typedef struct cw_config_store {
-    uint64_t limit; /* in bytes */
-    uint64_t max_bundles;
-    bool always; /* store each bundle before forwarding it */
-} cw_config_store;
 
 /* Everything that it points at, the text of EIDs and patterns included, is in its arena. */
 typedef struct cw_config {
@@ -60,6 +43,7 @@ typedef struct cw_config {
     const char *state_dir; /* absolute, and perhaps not created yet */
     uint64_t max_bundle_size;
     cw_config_patterns two_element_destinations;
+    bool clock_untrusted;
     bool status_reports;
     uint64_t status_report_limit; /* in a second */
     cw_config_store store;
@@ -78,9 +62,6 @@ typedef struct cw_config {
     cw_advertisement *advertisements;
     size_t advertisement_count;
 } cw_config;
-
-/* Whether any of the patterns matches: false if there are none. */
-bool cw_config_patterns_match(const cw_config_patterns *patterns, const cw_eid *eid);
 
 /* The link of that name, in any letter case, or NULL. */
 const cw_config_link *cw_config_find_link(const cw_config *config, const char *name);

@@ -5,6 +5,7 @@
 #include "config/sections.h"
 
 #define QUEUE_DEFAULT (UINT64_C(16) << 20)
+#define BULK_SHARE_MAX 90
 
 static bool read_ipn_encoding(cw_reader *reader, const cw_yaml *value, void *out)
 {
@@ -15,12 +16,20 @@ static bool read_ipn_encoding(cw_reader *reader, const cw_yaml *value, void *out
     return cw_read_keyword(reader, value, names, CW_COUNT(names), out);
 }
 
+static bool read_share(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    const char *text = cw_read_scalar(reader, value);
+    return text && (cw_parse_percent(text, BULK_SHARE_MAX, out, reader->error) ||
+                    cw_reader_blame(reader, value));
+}
+
 static const cw_field fields[] = {
     {"neighbor", cw_read_node, CW_AT(cw_config_link, neighbor)},
     {"domain", cw_read_domain, CW_AT(cw_config_link, domain)},
     {"ipn_encoding", read_ipn_encoding, CW_AT(cw_config_link, ipn_encoding)},
     {"allow_unprotected_primary", cw_read_bool, CW_AT(cw_config_link, allow_unprotected_primary)},
     {"queue", cw_read_size, CW_AT(cw_config_link, queue)},
+    {"bulk_share", read_share, CW_AT(cw_config_link, bulk_share)},
     {"contacts", cw_read_contacts, CW_WHOLE},
 };
 

@@ -24,6 +24,15 @@ static bool read_max_bundle_size(cw_reader *reader, const cw_yaml *value, void *
     return true;
 }
 
+static bool read_clock(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    static const char *const names[] = {"trusted", "untrusted"};
+    unsigned untrusted = 0;
+    bool known = cw_read_keyword(reader, value, names, CW_COUNT(names), &untrusted);
+    *(bool *)out = untrusted;
+    return known;
+}
+
 /* Those of cw_config_load_outline, which come first. */
 enum {
     OUTLINE_FIELDS = 3
@@ -35,6 +44,7 @@ static const cw_field fields[] = {
     {"max_bundle_size", read_max_bundle_size, CW_AT(cw_config, max_bundle_size)},
     {"domain", cw_read_domain, CW_AT(cw_config, domain)},
     {"two_element_destinations", cw_read_patterns, CW_AT(cw_config, two_element_destinations)},
+    {"clock", read_clock, CW_AT(cw_config, clock_untrusted)},
     {"status_reports", cw_read_bool, CW_AT(cw_config, status_reports)},
     {"status_report_limit", cw_read_count, CW_AT(cw_config, status_report_limit)},
     {"metrics", cw_read_metrics, CW_AT(cw_config, metrics)},

@@ -172,11 +172,3 @@ bool cw_read_some_patterns(cw_reader *reader, const cw_yaml *value, void *out)
         return cw_reader_fail(reader, value, "give a pattern or a list of them, like ipn:977000.*");
     return cw_read_patterns(reader, value, out);
 }
-
-bool cw_config_patterns_match(const cw_config_patterns *patterns, const cw_eid *eid)
-{
-    for (size_t i = 0; i < patterns->count; i++)
-        if (cw_pattern_matches(&patterns->items[i], eid))
-            return true;
-    return false;
-}

@@ -1,9 +1,11 @@
 add_subdirectory(follow)
+add_subdirectory(forward)
+add_subdirectory(apps)
 add_subdirectory(web)
 
 causeway_module(cw_gateway
-  FOLDERS . control forward loop status store web
-  USES cw_bundle cw_cla cw_config cw_dpp cw_fib cw_follower cw_page cw_stream
+  FOLDERS . control loop status store web
+  USES cw_apps cw_cla cw_config cw_dpp cw_fib cw_follower cw_page cw_stream
        PkgConfig::jansson PkgConfig::microhttpd PkgConfig::sqlite PkgConfig::uv)
 
 file(GLOB commands CONFIGURE_DEPENDS cli/*.c cli/drip/*.c)

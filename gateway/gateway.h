@@ -1,12 +1,15 @@
-/* The daemon: a forwarder, its routing, and the control socket, on one loop. */
+/* The parts of the daemon: a forwarder, its routing, and the control socket, on one loop. */
 #pragma once
 
+#include "gateway/link_set.h"
 #include "gateway/routing.h"
 
 typedef struct cw_gateway {
     uv_loop_t loop;
     cw_config *config;
-    cw_forwarder forwarder;
+    cw_forwarding forwarding;
+    cw_endpoint echo;
+    cw_task echo_task;
     cw_routing routing;
     struct cw_control *control;
     struct cw_web *web; /* NULL without `metrics` */
@@ -14,6 +17,3 @@ typedef struct cw_gateway {
     uv_signal_t terminate, interrupt, hang_up;
     struct cw_reload *reload; /* while a file is being read */
 } cw_gateway;
-
-/* Runs until SIGTERM or SIGINT. Takes over `config`. False if the gateway could not start. */
-bool cw_gateway_run(cw_config *config, cw_error *error);

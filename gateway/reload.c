@@ -49,18 +49,19 @@ static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
     if (!check_fixed_settings(old, *config, error))
         return false;
 
-    cw_ports_plan plan;
-    if (!cw_ports_prepare(&gateway->forwarder, *config, &plan, error) ||
+    cw_link_set_plan plan;
+    if (!cw_link_set_prepare(&gateway->forwarding, *config, &plan, error) ||
         !cw_web_listen(gateway, &(*config)->metrics, error) ||
         !cw_routing_reconfigure_peers(&gateway->routing, *config, error)) {
-        cw_ports_abandon(&plan);
+        cw_link_set_abandon(&plan);
         cw_web_listen(gateway, &old->metrics, NULL);
         return false;
     }
     gateway->config = *config;
     cw_log_configure(gateway->config->log);
-    cw_forwarder_reconfigure(&gateway->forwarder, &plan);
-    cw_routing_reconfigure_routes(&gateway->routing, old);
+    cw_forwarding_configure(&gateway->forwarding, gateway->config);
+    cw_link_set_commit(&plan);
+    cw_routing_reconfigure_routes(&gateway->routing, gateway->config);
     *config = old;
     return true;
 }

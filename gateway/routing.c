@@ -25,7 +25,7 @@ static bool work(cw_task *task)
 
 static void routes_changed(cw_routing *routing)
 {
-    cw_backlog_reroute(&routing->forwarder->backlog);
+    cw_forwarder_reroute(routing->forwarder);
     cw_task_schedule(&routing->task);
 }
 
@@ -50,9 +50,9 @@ static void on_rib_wake(void *context)
         cw_speaker_wake(routing->speaker);
 }
 
-static void on_ports_changed(cw_ports_listener *listener, bool limits)
+static void on_links_changed(cw_adjacency_listener *listener, bool limits)
 {
-    cw_routing *routing = CW_CONTAINER(listener, cw_routing, ports_listener);
+    cw_routing *routing = CW_CONTAINER(listener, cw_routing, link_listener);
     if (limits && routing->rib)
         cw_rib_links_changed(routing->rib);
 }
@@ -61,11 +61,11 @@ void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forward
 {
     routing->fib = cw_fib_new();
     routing->forwarder = forwarder;
-    routing->now = (cw_port_moment){&forwarder->ports, CW_PORT_NOW};
+    routing->now = (cw_adjacencies_at){&forwarder->adjacencies, CW_AT_PRESENT};
     routing->listener.changed = on_table_changed;
     cw_fib_listen(routing->fib, &routing->listener);
-    routing->ports_listener.changed = on_ports_changed;
-    cw_list_init(&routing->ports_listener.node);
+    routing->link_listener.changed = on_links_changed;
+    cw_list_init(&routing->link_listener.node);
     cw_task_init(&routing->task, loop, work);
     uv_timer_init(loop, &routing->timer);
     cw_alarm_init(&routing->boundary_alarm, loop, on_boundary);
@@ -141,10 +141,10 @@ bool cw_routing_reconfigure_peers(cw_routing *routing, const cw_config *config, 
 
     if (config->dpp) {
         cw_rib_settings settings = {.domain = config->domain, .node = config->node};
-        cw_rib_host host = {routing, on_rib_wake, cw_ports_resolve, &routing->now};
+        cw_rib_host host = {routing, on_rib_wake, cw_adjacencies_resolve, &routing->now};
         routing->rib = cw_rib_new(routing->fib, &settings, &host);
-        routing->speaker = cw_speaker_start(routing->forwarder->loop, config->dpp, &config->node,
-                                            routing->rib, error);
+        routing->speaker =
+            cw_speaker_start(routing->timer.loop, config->dpp, &config->node, routing->rib, error);
         if (routing->speaker)
             return true;
     }
@@ -154,9 +154,10 @@ bool cw_routing_reconfigure_peers(cw_routing *routing, const cw_config *config, 
     return !config->dpp;
 }
 
-void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *old)
+void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *config)
 {
-    const cw_config *config = routing->forwarder->config;
+    const cw_config *old = routing->config;
+    routing->config = config;
     set_neighbor_routes(routing, config);
     if (!old || !same_static_routes(old, config))
         set_static_routes(routing, config);
@@ -166,18 +167,18 @@ void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *old)
     }
 }
 
-bool cw_routing_start(cw_routing *routing, cw_error *error)
+bool cw_routing_start(cw_routing *routing, const cw_config *config, cw_error *error)
 {
-    cw_list_append(&routing->forwarder->ports.listeners, &routing->ports_listener.node);
-    if (!cw_routing_reconfigure_peers(routing, routing->forwarder->config, error))
+    cw_list_append(&routing->forwarder->adjacencies.listeners, &routing->link_listener.node);
+    if (!cw_routing_reconfigure_peers(routing, config, error))
         return false;
-    cw_routing_reconfigure_routes(routing, NULL);
+    cw_routing_reconfigure_routes(routing, config);
     return true;
 }
 
 void cw_routing_stop(cw_routing *routing)
 {
-    cw_list_remove(&routing->ports_listener.node);
+    cw_list_remove(&routing->link_listener.node);
     cw_list_remove(&routing->listener.node);
     cw_task_close(&routing->task);
     uv_close((uv_handle_t *)&routing->timer, NULL);
@@ -200,10 +201,10 @@ static cw_fib_link_state reach_anything(void *context, const cw_eid *gateway, cw
 cw_fib_match *cw_routing_explain(const cw_routing *routing, const cw_eid *destination, cw_time time,
                                  uint64_t size, size_t *count)
 {
-    cw_port_moment moment = {&routing->forwarder->ports, time};
-    cw_fib_query query = {destination, time == CW_PORT_NOW ? cw_time_now() : time, size,
-                          cw_routing_is_controller(routing->forwarder->config) ? reach_anything
-                                                                               : cw_ports_resolve,
+    cw_adjacencies_at moment = {&routing->forwarder->adjacencies, time};
+    cw_fib_query query = {destination, time == CW_AT_PRESENT ? cw_time_now() : time, size,
+                          cw_routing_is_controller(routing->config) ? reach_anything
+                                                                    : cw_adjacencies_resolve,
                           &moment};
     return cw_fib_explain(routing->fib, &query, count);
 }

@@ -4,9 +4,9 @@
 
 #include "base/memory.h"
 #include "base/random.h"
+#include "gateway/apps/echo.h"
 #include "gateway/cli/client.h"
 #include "gateway/cli/options.h"
-#include "gateway/forward/echo.h"
 
 /* Replies come to a random service, among those that RFC 9758 leaves to private use. */
 enum {

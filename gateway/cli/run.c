@@ -1,6 +1,6 @@
 #include "gateway/cli/command.h"
 #include "gateway/cli/settings.h"
-#include "gateway/gateway.h"
+#include "gateway/daemon.h"
 
 static int run(const cw_arguments *arguments)
 {

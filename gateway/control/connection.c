@@ -67,7 +67,7 @@ bool cw_connection_is_clear(const cw_connection *connection)
 
 bool cw_connection_owes_confirmations(const cw_connection *connection)
 {
-    return connection->sender.awaits && unwritten_bytes(connection) > 0;
+    return connection->source.owns && unwritten_bytes(connection) > 0;
 }
 
 static bool run_job(cw_task *task)
@@ -80,7 +80,7 @@ static bool run_job(cw_task *task)
 void cw_connection_quiesce(cw_connection *connection)
 {
     uv_read_stop((uv_stream_t *)&connection->pipe);
-    cw_list_remove(&connection->sender.node);
+    cw_source_forget(&connection->source);
     end_job(connection);
 }
 
@@ -100,15 +100,15 @@ void cw_connection_close(cw_connection *connection)
         return;
     connection->open = false;
     cw_connection_quiesce(connection);
-    if (connection->sender.awaits && !connection->gateway->forwarder.stopping)
-        cw_intake_withdraw(&connection->gateway->forwarder, &connection->sender);
+    if (connection->source.owns && !connection->gateway->forwarding.forwarder.stopping)
+        cw_admit_withdraw(cw_forwarding_now(&connection->gateway->forwarding), &connection->source);
     cw_list_remove(&connection->node);
     uv_close((uv_handle_t *)&connection->pipe, on_pipe_closed);
 }
 
 static bool is_held(const cw_connection *connection)
 {
-    return !cw_list_empty(&connection->sender.node);
+    return connection->source.reason != CW_HOLD_NONE;
 }
 
 void cw_connection_close_if_abandoned(cw_connection *connection)
@@ -226,9 +226,9 @@ static void on_read(uv_stream_t *pipe, ssize_t count, const uv_buf_t *room)
         uv_read_stop(pipe);
 }
 
-static void hold(cw_sender *sender, bool held)
+static void hold(cw_source *source, bool held)
 {
-    cw_connection *connection = CW_CONTAINER(sender, cw_connection, sender);
+    cw_connection *connection = CW_CONTAINER(source, cw_connection, source);
     if (!held)
         uv_read_start((uv_stream_t *)&connection->pipe, offer_room, on_read);
 }
@@ -241,8 +241,7 @@ cw_connection *cw_connection_accept(uv_stream_t *listener, cw_gateway *gateway,
     connection->on_request = on_request;
     connection->references = 1;
     connection->open = true;
-    connection->sender.hold = hold;
-    cw_list_init(&connection->sender.node);
+    connection->source.hold = hold;
     cw_list_append(connections, &connection->node);
     cw_task_init(&connection->task, listener->loop, run_job);
     uv_pipe_init(listener->loop, &connection->pipe, false);
@@ -251,6 +250,6 @@ cw_connection *cw_connection_accept(uv_stream_t *listener, cw_gateway *gateway,
         cw_connection_close(connection);
         return NULL;
     }
-    hold(&connection->sender, false);
+    hold(&connection->source, false);
     return connection;
 }

@@ -35,7 +35,7 @@ struct cw_connection {
     uint8_t prefix[CW_MESSAGE_PREFIX];
     size_t prefix_size;
     cw_buffer *message; /* once the prefix is whole */
-    cw_sender sender;
+    cw_source source;
 
     cw_job *job;
     cw_task task;
@@ -64,10 +64,10 @@ void cw_connection_answer_with(cw_connection *connection, json_t *header, cw_buf
 /* Says that the request was at fault. */
 void cw_connection_refuse(cw_connection *connection, const cw_error *error);
 
-/* Whether the client is keeping up with its answers. */
+/* Returns whether the client is keeping up with its answers. */
 bool cw_connection_is_clear(const cw_connection *connection);
 
-/* Whether it is a sender's, and some of its answers have yet to reach the socket. */
+/* Returns whether it is a sender's, and some of its answers have yet to reach the socket. */
 bool cw_connection_owes_confirmations(const cw_connection *connection);
 
 /* Ends any earlier job, and wakes this one. */

@@ -25,7 +25,7 @@ bool cw_request_local_eid(const cw_connection *connection, const json_t *header,
     const cw_gateway *gateway = connection->gateway;
     if (!cw_request_eid(connection, header, key, eid, error))
         return false;
-    return cw_forwarder_is_local(&gateway->forwarder, eid) ||
+    return cw_forwarder_is_local(&gateway->forwarding.forwarder, eid) ||
            cw_fail(error, "%s is not an endpoint of this node, %s", cw_eid_format(eid).text,
                    cw_eid_format(&gateway->config->node).text);
 }

@@ -18,10 +18,10 @@ static void on_settled(cw_receipt *receipt, cw_receipt_verdict verdict, const ch
     free(it);
 }
 
-static bool awaits(const cw_sender *sender, const cw_receipt *receipt)
+static bool owns(const cw_source *source, const cw_receipt *receipt)
 {
     return receipt->settle == on_settled &&
-           &CW_CONTAINER(receipt, submission, receipt)->connection->sender == sender;
+           &CW_CONTAINER(receipt, submission, receipt)->connection->source == source;
 }
 
 /* RFC 9171, 5.2: a source has this node as its only member. */
@@ -37,13 +37,13 @@ static bool read_source(const cw_connection *connection, const json_t *header, c
 static bool plan_bundle(cw_connection *connection, const json_t *header, cw_bundle_plan *plan,
                         cw_error *error)
 {
-    cw_forwarder *forwarder = &connection->gateway->forwarder;
-    cw_eid destination, source = cw_eid_node(&forwarder->config->node);
+    cw_forwarder *forwarder = cw_forwarding_now(&connection->gateway->forwarding);
+    cw_eid destination, source = cw_eid_node(&forwarder->settings.node);
     if (!cw_request_eid(connection, header, "to", &destination, error) ||
         (json_object_get(header, "from") && !read_source(connection, header, &source, error)))
         return false;
 
-    *plan = cw_intake_plan(forwarder, &source, &destination,
+    *plan = cw_origin_plan(forwarder, &source, &destination,
                            CW_MAX(cw_json_integer(header, "lifetime"), 0));
     const char *priority = cw_json_text(header, "priority");
     return !priority ||
@@ -58,20 +58,21 @@ void cw_request_send(cw_connection *connection, const json_t *header, cw_span bo
         cw_connection_refuse(connection, &error);
         return;
     }
-    connection->sender.awaits = awaits;
+    connection->source.owns = owns;
     submission *it = CW_NEW(submission);
     *it = (submission){
         {.settle = on_settled}, cw_connection_retain(connection), cw_json_integer(header, "id")};
-    cw_intake_create(&connection->gateway->forwarder, cw_bundle_build(&plan, body),
-                     &connection->sender, &it->receipt);
-    if (!cw_list_empty(&connection->sender.node))
+    cw_admit_created(&connection->gateway->forwarding.forwarder, cw_bundle_build(&plan, body),
+                     &connection->source, &it->receipt);
+    if (connection->source.reason == CW_HOLD_ROOM)
         cw_request_room(connection, header, body);
 }
 
-/* Answers only if there is none. */
+/* This is answered only if a full store holds back one of the sender's bundles. */
 void cw_request_room(cw_connection *connection, const json_t *header, cw_span body)
 {
     (void)header, (void)body;
-    if (cw_store_room(connection->gateway->forwarder.store, 0, true) == CW_ROOM_FULL)
+    if (connection->source.owns &&
+        cw_admit_holds_back(&connection->gateway->forwarding.forwarder, &connection->source))
         cw_connection_answer(connection, json_pack("{sb}", "held", true));
 }

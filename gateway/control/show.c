@@ -49,7 +49,7 @@ void cw_request_route(cw_connection *connection, const json_t *header, cw_span b
         cw_connection_refuse(connection, &error);
         return;
     }
-    cw_time time = json_object_get(header, "at") ? cw_json_integer(header, "at") : CW_PORT_NOW;
+    cw_time time = json_object_get(header, "at") ? cw_json_integer(header, "at") : CW_AT_PRESENT;
     cw_connection_answer(connection, cw_status_route(connection->gateway, &destination, time,
                                                      (uint64_t)cw_json_integer(header, "size")));
 }

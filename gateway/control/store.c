@@ -1,7 +1,7 @@
 /* An operator lists, exports or deletes bundles that are on the disk. */
 
 #include "gateway/control/requests.h"
-#include "gateway/forward/way.h"
+#include "gateway/forward/next_hop.h"
 
 enum {
     WALK_SLICE = 2048,
@@ -23,7 +23,7 @@ typedef struct sweep {
     size_t id_count;
     int64_t newest_id; /* bundles that come after the request are not its business */
 
-    cw_record bookmark;
+    cw_held bookmark;
     int64_t reading; /* the ID of the bundle being read, or 0 */
     bool ended;      /* while it was */
     uint64_t matched, in_use;
@@ -35,24 +35,27 @@ static int compare_ids(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
-static bool matches(const sweep *it, const cw_cargo *cargo)
+static bool matches(const sweep *it, const cw_held *held)
 {
-    return cargo->place != CW_CARGO_DROPPED && cargo->record.id <= it->newest_id &&
-           (!it->destination || cw_eid_equal(it->destination, &cargo->lane->key.destination)) &&
+    return held->state != CW_HELD_ENDED && held->id <= it->newest_id &&
+           (!it->destination || cw_eid_equal(it->destination, &held->flow->key.destination)) &&
            (!it->id_count ||
-            bsearch(&cargo->record.id, it->ids, it->id_count, sizeof *it->ids, compare_ids));
+            bsearch(&held->id, it->ids, it->id_count, sizeof *it->ids, compare_ids));
 }
 
-static json_t *row_of(const cw_cargo *cargo)
+static json_t *row_of(const cw_forwarder *forwarder, const cw_held *held)
 {
-    const cw_lane *lane = cargo->lane;
+    const cw_flow *flow = held->flow;
+    const cw_timeline *timeline = &forwarder->timeline;
+    cw_wait wait = held->state == CW_HELD_PASSED_OVER ? CW_WAIT_TOO_LARGE
+                                                      : cw_next_hop_explain(forwarder, flow).wait;
     return cw_json_object(
-        {"id", json_integer(cargo->record.id)},
-        {"destination", cw_json_of_eid(&lane->key.destination)},
-        {"priority", json_string(cw_priority_names[lane->key.priority])},
-        {"bytes", json_integer(cargo->record.size)}, {"arrived", cw_json_of_time(cargo->arrived)},
-        {"expires", cw_json_of_time(cargo->expiry.key)},
-        {"reason", json_string(cw_wait_names[cw_way_for(lane->forwarder, &lane->key).wait])});
+        {"id", json_integer(held->id)}, {"destination", cw_json_of_eid(&flow->key.destination)},
+        {"priority", json_string(cw_priority_names[flow->key.priority])},
+        {"bytes", json_integer(held->size)},
+        {"arrived", cw_json_of_time(cw_timeline_to_wall(timeline, held->arrived))},
+        {"expires", cw_json_of_time(cw_timeline_to_wall(timeline, held->expiry.key))},
+        {"reason", json_string(cw_wait_names[wait])});
 }
 
 static void free_sweep(sweep *it)
@@ -78,38 +81,37 @@ static void on_read(void *context, cw_buffer *bytes, const cw_error *error)
     cw_buffer_release(bytes);
 }
 
-static void act_on(sweep *it, cw_cargo *cargo, json_t *rows)
+static void act_on(sweep *it, cw_forwarder *forwarder, cw_held *held, json_t *rows)
 {
     it->matched++;
     if (it->action == LIST) {
-        json_array_append_new(rows, row_of(cargo));
+        json_array_append_new(rows, row_of(forwarder, held));
     } else if (it->action == EXPORT) {
-        it->reading = cargo->record.id;
-        cw_store_read(cargo->lane->forwarder->store, &cargo->record, on_read, it);
-    } else if (cargo->place == CW_CARGO_TAKEN) {
+        it->reading = held->id;
+        cw_forwarder_read(forwarder, held, on_read, it);
+    } else if (held->state == CW_HELD_TAKEN) {
         it->in_use++;
     } else {
-        cw_cargo_drop(cargo, CW_DROP_DELETED, NULL);
+        cw_held_drop(forwarder, held, CW_DROP_DELETED, NULL);
     }
 }
 
 static bool step(cw_job *job)
 {
     sweep *it = CW_CONTAINER(job, sweep, job);
-    cw_store *store = job->connection->gateway->forwarder.store;
+    cw_forwarder *forwarder = cw_forwarding_now(&job->connection->gateway->forwarding);
     json_t *rows = json_array();
 
     for (size_t i = 0; i < WALK_SLICE && json_array_size(rows) < ROWS_SLICE && !it->reading; i++) {
-        cw_record *record = cw_store_walk(store, &it->bookmark);
-        if (!record) {
+        cw_held *held = cw_disk_walk(&forwarder->disk, &it->bookmark);
+        if (!held) {
             cw_job_finish(job,
                           cw_json_object({"rows", rows}, {"matched", cw_json_of_count(it->matched)},
                                          {"in_use", cw_json_of_count(it->in_use)}));
             return false;
         }
-        cw_cargo *cargo = CW_CONTAINER(record, cw_cargo, record);
-        if (matches(it, cargo))
-            act_on(it, cargo, rows);
+        if (matches(it, held))
+            act_on(it, forwarder, held, rows);
     }
     if (json_array_size(rows))
         cw_connection_answer(job->connection, cw_json_object({"rows", json_incref(rows)}));
@@ -120,7 +122,7 @@ static bool step(cw_job *job)
 static void end(cw_job *job)
 {
     sweep *it = CW_CONTAINER(job, sweep, job);
-    cw_store_forget(job->connection->gateway->forwarder.store, &it->bookmark);
+    cw_disk_end_walk(&it->bookmark);
     it->ended = true;
     if (!it->reading)
         free_sweep(it);
@@ -146,7 +148,7 @@ void cw_request_store(cw_connection *connection, const json_t *header, cw_span b
     it->job = (cw_job){.step = step, .end = end};
     it->action = wanted;
     it->destination = cw_eid_is_null(&destination) ? NULL : cw_eid_clone(&destination);
-    it->newest_id = connection->gateway->forwarder.last_id;
+    it->newest_id = connection->gateway->forwarding.forwarder.last_id;
     it->ids = cw_resize(NULL, json_array_size(ids), sizeof *it->ids);
     for (; it->id_count < json_array_size(ids); it->id_count++)
         it->ids[it->id_count] = json_integer_value(json_array_get(ids, it->id_count));

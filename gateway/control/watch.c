@@ -16,19 +16,19 @@ typedef struct watcher {
     bool synced;
     uint32_t first_unsent; /* the snapshot is whole once the feed has gone round */
 
-    cw_ports_listener ports_listener;
+    cw_adjacency_listener link_listener;
     bool links_told;
 } watcher;
 
-static cw_sync_link describe(const cw_port *port)
+static cw_sync_link describe(const cw_adjacency *adjacency)
 {
-    const cw_config_link *config = port->config;
+    const cw_config_link *config = cw_open_link_of(adjacency)->config;
     return (cw_sync_link){
         .neighbor = config->neighbor,
         .domain = config->domain ? config->domain : "",
-        .up = port->link->up,
-        .bandwidth = config->settings.rate == CW_RATE_UNLIMITED ? 0 : config->settings.rate,
-        .max_bundle_size = port->link->max_bundle_size,
+        .up = adjacency->link->up,
+        .bandwidth = adjacency->settings.rate,
+        .max_bundle_size = adjacency->link->max_bundle_size,
         .contacts = config->contacts,
         .contact_count = config->contact_count,
     };
@@ -37,16 +37,16 @@ static cw_sync_link describe(const cw_port *port)
 static bool add_links(watcher *it, cw_buffer **body)
 {
     const cw_gateway *gateway = it->job.connection->gateway;
-    const cw_ports *ports = &gateway->forwarder.ports;
+    const cw_adjacencies *in_use = &gateway->forwarding.forwarder.adjacencies;
     if (it->links_told)
         return true;
     it->links_told = true;
 
     cw_sync_links links = {gateway->config->node, cw_routing_is_controller(gateway->config),
-                           cw_resize(NULL, ports->count, sizeof *links.items), 0};
-    for (size_t i = 0; i < ports->count; i++)
-        if (cw_link_settings_sends(&ports->items[i]->config->settings))
-            links.items[links.count++] = describe(ports->items[i]);
+                           cw_resize(NULL, in_use->count, sizeof *links.items), 0};
+    for (size_t i = 0; i < in_use->count; i++)
+        if (in_use->items[i]->settings.sends)
+            links.items[links.count++] = describe(in_use->items[i]);
     bool added = cw_sync_add_links(body, &links);
     free(links.items);
     return added;
@@ -96,10 +96,10 @@ static void on_table_changed(cw_fib_listener *listener)
     cw_job_wake(&CW_CONTAINER(listener, watcher, listener)->job);
 }
 
-static void on_ports_changed(cw_ports_listener *listener, bool limits)
+static void on_links_changed(cw_adjacency_listener *listener, bool limits)
 {
     (void)limits;
-    watcher *it = CW_CONTAINER(listener, watcher, ports_listener);
+    watcher *it = CW_CONTAINER(listener, watcher, link_listener);
     it->links_told = false;
     cw_job_wake(&it->job);
 }
@@ -109,7 +109,7 @@ static void end(cw_job *job)
     watcher *it = CW_CONTAINER(job, watcher, job);
     cw_list_remove(&it->listener.node);
     cw_fib_feed_close(it->feed);
-    cw_list_remove(&it->ports_listener.node);
+    cw_list_remove(&it->link_listener.node);
     free(it);
 }
 
@@ -129,6 +129,6 @@ void cw_request_watch(cw_connection *connection, const json_t *header, cw_span b
     it->listener.changed = on_table_changed;
     cw_job_start(connection, &it->job);
     cw_fib_listen(gateway->routing.fib, &it->listener);
-    it->ports_listener.changed = on_ports_changed;
-    cw_list_append(&gateway->forwarder.ports.listeners, &it->ports_listener.node);
+    it->link_listener.changed = on_links_changed;
+    cw_list_append(&gateway->forwarding.forwarder.adjacencies.listeners, &it->link_listener.node);
 }

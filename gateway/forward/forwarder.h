@@ -1,66 +1,61 @@
 /*
- * The bundle protocol agent. A bundle passes through these files in order:
+ * The bundle protocol agent. It does no I/O, reads no clock and draws no random number. Its host
+ * sets the time before each event, and supplies links, a store and applications.
  *
- *     port -> intake -> lane -> outlet -> departure -> port
- *                        | ^        \-> endpoint, echo, reassembler
- *                        v |
- *                       store
+ *     link, app ---> admit.c ---> lifecycle.c ---> transmit.c ---> link, app
+ *                                  |   |   |          |
+ *                         next_hop.c disk.c egress.c  schedule.c
  */
 #pragma once
 
-#include "gateway/forward/backlog.h"
-#include "gateway/forward/echo.h"
-#include "gateway/forward/ports.h"
-#include "gateway/forward/reassembler.h"
-#include "gateway/forward/reporter.h"
-#include "gateway/forward/seen.h"
-#include "gateway/forward/sequence.h"
-#include "gateway/forward/throttle.h"
-
-struct cw_forwarder {
-    uv_loop_t *loop;
-    const cw_config *config;
-    cw_fib *fib;
-    cw_store *store;
-
-    cw_ledger ledger;
-    cw_backlog backlog;
-    cw_ports ports;
-    cw_list endpoints;
-    cw_echo echo;
-    cw_reassembler reassembler;
-    cw_reporter reporter;
-    cw_seen *seen;
-
-    int64_t last_id;
-    cw_sequence sequence;
-    cw_throttle throttle;
-    cw_list held_senders; /* those that wait for the store */
-    cw_list lingering;    /* records that are only in memory, oldest first */
-    uv_timer_t linger_timer;
-
-    bool stopping;
-    void (*stopped)(void *context);
-    void *stop_context;
-};
+#include "gateway/forward/admit.h"
+#include "gateway/forward/lifecycle.h"
+#include "gateway/forward/links.h"
+#include "gateway/forward/next_hop.h"
+#include "gateway/forward/origin.h"
+#include "gateway/forward/transmit.h"
 
 /*
- * Restores the store and opens the links. `forwarder` starts zeroed, and it, `config` and `fib`
- * last until the loop has ended. After a failure, stop it all the same.
+ * Next give it the stored bundles with cw_admit_restored, and then start it. `fib` must outlast it.
+ * `random` must differ in each run, since it keeps bundle IDs from repeating.
  */
-bool cw_forwarder_start(cw_forwarder *forwarder, uv_loop_t *loop, const cw_config *config,
-                        cw_fib *fib, cw_error *error);
+void cw_forwarder_init(cw_forwarder *forwarder, const cw_forwarder_settings *settings,
+                       const cw_forwarder_host *host, const cw_fib *fib, uint64_t random);
 
-/* Takes the settings whose links `plan` has opened. */
-void cw_forwarder_reconfigure(cw_forwarder *forwarder, cw_ports_plan *plan);
+/* `anchor` is the store's, or NULL if it has none. `boot` is as in a cw_anchor. */
+void cw_forwarder_start(cw_forwarder *forwarder, const cw_anchor *anchor, cw_instant clocks,
+                        uint64_t boot);
+
+/* The node must stay the same. */
+void cw_forwarder_configure(cw_forwarder *forwarder, const cw_forwarder_settings *settings);
+
+void cw_forwarder_set_time(cw_forwarder *forwarder, cw_instant clocks);
 
 /*
- * Closes the links, saves every bundle, tells their senders, and calls `stopped`. The caller has
- * closed its own endpoints and creates no more bundles.
+ * Does a slice of the work that is due. Returns the uptime at which to call it again, which is
+ * CW_ALWAYS if there is more now, and CW_NEVER if only an event can bring any.
  */
-void cw_forwarder_stop(cw_forwarder *forwarder, void (*stopped)(void *context), void *context);
+cw_ticks cw_forwarder_work(cw_forwarder *forwarder);
 
-static inline bool cw_forwarder_is_local(const cw_forwarder *forwarder, const cw_eid *eid)
-{
-    return cw_eid_same_node(&forwarder->config->node, eid);
-}
+/* The store has done the batch that it was given. */
+void cw_forwarder_batch_done(cw_forwarder *forwarder);
+
+/* Reads a saved bundle for the operator, and calls `done` later. */
+void cw_forwarder_read(cw_forwarder *forwarder, const cw_held *held, cw_read_fn *done,
+                       void *context);
+
+/* Bundles go to the first that registers an EID, and any others wait their turn. It is copied. */
+void cw_forwarder_register(cw_forwarder *forwarder, cw_endpoint *endpoint, const cw_eid *eid,
+                           void (*wake)(cw_egress *egress));
+void cw_forwarder_unregister(cw_forwarder *forwarder, cw_endpoint *endpoint);
+
+/*
+ * From now on every bundle is saved, whatever the limits. The host closes its links and endpoints,
+ * and goes on calling cw_forwarder_work until the forwarder has stopped.
+ */
+void cw_forwarder_stop(cw_forwarder *forwarder);
+bool cw_forwarder_has_stopped(const cw_forwarder *forwarder);
+
+/* Links and endpoints must be closed, and the store must have no batch. Unsaved bundles are lost.
+ */
+void cw_forwarder_free(cw_forwarder *forwarder);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "bundle/report.h"
+#include "cla/link.h"
 
 typedef enum cw_drop {
     CW_DROP_INVALID,
@@ -22,6 +23,7 @@ typedef enum cw_drop {
     CW_DROP_STORE_BUSY,
     CW_DROP_NO_MEMORY,
     CW_DROP_DELETED,
+    CW_DROP_CONFLICT,
     CW_DROPS,
 } cw_drop;
 
@@ -37,4 +39,17 @@ typedef struct cw_ledger {
     uint64_t received, created, reassembled, restored;
     uint64_t forwarded, delivered, held;
     uint64_t dropped[CW_DROPS];
+    uint64_t declined; /* never received: there was no room, and the sender keeps them */
 } cw_ledger;
+
+/* A bundle that is dropped, whether or not it was ever held. */
+typedef struct cw_loss {
+    cw_drop drop;
+    const char *cause;         /* NULL for the usual words */
+    const char *link;          /* that it came by, if it is dropped as it arrives */
+    const cw_eid *destination; /* if known */
+    cw_receipt *receipt;       /* if any */
+} cw_loss;
+
+/* Every drop passes through here. It counts, logs, and answers the source. */
+void cw_ledger_drop(cw_ledger *ledger, const cw_loss *loss);

@@ -1,26 +1,23 @@
-/* Status reports: off unless the settings turn them on, and never more than so many a second. */
+/* Status reports that wait to be admitted, and the limit on how many are made in a second. */
 #pragma once
 
-#include "gateway/forward/cargo.h"
-#include "gateway/loop/task.h"
+#include "base/buffer.h"
+#include "base/clock.h"
+#include "base/list.h"
 
 typedef struct cw_reporter {
-    cw_forwarder *forwarder;
-    cw_ticks spent_until; /* the allowance is used up to this moment */
+    cw_time spent_until; /* the allowance is used up to this moment */
     cw_list unsent;
-    cw_task task;
     uint64_t made, suppressed;
 } cw_reporter;
 
-void cw_reporter_open(cw_reporter *reporter, cw_forwarder *forwarder);
-void cw_reporter_close(cw_reporter *reporter);
+void cw_reporter_init(cw_reporter *reporter);
 
-/*
- * From the primary block's flags alone: whether it is worth fetching the bundle to report on it. A
- * refusal for want of allowance is counted, so ask once.
- */
-bool cw_reporter_may_report(cw_reporter *reporter, uint64_t flags, cw_status status);
+/* Returns whether one more report may be made now, and counts a refusal. */
+bool cw_reporter_has_allowance(cw_reporter *reporter, cw_time now);
 
-/* Reports the event if the bundle asks for that. The report is admitted in the loop's next turn. */
-void cw_reporter_report(cw_reporter *reporter, const cw_bundle *subject, cw_status status,
-                        cw_reason reason);
+/* Takes over a report, which is NULL if there was no memory to build it. */
+void cw_reporter_add(cw_reporter *reporter, cw_buffer *report, uint64_t per_second);
+
+/* Gives up the oldest report. Returns false if there is none. */
+bool cw_reporter_take(cw_reporter *reporter, cw_buffer **report);

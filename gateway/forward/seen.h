@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bundle/bundle.h"
-#include "gateway/store/database.h"
+#include "gateway/forward/storage.h"
 
 typedef struct cw_seen cw_seen;
 

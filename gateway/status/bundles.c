@@ -1,30 +1,34 @@
-#include "gateway/forward/way.h"
+#include "gateway/forward/next_hop.h"
 #include "gateway/status/tables.h"
 
 enum {
-    LANE_SLICE = 128,
+    FLOW_SLICE = 128,
     BUCKET_SLICE = 16384, /* a table that was once large is mostly empty */
 };
 
-static json_t *row_of(const cw_lane *lane)
+static json_t *row_of(const cw_forwarder *forwarder, const cw_flow *flow)
 {
-    cw_way way = cw_way_for(lane->forwarder, &lane->key);
+    cw_next_hop hop = cw_next_hop_explain(forwarder, flow);
     return cw_json_object(
-        {"destination", cw_json_of_eid(&lane->key.destination)},
-        {"priority", json_string(cw_priority_names[lane->key.priority])},
-        {"bundles", cw_json_of_count(lane->bundles)}, {"bytes", cw_json_of_count(lane->bytes)},
-        {"reason", json_string(cw_wait_names[way.wait])},
-        {"link", cw_json_of_text(way.port ? way.port->config->settings.name : NULL)});
+        {"destination", cw_json_of_eid(&flow->key.destination)},
+        {"priority", json_string(cw_priority_names[flow->key.priority])},
+        {"bundles", cw_json_of_count(flow->bundles)}, {"bytes", cw_json_of_count(flow->bytes)},
+        {"reason", json_string(cw_wait_names[hop.wait])},
+        {"link", cw_json_of_text(hop.adjacency ? hop.adjacency->settings.name : NULL)});
 }
 
 bool cw_status_store(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)
 {
-    const cw_table *lanes = &gateway->forwarder.backlog.lanes;
-    for (size_t i = 0; i < BUCKET_SLICE && json_array_size(rows) < LANE_SLICE; i++) {
-        if (cursor->slice >= cw_table_buckets(lanes))
+    const cw_forwarder *forwarder = cw_forwarding_now(&gateway->forwarding);
+    const cw_table *flows = &forwarder->flows.table;
+    for (size_t i = 0; i < BUCKET_SLICE && json_array_size(rows) < FLOW_SLICE; i++) {
+        if (cursor->slice >= cw_table_buckets(flows))
             return false;
-        for (const cw_table_node *node = lanes->buckets[cursor->slice++]; node; node = node->next)
-            json_array_append_new(rows, row_of(CW_CONTAINER(node, cw_lane, entry)));
+        for (const cw_table_node *node = flows->buckets[cursor->slice++]; node; node = node->next) {
+            const cw_flow *flow = CW_CONTAINER(node, cw_flow, entry);
+            if (flow->bundles)
+                json_array_append_new(rows, row_of(forwarder, flow));
+        }
     }
     return true;
 }
@@ -39,9 +43,9 @@ static void add_counter(json_t *rows, const char *name, const char *reason, uint
 bool cw_status_counters(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)
 {
     (void)cursor;
-    const cw_forwarder *forwarder = &gateway->forwarder;
+    const cw_forwarder *forwarder = &gateway->forwarding.forwarder;
     const cw_ledger *ledger = &forwarder->ledger;
-    const cw_store_usage *store = cw_store_usage_of(forwarder->store);
+    const cw_disk *disk = &forwarder->disk;
 
     add_counter(rows, "received", NULL, ledger->received);
     add_counter(rows, "created", NULL, ledger->created);
@@ -52,10 +56,11 @@ bool cw_status_counters(cw_gateway *gateway, cw_status_cursor *cursor, json_t *r
     add_counter(rows, "stored", NULL, ledger->held);
     for (size_t drop = 0; drop < CW_DROPS; drop++)
         add_counter(rows, "dropped", cw_drop_kinds[drop].name, ledger->dropped[drop]);
-    add_counter(rows, "disk_bundles", NULL, store->disk.bundles);
-    add_counter(rows, "disk_bytes", NULL, store->disk.bytes);
-    add_counter(rows, "disk_writes", NULL, store->written);
-    add_counter(rows, "disk_commits", NULL, store->commits);
+    add_counter(rows, "declined", NULL, ledger->declined);
+    add_counter(rows, "disk_bundles", NULL, cw_disk_amount(disk).bundles);
+    add_counter(rows, "disk_bytes", NULL, cw_disk_amount(disk).bytes);
+    add_counter(rows, "disk_writes", NULL, disk->written);
+    add_counter(rows, "disk_commits", NULL, disk->commits);
     add_counter(rows, "reports_made", NULL, forwarder->reporter.made);
     add_counter(rows, "reports_suppressed", NULL, forwarder->reporter.suppressed);
     return false;

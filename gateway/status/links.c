@@ -4,13 +4,13 @@ enum {
     SLICE = 64
 };
 
-static const char *state_of(const cw_port *port)
+static const char *state_of(const cw_adjacency *adjacency)
 {
-    if (!cw_link_settings_sends(&port->config->settings))
+    if (!adjacency->settings.sends)
         return "listening";
-    if (!port->in_contact)
+    if (!adjacency->in_contact)
         return "no_contact";
-    return port->link->up ? "up" : "down";
+    return adjacency->link->up ? "up" : "down";
 }
 
 static json_t *json_of_end(const cw_link_end *end)
@@ -24,33 +24,33 @@ static void add_counter(void *counters, const char *name, uint64_t value)
     json_object_set_new(counters, name, cw_json_of_count(value));
 }
 
-static json_t *row_of(const cw_port *port)
+static json_t *row_of(const cw_adjacency *adjacency)
 {
-    const cw_config_link *config = port->config;
+    const cw_config_link *config = cw_open_link_of(adjacency)->config;
     const cw_link_settings *settings = &config->settings;
-    bool down = cw_link_settings_sends(settings) && !port->link->up;
+    bool down = cw_link_settings_sends(settings) && !adjacency->link->up;
     json_t *counters = json_object();
-    port->link->ops->count(port->link, add_counter, counters);
+    adjacency->link->ops->count(adjacency->link, add_counter, counters);
 
     return cw_json_object(
         {"name", cw_json_of_text(settings->name)},
         {"type", json_string(cw_link_type_names[settings->type])},
-        {"state", json_string(state_of(port))},
-        {"reason", cw_json_of_text(down ? port->link->why_down.message : NULL)},
+        {"state", json_string(state_of(adjacency))},
+        {"reason", cw_json_of_text(down ? adjacency->link->why_down.message : NULL)},
         {"neighbor", cw_json_of_eid(&config->neighbor)},
         {"domain", cw_json_of_text(config->domain)}, {"listen", json_of_end(&settings->listen)},
         {"remote", json_of_end(&settings->remote)},
         {"rate", cw_json_of_limit(settings->rate == CW_RATE_UNLIMITED ? 0 : settings->rate)},
-        {"bundles_sent", cw_json_of_count(port->sent.bundles)},
-        {"bytes_sent", cw_json_of_count(port->sent.bytes)},
-        {"bundles_received", cw_json_of_count(port->received.bundles)},
-        {"bytes_received", cw_json_of_count(port->received.bytes)}, {"counters", counters});
+        {"bundles_sent", cw_json_of_count(adjacency->sent.bundles)},
+        {"bytes_sent", cw_json_of_count(adjacency->sent.bytes)},
+        {"bundles_received", cw_json_of_count(adjacency->received.bundles)},
+        {"bytes_received", cw_json_of_count(adjacency->received.bytes)}, {"counters", counters});
 }
 
 bool cw_status_links(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)
 {
-    const cw_ports *ports = &gateway->forwarder.ports;
-    for (size_t i = 0; i < SLICE && cursor->place < ports->count; i++)
-        json_array_append_new(rows, row_of(ports->items[cursor->place++]));
-    return cursor->place < ports->count;
+    const cw_adjacencies *links = &gateway->forwarding.forwarder.adjacencies;
+    for (size_t i = 0; i < SLICE && cursor->place < links->count; i++)
+        json_array_append_new(rows, row_of(links->items[cursor->place++]));
+    return cursor->place < links->count;
 }

@@ -101,21 +101,21 @@ static json_t *json_of_reason(const cw_fib_match *match)
 
 static json_t *json_of_match(const cw_fib_match *match)
 {
-    const cw_port *port = match->link.handle;
+    const cw_adjacency *link = match->link.handle;
     json_t *row = cw_status_route_row(&match->pattern, match->attributes);
     json_object_update_new(
-        row, cw_json_object({"link", cw_json_of_text(port ? port->config->settings.name : NULL)},
+        row, cw_json_object({"link", cw_json_of_text(link ? link->settings.name : NULL)},
                             {"verdict", json_string(cw_fib_verdict_name(match->verdict))},
                             {"reason", json_of_reason(match)}));
     return row;
 }
 
-/* A link that is merely down is still the way; one with no contact at that time is not. */
-static bool is_the_way(const cw_fib_match *match, cw_time time)
+/* A link that is merely down is still the next hop, unlike one with no contact at that time. */
+static bool is_the_next_hop(const cw_fib_match *match, cw_time time)
 {
-    const cw_port *port = match->link.handle;
+    const cw_adjacency *link = match->link.handle;
     return match->verdict == CW_FIB_CHOSEN ||
-           (match->verdict == CW_FIB_WAITING && time == CW_PORT_NOW && port->in_contact);
+           (match->verdict == CW_FIB_WAITING && time == CW_AT_PRESENT && link->in_contact);
 }
 
 static json_t *route_to_self(const cw_eid *node)
@@ -133,12 +133,13 @@ static json_t *route_to_self(const cw_eid *node)
 json_t *cw_status_route(const cw_gateway *gateway, const cw_eid *destination, cw_time time,
                         uint64_t size)
 {
-    if (cw_forwarder_is_local(&gateway->forwarder, destination))
+    if (cw_forwarder_is_local(&gateway->forwarding.forwarder, destination))
         return route_to_self(&gateway->config->node);
 
     size_t count = 0;
     cw_fib_match *matches = cw_routing_explain(&gateway->routing, destination, time, size, &count);
-    json_t *answer = count && is_the_way(matches, time) ? json_of_match(matches) : json_object();
+    json_t *answer =
+        count && is_the_next_hop(matches, time) ? json_of_match(matches) : json_object();
     json_t *candidates = json_array();
     for (size_t i = 0; i < CW_MIN(count, CANDIDATES_MAX); i++)
         json_array_append_new(candidates, json_of_match(&matches[i]));

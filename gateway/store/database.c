@@ -14,6 +14,7 @@ enum {
     APPLICATION_ID = 0x43575359, /* "CWSY" */
     CHUNK_SIZE = 1 << 20,        /* keeps SQLite's own copies small, whatever the bundle's size */
     CHUNKS_PER_BUNDLE = 4096,
+    RANGE_SIZE = 8,
     JOURNAL_RESERVE = 1 << 20,
 };
 
@@ -38,12 +39,32 @@ static const char schema[] =
     " in_transit INTEGER NOT NULL);"
     "CREATE TABLE chunks (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL, data BLOB NOT NULL);";
 
+/* Format 2 adds these. */
+static const char later_schema[] =
+    "CREATE TABLE progress (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL, sent BLOB NOT NULL);"
+    "CREATE TABLE clock (id INTEGER PRIMARY KEY, now INTEGER NOT NULL, wall INTEGER NOT NULL,"
+    " uptime INTEGER NOT NULL, boot INTEGER NOT NULL);";
+
+/*
+ * Format 1 has times as the wall clock gave them. If that read before 2000 then and no longer does,
+ * it has been corrected, and the bundle counts as arriving now. Parameter 1 is the present time.
+ */
+#define IN_2000 "946684800000000"
+#define WAS_CORRECTED "(arrived >= 0 AND arrived < " IN_2000 " AND ?1 >= " IN_2000 ")"
+#define TRUE_ARRIVAL "iif(" WAS_CORRECTED ", ?1, arrived)"
+#define TRUE_EXPIRY \
+    "iif(" WAS_CORRECTED " AND expires < " IN_2000 ", expires - arrived + ?1, expires)"
+
 enum {
     INSERT_BUNDLE,
     INSERT_CHUNK,
     DELETE_BUNDLE,
     DELETE_CHUNKS,
     SELECT_CHUNK,
+    INSERT_PROGRESS, /* from here on they need format 2 */
+    DELETE_PROGRESS,
+    ANY_PROGRESS,
+    INSERT_ANCHOR,
     STATEMENTS
 };
 
@@ -53,11 +74,17 @@ static const char *const statement_texts[STATEMENTS] = {
     [DELETE_BUNDLE] = "DELETE FROM bundles WHERE id BETWEEN ? AND ?",
     [DELETE_CHUNKS] = "DELETE FROM chunks WHERE id BETWEEN ? AND ?",
     [SELECT_CHUNK] = "SELECT crc, data FROM chunks WHERE id = ?",
+    [INSERT_PROGRESS] = "INSERT OR REPLACE INTO progress VALUES (?, ?, ?)",
+    [DELETE_PROGRESS] = "DELETE FROM progress WHERE id BETWEEN ? AND ?",
+    [ANY_PROGRESS] = "SELECT 1 FROM progress LIMIT 1",
+    [INSERT_ANCHOR] = "INSERT OR REPLACE INTO clock VALUES (1, ?, ?, ?, ?)",
 };
 
 struct cw_database {
     sqlite3 *sqlite;
     sqlite3_stmt *statements[STATEMENTS];
+    int64_t format;
+    cw_time opened;
     bool met_damage; /* in the latest commit */
 };
 
@@ -119,8 +146,9 @@ static cw_span column_bytes(sqlite3_stmt *statement, int column)
 static bool create_tables(cw_database *database, cw_error *error)
 {
     char *sql = cw_format("PRAGMA page_size = 8192; BEGIN; PRAGMA application_id = %d;"
-                          "PRAGMA user_version = %d; %s COMMIT;",
-                          APPLICATION_ID, CW_DATABASE_FORMAT, schema);
+                          "PRAGMA user_version = %d; %s %s COMMIT;",
+                          APPLICATION_ID, CW_DATABASE_FORMAT, schema, later_schema);
+    database->format = CW_DATABASE_FORMAT;
     bool created = execute(database, sql, error);
     free(sql);
     return created;
@@ -142,11 +170,41 @@ static bool check_format(cw_database *database, cw_error *error)
                        "it has format %" PRId64 ", from a newer Causeway, and this one reads "
                        "format %d; run the newer release",
                        format, CW_DATABASE_FORMAT);
+    database->format = format;
     return true;
 }
 
-static bool visit_row(sqlite3_stmt *select, cw_row_fn *visit, void *context, cw_error *error)
+/* Damaged progress counts as none, which only makes the bundle leave again from its start. */
+static cw_ranges read_progress(sqlite3_stmt *select)
 {
+    cw_ranges sent = {0};
+    cw_span blob = column_bytes(select, 2);
+    if (blob.size % RANGE_SIZE || cw_crc(CW_CRC_32C, 0, blob) != sqlite3_column_int64(select, 1))
+        return sent;
+    for (; blob.size; blob = cw_span_after(blob, RANGE_SIZE))
+        cw_ranges_add(&sent, (cw_range){cw_load_be32(blob.data), cw_load_be32(blob.data + 4)});
+    return sent;
+}
+
+/* Both tables are read in the order of their IDs, side by side. */
+typedef struct restoration {
+    sqlite3_stmt *bundles, *progress;
+    int progress_step;
+    cw_row_fn *visit;
+    void *context;
+} restoration;
+
+static cw_ranges progress_of(restoration *it, int64_t id)
+{
+    while (it->progress_step == SQLITE_ROW && sqlite3_column_int64(it->progress, 0) < id)
+        it->progress_step = sqlite3_step(it->progress);
+    bool found = it->progress_step == SQLITE_ROW && sqlite3_column_int64(it->progress, 0) == id;
+    return found ? read_progress(it->progress) : (cw_ranges){0};
+}
+
+static bool visit_row(restoration *it, cw_error *error)
+{
+    sqlite3_stmt *select = it->bundles;
     int64_t id = sqlite3_column_int64(select, 0), size = sqlite3_column_int64(select, 1);
     int64_t priority = sqlite3_column_int64(select, 2), arrived = sqlite3_column_int64(select, 4);
     cw_span fingerprint = column_bytes(select, 6);
@@ -172,21 +230,97 @@ static bool visit_row(sqlite3_stmt *select, cw_row_fn *visit, void *context, cw_
         .destination = &destination,
     };
     memcpy(&row.fingerprint, fingerprint.data, fingerprint.size);
-    visit(context, &row);
+    cw_ranges sent = progress_of(it, id);
+    it->visit(it->context, &row, &sent);
+    cw_ranges_free(&sent);
     return true;
 }
 
 static bool visit_rows(cw_database *database, cw_row_fn *visit, void *context, cw_error *error)
 {
-    sqlite3_stmt *select;
-    if (!prepare(database, "SELECT * FROM bundles ORDER BY id", &select, error))
+    restoration it = {.progress_step = SQLITE_DONE, .visit = visit, .context = context};
+    bool old = database->format == 1;
+    if (!prepare(database,
+                 old ? "SELECT id, size, priority, flags, " TRUE_ARRIVAL ", " TRUE_EXPIRY
+                       ", fingerprint, destination, in_transit FROM bundles ORDER BY id"
+                     : "SELECT * FROM bundles ORDER BY id",
+                 &it.bundles, error))
         return false;
+    if (old)
+        sqlite3_bind_int64(it.bundles, 1, database->opened);
+    else if (prepare(database, "SELECT * FROM progress ORDER BY id", &it.progress, NULL))
+        it.progress_step = sqlite3_step(it.progress);
+
     int step;
-    while ((step = sqlite3_step(select)) == SQLITE_ROW && visit_row(select, visit, context, error))
+    while ((step = sqlite3_step(it.bundles)) == SQLITE_ROW && visit_row(&it, error))
         continue;
     bool complete = step == SQLITE_DONE || (step != SQLITE_ROW && fail(database, error));
-    sqlite3_finalize(select);
+    sqlite3_finalize(it.bundles);
+    sqlite3_finalize(it.progress);
     return complete;
+}
+
+bool cw_database_anchor(cw_database *database, cw_anchor *anchor)
+{
+    /* No true time comes near this, and sums of such times cannot overflow. */
+    const int64_t latest = INT64_MAX / 8;
+    sqlite3_stmt *select = NULL;
+    bool found = prepare(database, "SELECT now, wall, uptime, boot FROM clock", &select, NULL) &&
+                 sqlite3_step(select) == SQLITE_ROW;
+    int64_t values[4] = {0};
+    for (int column = 0; found && column < 4; column++) {
+        values[column] = sqlite3_column_int64(select, column);
+        found = column == 3 || (values[column] > -latest && values[column] < latest);
+    }
+    sqlite3_finalize(select);
+    *anchor = (cw_anchor){values[0], {values[1], values[2]}, (uint64_t)values[3]};
+    return found && anchor->now >= 0;
+}
+
+static bool prepare_statements(cw_database *database, cw_error *error)
+{
+    for (size_t i = 0; i < (database->format == 1 ? INSERT_PROGRESS : STATEMENTS); i++)
+        if (!database->statements[i] &&
+            !prepare(database, statement_texts[i], &database->statements[i], error))
+            return false;
+    return true;
+}
+
+static bool end_transaction(cw_database *database, bool succeeded, cw_error *error)
+{
+    if (succeeded && execute(database, "COMMIT", error))
+        return true;
+    /* After some failures SQLite has rolled back already, and this one fails harmlessly. */
+    execute(database, "ROLLBACK", NULL);
+    return false;
+}
+
+static bool correct_times(cw_database *database, cw_error *error)
+{
+    sqlite3_stmt *update;
+    if (!prepare(database,
+                 "UPDATE bundles SET arrived = " TRUE_ARRIVAL ", expires = " TRUE_EXPIRY
+                 " WHERE " WAS_CORRECTED,
+                 &update, error))
+        return false;
+    sqlite3_bind_int64(update, 1, database->opened);
+    bool done = run(database, update, error);
+    sqlite3_finalize(update);
+    return done;
+}
+
+/* This is one transaction, so a crash leaves the file whole, in one format or the other. */
+static bool migrate(cw_database *database, cw_error *error)
+{
+    if (database->format == 1) {
+        bool done = execute(database, "BEGIN", error) && execute(database, later_schema, error) &&
+                    correct_times(database, error) &&
+                    execute(database, "PRAGMA user_version = 2", error);
+        if (!end_transaction(database, done, error))
+            return false;
+        database->format = 2;
+    }
+    return prepare_statements(database, error);
 }
 
 /* Claims disk space for the journal. SQLite ignores a journal that starts with zeros. */
@@ -223,15 +357,14 @@ static bool set_up(cw_database *database, const char *path, cw_row_fn *visit, vo
         !check_format(database, error) || !visit_rows(database, visit, context, error) ||
         !execute(database, settings, error))
         return false;
-    for (size_t i = 0; i < STATEMENTS; i++)
-        if (!prepare(database, statement_texts[i], &database->statements[i], error))
-            return false;
-    return reserve_journal(path, error);
+    return prepare_statements(database, error) && reserve_journal(path, error);
 }
 
-cw_database *cw_database_open(const char *path, cw_row_fn *visit, void *context, cw_error *error)
+cw_database *cw_database_open(const char *path, cw_time wall, cw_row_fn *visit, void *context,
+                              cw_error *error)
 {
     cw_database *database = CW_NEW(cw_database);
+    database->opened = wall;
     if (set_up(database, path, visit, context, error))
         return database;
     cw_error_wrap(error, "cannot open the store %s", path);
@@ -327,8 +460,19 @@ static bool delete_range(cw_database *database, int statement, int64_t first, in
     return run(database, database->statements[statement], error);
 }
 
-static bool apply(cw_database *database, const cw_changes *changes, cw_error *error)
+static bool has_progress(cw_database *database)
 {
+    sqlite3_stmt *select = database->statements[ANY_PROGRESS];
+    if (!select)
+        return false;
+    bool any = sqlite3_step(select) != SQLITE_DONE;
+    sqlite3_reset(select);
+    return any;
+}
+
+static bool delete_bundles(cw_database *database, const cw_changes *changes, cw_error *error)
+{
+    bool with_progress = changes->deletion_count && has_progress(database);
     /* Bundles mostly leave in the order that they came, so one statement deletes a whole run. */
     for (size_t i = 0; i < changes->deletion_count; i++) {
         int64_t first = changes->deletions[i], last = first;
@@ -336,27 +480,67 @@ static bool apply(cw_database *database, const cw_changes *changes, cw_error *er
             last = changes->deletions[++i];
         if (!delete_range(database, DELETE_BUNDLE, first, last, error) ||
             !delete_range(database, DELETE_CHUNKS, chunk_id(first, 0), chunk_id(last + 1, 0) - 1,
-                          error))
+                          error) ||
+            (with_progress && !delete_range(database, DELETE_PROGRESS, first, last, error)))
             return false;
     }
+    return true;
+}
+
+static bool insert_checkpoint(cw_database *database, const cw_checkpoint *checkpoint,
+                              cw_error *error)
+{
+    const cw_ranges *sent = &checkpoint->sent;
+    uint8_t *blob = cw_resize(NULL, sent->count, RANGE_SIZE);
+    size_t size = sent->count * RANGE_SIZE;
+    for (size_t i = 0; i < sent->count; i++) {
+        cw_store_be32(blob + i * RANGE_SIZE, sent->items[i].start);
+        cw_store_be32(blob + i * RANGE_SIZE + 4, sent->items[i].end);
+    }
+    sqlite3_stmt *insert = database->statements[INSERT_PROGRESS];
+    sqlite3_bind_int64(insert, 1, checkpoint->id);
+    sqlite3_bind_int64(insert, 2, cw_crc(CW_CRC_32C, 0, (cw_span){blob, size}));
+    sqlite3_bind_blob64(insert, 3, blob, size, SQLITE_STATIC);
+    bool done = run(database, insert, error);
+    free(blob);
+    return done;
+}
+
+static bool insert_anchor(cw_database *database, const cw_anchor *anchor, cw_error *error)
+{
+    sqlite3_stmt *insert = database->statements[INSERT_ANCHOR];
+    sqlite3_bind_int64(insert, 1, anchor->now);
+    sqlite3_bind_int64(insert, 2, anchor->clocks.wall);
+    sqlite3_bind_int64(insert, 3, anchor->clocks.uptime);
+    sqlite3_bind_int64(insert, 4, (int64_t)anchor->boot);
+    return run(database, insert, error);
+}
+
+static bool apply(cw_database *database, const cw_changes *changes, cw_error *error)
+{
+    if (!delete_bundles(database, changes, error))
+        return false;
     for (size_t i = 0; i < changes->insertion_count; i++) {
         const cw_insertion *insertion = &changes->insertions[i];
         if (!insert_row(database, &insertion->row, error) ||
             !insert_chunks(database, insertion->row.id, insertion->bytes, error))
             return false;
     }
-    return true;
+    for (size_t i = 0; i < changes->checkpoint_count; i++)
+        if (!insert_checkpoint(database, &changes->checkpoints[i], error))
+            return false;
+    return !changes->anchor || insert_anchor(database, changes->anchor, error);
 }
 
 bool cw_database_commit(cw_database *database, const cw_changes *changes, cw_error *error)
 {
     database->met_damage = false;
-    if (execute(database, "BEGIN", error) && apply(database, changes, error) &&
-        execute(database, "COMMIT", error))
-        return true;
-    /* After some failures SQLite has rolled back already, and this one fails harmlessly. */
-    execute(database, "ROLLBACK", NULL);
-    return false;
+    /* Migration needs room, so a store of format 1 on a full disk drains first as it is. */
+    bool adds = changes->insertion_count || changes->checkpoint_count || changes->anchor;
+    if (adds && !migrate(database, error))
+        return false;
+    bool done = execute(database, "BEGIN", error) && apply(database, changes, error);
+    return end_transaction(database, done, error);
 }
 
 bool cw_database_met_damage(const cw_database *database)

@@ -122,46 +122,46 @@ static void add_info(const series *it, const cw_config_link *config)
                   config->domain);
 }
 
-static void add_port(series *it, const cw_port *port)
+static void add_link(series *it, const cw_adjacency *adjacency)
 {
-    const cw_link_settings *settings = &port->config->settings;
+    const cw_link_settings *settings = &cw_open_link_of(adjacency)->config->settings;
     bool sends = cw_link_settings_sends(settings);
     switch (it->family) {
     case INFO:
-        add_info(it, port->config);
+        add_info(it, cw_open_link_of(adjacency)->config);
         break;
     case UP:
     case IN_CONTACT:
         if (sends)
-            add(it, it->family == UP ? port->link->up : port->in_contact);
+            add(it, it->family == UP ? adjacency->link->up : adjacency->in_contact);
         break;
     case RATE:
         if (sends && settings->rate && settings->rate != CW_RATE_UNLIMITED)
             add(it, settings->rate / 8);
         break;
     case SENT_BUNDLES:
-        add(it, port->sent.bundles);
+        add(it, adjacency->sent.bundles);
         break;
     case RECEIVED_BUNDLES:
-        add(it, port->received.bundles);
+        add(it, adjacency->received.bundles);
         break;
     case SENT_BUNDLE_BYTES:
-        add(it, port->sent.bytes);
+        add(it, adjacency->sent.bytes);
         break;
     case RECEIVED_BUNDLE_BYTES:
-        add(it, port->received.bytes);
+        add(it, adjacency->received.bytes);
         break;
     default:
-        port->link->ops->count(port->link, add_counter, it);
+        adjacency->link->ops->count(adjacency->link, add_counter, it);
     }
 }
 
-bool cw_metrics_write_links(const cw_ports *ports, size_t part, FILE *out)
+bool cw_metrics_write_links(const cw_adjacencies *links, size_t part, FILE *out)
 {
     cw_family family = cw_family_begin(out, families[part].name, families[part].help);
-    for (size_t i = 0; i < ports->count; i++) {
-        const cw_port *port = ports->items[i];
-        add_port(&(series){family, (link_family)part, port->config->settings.name}, port);
+    for (size_t i = 0; i < links->count; i++) {
+        const cw_adjacency *adjacency = links->items[i];
+        add_link(&(series){family, (link_family)part, adjacency->settings.name}, adjacency);
     }
     return part + 1 < FAMILIES;
 }

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "gateway/forward/ports.h"
+#include "gateway/link_set.h"
 
 /* Writes family number `part`, counted from 0. Returns true if more follow. */
-bool cw_metrics_write_links(const cw_ports *ports, size_t part, FILE *out);
+bool cw_metrics_write_links(const cw_adjacencies *links, size_t part, FILE *out);

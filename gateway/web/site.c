@@ -56,7 +56,7 @@ static json_t *look_up(const cw_gateway *gateway, struct MHD_Connection *connect
     const char *to = argument(connection, "to"), *at = argument(connection, "at"),
                *size_text = argument(connection, "size");
     cw_eid destination;
-    cw_time time = CW_PORT_NOW;
+    cw_time time = CW_AT_PRESENT;
     uint64_t size = 0;
 
     if (!to)
@@ -75,14 +75,13 @@ static json_t *look_up(const cw_gateway *gateway, struct MHD_Connection *connect
 static json_t *describe(const cw_gateway *gateway)
 {
     const cw_config *config = gateway->config;
-    const cw_store_usage *store = cw_store_usage_of(gateway->forwarder.store);
     return cw_json_object(
         {"node", cw_json_of_eid(&config->node)}, {"domain", cw_json_of_text(config->domain)},
         {"version", json_string(CW_VERSION)}, {"time", cw_json_of_time(cw_time_now())},
         {"routes", cw_json_of_count(cw_fib_route_count(gateway->routing.fib))},
         {"store_limit", cw_json_of_count(config->store.limit)},
         {"store_max_bundles", cw_json_of_count(config->store.max_bundles)},
-        {"store_failing", json_boolean(store->failing)});
+        {"store_failing", json_boolean(gateway->forwarding.forwarder.disk.failing)});
 }
 
 static enum MHD_Result answer_data(cw_gateway *gateway, struct MHD_Connection *connection,

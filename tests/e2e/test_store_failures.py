@@ -199,7 +199,7 @@ def overwrite(path, offset, data):
 
 
 DAMAGE = {
-    "newer": (lambda path: execute(path, "PRAGMA user_version = 2"), "newer Causeway"),
+    "newer": (lambda path: execute(path, "PRAGMA user_version = 3"), "newer Causeway"),
     "foreign": (lambda path: execute(path, "PRAGMA application_id = 5"), "not a Causeway store"),
     "header": (lambda path: overwrite(path, 0, b"garbage"), "corrupt"),
     "page": (lambda path: overwrite(path, PAGE, b"\xff" * 64), "corrupt"),

@@ -1,0 +1,1 @@
+causeway_module(cw_apps USES cw_forward)

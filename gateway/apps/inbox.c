@@ -1,0 +1,41 @@
+#include "gateway/apps/inbox.h"
+
+enum {
+    UNACKNOWLEDGED_MAX = 64
+};
+
+void cw_inbox_open(cw_forwarder *forwarder, cw_inbox *inbox, const cw_eid *eid,
+                   void (*wake)(cw_egress *egress))
+{
+    cw_list_init(&inbox->unacknowledged);
+    inbox->unacknowledged_count = 0;
+    cw_forwarder_register(forwarder, &inbox->endpoint, eid, wake);
+}
+
+void cw_inbox_close(cw_forwarder *forwarder, cw_inbox *inbox)
+{
+    cw_forwarder_unregister(forwarder, &inbox->endpoint);
+    for (cw_held *held; (held = CW_LIST_SHIFT(&inbox->unacknowledged, cw_held, node));)
+        cw_held_wait(forwarder, held);
+}
+
+const cw_held *cw_inbox_take(cw_forwarder *forwarder, cw_inbox *inbox)
+{
+    if (inbox->unacknowledged_count == UNACKNOWLEDGED_MAX)
+        return NULL;
+    cw_held *held = cw_transmit_take(forwarder, &inbox->endpoint);
+    if (held) {
+        cw_list_append(&inbox->unacknowledged, &held->node);
+        inbox->unacknowledged_count++;
+    }
+    return held;
+}
+
+void cw_inbox_acknowledge(cw_forwarder *forwarder, cw_inbox *inbox)
+{
+    cw_held *held = CW_LIST_SHIFT(&inbox->unacknowledged, cw_held, node);
+    if (!held)
+        return;
+    inbox->unacknowledged_count--;
+    cw_held_delivered(forwarder, held);
+}

@@ -1,0 +1,23 @@
+/* Hands an endpoint's bundles to an application. Each stays the gateway's until acknowledged. */
+#pragma once
+
+#include "gateway/forward/forwarder.h"
+
+typedef struct cw_inbox {
+    cw_endpoint endpoint;
+    cw_list unacknowledged; /* in the order that they were handed over */
+    size_t unacknowledged_count;
+} cw_inbox;
+
+/* `wake` says that there may be something to take, and must only schedule. */
+void cw_inbox_open(cw_forwarder *forwarder, cw_inbox *inbox, const cw_eid *eid,
+                   void (*wake)(cw_egress *egress));
+
+/* What was not acknowledged waits for the next application. */
+void cw_inbox_close(cw_forwarder *forwarder, cw_inbox *inbox);
+
+/* Returns the next bundle, with its bytes; or NULL if there is none or too many are outstanding. */
+const cw_held *cw_inbox_take(cw_forwarder *forwarder, cw_inbox *inbox);
+
+/* The application has the oldest outstanding bundle safely, if there is one. */
+void cw_inbox_acknowledge(cw_forwarder *forwarder, cw_inbox *inbox);

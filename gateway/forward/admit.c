@@ -1,0 +1,201 @@
+#include "gateway/forward/admit.h"
+
+#include "gateway/forward/checks.h"
+#include "gateway/forward/lifecycle.h"
+#include "gateway/forward/next_hop.h"
+#include "gateway/forward/origin.h"
+
+/* A bundle that is not held yet. */
+typedef struct arrival {
+    cw_forwarder *forwarder;
+    cw_adjacency *adjacency; /* NULL if it was made here */
+    cw_source *source;
+    cw_receipt *receipt;
+    cw_buffer *bytes;
+    const cw_bundle *bundle; /* NULL if it is not one */
+    cw_duration life_left;
+    cw_row row;
+} arrival;
+
+static void refuse(const arrival *it, cw_drop drop, const char *cause)
+{
+    if (it->bundle && drop != CW_DROP_DUPLICATE) {
+        cw_seen_forget(it->forwarder->seen, it->row.fingerprint);
+        cw_held_report(it->forwarder, it->bundle, CW_STATUS_DELETED, cw_drop_kinds[drop].reason);
+    }
+    cw_ledger_drop(&it->forwarder->ledger,
+                   &(cw_loss){drop, cause, it->adjacency ? it->adjacency->settings.name : NULL,
+                              it->row.destination, it->receipt});
+}
+
+static void describe(arrival *it, const cw_bundle *bundle)
+{
+    cw_forwarder *forwarder = it->forwarder;
+    it->bundle = bundle;
+    it->life_left = cw_check_life_left(bundle, cw_forwarder_wall(forwarder),
+                                       cw_forwarder_trusts_clock(forwarder));
+    it->row = (cw_row){
+        .id = ++forwarder->last_id,
+        .size = (uint32_t)it->bytes->size,
+        .priority = bundle->priority,
+        .flags = bundle->primary.flags,
+        .in_transit = it->adjacency && it->adjacency->settings.border,
+        .arrived = cw_forwarder_now(forwarder),
+        .expires = cw_time_plus(it->life_left, cw_forwarder_now(forwarder)),
+        .destination = &bundle->primary.destination,
+    };
+}
+
+/* For a bundle from elsewhere. Returns false if it is a duplicate, which is then dropped. */
+static bool identify(arrival *it, uint32_t neighbor)
+{
+    const cw_bundle *bundle = it->bundle;
+    it->row.priority = cw_origin_priority(&it->forwarder->settings, &bundle->primary.source,
+                                          it->row.destination, bundle->priority);
+    it->row.fingerprint = cw_fingerprint_of(bundle);
+    if (!cw_seen_arrive(it->forwarder->seen, it->row.fingerprint, neighbor, it->receipt))
+        return true;
+    refuse(it, CW_DROP_DUPLICATE, NULL);
+    return false;
+}
+
+static cw_held *hold(const arrival *it)
+{
+    cw_held_trim_flows(it->forwarder);
+    cw_held *held = cw_held_new(it->forwarder, &it->row);
+    held->bytes = cw_buffer_retain(it->bytes);
+    held->receipt = it->receipt;
+    held->from_link = it->adjacency != NULL;
+    return held;
+}
+
+/* Returns false if the bundle was declined. */
+static bool admit(const arrival *it)
+{
+    cw_drop fault = cw_check_arrival(&it->forwarder->settings, it->bundle, it->life_left);
+    if (fault == CW_DROPS)
+        return cw_held_admit(it->forwarder, hold(it), it->bundle, it->source);
+    refuse(it, fault, NULL);
+    return true;
+}
+
+/* Returns false if the bundle was declined. */
+static bool receive(arrival *it, cw_bundle *bundle)
+{
+    const cw_adjacency_settings *link = &it->adjacency->settings;
+    unsigned options = link->allow_unprotected_primary ? CW_PARSE_ALLOW_UNPROTECTED_PRIMARY : 0;
+    cw_error error;
+    if (!cw_bundle_parse(cw_buffer_span(it->bytes), options, bundle, &error)) {
+        refuse(it, CW_DROP_INVALID, error.message);
+        return true;
+    }
+    if (!cw_bundle_may_enter(bundle, link->border, &error)) {
+        refuse(it, CW_DROP_BORDER, error.message);
+        return true;
+    }
+    describe(it, bundle);
+    if (!identify(it, it->adjacency->neighbor_hash))
+        return true;
+    if (!admit(it))
+        return false;
+    cw_held_report(it->forwarder, bundle, CW_STATUS_RECEIVED, CW_REASON_NONE);
+    return true;
+}
+
+void cw_admit_received(cw_forwarder *forwarder, cw_adjacency *adjacency, cw_buffer *bytes,
+                       cw_receipt *receipt)
+{
+    cw_source *source = adjacency->link->ops->hold ? &adjacency->source : NULL;
+    arrival it = {forwarder, adjacency, source, receipt, .bytes = bytes};
+    cw_bundle bundle;
+    adjacency->received.bundles++;
+    adjacency->received.bytes += bytes->size;
+    bool received = receive(&it, &bundle);
+    forwarder->ledger.received += received;
+    cw_buffer_release(bytes);
+}
+
+/* Parses a bundle that was built here. Returns false if it was dropped. */
+static bool open_own(arrival *it, cw_bundle *bundle)
+{
+    cw_error error;
+    if (!it->bytes)
+        refuse(it, CW_DROP_NO_MEMORY, NULL);
+    else if (!cw_bundle_parse(cw_buffer_span(it->bytes), CW_PARSE_TRUSTED, bundle, &error))
+        refuse(it, CW_DROP_INVALID, error.message);
+    else
+        describe(it, bundle);
+    return it->bundle != NULL;
+}
+
+void cw_admit_created(cw_forwarder *forwarder, cw_buffer *bytes, cw_source *source,
+                      cw_receipt *receipt)
+{
+    arrival it = {forwarder, NULL, source, receipt, .bytes = bytes};
+    cw_bundle bundle;
+    cw_error error;
+
+    forwarder->ledger.created++;
+    if (open_own(&it, &bundle)) {
+        /* The link would refuse it later, perhaps hours after its sender has gone. */
+        const cw_adjacency *link =
+            cw_next_hop_find(forwarder, &(cw_flow_key){.destination = *it.row.destination})
+                .adjacency;
+        if (link && !cw_bundle_may_leave(&bundle, link->settings.border, &error))
+            refuse(&it, CW_DROP_BORDER, error.message);
+        else
+            admit(&it);
+    }
+    cw_buffer_release(bytes);
+}
+
+void cw_admit_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_time expires,
+                          cw_receipt *receipt)
+{
+    arrival it = {forwarder, .receipt = receipt, .bytes = bytes};
+    cw_bundle bundle;
+
+    forwarder->ledger.reassembled++;
+    if (open_own(&it, &bundle) && identify(&it, 0)) {
+        it.row.expires = expires;
+        cw_held_replace_fragments(forwarder, hold(&it));
+    }
+    cw_buffer_release(bytes);
+}
+
+void cw_admit_restored(void *context, const cw_row *row, const cw_ranges *sent)
+{
+    cw_forwarder *forwarder = context;
+    forwarder->ledger.restored++;
+    forwarder->last_id = row->id;
+    cw_held_restore(forwarder, cw_held_new(forwarder, row), sent);
+}
+
+static bool is_held_back(const cw_held *held, const cw_source *source)
+{
+    return held->receipt && held->state != CW_HELD_TAKEN && source->owns(source, held->receipt);
+}
+
+/* Returns the last stage at which bundles are stuck. */
+static cw_copy stuck_up_to(const cw_forwarder *forwarder)
+{
+    return forwarder->disk.failing ? CW_COPY_WRITING : CW_COPY_AWAITING_ROOM;
+}
+
+bool cw_admit_holds_back(const cw_forwarder *forwarder, const cw_source *source)
+{
+    for (cw_copy copy = CW_COPY_AWAITING_ROOM; copy <= stuck_up_to(forwarder); copy++)
+        CW_LIST_EACH(held, &forwarder->disk.copies[copy], cw_held, copy_node)
+            if (is_held_back(held, source))
+                return true;
+    return false;
+}
+
+void cw_admit_withdraw(cw_forwarder *forwarder, const cw_source *source)
+{
+    for (cw_copy copy = CW_COPY_AWAITING_ROOM; copy <= stuck_up_to(forwarder); copy++)
+        CW_LIST_EACH(held, &forwarder->disk.copies[copy], cw_held, copy_node)
+            if (is_held_back(held, source))
+                cw_held_drop(forwarder, held, CW_DROP_STORE_FULL,
+                             "its sender gave up waiting for room");
+}

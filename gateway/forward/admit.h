@@ -1,0 +1,28 @@
+/* How a bundle comes in: from a link, from an application here, or from its fragments. */
+#pragma once
+
+#include "gateway/forward/state.h"
+
+/* Checks a bundle from a link, and admits or drops it. Takes over `bytes`. */
+void cw_admit_received(cw_forwarder *forwarder, cw_adjacency *adjacency, cw_buffer *bytes,
+                       cw_receipt *receipt);
+
+/*
+ * Admits a bundle that was built from cw_origin_plan, or NULL if there was no memory to. Takes over
+ * `bytes`. A bundle that must wait and finds no room is dropped, unless it has a `source` to hold.
+ */
+void cw_admit_created(cw_forwarder *forwarder, cw_buffer *bytes, cw_source *source,
+                      cw_receipt *receipt);
+
+/* Admits a bundle in place of its fragments, the last of which expires at `expires`. */
+void cw_admit_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_time expires,
+                          cw_receipt *receipt);
+
+/* Takes a bundle that the store has, before cw_forwarder_start. The context is the forwarder. */
+cw_row_fn cw_admit_restored;
+
+/* Returns whether a full store or disk holds back a bundle that the source has sent. */
+bool cw_admit_holds_back(const cw_forwarder *forwarder, const cw_source *source);
+
+/* The source has gone, so those bundles are dropped. */
+void cw_admit_withdraw(cw_forwarder *forwarder, const cw_source *source);

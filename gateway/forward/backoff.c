@@ -1,0 +1,95 @@
+#include "gateway/forward/backoff.h"
+
+#include "gateway/forward/lifecycle.h"
+
+#define FIRST_PAUSE (20 * CW_MILLISECOND)
+#define LONGEST_DOUBLED_PAUSE CW_SECOND
+#define LONGEST_PAUSE_AFTER_BREAK CW_MINUTE
+
+enum {
+    /* A pause is at least this many times as long as the attempt that was wasted. */
+    WASTE_FACTOR = 4,
+
+    DOUBLINGS_MAX = 16,
+    PROBE_CHOICE = 1024, /* the waiting bundles from which the next attempt is chosen */
+};
+
+void cw_backoff_pause(cw_forwarder *forwarder, cw_flow *flow, cw_duration duration)
+{
+    cw_heap_set(&forwarder->flows.pauses, &flow->pause, cw_forwarder_now(forwarder) + duration);
+    cw_forwarder_plan(forwarder, flow->pause.key);
+    cw_held_unqueue(forwarder, flow);
+}
+
+void cw_backoff_finished(cw_flow *flow, bool arrived)
+{
+    flow->in_flight--;
+    if (!flow->refusals)
+        return;
+    /* During the pause, what arrives was sent before the refusal and proves nothing. */
+    if (arrived && !cw_flow_is_paused(flow))
+        flow->refusals = 0;
+    cw_egress_update(flow);
+}
+
+void cw_backoff_refused(cw_forwarder *forwarder, cw_held *held, const cw_adjacency *adjacency,
+                        uint64_t size)
+{
+    cw_flow *flow = held->flow;
+    bool was_probe = flow->refusals && !flow->in_flight && !cw_flow_is_paused(flow);
+    if (!cw_flow_is_paused(flow)) {
+        uint64_t rate = adjacency->settings.rate;
+        cw_duration wasted = rate ? (cw_duration)(size * 8 * CW_SECOND / rate) : 0;
+        cw_duration doubled = CW_MIN(FIRST_PAUSE << flow->refusals, LONGEST_DOUBLED_PAUSE);
+        flow->refusals = CW_MIN(flow->refusals + 1, DOUBLINGS_MAX);
+        cw_backoff_pause(forwarder, flow, CW_MAX(doubled, WASTE_FACTOR * wasted));
+    }
+    /* The next hop may be waiting for the rest of another bundle before it has room for this. */
+    if (was_probe && (held->progress || held->flags & CW_BUNDLE_IS_FRAGMENT))
+        cw_held_wait_last(forwarder, held);
+    else
+        cw_held_wait(forwarder, held);
+}
+
+void cw_backoff_broken(cw_forwarder *forwarder, cw_held *held, const cw_adjacency *adjacency)
+{
+    cw_flow_key key = held->flow->key;
+    key.aside = CW_ASIDE_BREAKING;
+    cw_duration wasted = cw_forwarder_now(forwarder) - adjacency->usable_since;
+    cw_duration pause = CW_MAX(CW_MIN(WASTE_FACTOR * wasted, LONGEST_PAUSE_AFTER_BREAK), CW_SECOND);
+    cw_flow *flow = cw_held_step_aside(forwarder, held, &key);
+    cw_backoff_pause(forwarder, flow, pause);
+
+    /* A smaller one behind it may get through. */
+    cw_held *first = CW_LIST_FIRST(&flow->waiting, cw_held, node);
+    if (first)
+        cw_held_wait_last(forwarder, first);
+}
+
+/* The oldest bundle goes first, unless one of under half its size has a better chance. */
+static void choose_probe(cw_flow *flow)
+{
+    cw_held *first = CW_LIST_FIRST(&flow->waiting, cw_held, node), *smallest = first;
+    size_t examined = 0;
+    CW_LIST_EACH(held, &flow->waiting, cw_held, node) {
+        if (held->size < smallest->size && !(held->flags & CW_BUNDLE_IS_FRAGMENT))
+            smallest = held;
+        if (++examined == PROBE_CHOICE)
+            break;
+    }
+    if (first && smallest->size < first->size / 2)
+        cw_held_wait_first(smallest);
+}
+
+void cw_backoff_resume(cw_forwarder *forwarder)
+{
+    cw_heap *pauses = &forwarder->flows.pauses;
+    for (cw_heap_node *first;
+         (first = cw_heap_first(pauses)) && first->key <= cw_forwarder_now(forwarder);) {
+        cw_flow *flow = CW_CONTAINER(first, cw_flow, pause);
+        cw_heap_remove(pauses, first);
+        if (flow->refusals)
+            choose_probe(flow);
+        cw_egress_update(flow);
+    }
+}

@@ -1,0 +1,177 @@
+#include "gateway/forward/fragments.h"
+
+enum {
+    /* Adding an extent moves those behind it, so their number is bounded. */
+    EXTENTS_MAX = 1 << 17,
+
+    /* A set has stalled when it is silent for this many times as long as ever before. */
+    STALL_FACTOR = 4,
+
+    SETS_EXAMINED = 64,
+};
+#define SHORTEST_STALL CW_SECOND
+
+void cw_fragments_init(cw_fragments *fragments)
+{
+    *fragments = (cw_fragments){0};
+    cw_list_init(&fragments->sets);
+    cw_list_init(&fragments->complete);
+    cw_list_init(&fragments->unsorted);
+}
+
+void cw_fragments_free(cw_fragments *fragments)
+{
+    cw_table_free(&fragments->table);
+}
+
+static cw_fragment_key key_of(const cw_bundle *fragment)
+{
+    cw_bundle_id id = cw_bundle_id_of_whole(fragment);
+    return (cw_fragment_key){cw_bundle_id_key(&id), fragment->primary.total_length,
+                             cw_eid_hash(&fragment->primary.destination)};
+}
+
+static cw_range range_of(const cw_bundle *fragment)
+{
+    uint64_t start = fragment->primary.fragment_offset;
+    return (cw_range){(uint32_t)start, (uint32_t)(start + fragment->payload.size)};
+}
+
+static cw_fragment_set *find(const cw_fragments *fragments, const cw_fragment_key *key)
+{
+    for (cw_table_node *node = cw_table_find(&fragments->table, cw_hash(key, sizeof *key)); node;
+         node = cw_table_find_next(node)) {
+        cw_fragment_set *set = CW_CONTAINER(node, cw_fragment_set, entry);
+        if (memcmp(&set->key, key, sizeof *key) == 0)
+            return set;
+    }
+    return NULL;
+}
+
+cw_fragment_set *cw_fragments_find(const cw_fragments *fragments, const cw_bundle *fragment)
+{
+    cw_fragment_key key = key_of(fragment);
+    return find(fragments, &key);
+}
+
+static cw_fragment_set *new_set(cw_fragments *fragments, const cw_fragment_key *key, cw_time heard)
+{
+    cw_fragment_set *set = CW_NEW(cw_fragment_set);
+    set->key = *key;
+    set->heard = heard;
+    cw_list_init(&set->node);
+    cw_list_init(&set->complete_node);
+    cw_list_init(&set->unjoined);
+    cw_list_init(&set->joined);
+    cw_table_insert(&fragments->table, &set->entry, cw_hash(key, sizeof *key));
+    return set;
+}
+
+static void note_if_complete(cw_fragments *fragments, cw_fragment_set *set)
+{
+    if (set->covered.size >= set->key.total_length && cw_list_empty(&set->complete_node))
+        cw_list_append(&fragments->complete, &set->complete_node);
+}
+
+void cw_fragments_add(cw_fragments *fragments, cw_held *held, const cw_bundle *fragment)
+{
+    cw_fragment_key key = key_of(fragment);
+    cw_fragment_set *set = find(fragments, &key);
+    if (!set)
+        set = new_set(fragments, &key, held->arrived);
+    held->piece = CW_NEW(cw_piece);
+    *held->piece = (cw_piece){set, range_of(fragment)};
+    cw_held_insert(&set->unjoined, held);
+    cw_ranges_add(&set->covered, held->piece->range);
+
+    set->stored.bundles++;
+    set->stored.bytes += held->size;
+    set->largest_payload = CW_MAX(set->largest_payload, fragment->payload.size);
+    set->longest_silence = CW_MAX(set->longest_silence, held->arrived - set->heard);
+    set->heard = CW_MAX(set->heard, held->arrived);
+    set->expires = CW_MAX(set->expires, held->expiry.key);
+    set->acknowledged |= held->may_await_room || !held->from_link;
+    cw_list_remove(&set->node);
+    cw_list_append(&fragments->sets, &set->node);
+    note_if_complete(fragments, set);
+}
+
+void cw_fragments_remove(cw_fragments *fragments, cw_held *held)
+{
+    if (!held->piece)
+        return;
+    cw_fragment_set *set = held->piece->set;
+    free(held->piece);
+    held->piece = NULL;
+    set->stored.bytes -= held->size;
+    if (--set->stored.bundles > 0)
+        return;
+    cw_table_remove(&fragments->table, &set->entry);
+    cw_list_remove(&set->node);
+    cw_list_remove(&set->complete_node);
+    cw_reassembly_free(set->reassembly);
+    cw_ranges_free(&set->covered);
+    free(set);
+}
+
+void cw_fragments_recount(cw_fragments *fragments, cw_fragment_set *set)
+{
+    cw_reassembly_free(set->reassembly);
+    set->reassembly = NULL;
+    cw_list_splice(&set->joined, &set->unjoined);
+    cw_list_splice(&set->unjoined, &set->joined);
+    cw_ranges_free(&set->covered);
+    CW_LIST_EACH(held, &set->unjoined, cw_held, node)
+        cw_ranges_add(&set->covered, held->piece->range);
+    cw_list_remove(&set->complete_node);
+    note_if_complete(fragments, set);
+}
+
+bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *set,
+                          const cw_bundle *fragment, const cw_config_store *limits,
+                          cw_room_request *request)
+{
+    static const cw_fragment_set none;
+    bool alone = fragments->table.count == (set != NULL);
+    bool leads = set && fragments->sets.previous == &set->node;
+    set = set ? set : &none;
+
+    uint64_t size = fragment->bytes.size, payload = fragment->payload.size;
+    uint64_t fresh = payload - cw_ranges_overlap(&set->covered, range_of(fragment));
+    uint64_t lacking = fragment->primary.total_length - set->covered.size - fresh;
+
+    /* The headers still to come are a guess, which one tiny fragment must not inflate. */
+    uint64_t usual_payload = CW_MAX(CW_MAX(set->largest_payload, payload), 1);
+    uint64_t headers = CW_MIN((lacking / usual_payload + 1) * (size - payload), lacking / 4);
+
+    *request = (cw_room_request){CW_ACCOUNT_OF_FRAGMENTS, size, .promised = leads && fresh};
+    if (!request->promised)
+        request->follows = lacking + (alone ? 0 : headers);
+    return !fresh ||
+           (set->stored.bytes + size + lacking <= limits->limit &&
+            set->stored.bundles < limits->max_bundles && set->covered.count < EXTENTS_MAX);
+}
+
+static bool is_abandoned(const cw_fragment_set *set, bool urgent, cw_time now)
+{
+    cw_duration silence = now - set->heard;
+    if (!cw_list_empty(&set->complete_node))
+        return false;
+    return silence > set->expires - now ||
+           (urgent && !set->acknowledged &&
+            silence > CW_MAX(STALL_FACTOR * set->longest_silence, SHORTEST_STALL));
+}
+
+cw_fragment_set *cw_fragments_find_abandoned(const cw_fragments *fragments,
+                                             const cw_fragment_set *spared, bool urgent,
+                                             cw_time now)
+{
+    size_t examined = 0;
+    CW_LIST_EACH(set, &fragments->sets, cw_fragment_set, node) {
+        if (set != spared && is_abandoned(set, urgent, now))
+            return set;
+        if (++examined == SETS_EXAMINED)
+            break;
+    }
+    return NULL;
+}

@@ -1,0 +1,878 @@
+/*
+ * The states of a held bundle, and every transition between them.
+ *
+ *                  admit                            restore
+ *        .-----------+-----------+-----------.      .--+--.
+ *        |           |           v           v      v     v
+ *        |        SAVING ---> WAITING <-> PASSED_OVER  GATHERED <-- admit (a fragment for us)
+ *        |           |         |   ^          ^           |
+ *        v           v         v   |          |           |
+ *        '-----------+------> QUEUED ---------'           |
+ *                                |                        |
+ *          returned <-------- TAKEN                       |
+ *         (WAITING)              |                        |
+ *                                v                        v
+ *            dropped -------> ENDED <------------------ merged
+ *          (from any)    forwarded, delivered
+ *
+ * SAVING       It may not leave, or be gathered, until the store has it or has room for it.
+ * WAITING      It is in its flow, and needs a next hop or a place in the egress queue.
+ * PASSED_OVER  It does not fit what is left of the contact, and those behind it go on.
+ * QUEUED       It is in the egress queue, and in memory or on its way there. A bundle that leaves
+ *              as fragments stays here until the last has been made.
+ * TAKEN        A link, an application or the caller has it.
+ * GATHERED     It is with the other fragments of its bundle.
+ * ENDED        It has been counted out, and is freed once no read or fragment refers to it.
+ *
+ * Its copy on the disk has stages of its own. A bundle that is QUEUED at once only lingers, and is
+ * saved if it is still here a moment later. In SAVING, WAITING, PASSED_OVER and GATHERED it must
+ * have room in the store, or a source that takes back-pressure.
+ *
+ *     LINGERING ---> AWAITING_ROOM ---> PENDING <--> WRITING ---> SAVED
+ *         '------------------------------^
+ */
+#include "gateway/forward/lifecycle.h"
+
+#include <inttypes.h>
+
+#include "base/log.h"
+#include "bundle/fragment.h"
+#include "gateway/forward/next_hop.h"
+#include "gateway/forward/origin.h"
+
+#define REPORT_LIFETIME CW_DAY
+
+enum {
+    FILL_SLICE = 1024
+};
+
+/* Bytes */
+
+void cw_held_parse(const cw_held *held, cw_bundle *bundle)
+{
+    /* Bytes from the disk are parsed as they are read, so these have passed before. */
+    if (!cw_bundle_parse(cw_buffer_span(held->bytes), CW_PARSE_TRUSTED, bundle, NULL))
+        abort();
+}
+
+static void plan_disk(cw_forwarder *forwarder)
+{
+    cw_forwarder_plan(forwarder, cw_disk_due(&forwarder->disk));
+}
+
+void cw_held_load(cw_forwarder *forwarder, cw_held *held)
+{
+    if (held->bytes || held->reading)
+        return;
+    held->reading = true;
+    cw_disk_read(&forwarder->disk, held, NULL, held);
+    plan_disk(forwarder);
+}
+
+void cw_held_unload(cw_held *held)
+{
+    if (held->copy == CW_COPY_SAVED) {
+        cw_buffer_release(held->bytes);
+        held->bytes = NULL;
+    }
+}
+
+static cw_progress *progress_of(const cw_held *held)
+{
+    return held->flow->key.fragments ? NULL : held->progress;
+}
+
+cw_progress *cw_held_progress(cw_held *held)
+{
+    if (!held->progress) {
+        held->progress = CW_NEW(cw_progress);
+        held->progress->held = held;
+        held->progress->resumed_in = CW_ALWAYS;
+        cw_list_init(&held->progress->unsaved);
+    }
+    return held->progress;
+}
+
+/* Status reports */
+
+static bool reports_are_on(const cw_forwarder *forwarder)
+{
+    return forwarder->settings.reports_per_second && !forwarder->stopping;
+}
+
+/* The report is admitted later, since the caller may be in the middle of changing a flow. */
+void cw_held_report(cw_forwarder *forwarder, const cw_bundle *subject, cw_status status,
+                    cw_reason reason)
+{
+    if (!reports_are_on(forwarder) || !cw_report_wanted(subject, status) ||
+        !cw_reporter_has_allowance(&forwarder->reporter, cw_forwarder_now(forwarder)))
+        return;
+    cw_eid node = cw_eid_node(&forwarder->settings.node);
+    cw_bundle_plan plan =
+        cw_origin_plan(forwarder, &node, &subject->primary.report_to, REPORT_LIFETIME);
+    cw_time wall = cw_forwarder_trusts_clock(forwarder) ? cw_forwarder_wall(forwarder) : 0;
+    cw_report report = cw_report_about(subject, status, reason, wall);
+    cw_reporter_add(&forwarder->reporter, cw_report_build(&report, &plan),
+                    forwarder->settings.reports_per_second);
+    cw_forwarder_plan(forwarder, CW_ALWAYS);
+}
+
+/* A refusal for want of allowance is counted, so this is asked once for each event. */
+static bool may_report(cw_forwarder *forwarder, const cw_held *held, cw_status status)
+{
+    return reports_are_on(forwarder) && cw_report_requested(held->flags, status) &&
+           cw_reporter_has_allowance(&forwarder->reporter, cw_forwarder_now(forwarder));
+}
+
+static void report(cw_forwarder *forwarder, const cw_held *held, cw_status status, cw_reason reason)
+{
+    if (held->bytes && may_report(forwarder, held, status)) {
+        cw_bundle bundle;
+        cw_held_parse(held, &bundle);
+        cw_held_report(forwarder, &bundle, status, reason);
+    }
+}
+
+/* To TAKEN, through which every other transition passes */
+
+void cw_held_take(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_held_state state = held->state;
+    cw_flow *flow = held->flow;
+    held->state = CW_HELD_TAKEN;
+    cw_list_remove(&held->node);
+    if (state == CW_HELD_QUEUED) {
+        cw_egress_remove(held);
+        cw_sources_queue_shrank(&forwarder->sources, &flow->egress->queues[flow->key.priority]);
+        cw_forwarder_plan(forwarder, forwarder->sources.burst_ends);
+    }
+    if (state == CW_HELD_QUEUED || state == CW_HELD_WAITING)
+        cw_egress_update(flow);
+    else if (flow->key.fragments)
+        cw_fragments_remove(&forwarder->fragments, held);
+}
+
+/* To ENDED */
+
+static void unblock_source(cw_forwarder *forwarder, cw_held *held)
+{
+    if (held->blocks_source)
+        cw_forwarder_plan(forwarder, CW_ALWAYS);
+    cw_sources_unblock(&forwarder->sources, held);
+}
+
+static void give_up_room(cw_forwarder *forwarder, cw_held *held)
+{
+    bool had_room = held->copy >= CW_COPY_PENDING;
+    cw_disk_forget(&forwarder->disk, held);
+    if (!had_room)
+        return;
+    if (cw_disk_first(&forwarder->disk, CW_COPY_AWAITING_ROOM))
+        forwarder->room_due = CW_ALWAYS;
+    cw_forwarder_plan(forwarder, CW_ALWAYS);
+}
+
+static void destroy(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_progress *progress = progress_of(held);
+    if (progress) {
+        cw_ranges_free(&progress->sent);
+        cw_ranges_free(&progress->claimed);
+        free(progress);
+    }
+    cw_buffer_release(held->bytes);
+    cw_flows_leave(&forwarder->flows, held);
+    free(held);
+}
+
+void cw_held_collect(cw_forwarder *forwarder, cw_held *held)
+{
+    if (held->reading)
+        return;
+    give_up_room(forwarder, held);
+    const cw_progress *progress = progress_of(held);
+    if (!progress || !progress->in_flight)
+        destroy(forwarder, held);
+}
+
+void cw_held_abandon(cw_forwarder *forwarder, cw_held *held)
+{
+    if (held->flow->key.fragments)
+        cw_fragments_remove(&forwarder->fragments, held);
+    cw_disk_set(&forwarder->disk, held, CW_COPY_NONE);
+    destroy(forwarder, held);
+}
+
+/* Returns the receipt, for the caller to settle once the bundle is out of the way. */
+static cw_receipt *end(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_receipt *receipt = held->receipt;
+    cw_held_take(forwarder, held);
+    cw_heap_remove(&forwarder->expiries, &held->expiry);
+    unblock_source(forwarder, held);
+    held->receipt = NULL;
+    held->state = CW_HELD_ENDED;
+    forwarder->ledger.held--;
+    return receipt;
+}
+
+static void confirm(cw_receipt *receipt)
+{
+    if (receipt)
+        receipt->settle(receipt, CW_RECEIPT_SAFE, NULL);
+}
+
+static void succeed(cw_forwarder *forwarder, cw_held *held, uint64_t *counter)
+{
+    cw_receipt *receipt = end(forwarder, held);
+    ++*counter;
+    cw_held_collect(forwarder, held);
+    confirm(receipt);
+}
+
+void cw_held_forwarded(cw_forwarder *forwarder, cw_held *held, uint32_t neighbor)
+{
+    cw_seen_forward(forwarder->seen, held->fingerprint, neighbor);
+    report(forwarder, held, CW_STATUS_FORWARDED, CW_REASON_NONE);
+    succeed(forwarder, held, &forwarder->ledger.forwarded);
+}
+
+void cw_held_merged(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_seen_secure(forwarder->seen, held->fingerprint);
+    succeed(forwarder, held, &forwarder->ledger.delivered);
+}
+
+void cw_held_delivered(cw_forwarder *forwarder, cw_held *held)
+{
+    report(forwarder, held, CW_STATUS_DELIVERED, CW_REASON_NONE);
+    cw_held_merged(forwarder, held);
+}
+
+static bool is_refusable(const cw_held *held)
+{
+    return held->receipt && held->receipt->refusable;
+}
+
+void cw_held_drop(cw_forwarder *forwarder, cw_held *held, cw_drop drop, const char *cause)
+{
+    bool sender_keeps_it = drop == CW_DROP_STORE_FULL && is_refusable(held);
+    cw_receipt *receipt = end(forwarder, held);
+    cw_seen_forget(forwarder->seen, held->fingerprint);
+    if (sender_keeps_it)
+        cause = "there is no room for it now, so its sender keeps it";
+    cw_ledger_drop(&forwarder->ledger,
+                   &(cw_loss){drop, cause, NULL, &held->flow->key.destination, receipt});
+
+    /* The report needs the bundle's ID, which only its bytes have. */
+    held->reason = cw_drop_kinds[drop].reason & 0x1f;
+    if (held->bytes && !sender_keeps_it)
+        report(forwarder, held, CW_STATUS_DELETED, held->reason);
+    else if (!held->bytes && !held->reading && may_report(forwarder, held, CW_STATUS_DELETED))
+        cw_held_load(forwarder, held);
+    cw_held_collect(forwarder, held);
+}
+
+/* It was never ours, so nothing is lost and nothing is reported. */
+static void decline(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_receipt *receipt = end(forwarder, held);
+    cw_seen_forget(forwarder->seen, held->fingerprint);
+    forwarder->ledger.declined++;
+    cw_held_collect(forwarder, held);
+    receipt->settle(receipt, CW_RECEIPT_NO_ROOM, cw_drop_kinds[CW_DROP_STORE_FULL].text);
+}
+
+/* Room in the store */
+
+static void drop_set(cw_forwarder *forwarder, cw_fragment_set *set, cw_drop drop, const char *cause)
+{
+    cw_fragments_recount(&forwarder->fragments, set);
+    for (uint64_t left = set->stored.bundles; left > 0; left--)
+        cw_held_drop(forwarder, CW_CONTAINER(set->unjoined.next, cw_held, node), drop, cause);
+}
+
+#define WHOLE_TOO_LARGE "it is a fragment, and its whole bundle is larger than store.limit allows"
+
+/* Fragments that will never be joined give way, if that makes room for ones that may be. */
+static cw_room_verdict ask_for_fragment(cw_forwarder *forwarder, const cw_held *held)
+{
+    const cw_room *room = &forwarder->disk.room;
+    cw_fragments *fragments = &forwarder->fragments;
+    cw_bundle fragment;
+    cw_held_parse(held, &fragment);
+    cw_fragment_set *set = cw_fragments_find(fragments, &fragment);
+    for (;;) {
+        cw_room_request request;
+        if (!cw_fragments_request(fragments, set, &fragment, &room->limits, &request)) {
+            if (set)
+                drop_set(forwarder, set, CW_DROP_TOO_LARGE, WHOLE_TOO_LARGE);
+            return CW_ROOM_NEVER;
+        }
+        cw_room_verdict verdict = cw_room_ask(room, &request);
+        uint64_t others = room->used.bytes - cw_room_used_by(room, request.account).bytes;
+        if (verdict != CW_ROOM_FULL || room->unwritable ||
+            others + request.size + request.follows > room->limits.limit)
+            return verdict;
+        cw_fragment_set *abandoned = cw_fragments_find_abandoned(
+            fragments, set, !held->may_await_room, cw_forwarder_now(forwarder));
+        if (!abandoned)
+            return verdict;
+        drop_set(forwarder, abandoned, CW_DROP_STORE_FULL,
+                 "it is a fragment whose rest has not come, and another bundle needs its room");
+    }
+}
+
+static cw_room_verdict ask_for_room(cw_forwarder *forwarder, const cw_held *held)
+{
+    const cw_flow *flow = held->flow;
+    if (forwarder->stopping)
+        return CW_ROOM_FREE;
+    if (flow->key.fragments)
+        return ask_for_fragment(forwarder, held);
+    cw_room_request request = {flow->account, held->size, .live = flow->live};
+    return cw_room_ask(&forwarder->disk.room, &request);
+}
+
+static void save(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_disk_set(&forwarder->disk, held, CW_COPY_PENDING);
+    unblock_source(forwarder, held);
+    plan_disk(forwarder);
+}
+
+static void await_room(cw_forwarder *forwarder, cw_held *held)
+{
+    if (held->copy != CW_COPY_AWAITING_ROOM)
+        cw_disk_set(&forwarder->disk, held, CW_COPY_AWAITING_ROOM);
+    if (held->flow->key.fragments) {
+        /* Other fragments may come to count as abandoned without any event. */
+        forwarder->room_due = CW_MIN(forwarder->room_due, cw_forwarder_now(forwarder) + CW_SECOND);
+        cw_forwarder_plan(forwarder, forwarder->room_due);
+    }
+}
+
+static void watch_expiry(cw_forwarder *forwarder, cw_held *held)
+{
+    if (held->expiry.place)
+        return;
+    cw_heap_set(&forwarder->expiries, &held->expiry, held->expiry.key);
+    cw_forwarder_plan(forwarder, held->expiry.key);
+}
+
+static void drop_as_too_large(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_held_drop(forwarder, held, CW_DROP_TOO_LARGE,
+                 held->flow->key.fragments ? WHOLE_TOO_LARGE
+                                           : "it must wait, and is larger than store.limit");
+}
+
+/* Acts on the verdict for a bundle that has to wait. Returns false if it was dropped. */
+static bool settle_room(cw_forwarder *forwarder, cw_held *held, cw_room_verdict verdict)
+{
+    if (verdict == CW_ROOM_FREE || (verdict == CW_ROOM_BUSY && held->may_await_room)) {
+        save(forwarder, held);
+    } else if (held->may_await_room && !is_refusable(held) &&
+               (held->copy == CW_COPY_AWAITING_ROOM || cw_room_may_await(&forwarder->disk.room))) {
+        await_room(forwarder, held);
+    } else if (verdict == CW_ROOM_NEVER && !held->may_await_room) {
+        drop_as_too_large(forwarder, held);
+        return false;
+    } else {
+        cw_held_drop(forwarder, held,
+                     verdict == CW_ROOM_BUSY ? CW_DROP_STORE_BUSY : CW_DROP_STORE_FULL, NULL);
+        return false;
+    }
+    return true;
+}
+
+/* Puts a taken bundle into one of the states that need room. Returns false if it was dropped. */
+static bool hold_in(cw_forwarder *forwarder, cw_held *held, cw_held_state state)
+{
+    if (held->copy < CW_COPY_PENDING &&
+        !settle_room(forwarder, held, ask_for_room(forwarder, held)))
+        return false;
+    held->state = (uint8_t)state;
+    watch_expiry(forwarder, held);
+    cw_held_unload(held);
+    return true;
+}
+
+/* To WAITING and PASSED_OVER */
+
+static void put_back(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_held_take(forwarder, held);
+    if (hold_in(forwarder, held, CW_HELD_WAITING)) {
+        cw_held_insert(&held->flow->waiting, held);
+        cw_egress_update(held->flow);
+    }
+}
+
+void cw_held_unqueue(cw_forwarder *forwarder, cw_flow *flow)
+{
+    /* The oldest goes first, and so has the first claim on the room that is left. */
+    cw_list unqueued;
+    cw_list_init(&unqueued);
+    for (cw_held *held; (held = CW_LIST_FIRST(&flow->queued, cw_held, node));) {
+        cw_held_take(forwarder, held);
+        if (hold_in(forwarder, held, CW_HELD_WAITING))
+            cw_list_append(&unqueued, &held->node);
+    }
+    cw_list_splice(&unqueued, &flow->waiting);
+    cw_list_splice(&flow->waiting, &unqueued);
+    cw_egress_update(flow);
+}
+
+void cw_held_wait(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_flow *flow = held->flow;
+    cw_held_take(forwarder, held);
+    cw_held_refresh_route(forwarder, flow);
+    if (!cw_list_empty(&flow->queued) &&
+        CW_CONTAINER(flow->queued.previous, cw_held, node)->id > held->id)
+        cw_held_unqueue(forwarder, flow);
+    put_back(forwarder, held);
+}
+
+void cw_held_wait_last(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_held_take(forwarder, held);
+    if (hold_in(forwarder, held, CW_HELD_WAITING)) {
+        cw_list_append(&held->flow->waiting, &held->node);
+        cw_egress_update(held->flow);
+    }
+}
+
+void cw_held_wait_first(cw_held *held)
+{
+    cw_list_remove(&held->node);
+    cw_list_prepend(&held->flow->waiting, &held->node);
+}
+
+void cw_held_pass_over(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_held_take(forwarder, held);
+    if (hold_in(forwarder, held, CW_HELD_PASSED_OVER))
+        cw_held_insert(&held->flow->passed_over, held);
+}
+
+/* To QUEUED */
+
+static void queue(cw_forwarder *forwarder, cw_held *held)
+{
+    held->state = CW_HELD_QUEUED;
+    cw_list_append(&held->flow->queued, &held->node);
+    cw_egress_add(held);
+    cw_held_load(forwarder, held);
+    cw_egress_update(held->flow);
+}
+
+static void queue_or_wait(cw_forwarder *forwarder, cw_held *held)
+{
+    if (cw_egress_is_clear(held))
+        queue(forwarder, held);
+    else
+        put_back(forwarder, held);
+}
+
+static bool must_be_saved_first(const cw_forwarder *forwarder, const cw_held *held)
+{
+    const cw_egress *egress = held->flow->egress;
+    if (held->copy == CW_COPY_SAVED)
+        return false;
+    return forwarder->settings.store.always ||
+           (held->receipt && held->from_link && egress && egress->adjacency &&
+            !egress->adjacency->link->acknowledges);
+}
+
+bool cw_held_may_leave(cw_forwarder *forwarder, cw_held *held)
+{
+    if (!must_be_saved_first(forwarder, held))
+        return true;
+    /* In a queue it would hold up the saved bundles whose leaving makes room for it. */
+    cw_held_take(forwarder, held);
+    hold_in(forwarder, held, CW_HELD_SAVING);
+    return false;
+}
+
+/* Changing flows */
+
+static cw_flow *flow_for(cw_forwarder *forwarder, const cw_flow_key *key)
+{
+    cw_flow *flow = cw_flows_get(&forwarder->flows, key);
+    if (flow->account)
+        return flow;
+    /* The endpoints of another node all fail together, so they share an account. */
+    cw_eid owner = cw_forwarder_is_local(forwarder, &key->destination)
+                       ? key->destination
+                       : cw_eid_node(&key->destination);
+    flow->account = key->fragments ? CW_ACCOUNT_OF_FRAGMENTS : cw_eid_hash(&owner) | 2;
+    return flow;
+}
+
+static cw_flow *change_flow(cw_forwarder *forwarder, cw_held *held, const cw_flow_key *key)
+{
+    cw_flow *flow = flow_for(forwarder, key);
+    if (progress_of(held)) {
+        held->flow->in_flight -= held->progress->in_flight;
+        flow->in_flight += held->progress->in_flight;
+        cw_egress_update(held->flow);
+    }
+    cw_flows_leave(&forwarder->flows, held);
+    cw_flows_join(&forwarder->flows, flow, held);
+    cw_held_refresh_route(forwarder, flow);
+    return flow;
+}
+
+cw_flow *cw_held_step_aside(cw_forwarder *forwarder, cw_held *held, const cw_flow_key *key)
+{
+    cw_held_take(forwarder, held);
+    cw_flow *flow = change_flow(forwarder, held, key);
+    queue_or_wait(forwarder, held);
+    return flow;
+}
+
+bool cw_held_needs_larger_route(const cw_forwarder *forwarder, cw_held *held,
+                                const cw_bundle *bundle, size_t size, cw_flow_key *key)
+{
+    const cw_flow *flow = held->flow;
+    size_t smallest = cw_fragment_smallest(bundle);
+    bool fragments_fit =
+        smallest != SIZE_MAX && smallest + cw_origin_growth(&forwarder->settings) <= flow->limit;
+    *key = flow->key;
+    key->size = (uint32_t)size;
+    key->may_fragment = false;
+    if (fragments_fit && (held->progress || flow->key.size > flow->limit ||
+                          cw_next_hop_find(forwarder, key).wait != CW_WAIT_TURN))
+        return false;
+
+    /* All that this route is too small for share one flow, which keeps their order. */
+    key->size = CW_MAX(flow->key.size, flow->limit + 1);
+    key->may_fragment = fragments_fit;
+    return true;
+}
+
+cw_opportunity cw_held_opportunity(const cw_forwarder *forwarder, const cw_flow *flow)
+{
+    cw_adjacency *adjacency = flow->egress->adjacency;
+    uint64_t safe_size =
+        flow->live ? cw_adjacency_safe_size(adjacency, cw_forwarder_now(forwarder)) : UINT64_MAX;
+    return (cw_opportunity){adjacency->link, flow->key.priority,
+                            flow->window,    cw_forwarder_wall(forwarder),
+                            flow->limit,     safe_size};
+}
+
+/* A bundle that takes several contacts takes turns with those behind it, instead of going first. */
+static bool is_long(const cw_forwarder *forwarder, const cw_held *held, cw_flow_key *key)
+{
+    const cw_flow *flow = held->flow;
+    if (!flow->egress || flow->window.until == CW_NEVER || flow->key.aside != CW_ASIDE_NONE ||
+        held->whole_only)
+        return false;
+    cw_opportunity opportunity = cw_held_opportunity(forwarder, flow);
+    *key = flow->key;
+    key->aside = CW_ASIDE_LONG;
+    return cw_schedule_is_long(&opportunity, held->size);
+}
+
+void cw_held_fill_queue(cw_forwarder *forwarder, cw_egress *egress, cw_priority priority)
+{
+    cw_held *held;
+    for (size_t count = 0; count < FILL_SLICE && (held = cw_egress_next_to_queue(egress, priority));
+         count++) {
+        cw_flow_key key;
+        if (held->flow->generation != forwarder->flows.generation) {
+            cw_held_route(forwarder, held->flow);
+        } else if (cw_flow_passes_over(held->flow, held)) {
+            cw_held_pass_over(forwarder, held);
+        } else if (is_long(forwarder, held, &key)) {
+            cw_held_step_aside(forwarder, held, &key);
+        } else {
+            cw_list_remove(&held->node);
+            queue(forwarder, held);
+        }
+    }
+}
+
+/* Routing */
+
+static void open_window(cw_forwarder *forwarder, cw_flow *flow, cw_window window)
+{
+    flow->window = window;
+    flow->clock_steps = forwarder->clock_steps;
+    flow->closed = false;
+    flow->passes_over = 0;
+    if (cw_list_empty(&flow->passed_over))
+        return;
+    cw_held_unqueue(forwarder, flow);
+    CW_LIST_EACH(held, &flow->passed_over, cw_held, node)
+        held->state = CW_HELD_WAITING;
+    cw_list_splice(&flow->passed_over, &flow->waiting);
+    cw_list_splice(&flow->waiting, &flow->passed_over);
+}
+
+void cw_held_route(cw_forwarder *forwarder, cw_flow *flow)
+{
+    cw_next_hop hop = cw_next_hop_find(forwarder, &flow->key);
+    bool moves = hop.egress != flow->egress;
+    flow->generation = forwarder->flows.generation;
+    flow->limit = hop.limit;
+    flow->live = hop.wait == CW_WAIT_TURN;
+    if (moves) {
+        if (flow->egress)
+            cw_held_unqueue(forwarder, flow);
+        cw_egress_attach(hop.egress, flow);
+    }
+    if (moves || hop.window.from != flow->window.from || hop.window.until != flow->window.until ||
+        flow->clock_steps != forwarder->clock_steps)
+        open_window(forwarder, flow, hop.window);
+    cw_egress_update(flow);
+}
+
+void cw_held_evacuate(cw_forwarder *forwarder, cw_egress *egress)
+{
+    for (cw_flow *flow; (flow = cw_egress_any_flow(egress));)
+        cw_held_route(forwarder, flow);
+    cw_egress_free(egress);
+}
+
+void cw_held_trim_flows(cw_forwarder *forwarder)
+{
+    for (cw_flow *flow; (flow = cw_flows_surplus(&forwarder->flows));) {
+        cw_egress_attach(NULL, flow);
+        cw_flows_remove(&forwarder->flows, flow);
+    }
+}
+
+/* To GATHERED */
+
+static void plan_joining(cw_forwarder *forwarder)
+{
+    cw_forwarder_plan(forwarder, forwarder->joining_due = CW_ALWAYS);
+}
+
+void cw_held_gather(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_bundle fragment;
+    cw_held_take(forwarder, held);
+    cw_held_parse(held, &fragment);
+    cw_fragments_add(&forwarder->fragments, held, &fragment);
+    hold_in(forwarder, held, CW_HELD_GATHERED);
+    if (!cw_list_empty(&forwarder->fragments.complete))
+        plan_joining(forwarder);
+}
+
+void cw_held_unsort(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_held_take(forwarder, held);
+    cw_list_append(&forwarder->fragments.unsorted, &held->node);
+    hold_in(forwarder, held, CW_HELD_GATHERED);
+}
+
+/* Coming in */
+
+cw_held *cw_held_new(cw_forwarder *forwarder, const cw_row *row)
+{
+    bool local = cw_forwarder_is_local(forwarder, row->destination);
+    cw_flow_key key = {*row->destination, row->priority,
+                       .fragments = local && (row->flags & CW_BUNDLE_IS_FRAGMENT),
+                       .in_transit = row->in_transit && !local};
+    cw_held *held = cw_resize(NULL, 1, sizeof *held);
+    *held = (cw_held){
+        .expiry.key = row->expires,
+        .id = row->id,
+        .arrived = row->arrived,
+        .fingerprint = row->fingerprint,
+        .flags = (uint32_t)row->flags,
+        .size = row->size,
+        .whole_only = (row->flags & CW_BUNDLE_DO_NOT_FRAGMENT) != 0,
+    };
+    cw_list_init(&held->node);
+    cw_flows_join(&forwarder->flows, flow_for(forwarder, &key), held);
+    forwarder->ledger.held++;
+    return held;
+}
+
+/* Whether a bundle has to wait depends on its flow, so that is settled before anything else. */
+static void choose_flow(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle)
+{
+    cw_flow_key key;
+    cw_held_refresh_route(forwarder, held->flow);
+    for (cw_flow *flow = held->flow;
+         flow->egress && held->size + CW_EID_CBOR_MAX + CW_FORWARD_ROOM > flow->limit;) {
+        cw_chain chain;
+        cw_hop hop = cw_origin_hop(forwarder, flow->egress->adjacency, &flow->key.destination,
+                                   held->arrived);
+        cw_bundle_forward(bundle, &hop, NULL, 0, &chain);
+        if (chain.size <= flow->limit ||
+            !cw_held_needs_larger_route(forwarder, held, bundle, chain.size, &key))
+            break;
+        flow = change_flow(forwarder, held, &key);
+    }
+    if (is_long(forwarder, held, &key))
+        change_flow(forwarder, held, &key);
+}
+
+static void pass_through(cw_forwarder *forwarder, cw_held *held, cw_source *source)
+{
+    const cw_flow *flow = held->flow;
+    if (!cw_disk_first(&forwarder->disk, CW_COPY_LINGERING))
+        cw_forwarder_plan(forwarder, held->arrived + CW_LINGER);
+    cw_disk_set(&forwarder->disk, held, CW_COPY_LINGERING);
+    queue(forwarder, held);
+    if (source) {
+        cw_sources_queue_grew(&forwarder->sources, &flow->egress->queues[flow->key.priority],
+                              source, held->arrived);
+        cw_forwarder_plan(forwarder, forwarder->sources.burst_ends);
+    }
+}
+
+static void push_back(cw_forwarder *forwarder, cw_held *held, cw_source *source)
+{
+    const cw_room *room = &forwarder->disk.room;
+    if (held->copy == CW_COPY_PENDING) {
+        if (cw_room_is_behind(room))
+            cw_sources_hold(&forwarder->sources, source, CW_HOLD_DISK);
+        return;
+    }
+    /* The fragments that would finish another bundle, and so make room, may come behind this one.
+     */
+    if (!held->flow->key.fragments || !forwarder->fragments.table.count ||
+        !cw_room_may_read_on(room))
+        cw_sources_block(&forwarder->sources, source, held);
+}
+
+/* Puts a bundle that has room, or awaits it, where it belongs. */
+static void place(cw_forwarder *forwarder, cw_held *held)
+{
+    if (held->flow->key.fragments && held->copy >= CW_COPY_PENDING)
+        cw_held_gather(forwarder, held);
+    else if (held->flow->key.fragments)
+        hold_in(forwarder, held, CW_HELD_SAVING);
+    else if (cw_held_may_leave(forwarder, held))
+        queue_or_wait(forwarder, held);
+}
+
+bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle,
+                   cw_source *source)
+{
+    held->may_await_room = source != NULL;
+    choose_flow(forwarder, held, bundle);
+    if (cw_egress_is_clear(held) && !must_be_saved_first(forwarder, held)) {
+        pass_through(forwarder, held, source);
+        return true;
+    }
+    cw_room_verdict verdict = ask_for_room(forwarder, held);
+    if (verdict == CW_ROOM_FULL && is_refusable(held)) {
+        decline(forwarder, held);
+        return false;
+    }
+    if (verdict == CW_ROOM_NEVER) {
+        drop_as_too_large(forwarder, held);
+    } else if (settle_room(forwarder, held, verdict)) {
+        if (source)
+            push_back(forwarder, held, source);
+        place(forwarder, held);
+    }
+    return true;
+}
+
+void cw_held_restore(cw_forwarder *forwarder, cw_held *held, const cw_ranges *sent)
+{
+    cw_disk_set(&forwarder->disk, held, CW_COPY_SAVED);
+    cw_seen_secure(forwarder->seen, held->fingerprint);
+    if (held->flow->key.fragments) {
+        cw_held_unsort(forwarder, held);
+        return;
+    }
+    if (sent->count) {
+        cw_held_progress(held)->sent = cw_ranges_copy(sent);
+        held->progress->claimed = cw_ranges_copy(sent);
+    }
+    put_back(forwarder, held);
+}
+
+void cw_held_replace_fragments(cw_forwarder *forwarder, cw_held *held)
+{
+    held->replaces_fragments = true;
+    cw_held_refresh_route(forwarder, held->flow);
+    save(forwarder, held);
+    watch_expiry(forwarder, held);
+    place(forwarder, held);
+}
+
+/* News from the disk */
+
+void cw_held_seek_room(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_room_verdict verdict = ask_for_room(forwarder, held);
+    watch_expiry(forwarder, held);
+    if (verdict == CW_ROOM_FREE || verdict == CW_ROOM_BUSY) {
+        save(forwarder, held);
+        if (held->flow->key.fragments)
+            cw_held_gather(forwarder, held);
+    } else if (verdict == CW_ROOM_NEVER && held->flow->key.fragments) {
+        drop_as_too_large(forwarder, held);
+    } else if (is_refusable(held) && held->state == CW_HELD_QUEUED &&
+               held->flow->queued.next != &held->node) {
+        /* Its sender can have only so many bundles unanswered, and needs that for other flows. */
+        cw_held_drop(forwarder, held, CW_DROP_STORE_FULL, NULL);
+    } else {
+        await_room(forwarder, held);
+    }
+}
+
+void cw_held_saved(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_receipt *receipt = held->receipt;
+    cw_progress *progress = progress_of(held);
+    held->receipt = NULL;
+    cw_seen_secure(forwarder->seen, held->fingerprint);
+    if (progress && progress->sent.count)
+        cw_disk_save_progress(&forwarder->disk, progress, cw_forwarder_now(forwarder));
+    if (held->state == CW_HELD_SAVING) {
+        cw_held_refresh_route(forwarder, held->flow);
+        queue_or_wait(forwarder, held);
+    } else if (held->state != CW_HELD_QUEUED && held->state != CW_HELD_TAKEN) {
+        cw_held_unload(held);
+    }
+    confirm(receipt);
+}
+
+static void set_aside_unreadable(cw_forwarder *forwarder, cw_held *held, const cw_error *error)
+{
+    cw_log_error("cannot read bundle %" PRId64 " from the store: %s; it stays there until it "
+                 "expires or is deleted",
+                 held->id, error->message);
+    const cw_flow_key *old = &held->flow->key;
+    cw_held_step_aside(forwarder, held,
+                       &(cw_flow_key){old->destination, old->priority, CW_ASIDE_UNREADABLE,
+                                      .fragments = old->fragments});
+}
+
+void cw_held_loaded(cw_forwarder *forwarder, cw_held *held, cw_buffer *bytes, const cw_error *error)
+{
+    cw_bundle bundle;
+    cw_error fault;
+    held->reading = false;
+    if (bytes && cw_bundle_parse(cw_buffer_span(bytes), CW_PARSE_TRUSTED, &bundle, &fault)) {
+        held->bytes = bytes;
+    } else if (bytes) {
+        cw_buffer_release(bytes);
+        error = &fault;
+    }
+
+    if (held->flow->key.fragments)
+        plan_joining(forwarder);
+    if (held->state == CW_HELD_ENDED) {
+        report(forwarder, held, CW_STATUS_DELETED, held->reason);
+        cw_held_collect(forwarder, held);
+    } else if (!held->bytes) {
+        set_aside_unreadable(forwarder, held, error);
+    } else if (held->state == CW_HELD_QUEUED) {
+        cw_egress_update(held->flow);
+    } else if (held->state != CW_HELD_GATHERED) {
+        cw_held_unload(held);
+    }
+}

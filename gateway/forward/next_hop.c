@@ -1,0 +1,96 @@
+#include "gateway/forward/next_hop.h"
+
+const char *const cw_wait_names[CW_WAITS] = {
+    [CW_WAIT_TURN] = "queued",
+    [CW_WAIT_NO_ROUTE] = "no_route",
+    [CW_WAIT_ROUTE_WINDOW] = "route_not_valid_now",
+    [CW_WAIT_TOO_LARGE] = "too_large_for_route",
+    [CW_WAIT_LINK_DOWN] = "link_down",
+    [CW_WAIT_NO_CONTACT] = "no_contact",
+    [CW_WAIT_NO_RECEIVER] = "no_receiver",
+    [CW_WAIT_FRAGMENTS] = "fragments_missing",
+    [CW_WAIT_UNREADABLE] = "unreadable",
+    [CW_WAIT_NEXT_HOP_FULL] = "next_hop_full",
+};
+
+/* Bundles go to the first application that registered the endpoint. */
+static cw_next_hop local_hop(const cw_forwarder *forwarder, const cw_flow_key *key)
+{
+    CW_LIST_EACH(endpoint, &forwarder->endpoints, cw_endpoint, node)
+        if (cw_eid_equal(endpoint->eid, &key->destination))
+            return (cw_next_hop){CW_WAIT_TURN, NULL, &endpoint->egress, UINT32_MAX,
+                                 CW_ROUTE_ALWAYS};
+    return (cw_next_hop){.wait = CW_WAIT_NO_RECEIVER};
+}
+
+static cw_window overlap(cw_window a, cw_window b)
+{
+    return (cw_window){CW_MAX(a.from, b.from), CW_MIN(a.until, b.until)};
+}
+
+static cw_next_hop hop_by_link(const cw_fib_match *match)
+{
+    cw_adjacency *adjacency = match->link.handle;
+    cw_next_hop hop = {.wait = match->verdict == CW_FIB_CHOSEN ? CW_WAIT_TURN
+                               : adjacency->in_contact         ? CW_WAIT_LINK_DOWN
+                                                               : CW_WAIT_NO_CONTACT,
+                       .adjacency = adjacency};
+    cw_window window =
+        overlap(adjacency->contact, overlap(match->attributes->window, match->last->window));
+    if (hop.wait == CW_WAIT_TURN ||
+        (adjacency->imminent && adjacency->link->up && window.from < window.until)) {
+        hop.egress = &adjacency->egress;
+        hop.limit =
+            (uint32_t)CW_MIN(cw_route_tighter(match->link.max_bundle_size, UINT32_MAX), UINT32_MAX);
+        hop.window = window;
+    }
+    return hop;
+}
+
+static cw_next_hop remote_hop(const cw_forwarder *forwarder, const cw_flow_key *key)
+{
+    cw_adjacencies_at present = {&forwarder->adjacencies, CW_AT_PRESENT};
+    cw_fib_query query = {&key->destination, cw_forwarder_wall(forwarder), key->size,
+                          cw_adjacencies_resolve, &present};
+    bool (*look_up)(const cw_fib *, const cw_fib_query *, cw_fib_match *) =
+        key->in_transit ? cw_fib_lookup_in_transit : cw_fib_lookup;
+    cw_fib_match match;
+    if (!look_up(forwarder->fib, &query, &match) && key->may_fragment) {
+        query.size = 0;
+        look_up(forwarder->fib, &query, &match);
+    }
+
+    switch (match.verdict) {
+    case CW_FIB_CHOSEN:
+    case CW_FIB_WAITING:
+        return hop_by_link(&match);
+    case CW_FIB_TOO_LARGE:
+        return (cw_next_hop){.wait = CW_WAIT_TOO_LARGE};
+    case CW_FIB_OUT_OF_WINDOW:
+        return (cw_next_hop){.wait = CW_WAIT_ROUTE_WINDOW};
+    default:
+        return (cw_next_hop){.wait = CW_WAIT_NO_ROUTE};
+    }
+}
+
+cw_next_hop cw_next_hop_find(const cw_forwarder *forwarder, const cw_flow_key *key)
+{
+    if (key->aside == CW_ASIDE_UNREADABLE)
+        return (cw_next_hop){.wait = CW_WAIT_UNREADABLE};
+    if (key->fragments)
+        return (cw_next_hop){.wait = CW_WAIT_FRAGMENTS};
+    if (forwarder->stopping)
+        return (cw_next_hop){.wait = CW_WAIT_NO_ROUTE};
+    return cw_forwarder_is_local(forwarder, &key->destination) ? local_hop(forwarder, key)
+                                                               : remote_hop(forwarder, key);
+}
+
+cw_next_hop cw_next_hop_explain(const cw_forwarder *forwarder, const cw_flow *flow)
+{
+    cw_next_hop hop = cw_next_hop_find(forwarder, &flow->key);
+    if (hop.wait == CW_WAIT_TURN && flow->refusals)
+        hop.wait = CW_WAIT_NEXT_HOP_FULL;
+    else if (hop.wait == CW_WAIT_TURN && !flow->active && !cw_list_empty(&flow->passed_over))
+        hop.wait = CW_WAIT_TOO_LARGE;
+    return hop;
+}

@@ -1,0 +1,358 @@
+#include "gateway/forward/transmit.h"
+
+#include "bundle/fragment.h"
+#include "gateway/forward/backoff.h"
+#include "gateway/forward/checks.h"
+#include "gateway/forward/lifecycle.h"
+#include "gateway/forward/origin.h"
+
+enum {
+    /* A pull looks at no more bundles than this. The link is woken again if there are more. */
+    PULL_SLICE = 1024,
+    BREAKS_TOLERATED = 1,
+};
+
+/* A bundle or a fragment that a link has. */
+typedef struct transfer {
+    cw_outgoing outgoing;
+    cw_list node;
+    cw_forwarder *forwarder;
+    cw_adjacency *adjacency;
+    cw_held *held;
+    cw_buffer *fragment; /* NULL if the bundle goes whole */
+    cw_range range;      /* of the payload, for a fragment */
+    uint32_t payload_size;
+    bool interleaved; /* it counts in the egress's `bulk_unwritten` */
+    bool under_way;   /* it was the oldest of its priority when the link was interrupted */
+    uint8_t blocks[];
+} transfer;
+
+/* Choosing */
+
+/* Returns the bundle whose turn it is, or NULL. It is still queued, alive and in memory. */
+static cw_held *next_in_turn(cw_forwarder *forwarder, cw_egress *egress, cw_priority priority,
+                             size_t *examined)
+{
+    while (++*examined <= PULL_SLICE) {
+        cw_held_fill_queue(forwarder, egress, priority);
+        cw_held *held = cw_egress_next_to_send(egress, priority);
+        if (!held)
+            return NULL;
+        if (held->flow->generation != forwarder->flows.generation)
+            cw_held_route(forwarder, held->flow);
+        else if (held->expiry.key < cw_forwarder_now(forwarder))
+            cw_held_drop(forwarder, held, CW_DROP_EXPIRED, NULL);
+        else if (cw_held_may_leave(forwarder, held))
+            return held;
+    }
+    return NULL;
+}
+
+cw_held *cw_transmit_take(cw_forwarder *forwarder, cw_endpoint *endpoint)
+{
+    size_t examined = 0;
+    for (cw_priority priority = CW_PRIORITIES; priority-- > 0;) {
+        cw_held *held = next_in_turn(forwarder, &endpoint->egress, priority, &examined);
+        if (held) {
+            cw_held_take(forwarder, held);
+            return held;
+        }
+    }
+    return NULL;
+}
+
+/* Starting a transfer */
+
+/* Puts the blocks of this hop into `bundle`, which is the held bundle or a fragment of it. */
+static transfer *rewrite(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle)
+{
+    const cw_flow *flow = held->flow;
+    cw_adjacency *adjacency = flow->egress->adjacency;
+    cw_hop hop = cw_origin_hop(forwarder, adjacency, &flow->key.destination, held->arrived);
+    transfer *it = NULL;
+    for (size_t room = 0, needed = CW_FORWARD_ROOM; needed > room;) {
+        room = needed;
+        it = cw_resize(it, 1, sizeof *it + room);
+        *it = (transfer){{.priority = flow->key.priority, .done = forwarder->host.done},
+                         .forwarder = forwarder,
+                         .adjacency = adjacency,
+                         .held = held};
+        needed = cw_bundle_forward(bundle, &hop, it->blocks, room, &it->outgoing.bytes);
+    }
+    return it;
+}
+
+/* With `last`, nothing of the bundle is left to send. */
+static cw_outgoing *start(transfer *it, bool last)
+{
+    cw_adjacency *adjacency = it->adjacency;
+    cw_flow *flow = it->held->flow;
+    cw_priority priority = it->outgoing.priority;
+    cw_list_append(&adjacency->transfers[priority], &it->node);
+    adjacency->interrupted = false;
+    it->interleaved = priority == CW_PRIORITY_BULK && !adjacency->link->acknowledges;
+    if (it->interleaved)
+        adjacency->egress.bulk_unwritten += it->outgoing.bytes.size;
+
+    flow->in_flight++;
+    cw_egress_charge(flow, it->outgoing.bytes.size);
+    if (last)
+        cw_held_take(it->forwarder, it->held);
+    else
+        cw_egress_update(flow);
+    /* The next bundle is read while this one leaves. */
+    cw_held_fill_queue(it->forwarder, &adjacency->egress, priority);
+    return &it->outgoing;
+}
+
+/* Returns the payload that is to go next. Progress that cannot be true is given up. */
+static cw_range payload_to_send(cw_held *held, uint32_t payload_size)
+{
+    cw_progress *progress = held->progress;
+    cw_range gap = {0, payload_size};
+    if (!progress)
+        return gap;
+    if (cw_ranges_overlap(&progress->claimed, gap) == payload_size) {
+        cw_ranges_free(&progress->sent);
+        cw_ranges_free(&progress->claimed);
+    }
+    return cw_ranges_first_gap(&progress->claimed, payload_size);
+}
+
+static cw_outgoing *start_fragment(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle,
+                                   cw_range gap, size_t limit)
+{
+    size_t offset = gap.start;
+    cw_bundle parsed;
+    cw_buffer *fragment = cw_fragment_next(bundle, limit, &offset, gap.end, NULL);
+    if (!fragment || !cw_bundle_parse(cw_buffer_span(fragment), CW_PARSE_TRUSTED, &parsed, NULL)) {
+        cw_buffer_release(fragment);
+        cw_backoff_pause(forwarder, held->flow, CW_SECOND); /* memory may be free by then */
+        return NULL;
+    }
+    transfer *it = rewrite(forwarder, held, &parsed);
+    it->fragment = fragment;
+    it->range = (cw_range){gap.start, (uint32_t)offset};
+    it->payload_size = (uint32_t)bundle->payload.size;
+
+    cw_progress *progress = cw_held_progress(held);
+    if (progress->resumed_in != it->adjacency->usable_since) {
+        progress->resumed_in = it->adjacency->usable_since;
+        progress->resumed_at = gap.start;
+    }
+    progress->in_flight++;
+    cw_ranges_add(&progress->claimed, it->range);
+    gap = cw_ranges_first_gap(&progress->claimed, it->payload_size);
+    return start(it, gap.start == gap.end);
+}
+
+static void pass_over(cw_forwarder *forwarder, cw_held *held, uint64_t fitting)
+{
+    cw_flow *flow = held->flow;
+    flow->passes_over = (uint32_t)fitting + 1;
+    flow->fragments_fit = held->whole_only;
+    cw_held_pass_over(forwarder, held);
+}
+
+/* Asks the scheduler about a bundle that does not simply go whole, and acts on its decision. */
+static cw_outgoing *schedule(cw_forwarder *forwarder, transfer *whole, const cw_bundle *bundle,
+                             const cw_opportunity *opportunity)
+{
+    cw_held *held = whole->held;
+    cw_flow *flow = held->flow;
+    size_t growth = cw_origin_growth(&forwarder->settings), smallest = cw_fragment_smallest(bundle);
+    cw_range gap = payload_to_send(held, (uint32_t)bundle->payload.size);
+    cw_demand demand = {whole->outgoing.bytes.size, UINT64_MAX,
+                        .begun = gap.end -
+                                 gap.start<bundle->payload.size, .was_cut_off = held->breaks> 0};
+    held->whole_only = smallest == SIZE_MAX;
+    if (!held->whole_only)
+        demand.smallest = smallest + growth;
+    if (demand.begun)
+        demand.size = demand.smallest + CW_CBOR_HEAD_MAX + (gap.end - gap.start);
+
+    cw_decision decision = cw_schedule(opportunity, &demand);
+    if (decision.kind == CW_SEND_WHOLE)
+        return start(whole, true);
+    free(whole);
+    if (decision.kind == CW_SEND_FRAGMENT)
+        return start_fragment(forwarder, held, bundle, gap, decision.size - growth);
+    if (decision.kind == CW_PASS_OVER) {
+        pass_over(forwarder, held, decision.size);
+    } else {
+        flow->closed = true;
+        cw_held_unqueue(forwarder, flow);
+    }
+    return NULL;
+}
+
+/* Returns NULL if nothing of the bundle goes now. It is then out of the way. */
+static cw_outgoing *offer(cw_forwarder *forwarder, cw_held *held)
+{
+    const cw_flow *flow = held->flow;
+    cw_bundle bundle;
+    cw_error error;
+    cw_held_parse(held, &bundle);
+    cw_drop fault = cw_check_link(&flow->egress->adjacency->settings, &bundle, &error);
+    if (fault != CW_DROPS) {
+        cw_held_drop(forwarder, held, fault, error.message);
+        return NULL;
+    }
+
+    transfer *whole = rewrite(forwarder, held, &bundle);
+    size_t size = whole->outgoing.bytes.size;
+    cw_opportunity opportunity = cw_held_opportunity(forwarder, flow);
+    if (!held->progress && !held->breaks && cw_schedule_fits(&opportunity, size))
+        return start(whole, true);
+
+    cw_flow_key key;
+    if ((size > flow->limit || held->progress) &&
+        cw_held_needs_larger_route(forwarder, held, &bundle, size, &key)) {
+        free(whole);
+        cw_held_step_aside(forwarder, held, &key);
+        return NULL;
+    }
+    return schedule(forwarder, whole, &bundle, &opportunity);
+}
+
+cw_outgoing *cw_transmit_pull(cw_forwarder *forwarder, cw_adjacency *adjacency,
+                              cw_priority priority)
+{
+    if (!cw_adjacency_is_usable(adjacency))
+        return NULL;
+    size_t examined = 0;
+    for (cw_held *held;
+         (held = next_in_turn(forwarder, &adjacency->egress, priority, &examined));) {
+        cw_outgoing *outgoing = offer(forwarder, held);
+        if (outgoing)
+            return outgoing;
+    }
+    return NULL;
+}
+
+/* Ending a transfer */
+
+static void note_progress(cw_forwarder *forwarder, cw_held *held)
+{
+    if (held->copy != CW_COPY_SAVED)
+        return;
+    cw_disk_save_progress(&forwarder->disk, held->progress, cw_forwarder_now(forwarder));
+    cw_forwarder_plan(forwarder, cw_disk_due(&forwarder->disk));
+}
+
+static void on_sent(const transfer *it)
+{
+    cw_held *held = it->held;
+    held->breaks = 0;
+    if (it->fragment) {
+        cw_ranges_add(&held->progress->sent, it->range);
+        cw_range gap = cw_ranges_first_gap(&held->progress->sent, it->payload_size);
+        if (gap.start < gap.end) {
+            note_progress(it->forwarder, held);
+            return;
+        }
+    }
+    cw_held_forwarded(it->forwarder, held, it->adjacency->neighbor_hash);
+}
+
+/* Links return their bundles in any order, so those under way are marked when the first comes. */
+static void mark_under_way(cw_adjacency *adjacency)
+{
+    if (adjacency->interrupted || !adjacency->link || cw_adjacency_is_usable(adjacency))
+        return;
+    adjacency->interrupted = true;
+    for (size_t priority = 0; priority < CW_PRIORITIES; priority++) {
+        transfer *oldest = CW_LIST_FIRST(&adjacency->transfers[priority], transfer, node);
+        if (oldest)
+            oldest->under_way = true;
+    }
+}
+
+/*
+ * A link that does not acknowledge loses its last fragments unseen when it breaks, and with them
+ * the whole bundle. So the later half of what left since it came up is sent again.
+ */
+static void roll_back(const transfer *it)
+{
+    cw_progress *progress = it->held->progress;
+    if (progress->resumed_at >= it->range.start)
+        return;
+    cw_range doubtful = {progress->resumed_at + (it->range.start - progress->resumed_at + 1) / 2,
+                         it->range.start};
+    cw_ranges_remove(&progress->sent, doubtful);
+    cw_ranges_remove(&progress->claimed, doubtful);
+    note_progress(it->forwarder, it->held);
+}
+
+static bool may_fragment(const cw_held *held)
+{
+    if (held->whole_only || !held->bytes)
+        return !held->whole_only;
+    cw_bundle bundle;
+    cw_held_parse(held, &bundle);
+    return cw_fragment_smallest(&bundle) != SIZE_MAX;
+}
+
+static void on_returned(const transfer *it)
+{
+    cw_forwarder *forwarder = it->forwarder;
+    cw_adjacency *adjacency = it->adjacency;
+    cw_held *held = it->held;
+    bool cut_off = it->under_way && adjacency->link;
+    if (cut_off && it->fragment && adjacency->in_contact && !adjacency->link->acknowledges)
+        roll_back(it);
+
+    if (cut_off && held->breaks < BREAKS_TOLERATED) {
+        held->breaks++;
+    } else if (cut_off && may_fragment(held)) {
+        held->breaks = 0;
+        cw_adjacency_note_breaks(adjacency, it->outgoing.bytes.size, cw_forwarder_now(forwarder));
+    } else if (cut_off) {
+        cw_backoff_broken(forwarder, held, adjacency);
+        return;
+    }
+    cw_held_wait(forwarder, held);
+}
+
+cw_forwarder *cw_transmit_forwarder(const cw_outgoing *outgoing)
+{
+    return CW_CONTAINER(outgoing, transfer, outgoing)->forwarder;
+}
+
+void cw_transmit_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
+{
+    transfer *it = CW_CONTAINER(outgoing, transfer, outgoing);
+    cw_adjacency *adjacency = it->adjacency;
+    cw_held *held = it->held;
+    cw_flow *flow = held->flow;
+    bool arrived = outcome == CW_OUTGOING_SENT || outcome == CW_OUTGOING_ACKNOWLEDGED;
+
+    if (outcome == CW_OUTGOING_RETURNED)
+        mark_under_way(adjacency);
+    cw_list_remove(&it->node);
+    if (it->interleaved)
+        adjacency->egress.bulk_unwritten -= outgoing->bytes.size;
+    if (it->fragment) {
+        held->progress->in_flight--;
+        if (!arrived)
+            cw_ranges_remove(&held->progress->claimed, it->range);
+    }
+    if (arrived)
+        cw_adjacency_note_sent(adjacency, outgoing->bytes.size);
+    cw_backoff_finished(flow, arrived);
+    if (it->interleaved && adjacency->egress.bulk_share)
+        adjacency->egress.wake(&adjacency->egress);
+
+    if (held->state == CW_HELD_ENDED)
+        cw_held_collect(it->forwarder, held);
+    else if (arrived)
+        on_sent(it);
+    else if (outcome == CW_OUTGOING_RETURNED)
+        on_returned(it);
+    else if (outcome == CW_OUTGOING_NO_ROOM)
+        cw_backoff_refused(it->forwarder, held, adjacency, outgoing->bytes.size);
+    else
+        cw_held_drop(it->forwarder, held, CW_DROP_REFUSED, NULL);
+    cw_buffer_release(it->fragment);
+    free(it);
+}

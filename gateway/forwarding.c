@@ -1,0 +1,135 @@
+#include "gateway/forwarding.h"
+
+#include "base/random.h"
+
+cw_forwarder *cw_forwarding_now(cw_forwarding *forwarding)
+{
+    cw_forwarder_set_time(&forwarding->forwarder, cw_clocks_read(&forwarding->clocks));
+    return &forwarding->forwarder;
+}
+
+static void finish_stopping(cw_forwarding *forwarding)
+{
+    cw_task_close(&forwarding->task);
+    uv_close((uv_handle_t *)&forwarding->timer, NULL);
+    cw_alarm_close(&forwarding->step_alarm);
+    if (forwarding->store.database)
+        cw_database_close(forwarding->store.database);
+    forwarding->stopped(forwarding->stop_context);
+}
+
+static void wake(void *context)
+{
+    cw_task_schedule(&((cw_forwarding *)context)->task);
+}
+
+static void on_timer(uv_timer_t *timer)
+{
+    wake(CW_CONTAINER(timer, cw_forwarding, timer));
+}
+
+static void on_step(cw_alarm *alarm)
+{
+    cw_forwarding *forwarding = CW_CONTAINER(alarm, cw_forwarding, step_alarm);
+    forwarding->clocks = (cw_clocks){0};
+    wake(forwarding);
+}
+
+static bool work(cw_task *task)
+{
+    cw_forwarding *forwarding = CW_CONTAINER(task, cw_forwarding, task);
+    cw_forwarder *forwarder = cw_forwarding_now(forwarding);
+    cw_ticks due = cw_forwarder_work(forwarder);
+    if (cw_forwarder_has_stopped(forwarder)) {
+        finish_stopping(forwarding);
+        return false;
+    }
+    if (due == CW_NEVER)
+        uv_timer_stop(&forwarding->timer);
+    else if (due != CW_ALWAYS)
+        uv_timer_start(&forwarding->timer, on_timer,
+                       cw_duration_to_timer(due - forwarder->timeline.present.clocks.uptime), 0);
+    return due == CW_ALWAYS;
+}
+
+static void on_batch_done(cw_store *store)
+{
+    cw_forwarding *forwarding = CW_CONTAINER(store, cw_forwarding, store);
+    cw_forwarder_batch_done(cw_forwarding_now(forwarding));
+}
+
+static void on_transmitted(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
+{
+    cw_forwarding_now(cw_transmit_forwarder(outgoing)->host.context);
+    cw_transmit_done(outgoing, outcome);
+}
+
+static cw_forwarder_settings settings_of(const cw_config *config)
+{
+    return (cw_forwarder_settings){
+        .node = config->node,
+        .max_bundle_size = config->max_bundle_size,
+        .clock_untrusted = config->clock_untrusted,
+        .store = config->store,
+        .two_element_destinations = config->two_element_destinations,
+        .priorities = config->priorities,
+        .priority_count = config->priority_count,
+        .reports_per_second = config->status_reports ? config->status_report_limit : 0,
+    };
+}
+
+void cw_forwarding_configure(cw_forwarding *forwarding, const cw_config *config)
+{
+    cw_forwarder_settings settings = settings_of(config);
+    cw_forwarder_configure(cw_forwarding_now(forwarding), &settings);
+}
+
+static bool restore(cw_forwarding *forwarding, const char *state_dir, cw_error *error)
+{
+    cw_forwarder *forwarder = &forwarding->forwarder;
+    char *path = cw_format("%s/store.db", state_dir);
+    cw_database *database =
+        cw_database_open(path, cw_time_now(), cw_admit_restored, forwarder, error);
+    free(path);
+    if (!database)
+        return false;
+    forwarding->store = (cw_store){forwarding->loop, database, .done = on_batch_done};
+    uv_update_time(forwarding->loop); /* a large store takes seconds, which timers must not lose */
+
+    cw_anchor anchor;
+    cw_forwarder_start(forwarder, cw_database_anchor(database, &anchor) ? &anchor : NULL,
+                       cw_clocks_read(&forwarding->clocks), cw_clocks_boot());
+    return true;
+}
+
+bool cw_forwarding_start(cw_forwarding *forwarding, uv_loop_t *loop, const cw_config *config,
+                         const cw_fib *fib, cw_error *error)
+{
+    forwarding->loop = loop;
+    cw_task_init(&forwarding->task, loop, work);
+    uv_timer_init(loop, &forwarding->timer);
+    cw_alarm_init(&forwarding->step_alarm, loop, on_step);
+
+    uint64_t random;
+    cw_random_bytes(&random, sizeof random);
+    cw_forwarder_settings settings = settings_of(config);
+    cw_forwarder_host host = {forwarding, wake, on_transmitted,
+                              cw_store_storage(&forwarding->store)};
+    cw_forwarder_init(&forwarding->forwarder, &settings, &host, fib, random);
+    return restore(forwarding, config->state_dir, error);
+}
+
+void cw_forwarding_stop(cw_forwarding *forwarding, void (*stopped)(void *context), void *context)
+{
+    forwarding->stopped = stopped;
+    forwarding->stop_context = context;
+    if (forwarding->store.database)
+        cw_forwarder_stop(cw_forwarding_now(forwarding));
+    else
+        finish_stopping(forwarding);
+}
+
+void cw_forwarding_free(cw_forwarding *forwarding)
+{
+    cw_forwarder_free(&forwarding->forwarder);
+}

@@ -1,0 +1,35 @@
+/* The gateway's open links, and how they follow the settings: all of a change, or none. */
+#pragma once
+
+#include "gateway/forwarding.h"
+
+/* One link of the settings, joined to the forwarder. */
+typedef struct cw_open_link {
+    cw_adjacency adjacency;
+    cw_forwarding *forwarding;
+    const cw_config_link *config;
+    bool kept; /* by the reload that is being prepared */
+} cw_open_link;
+
+static inline cw_open_link *cw_open_link_of(const cw_adjacency *adjacency)
+{
+    return CW_CONTAINER(adjacency, cw_open_link, adjacency);
+}
+
+/* The links that new settings call for: those in use that are unchanged, and new ones. */
+typedef struct cw_link_set_plan {
+    cw_forwarding *forwarding;
+    const cw_config *config;
+    cw_adjacency **items; /* one for each of its links */
+} cw_link_set_plan;
+
+/*
+ * Opens the new links. One in use is closed early only if a new one needs its address. Before the
+ * loop runs again, either commit the plan or, as after a failure, abandon it.
+ */
+bool cw_link_set_prepare(cw_forwarding *forwarding, const cw_config *config, cw_link_set_plan *plan,
+                         cw_error *error);
+void cw_link_set_commit(cw_link_set_plan *plan);
+void cw_link_set_abandon(cw_link_set_plan *plan);
+
+void cw_link_set_close(cw_forwarding *forwarding);
