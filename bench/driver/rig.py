@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -90,13 +89,6 @@ def give_way(pid: int) -> None:
     """From now on the process runs only on a core that nothing else wants."""
     for thread in threads(pid):
         os.sched_setscheduler(thread, os.SCHED_IDLE, os.sched_param(0))
-
-
-def peak_memory(pid: int) -> float:
-    """Resident bytes, at their highest."""
-    found = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())
-    assert found
-    return int(found[1]) * 1024
 
 
 def cpu_time(pid: int) -> float:

@@ -11,12 +11,12 @@ from typing import Any
 from harness import keygen
 from harness.control import table
 from harness.ports import free_address
-from harness.process import Process
+from harness.process import Process, peak_memory
 
 from .links import ENDPOINTS
 from .relay import relay_settings
 from .result import Result, Results, at_most, megabytes, seconds, under
-from .rig import Rig, Settings, give_way, peak_memory
+from .rig import Rig, Settings, give_way
 
 ROUTES = 1_000_000
 POLL = 0.02

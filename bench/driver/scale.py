@@ -4,11 +4,12 @@ import time
 
 from harness.control import table
 from harness.ports import free_address
+from harness.process import peak_memory
 
 from .links import ENDPOINTS
 from .relay import relay_settings
 from .result import Result, Results, at_most, megabytes, seconds
-from .rig import Rig, Settings, cpu_time, peak_memory
+from .rig import Rig, Settings, cpu_time
 from .routes import speakers
 
 IDLE_SECONDS = 10

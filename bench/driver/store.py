@@ -6,9 +6,10 @@ from typing import Any
 
 from harness.control import table
 from harness.ports import free_address
+from harness.process import peak_memory
 
 from .result import Results, at_least, at_most, bundles_a_second, megabytes, seconds, under
-from .rig import Rig, peak_memory
+from .rig import Rig
 
 SIZE = 1000
 DESTINATIONS = 1000

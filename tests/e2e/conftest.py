@@ -11,6 +11,7 @@ pytest.register_assert_rewrite("harness")
 from harness import dns, netns, ports, tap, udp  # noqa: E402
 from harness.audit import Audit  # noqa: E402
 from harness.gateway import Gateway  # noqa: E402
+from harness.pair import Pair  # noqa: E402
 from harness.relay import Relay  # noqa: E402
 
 LOGS = pytest.StashKey[list]()
@@ -107,3 +108,9 @@ def udp_peer(cleanup):
 def relay(gateway, udp_peer):
     """relay(west={}, east={}, **settings): a Relay."""
     return functools.partial(Relay, gateway, udp_peer)
+
+
+@pytest.fixture
+def pair(gateway):
+    """pair(type, far_store=None, through=..., **link): a Pair."""
+    return functools.partial(Pair, gateway)

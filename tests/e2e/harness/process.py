@@ -3,8 +3,15 @@
 import re
 import signal
 import subprocess
+from pathlib import Path
 
 from .waiting import PATIENCE, wait_for
+
+
+def peak_memory(pid):
+    """Resident bytes, at their highest."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) * 1024
 
 
 class Process:

@@ -56,5 +56,12 @@ class Relay:
         self.gateway.restart()
 
 
+def fragments(payload, extents, **fields):
+    """One bundle for this node, as a fragment for each (start, end)."""
+    shared = {"destination": LOCAL, "flags": 1, "created": bpv7.now(), "sequence": 1, **fields}
+    return [bundle(payload[start:end], fragment=(start, len(payload)), **shared)
+            for start, end in extents]
+
+
 def bundle(payload=b"payload", source=SOURCE, destination=DESTINATION, **fields):
     return bpv7.Bundle(source, destination, payload, **fields)

@@ -1,5 +1,6 @@
 """The far end of a UDP link, played by the test."""
 
+import select
 import socket
 
 from . import btpu
@@ -53,3 +54,10 @@ class UdpPeer:
         while not self._bundles:
             self._bundles += self._reassembler.feed(self.recv_pdu())
         return self._bundles.pop(0)
+
+    def drain(self):
+        """The bytes of each bundle that has come over BTPU by now. It does not wait."""
+        while select.select([self.socket], [], [], 0)[0]:
+            self._bundles += self._reassembler.feed(self.recv_pdu())
+        bundles, self._bundles = self._bundles, []
+        return bundles
