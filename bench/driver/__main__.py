@@ -3,7 +3,7 @@
 import sys
 from typing import Callable
 
-from . import core, drip, ion, links, relay, routes, scale, store
+from . import contacts, core, drip, ion, links, relay, routes, scale, store
 from .result import HEADINGS, Result, Results, Unavailable
 
 BENCHMARKS: dict[str, Callable[[], Results]] = {
@@ -23,6 +23,7 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "size": scale.bundle_size,
     "links": scale.link_count,
     "backlog": store.backlog,
+    "contacts": contacts.filling,
 }
 ON_REQUEST = {"plot": core.plot}  # it writes to docs/
 
