@@ -1,6 +1,7 @@
 # A relay inside one domain, with static routes. Raw Ethernet needs CAP_NET_RAW.
 
 node: ipn:977000.2.0
+clock: trusted # 'untrusted' suits a clock that may be wrong, but contacts still go by it
 
 links:
   - &radio # the next link repeats these settings
@@ -25,7 +26,8 @@ links:
     remote: "[2001:db8::1]:4556"
     neighbor: ipn:977000.1.0
     rate: 50 Mbit/s
-    contacts: # between these, bundles wait in the store
+    bulk_share: 10% # without this, bulk waits for as long as anything more urgent does
+    contacts: # each is filled to its end; between them, bundles wait in the store
       - from: 2040-03-01T10:00:00Z
         until: 2040-03-01T10:12:00Z
       - from: 2040-03-01T12:00:00Z
