@@ -1,5 +1,5 @@
 /*
- * The one interface to every way of carrying bundles.
+ * Every type of link has this one interface.
  *
  * A link keeps no backlog. Its host says when bundles are waiting, and the link pulls each one just
  * before its first byte can leave. So queueing, expiry and Bundle Age are settled once, in the

@@ -41,7 +41,7 @@ static int claim_state_dir(const char *path, cw_error *error)
 static void on_forwarder_stopped(void *context)
 {
     cw_gateway *gateway = context;
-    /* Last, so that each `send` hears that its bundle is on the disk. */
+    /* The control socket closes last, so that each `send` hears that its bundle is on the disk. */
     if (gateway->control)
         cw_control_close(gateway->control);
 }
@@ -71,7 +71,7 @@ static void on_signal(uv_signal_t *signal, int number)
     }
 }
 
-/* The handle stays to the end, so that a second signal cannot cut the last write short. */
+/* The handle stays open to the end, so that a second signal cannot interrupt the last write. */
 static void catch_signal(cw_gateway *gateway, uv_signal_t *signal, int number)
 {
     uv_signal_init(&gateway->loop, signal);

@@ -3,5 +3,5 @@
 
 #include "config/config.h"
 
-/* Runs until SIGTERM or SIGINT. Takes over `config`. False if the gateway could not start. */
+/* Runs until SIGTERM or SIGINT, and takes over `config`. Returns false if it could not start. */
 bool cw_gateway_run(cw_config *config, cw_error *error);

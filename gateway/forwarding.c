@@ -94,7 +94,8 @@ static bool restore(cw_forwarding *forwarding, const char *state_dir, cw_error *
     if (!database)
         return false;
     forwarding->store = (cw_store){forwarding->loop, database, .done = on_batch_done};
-    uv_update_time(forwarding->loop); /* a large store takes seconds, which timers must not lose */
+    /* Restoring a large store takes seconds, so timers must not count from before it. */
+    uv_update_time(forwarding->loop);
 
     cw_anchor anchor;
     cw_forwarder_start(forwarder, cw_database_anchor(database, &anchor) ? &anchor : NULL,

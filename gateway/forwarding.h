@@ -16,7 +16,7 @@ typedef struct cw_forwarding {
 
     cw_task task;
     uv_timer_t timer;
-    cw_alarm step_alarm; /* rings when the wall clock is set, and when the machine wakes */
+    cw_alarm step_alarm; /* It rings when the wall clock is set, and when the machine wakes. */
 
     void (*stopped)(void *context);
     void *stop_context;

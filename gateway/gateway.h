@@ -1,4 +1,4 @@
-/* The parts of the daemon: a forwarder, its routing, and the control socket, on one loop. */
+/* A gateway is a forwarder, its routing and the control socket, all on one loop. */
 #pragma once
 
 #include "gateway/link_set.h"
@@ -12,8 +12,8 @@ typedef struct cw_gateway {
     cw_task echo_task;
     cw_routing routing;
     struct cw_control *control;
-    struct cw_web *web; /* NULL without `metrics` */
+    struct cw_web *web; /* It is NULL without `metrics`. */
     bool stopping;
     uv_signal_t terminate, interrupt, hang_up;
-    struct cw_reload *reload; /* while a file is being read */
+    struct cw_reload *reload; /* It is NULL unless the settings file is being read. */
 } cw_gateway;

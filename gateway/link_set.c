@@ -6,7 +6,7 @@
 static cw_outgoing *on_pull(void *context, cw_priority priority)
 {
     cw_open_link *it = context;
-    /* Links ask for every priority for every frame, mostly in vain. */
+    /* Links ask for every priority for every frame, so the usual answer must not read the clock. */
     if (!cw_egress_is_busy(&it->adjacency.egress, priority))
         return NULL;
     return cw_transmit_pull(cw_forwarding_now(it->forwarding), &it->adjacency, priority);
@@ -106,8 +106,7 @@ bool cw_link_set_prepare(cw_forwarding *forwarding, const cw_config *config, cw_
     return true;
 }
 
-/* Makes `items` the links in use. Those that were in use and are not `kept` are closed and freed.
- */
+/* Makes `items` the links in use. Former ones that are not `kept` are closed and freed. */
 static void replace_links(cw_forwarder *forwarder, cw_adjacency *const *items, size_t count)
 {
     const cw_adjacencies *in_use = &forwarder->adjacencies;

@@ -1,14 +1,14 @@
-/* The gateway's open links, and how they follow the settings: all of a change, or none. */
+/* The gateway's open links follow its settings. A change applies to all of them or to none. */
 #pragma once
 
 #include "gateway/forwarding.h"
 
-/* One link of the settings, joined to the forwarder. */
+/* This joins one link of the settings to the forwarder. */
 typedef struct cw_open_link {
     cw_adjacency adjacency;
     cw_forwarding *forwarding;
     const cw_config_link *config;
-    bool kept; /* by the reload that is being prepared */
+    bool kept; /* The reload that is being prepared leaves this link open. */
 } cw_open_link;
 
 static inline cw_open_link *cw_open_link_of(const cw_adjacency *adjacency)
@@ -16,11 +16,11 @@ static inline cw_open_link *cw_open_link_of(const cw_adjacency *adjacency)
     return CW_CONTAINER(adjacency, cw_open_link, adjacency);
 }
 
-/* The links that new settings call for: those in use that are unchanged, and new ones. */
+/* A plan lists the links that new settings call for, whether they are in use already or new. */
 typedef struct cw_link_set_plan {
     cw_forwarding *forwarding;
     const cw_config *config;
-    cw_adjacency **items; /* one for each of its links */
+    cw_adjacency **items; /* There is one for each link of `config`. */
 } cw_link_set_plan;
 
 /*

@@ -14,10 +14,12 @@ typedef struct waiter {
 typedef struct cw_reload {
     uv_work_t work;
     cw_gateway *gateway;
-    cw_list served, next; /* waiters: for this read, and for one more */
+    /* These list who waits for the present read of the file, and who for the next. */
+    cw_list served, next;
     bool again;
 
-    const char *path; /* these three are the reading thread's */
+    /* The next three members belong to the thread that reads the file. */
+    const char *path;
     cw_config *config;
     cw_error error;
 } cw_reload;
@@ -27,7 +29,7 @@ static bool same_text(const char *a, const char *b)
     return a && b ? strcmp(a, b) == 0 : a == b;
 }
 
-/* Stored bundles, open peerings and clients all depend on these. */
+/* Fails if a setting has changed on which stored bundles, open peerings or clients depend. */
 static bool check_fixed_settings(const cw_config *old, const cw_config *config, cw_error *error)
 {
     const char *changed = NULL;
@@ -40,7 +42,7 @@ static bool check_fixed_settings(const cw_config *old, const cw_config *config, 
     return !changed || cw_fail(error, "%s: changing `%s` takes a restart", config->path, changed);
 }
 
-/* On success the gateway has `*config`, and `*config` is the old settings. */
+/* On success the gateway takes over `*config`, which is then set to the old settings. */
 static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
 {
     cw_config *old = gateway->config;

@@ -1,4 +1,4 @@
-/* Applying a changed settings file to the running gateway: all of it, or none. */
+/* A reload applies all of a changed settings file to the running gateway, or none of it. */
 #pragma once
 
 #include "gateway/gateway.h"

@@ -13,7 +13,7 @@ static bool work(cw_task *task)
 
     bool more =
         routing->rib ? cw_rib_work(routing->rib, now, ticks) : cw_fib_work(routing->fib, now);
-    /* An alarm that is due has yet to tell the forwarder. */
+    /* An alarm that is due has yet to tell the forwarder, so it must not be moved. */
     if (routing->boundary_alarm.when > now)
         cw_alarm_set(&routing->boundary_alarm, cw_fib_next_boundary(routing->fib, now));
 
@@ -37,7 +37,7 @@ static void on_table_changed(cw_fib_listener *listener)
 static void on_boundary(cw_alarm *alarm)
 {
     cw_routing *routing = CW_CONTAINER(alarm, cw_routing, boundary_alarm);
-    /* Set before anything is routed, so that no boundary falls between the two. */
+    /* The alarm is set before anything is routed, so that no boundary is missed in between. */
     cw_alarm_set(alarm, cw_fib_next_boundary(routing->fib, cw_time_now()));
     routes_changed(routing);
 }

@@ -1,4 +1,4 @@
-/* The gateway's forwarding table, and those who fill it: links, static routes and DPP. */
+/* Routing keeps the gateway's forwarding table, and fills it from links, static routes and DPP. */
 #pragma once
 
 #include "config/config.h"
@@ -10,10 +10,10 @@
 
 typedef struct cw_routing {
     cw_fib *fib;
-    cw_rib *rib; /* these two are NULL without DPP */
+    cw_rib *rib; /* It and `speaker` are NULL without DPP. */
     cw_speaker *speaker;
     cw_forwarder *forwarder;
-    const cw_config *config; /* that its routes are from */
+    const cw_config *config; /* The routes in the table come from these settings. */
 
     const cw_route_source *neighbors, *statics;
     cw_adjacencies_at now;
@@ -24,27 +24,30 @@ typedef struct cw_routing {
     cw_alarm boundary_alarm;
 } cw_routing;
 
-/* A speaker with no links, which only tells others where bundles should go. */
+/* Returns whether this is a speaker with no links, which only tells others where bundles go. */
 bool cw_routing_is_controller(const cw_config *config);
 
 /* Makes the empty table, for `forwarder` to start with. */
 void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forwarder);
 
-/* Once the forwarder has started. */
+/* Call this once the forwarder has started. */
 bool cw_routing_start(cw_routing *routing, const cw_config *config, cw_error *error);
 
 /*
- * The part of a reload that can fail, which is therefore its last check: new peers and keys. After
- * a failure the old ones stay. Once the forwarder has the new settings, follow with the routes.
+ * Applies new peers and keys, and keeps the old ones after a failure. It cannot be undone, so it is
+ * the last step of a reload that may fail. Reconfigure the routes after it, once the forwarder has
+ * the new settings.
  */
 bool cw_routing_reconfigure_peers(cw_routing *routing, const cw_config *config, cw_error *error);
 void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *config);
 
-/* Also after a failed start. Free it when the loop has ended. */
+/* Stop the routing even after a failed start, and free it when the loop has ended. */
 void cw_routing_stop(cw_routing *routing);
 void cw_routing_free(cw_routing *routing);
 
-/* Like cw_fib_explain, at `time` or CW_AT_PRESENT. A controller takes every gateway as reachable.
+/*
+ * Works like cw_fib_explain, at `time` or CW_AT_PRESENT. A controller takes every gateway to be
+ * reachable.
  */
 cw_fib_match *cw_routing_explain(const cw_routing *routing, const cw_eid *destination, cw_time time,
                                  uint64_t size, size_t *count);

@@ -15,7 +15,7 @@
 
 #include "base/log.h"
 
-/* Returns 0 or the cause. A name that starts with '@' is an abstract one. */
+/* Returns 0 or an errno value. A name that starts with '@' is that of an abstract socket. */
 static int send_notice(const char *name, const char *notice)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};

@@ -1,4 +1,4 @@
-/* What a gateway owes to, and asks of, whatever started it. */
+/* These functions deal with the service manager, and with what the process inherits. */
 #pragma once
 
 /*
@@ -13,7 +13,7 @@ void cw_service_stopping(void);
 void cw_service_raise_descriptor_limit(void);
 
 /*
- * Opens /dev/null for each that is closed. Otherwise a socket could take its number and get the
- * log, and libuv aborts rather than close such a descriptor.
+ * Opens /dev/null for each standard stream that is closed. Otherwise a socket could take its number
+ * and get the log, and libuv aborts rather than close such a descriptor.
  */
 void cw_service_fill_standard_streams(void);

@@ -1,10 +1,9 @@
-/* The echo service, which sends each payload back to where it came from. */
+/* The echo service sends each payload back to its source. */
 #pragma once
 
 #include "gateway/forward/forwarder.h"
 
-/* Returns the service on the node of `eid`: number 7, or the demux "echo". It borrows from `eid`.
- */
+/* Returns service 7, or the demux "echo", on the node of `eid`. The result borrows from `eid`. */
 cw_eid cw_echo_eid(const cw_eid *eid);
 
 /* Answers a slice of the bundles at the service's endpoint. Returns whether there may be more. */

@@ -5,7 +5,7 @@
 
 typedef struct cw_inbox {
     cw_endpoint endpoint;
-    cw_list unacknowledged; /* in the order that they were handed over */
+    cw_list unacknowledged; /* They are in the order in which they were handed over. */
     size_t unacknowledged_count;
 } cw_inbox;
 
@@ -19,5 +19,5 @@ void cw_inbox_close(cw_forwarder *forwarder, cw_inbox *inbox);
 /* Returns the next bundle, with its bytes; or NULL if there is none or too many are outstanding. */
 const cw_held *cw_inbox_take(cw_forwarder *forwarder, cw_inbox *inbox);
 
-/* The application has the oldest outstanding bundle safely, if there is one. */
+/* Counts the oldest outstanding bundle as delivered. Does nothing if there is none. */
 void cw_inbox_acknowledge(cw_forwarder *forwarder, cw_inbox *inbox);

@@ -126,7 +126,10 @@ static void on_written(uv_write_t *request, int status)
     cw_buffer_release(written->owner);
     free(written->start);
     free(written);
-    /* After a failure the client has gone; reading on finds that, and its last acknowledgements. */
+    /*
+     * After a failed write the client has gone. The connection is left open, so that its last
+     * acknowledgements are read before the end is found.
+     */
     if (status == 0 && connection->job)
         cw_job_wake(connection->job);
 }
@@ -162,7 +165,10 @@ void cw_connection_refuse(cw_connection *connection, const cw_error *error)
         connection, json_pack("{so sb}", "error", cw_json_of_text(error->message), "usage", true));
 }
 
-/* Just what the message still lacks, so that nothing is read beyond one that holds the sender. */
+/*
+ * Offers room only for the rest of this message, so that nothing is read beyond a message that
+ * makes the sender wait.
+ */
 static void offer_room(uv_handle_t *pipe, size_t suggested, uv_buf_t *room)
 {
     (void)suggested;

@@ -1,4 +1,4 @@
-/* One command's connection to the control socket. */
+/* A connection joins one running command to the control socket. */
 #pragma once
 
 #include "gateway/control/protocol.h"
@@ -7,14 +7,20 @@
 
 typedef struct cw_connection cw_connection;
 
-/* An answer that takes more than one turn of the loop. A connection has one at a time. */
+/* A job is an answer that takes more than one turn of the loop. A connection has one at a time. */
 typedef struct cw_job {
     cw_connection *connection;
 
-    /* Runs after a wake, once the connection can take more. True to run again in the next turn. */
+    /*
+     * This runs after a wake, once the connection can take more. It returns true to run again in
+     * the next turn.
+     */
     bool (*step)(struct cw_job *job);
 
-    /* Optional, at shutdown: starts nothing new, and says whether the client owes nothing more. */
+    /*
+     * This is optional, and is called at shutdown. The job then starts nothing new. It returns
+     * whether the client owes nothing more.
+     */
     bool (*wind_down)(struct cw_job *job);
 
     /* Frees the job. */
@@ -34,14 +40,16 @@ struct cw_connection {
 
     uint8_t prefix[CW_MESSAGE_PREFIX];
     size_t prefix_size;
-    cw_buffer *message; /* once the prefix is whole */
+    cw_buffer *message; /* It is NULL until the prefix is whole. */
     cw_source source;
 
     cw_job *job;
     cw_task task;
 };
 
-/* NULL if the client has gone already. The connection is on `connections` until it closes. */
+/*
+ * Returns NULL if the client has gone already. The connection is on `connections` until it closes.
+ */
 cw_connection *cw_connection_accept(uv_stream_t *listener, cw_gateway *gateway,
                                     cw_request_fn *on_request, cw_list *connections);
 
@@ -56,18 +64,21 @@ void cw_connection_close_if_abandoned(cw_connection *connection);
 cw_connection *cw_connection_retain(cw_connection *connection);
 void cw_connection_release(cw_connection *connection);
 
-/* They take over `header`, and do nothing else once it is closed. `owner` holds `body`. */
+/*
+ * Both take over `header`, and send nothing once the connection is closed. `owner` is the buffer
+ * that holds `body`.
+ */
 void cw_connection_answer(cw_connection *connection, json_t *header);
 void cw_connection_answer_with(cw_connection *connection, json_t *header, cw_buffer *owner,
                                cw_span body);
 
-/* Says that the request was at fault. */
+/* Answers with the error, and says that the request was at fault. */
 void cw_connection_refuse(cw_connection *connection, const cw_error *error);
 
 /* Returns whether the client is keeping up with its answers. */
 bool cw_connection_is_clear(const cw_connection *connection);
 
-/* Returns whether it is a sender's, and some of its answers have yet to reach the socket. */
+/* Returns whether the client has sent bundles, and some answers have yet to reach the socket. */
 bool cw_connection_owes_confirmations(const cw_connection *connection);
 
 /* Ends any earlier job, and wakes this one. */

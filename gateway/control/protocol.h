@@ -1,8 +1,9 @@
 /*
- * What the commands and a running gateway say to each other. It is private to one release.
+ * The commands and a running gateway speak this protocol, which is private to one release.
  *
- * A message is two 32-bit lengths, a JSON object of the first, and a body of the second. A request
- * has "command"; any answer may instead have "error", and "usage" if the request was at fault.
+ * A message is two 32-bit lengths, then a JSON object of the first length and a body of the second.
+ * A request has "command". Any answer may have "error" in place of its usual keys, and also "usage"
+ * if the request was at fault.
  */
 #pragma once
 
@@ -16,13 +17,16 @@ enum {
     CW_MESSAGE_HEADER_MAX = 16 << 20,
 };
 
-/* The prefix and header for a body of `body_size`. Takes over `header`; release it with free(). */
+/*
+ * Returns the prefix and header for a body of `body_size`, which the caller frees. Takes over
+ * `header`.
+ */
 uint8_t *cw_message_start(json_t *header, size_t body_size, size_t *size);
 
-/* NULL unless the bytes are a JSON object. */
+/* Returns NULL unless the bytes are a JSON object. */
 json_t *cw_message_header(cw_span bytes);
 
-/* The sockets are blocking. They return -1 on failure. */
+/* Both return a blocking socket, or -1 on failure. */
 int cw_control_listen(const char *state_dir, cw_error *error);
 int cw_control_connect(const char *state_dir, cw_error *error);
 void cw_control_unlink(const char *state_dir);

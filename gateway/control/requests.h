@@ -1,4 +1,4 @@
-/* What the control socket can be asked. */
+/* These functions handle the requests that come over the control socket. */
 #pragma once
 
 #include "gateway/control/connection.h"
@@ -10,6 +10,6 @@ cw_request_fn cw_request_send, cw_request_room, cw_request_reload, cw_request_re
 bool cw_request_eid(const cw_connection *connection, const json_t *header, const char *key,
                     cw_eid *eid, cw_error *error);
 
-/* The same, for one that must be an endpoint of this node. */
+/* Works like cw_request_eid, but fails unless the EID is an endpoint of this node. */
 bool cw_request_local_eid(const cw_connection *connection, const json_t *header, const char *key,
                           cw_eid *eid, cw_error *error);

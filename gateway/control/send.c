@@ -24,7 +24,7 @@ static bool owns(const cw_source *source, const cw_receipt *receipt)
            &CW_CONTAINER(receipt, submission, receipt)->connection->source == source;
 }
 
-/* RFC 9171, 5.2: a source has this node as its only member. */
+/* A source must have this node as its only member (RFC 9171, 5.2). */
 static bool read_source(const cw_connection *connection, const json_t *header, cw_eid *source,
                         cw_error *error)
 {

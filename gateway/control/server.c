@@ -13,7 +13,7 @@ struct cw_control {
     cw_gateway *gateway;
     cw_list connections;
 
-    void (*quiet)(cw_gateway *gateway); /* set once it is stopping */
+    void (*quiet)(cw_gateway *gateway); /* It is NULL until the gateway is stopping. */
     cw_ticks patience_ends;
     uv_timer_t timer;
 };

@@ -1,4 +1,4 @@
-/* The control socket in the state directory, which only the gateway's own user can open. */
+/* The control socket is in the state directory. Only the gateway's own user can open it. */
 #pragma once
 
 #include "gateway/gateway.h"
@@ -13,5 +13,8 @@ cw_control *cw_control_open(cw_gateway *gateway, cw_error *error);
  */
 void cw_control_quiesce(cw_control *control, void (*quiet)(cw_gateway *gateway));
 
-/* After that: gives senders a moment to take their answers, closes, and frees itself. */
+/*
+ * Gives senders a moment to take their answers, then closes the socket and frees `control`. Call it
+ * after cw_control_quiesce has finished.
+ */
 void cw_control_close(cw_control *control);

@@ -1,4 +1,7 @@
-/* Questions about the gateway's state. A table comes as messages with "rows", and then "end". */
+/*
+ * This file answers questions about the gateway's state. A table is sent as messages with "rows",
+ * and then one with "end".
+ */
 #include "gateway/control/requests.h"
 #include "gateway/status/catalog.h"
 #include "gateway/status/tables.h"

@@ -18,14 +18,14 @@ typedef enum action {
 typedef struct sweep {
     cw_job job;
     action action;
-    cw_eid *destination; /* these two narrow it, if given */
+    cw_eid *destination; /* It and `ids` narrow the selection, if they are given. */
     int64_t *ids;
     size_t id_count;
-    int64_t newest_id; /* bundles that come after the request are not its business */
+    int64_t newest_id; /* Bundles that arrive after the request are left out. */
 
     cw_held bookmark;
-    int64_t reading; /* the ID of the bundle being read, or 0 */
-    bool ended;      /* while it was */
+    int64_t reading; /* It is the ID of the bundle being read, or 0. */
+    bool ended;      /* The job ended during that read, whose callback must free it. */
     uint64_t matched, in_use;
 } sweep;
 

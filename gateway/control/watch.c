@@ -1,6 +1,7 @@
 /*
- * The table as a snapshot and then changes, in the form of gateway/follow/bulletin.h. A step runs
- * only while the client keeps up, and the feed merges what it has missed.
+ * This file sends the table as a snapshot and then as changes, in the form of
+ * gateway/follow/sync.h. A step runs only while the client keeps up, and the feed merges the
+ * changes that it has missed.
  */
 #include "gateway/control/requests.h"
 #include "gateway/follow/sync.h"
@@ -14,7 +15,7 @@ typedef struct watcher {
     cw_fib_feed *feed;
     cw_fib_listener listener;
     bool synced;
-    uint32_t first_unsent; /* the snapshot is whole once the feed has gone round */
+    uint32_t first_unsent; /* The snapshot is whole once the feed returns to a lower ID. */
 
     cw_adjacency_listener link_listener;
     bool links_told;

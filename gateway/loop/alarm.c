@@ -13,7 +13,7 @@
 static bool arm(cw_alarm *alarm, cw_time when)
 {
     alarm->when = when;
-    when = CW_MAX(when, 1); /* zero would disarm it */
+    when = CW_MAX(when, 1); /* Zero would disarm the timer. */
     struct itimerspec at = {.it_value = {when / CW_SECOND, when % CW_SECOND * 1000}};
     int flags = TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET;
     return timerfd_settime(alarm->descriptor, flags, &at, NULL) == 0;
@@ -45,7 +45,7 @@ void cw_alarm_init(cw_alarm *alarm, uv_loop_t *loop, void (*ring)(cw_alarm *alar
 
 void cw_alarm_set(cw_alarm *alarm, cw_time when)
 {
-    /* Arming swallows the news of a step, so then it rings at once instead. */
+    /* Arming the timer clears its record of a clock step, so after a step it rings at once. */
     if (alarm->descriptor >= 0 && when != alarm->when && !arm(alarm, when))
         arm(alarm, CW_ALWAYS);
 }

@@ -3,9 +3,9 @@
 
 #include "gateway/forward/timeline.h"
 
-/* Zeroed, it has never been read. */
+/* This caches the latest reading of the clocks. Zeroing it forces a fresh one. */
 typedef struct cw_clocks {
-    cw_instant read; /* when both clocks were last read */
+    cw_instant read; /* At this instant both clocks were last read. */
 } cw_clocks;
 
 /* This runs for every bundle, so it reads the wall clock at most once in a millisecond. */

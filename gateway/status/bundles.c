@@ -3,7 +3,7 @@
 
 enum {
     FLOW_SLICE = 128,
-    BUCKET_SLICE = 16384, /* a table that was once large is mostly empty */
+    BUCKET_SLICE = 16384, /* A table that was once large has mostly empty buckets. */
 };
 
 static json_t *row_of(const cw_forwarder *forwarder, const cw_flow *flow)

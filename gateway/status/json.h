@@ -1,11 +1,11 @@
-/* The gateway's values as they appear in --json. */
+/* These functions give the gateway's values as they appear in --json. */
 #pragma once
 
 #include "base/clock.h"
 #include "eid/pattern.h"
 #include <jansson.h>
 
-/* Any bytes, escaped as in the log. NULL is null. */
+/* The text may hold any bytes, and is escaped as in the log. NULL gives JSON's null. */
 json_t *cw_json_of_text(const char *text);
 
 /* The null EID and the open end of a window are null, as is a limit of 0. */
@@ -21,6 +21,6 @@ typedef struct cw_json_field {
     json_t *value;
 } cw_json_field;
 
-/* An object of {key, value} pairs, in that order. It takes over the values. */
+/* Returns an object of {key, value} pairs, in that order. It takes over the values. */
 #define cw_json_object(...) cw_json_of_fields((const cw_json_field[]){__VA_ARGS__, {0}})
 json_t *cw_json_of_fields(const cw_json_field *fields);

@@ -1,27 +1,30 @@
-/* The gateway's state as tables of JSON rows, read a slice at a time while it goes on changing. */
+/*
+ * These give the gateway's state as tables of JSON rows. A table is read a slice at a time, and may
+ * change in between.
+ */
 #pragma once
 
 #include "gateway/gateway.h"
 #include "gateway/status/json.h"
 
-/* Starts zeroed, and needs no release. */
+/* A cursor records how far a table has been read. It starts zeroed, and needs no release. */
 typedef struct cw_status_cursor {
     uint32_t place;
     size_t slice;
 } cw_status_cursor;
 
-/* Appends some rows. True while there are more. */
+/* Appends some rows, and returns true while there are more. */
 typedef bool cw_status_table_fn(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows);
 
 cw_status_table_fn cw_status_links, cw_status_peers, cw_status_routes, cw_status_contacts,
     cw_status_store, cw_status_counters;
 
-/* One row of cw_status_routes. */
+/* Returns one row of cw_status_routes. */
 json_t *cw_status_route_row(const cw_pattern *pattern, const cw_route_attributes *route);
 
 /*
- * The route to `destination` at `time` or CW_PORT_NOW, with every candidate under "candidates". If
- * none is chosen, that is all that it has.
+ * Returns the route to `destination` at `time` or CW_AT_PRESENT, with every candidate under
+ * "candidates". If no route is chosen, the object has only that key.
  */
 json_t *cw_status_route(const cw_gateway *gateway, const cw_eid *destination, cw_time time,
                         uint64_t size);

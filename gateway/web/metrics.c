@@ -4,7 +4,7 @@
 #include "gateway/web/metrics_links.h"
 #include "gateway/web/metrics_peers.h"
 
-/* In one part, so that the ledger balances in every scrape. */
+/* The ledger is written in one part, so that it balances in every scrape. */
 static void write_ledger(const cw_ledger *ledger, FILE *out)
 {
     cw_family_single(out, "bundles_received_total", ledger->received, "Bundles from links.");

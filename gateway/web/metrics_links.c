@@ -12,7 +12,7 @@ typedef enum link_family {
     SENT_BUNDLE_BYTES,
     RECEIVED_BUNDLE_BYTES,
 
-    /* From here on they are made of the link's own counters. */
+    /* The families from here on are made of the link's own counters. */
     SENT_BYTES,
     RECEIVED_BYTES,
     SENT_FRAMES,
@@ -52,7 +52,7 @@ static const struct {
     [EVENTS] = {"link_events_total", "The link's other counters, by name."},
 };
 
-/* Where each of a link's counters goes. Any other is one of the EVENTS. */
+/* This gives the family of each counter of a link. A counter that is not listed goes to EVENTS. */
 static const struct placement {
     const char *counter;
     link_family family;
@@ -85,7 +85,7 @@ static const struct placement {
     {"padding_bytes", PADDING_BYTES, NULL},
 };
 
-/* One family for one link. */
+/* A series is one link's part of one family. */
 typedef struct series {
     cw_family out;
     link_family family;

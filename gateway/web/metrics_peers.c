@@ -2,7 +2,10 @@
 
 #include "gateway/web/exposition.h"
 
-/* A domain's peerings added up: what tells them apart is the peer's choice, and so is no label. */
+/*
+ * A domain's peerings are added up. The peer chooses what tells them apart, so that must not become
+ * a label.
+ */
 typedef struct domain {
     char *name;
     uint64_t sessions, routes, advertised, uptime;

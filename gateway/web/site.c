@@ -5,7 +5,7 @@
 #include "gateway/web/page.h"
 #include "gateway/web/reply.h"
 
-/* Where the reading of a table stops, however large the table is. */
+/* The reading of a table stops at these limits, however large the table is. */
 enum {
     ROWS_MAX = 1000,
     SLICES_MAX = 256,
@@ -43,7 +43,7 @@ static bool write_rows(cw_reply_cursor *progress, FILE *out)
     return false;
 }
 
-/* NULL if the query has no such argument, or an empty one. */
+/* Returns NULL if the query has no such argument, or an empty one. */
 static const char *argument(struct MHD_Connection *connection, const char *name)
 {
     const char *value = MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, name);
