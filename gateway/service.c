@@ -30,8 +30,8 @@ static int send_notice(const char *name, const char *notice)
     if (descriptor < 0)
         return errno;
     /* A busy manager is worth a wait, but one that never reads must not stop the gateway. */
-    struct timeval patience = {.tv_sec = 1};
-    setsockopt(descriptor, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+    struct timeval timeout = {.tv_sec = 1};
+    setsockopt(descriptor, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
     socklen_t size = (socklen_t)(offsetof(struct sockaddr_un, sun_path) + length);
     ssize_t sent = TEMP_FAILURE_RETRY(
         sendto(descriptor, notice, strlen(notice), 0, (struct sockaddr *)&address, size));

@@ -14,7 +14,7 @@ struct cw_control {
     cw_list connections;
 
     void (*quiet)(cw_gateway *gateway); /* It is NULL until the gateway is stopping. */
-    cw_ticks patience_ends;
+    cw_ticks grace_ends;
     uv_timer_t timer;
 };
 
@@ -86,7 +86,7 @@ cw_control *cw_control_open(cw_gateway *gateway, cw_error *error)
 /* Calls `attempt` again and again, until it stops the timer. */
 static void wait_for_clients(cw_control *control, uv_timer_cb attempt)
 {
-    control->patience_ends = cw_ticks_now() + CLIENTS_GRACE;
+    control->grace_ends = cw_ticks_now() + CLIENTS_GRACE;
     uv_timer_start(&control->timer, attempt, 0, STOPPING_POLL_MS);
 }
 
@@ -97,7 +97,7 @@ static void try_to_quiesce(uv_timer_t *timer)
     CW_LIST_EACH(connection, &control->connections, cw_connection, node)
         if (connection->job && connection->job->wind_down)
             settled &= connection->job->wind_down(connection->job);
-    if (!settled && cw_ticks_now() < control->patience_ends)
+    if (!settled && cw_ticks_now() < control->grace_ends)
         return;
 
     uv_timer_stop(timer);
@@ -127,8 +127,7 @@ static void try_to_close(uv_timer_t *timer)
 {
     cw_control *control = CW_CONTAINER(timer, cw_control, timer);
     CW_LIST_EACH(connection, &control->connections, cw_connection, node)
-        if (!cw_connection_owes_confirmations(connection) ||
-            cw_ticks_now() >= control->patience_ends)
+        if (!cw_connection_owes_confirmations(connection) || cw_ticks_now() >= control->grace_ends)
             cw_connection_close(connection);
     if (!cw_list_empty(&control->connections))
         return;

@@ -14,9 +14,10 @@ const TWO_WAY = ["tcpcl", "btpu-ethernet"]; // These receive with no `listen`.
 
 let meters = new Map();
 
-function meter(link, way, now) {
-  const bytes = link.counters[`frame_bytes_${way}`] ?? link.counters[`stream_bytes_${way}`];
-  const last = meters.get(link.name)?.[way];
+function meter(link, direction, now) {
+  const bytes =
+    link.counters[`frame_bytes_${direction}`] ?? link.counters[`stream_bytes_${direction}`];
+  const last = meters.get(link.name)?.[direction];
   if (!last) return { bytes, now, rates: [] };
   // A link that a reload has reopened counts from zero.
   const bits = 8 * (bytes < last.bytes ? bytes : bytes - last.bytes);
@@ -29,24 +30,25 @@ export function measure(links, now) {
     link => [link.name, { sent: meter(link, "sent", now), received: meter(link, "received", now) }]));
 }
 
-export const totalRate = way => sum([...meters.values()], each => each[way].rates.at(-1) ?? 0);
+export const totalRate = direction =>
+  sum([...meters.values()], each => each[direction].rates.at(-1) ?? 0);
 
 /** After a gap in the readings, the next rate would be an average over all of it. */
 export const forgetRates = () => meters.clear();
 
-const carries = (link, way) => meters.get(link.name)[way].bytes > 0 ||
-  (way === "sent" ? link.state !== "listening" : link.listen || TWO_WAY.includes(link.type));
+const carries = (link, direction) => meters.get(link.name)[direction].bytes > 0 ||
+  (direction === "sent" ? link.state !== "listening" : link.listen || TWO_WAY.includes(link.type));
 
-function traffic(link, way) {
-  if (!carries(link, way)) return null;
-  const { rates } = meters.get(link.name)[way];
-  const limit = way === "sent" && link.rate, latest = rates.at(-1);
-  return element(`div.rate.${way}`,
+function traffic(link, direction) {
+  if (!carries(link, direction)) return null;
+  const { rates } = meters.get(link.name)[direction];
+  const limit = direction === "sent" && link.rate, latest = rates.at(-1);
+  return element(`div.rate.${direction}`,
     sparkline(rates, HISTORY, Math.max(limit, ...rates)),
     element("div",
       element("b", latest == null ? "…" : rate(latest)),
       small(limit && `${Math.round(100 * (latest ?? 0) / limit)}% of ${rate(limit)}`),
-      small(counted(link[`bundles_${way}`], "bundle"))));
+      small(counted(link[`bundles_${direction}`], "bundle"))));
 }
 
 // Only a receiver can know of a loss.

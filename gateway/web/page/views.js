@@ -79,9 +79,9 @@ function choice(to, route) {
   if (!route.pattern)
     return element("p.bad", `No route to ${to}${route.candidates.length ? " can be used" : ""}.`);
   if (route.source === "local") return element("p", `${to} is delivered here.`);
-  const way = `${route.gateway}${route.link ? ` over link ${route.link}` : ""}`;
-  return route.verdict === "chosen" ? element("p", `${to} goes to ${way}.`)
-    : element("p.warn", `${to} waits to go to ${way}, which is down.`);
+  const nextHop = `${route.gateway}${route.link ? ` over link ${route.link}` : ""}`;
+  return route.verdict === "chosen" ? element("p", `${to} goes to ${nextHop}.`)
+    : element("p.warn", `${to} waits to go to ${nextHop}, which is down.`);
 }
 
 export function routeAnswer(to, route) {
