@@ -25,7 +25,7 @@ static void refuse(const arrival *it, cw_drop drop, const char *cause)
     }
     cw_ledger_drop(&it->forwarder->ledger,
                    &(cw_loss){drop, cause, it->adjacency ? it->adjacency->settings.name : NULL,
-                              it->row.destination, it->receipt});
+                              it->row.destination, it->receipt, it->bytes, 0});
 }
 
 static void describe(arrival *it, const cw_bundle *bundle)

@@ -2,11 +2,6 @@
 
 #include "base/log.h"
 
-enum {
-    BATCH_BUNDLES = 4096, /* of each of reads, insertions, deletions and checkpoints */
-    BATCH_BYTES = 8 << 20,
-};
-
 #define RETRY_AFTER CW_SECOND
 
 /* A crash makes the fragments of this last stretch leave again, and saves a sync for each. */
@@ -17,7 +12,7 @@ void cw_disk_init(cw_disk *disk)
     *disk = (cw_disk){.progress_due = CW_NEVER,
                       .anchor_due = CW_NEVER,
                       .rests_until = CW_ALWAYS,
-                      .insertion_limit = BATCH_BUNDLES};
+                      .insertion_limit = CW_BATCH_BUNDLES};
     for (size_t copy = 0; copy < CW_COPIES; copy++)
         cw_list_init(&disk->copies[copy]);
     cw_list_init(&disk->reads);
@@ -113,7 +108,7 @@ cw_time cw_disk_due(const cw_disk *disk)
 static void gather_reads(cw_disk *disk)
 {
     size_t count = 0, bytes = 0;
-    while (!cw_list_empty(&disk->reads) && count++ < BATCH_BUNDLES && bytes < BATCH_BYTES) {
+    while (!cw_list_empty(&disk->reads) && count++ < CW_BATCH_BUNDLES && bytes < CW_BATCH_BYTES) {
         cw_read *read = CW_CONTAINER(cw_list_shift(&disk->reads), cw_read, node);
         bytes += read->size;
         cw_list_append(&disk->batch.reads, &read->node);
@@ -122,7 +117,7 @@ static void gather_reads(cw_disk *disk)
 
 static void gather_deletions(cw_disk *disk, cw_changes *changes)
 {
-    changes->deletion_count = CW_MIN(disk->deletion_count, BATCH_BUNDLES);
+    changes->deletion_count = CW_MIN(disk->deletion_count, CW_BATCH_BUNDLES);
     changes->deletions = cw_grow(changes->deletions, &disk->batch_deletion_capacity,
                                  changes->deletion_count, sizeof *changes->deletions);
     disk->deletion_count -= changes->deletion_count;
@@ -162,8 +157,8 @@ static cw_row row_of(cw_disk *disk, const cw_held *held)
 static void gather_insertions(cw_disk *disk, cw_changes *changes)
 {
     size_t bytes = 0;
-    for (cw_held *held; changes->insertion_count < disk->insertion_limit && bytes < BATCH_BYTES &&
-                        (held = cw_disk_first(disk, CW_COPY_PENDING));) {
+    for (cw_held *held; changes->insertion_count < disk->insertion_limit &&
+                        bytes < CW_BATCH_BYTES && (held = cw_disk_first(disk, CW_COPY_PENDING));) {
         bytes += held->size;
         cw_disk_set(disk, held, CW_COPY_WRITING);
         changes->insertions = cw_grow(changes->insertions, &disk->insertion_capacity,
@@ -176,7 +171,7 @@ static void gather_insertions(cw_disk *disk, cw_changes *changes)
 static void gather_checkpoints(cw_disk *disk, cw_changes *changes)
 {
     for (cw_progress *progress;
-         changes->checkpoint_count < BATCH_BUNDLES &&
+         changes->checkpoint_count < CW_BATCH_BUNDLES &&
          (progress = CW_LIST_SHIFT(&disk->unsaved_progress, cw_progress, unsaved));) {
         changes->checkpoints = cw_grow(changes->checkpoints, &disk->checkpoint_capacity,
                                        changes->checkpoint_count + 1, sizeof *changes->checkpoints);
@@ -236,7 +231,7 @@ static void note_success(cw_disk *disk, const cw_changes *changes)
         cw_log_info("the store can write again");
     disk->failing = false;
     disk->room.unwritable = 0;
-    disk->insertion_limit = CW_MIN(2 * disk->insertion_limit, BATCH_BUNDLES);
+    disk->insertion_limit = CW_MIN(2 * disk->insertion_limit, CW_BATCH_BUNDLES);
     disk->written += changes->insertion_count;
 }
 

@@ -55,6 +55,8 @@ void cw_ledger_drop(cw_ledger *ledger, const cw_loss *loss)
     cw_receipt_verdict verdict = verdict_of(loss->drop);
 
     ledger->dropped[loss->drop]++;
+    if (ledger->on_drop)
+        ledger->on_drop(ledger, loss);
     cw_log_write(&sites[loss->drop], verdict == CW_RECEIPT_SAFE ? CW_LOG_DEBUG : CW_LOG_WARNING,
                  "dropped a bundle%s%s%s%s (%s): %s", loss->link ? " from link " : "",
                  loss->link ? loss->link : "", loss->destination ? " for " : "",

@@ -35,13 +35,6 @@ typedef struct cw_drop_kind {
 
 extern const cw_drop_kind cw_drop_kinds[CW_DROPS];
 
-typedef struct cw_ledger {
-    uint64_t received, created, reassembled, restored;
-    uint64_t forwarded, delivered, held;
-    uint64_t dropped[CW_DROPS];
-    uint64_t declined; /* never received: there was no room, and the sender keeps them */
-} cw_ledger;
-
 /* A bundle that is dropped, whether or not it was ever held. */
 typedef struct cw_loss {
     cw_drop drop;
@@ -49,7 +42,19 @@ typedef struct cw_loss {
     const char *link;          /* that it came by, if it is dropped as it arrives */
     const cw_eid *destination; /* if known */
     cw_receipt *receipt;       /* if any */
+    const cw_buffer *bytes;    /* NULL if only the store has them */
+    int64_t id;                /* of its row there */
 } cw_loss;
+
+typedef struct cw_ledger {
+    uint64_t received, created, reassembled, restored;
+    uint64_t forwarded, delivered, held;
+    uint64_t dropped[CW_DROPS];
+    uint64_t declined; /* never received: there was no room, and the sender keeps them */
+
+    /* A host that audits drops, as the simulator does, sets this. */
+    void (*on_drop)(struct cw_ledger *ledger, const cw_loss *loss);
+} cw_ledger;
 
 /* Every drop passes through here. It counts, logs, and answers the source. */
 void cw_ledger_drop(cw_ledger *ledger, const cw_loss *loss);

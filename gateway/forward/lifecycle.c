@@ -261,8 +261,8 @@ void cw_held_drop(cw_forwarder *forwarder, cw_held *held, cw_drop drop, const ch
     cw_seen_forget(forwarder->seen, held->fingerprint);
     if (sender_keeps_it)
         cause = "there is no room for it now, so its sender keeps it";
-    cw_ledger_drop(&forwarder->ledger,
-                   &(cw_loss){drop, cause, NULL, &held->flow->key.destination, receipt});
+    cw_ledger_drop(&forwarder->ledger, &(cw_loss){drop, cause, NULL, &held->flow->key.destination,
+                                                  receipt, held->bytes, held->id});
 
     /* The report needs the bundle's ID, which only its bytes have. */
     held->reason = cw_drop_kinds[drop].reason & 0x1f;

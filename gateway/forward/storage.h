@@ -12,6 +12,11 @@
 #include "gateway/forward/ranges.h"
 #include "gateway/forward/timeline.h"
 
+enum {
+    CW_BATCH_BUNDLES = 4096, /* of each of reads, insertions, deletions and checkpoints */
+    CW_BATCH_BYTES = 8 << 20,
+};
+
 /* Tells a bundle from others that are not copies of it. */
 typedef struct cw_fingerprint {
     uint32_t words[3];

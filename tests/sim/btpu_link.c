@@ -1,0 +1,223 @@
+#include "tests/sim/btpu_link.h"
+
+#include "cla/btpu/receiver.h"
+#include "cla/btpu/sender.h"
+
+enum {
+    /* While its fault is in force, each befalls this percentage of frames. */
+    LOST = 10,
+    REPEATED = 30,
+    REORDERED = 20,
+};
+
+typedef struct frame {
+    cw_list node;
+    cw_ticks arrives;
+    size_t size;
+    uint8_t bytes[];
+} frame;
+
+typedef struct btpu_link {
+    sim_link base;
+    cw_btpu_sender *sender;
+    cw_btpu_receiver *receiver;
+    sim_timer send, arrival;
+    cw_list incoming; /* in the order of arrival */
+} btpu_link;
+
+static btpu_link *btpu_link_of(const cw_link *link)
+{
+    return CW_CONTAINER(link, btpu_link, base.link);
+}
+
+/* The wire */
+
+static void put_on_wire(btpu_link *to, cw_span pdu, cw_ticks arrives)
+{
+    frame *it = cw_resize(NULL, 1, sizeof *it + pdu.size);
+    *it = (frame){.arrives = arrives, .size = pdu.size};
+    memcpy(it->bytes, pdu.data, pdu.size);
+    cw_list *before = to->incoming.previous;
+    while (before != &to->incoming && CW_CONTAINER(before, frame, node)->arrives > arrives)
+        before = before->previous;
+    cw_list_prepend(before, &it->node);
+    sim_timer_hasten(&to->arrival, arrives);
+}
+
+/* Returns why the frame that leaves now is lost, or NULL. */
+static const char *why_lost(const sim_link *link)
+{
+    const sim_machine *machine = link->machine;
+    if (sim_link_contact_ends(link, sim_now) == CW_ALWAYS &&
+        sim_link_contact_ends(link, sim_now - machine->lateness - 1) == CW_ALWAYS) {
+        /* A Cancel may follow the end of a contact, and so may a step of the clock. */
+        if (!machine->clock_error && !cw_list_empty(&link->transfers) &&
+            machine->forwarder.contacts_due != CW_ALWAYS)
+            sim_fail("safety: %s sends outside its contact", link->name);
+        return machine->clock_error ? "a wrong clock sent it outside the contact" : "";
+    }
+    if (link->wire->faults[SIM_OUTAGE] || (link->wire->faults[SIM_LOSE_FRAMES] && sim_chance(LOST)))
+        return "a frame is lost";
+    return NULL;
+}
+
+static void transmit(btpu_link *self, cw_span pdu)
+{
+    sim_link *link = &self->base;
+    const sim_wire *wire = link->wire;
+    btpu_link *peer = btpu_link_of(&link->peer->link);
+    cw_ticks arrives = link->busy_until + wire->plan->delay;
+    const char *loss = why_lost(link);
+    if (loss) {
+        if (*loss)
+            sim_link_expose(link, loss);
+        return;
+    }
+    if (wire->faults[SIM_REPEAT_FRAMES] && sim_chance(REPEATED))
+        put_on_wire(peer, pdu, arrives + sim_scale(1, 100 * CW_MILLISECOND));
+    if (wire->faults[SIM_REORDER_FRAMES] && sim_chance(REORDERED)) {
+        /* A frame is as good as lost once a window of transfers has passed it. */
+        cw_duration late = sim_scale(1, 100 * CW_MILLISECOND);
+        if (late > (link->busy_until - sim_now) * 2)
+            sim_link_expose(link, "a frame is late");
+        arrives += late;
+    }
+    put_on_wire(peer, pdu, arrives);
+}
+
+/* Sending */
+
+static cw_outgoing *pull(void *context, cw_priority priority)
+{
+    const cw_link *link = context;
+    return cw_link_pull(&link->host, priority, link->max_bundle_size);
+}
+
+static void send_frame(sim_timer *timer)
+{
+    btpu_link *self = CW_CONTAINER(timer, btpu_link, send);
+    sim_link *link = &self->base;
+    const sim_wire_plan *plan = link->wire->plan;
+    uint8_t pdu[2048];
+    size_t size = cw_btpu_sender_fill(self->sender, pdu, sim_link_ticks(link));
+    if (!size) {
+        sim_timer_hasten(
+            timer, cw_time_plus(cw_btpu_sender_deadline(self->sender), link->machine->booted_at));
+        return;
+    }
+    link->busy_until =
+        sim_now + (cw_duration)((size + plan->overhead) * 8 * CW_SECOND / plan->rate);
+    sim_timer_set(timer, link->busy_until);
+    transmit(self, (cw_span){pdu, size});
+    cw_btpu_sender_confirm(self->sender);
+}
+
+static void wake(cw_link *link)
+{
+    btpu_link *self = btpu_link_of(link);
+    sim_timer_hasten(&self->send, self->base.busy_until);
+}
+
+static void recall(cw_link *link)
+{
+    cw_btpu_sender_recall(btpu_link_of(link)->sender);
+    wake(link);
+}
+
+static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint64_t size)
+{
+    const btpu_link *self = btpu_link_of(link);
+    const sim_wire_plan *plan = self->base.wire->plan;
+    return cw_time_plus(
+        cw_btpu_sender_time_to_send(self->sender, priority, size, plan->rate, plan->overhead),
+        CW_MAX(self->base.busy_until - sim_now, 0));
+}
+
+/* Receiving */
+
+static void deliver(void *context, cw_buffer *bundle)
+{
+    cw_link *link = context;
+    link->host.receive(link->host.context, bundle, NULL);
+}
+
+static void on_arrival(sim_timer *timer)
+{
+    btpu_link *self = CW_CONTAINER(timer, btpu_link, arrival);
+    frame *it = CW_LIST_SHIFT(&self->incoming, frame, node);
+    if (!cw_list_empty(&self->incoming))
+        sim_timer_set(timer, CW_CONTAINER(self->incoming.next, frame, node)->arrives);
+    if (self->receiver) {
+        cw_ticks now = sim_link_ticks(&self->base);
+        if (cw_btpu_receiver_deadline(self->receiver) <= now)
+            cw_btpu_receiver_expire(self->receiver, now);
+        cw_btpu_receiver_push(self->receiver, (cw_span){(const uint8_t *)"peer", 4},
+                              (cw_span){it->bytes, it->size}, now);
+    } else {
+        sim_link_expose(self->base.peer, "nobody listens on its one-way link");
+    }
+    free(it);
+}
+
+/* Opening and closing */
+
+static void close_link(cw_link *link)
+{
+    btpu_link *self = btpu_link_of(link);
+    cw_btpu_sender_free(self->sender);
+    cw_btpu_receiver_free(self->receiver);
+    self->sender = NULL;
+    self->receiver = NULL;
+    sim_timer_stop(&self->send);
+    sim_link_expose(self->base.peer, "the receiver of its one-way link has closed");
+}
+
+static void open_link(sim_link *link)
+{
+    static const cw_link_ops ops = {wake, recall, time_to_send, .close = close_link};
+    btpu_link *self = btpu_link_of(&link->link);
+    const sim_wire_plan *plan = link->wire->plan;
+    cw_btpu_sender_options sending = cw_btpu_sender_defaults();
+    cw_btpu_receiver_options receiving = cw_btpu_receiver_defaults();
+    sending.pdu_size = plan->pdu_size;
+    sending.fixed_size = plan->fixed_size;
+    sending.pad_runs = false;
+    sending.repeat = plan->repeat;
+    sending.fec = plan->fec;
+    receiving.fec = plan->fec != 0;
+    if (plan->fec)
+        sending.wire = receiving.wire = CW_BTPU_DRAFT_02;
+
+    cw_error error;
+    if (!(self->sender = cw_btpu_sender_new(&sending, pull, &link->link, &error)) ||
+        !(self->receiver = cw_btpu_receiver_new(&receiving, deliver, &link->link, &error)))
+        sim_fail("%s", error.message);
+    link->link.ops = &ops;
+    link->link.up = true;
+}
+
+/* A one-way link never learns that its wire has failed. */
+static void interrupt(sim_link *link)
+{
+    (void)link;
+}
+
+static void free_link(sim_link *link)
+{
+    btpu_link *self = btpu_link_of(&link->link);
+    sim_timer_stop(&self->arrival);
+    CW_LIST_EACH(it, &self->incoming, frame, node)
+        free(it);
+    free(self);
+}
+
+sim_link *sim_btpu_link_new(sim_wire *wire, size_t end, sim_machine *machine)
+{
+    static const sim_link_type type = {open_link, interrupt, free_link};
+    btpu_link *self = CW_NEW(btpu_link);
+    sim_link_init(&self->base, &type, wire, end, machine);
+    self->send.ring = send_frame;
+    self->arrival.ring = on_arrival;
+    cw_list_init(&self->incoming);
+    return &self->base;
+}

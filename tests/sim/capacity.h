@@ -1,0 +1,11 @@
+/* How much of what a schedule could carry did arrive. */
+#pragma once
+
+#include "tests/sim/plan.h"
+
+/*
+ * Returns the bytes that have reached the last node from the first, over the maximum flow between
+ * the two in the time-expanded graph of the contacts. A bundle's headers count once, and those of
+ * its other fragments count as waste.
+ */
+double sim_efficiency(const sim_plan *plan);

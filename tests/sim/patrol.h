@@ -1,0 +1,11 @@
+/* The checks that look into a running node: that no link idles, and that memory is bounded. */
+#pragma once
+
+#include "tests/sim/node.h"
+
+#define SIM_PATROL_INTERVAL (100 * CW_MILLISECOND)
+
+void sim_patrol(sim_node *node);
+
+/* Says in the trace where each bundle of the node waits, and why. */
+void sim_patrol_report(sim_node *node);

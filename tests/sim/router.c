@@ -1,0 +1,175 @@
+#include "tests/sim/router.h"
+
+static void wake(void *context)
+{
+    sim_router *router = context;
+    sim_timer_hasten(&router->work, sim_now + sim_scale(100, 20 * CW_MILLISECOND));
+}
+
+static void on_table_changed(cw_fib_listener *listener)
+{
+    sim_router *router = CW_CONTAINER(listener, sim_router, table_listener);
+    cw_forwarder_reroute(&router->machine->forwarder);
+    wake(router);
+}
+
+static void on_links_changed(cw_adjacency_listener *listener, bool limits)
+{
+    sim_router *router = CW_CONTAINER(listener, sim_router, link_listener);
+    if (limits && router->rib)
+        cw_rib_links_changed(router->rib);
+}
+
+/* Returns whether more is pending. */
+static bool export_to(sim_router *router, size_t neighbor, cw_time wall)
+{
+    cw_rib_peer *peer = router->peers[neighbor];
+    if (!peer || !cw_rib_export_pending(peer))
+        return false;
+    const cw_route_update *update = cw_rib_export(peer, wall);
+    cw_rib_peer *far_end = router->all[neighbor]->peers[router->machine->index];
+    for (cw_rib_cursor cursor = {0}; update && !cw_rib_import(far_end, update, &cursor);)
+        continue;
+    return true;
+}
+
+static void work(sim_timer *timer)
+{
+    sim_router *router = CW_CONTAINER(timer, sim_router, work);
+    cw_instant now = sim_machine_clocks(router->machine);
+    if (!router->rib) {
+        while (cw_fib_work(router->fib, now.wall))
+            continue;
+        return;
+    }
+    bool more = cw_rib_work(router->rib, now.wall, now.uptime);
+    for (size_t i = 0; i < router->plan->node_count; i++)
+        more |= export_to(router, i, now.wall);
+    if (more)
+        wake(router);
+    sim_timer_hasten(timer,
+                     cw_time_plus(cw_rib_idle_time(router->rib, now.wall, now.uptime), sim_now));
+}
+
+static cw_pattern domain_of(size_t node)
+{
+    return cw_pattern_from_nodes(SIM_FIRST_ALLOCATOR + (uint32_t)node, 0, UINT32_MAX);
+}
+
+static void add_route(cw_fib *fib, const cw_route_source *source, cw_pattern pattern, size_t via)
+{
+    cw_route_attributes wanted = {source, sim_eid(via, 0), CW_ROUTE_ALWAYS};
+    const cw_route_attributes *shared = cw_fib_share(fib, &wanted);
+    cw_fib_add(fib, &pattern, shared, SIZE_MAX);
+    cw_fib_release(fib, shared);
+}
+
+/* In a tree, wire i joins node i + 1 to its parent, which has a lower number. */
+static size_t next_hop_in_tree(const sim_plan *plan, size_t from, size_t to)
+{
+    while (to > from) {
+        size_t parent = plan->wires[to - 1].ends[0].node;
+        if (parent == from)
+            return to;
+        to = parent;
+    }
+    return plan->wires[from - 1].ends[0].node;
+}
+
+static void set_static_routes(sim_router *router)
+{
+    size_t self = router->machine->index;
+    if (router->statics)
+        cw_fib_source_retire(router->fib, router->statics);
+    router->statics = cw_fib_source_new(router->fib, CW_ROUTE_STATIC, "static");
+    for (size_t to = 0; to < router->plan->node_count; to++) {
+        if (to == self)
+            continue;
+        size_t via = next_hop_in_tree(router->plan, self, to);
+        if (!router->flaps[via])
+            add_route(router->fib, router->statics, domain_of(to), via);
+    }
+}
+
+static void set_peering(sim_router *router, size_t neighbor, bool wanted)
+{
+    sim_router *ends[] = {router, router->all[neighbor]};
+    if (wanted == (router->peers[neighbor] != NULL))
+        return;
+    sim_trace(router->machine->name, "%s its peering with %s", wanted ? "opens" : "loses",
+              sim_node_name(neighbor));
+    for (size_t i = 0; i < CW_COUNT(ends); i++) {
+        const sim_machine *far = ends[!i]->machine;
+        cw_rib_peer **peer = &ends[i]->peers[far->index];
+        if (*peer)
+            cw_rib_peer_close(*peer, sim_machine_clocks(ends[i]->machine).uptime,
+                              sim_chance(50) ? 0 : 5 * CW_SECOND);
+        *peer = wanted ? cw_rib_peer_open(ends[i]->rib, &(cw_rib_peer_settings){far->name, "",
+                                                                                .extensions = true})
+                       : NULL;
+        wake(ends[i]);
+    }
+}
+
+void sim_router_refresh(sim_router *router)
+{
+    const sim_plan *plan = router->plan;
+    size_t self = router->machine->index;
+    if (router->machine->process != SIM_RUNNING)
+        return;
+    if (!router->rib) {
+        set_static_routes(router);
+        return;
+    }
+    for (const sim_wire_plan *wire = plan->wires; wire < plan->wires + plan->wire_count; wire++) {
+        if (wire->ends[0].node != self && wire->ends[1].node != self)
+            continue;
+        size_t neighbor = wire->ends[wire->ends[0].node == self].node;
+        set_peering(router, neighbor,
+                    !router->flaps[neighbor] &&
+                        router->all[neighbor]->machine->process == SIM_RUNNING);
+    }
+}
+
+void sim_router_open(sim_router *router)
+{
+    router->fib = cw_fib_new();
+    router->statics = NULL;
+    router->work.ring = work;
+    router->table_listener.changed = on_table_changed;
+    router->link_listener.changed = on_links_changed;
+    router->present = (cw_adjacencies_at){&router->machine->forwarder.adjacencies, CW_AT_PRESENT};
+}
+
+void sim_router_start(sim_router *router)
+{
+    sim_machine *machine = router->machine;
+    cw_adjacencies *adjacencies = &machine->forwarder.adjacencies;
+    cw_fib_listen(router->fib, &router->table_listener);
+    cw_list_append(&adjacencies->listeners, &router->link_listener.node);
+    if (router->plan->kind == SIM_MESH) {
+        cw_pattern own = domain_of(machine->index);
+        router->rib =
+            cw_rib_new(router->fib, &(cw_rib_settings){machine->name, sim_eid(machine->index, 0)},
+                       &(cw_rib_host){router, wake, cw_adjacencies_resolve, &router->present});
+        cw_rib_advertise(router->rib, &(cw_advertisement){&own, 1, .window = CW_ROUTE_ALWAYS}, 1);
+    }
+    sim_router_refresh(router);
+}
+
+void sim_router_stop(sim_router *router)
+{
+    cw_list_remove(&router->link_listener.node);
+    cw_list_remove(&router->table_listener.node);
+    for (size_t i = 0; i < router->plan->node_count; i++)
+        set_peering(router, i, false);
+    cw_rib_free(router->rib);
+    router->rib = NULL;
+    sim_timer_stop(&router->work);
+}
+
+void sim_router_close(sim_router *router)
+{
+    cw_fib_free(router->fib);
+    router->fib = NULL;
+}

@@ -1,0 +1,151 @@
+#include "tests/sim/run.h"
+
+#include "tests/sim/btpu_link.h"
+#include "tests/sim/capacity.h"
+#include "tests/sim/draw.h"
+#include "tests/sim/faults.h"
+#include "tests/sim/patrol.h"
+#include "tests/sim/tcpcl_link.h"
+
+#define LEAST_EFFICIENCY_OF_A_LINK 0.97
+#define LEAST_EFFICIENCY_OF_A_CHAIN 0.90
+
+/* Small bundles share BTPU frames, and so need less framing than the bound allows for. */
+#define MOST_EFFICIENCY 1.06
+
+/* Every bundle that has to arrive does so before its life is over. */
+#define DEADLINE (SIM_HORIZON - CW_MINUTE)
+
+typedef struct network {
+    sim_plan plan;
+    sim_node nodes[SIM_NODES];
+    sim_wire wires[SIM_WIRES];
+    sim_fault faults[SIM_FAULTS];
+    sim_sender *senders;
+    sim_timer patrol;
+    bool over;
+} network;
+
+static void lay_wire(network *it, size_t index)
+{
+    sim_wire *wire = &it->wires[index];
+    wire->plan = &it->plan.wires[index];
+    for (size_t end = 0; end < CW_COUNT(wire->ends); end++) {
+        sim_node *node = &it->nodes[wire->plan->ends[end].node];
+        node->links[node->link_count++] =
+            (wire->plan->tcpcl ? sim_tcpcl_link_new : sim_btpu_link_new)(wire, end, &node->machine);
+    }
+    wire->ends[0]->peer = wire->ends[1];
+    wire->ends[1]->peer = wire->ends[0];
+}
+
+static void report_stall(network *it)
+{
+    size_t number = 0;
+    while (!sim_must_arrive(sim_record_at(number)))
+        number++;
+    for (size_t i = 0; i < it->plan.node_count; i++)
+        sim_patrol_report(&it->nodes[i]);
+    sim_fail("liveness: #%zu has a path and time to live, and never arrives", number);
+}
+
+static void on_patrol(sim_timer *timer)
+{
+    network *it = CW_CONTAINER(timer, network, patrol);
+    for (size_t i = 0; i < it->plan.node_count; i++)
+        sim_patrol(&it->nodes[i]);
+    it->over = sim_now > it->plan.calm && (sim_plan_has_backlog(&it->plan) || sim_all_settled());
+    if (!it->over && sim_now > DEADLINE)
+        report_stall(it);
+    if (!it->over)
+        sim_timer_set(timer, sim_now + SIM_PATROL_INTERVAL);
+}
+
+static void set_up(network *it)
+{
+    const sim_plan *plan = &it->plan;
+    sim_observer_open(plan);
+    for (size_t i = 0; i < plan->node_count; i++) {
+        sim_node_init(&it->nodes[i], plan, i);
+        for (size_t other = 0; other < plan->node_count; other++)
+            it->nodes[i].router.all[other] = &it->nodes[other].router;
+    }
+    for (size_t i = 0; i < plan->wire_count; i++)
+        lay_wire(it, i);
+    for (size_t i = 0; i < plan->node_count; i++)
+        sim_node_refresh(&it->nodes[i]);
+    for (size_t i = 0; i < plan->fault_count; i++)
+        sim_fault_start(&it->faults[i], &plan->faults[i], it->nodes, it->wires);
+    it->senders = cw_resize(NULL, plan->bundle_count, sizeof *it->senders);
+    for (size_t i = 0; i < plan->bundle_count; i++)
+        sim_sender_start(&it->senders[i], &it->nodes[plan->bundles[i].from].machine, plan,
+                         sim_record_at(i));
+    it->patrol.ring = on_patrol;
+    sim_timer_set(&it->patrol, 0);
+}
+
+static void stop_all(network *it)
+{
+    const sim_store *stores[SIM_NODES];
+    cw_ticks began = sim_now;
+    for (size_t i = 0; i < it->plan.node_count; i++) {
+        it->nodes[i].retired = true;
+        sim_node_stop(&it->nodes[i]);
+        stores[i] = &it->nodes[i].store;
+    }
+    while (sim_step())
+        if (sim_now > began + CW_MINUTE)
+            sim_fail("liveness: a gateway takes over a minute to stop");
+    for (size_t i = 0; i < it->plan.node_count; i++)
+        if (it->nodes[i].machine.process != SIM_STOPPED)
+            sim_fail("liveness: %s never stops", sim_node_name(i));
+    sim_observe_end(stores, it->plan.node_count);
+}
+
+static void tear_down(network *it)
+{
+    for (size_t i = 0; i < it->plan.wire_count; i++) {
+        sim_link_free(it->wires[i].ends[0]);
+        sim_link_free(it->wires[i].ends[1]);
+    }
+    for (size_t i = 0; i < it->plan.node_count; i++)
+        sim_store_free(&it->nodes[i].store);
+    sim_observer_close();
+    sim_plan_free(&it->plan);
+    free(it->senders);
+    free(it);
+}
+
+static double check_efficiency(const sim_plan *plan)
+{
+    double efficiency = sim_efficiency(plan);
+    double least =
+        plan->kind == SIM_BACKLOG ? LEAST_EFFICIENCY_OF_A_LINK : LEAST_EFFICIENCY_OF_A_CHAIN;
+    sim_trace("", "%.2f%% of the maximum flow has arrived", 100 * efficiency);
+    if (efficiency < least || efficiency > MOST_EFFICIENCY)
+        sim_fail("efficiency: a %s carries %.2f%% of its maximum flow", sim_kind_names[plan->kind],
+                 100 * efficiency);
+    return efficiency;
+}
+
+sim_result sim_run(uint64_t seed)
+{
+    sim_world_open(seed);
+    network *it = CW_NEW(network);
+    it->plan = sim_draw_plan();
+    if (sim_tracing)
+        sim_plan_print(&it->plan);
+    set_up(it);
+    while (!it->over)
+        sim_step();
+
+    sim_result result = {it->plan.kind, it->plan.bundle_count};
+    if (sim_plan_has_backlog(&it->plan))
+        result.efficiency = check_efficiency(&it->plan);
+    for (size_t i = 0; i < it->plan.bundle_count; i++)
+        result.delivered += sim_record_at(i)->delivered;
+    stop_all(it);
+    tear_down(it);
+    sim_world_close();
+    return result;
+}
