@@ -37,6 +37,7 @@ void cw_backoff_refused(cw_forwarder *forwarder, cw_held *held, const cw_adjacen
 {
     cw_flow *flow = held->flow;
     bool was_probe = flow->refusals && !flow->in_flight && !cw_flow_is_paused(flow);
+    cw_held_take(forwarder, held); /* the pause may drop any bundle that is queued */
     if (!cw_flow_is_paused(flow)) {
         uint64_t rate = adjacency->settings.rate;
         cw_duration wasted = rate ? (cw_duration)(size * 8 * CW_SECOND / rate) : 0;

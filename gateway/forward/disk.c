@@ -211,7 +211,7 @@ cw_batch *cw_disk_begin_batch(cw_disk *disk, const cw_anchor *present)
     cw_batch *batch = &disk->batch;
     if (disk->busy)
         return NULL;
-    if (disk->rests_until != CW_ALWAYS && disk->rests_until <= present->now && !disk->flushing)
+    if (disk->rests_until <= present->now && !disk->flushing)
         end_rest(disk);
     gather_reads(disk);
     if (disk->rests_until == CW_ALWAYS && writes_due(disk) <= present->now)

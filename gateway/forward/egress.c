@@ -103,6 +103,11 @@ static bool is_within_share(const cw_flow *flow)
     return flow->queued_cost * queue_of(flow)->active <= CW_MIN(flow->egress->capacity, READ_AHEAD);
 }
 
+static bool is_large(const cw_held *held)
+{
+    return held->size > held->flow->egress->capacity;
+}
+
 void cw_egress_update(cw_flow *flow)
 {
     if (!flow->egress)
@@ -119,15 +124,12 @@ void cw_egress_update(cw_flow *flow)
         cw_turns_leave(&queue->ready, &flow->turn);
 
     bool fetches = waits && may_queue(flow) && is_within_share(flow);
-    if (fetches != flow->fetching)
+    bool unblocked =
+        fetches && queue->large && !is_large(CW_CONTAINER(flow->waiting.next, cw_held, node));
+    if (fetches != flow->fetching || unblocked)
         move_to(fetches ? &queue->fetching : &queue->others, flow);
     flow->fetching = fetches;
     wake_if_busy(flow->egress);
-}
-
-static bool is_large(const cw_held *held)
-{
-    return held->size > held->flow->egress->capacity;
 }
 
 static uint64_t cost_of(const cw_held *held)

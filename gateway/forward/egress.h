@@ -2,9 +2,9 @@
  * The egress queues of a link or a local endpoint, one for each priority. They choose which flow
  * goes next, and bound the memory of the bundles that are queued.
  *
- * A queue holds `capacity` bytes. Flows that have less than their share of it may take it to twice
- * that, and there is one place for a bundle that is larger than the whole queue. So no flow and no
- * bundle can keep another out.
+ * A queue takes bundles until it has `capacity` bytes, or twice that from flows that have less than
+ * their share of it. There is also one place for a bundle that is larger than the whole queue. So
+ * no flow and no bundle can keep another out.
  */
 #pragma once
 

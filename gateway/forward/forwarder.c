@@ -7,8 +7,12 @@ enum {
     SLICE = 1024
 };
 
-/* Without a wall clock to go by, this is the most time that a loss of power takes off an age. */
+/*
+ * This is the most time that a loss of power takes off an age, if there is then no wall clock to go
+ * by. A clock that is trusted now will probably be there.
+ */
 #define ANCHOR_INTERVAL CW_MINUTE
+#define TRUSTED_ANCHOR_INTERVAL (10 * CW_MINUTE)
 
 /* A smaller step of the wall clock is not worth a write. */
 #define ANCHOR_TOLERANCE CW_SECOND
@@ -208,8 +212,10 @@ static void submit_batch(cw_forwarder *forwarder)
     cw_batch *batch = cw_disk_begin_batch(disk, &forwarder->timeline.present);
     if (was_failing && !disk->failing)
         forwarder->room_due = CW_ALWAYS;
-    if (!forwarder->stopping && !cw_forwarder_trusts_clock(forwarder))
-        save_anchor(forwarder, cw_forwarder_now(forwarder) + ANCHOR_INTERVAL);
+    cw_duration interval =
+        cw_forwarder_trusts_clock(forwarder) ? TRUSTED_ANCHOR_INTERVAL : ANCHOR_INTERVAL;
+    if (!forwarder->stopping)
+        save_anchor(forwarder, cw_forwarder_now(forwarder) + interval);
     if (batch)
         forwarder->host.storage.submit(forwarder->host.storage.context, batch);
 }

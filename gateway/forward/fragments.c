@@ -140,13 +140,14 @@ bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *
     uint64_t fresh = payload - cw_ranges_overlap(&set->covered, range_of(fragment));
     uint64_t lacking = fragment->primary.total_length - set->covered.size - fresh;
 
-    /* The headers still to come are a guess, which one tiny fragment must not inflate. */
+    /* The fragments still to come are a guess, which one tiny fragment must not inflate. */
     uint64_t usual_payload = CW_MAX(CW_MAX(set->largest_payload, payload), 1);
-    uint64_t headers = CW_MIN((lacking / usual_payload + 1) * (size - payload), lacking / 4);
+    uint64_t pieces = alone ? 0 : (lacking + usual_payload - 1) / usual_payload;
+    uint64_t headers = CW_MIN(pieces * (size - payload), lacking / 4);
 
     *request = (cw_room_request){CW_ACCOUNT_OF_FRAGMENTS, size, .promised = leads && fresh};
     if (!request->promised)
-        request->follows = lacking + (alone ? 0 : headers);
+        request->follows = (cw_amount){CW_MIN(pieces, limits->max_bundles / 2), lacking + headers};
     return !fresh ||
            (set->stored.bytes + size + lacking <= limits->limit &&
             set->stored.bundles < limits->max_bundles && set->covered.count < EXTENTS_MAX);

@@ -279,6 +279,9 @@ static void decline(cw_forwarder *forwarder, cw_held *held)
     cw_receipt *receipt = end(forwarder, held);
     cw_seen_forget(forwarder->seen, held->fingerprint);
     forwarder->ledger.declined++;
+    cw_log_warning("declined a bundle for %s, which its sender keeps: the store, its disk or its "
+                   "destination's share is full (see store.limit)",
+                   cw_eid_format(&held->flow->key.destination).text);
     cw_held_collect(forwarder, held);
     receipt->settle(receipt, CW_RECEIPT_NO_ROOM, cw_drop_kinds[CW_DROP_STORE_FULL].text);
 }
@@ -302,6 +305,8 @@ static cw_room_verdict ask_for_fragment(cw_forwarder *forwarder, const cw_held *
     cw_bundle fragment;
     cw_held_parse(held, &fragment);
     cw_fragment_set *set = cw_fragments_find(fragments, &fragment);
+    cw_flow_key whole = {.destination = held->flow->key.destination};
+    bool has_receiver = cw_next_hop_find(forwarder, &whole).wait == CW_WAIT_TURN;
     for (;;) {
         cw_room_request request;
         if (!cw_fragments_request(fragments, set, &fragment, &room->limits, &request)) {
@@ -309,10 +314,11 @@ static cw_room_verdict ask_for_fragment(cw_forwarder *forwarder, const cw_held *
                 drop_set(forwarder, set, CW_DROP_TOO_LARGE, WHOLE_TOO_LARGE);
             return CW_ROOM_NEVER;
         }
+        request.live = has_receiver;
         cw_room_verdict verdict = cw_room_ask(room, &request);
         uint64_t others = room->used.bytes - cw_room_used_by(room, request.account).bytes;
         if (verdict != CW_ROOM_FULL || room->unwritable ||
-            others + request.size + request.follows > room->limits.limit)
+            others + request.size + request.follows.bytes > room->limits.limit)
             return verdict;
         cw_fragment_set *abandoned = cw_fragments_find_abandoned(
             fragments, set, !held->may_await_room, cw_forwarder_now(forwarder));

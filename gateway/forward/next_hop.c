@@ -11,6 +11,7 @@ const char *const cw_wait_names[CW_WAITS] = {
     [CW_WAIT_FRAGMENTS] = "fragments_missing",
     [CW_WAIT_UNREADABLE] = "unreadable",
     [CW_WAIT_NEXT_HOP_FULL] = "next_hop_full",
+    [CW_WAIT_LONGER_CONTACT] = "contact_too_short",
 };
 
 /* Bundles go to the first application that registered the endpoint. */
@@ -91,6 +92,6 @@ cw_next_hop cw_next_hop_explain(const cw_forwarder *forwarder, const cw_flow *fl
     if (hop.wait == CW_WAIT_TURN && flow->refusals)
         hop.wait = CW_WAIT_NEXT_HOP_FULL;
     else if (hop.wait == CW_WAIT_TURN && !flow->active && !cw_list_empty(&flow->passed_over))
-        hop.wait = CW_WAIT_TOO_LARGE;
+        hop.wait = CW_WAIT_LONGER_CONTACT;
     return hop;
 }

@@ -14,6 +14,7 @@ typedef enum cw_wait {
     CW_WAIT_FRAGMENTS,
     CW_WAIT_UNREADABLE,
     CW_WAIT_NEXT_HOP_FULL,
+    CW_WAIT_LONGER_CONTACT,
     CW_WAITS,
 } cw_wait;
 

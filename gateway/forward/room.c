@@ -102,9 +102,10 @@ cw_room_verdict cw_room_ask(const cw_room *room, const cw_room_request *request)
     if (room->unwritable && (room->unwritable < LARGE || request->size >= LARGE))
         return CW_ROOM_FULL;
     cw_amount own = cw_room_used_by(room, request->account);
-    if (!fits(request, request->size + request->follows, own.bytes, room->used.bytes,
+    if (!fits(request, request->size + request->follows.bytes, own.bytes, room->used.bytes,
               limits->limit) ||
-        !fits(request, 1, own.bundles, room->used.bundles, limits->max_bundles))
+        !fits(request, 1 + request->follows.bundles, own.bundles, room->used.bundles,
+              limits->max_bundles))
         return CW_ROOM_FULL;
     return cw_room_is_busy(room, request->size) ? CW_ROOM_BUSY : CW_ROOM_FREE;
 }

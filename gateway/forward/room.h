@@ -26,9 +26,9 @@ typedef struct cw_room {
 typedef struct cw_room_request {
     uint64_t account;
     uint64_t size;
-    uint64_t follows; /* more that must fit for this to be of use */
-    bool live;        /* it has a next hop now */
-    bool promised;    /* it was counted in `follows` earlier, so no reserve is kept from it */
+    cw_amount follows; /* more that must fit for this to be of use */
+    bool live;         /* it has a next hop now */
+    bool promised;     /* it was counted in `follows` earlier, so no reserve is kept from it */
 } cw_room_request;
 
 typedef enum cw_room_verdict {

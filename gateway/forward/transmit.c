@@ -10,6 +10,9 @@ enum {
     /* A pull looks at no more bundles than this. The link is woken again if there are more. */
     PULL_SLICE = 1024,
     BREAKS_TOLERATED = 1,
+
+    /* A transfer that had less than this part of a connection's life was only unlucky. */
+    TELLING_PART = 4,
 };
 
 /* A bundle or a fragment that a link has. */
@@ -22,6 +25,7 @@ typedef struct transfer {
     cw_buffer *fragment; /* NULL if the bundle goes whole */
     cw_range range;      /* of the payload, for a fragment */
     uint32_t payload_size;
+    cw_time began;
     bool interleaved; /* it counts in the egress's `bulk_unwritten` */
     bool under_way;   /* it was the oldest of its priority when the link was interrupted */
     uint8_t blocks[];
@@ -34,6 +38,9 @@ static cw_held *next_in_turn(cw_forwarder *forwarder, cw_egress *egress, cw_prio
                              size_t *examined)
 {
     while (++*examined <= PULL_SLICE) {
+        /* A link that is flooded from above may never ask for bulk. */
+        if (egress->bulk_share && priority != CW_PRIORITY_BULK)
+            cw_held_fill_queue(forwarder, egress, CW_PRIORITY_BULK);
         cw_held_fill_queue(forwarder, egress, priority);
         cw_held *held = cw_egress_next_to_send(egress, priority);
         if (!held)
@@ -89,6 +96,7 @@ static cw_outgoing *start(transfer *it, bool last)
     cw_flow *flow = it->held->flow;
     cw_priority priority = it->outgoing.priority;
     cw_list_append(&adjacency->transfers[priority], &it->node);
+    it->began = cw_forwarder_now(it->forwarder);
     adjacency->interrupted = false;
     it->interleaved = priority == CW_PRIORITY_BULK && !adjacency->link->acknowledges;
     if (it->interleaved)
@@ -162,9 +170,8 @@ static cw_outgoing *schedule(cw_forwarder *forwarder, transfer *whole, const cw_
     cw_flow *flow = held->flow;
     size_t growth = cw_origin_growth(&forwarder->settings), smallest = cw_fragment_smallest(bundle);
     cw_range gap = payload_to_send(held, (uint32_t)bundle->payload.size);
-    cw_demand demand = {whole->outgoing.bytes.size, UINT64_MAX,
-                        .begun = gap.end -
-                                 gap.start<bundle->payload.size, .was_cut_off = held->breaks> 0};
+    bool begun = gap.end - gap.start != bundle->payload.size;
+    cw_demand demand = {whole->outgoing.bytes.size, UINT64_MAX, begun, held->breaks != 0};
     held->whole_only = smallest == SIZE_MAX;
     if (!held->whole_only)
         demand.smallest = smallest + growth;
@@ -243,7 +250,6 @@ static void note_progress(cw_forwarder *forwarder, cw_held *held)
 static void on_sent(const transfer *it)
 {
     cw_held *held = it->held;
-    held->breaks = 0;
     if (it->fragment) {
         cw_ranges_add(&held->progress->sent, it->range);
         cw_range gap = cw_ranges_first_gap(&held->progress->sent, it->payload_size);
@@ -302,11 +308,13 @@ static void on_returned(const transfer *it)
     if (cut_off && it->fragment && adjacency->in_contact && !adjacency->link->acknowledges)
         roll_back(it);
 
+    cw_time now = cw_forwarder_now(forwarder);
+    cut_off &= (now - it->began) * TELLING_PART >= now - adjacency->usable_since;
     if (cut_off && held->breaks < BREAKS_TOLERATED) {
         held->breaks++;
     } else if (cut_off && may_fragment(held)) {
         held->breaks = 0;
-        cw_adjacency_note_breaks(adjacency, it->outgoing.bytes.size, cw_forwarder_now(forwarder));
+        cw_adjacency_note_breaks(adjacency, it->outgoing.bytes.size, now);
     } else if (cut_off) {
         cw_backoff_broken(forwarder, held, adjacency);
         return;
@@ -329,6 +337,8 @@ void cw_transmit_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 
     if (outcome == CW_OUTGOING_RETURNED)
         mark_under_way(adjacency);
+    else
+        held->breaks = 0;
     cw_list_remove(&it->node);
     if (it->interleaved)
         adjacency->egress.bulk_unwritten -= outgoing->bytes.size;

@@ -30,10 +30,10 @@ static double room_in_contact(const sim_link *link)
     return sim_seconds(ends - sim_now - 50 * CW_MILLISECOND) * sim_goodput(wire) * 0.9 - frames;
 }
 
-static bool is_routed_to(sim_node *node, const sim_link *link, const cw_held *held)
+static bool is_routed_to(sim_node *node, const sim_link *link, const cw_held *held, uint64_t size)
 {
     const cw_flow_key *key = &held->flow->key;
-    cw_fib_query query = {&key->destination, sim_machine_clocks(&node->machine).wall, 0,
+    cw_fib_query query = {&key->destination, sim_machine_clocks(&node->machine).wall, size,
                           cw_adjacencies_resolve, &node->router.present};
     cw_fib_match match;
     return !cw_eid_same_node(&key->destination, &node->machine.forwarder.settings.node) &&
@@ -42,22 +42,35 @@ static bool is_routed_to(sim_node *node, const sim_link *link, const cw_held *he
            match.link.handle == &link->adjacency;
 }
 
+/* After a refusal, the bundles for a destination pause, and then go one at a time. */
+static bool backs_off(const sim_node *node, size_t domain)
+{
+    bool refused = false, probing = false;
+    for (size_t i = 0; i < node->link_count; i++) {
+        const sim_link *link = node->links[i];
+        if (link->refused_until[domain] > sim_now)
+            return true;
+        refused |= link->refused_until[domain] != 0;
+        probing |= !cw_list_empty(&link->transfers);
+    }
+    return refused && probing;
+}
+
 static bool may_send(sim_node *node, const sim_link *link, const cw_held *held, double room)
 {
     if (held->state == CW_HELD_TAKEN || held->state == CW_HELD_ENDED ||
-        held->state == CW_HELD_SAVING || !is_routed_to(node, link, held))
+        held->state == CW_HELD_SAVING || !is_routed_to(node, link, held, 0))
         return false;
     const sim_record *record = piece_of(node, held).record;
-    uint64_t size = held->size + HOP_GROWTH;
-    if (!record || link->refused_until[record->plan->to] > sim_now)
+    if (!record || backs_off(node, record->plan->to))
         return false;
     /* It may be waiting its turn on a route that takes it whole. */
-    if (held->flow->egress && held->flow->egress != &link->adjacency.egress && held->flow->key.size)
+    if (held->flow->key.size && held->flow->egress && held->flow->egress != &link->adjacency.egress)
         return false;
-    if (!(record->plan->flags & CW_BUNDLE_DO_NOT_FRAGMENT))
-        return true;
-    return size <= link->link.max_bundle_size && (double)size <= room &&
-           link->last_break < sim_now - PAUSE_AFTER_BREAK;
+    uint64_t size = held->size + HOP_GROWTH;
+    return !(record->plan->flags & CW_BUNDLE_DO_NOT_FRAGMENT) ||
+           (is_routed_to(node, link, held, size) && (double)size <= room &&
+            link->last_break < sim_now - PAUSE_AFTER_BREAK);
 }
 
 static const cw_held *find_sendable(sim_node *node, const sim_link *link)
