@@ -39,11 +39,12 @@ static const char schema[] =
     " in_transit INTEGER NOT NULL);"
     "CREATE TABLE chunks (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL, data BLOB NOT NULL);";
 
-/* Format 2 adds these. */
+/* Format 2 adds these. They exist already if a migration failed only in its last sync. */
 static const char later_schema[] =
-    "CREATE TABLE progress (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL, sent BLOB NOT NULL);"
-    "CREATE TABLE clock (id INTEGER PRIMARY KEY, now INTEGER NOT NULL, wall INTEGER NOT NULL,"
-    " uptime INTEGER NOT NULL, boot INTEGER NOT NULL);";
+    "CREATE TABLE IF NOT EXISTS progress (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL,"
+    " sent BLOB NOT NULL);"
+    "CREATE TABLE IF NOT EXISTS clock (id INTEGER PRIMARY KEY, now INTEGER NOT NULL,"
+    " wall INTEGER NOT NULL, uptime INTEGER NOT NULL, boot INTEGER NOT NULL);";
 
 /*
  * Format 1 has times as the wall clock gave them. If that read before 2000 then and no longer does,
