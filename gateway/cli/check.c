@@ -47,6 +47,8 @@ static void say_node(const cw_config *config)
     say("  stores %s, up to %s or %" PRIu64 " bundles",
         config->store.always ? "every bundle" : "bundles that must wait",
         cw_format_size(config->store.limit).text, config->store.max_bundles);
+    if (config->clock_untrusted)
+        say("  does not trust its clock, so bundles expire by their age and get no creation time");
     if (config->status_reports)
         say("  sends up to %" PRIu64 " status reports a second", config->status_report_limit);
     if (cw_address_is_set(&config->metrics))
@@ -70,6 +72,8 @@ static void say_link(const cw_config_link *link)
         say("  sends to %s, rate %s",
             remote.text[0] ? remote.text : "its neighbor once that connects",
             cw_format_rate(settings->rate).text);
+        if (link->bulk_share)
+            say("  gives bulk bundles at least %" PRIu64 "%% of what it sends", link->bulk_share);
     }
     if (settings->tls_certificate[0])
         say("  requires TLS, and a certificate that names the peer's node");

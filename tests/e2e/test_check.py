@@ -57,6 +57,18 @@ def test_example_means_what_it_says(site, name):
     assert set(site.parent.iterdir()) == before
 
 
+def test_an_untrusted_clock_and_a_bulk_share_are_mentioned(tmp_path):
+    path = tmp_path / "site.yaml"
+    text = ("node: ipn:1.0\nclock: {}\nlinks: {{name: a, type: btpu-udp, remote: '127.0.0.1:1',\n"
+            "  rate: 1 Mbit/s, neighbor: ipn:2.0, bulk_share: {}}}")
+    path.write_text(text.format("trusted", "off"))
+    usual = meaning(path).splitlines()
+    path.write_text(text.format("untrusted", "15%"))
+    assert [line for line in meaning(path).splitlines() if line not in usual] == [
+        "  does not trust its clock, so bundles expire by their age and get no creation time",
+        "  gives bulk bundles at least 15% of what it sends"]
+
+
 def test_manual_example_gives_the_printed_result(tmp_path):
     manual = MANUAL.read_text()
     (tmp_path / "gateway.yaml").write_text(re.search(r"```yaml\n(.*?)```", manual, re.S)[1])
