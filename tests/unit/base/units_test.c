@@ -82,6 +82,36 @@ TEST_ROWS(sizes_parse, CW_COUNT(sizes))
     judge(&sizes[row], parsed, value, &error);
 }
 
+/* The most that these may be is 90. */
+static const example percentages[] = {
+    {"10%", 10},
+    {" 5 % ", 5},
+    {"0%", 0},
+    {"90%", 90},
+    {"off", 0},
+    {"Off", 0},
+    {"none", 0},
+    {"false", 0},
+    {"91%", .refusal = "up to 90%"},
+    {"4294967306%", .refusal = "up to 90%"},
+    {"10", .refusal = "such as 10%"},
+    {"0.1", .refusal = "such as 10%"},
+    {"2.5%", .refusal = "whole percentage"},
+    {"-5%", .refusal = "whole percentage"},
+    {"10%%", .refusal = "whole percentage"},
+    {"%", .refusal = "whole percentage"},
+    {"", .refusal = "whole percentage"},
+    {"offer", .refusal = "offer"},
+};
+
+TEST_ROWS(percentages_parse, CW_COUNT(percentages))
+{
+    cw_error error;
+    uint64_t value = 99;
+    bool parsed = cw_parse_percent(percentages[row].text, 90, &value, &error);
+    judge(&percentages[row], parsed, value, &error);
+}
+
 static const example durations[] = {
     {"90", 90 * CW_SECOND},
     {"90S", 90 * CW_SECOND},

@@ -19,6 +19,7 @@ static const char full[] =
     "two_element_destinations: ipn:977002.*\n"
     "store: {limit: 2GB, always: Yes, max_bundles: 9}\n"
     "status_reports: true\n"
+    "clock: Untrusted\n"
     "priorities: [{from: ipn:5.*, priority: Bulk}, {to: [ipn:6.1, ipn:6.2], priority: expedited}]\n"
     "links:\n"
     "  - &udp\n"
@@ -28,7 +29,8 @@ static const char full[] =
     "    neighbor: ipn:977001.1.0\n"
     "    domain: ESA.example.org\n"
     "    rate: 100Mbps\n"
-    "  - {<<: *udp, name: lab, neighbor: ipn:7.0, domain: dsn.example.org, max_bundle_size: 9000}\n"
+    "  - {<<: *udp, name: lab, neighbor: ipn:7.0, domain: dsn.example.org, max_bundle_size: 9000,\n"
+    "     bulk_share: off}\n"
     "  - name: downlink\n"
     "    type: btpu-ethernet\n"
     "    interface: eth1\n"
@@ -38,6 +40,7 @@ static const char full[] =
     "    ipn_encoding: Two-Element\n"
     "    allow_unprotected_primary: true\n"
     "    queue: 1 MB\n"
+    "    bulk_share: 90%\n"
     "    contacts:\n"
     "      - {from: 1970-01-01T05:00:00Z, until: 1970-01-01T06:00:00Z}\n"
     "      - {from: 1970-01-01T02:00:00Z, until: 1970-01-01T03:00:00Z}\n"
@@ -118,6 +121,24 @@ TEST(links)
     ck_assert(lab->ipn_encoding == CW_IPN_RECOMMENDED && !lab->allow_unprotected_primary);
     ck_assert_ptr_eq(cw_config_find_link(config, "Downlink"), wire);
     ck_assert_ptr_null(cw_config_find_link(config, "down"));
+    cw_config_free(config);
+}
+
+TEST(the_clock_is_trusted_unless_the_file_says_otherwise)
+{
+    const char *texts[] = {"node: ipn:1.0", "node: ipn:1.0\nclock: trusted", full};
+    for (size_t i = 0; i < CW_COUNT(texts); i++) {
+        cw_config *config = accepted(texts[i]);
+        ck_assert(config->clock_untrusted == (texts[i] == full));
+        cw_config_free(config);
+    }
+}
+
+TEST(bulk_has_no_share_unless_its_link_gives_one)
+{
+    cw_config *config = accepted(full);
+    ck_assert(config->links[0].bulk_share == 0 && config->links[1].bulk_share == 0);
+    ck_assert_uint_eq(config->links[2].bulk_share, 90);
     cw_config_free(config);
 }
 
