@@ -1,5 +1,6 @@
 #include "gateway/forward/admit.h"
 
+#include "gateway/forward/backoff.h"
 #include "gateway/forward/checks.h"
 #include "gateway/forward/lifecycle.h"
 #include "gateway/forward/next_hop.h"
@@ -15,6 +16,7 @@ typedef struct arrival {
     const cw_bundle *bundle; /* NULL if it is not one */
     cw_duration life_left;
     cw_row row;
+    bool returned; /* it has been here before */
 } arrival;
 
 static void refuse(const arrival *it, cw_drop drop, const char *cause)
@@ -53,16 +55,25 @@ static bool identify(arrival *it, uint32_t neighbor)
     it->row.priority = cw_origin_priority(&it->forwarder->settings, &bundle->primary.source,
                                           it->row.destination, bundle->priority);
     it->row.fingerprint = cw_fingerprint_of(bundle);
-    if (!cw_seen_arrive(it->forwarder->seen, it->row.fingerprint, neighbor, it->receipt))
-        return true;
-    refuse(it, CW_DROP_DUPLICATE, NULL);
-    return false;
+    bool local = cw_forwarder_is_local(it->forwarder, it->row.destination);
+    uint8_t hops = local || !bundle->has_hop_count ? 0 : (uint8_t)CW_MIN(bundle->hop_count, 255);
+    cw_seen_verdict verdict =
+        cw_seen_arrive(it->forwarder->seen, it->row.fingerprint,
+                       (cw_seen_arrival){neighbor, hops, it->receipt != NULL});
+    it->returned = verdict == CW_SEEN_RETURNED;
+    if (verdict == CW_SEEN_DUPLICATE)
+        refuse(it, CW_DROP_DUPLICATE, NULL);
+    return verdict != CW_SEEN_DUPLICATE;
 }
 
 static cw_held *hold(const arrival *it)
 {
     cw_held_trim_flows(it->forwarder);
-    cw_held *held = cw_held_new(it->forwarder, &it->row);
+    cw_held *held =
+        cw_held_new(it->forwarder, &it->row, it->returned ? CW_ASIDE_LOOPING : CW_ASIDE_NONE);
+    if (it->returned)
+        cw_backoff_looping(it->forwarder, held->flow,
+                           it->bundle->has_hop_count ? it->bundle->hop_count : 0);
     held->bytes = cw_buffer_retain(it->bytes);
     held->receipt = it->receipt;
     held->from_link = it->adjacency != NULL;
@@ -168,7 +179,7 @@ void cw_admit_restored(void *context, const cw_row *row, const cw_ranges *sent)
     cw_forwarder *forwarder = context;
     forwarder->ledger.restored++;
     forwarder->last_id = row->id;
-    cw_held_restore(forwarder, cw_held_new(forwarder, row), sent);
+    cw_held_restore(forwarder, cw_held_new(forwarder, row, CW_ASIDE_NONE), sent);
 }
 
 static bool is_held_back(const cw_held *held, const cw_source *source)

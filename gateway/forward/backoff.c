@@ -4,7 +4,7 @@
 
 #define FIRST_PAUSE (20 * CW_MILLISECOND)
 #define LONGEST_DOUBLED_PAUSE CW_SECOND
-#define LONGEST_PAUSE_AFTER_BREAK CW_MINUTE
+#define LONGEST_PAUSE CW_MINUTE
 
 enum {
     /* A pause is at least this many times as long as the attempt that was wasted. */
@@ -57,7 +57,7 @@ void cw_backoff_broken(cw_forwarder *forwarder, cw_held *held, const cw_adjacenc
     cw_flow_key key = held->flow->key;
     key.aside = CW_ASIDE_BREAKING;
     cw_duration wasted = cw_forwarder_now(forwarder) - adjacency->usable_since;
-    cw_duration pause = CW_MAX(CW_MIN(WASTE_FACTOR * wasted, LONGEST_PAUSE_AFTER_BREAK), CW_SECOND);
+    cw_duration pause = CW_MAX(CW_MIN(WASTE_FACTOR * wasted, LONGEST_PAUSE), CW_SECOND);
     cw_flow *flow = cw_held_step_aside(forwarder, held, &key);
     cw_backoff_pause(forwarder, flow, pause);
 
@@ -65,6 +65,14 @@ void cw_backoff_broken(cw_forwarder *forwarder, cw_held *held, const cw_adjacenc
     cw_held *first = CW_LIST_FIRST(&flow->waiting, cw_held, node);
     if (first)
         cw_held_wait_last(forwarder, first);
+}
+
+/* A loop would otherwise use up the hop limit in a moment. The pause doubles every second hop. */
+void cw_backoff_looping(cw_forwarder *forwarder, cw_flow *flow, uint64_t hops)
+{
+    cw_duration doubled = FIRST_PAUSE << CW_MIN(hops / 2, DOUBLINGS_MAX);
+    if (!cw_flow_is_paused(flow))
+        cw_backoff_pause(forwarder, flow, CW_MIN(doubled, LONGEST_PAUSE));
 }
 
 /* The oldest bundle goes first, unless one of under half its size has a better chance. */

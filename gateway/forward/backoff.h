@@ -19,5 +19,8 @@ void cw_backoff_refused(cw_forwarder *forwarder, cw_held *held, const cw_adjacen
 /* The bundle's transfers keep breaking, and it may not be fragmented. It then waits apart. */
 void cw_backoff_broken(cw_forwarder *forwarder, cw_held *held, const cw_adjacency *adjacency);
 
+/* A bundle of the flow is back after so many hops. It waits for the routes to settle. */
+void cw_backoff_looping(cw_forwarder *forwarder, cw_flow *flow, uint64_t hops);
+
 /* Ends the pauses that are over. */
 void cw_backoff_resume(cw_forwarder *forwarder);

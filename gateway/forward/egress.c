@@ -137,17 +137,21 @@ static uint64_t cost_of(const cw_held *held)
     return held->size + sizeof *held + sizeof(cw_buffer);
 }
 
-bool cw_egress_is_clear(const cw_held *held)
+bool cw_egress_has_room(const cw_held *held)
 {
     const cw_flow *flow = held->flow;
-    if (!flow->live || !cw_list_empty(&flow->waiting) || !may_queue(flow) ||
-        cw_flow_passes_over(flow, held))
-        return false;
     const cw_egress_queue *queue = queue_of(flow);
     uint64_t capacity = flow->egress->capacity;
     if (is_large(held))
         return !queue->large;
     return queue->cost < capacity || (queue->cost / 2 < capacity && is_within_share(flow));
+}
+
+bool cw_egress_is_clear(const cw_held *held)
+{
+    const cw_flow *flow = held->flow;
+    return flow->live && cw_list_empty(&flow->waiting) && may_queue(flow) &&
+           !cw_flow_passes_over(flow, held) && cw_egress_has_room(held);
 }
 
 void cw_egress_add(cw_held *held)

@@ -48,6 +48,9 @@ cw_flow *cw_egress_any_flow(const cw_egress *egress);
 /* Takes note of any change to a flow's bundles, window or back-off. It need have no egress. */
 void cw_egress_update(cw_flow *flow);
 
+/* Returns whether the memory bound allows one more bundle of a flow that has an egress. */
+bool cw_egress_has_room(const cw_held *held);
+
 /* Returns whether a new bundle could be queued at once, and would overtake none of its flow. */
 bool cw_egress_is_clear(const cw_held *held);
 

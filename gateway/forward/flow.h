@@ -12,6 +12,7 @@ typedef enum cw_aside {
     CW_ASIDE_NONE,
     CW_ASIDE_LONG,       /* each is longer than a whole contact */
     CW_ASIDE_BREAKING,   /* their transfers keep breaking, and they may not be fragmented */
+    CW_ASIDE_LOOPING,    /* they have been here before, so their route may be a loop */
     CW_ASIDE_UNREADABLE, /* the store could not read them */
 } cw_aside;
 
@@ -53,6 +54,7 @@ struct cw_flow {
     cw_heap_node pause;
     uint32_t refusals; /* since a bundle last got through; while above 0, one goes at a time */
     uint32_t in_flight;
+    bool probed_in_passing; /* no stored bundle has been tried since one that had no room here */
 
     /* These belong to its egress. */
     cw_list member;

@@ -8,6 +8,7 @@ enum {
     STALL_FACTOR = 4,
 
     SETS_EXAMINED = 64,
+    SMALL_PAYLOAD = 256, /* of a fragment */
 };
 #define SHORTEST_STALL CW_SECOND
 
@@ -127,6 +128,26 @@ void cw_fragments_recount(cw_fragments *fragments, cw_fragment_set *set)
     note_if_complete(fragments, set);
 }
 
+static uint64_t mark_of(const cw_bundle *fragment)
+{
+    cw_fragment_key key = key_of(fragment);
+    return cw_hash(&key, sizeof key) | 1;
+}
+
+static bool is_doomed(const cw_fragments *fragments, const cw_bundle *fragment)
+{
+    uint64_t mark = mark_of(fragment);
+    for (size_t i = 0; i < CW_COUNT(fragments->doomed); i++)
+        if (fragments->doomed[i] == mark)
+            return true;
+    return false;
+}
+
+void cw_fragments_doom(cw_fragments *fragments, const cw_bundle *fragment)
+{
+    fragments->doomed[fragments->doomed_count++ % CW_COUNT(fragments->doomed)] = mark_of(fragment);
+}
+
 bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *set,
                           const cw_bundle *fragment, const cw_config_store *limits,
                           cw_room_request *request)
@@ -134,6 +155,8 @@ bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *
     static const cw_fragment_set none;
     bool alone = fragments->table.count == (set != NULL);
     bool leads = set && fragments->sets.previous == &set->node;
+    if (!set && fragments->doomed_count && is_doomed(fragments, fragment))
+        return false;
     set = set ? set : &none;
 
     uint64_t size = fragment->bytes.size, payload = fragment->payload.size;
@@ -147,7 +170,7 @@ bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *
 
     *request = (cw_room_request){CW_ACCOUNT_OF_FRAGMENTS, size, .promised = leads && fresh};
     if (!request->promised)
-        request->follows = (cw_amount){CW_MIN(pieces, limits->max_bundles / 2), lacking + headers};
+        request->follows = (cw_amount){CW_MIN(pieces, lacking / SMALL_PAYLOAD), lacking + headers};
     return !fresh ||
            (set->stored.bytes + size + lacking <= limits->limit &&
             set->stored.bundles < limits->max_bundles && set->covered.count < EXTENTS_MAX);

@@ -35,6 +35,9 @@ typedef struct cw_fragments {
     cw_list sets;     /* the one that last gained a fragment is at the back */
     cw_list complete; /* those that cover their payload */
     cw_list unsorted; /* fragments that must be read before their set is known */
+
+    uint64_t doomed[64]; /* hashes of the latest sets that turned out too large */
+    size_t doomed_count;
 } cw_fragments;
 
 void cw_fragments_init(cw_fragments *fragments);
@@ -62,6 +65,9 @@ void cw_fragments_recount(cw_fragments *fragments, cw_fragment_set *set);
 bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *set,
                           const cw_bundle *fragment, const cw_config_store *limits,
                           cw_room_request *request);
+
+/* Its set is being dropped as too large. The rest must not start another, which could never end. */
+void cw_fragments_doom(cw_fragments *fragments, const cw_bundle *fragment);
 
 /*
  * Returns a set, other than `spared`, that is unlikely ever to be finished; or NULL. A set has been

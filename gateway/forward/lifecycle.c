@@ -297,47 +297,48 @@ static void drop_set(cw_forwarder *forwarder, cw_fragment_set *set, cw_drop drop
 
 #define WHOLE_TOO_LARGE "it is a fragment, and its whole bundle is larger than store.limit allows"
 
-/* Fragments that will never be joined give way, if that makes room for ones that may be. */
-static cw_room_verdict ask_for_fragment(cw_forwarder *forwarder, const cw_held *held)
+/* Returns false if the fragment's bundle can never fit. The others of its set are then dropped. */
+static bool request_for_fragment(cw_forwarder *forwarder, const cw_held *held,
+                                 cw_fragment_set **set, cw_room_request *request)
 {
-    const cw_room *room = &forwarder->disk.room;
     cw_fragments *fragments = &forwarder->fragments;
     cw_bundle fragment;
     cw_held_parse(held, &fragment);
-    cw_fragment_set *set = cw_fragments_find(fragments, &fragment);
-    cw_flow_key whole = {.destination = held->flow->key.destination};
-    bool has_receiver = cw_next_hop_find(forwarder, &whole).wait == CW_WAIT_TURN;
+    *set = cw_fragments_find(fragments, &fragment);
+    if (cw_fragments_request(fragments, *set, &fragment, &forwarder->disk.room.limits, request)) {
+        cw_flow_key whole = {.destination = held->flow->key.destination};
+        request->live = cw_next_hop_find(forwarder, &whole).wait == CW_WAIT_TURN;
+        return true;
+    }
+    if (*set) {
+        cw_fragments_doom(fragments, &fragment);
+        drop_set(forwarder, *set, CW_DROP_TOO_LARGE, WHOLE_TOO_LARGE);
+    }
+    return false;
+}
+
+/* Fragments that will never be joined give way, if that can make room. */
+static cw_room_verdict ask_for_room(cw_forwarder *forwarder, const cw_held *held)
+{
+    const cw_flow *flow = held->flow;
+    const cw_room *room = &forwarder->disk.room;
+    if (forwarder->stopping)
+        return CW_ROOM_FREE;
     for (;;) {
-        cw_room_request request;
-        if (!cw_fragments_request(fragments, set, &fragment, &room->limits, &request)) {
-            if (set)
-                drop_set(forwarder, set, CW_DROP_TOO_LARGE, WHOLE_TOO_LARGE);
+        cw_room_request request = {flow->account, held->size, .live = flow->live};
+        cw_fragment_set *own = NULL;
+        if (flow->key.fragments && !request_for_fragment(forwarder, held, &own, &request))
             return CW_ROOM_NEVER;
-        }
-        request.live = has_receiver;
         cw_room_verdict verdict = cw_room_ask(room, &request);
-        uint64_t others = room->used.bytes - cw_room_used_by(room, request.account).bytes;
-        if (verdict != CW_ROOM_FULL || room->unwritable ||
-            others + request.size + request.follows.bytes > room->limits.limit)
+        if (verdict != CW_ROOM_FULL || !cw_room_lacks_only_fragments(room, &request))
             return verdict;
         cw_fragment_set *abandoned = cw_fragments_find_abandoned(
-            fragments, set, !held->may_await_room, cw_forwarder_now(forwarder));
+            &forwarder->fragments, own, !held->may_await_room, cw_forwarder_now(forwarder));
         if (!abandoned)
             return verdict;
         drop_set(forwarder, abandoned, CW_DROP_STORE_FULL,
                  "it is a fragment whose rest has not come, and another bundle needs its room");
     }
-}
-
-static cw_room_verdict ask_for_room(cw_forwarder *forwarder, const cw_held *held)
-{
-    const cw_flow *flow = held->flow;
-    if (forwarder->stopping)
-        return CW_ROOM_FREE;
-    if (flow->key.fragments)
-        return ask_for_fragment(forwarder, held);
-    cw_room_request request = {flow->account, held->size, .live = flow->live};
-    return cw_room_ask(&forwarder->disk.room, &request);
 }
 
 static void save(cw_forwarder *forwarder, cw_held *held)
@@ -351,8 +352,8 @@ static void await_room(cw_forwarder *forwarder, cw_held *held)
 {
     if (held->copy != CW_COPY_AWAITING_ROOM)
         cw_disk_set(&forwarder->disk, held, CW_COPY_AWAITING_ROOM);
-    if (held->flow->key.fragments) {
-        /* Other fragments may come to count as abandoned without any event. */
+    if (forwarder->fragments.table.count) {
+        /* Fragments may come to count as abandoned without any event. */
         forwarder->room_due = CW_MIN(forwarder->room_due, cw_forwarder_now(forwarder) + CW_SECOND);
         cw_forwarder_plan(forwarder, forwarder->room_due);
     }
@@ -678,10 +679,10 @@ void cw_held_unsort(cw_forwarder *forwarder, cw_held *held)
 
 /* Coming in */
 
-cw_held *cw_held_new(cw_forwarder *forwarder, const cw_row *row)
+cw_held *cw_held_new(cw_forwarder *forwarder, const cw_row *row, cw_aside aside)
 {
     bool local = cw_forwarder_is_local(forwarder, row->destination);
-    cw_flow_key key = {*row->destination, row->priority,
+    cw_flow_key key = {*row->destination, row->priority, aside,
                        .fragments = local && (row->flags & CW_BUNDLE_IS_FRAGMENT),
                        .in_transit = row->in_transit && !local};
     cw_held *held = cw_resize(NULL, 1, sizeof *held);
@@ -760,6 +761,18 @@ static void place(cw_forwarder *forwarder, cw_held *held)
         queue_or_wait(forwarder, held);
 }
 
+/*
+ * The store may be full of fragments that the next hop refuses until it has the rest of another
+ * bundle, which then cannot get in here. So every other probe is a fragment that just passes.
+ */
+static bool may_probe(const cw_held *held)
+{
+    const cw_flow *flow = held->flow;
+    return (held->flags & CW_BUNDLE_IS_FRAGMENT) && flow->live && flow->refusals &&
+           !flow->in_flight && !flow->probed_in_passing && cw_list_empty(&flow->queued) &&
+           cw_egress_has_room(held);
+}
+
 bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle,
                    cw_source *source)
 {
@@ -771,10 +784,13 @@ bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bund
     }
     cw_room_verdict verdict = ask_for_room(forwarder, held);
     if (verdict == CW_ROOM_FULL && is_refusable(held)) {
-        decline(forwarder, held);
-        return false;
-    }
-    if (verdict == CW_ROOM_NEVER) {
+        if (!may_probe(held) || must_be_saved_first(forwarder, held)) {
+            decline(forwarder, held);
+            return false;
+        }
+        held->flow->probed_in_passing = true;
+        pass_through(forwarder, held, NULL);
+    } else if (verdict == CW_ROOM_NEVER) {
         drop_as_too_large(forwarder, held);
     } else if (settle_room(forwarder, held, verdict)) {
         if (source)

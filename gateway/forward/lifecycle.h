@@ -13,7 +13,7 @@
 /* Coming in */
 
 /* Returns a bundle that is taken, and has neither bytes nor a receipt. */
-cw_held *cw_held_new(cw_forwarder *forwarder, const cw_row *row);
+cw_held *cw_held_new(cw_forwarder *forwarder, const cw_row *row, cw_aside aside);
 
 /*
  * Finds a place for a new bundle, of which `bundle` is the parsed form, and holds its `source` if

@@ -94,20 +94,36 @@ bool cw_room_is_busy(const cw_room *room, uint64_t size)
     return pending.bytes - room->large_pending >= BUSY_BYTES || pending.bundles >= BUSY_BUNDLES;
 }
 
-cw_room_verdict cw_room_ask(const cw_room *room, const cw_room_request *request)
+static bool has_room(const cw_room *room, const cw_room_request *request, cw_amount own,
+                     cw_amount used)
 {
     const cw_config_store *limits = &room->limits;
-    if (request->size > limits->limit)
+    return fits(request, request->size + request->follows.bytes, own.bytes, used.bytes,
+                limits->limit) &&
+           fits(request, 1 + request->follows.bundles, own.bundles, used.bundles,
+                limits->max_bundles);
+}
+
+cw_room_verdict cw_room_ask(const cw_room *room, const cw_room_request *request)
+{
+    if (request->size > room->limits.limit)
         return CW_ROOM_NEVER;
     if (room->unwritable && (room->unwritable < LARGE || request->size >= LARGE))
         return CW_ROOM_FULL;
-    cw_amount own = cw_room_used_by(room, request->account);
-    if (!fits(request, request->size + request->follows.bytes, own.bytes, room->used.bytes,
-              limits->limit) ||
-        !fits(request, 1 + request->follows.bundles, own.bundles, room->used.bundles,
-              limits->max_bundles))
+    if (!has_room(room, request, cw_room_used_by(room, request->account), room->used))
         return CW_ROOM_FULL;
     return cw_room_is_busy(room, request->size) ? CW_ROOM_BUSY : CW_ROOM_FREE;
+}
+
+bool cw_room_lacks_only_fragments(const cw_room *room, const cw_room_request *request)
+{
+    cw_amount fragments = cw_room_used_by(room, CW_ACCOUNT_OF_FRAGMENTS), own = {0};
+    cw_amount others = {room->used.bundles - fragments.bundles, room->used.bytes - fragments.bytes};
+    cw_room_request alone = *request;
+    alone.follows.bundles = 0;
+    if (request->account != CW_ACCOUNT_OF_FRAGMENTS)
+        own = cw_room_used_by(room, request->account);
+    return fragments.bundles && !room->unwritable && has_room(room, &alone, own, others);
 }
 
 bool cw_room_is_behind(const cw_room *room)

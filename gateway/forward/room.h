@@ -45,6 +45,9 @@ void cw_room_free(cw_room *room);
 
 cw_room_verdict cw_room_ask(const cw_room *room, const cw_room_request *request);
 
+/* Returns whether a request that found no room might, if the fragments for this node were gone. */
+bool cw_room_lacks_only_fragments(const cw_room *room, const cw_room_request *request);
+
 /* Counts a bundle under its `copy` with a `sign` of 1, and takes that back with -1. */
 void cw_room_count(cw_room *room, const cw_held *held, int sign);
 

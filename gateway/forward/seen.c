@@ -8,12 +8,13 @@ enum {
     SETS = 1 << 16,
     WAYS = 4,
     PAYLOAD_SAMPLE = 256,
-    NEIGHBOR_MASK = (1 << 29) - 1
+    NEIGHBOR_MASK = (1 << 21) - 1
 };
 
 typedef struct entry {
     cw_fingerprint print;
-    uint32_t neighbor : 29; /* where it came from, or where it went if it is `returnable` */
+    uint32_t neighbor : 21; /* where it came from, or where it went if it is `returnable` */
+    uint32_t hops : 8;
     uint32_t safe : 1, returnable : 1, returned : 1;
 } entry;
 
@@ -100,18 +101,19 @@ static void add(cw_seen *seen, entry fresh)
     set[0] = fresh;
 }
 
-bool cw_seen_arrive(cw_seen *seen, cw_fingerprint print, uint32_t neighbor, bool acknowledged)
+cw_seen_verdict cw_seen_arrive(cw_seen *seen, cw_fingerprint print, cw_seen_arrival arrival)
 {
+    entry fresh = {print, arrival.neighbor & NEIGHBOR_MASK, arrival.hops, .safe = false};
     entry *known = find(seen, print);
     if (!known) {
-        add(seen, (entry){print, .neighbor = neighbor & NEIGHBOR_MASK});
-        return false;
+        add(seen, fresh);
+        return CW_SEEN_NEW;
     }
-    if (known->returnable && known->neighbor == (neighbor & NEIGHBOR_MASK)) {
-        *known = (entry){print, .returned = true};
-        return false;
+    if (fresh.hops > known->hops || (known->returnable && known->neighbor == fresh.neighbor)) {
+        *known = (entry){print, .hops = fresh.hops, .returned = true};
+        return CW_SEEN_RETURNED;
     }
-    return known->safe || !acknowledged;
+    return known->safe || !arrival.acknowledged ? CW_SEEN_DUPLICATE : CW_SEEN_NEW;
 }
 
 void cw_seen_secure(cw_seen *seen, cw_fingerprint print)

@@ -12,12 +12,24 @@ cw_seen *cw_seen_new(void);
 /* All zero for an anonymous bundle, which nothing here ever matches. */
 cw_fingerprint cw_fingerprint_of(const cw_bundle *bundle);
 
+typedef struct cw_seen_arrival {
+    uint32_t neighbor; /* a hash of its node ID */
+    uint8_t hops;      /* its Hop Count; 0 if it has none, or ends at this node */
+    bool acknowledged;
+} cw_seen_arrival;
+
+typedef enum cw_seen_verdict {
+    CW_SEEN_NEW,
+    CW_SEEN_DUPLICATE,
+    CW_SEEN_RETURNED, /* it has been here, and this may be the only copy */
+} cw_seen_verdict;
+
 /*
- * Notes an arrival from `neighbor` (a hash of its node ID), and says whether it is a duplicate. Two
- * copies are not: one that the next hop hands back, once, since its route has changed; and one that
- * will be `acknowledged` while the first is only in memory, where a crash would lose both.
+ * Notes an arrival. A bundle has returned if it has made more hops than when it was last here; or,
+ * once, if the next hop hands it back. A copy counts as new if it will be acknowledged while the
+ * first is only in memory, where a crash would lose both.
  */
-bool cw_seen_arrive(cw_seen *seen, cw_fingerprint print, uint32_t neighbor, bool acknowledged);
+cw_seen_verdict cw_seen_arrive(cw_seen *seen, cw_fingerprint print, cw_seen_arrival arrival);
 
 /* The bundle is on disk or has been delivered. */
 void cw_seen_secure(cw_seen *seen, cw_fingerprint print);

@@ -103,6 +103,7 @@ static cw_outgoing *start(transfer *it, bool last)
         adjacency->egress.bulk_unwritten += it->outgoing.bytes.size;
 
     flow->in_flight++;
+    flow->probed_in_passing &= it->held->copy < CW_COPY_PENDING;
     cw_egress_charge(flow, it->outgoing.bytes.size);
     if (last)
         cw_held_take(it->forwarder, it->held);

@@ -100,14 +100,27 @@ static double maximum_flow(const sim_plan *plan)
     return total;
 }
 
+/* Returns the least that a bundle takes of the goodput of a wire. */
+static double least_cost(const sim_wire_plan *wire, size_t size)
+{
+    if (wire->tcpcl)
+        return (double)(size + TCPCL_HEADER);
+    /* BTPU splits no bundle that fits into one frame, and so a frame has a whole number of them. */
+    size_t in_a_frame = wire->pdu_size / (size + BTPU_HEADER);
+    if (!in_a_frame)
+        return (double)size;
+    double octets = (double)(size + BTPU_HEADER) + (double)wire->overhead / (double)in_a_frame;
+    return octets * sim_goodput(wire) * 8 / (double)wire->rate;
+}
+
 double sim_efficiency(const sim_plan *plan)
 {
-    size_t framing = plan->wire_count == 1 && plan->wires[0].tcpcl ? TCPCL_HEADER : BTPU_HEADER;
-    uint64_t arrived = 0;
+    double arrived = 0;
     for (size_t i = 0; i < plan->bundle_count; i++) {
         const sim_record *record = sim_record_at(i);
-        if (record->arrived.size)
-            arrived += record->arrived.size + record->headers + framing;
+        size_t size = record->arrived.size + record->headers;
+        if (size)
+            arrived += plan->wire_count == 1 ? least_cost(plan->wires, size) : (double)size;
     }
-    return (double)arrived / maximum_flow(plan);
+    return arrived / maximum_flow(plan);
 }

@@ -176,6 +176,7 @@ void sim_observe_received(const sim_machine *machine, const sim_piece *piece, bo
     record->came_one_way |= (unsigned)!acknowledged << machine->index;
     if (machine->index != record->plan->to)
         return;
+    record->resent |= acknowledged && cw_ranges_overlap(&record->arrived, piece->range);
     cw_ranges_add(&record->arrived, piece->range);
     if (!record->headers)
         record->headers = piece->size - (piece->range.end - piece->range.start);
@@ -213,8 +214,9 @@ void sim_observe_delivered(const sim_machine *machine, const cw_eid *endpoint, c
     if (piece.is_fragment || bundle.payload.size != sent.size ||
         memcmp(bundle.payload.data, sent.data, sent.size) != 0)
         sim_fail("safety: #%zu is delivered with a wrong payload", record->number);
-    if (record->delivered && record->delivery_epoch == epoch)
-        sim_fail("safety: #%zu is delivered twice, with no restart between", record->number);
+    if (record->delivered && record->delivery_epoch == epoch && !record->resent)
+        sim_fail("safety: #%zu is delivered twice, with no restart or lost acknowledgement",
+                 record->number);
     if (observer.clocks_agree && sim_now - record->created > record->plan->lifetime + AGE_TOLERANCE)
         sim_fail("safety: #%zu is delivered after its lifetime", record->number);
     record->delivered = true;

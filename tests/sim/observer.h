@@ -17,6 +17,7 @@ typedef struct sim_record {
     bool misdated;         /* a node judged its age by a wrong clock that it trusted */
     unsigned came_one_way; /* a bit for each node that got some of it with no acknowledgement */
     bool delivered;
+    bool resent;             /* its destination got it again from a sender that had no answer */
     uint64_t delivery_epoch; /* of its destination's applications, when it was delivered */
 
     cw_ranges arrived; /* the payload that has reached its destination node */

@@ -56,13 +56,22 @@ static bool backs_off(const sim_node *node, size_t domain)
     return refused && probing;
 }
 
+static bool has_broken_lately(const sim_node *node)
+{
+    for (size_t i = 0; i < node->link_count; i++)
+        if (node->links[i]->last_break >= sim_now - PAUSE_AFTER_BREAK)
+            return true;
+    return false;
+}
+
 static bool may_send(sim_node *node, const sim_link *link, const cw_held *held, double room)
 {
     if (held->state == CW_HELD_TAKEN || held->state == CW_HELD_ENDED ||
         held->state == CW_HELD_SAVING || !is_routed_to(node, link, held, 0))
         return false;
     const sim_record *record = piece_of(node, held).record;
-    if (!record || backs_off(node, record->plan->to))
+    bool looping = held->flow->key.aside == CW_ASIDE_LOOPING && cw_flow_is_paused(held->flow);
+    if (!record || looping || backs_off(node, record->plan->to))
         return false;
     /* It may be waiting its turn on a route that takes it whole. */
     if (held->flow->key.size && held->flow->egress && held->flow->egress != &link->adjacency.egress)
@@ -70,7 +79,7 @@ static bool may_send(sim_node *node, const sim_link *link, const cw_held *held, 
     uint64_t size = held->size + HOP_GROWTH;
     return !(record->plan->flags & CW_BUNDLE_DO_NOT_FRAGMENT) ||
            (is_routed_to(node, link, held, size) && (double)size <= room &&
-            link->last_break < sim_now - PAUSE_AFTER_BREAK);
+            !has_broken_lately(node));
 }
 
 static const cw_held *find_sendable(sim_node *node, const sim_link *link)

@@ -10,8 +10,8 @@
 #define LEAST_EFFICIENCY_OF_A_LINK 0.97
 #define LEAST_EFFICIENCY_OF_A_CHAIN 0.90
 
-/* Small bundles share BTPU frames, and so need less framing than the bound allows for. */
-#define MOST_EFFICIENCY 1.06
+/* More would show a fault of the model. The bound is only near for bundles of mixed sizes. */
+#define MOST_EFFICIENCY 1.02
 
 /* Every bundle that has to arrive does so before its life is over. */
 #define DEADLINE (SIM_HORIZON - CW_MINUTE)
