@@ -35,7 +35,8 @@ struct cw_adjacency {
     cw_amount sent, received;
 
     cw_list transfers[CW_PRIORITIES]; /* what the link has pulled and not finished, oldest first */
-    bool interrupted;                 /* transfers were cut off, and none has begun since */
+    bool turned_away; /* a bundle did not fit behind those, by a forecast that may be too long */
+    bool interrupted; /* transfers were cut off, and none has begun since */
 
     /* While transfers keep breaking, larger bundles than this go as fragments. */
     uint64_t safe_size;       /* UINT64_MAX on a steady link */

@@ -75,7 +75,7 @@ void cw_backoff_looping(cw_forwarder *forwarder, cw_flow *flow, uint64_t hops)
         cw_backoff_pause(forwarder, flow, CW_MIN(doubled, LONGEST_PAUSE));
 }
 
-/* The oldest bundle goes first, unless one of under half its size has a better chance. */
+/* The first bundle takes turns with one of under half its size, which has a better chance. */
 static void choose_probe(cw_flow *flow)
 {
     cw_held *first = CW_LIST_FIRST(&flow->waiting, cw_held, node), *smallest = first;
@@ -86,7 +86,8 @@ static void choose_probe(cw_flow *flow)
         if (++examined == PROBE_CHOICE)
             break;
     }
-    if (first && smallest->size < first->size / 2)
+    flow->probed_small = !flow->probed_small && first && smallest->size < first->size / 2;
+    if (flow->probed_small)
         cw_held_wait_first(smallest);
 }
 

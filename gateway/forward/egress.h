@@ -29,6 +29,7 @@ typedef struct cw_egress {
     cw_egress_queue queues[CW_PRIORITIES];
     struct cw_adjacency *adjacency; /* NULL unless it is a link's */
     uint64_t capacity;
+    uint32_t revisions;      /* rises when its link may fit what it could not before */
     unsigned bulk_share;     /* in percent */
     uint64_t bulk_unwritten; /* bytes of bulk that the link has taken and interleaves with others */
 

@@ -42,7 +42,7 @@ struct cw_flow {
     uint32_t limit;           /* the largest bundle that the route takes */
     struct cw_egress *egress; /* NULL if there is none */
     cw_window window;         /* in which both the route and the contact hold, by the wall clock */
-    uint32_t clock_steps;     /* how many there had been when the window was noted */
+    uint32_t revision;        /* of the clock and the link's forecast, when the window was noted */
     bool live;                /* the egress takes bundles now, and is not just about to */
 
     /* What no longer fits the window. */
@@ -54,6 +54,7 @@ struct cw_flow {
     cw_heap_node pause;
     uint32_t refusals; /* since a bundle last got through; while above 0, one goes at a time */
     uint32_t in_flight;
+    bool probed_small;      /* the latest probe went out of turn */
     bool probed_in_passing; /* no stored bundle has been tried since one that had no room here */
 
     /* These belong to its egress. */

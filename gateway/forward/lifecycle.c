@@ -604,10 +604,10 @@ void cw_held_fill_queue(cw_forwarder *forwarder, cw_egress *egress, cw_priority 
 
 /* Routing */
 
-static void open_window(cw_forwarder *forwarder, cw_flow *flow, cw_window window)
+static void open_window(cw_forwarder *forwarder, cw_flow *flow, cw_window window, uint32_t revision)
 {
     flow->window = window;
-    flow->clock_steps = forwarder->clock_steps;
+    flow->revision = revision;
     flow->closed = false;
     flow->passes_over = 0;
     if (cw_list_empty(&flow->passed_over))
@@ -623,6 +623,7 @@ void cw_held_route(cw_forwarder *forwarder, cw_flow *flow)
 {
     cw_next_hop hop = cw_next_hop_find(forwarder, &flow->key);
     bool moves = hop.egress != flow->egress;
+    uint32_t revision = forwarder->clock_steps + (hop.egress ? hop.egress->revisions : 0);
     flow->generation = forwarder->flows.generation;
     flow->limit = hop.limit;
     flow->live = hop.wait == CW_WAIT_TURN;
@@ -632,8 +633,8 @@ void cw_held_route(cw_forwarder *forwarder, cw_flow *flow)
         cw_egress_attach(hop.egress, flow);
     }
     if (moves || hop.window.from != flow->window.from || hop.window.until != flow->window.until ||
-        flow->clock_steps != forwarder->clock_steps)
-        open_window(forwarder, flow, hop.window);
+        flow->revision != revision)
+        open_window(forwarder, flow, hop.window, revision);
     cw_egress_update(flow);
 }
 

@@ -155,6 +155,14 @@ static cw_outgoing *start_fragment(cw_forwarder *forwarder, cw_held *held, const
     return start(it, gap.start == gap.end);
 }
 
+static bool has_transfers(const cw_adjacency *adjacency)
+{
+    for (size_t priority = 0; priority < CW_PRIORITIES; priority++)
+        if (!cw_list_empty(&adjacency->transfers[priority]))
+            return true;
+    return false;
+}
+
 static void pass_over(cw_forwarder *forwarder, cw_held *held, uint64_t fitting)
 {
     cw_flow *flow = held->flow;
@@ -185,6 +193,8 @@ static cw_outgoing *schedule(cw_forwarder *forwarder, transfer *whole, const cw_
     free(whole);
     if (decision.kind == CW_SEND_FRAGMENT)
         return start_fragment(forwarder, held, bundle, gap, decision.size - growth);
+    cw_adjacency *adjacency = flow->egress->adjacency;
+    adjacency->turned_away |= has_transfers(adjacency);
     if (decision.kind == CW_PASS_OVER) {
         pass_over(forwarder, held, decision.size);
     } else {
@@ -323,6 +333,16 @@ static void on_returned(const transfer *it)
     cw_held_wait(forwarder, held);
 }
 
+/* Once the link has finished, its forecast is exact, so what did not fit is looked at again. */
+static void reconsider(cw_forwarder *forwarder, cw_adjacency *adjacency)
+{
+    if (!adjacency->turned_away || has_transfers(adjacency))
+        return;
+    adjacency->turned_away = false;
+    adjacency->egress.revisions++;
+    cw_forwarder_reroute(forwarder);
+}
+
 cw_forwarder *cw_transmit_forwarder(const cw_outgoing *outgoing)
 {
     return CW_CONTAINER(outgoing, transfer, outgoing)->forwarder;
@@ -341,6 +361,7 @@ void cw_transmit_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
     else
         held->breaks = 0;
     cw_list_remove(&it->node);
+    reconsider(it->forwarder, adjacency);
     if (it->interleaved)
         adjacency->egress.bulk_unwritten -= outgoing->bytes.size;
     if (it->fragment) {

@@ -70,17 +70,15 @@ def test_only_a_connection_that_carried_data_resets_the_back_off(gateway, tcp, t
     assert time.monotonic() - closed < 30
 
 
-def test_the_end_of_a_contact_takes_back_a_paced_bundle(gateway, tcp):
+def test_a_paced_bundle_stops_at_the_end_of_its_contact(gateway, tcp):
     remote, now = tcp.listen(), time.time()
     node = gateway(config("mtcp", remote=remote, rate="80 kbit/s",
                           contacts=[window(now - 1, now + 2)]))
     peer = tcp.accept(remote)
     node.send(THERE, bytes(200_000))
-    row = wait_for_link(node, state="no_contact", bundles_sent=0)
+    row = wait_for_link(node, state="no_contact")
     assert row["stream_bytes_sent"] <= 2 * 10_000 + 2000
-    if row["stream_bytes_sent"]:  # a busy machine may have missed the contact
-        peer.take(row["stream_bytes_sent"])
-        peer.expect_close()
+    peer.take(row["stream_bytes_sent"])
     ledger.wait_for_counters(node, stored=1, forwarded=0)
 
 

@@ -100,7 +100,7 @@ def test_a_bundle_that_may_not_be_fragmented_is_passed_over(relay):
     it.inject(large, bundle(b"tiny"))
     assert [bpv7.decode(data).payload for data in btpu.decode([it.east.recv_pdu()])] == [b"tiny"]
     wait_for_counters(it.gateway, stored=1, disk_bundles=1)
-    assert [row["reason"] for row in it.gateway.show("store")] == ["too_large_for_route"]
+    assert [row["reason"] for row in it.gateway.show("store")] == ["contact_too_short"]
     it.links["east"]["rate"] = "100 Mbit/s"
     it.open_east()
     assert it.forwarded().payload == large.payload

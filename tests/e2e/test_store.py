@@ -82,7 +82,7 @@ def test_the_timeline_draws_each_contact(relay):
     assert second.startswith("link west") and second.endswith(" " + "." * 18 + "#" * 6)
 
 
-def test_a_transfer_cut_off_by_a_contacts_end_goes_back_to_the_store(relay):
+def test_what_does_not_fit_a_contact_goes_on_after_a_restart(relay):
     now = time.time()
     it = relay(east={"rate": "10 kbit/s", "contacts": [window(now, now + 3)]})
     payload = random.Random(1).randbytes(50_000)
@@ -91,7 +91,12 @@ def test_a_transfer_cut_off_by_a_contacts_end_goes_back_to_the_store(relay):
     assert [row["reason"] for row in it.gateway.show("store")] == ["no_contact"]
     it.links["east"]["rate"] = "100 Mbit/s"
     it.open_east()
-    assert it.forwarded().payload == payload
+    arrived = b""
+    while len(arrived) < len(payload):
+        part = it.forwarded()
+        assert part.fragment in (None, (len(arrived), len(payload)))
+        arrived += part.payload
+    assert arrived == payload
 
 
 def test_a_transfer_cut_off_by_shutdown_goes_back_to_the_store(relay):

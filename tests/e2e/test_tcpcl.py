@@ -164,7 +164,7 @@ def test_expired_bundles_are_acknowledged(listening):
 @pytest.mark.parametrize("items", [b"", CAUSEWAY], ids=["other", "causeway"])
 def test_two_full_gateways_do_not_wait_for_each_other_for_ever(listening, items):
     """The acknowledgement that would free the store comes behind a transfer that is not kept."""
-    node = listening(store={"limit": "64 KiB"})
+    node = listening(store={"limit": "72 KiB"})
     peer = node.dial().establish(items=items)
     node.send(THERE, bytes(60_000))
     ours = peer.read_transfer()

@@ -14,7 +14,7 @@ export function summary(gateway, links, peers, counters) {
   const domains = list => new Set(list.map(peer => peer.domain)).size;
   const down = inState("down"), resting = inState("no_contact");
   const up = domains(peers.filter(isEstablished)), all = domains(peers);
-  const dropped = total(counters, "dropped");
+  const dropped = total(counters, "dropped"), declined = total(counters, "declined");
   return [
     tile("Links up", `${links.length - down - resting} of ${links.length}`, down && "bad",
          [down && `${down} down`, resting && `${resting} out of contact`].filter(Boolean).join(", ")),
@@ -23,7 +23,8 @@ export function summary(gateway, links, peers, counters) {
     tile("Receiving", rate(totalRate("received")), "received", `${count(total(counters, "received"))} received`),
     tile("Bundles held", count(total(counters, "stored")), gateway.store_failing && "bad",
          gateway.store_failing ? "the disk refuses writes" : `${size(total(counters, "disk_bytes"))} on disk`),
-    tile("Bundles dropped", count(dropped), dropped && "warn", "since the start"),
+    tile("Bundles dropped", count(dropped), (dropped || declined) && "warn",
+         declined ? `and ${count(declined)} declined for lack of room` : "since the start"),
   ];
 }
 

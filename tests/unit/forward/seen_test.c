@@ -9,6 +9,12 @@ enum {
 
 static const cw_fingerprint print = {{7, 8, 9}};
 
+static bool is_duplicate(cw_seen *seen, cw_fingerprint its, uint32_t neighbor, bool acknowledged)
+{
+    return cw_seen_arrive(seen, its, (cw_seen_arrival){neighbor, 0, acknowledged}) ==
+           CW_SEEN_DUPLICATE;
+}
+
 /* The values come from cbor2, a CRC in Python and OpenSSL's SipHash. */
 TEST(the_stored_form_of_a_fingerprint_never_changes)
 {
@@ -31,35 +37,35 @@ TEST(the_stored_form_of_a_fingerprint_never_changes)
 TEST(a_copy_that_will_be_acknowledged_is_kept_until_the_first_is_safe)
 {
     cw_seen *seen = cw_seen_new();
-    ck_assert(!cw_seen_arrive(seen, print, WEST, true));
-    ck_assert(!cw_seen_arrive(seen, print, WEST, true));
-    ck_assert(cw_seen_arrive(seen, print, WEST, false));
+    ck_assert(!is_duplicate(seen, print, WEST, true));
+    ck_assert(!is_duplicate(seen, print, WEST, true));
+    ck_assert(is_duplicate(seen, print, WEST, false));
     cw_seen_secure(seen, print);
-    ck_assert(cw_seen_arrive(seen, print, WEST, true));
+    ck_assert(is_duplicate(seen, print, WEST, true));
     free(seen);
 }
 
 TEST(only_the_next_hop_may_hand_a_bundle_back_and_only_once)
 {
     cw_seen *seen = cw_seen_new();
-    cw_seen_arrive(seen, print, WEST, false);
+    is_duplicate(seen, print, WEST, false);
     cw_seen_forward(seen, print, EAST);
-    ck_assert(cw_seen_arrive(seen, print, WEST, false));
-    ck_assert(cw_seen_arrive(seen, print, NORTH, false));
-    ck_assert(!cw_seen_arrive(seen, print, EAST, false));
+    ck_assert(is_duplicate(seen, print, WEST, false));
+    ck_assert(is_duplicate(seen, print, NORTH, false));
+    ck_assert(!is_duplicate(seen, print, EAST, false));
     cw_seen_forward(seen, print, NORTH);
-    ck_assert(cw_seen_arrive(seen, print, NORTH, false));
+    ck_assert(is_duplicate(seen, print, NORTH, false));
     free(seen);
 }
 
 TEST(a_bundle_that_went_back_where_it_came_from_may_not_come_again)
 {
     cw_seen *seen = cw_seen_new();
-    cw_seen_arrive(seen, print, WEST, false);
+    is_duplicate(seen, print, WEST, false);
     cw_seen_forward(seen, print, WEST);
-    ck_assert(cw_seen_arrive(seen, print, WEST, false));
+    ck_assert(is_duplicate(seen, print, WEST, false));
     cw_seen_forget(seen, print);
-    ck_assert(!cw_seen_arrive(seen, print, WEST, false));
+    ck_assert(!is_duplicate(seen, print, WEST, false));
     free(seen);
 }
 
@@ -79,11 +85,27 @@ TEST(a_flood_causes_no_false_match_and_the_latest_are_remembered)
     cw_seen *seen = cw_seen_new();
     uint64_t state = 1;
     for (int i = 0; i < FLOOD; i++)
-        REQUIRE(!cw_seen_arrive(seen, random_print(&state), WEST, false));
+        REQUIRE(!is_duplicate(seen, random_print(&state), WEST, false));
     uint64_t replay = state;
     for (int i = 0; i < LATEST; i++)
-        REQUIRE(!cw_seen_arrive(seen, random_print(&state), WEST, false));
+        REQUIRE(!is_duplicate(seen, random_print(&state), WEST, false));
     for (int i = 0; i < LATEST; i++)
-        REQUIRE(cw_seen_arrive(seen, random_print(&replay), WEST, false));
+        REQUIRE(is_duplicate(seen, random_print(&replay), WEST, false));
+    free(seen);
+}
+
+TEST(a_bundle_with_more_hops_has_gone_round_a_loop)
+{
+    cw_seen *seen = cw_seen_new();
+    ck_assert_int_eq(cw_seen_arrive(seen, print, (cw_seen_arrival){WEST, 1}), CW_SEEN_NEW);
+    for (uint8_t hops = 4; hops < 20; hops += 3) {
+        cw_seen_forward(seen, print, EAST);
+        ck_assert_int_eq(cw_seen_arrive(seen, print, (cw_seen_arrival){NORTH, hops}),
+                         CW_SEEN_RETURNED);
+        ck_assert_int_eq(cw_seen_arrive(seen, print, (cw_seen_arrival){NORTH, hops}),
+                         CW_SEEN_DUPLICATE);
+        ck_assert_int_eq(cw_seen_arrive(seen, print, (cw_seen_arrival){WEST, 1}),
+                         CW_SEEN_DUPLICATE);
+    }
     free(seen);
 }
