@@ -168,12 +168,11 @@ bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *
     uint64_t pieces = alone ? 0 : (lacking + usual_payload - 1) / usual_payload;
     uint64_t headers = CW_MIN(pieces * (size - payload), lacking / 4);
 
-    *request = (cw_room_request){CW_ACCOUNT_OF_FRAGMENTS, size, .promised = leads && fresh};
+    *request = (cw_room_request){CW_ACCOUNT_OF_FRAGMENTS, size, .promised = leads};
     if (!request->promised)
         request->follows = (cw_amount){CW_MIN(pieces, lacking / SMALL_PAYLOAD), lacking + headers};
-    return !fresh ||
-           (set->stored.bytes + size + lacking <= limits->limit &&
-            set->stored.bundles < limits->max_bundles && set->covered.count < EXTENTS_MAX);
+    return set->stored.bytes + size + lacking <= limits->limit &&
+           set->stored.bundles < limits->max_bundles && set->covered.count < EXTENTS_MAX;
 }
 
 static bool is_abandoned(const cw_fragment_set *set, bool urgent, cw_time now)

@@ -137,13 +137,13 @@ TEST(a_fragment_asks_for_all_that_its_bundle_lacks_unless_its_set_leads)
     ck_assert(request.follows.bytes == 9000 && !request.promised);
     add(part(1, 0, 1000));
     ck_assert(ask(part(1, 1000, 2000)) && request.follows.bytes == 0 && request.promised);
-    ck_assert(ask(part(1, 0, 1000)) && request.follows.bytes == 9000 && !request.promised);
+    ck_assert(ask(part(1, 0, 1000)) && request.follows.bytes == 0 && request.promised);
 
     /* Beside another set it asks for headers too, of which a tiny fragment is a poor sample. */
     ck_assert(ask(part(2, 0, 1000)) && request.follows.bytes == 9450);
     ck_assert_uint_eq(request.follows.bundles, 9);
     ck_assert(ask(part(2, 0, 4)) && request.follows.bytes == 9996 + 2499);
-    ck_assert_uint_eq(request.follows.bundles, 50);
+    ck_assert_uint_eq(request.follows.bundles, 9996 / 256);
     add(part(2, 0, 1000));
     ck_assert(ask(part(1, 500, 1500)) && request.follows.bytes == 8950 && !request.promised);
     end();
@@ -160,8 +160,8 @@ TEST(a_bundle_that_can_never_fit_is_known_at_once)
     ck_assert(!ask(part(1, 1000, TOTAL)));
     limits = (cw_config_store){.limit = MIB, .max_bundles = 1};
     ck_assert(!ask(part(1, 1000, TOTAL)));
-    /* A mere copy must not condemn the set. */
-    ck_assert(ask(part(1, 0, 1000)));
+    /* A copy must be kept too, since only its bytes can show a conflict. */
+    ck_assert(!ask(part(1, 0, 1000)));
     end();
 }
 
