@@ -32,6 +32,34 @@ void cw_backoff_finished(cw_flow *flow, bool arrived)
     cw_egress_update(flow);
 }
 
+static bool has_begun(const cw_held *held)
+{
+    return (held->flags & CW_BUNDLE_IS_FRAGMENT) || (held->progress && held->progress->sent.count);
+}
+
+/*
+ * The next hop may be waiting for the rest of another bundle before it has room for this. But one
+ * that has begun gives way to none that has not, since the two could then block each other.
+ */
+static void give_way(cw_forwarder *forwarder, cw_held *held)
+{
+    cw_held *last_begun = NULL;
+    size_t examined = 0;
+    if ((held->flags & CW_BUNDLE_IS_FRAGMENT) || (held->progress && !has_begun(held))) {
+        cw_held_wait_behind(forwarder, held, NULL);
+        return;
+    }
+    CW_LIST_EACH(other, &held->flow->waiting, cw_held, node) {
+        if (!held->progress || ++examined > PROBE_CHOICE)
+            break;
+        last_begun = has_begun(other) ? other : last_begun;
+    }
+    if (last_begun)
+        cw_held_wait_behind(forwarder, held, last_begun);
+    else
+        cw_held_wait(forwarder, held);
+}
+
 void cw_backoff_refused(cw_forwarder *forwarder, cw_held *held, const cw_adjacency *adjacency,
                         uint64_t size)
 {
@@ -45,9 +73,8 @@ void cw_backoff_refused(cw_forwarder *forwarder, cw_held *held, const cw_adjacen
         flow->refusals = CW_MIN(flow->refusals + 1, DOUBLINGS_MAX);
         cw_backoff_pause(forwarder, flow, CW_MAX(doubled, WASTE_FACTOR * wasted));
     }
-    /* The next hop may be waiting for the rest of another bundle before it has room for this. */
-    if (was_probe && (held->progress || held->flags & CW_BUNDLE_IS_FRAGMENT))
-        cw_held_wait_last(forwarder, held);
+    if (was_probe)
+        give_way(forwarder, held);
     else
         cw_held_wait(forwarder, held);
 }
@@ -64,7 +91,7 @@ void cw_backoff_broken(cw_forwarder *forwarder, cw_held *held, const cw_adjacenc
     /* A smaller one behind it may get through. */
     cw_held *first = CW_LIST_FIRST(&flow->waiting, cw_held, node);
     if (first)
-        cw_held_wait_last(forwarder, first);
+        cw_held_wait_behind(forwarder, first, NULL);
 }
 
 /* A loop would otherwise use up the hop limit in a moment. The pause doubles every second hop. */

@@ -442,11 +442,11 @@ void cw_held_wait(cw_forwarder *forwarder, cw_held *held)
     put_back(forwarder, held);
 }
 
-void cw_held_wait_last(cw_forwarder *forwarder, cw_held *held)
+void cw_held_wait_behind(cw_forwarder *forwarder, cw_held *held, cw_held *other)
 {
     cw_held_take(forwarder, held);
     if (hold_in(forwarder, held, CW_HELD_WAITING)) {
-        cw_list_append(&held->flow->waiting, &held->node);
+        cw_list_append(other ? other->node.next : &held->flow->waiting, &held->node);
         cw_egress_update(held->flow);
     }
 }
@@ -488,7 +488,7 @@ static bool must_be_saved_first(const cw_forwarder *forwarder, const cw_held *he
     const cw_egress *egress = held->flow->egress;
     if (held->copy == CW_COPY_SAVED)
         return false;
-    return forwarder->settings.store.always ||
+    return (forwarder->settings.store.always && !held->passing) ||
            (held->receipt && held->from_link && egress && egress->adjacency &&
             !egress->adjacency->link->acknowledges);
 }
@@ -785,11 +785,12 @@ bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bund
     }
     cw_room_verdict verdict = ask_for_room(forwarder, held);
     if (verdict == CW_ROOM_FULL && is_refusable(held)) {
-        if (!may_probe(held) || must_be_saved_first(forwarder, held)) {
+        if (!may_probe(held)) {
             decline(forwarder, held);
             return false;
         }
-        held->flow->probed_in_passing = true;
+        held->passing = held->flow->probed_in_passing = true;
+        cw_heap_remove(&forwarder->flows.pauses, &held->flow->pause); /* its sender has paused */
         pass_through(forwarder, held, NULL);
     } else if (verdict == CW_ROOM_NEVER) {
         drop_as_too_large(forwarder, held);

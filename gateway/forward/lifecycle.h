@@ -39,9 +39,10 @@ void cw_held_report(cw_forwarder *forwarder, const cw_bundle *subject, cw_status
 /* It is the caller's, to end or to give back with cw_held_wait. */
 void cw_held_take(cw_forwarder *forwarder, cw_held *held);
 
-/* It waits in its flow, in the order of arrival; or at the very back. */
+/* It waits in its flow, in the order of arrival; or behind another that waits there, or NULL for
+ * all. */
 void cw_held_wait(cw_forwarder *forwarder, cw_held *held);
-void cw_held_wait_last(cw_forwarder *forwarder, cw_held *held);
+void cw_held_wait_behind(cw_forwarder *forwarder, cw_held *held, cw_held *other);
 
 /* It goes to the front of its flow's waiting bundles, of which it is one. */
 void cw_held_wait_first(cw_held *held);

@@ -103,11 +103,13 @@ static cw_outgoing *start(transfer *it, bool last)
         adjacency->egress.bulk_unwritten += it->outgoing.bytes.size;
 
     flow->in_flight++;
-    flow->probed_in_passing &= it->held->copy < CW_COPY_PENDING;
-    cw_egress_charge(flow, it->outgoing.bytes.size);
-    if (last)
+    flow->probed_in_passing &= it->held->passing;
+    if (last) /* first, so that a flow which empties is not sorted into the turns again */
         cw_held_take(it->forwarder, it->held);
-    else
+    cw_egress_charge(flow, it->outgoing.bytes.size);
+    if (!last && flow->refusals && it->held->copy == CW_COPY_SAVED)
+        cw_held_unqueue(it->forwarder, flow); /* others can use its place until the answer comes */
+    else if (!last)
         cw_egress_update(flow);
     /* The next bundle is read while this one leaves. */
     cw_held_fill_queue(it->forwarder, &adjacency->egress, priority);

@@ -37,5 +37,8 @@ static inline cw_heap_node *cw_turns_next(const cw_turns *turns)
 static inline void cw_turns_charge(cw_turns *turns, cw_heap_node *member, uint64_t bytes)
 {
     turns->present = CW_MAX(turns->present, member->key);
-    cw_heap_set(&turns->members, member, member->key + (int64_t)bytes);
+    if (member->place)
+        cw_heap_set(&turns->members, member, member->key + (int64_t)bytes);
+    else
+        member->key += (int64_t)bytes;
 }

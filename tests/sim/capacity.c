@@ -7,6 +7,7 @@
 /* The least that each protocol adds to a bundle. */
 enum {
     BTPU_HEADER = 4,
+    BTPU_SEGMENT_HEADER = 12,
     TCPCL_HEADER = 22,
 };
 
@@ -108,7 +109,7 @@ static double least_cost(const sim_wire_plan *wire, size_t size)
     /* BTPU splits no bundle that fits into one frame, and so a frame has a whole number of them. */
     size_t in_a_frame = wire->pdu_size / (size + BTPU_HEADER);
     if (!in_a_frame)
-        return (double)size;
+        return (double)(size + BTPU_SEGMENT_HEADER);
     double octets = (double)(size + BTPU_HEADER) + (double)wire->overhead / (double)in_a_frame;
     return octets * sim_goodput(wire) * 8 / (double)wire->rate;
 }

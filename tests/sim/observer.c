@@ -274,6 +274,11 @@ void sim_observe_drop(const sim_store *store, const cw_loss *loss)
     if (!record || loss->drop == CW_DROP_DUPLICATE)
         return;
 
+    /* Fragments go with their whole, whose own drop has been checked. */
+    if (loss->drop == CW_DROP_REFUSED && piece.is_fragment && machine->index == record->plan->to &&
+        (record->excuse || record->delivered))
+        return;
+
     bool no_room = loss->drop == CW_DROP_STORE_FULL;
     const char *why = no_room                           ? why_no_room(store, &piece, loss->receipt)
                       : loss->drop == CW_DROP_EXPIRED   ? why_expired(record)
@@ -284,6 +289,8 @@ void sim_observe_drop(const sim_store *store, const cw_loss *loss)
                  kind);
     if (!no_room || !loss->receipt) /* or else its sender still has it */
         sim_excuse(record, why);
+    else if (piece.size > machine->plan->store.limit)
+        sim_excuse(record, why_too_large(machine, &piece));
 }
 
 void sim_observe_end(const sim_store *const *stores, size_t count)

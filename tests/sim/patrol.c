@@ -103,7 +103,6 @@ static void check_idle(sim_node *node, sim_link *link)
     if (!held || sim_now - link->idle_since < LONGEST_IDLE)
         return;
     sim_piece piece = piece_of(node, held);
-    sim_patrol_report(node);
     sim_fail("liveness: %s idles while %s waits", link->name, sim_name(&piece).text);
 }
 
@@ -152,7 +151,7 @@ void sim_patrol_report(sim_node *node)
     static const char *const copies[] = {"",        "lingering", "awaiting room",
                                          "pending", "writing",   "saved"};
     const cw_forwarder *forwarder = &node->machine.forwarder;
-    if (!sim_tracing || node->machine.process != SIM_RUNNING)
+    if (node->machine.process != SIM_RUNNING)
         return;
     for (cw_copy copy = CW_COPY_LINGERING; copy < CW_COPIES; copy++) {
         CW_LIST_EACH(held, &forwarder->disk.copies[copy], cw_held, copy_node) {

@@ -39,13 +39,19 @@ static void lay_wire(network *it, size_t index)
     wire->ends[1]->peer = wire->ends[0];
 }
 
-static void report_stall(network *it)
+static network *present;
+
+static void report_nodes(void)
+{
+    for (size_t i = 0; i < present->plan.node_count; i++)
+        sim_patrol_report(&present->nodes[i]);
+}
+
+static void report_stall(void)
 {
     size_t number = 0;
     while (!sim_must_arrive(sim_record_at(number)))
         number++;
-    for (size_t i = 0; i < it->plan.node_count; i++)
-        sim_patrol_report(&it->nodes[i]);
     sim_fail("liveness: #%zu has a path and time to live, and never arrives", number);
 }
 
@@ -56,7 +62,7 @@ static void on_patrol(sim_timer *timer)
         sim_patrol(&it->nodes[i]);
     it->over = sim_now > it->plan.calm && (sim_plan_has_backlog(&it->plan) || sim_all_settled());
     if (!it->over && sim_now > DEADLINE)
-        report_stall(it);
+        report_stall();
     if (!it->over)
         sim_timer_set(timer, sim_now + SIM_PATROL_INTERVAL);
 }
@@ -131,7 +137,8 @@ static double check_efficiency(const sim_plan *plan)
 sim_result sim_run(uint64_t seed)
 {
     sim_world_open(seed);
-    network *it = CW_NEW(network);
+    network *it = present = CW_NEW(network);
+    sim_last_words = report_nodes;
     it->plan = sim_draw_plan();
     if (sim_tracing)
         sim_plan_print(&it->plan);

@@ -13,6 +13,7 @@ enum {
 
 cw_ticks sim_now;
 bool sim_tracing;
+void (*sim_last_words)(void);
 
 static cw_heap timers;
 static uint64_t present_seed, dice, order, events_at_once;
@@ -131,6 +132,8 @@ void sim_print(const char *who, const char *format, ...)
 void sim_fail(const char *format, ...)
 {
     va_list arguments;
+    if (sim_tracing && sim_last_words)
+        sim_last_words();
     va_start(arguments, format);
     printf("seed %" PRIu64 " fails at %.6f s: ", present_seed, sim_seconds(sim_now));
     vprintf(format, arguments);

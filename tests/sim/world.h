@@ -20,6 +20,9 @@ typedef struct sim_timer {
 extern cw_ticks sim_now;
 extern bool sim_tracing;
 
+/* This adds the state of the network to the trace when a check fails. */
+extern void (*sim_last_words)(void);
+
 /* The seed also decides every random number that the product draws. */
 void sim_world_open(uint64_t seed);
 void sim_world_close(void);
