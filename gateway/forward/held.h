@@ -73,7 +73,7 @@ struct cw_held {
     bool from_link : 1;
     bool may_await_room : 1; /* its source takes back-pressure, which bounds such bundles */
     bool blocks_source : 1;
-    bool passing : 1;            /* it probes a full next hop, and its sender keeps it meanwhile */
+    bool passing : 1;            /* there is no room for it, and its sender keeps it meanwhile */
     bool whole_only : 1;         /* it is known that it may not be fragmented */
     bool replaces_fragments : 1; /* it uses their room in the store until it is saved */
 };

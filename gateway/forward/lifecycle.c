@@ -766,11 +766,15 @@ static void place(cw_forwarder *forwarder, cw_held *held)
  * The store may be full of fragments that the next hop refuses until it has the rest of another
  * bundle, which then cannot get in here. So every other probe is a fragment that just passes.
  */
-static bool may_probe(const cw_held *held)
+static bool may_pass(const cw_held *held)
 {
     const cw_flow *flow = held->flow;
-    return (held->flags & CW_BUNDLE_IS_FRAGMENT) && flow->live && flow->refusals &&
-           !flow->in_flight && !flow->probed_in_passing && cw_list_empty(&flow->queued) &&
+    if (!(held->flags & CW_BUNDLE_IS_FRAGMENT) || !flow->live ||
+        !flow->egress->adjacency->link->acknowledges)
+        return false;
+    if (!flow->refusals)
+        return cw_egress_is_clear(held); /* only store.always would have it wait */
+    return !flow->in_flight && !flow->probed_in_passing && cw_list_empty(&flow->queued) &&
            cw_egress_has_room(held);
 }
 
@@ -785,7 +789,7 @@ bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bund
     }
     cw_room_verdict verdict = ask_for_room(forwarder, held);
     if (verdict == CW_ROOM_FULL && is_refusable(held)) {
-        if (!may_probe(held)) {
+        if (!may_pass(held)) {
             decline(forwarder, held);
             return false;
         }

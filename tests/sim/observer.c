@@ -10,6 +10,10 @@
 /* The forwarder may turn bundles away for this long after the disk has refused one. */
 #define DISK_RECOVERY (5 * CW_SECOND)
 
+enum {
+    SMALLEST_FRAGMENT = 256
+};
+
 static struct {
     const sim_plan *plan;
     sim_record *records;
@@ -233,14 +237,19 @@ static const char *why_expired(const sim_record *record)
     return early ? NULL : "it has expired";
 }
 
+/* Nobody can tell ahead how many fragments a bundle will come in. */
+static bool has_too_many_fragments(const sim_machine *machine, const sim_record *record)
+{
+    return record->plan->size / SMALLEST_FRAGMENT > machine->plan->store.max_bundles;
+}
+
 static const char *why_too_large(const sim_machine *machine, const sim_piece *piece)
 {
-    /* Its fragments have headers, may overlap, and may be many. */
-    const cw_config_store *limits = &machine->plan->store;
-    size_t size = piece->record->plan->size;
-    bool fills_store = piece->is_fragment
-                           ? size > limits->limit / 2 || size / 256 > limits->max_bundles
-                           : piece->size > limits->limit;
+    uint64_t limit = machine->plan->store.limit;
+    bool fills_store = piece->size > limit;
+    if (piece->is_fragment) /* fragments have headers, and may overlap */
+        fills_store |=
+            piece->record->plan->size > limit / 2 || has_too_many_fragments(machine, piece->record);
     return fills_store ? "it is too large for a store on its path" : NULL;
 }
 
@@ -257,7 +266,8 @@ static const char *why_no_room(const sim_store *store, const sim_piece *piece, b
         return machine->process == SIM_CRASHING ? "it came unacknowledged, and was not saved yet"
                                                 : "it came unacknowledged to a full store";
     bool abandoned = piece->is_fragment && machine->index == record->plan->to &&
-                     machine->process != SIM_CRASHING && !sim_must_arrive(record);
+                     machine->process != SIM_CRASHING &&
+                     (!sim_must_arrive(record) || has_too_many_fragments(machine, record));
     return abandoned ? "its other fragments did not come" : NULL;
 }
 
