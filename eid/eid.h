@@ -75,6 +75,12 @@ static inline bool cw_eid_is_null(const cw_eid *eid)
     return eid->scheme == CW_EID_NULL;
 }
 
+/* Returns the allocator and node of an ipn EID as one number, and 0 for any other EID. */
+static inline uint64_t cw_eid_packed_node(const cw_eid *eid)
+{
+    return eid->scheme == CW_EID_IPN ? (uint64_t)eid->ipn.allocator << 32 | eid->ipn.node : 0;
+}
+
 /* Returns the EID for these numbers, which is null for node 0 of allocator 0. */
 static inline cw_eid cw_eid_from_packed(uint64_t packed_node, uint64_t service)
 {

@@ -1,1 +1,1 @@
-causeway_module(cw_fib USES cw_eid)
+causeway_module(cw_fib FOLDERS . plan USES cw_eid)

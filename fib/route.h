@@ -9,6 +9,7 @@ typedef struct cw_fib cw_fib;
 typedef enum cw_route_kind {
     CW_ROUTE_NEIGHBOR,   /* It leads to the node at the far end of a link. */
     CW_ROUTE_STATIC,     /* It comes from the configuration. */
+    CW_ROUTE_PLAN,       /* It is the earliest path by the contact plan. */
     CW_ROUTE_ADVERTISED, /* It is our own advertisement. */
     CW_ROUTE_INTERNAL,   /* It was learned from a peer of our own domain. */
     CW_ROUTE_EXTERNAL,   /* It was learned from another domain. */

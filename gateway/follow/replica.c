@@ -80,7 +80,7 @@ bool cw_replica_set_routes(cw_replica *replica, cw_span body, cw_error *error)
 }
 
 /* Returns the first contact that is not over at `time`, or NULL. */
-static const cw_window *contact_from(const cw_sync_link *link, cw_time time)
+static const cw_contact *contact_from(const cw_sync_link *link, cw_time time)
 {
     for (size_t i = 0; i < link->contact_count; i++)
         if (link->contacts[i].until > time)
@@ -90,7 +90,7 @@ static const cw_window *contact_from(const cw_sync_link *link, cw_time time)
 
 static bool in_contact(const cw_sync_link *link, cw_time time)
 {
-    const cw_window *contact = contact_from(link, time);
+    const cw_contact *contact = contact_from(link, time);
     return link->contact_count == 0 || (contact && contact->from <= time);
 }
 
@@ -165,7 +165,7 @@ cw_time cw_replica_next_boundary(cw_replica *replica, cw_time now)
 {
     cw_time next = cw_fib_next_boundary(replica->fib, now);
     for (size_t i = 0; i < replica->links.count; i++) {
-        const cw_window *contact = contact_from(&replica->links.items[i], now);
+        const cw_contact *contact = contact_from(&replica->links.items[i], now);
         if (contact)
             next = CW_MIN(next, contact->from > now ? contact->from : contact->until);
     }

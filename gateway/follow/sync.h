@@ -13,6 +13,7 @@
 #include "base/arena.h"
 #include "base/buffer.h"
 #include "base/cbor.h"
+#include "fib/contact.h"
 #include "fib/feed.h"
 
 /* Only links that send are listed. */
@@ -21,7 +22,7 @@ typedef struct cw_sync_link {
     const char *domain; /* It may be "". */
     bool up;
     uint64_t bandwidth, max_bundle_size;
-    const cw_window *contacts; /* They are in order. A link with none may always send. */
+    const cw_contact *contacts; /* They are in order. A link with none may always send. */
     size_t contact_count;
 } cw_sync_link;
 

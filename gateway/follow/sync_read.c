@@ -41,9 +41,11 @@ static void read_link(cw_cbor_reader *reader, cw_arena *arena, cw_sync_link *lin
     link->bandwidth = cw_cbor_read_uint(reader);
     link->max_bundle_size = cw_cbor_read_uint(reader);
     link->contact_count = read_count(reader);
-    cw_window *contacts = cw_arena_alloc(arena, link->contact_count * sizeof *contacts);
-    for (size_t i = 0; i < link->contact_count; i++)
-        contacts[i] = read_window(reader);
+    cw_contact *contacts = cw_arena_alloc(arena, link->contact_count * sizeof *contacts);
+    for (size_t i = 0; i < link->contact_count; i++) {
+        cw_window window = read_window(reader);
+        contacts[i] = (cw_contact){.from = window.from, .until = window.until};
+    }
     link->contacts = contacts;
 }
 
@@ -83,7 +85,8 @@ static cw_pattern read_pattern(cw_cbor_reader *reader)
 static const cw_route_source *read_source(cw_cbor_reader *reader, cw_arena *arena)
 {
     cw_route_source *source = cw_arena_alloc(arena, sizeof *source);
-    source->kind = (cw_route_kind)read_up_to(reader, CW_ROUTE_KINDS - 1);
+    uint64_t kind = read_up_to(reader, CW_ROUTE_KINDS - 2);
+    source->kind = (cw_route_kind)(kind + (kind >= CW_ROUTE_PLAN));
     source->state = read_up_to(reader, 1) ? CW_ROUTE_SOURCE_STALE : CW_ROUTE_SOURCE_LIVE;
     source->name = read_text(reader, arena);
     return source;

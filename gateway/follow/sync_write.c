@@ -37,7 +37,9 @@ static void write_links(cw_cbor_writer *writer, const void *subject)
 static void write_route(cw_cbor_writer *writer, const cw_route *route)
 {
     const cw_route_attributes *it = route->attributes;
-    WRITE_NUMBERS(writer, route->serial, it->source->kind, cw_route_is_stale(it));
+    /* A follower that was built before there were plans reads their routes as static ones. */
+    unsigned kind = it->source->kind - (it->source->kind >= CW_ROUTE_PLAN);
+    WRITE_NUMBERS(writer, route->serial, kind, cw_route_is_stale(it));
     write_text(writer, it->source->name, strlen(it->source->name));
     cw_eid_write(writer, &it->gateway, CW_IPN_RECOMMENDED);
     WRITE_NUMBERS(writer, (uint64_t)it->window.from, (uint64_t)it->window.until, it->origin,
