@@ -72,6 +72,9 @@ typedef struct cw_link_ops {
      */
     cw_duration (*time_to_send)(const cw_link *link, cw_priority priority, uint64_t size);
 
+    /* Paces to this many bit/s from now on, in place of its `rate`. 0 is no limit. */
+    void (*set_rate)(cw_link *link, uint64_t rate);
+
     /* Stops or resumes taking bundles in. NULL where the sender cannot be made to wait. */
     void (*hold)(cw_link *link, bool held);
 

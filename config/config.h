@@ -8,6 +8,7 @@
 #include "dpp/rib/settings.h"
 #include "dpp/settings.h"
 #include "eid/wire.h"
+#include "fib/plan/plan.h"
 
 enum {
     CW_CONFIG_FILE_MAX = 64 << 20,
@@ -22,9 +23,9 @@ typedef struct cw_config_link {
     bool border;               /* `domain` is not our own */
     cw_ipn_encoding ipn_encoding;
     bool allow_unprotected_primary;
-    uint64_t queue;      /* bytes held in memory for each priority */
-    uint64_t bulk_share; /* the percentage of bytes that bulk gets at least */
-    cw_window *contacts; /* when it may send: in order, and with gaps between; none for always */
+    uint64_t queue;       /* bytes held in memory for each priority */
+    uint64_t bulk_share;  /* the percentage of bytes that bulk gets at least */
+    cw_contact *contacts; /* when it may send: in order, and never overlapping; none for always */
     size_t contact_count;
 } cw_config_link;
 
@@ -54,6 +55,8 @@ typedef struct cw_config {
     size_t link_count;
     cw_config_route *routes;
     size_t route_count;
+    cw_plan_contact *plan; /* all of `contact_plan`, with this node's own contacts */
+    size_t plan_count;
     cw_config_priority *priorities; /* in the file's order */
     size_t priority_count;
 

@@ -52,7 +52,8 @@ bool cw_read_contacts(cw_reader *reader, const cw_yaml *value, void *out)
         if (passes[i].window.from == previous_end)
             link->contacts[link->contact_count - 1].until = passes[i].window.until;
         else
-            link->contacts[link->contact_count++] = passes[i].window;
+            link->contacts[link->contact_count++] =
+                (cw_contact){.from = passes[i].window.from, .until = passes[i].window.until};
     }
     return true;
 }

@@ -75,6 +75,8 @@ static cw_forwarder_settings settings_of(const cw_config *config)
         .priorities = config->priorities,
         .priority_count = config->priority_count,
         .reports_per_second = config->status_reports ? config->status_report_limit : 0,
+        .plan = config->plan,
+        .plan_count = config->plan_count,
     };
 }
 

@@ -37,6 +37,14 @@ void cw_pacer_advance(cw_pacer *pacer, cw_ticks now)
     pacer->resting = false;
 }
 
+void cw_pacer_set_rate(cw_pacer *pacer, uint64_t bits_per_second, cw_ticks now)
+{
+    cw_pacer_advance(pacer, now);
+    int64_t debt = CW_MIN(pacer->credit, 0);
+    cw_pacer_init(pacer, bits_per_second, now);
+    pacer->credit = pacer->rate ? debt : 0;
+}
+
 void cw_pacer_rest(cw_pacer *pacer)
 {
     pacer->resting = true;

@@ -26,6 +26,9 @@ typedef struct cw_pacer {
 /* The rate may be CW_RATE_UNLIMITED. */
 void cw_pacer_init(cw_pacer *pacer, uint64_t bits_per_second, cw_ticks now);
 
+/* A debt stays, and is paid at the new rate. */
+void cw_pacer_set_rate(cw_pacer *pacer, uint64_t bits_per_second, cw_ticks now);
+
 /* Earns credit up to `now`, and ends any rest. */
 void cw_pacer_advance(cw_pacer *pacer, cw_ticks now);
 

@@ -221,6 +221,11 @@ uint64_t cw_frame_transport_rate(const cw_frame_transport *transport)
     return (uint64_t)transport->sender.pacer.rate;
 }
 
+void cw_frame_transport_set_rate(cw_frame_transport *transport, uint64_t rate)
+{
+    cw_pacer_set_rate(&transport->sender.pacer, rate, cw_ticks_now());
+}
+
 cw_duration cw_frame_transport_time_to_send(const cw_frame_transport *transport, uint64_t size)
 {
     uint64_t overhead = transport->settings.overhead;

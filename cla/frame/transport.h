@@ -29,6 +29,9 @@ size_t cw_frame_transport_pdu_size(const cw_frame_transport *transport);
 /* Returns the rate in bit/s that frames are paced to, or 0 if they are not. */
 uint64_t cw_frame_transport_rate(const cw_frame_transport *transport);
 
+/* Paces to this rate from now on, where 0 is no limit. */
+void cw_frame_transport_set_rate(cw_frame_transport *transport, uint64_t rate);
+
 /* Returns how long one more frame of this size would take to leave, after those that wait. */
 cw_duration cw_frame_transport_time_to_send(const cw_frame_transport *transport, uint64_t size);
 

@@ -78,6 +78,11 @@ static void recall(cw_link *link)
     cw_frame_transport_abandon(udp_link_of(link)->transport);
 }
 
+static void set_rate(cw_link *link, uint64_t rate)
+{
+    cw_frame_transport_set_rate(udp_link_of(link)->transport, rate);
+}
+
 static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint64_t size)
 {
     (void)priority;
@@ -107,6 +112,7 @@ cw_link *cw_udp_link_open(uv_loop_t *loop, const cw_link_settings *settings,
         .wake = wake,
         .recall = recall,
         .time_to_send = time_to_send,
+        .set_rate = set_rate,
         .count = count,
         .close = close_link,
     };

@@ -224,6 +224,14 @@ static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint6
     return (cw_duration)CW_MIN(duration, (double)CW_NEVER / 4);
 }
 
+static void set_rate(cw_link *link, uint64_t rate)
+{
+    stream_link *self = stream_link_of(link);
+    self->shared.settings.rate = rate ? rate : CW_RATE_UNLIMITED;
+    CW_LIST_EACH(each, &self->connections, cw_stream_connection, node)
+        cw_pacer_set_rate(&each->pacer, rate, cw_ticks_now());
+}
+
 static void hold(cw_link *link, bool held)
 {
     stream_link *self = stream_link_of(link);
@@ -301,6 +309,7 @@ cw_link *cw_stream_link_open(uv_loop_t *loop, const cw_link_settings *settings,
     static const cw_link_ops ops = {.wake = wake,
                                     .recall = recall,
                                     .time_to_send = time_to_send,
+                                    .set_rate = set_rate,
                                     .hold = hold,
                                     .count = count,
                                     .close = close_link};

@@ -78,7 +78,7 @@ static void say_link(const cw_config_link *link)
     if (settings->tls_certificate[0])
         say("  requires TLS, and a certificate that names the peer's node");
     for (size_t i = 0; i < link->contact_count; i++)
-        say_window("has a contact", link->contacts[i]);
+        say_window("has a contact", cw_contact_window(&link->contacts[i]));
     if (cw_link_settings_receives(settings)) {
         cw_address_text local = cw_link_end_format(&settings->listen);
         say("  receives on %s", local.text[0] ? local.text : settings->interface);

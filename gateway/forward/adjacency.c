@@ -50,10 +50,10 @@ void cw_adjacency_init(cw_adjacency *adjacency, const cw_adjacency_settings *set
 }
 
 /* Returns the first contact that is not over at `wall`. */
-static cw_window contact_from(const cw_adjacency_settings *settings, cw_time wall)
+static cw_contact contact_from(const cw_adjacency_settings *settings, cw_time wall)
 {
     if (!settings->contact_count)
-        return CW_ROUTE_ALWAYS;
+        return (cw_contact){.from = CW_ALWAYS, .until = CW_NEVER};
     size_t low = 0, high = settings->contact_count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
@@ -63,12 +63,12 @@ static cw_window contact_from(const cw_adjacency_settings *settings, cw_time wal
             high = middle;
     }
     return low < settings->contact_count ? settings->contacts[low]
-                                         : (cw_window){CW_NEVER, CW_NEVER};
+                                         : (cw_contact){.from = CW_NEVER, .until = CW_NEVER};
 }
 
 cw_time cw_adjacency_follow_contacts(cw_adjacency *adjacency, cw_time wall)
 {
-    cw_window contact = adjacency->contact = contact_from(&adjacency->settings, wall);
+    cw_contact contact = adjacency->contact = contact_from(&adjacency->settings, wall);
     cw_time reading_starts = cw_time_plus(contact.from, -READ_AHEAD_TIME);
     adjacency->in_contact = contact.from <= wall;
     adjacency->imminent = !adjacency->in_contact && reading_starts <= wall;

@@ -25,12 +25,12 @@ struct cw_adjacency {
     cw_adjacency_name names[2];
     bool has_twin; /* another link leads to the same gateway */
 
-    cw_window contact; /* the present one or the next; it starts at CW_NEVER if there is none */
-    bool in_contact;   /* always, without a schedule */
-    bool imminent;     /* the next contact is so near that its bundles are read from the disk */
+    cw_contact contact; /* the present one or the next; it starts at CW_NEVER if there is none */
+    bool in_contact;    /* always, without a schedule */
+    bool imminent;      /* the next contact is so near that its bundles are read from the disk */
 
     bool was_up, was_usable;
-    uint64_t known_max_size;
+    uint64_t known_max_size, paced_to;
     cw_time usable_since;
     cw_amount sent, received;
 
@@ -65,6 +65,12 @@ void cw_adjacency_configure(cw_adjacency *adjacency, const cw_adjacency_settings
 
 /* Sets `contact`, `in_contact` and `imminent`, and returns when they next change. */
 cw_time cw_adjacency_follow_contacts(cw_adjacency *adjacency, cw_time wall);
+
+/* Returns the rate of its present or next contact in bit/s, or 0 if there is no limit. */
+static inline uint64_t cw_adjacency_rate(const cw_adjacency *adjacency)
+{
+    return adjacency->contact.rate ? adjacency->contact.rate : adjacency->settings.rate;
+}
 
 static inline bool cw_adjacency_is_usable(const cw_adjacency *adjacency)
 {

@@ -67,7 +67,7 @@ void cw_backoff_refused(cw_forwarder *forwarder, cw_held *held, const cw_adjacen
     bool was_probe = flow->refusals && !flow->in_flight && !cw_flow_is_paused(flow);
     cw_held_take(forwarder, held); /* the pause may drop any bundle that is queued */
     if (!cw_flow_is_paused(flow)) {
-        uint64_t rate = adjacency->settings.rate;
+        uint64_t rate = cw_adjacency_rate(adjacency);
         cw_duration wasted = rate ? (cw_duration)(size * 8 * CW_SECOND / rate) : 0;
         cw_duration doubled = CW_MIN(FIRST_PAUSE << flow->refusals, LONGEST_DOUBLED_PAUSE);
         flow->refusals = CW_MIN(flow->refusals + 1, DOUBLINGS_MAX);

@@ -19,6 +19,11 @@ static void note_change(cw_forwarder *forwarder, cw_adjacency *adjacency)
     }
     adjacency->was_usable = usable;
 
+    if (adjacency->link && adjacency->paced_to != cw_adjacency_rate(adjacency)) {
+        adjacency->paced_to = cw_adjacency_rate(adjacency);
+        adjacency->link->ops->set_rate(adjacency->link, adjacency->paced_to);
+    }
+
     /* Peers hear of limits, and not of outages, so most changes need no pass over the routes. */
     const cw_link *link = adjacency->link;
     bool resized = link && link->max_bundle_size != adjacency->known_max_size;
@@ -31,6 +36,7 @@ void cw_links_opened(cw_forwarder *forwarder, cw_adjacency *adjacency, cw_link *
 {
     adjacency->link = link;
     adjacency->was_up = link->up;
+    adjacency->paced_to = adjacency->settings.rate;
     if (!link->up && adjacency->settings.sends)
         cw_log_info("link %s is not up yet: %s", adjacency->settings.name, link->why_down.message);
     note_change(forwarder, adjacency);
@@ -62,14 +68,14 @@ void cw_links_close(cw_forwarder *forwarder, cw_adjacency *adjacency)
 /* Returns when the link's contact next changes, by the wall clock. */
 static cw_time follow_contacts(cw_forwarder *forwarder, cw_adjacency *adjacency)
 {
-    cw_window before = adjacency->contact;
+    cw_contact before = adjacency->contact;
     bool was_in_contact = adjacency->in_contact, was_imminent = adjacency->imminent;
     cw_time next = cw_adjacency_follow_contacts(adjacency, cw_forwarder_wall(forwarder));
     if (adjacency->in_contact != was_in_contact)
         cw_log_info("link %s: contact %s", adjacency->settings.name,
                     adjacency->in_contact ? "began" : "ended");
     if (adjacency->in_contact != was_in_contact || adjacency->imminent != was_imminent ||
-        adjacency->contact.from != before.from || adjacency->contact.until != before.until)
+        memcmp(&adjacency->contact, &before, sizeof before) != 0)
         note_change(forwarder, adjacency);
     if (was_in_contact && !adjacency->in_contact && adjacency->link)
         adjacency->link->ops->recall(adjacency->link);

@@ -36,8 +36,10 @@ static cw_next_hop hop_by_link(const cw_fib_match *match)
                                : adjacency->in_contact         ? CW_WAIT_LINK_DOWN
                                                                : CW_WAIT_NO_CONTACT,
                        .adjacency = adjacency};
-    cw_window window =
-        overlap(adjacency->contact, overlap(match->attributes->window, match->last->window));
+    /* A route's window is at its gateway, so a bundle must leave a light time before the end. */
+    cw_window window = overlap(match->attributes->window, match->last->window);
+    window.until = cw_time_plus(window.until, -adjacency->contact.delay);
+    window = overlap(cw_contact_window(&adjacency->contact), window);
     if (hop.wait == CW_WAIT_TURN ||
         (adjacency->imminent && adjacency->link->up && window.from < window.until)) {
         hop.egress = &adjacency->egress;

@@ -51,7 +51,7 @@ cw_hop cw_origin_hop(const cw_forwarder *forwarder, const cw_adjacency *adjacenc
 {
     const cw_forwarder_settings *settings = &forwarder->settings;
     return (cw_hop){&settings->node, encoding_for(settings, adjacency, destination),
-                    cw_forwarder_now(forwarder) - arrived};
+                    cw_forwarder_now(forwarder) - arrived + adjacency->contact.delay};
 }
 
 size_t cw_origin_growth(const cw_forwarder_settings *settings)

@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "config/forwarding.h"
 #include "eid/wire.h"
+#include "fib/plan/plan.h"
 
 typedef struct cw_forwarder_settings {
     cw_eid node;
@@ -14,6 +15,10 @@ typedef struct cw_forwarder_settings {
     const cw_config_priority *priorities;
     size_t priority_count;
     uint64_t reports_per_second; /* 0 turns status reports off */
+
+    /* Only its contacts between other nodes count. This node's are those of its links. */
+    const cw_plan_contact *plan;
+    size_t plan_count;
 } cw_forwarder_settings;
 
 typedef struct cw_adjacency_settings {
@@ -22,9 +27,9 @@ typedef struct cw_adjacency_settings {
     const char *domain; /* of the far end, or NULL */
     bool sends, border, allow_unprotected_primary;
     cw_ipn_encoding ipn_encoding;
-    uint64_t rate;             /* in bit/s; 0 if there is no limit */
-    uint64_t queue;            /* bytes held in memory for each priority */
-    unsigned bulk_share;       /* the percentage of bytes that bulk gets at least */
-    const cw_window *contacts; /* in order, with gaps between; none means always */
+    uint64_t rate;              /* in bit/s; 0 if there is no limit */
+    uint64_t queue;             /* bytes held in memory for each priority */
+    unsigned bulk_share;        /* the percentage of bytes that bulk gets at least */
+    const cw_contact *contacts; /* in order, and never overlapping; none means always */
     size_t contact_count;
 } cw_adjacency_settings;

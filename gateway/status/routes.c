@@ -75,7 +75,8 @@ bool cw_status_contacts(cw_gateway *gateway, cw_status_cursor *cursor, json_t *r
     if (cursor->slice < config->link_count) {
         const cw_config_link *link = &config->links[cursor->slice++];
         for (size_t i = 0; i < link->contact_count; i++)
-            add_contact(rows, link->contacts[i], link->settings.name, NULL, &link->neighbor);
+            add_contact(rows, cw_contact_window(&link->contacts[i]), link->settings.name, NULL,
+                        &link->neighbor);
         return true;
     }
     for (size_t i = 0; i < CONTACT_SLICE && json_array_size(rows) < ROUTE_SLICE; i++) {

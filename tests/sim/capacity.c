@@ -33,7 +33,8 @@ static void join(graph *it, size_t from, size_t to, double room)
 /* Returns the next boundary of a contact after `time`, and whether `time` is in one. */
 static cw_time next_boundary(const sim_end_plan *end, cw_time time, bool *in_contact)
 {
-    for (const cw_window *each = end->contacts; each < end->contacts + end->contact_count; each++) {
+    for (const cw_contact *each = end->contacts; each < end->contacts + end->contact_count;
+         each++) {
         *in_contact = each->from <= time;
         if (time < each->until)
             return *in_contact ? each->until : each->from;

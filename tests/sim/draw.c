@@ -26,7 +26,7 @@ static void draw_contacts(sim_end_plan *end, cw_duration length, cw_duration gap
         cw_ticks until = from + sim_between(length, 2 * length);
         end->contacts =
             cw_grow(end->contacts, &capacity, end->contact_count + 1, sizeof *end->contacts);
-        end->contacts[end->contact_count++] = (cw_window){SIM_EPOCH + from, SIM_EPOCH + until};
+        end->contacts[end->contact_count++] = (cw_contact){SIM_EPOCH + from, SIM_EPOCH + until};
         from = until + sim_between(gap / 2, gap);
     }
 }

@@ -151,7 +151,7 @@ void sim_link_expose(sim_link *self, const char *why)
 
 cw_ticks sim_link_contact_ends(const sim_link *self, cw_ticks now)
 {
-    const cw_window *contacts = self->plan->contacts;
+    const cw_contact *contacts = self->plan->contacts;
     cw_time wall = SIM_EPOCH + now;
     size_t low = 0, high = self->plan->contact_count;
     if (!high)

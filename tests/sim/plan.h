@@ -4,6 +4,7 @@
 
 #include "base/span.h"
 #include "config/forwarding.h"
+#include "fib/contact.h"
 #include "tests/sim/world.h"
 
 enum {
@@ -46,7 +47,7 @@ typedef struct sim_end_plan {
     size_t node;
     uint64_t queue;
     unsigned bulk_share;
-    cw_window *contacts; /* by the true wall clock */
+    cw_contact *contacts; /* by the true wall clock */
     size_t contact_count;
 } sim_end_plan;
 

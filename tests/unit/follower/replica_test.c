@@ -114,7 +114,7 @@ TEST(a_gateway_with_links_takes_bundles_itself_within_contacts)
     cw_route_attributes wanted = {source, .window = CW_ROUTE_ALWAYS};
     ck_assert(cw_eid_parse("dtn://A.example/", 16, &wanted.gateway, NULL));
     add(replica->fib, cw_pattern_from_eid(&to), &wanted);
-    cw_sync_link down = {neighbor, domains[0], false, 0, 0, &(cw_window){10, 20}, 1};
+    cw_sync_link down = {neighbor, domains[0], false, 0, 0, &(cw_contact){10, 20}, 1};
     set_links(replica, &down, 1);
 
     cw_follower_hop hop;

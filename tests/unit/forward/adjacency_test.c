@@ -3,7 +3,7 @@
 
 #define SECONDS(count) ((count)*CW_SECOND)
 
-static const cw_window contacts[] = {
+static const cw_contact contacts[] = {
     {SECONDS(10), SECONDS(20)}, {SECONDS(21), SECONDS(30)}, {SECONDS(50), SECONDS(60)}};
 
 static const struct {

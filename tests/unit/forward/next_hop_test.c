@@ -24,7 +24,7 @@ static cw_window minutes(int from, int until)
 TEST(a_hop_has_the_tightest_limit_and_window_of_its_link_and_routes)
 {
     open_node();
-    cw_window contact = minutes(-5, 60);
+    cw_contact contact = {minutes(-5, 60).from, minutes(-5, 60).until};
     cw_adjacency *east = LINK(EAST, .contacts = &contact, .contact_count = 1);
     ROUTE("ipn:977002.1.0", .window = minutes(-1, 90));
     add_route("ipn:977002.1", EAST,
@@ -61,7 +61,7 @@ TEST(each_obstacle_has_its_own_reason)
 TEST(a_contact_that_is_about_to_begin_already_gives_its_egress)
 {
     open_node();
-    cw_window contact = minutes(1, 2);
+    cw_contact contact = {minutes(1, 2).from, minutes(1, 2).until};
     cw_adjacency *east = LINK(EAST, .contacts = &contact, .contact_count = 1);
     ROUTE(EAST);
     assert_waits(FIND(FAR), "no_contact");
