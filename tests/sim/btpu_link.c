@@ -106,7 +106,7 @@ static void send_frame(sim_timer *timer)
         return;
     }
     link->busy_until =
-        sim_now + (cw_duration)((size + plan->overhead) * 8 * CW_SECOND / plan->rate);
+        sim_now + (cw_duration)((size + plan->overhead) * 8 * CW_SECOND / link->rate);
     sim_timer_set(timer, link->busy_until);
     transmit(self, (cw_span){pdu, size});
     cw_btpu_sender_confirm(self->sender);
@@ -129,8 +129,13 @@ static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint6
     const btpu_link *self = btpu_link_of(link);
     const sim_wire_plan *plan = self->base.wire->plan;
     return cw_time_plus(
-        cw_btpu_sender_time_to_send(self->sender, priority, size, plan->rate, plan->overhead),
+        cw_btpu_sender_time_to_send(self->sender, priority, size, self->base.rate, plan->overhead),
         CW_MAX(self->base.busy_until - sim_now, 0));
+}
+
+static void set_rate(cw_link *link, uint64_t rate)
+{
+    btpu_link_of(link)->base.rate = rate;
 }
 
 /* Receiving */
@@ -174,7 +179,7 @@ static void close_link(cw_link *link)
 
 static void open_link(sim_link *link)
 {
-    static const cw_link_ops ops = {wake, recall, time_to_send, .close = close_link};
+    static const cw_link_ops ops = {wake, recall, time_to_send, set_rate, .close = close_link};
     btpu_link *self = btpu_link_of(&link->link);
     const sim_wire_plan *plan = link->wire->plan;
     cw_btpu_sender_options sending = cw_btpu_sender_defaults();

@@ -59,7 +59,7 @@ static void forget_arrived(sim_link *self, cw_ticks before)
 
 static void note_refusal(sim_link *self, const sim_piece *piece)
 {
-    cw_duration wasted = (cw_duration)(piece->size * 8 * CW_SECOND / self->wire->plan->rate);
+    cw_duration wasted = (cw_duration)(piece->size * 8 * CW_SECOND / self->rate);
     if (!piece->record)
         return;
     cw_ticks *until = &self->refused_until[piece->record->plan->to];
@@ -136,6 +136,7 @@ void sim_link_open(sim_link *self)
 {
     self->link = (cw_link){.host = {self, on_pull, on_receive, on_changed},
                            .max_bundle_size = self->wire->plan->max_bundle_size};
+    self->rate = self->wire->plan->rate;
     self->type->open(self);
     cw_links_opened(sim_machine_forwarder(self->machine), &self->adjacency, &self->link);
 }

@@ -30,6 +30,7 @@ struct sim_link {
     sim_machine *machine;
     sim_link *peer;
     char name[8];
+    uint64_t rate; /* a contact may have one of its own */
 
     cw_adjacency adjacency; /* it lasts while the gateway runs */
     cw_list transfers;      /* that it has pulled and not finished */

@@ -92,8 +92,8 @@ static void write_batch(tcpcl_link *self, size_t limit)
 {
     const cw_stream_batch *batch = &self->session->batch;
     size_t size = CW_MIN(cw_stream_batch_size(batch), limit);
-    self->paced_until = CW_MAX(self->paced_until, sim_now) +
-                        (cw_duration)(size * 8 * CW_SECOND / self->base.wire->plan->rate);
+    self->paced_until =
+        CW_MAX(self->paced_until, sim_now) + (cw_duration)(size * 8 * CW_SECOND / self->base.rate);
     uint8_t *to = send_packet(self, size)->bytes;
     const struct iovec *part = batch->parts + batch->first;
     for (size_t left = size; left; part++) {
@@ -269,7 +269,13 @@ static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint6
     if (self->session)
         bytes += cw_stream_batch_size(&self->session->batch);
     return CW_MAX(self->paced_until - sim_now, 0) +
-           (cw_duration)(bytes * 8 * CW_SECOND / self->base.wire->plan->rate);
+           (cw_duration)(bytes * 8 * CW_SECOND / self->base.rate);
+}
+
+static void set_rate(cw_link *link, uint64_t rate)
+{
+    tcpcl_link *self = tcpcl_link_of(link);
+    self->base.rate = self->shared.settings.rate = rate;
 }
 
 static void hold(cw_link *link, bool held)
@@ -289,7 +295,8 @@ static void close_link(cw_link *link)
 
 static void open_link(sim_link *link)
 {
-    static const cw_link_ops ops = {wake, recall, time_to_send, hold, .close = close_link};
+    static const cw_link_ops ops = {wake,     recall, time_to_send,
+                                    set_rate, hold,   .close = close_link};
     tcpcl_link *self = tcpcl_link_of(&link->link);
     cw_link_settings *settings = &self->shared.settings;
     cw_eid node = sim_eid(link->machine->index, 0),

@@ -6,7 +6,7 @@
 #include "tests/unit/fib/fixture.h"
 
 enum {
-    SOURCES = 7,
+    SOURCES = 8,
     ROUTES_MAX = 96,
     STEPS = 1500,
 };

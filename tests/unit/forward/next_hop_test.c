@@ -68,7 +68,7 @@ TEST(a_contact_that_is_about_to_begin_already_gives_its_egress)
     pass_time(59 * CW_SECOND);
     cw_next_hop hop = FIND(FAR);
     ck_assert(hop.wait == CW_WAIT_NO_CONTACT && hop.egress == &east->egress);
-    ck_assert_mem_eq(&hop.window, &contact, sizeof contact);
+    ck_assert_mem_eq(&hop.window, &contact, sizeof hop.window);
     east->link->up = false;
     assert_waits(FIND(FAR), "no_contact");
     close_node();
