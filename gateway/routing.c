@@ -5,6 +5,19 @@ static void schedule_work(uv_timer_t *timer)
     cw_task_schedule(&CW_CONTAINER(timer, cw_routing, timer)->task);
 }
 
+static void update_plan_routes(cw_routing *routing, cw_time now)
+{
+    const cw_planner *planner = &routing->forwarder->planner;
+    cw_plan_query query = {planner->node, .load = {now, 0, CW_PLAN_UNBOOKED}};
+    cw_alarm_set(&routing->plan_alarm,
+                 cw_plan_routes_update(&routing->plan_routes, routing->fib, planner->plan, &query));
+}
+
+static void on_plan_alarm(cw_alarm *alarm)
+{
+    update_plan_routes(CW_CONTAINER(alarm, cw_routing, plan_alarm), cw_time_now());
+}
+
 static bool work(cw_task *task)
 {
     cw_routing *routing = CW_CONTAINER(task, cw_routing, task);
@@ -69,6 +82,7 @@ void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forward
     cw_task_init(&routing->task, loop, work);
     uv_timer_init(loop, &routing->timer);
     cw_alarm_init(&routing->boundary_alarm, loop, on_boundary);
+    cw_alarm_init(&routing->plan_alarm, loop, on_plan_alarm);
 }
 
 static void add_routes(cw_fib *fib, const cw_route_source *source, const cw_eid *gateway,
@@ -90,10 +104,13 @@ static const cw_route_source *renew(cw_fib *fib, const cw_route_source *old, cw_
 
 static void set_neighbor_routes(cw_routing *routing, const cw_config *config)
 {
+    const cw_plan *plan = routing->forwarder->planner.plan;
     routing->neighbors = renew(routing->fib, routing->neighbors, CW_ROUTE_NEIGHBOR);
     for (size_t i = 0; i < config->link_count; i++) {
         const cw_config_link *link = &config->links[i];
-        if (cw_eid_is_null(&link->neighbor) || !cw_link_settings_sends(&link->settings))
+        /* The plan may know a faster way to a neighbor than its next contact. */
+        if (cw_eid_is_null(&link->neighbor) || !cw_link_settings_sends(&link->settings) ||
+            (plan && cw_plan_find(plan, cw_eid_packed_node(&link->neighbor)) != CW_PLAN_NO_NODE))
             continue;
         cw_pattern node = cw_pattern_from_eid(&link->neighbor);
         add_routes(routing->fib, routing->neighbors, &link->neighbor, &node, 1);
@@ -159,6 +176,7 @@ void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *config)
     const cw_config *old = routing->config;
     routing->config = config;
     set_neighbor_routes(routing, config);
+    update_plan_routes(routing, cw_time_now());
     if (!old || !same_static_routes(old, config))
         set_static_routes(routing, config);
     if (routing->rib) {
@@ -183,12 +201,14 @@ void cw_routing_stop(cw_routing *routing)
     cw_task_close(&routing->task);
     uv_close((uv_handle_t *)&routing->timer, NULL);
     cw_alarm_close(&routing->boundary_alarm);
+    cw_alarm_close(&routing->plan_alarm);
     stop_dpp(routing);
 }
 
 void cw_routing_free(cw_routing *routing)
 {
     cw_rib_free(routing->rib);
+    cw_plan_routes_free(&routing->plan_routes);
     cw_fib_free(routing->fib);
 }
 

@@ -4,6 +4,7 @@
 #include "config/config.h"
 #include "dpp/rib/rib.h"
 #include "dpp/speaker.h"
+#include "fib/plan/routes.h"
 #include "gateway/forward/state.h"
 #include "gateway/loop/alarm.h"
 #include "gateway/loop/task.h"
@@ -21,6 +22,8 @@ typedef struct cw_routing {
     cw_adjacency_listener link_listener;
     cw_task task;
     uv_timer_t timer;
+    cw_plan_routes plan_routes;
+    cw_alarm plan_alarm; /* It rings when a path of those routes closes. */
     cw_alarm boundary_alarm;
 } cw_routing;
 

@@ -40,7 +40,8 @@ void cw_adjacency_configure(cw_adjacency *adjacency, const cw_adjacency_settings
 
 void cw_adjacency_init(cw_adjacency *adjacency, const cw_adjacency_settings *settings, cw_time wall)
 {
-    *adjacency = (cw_adjacency){.source.hold = hold_link, .safe_size = UINT64_MAX};
+    *adjacency =
+        (cw_adjacency){.source.hold = hold_link, .down_since = CW_NEVER, .safe_size = UINT64_MAX};
     cw_egress_init(&adjacency->egress, 0, wake_link);
     adjacency->egress.adjacency = adjacency;
     for (size_t priority = 0; priority < CW_PRIORITIES; priority++)

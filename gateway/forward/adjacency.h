@@ -32,6 +32,8 @@ struct cw_adjacency {
     bool was_up, was_usable;
     uint64_t known_max_size, paced_to;
     cw_time usable_since;
+    cw_time down_since; /* in its contact; CW_NEVER otherwise */
+    bool failing;       /* it has been so for too long to count on this contact */
     cw_amount sent, received;
 
     cw_list transfers[CW_PRIORITIES]; /* what the link has pulled and not finished, oldest first */

@@ -80,12 +80,20 @@ static cw_held *hold(const arrival *it)
     return held;
 }
 
+static uint64_t previous_node(const arrival *it)
+{
+    if (!it->adjacency)
+        return 0;
+    return cw_eid_packed_node(it->bundle->has_previous_node ? &it->bundle->previous_node
+                                                            : &it->adjacency->settings.neighbor);
+}
+
 /* Returns false if the bundle was declined. */
 static bool admit(const arrival *it)
 {
     cw_drop fault = cw_check_arrival(&it->forwarder->settings, it->bundle, it->life_left);
     if (fault == CW_DROPS)
-        return cw_held_admit(it->forwarder, hold(it), it->bundle, it->source);
+        return cw_held_admit(it->forwarder, hold(it), it->bundle, it->source, previous_node(it));
     refuse(it, fault, NULL);
     return true;
 }

@@ -127,6 +127,7 @@ void cw_backoff_resume(cw_forwarder *forwarder)
         cw_heap_remove(pauses, first);
         if (flow->refusals)
             choose_probe(flow);
+        cw_flows_note_unbooked(&forwarder->flows, flow);
         cw_egress_update(flow);
     }
 }

@@ -15,6 +15,12 @@ void cw_flows_init(cw_flows *flows)
     cw_list_init(&flows->empty);
 }
 
+static void free_flow(cw_flow *flow)
+{
+    free((cw_itinerary *)flow->key.itinerary);
+    free(flow);
+}
+
 void cw_flows_free(cw_flows *flows)
 {
     for (size_t priority = 0; priority < CW_PRIORITIES; priority++) {
@@ -22,12 +28,18 @@ void cw_flows_free(cw_flows *flows)
         cw_list_splice(&flows->empty, &flows->reviewed[priority]);
     }
     CW_LIST_EACH(flow, &flows->empty, cw_flow, review)
-        free(flow);
+        free_flow(flow);
+    cw_heap_free(&flows->unbooked);
     cw_table_free(&flows->table);
     cw_heap_free(&flows->pauses);
 }
 
-/* Packs all of a key but its destination. */
+static uint64_t itinerary_of(const cw_flow_key *key)
+{
+    return key->itinerary ? key->itinerary->id : 0;
+}
+
+/* Packs all of a key but its destination and itinerary. */
 static uint64_t traits_of(const cw_flow_key *key)
 {
     return (uint64_t)key->size << 12 | key->aside << 8 | (unsigned)key->may_fragment << 6 |
@@ -37,7 +49,8 @@ static uint64_t traits_of(const cw_flow_key *key)
 static uint64_t hash_of(const cw_flow_key *key)
 {
     const uint64_t odd_constant = 0x9e3779b97f4a7c15;
-    return cw_eid_hash(&key->destination) ^ (traits_of(key) * odd_constant >> 16);
+    return cw_eid_hash(&key->destination) ^ (traits_of(key) * odd_constant >> 16) ^
+           itinerary_of(key);
 }
 
 static cw_flow *find(const cw_flows *flows, const cw_flow_key *key, uint64_t hash)
@@ -46,6 +59,7 @@ static cw_flow *find(const cw_flows *flows, const cw_flow_key *key, uint64_t has
          node = cw_table_find_next(node)) {
         cw_flow *flow = CW_CONTAINER(node, cw_flow, entry);
         if (traits_of(&flow->key) == traits_of(key) &&
+            itinerary_of(&flow->key) == itinerary_of(key) &&
             cw_eid_equal(&flow->key.destination, &key->destination))
             return flow;
     }
@@ -70,6 +84,8 @@ static cw_flow *new_flow(const cw_flow_key *key)
         flow->key.destination.dtn.authority = flow->text;
         flow->key.destination.dtn.demux = demux;
     }
+    if (key->itinerary)
+        flow->key.itinerary = memcpy(CW_NEW(cw_itinerary), key->itinerary, sizeof(cw_itinerary));
     cw_list_init(&flow->queued);
     cw_list_init(&flow->waiting);
     cw_list_init(&flow->passed_over);
@@ -125,7 +141,8 @@ void cw_flows_remove(cw_flows *flows, cw_flow *flow)
     flows->empty_count--;
     cw_heap_remove(&flows->pauses, &flow->pause);
     cw_table_remove(&flows->table, &flow->entry);
-    free(flow);
+    cw_heap_remove(&flows->unbooked, &flow->unbooked);
+    free_flow(flow);
 }
 
 cw_flow *cw_flows_next_to_review(cw_flows *flows)
@@ -144,4 +161,24 @@ cw_flow *cw_flows_next_to_review(cw_flows *flows)
         for (size_t priority = 0; priority < CW_PRIORITIES; priority++)
             cw_list_splice(&flows->unreviewed[priority], &flows->reviewed[priority]);
     }
+}
+
+bool cw_flows_are_reviewed(const cw_flows *flows)
+{
+    for (size_t priority = 0; priority < CW_PRIORITIES; priority++)
+        if (!cw_list_empty(&flows->unreviewed[priority]))
+            return false;
+    return flows->pass_generation == flows->generation;
+}
+
+bool cw_flows_note_unbooked(cw_flows *flows, cw_flow *flow)
+{
+    const int64_t priority_step = INT64_C(1) << 60;
+    const cw_held *first = CW_LIST_FIRST(&flow->waiting, cw_held, node);
+    if (first && flow->needs_booking && !cw_flow_is_paused(flow))
+        cw_heap_set(&flows->unbooked, &flow->unbooked,
+                    first->id - flow->key.priority * priority_step);
+    else
+        cw_heap_remove(&flows->unbooked, &flow->unbooked);
+    return flow->unbooked.place != 0;
 }

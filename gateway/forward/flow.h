@@ -6,6 +6,7 @@
 
 #include "base/table.h"
 #include "gateway/forward/held.h"
+#include "gateway/forward/itinerary.h"
 
 /* Why some bundles have a flow of their own, where they hold up no others. */
 typedef enum cw_aside {
@@ -24,6 +25,7 @@ typedef struct cw_flow_key {
     bool may_fragment; /* with `size`: any route will do if there is no such one */
     bool fragments;    /* they are fragments for this node */
     bool in_transit;   /* they came over a border, and are not for this node */
+    const cw_itinerary *itinerary; /* NULL unless they are booked on the contact plan */
 } cw_flow_key;
 
 struct cw_flow {
@@ -44,6 +46,12 @@ struct cw_flow {
     cw_window window;         /* in which both the route and the contact hold, by the wall clock */
     uint32_t revision;        /* of the clock and the link's forecast, when the window was noted */
     bool live;                /* the egress takes bundles now, and is not just about to */
+
+    /* The contact plan. */
+    uint64_t plan_target; /* the node to which the plan leads them, or 0 if it does not */
+    bool needs_booking;   /* its waiting bundles need an itinerary, or a new one */
+    cw_heap_node unbooked;
+    uint64_t booked; /* bytes */
 
     /* What no longer fits the window. */
     bool closed;          /* nothing does */
@@ -77,6 +85,7 @@ typedef struct cw_flows {
     cw_list empty; /* oldest first */
     size_t empty_count;
     cw_heap pauses;
+    cw_heap unbooked; /* the flow with the most urgent and oldest bundle to book is first */
 } cw_flows;
 
 void cw_flows_init(cw_flows *flows);
@@ -100,6 +109,11 @@ void cw_flows_remove(cw_flows *flows, cw_flow *flow);
 
 /* Returns the next flow to route afresh, the most urgent first, or NULL when all are current. */
 cw_flow *cw_flows_next_to_review(cw_flows *flows);
+
+bool cw_flows_are_reviewed(const cw_flows *flows);
+
+/* Puts the flow into `unbooked` or takes it out, as its bundles need. Returns whether it is in. */
+bool cw_flows_note_unbooked(cw_flows *flows, cw_flow *flow);
 
 static inline bool cw_flow_is_paused(const cw_flow *flow)
 {

@@ -2,6 +2,7 @@
 
 #include "gateway/forward/backoff.h"
 #include "gateway/forward/reassemble.h"
+#include "gateway/forward/rebook.h"
 
 enum {
     SLICE = 1024
@@ -79,7 +80,7 @@ void cw_forwarder_set_time(cw_forwarder *forwarder, cw_instant clocks)
     forwarder->contacts_due = CW_ALWAYS;
     if (llabs(step) >= ANCHOR_TOLERANCE)
         save_anchor(forwarder, CW_ALWAYS);
-    cw_forwarder_reroute(forwarder);
+    cw_forwarder_rebook(forwarder);
 }
 
 /* Endpoints */
@@ -113,20 +114,18 @@ void cw_forwarder_unregister(cw_forwarder *forwarder, cw_endpoint *endpoint)
 
 /* Work that comes with time */
 
-/* Returns whether more flows are left to route. */
-static bool review_flows(cw_forwarder *forwarder)
+static void review_flows(cw_forwarder *forwarder)
 {
     for (size_t count = 0; count < SLICE; count++) {
         cw_flow *flow = cw_flows_next_to_review(&forwarder->flows);
         if (!flow)
-            return false;
+            return;
         cw_held_refresh_route(forwarder, flow);
         if (flow->egress && !flow->live) /* its link does not pull yet */
             cw_held_fill_queue(forwarder, flow->egress, flow->key.priority);
         if (flow->live && cw_disk_first(&forwarder->disk, CW_COPY_AWAITING_ROOM))
             forwarder->room_due = CW_ALWAYS;
     }
-    return true;
 }
 
 /* A bundle that a link has is checked again if it comes back. */
@@ -235,12 +234,13 @@ cw_ticks cw_forwarder_work(cw_forwarder *forwarder)
 
     if (forwarder->contacts_due <= now)
         cw_links_follow_contacts(forwarder);
-    bool more_flows = review_flows(forwarder);
+    review_flows(forwarder);
     cw_backoff_resume(forwarder);
     if (forwarder->joining_due <= now && !forwarder->stopping)
         cw_reassemble(forwarder);
     expire(forwarder);
     admit_reports(forwarder);
+    cw_time booking_due = cw_rebook(forwarder);
     if (room_due(forwarder) <= now)
         offer_room(forwarder);
     while (linger_ends(forwarder) <= now)
@@ -251,10 +251,11 @@ cw_ticks cw_forwarder_work(cw_forwarder *forwarder)
 
     const cw_heap_node *expiry = cw_heap_first(&forwarder->expiries);
     const cw_heap_node *pause = cw_heap_first(&forwarder->flows.pauses);
-    bool more = more_flows || forwarder->flows.pass_generation != forwarder->flows.generation ||
+    bool more = !cw_flows_are_reviewed(&forwarder->flows) || forwarder->flows.unbooked.count ||
                 !cw_list_empty(&forwarder->reporter.unsent);
     const cw_time dues[] = {
         more ? CW_ALWAYS : forwarder->contacts_due,
+        booking_due,
         pause ? pause->key : CW_NEVER,
         forwarder->stopping ? CW_NEVER : forwarder->joining_due,
         expiry ? cw_time_plus(expiry->key, 1) : CW_NEVER,
@@ -336,6 +337,7 @@ void cw_forwarder_free(cw_forwarder *forwarder)
 
     cw_adjacencies_set(&forwarder->adjacencies, NULL, 0);
     cw_flows_free(&forwarder->flows);
+    cw_planner_free(&forwarder->planner);
     cw_fragments_free(&forwarder->fragments);
     cw_disk_free(disk);
     cw_heap_free(&forwarder->expiries);

@@ -93,6 +93,12 @@ cw_progress *cw_held_progress(cw_held *held)
     return held->progress;
 }
 
+static uint64_t bytes_to_send(const cw_held *held)
+{
+    const cw_progress *progress = progress_of(held);
+    return held->size - (progress ? CW_MIN(progress->sent.size, held->size) : 0);
+}
+
 /* Status reports */
 
 static bool reports_are_on(const cw_forwarder *forwarder)
@@ -172,6 +178,13 @@ static void give_up_room(cw_forwarder *forwarder, cw_held *held)
     cw_forwarder_plan(forwarder, CW_ALWAYS);
 }
 
+static void leave_flow(cw_forwarder *forwarder, const cw_held *held)
+{
+    cw_flows_leave(&forwarder->flows, held);
+    if (held->flow->booked && !held->flow->bundles)
+        cw_planner_release(&forwarder->planner, held->flow, UINT64_MAX, true);
+}
+
 static void destroy(cw_forwarder *forwarder, cw_held *held)
 {
     cw_progress *progress = progress_of(held);
@@ -181,7 +194,7 @@ static void destroy(cw_forwarder *forwarder, cw_held *held)
         free(progress);
     }
     cw_buffer_release(held->bytes);
-    cw_flows_leave(&forwarder->flows, held);
+    leave_flow(forwarder, held);
     free(held);
 }
 
@@ -204,9 +217,11 @@ void cw_held_abandon(cw_forwarder *forwarder, cw_held *held)
 }
 
 /* Returns the receipt, for the caller to settle once the bundle is out of the way. */
-static cw_receipt *end(cw_forwarder *forwarder, cw_held *held)
+static cw_receipt *end(cw_forwarder *forwarder, cw_held *held, bool left)
 {
     cw_receipt *receipt = held->receipt;
+    if (held->flow->booked)
+        cw_planner_release(&forwarder->planner, held->flow, bytes_to_send(held), left);
     cw_held_take(forwarder, held);
     cw_heap_remove(&forwarder->expiries, &held->expiry);
     unblock_source(forwarder, held);
@@ -224,7 +239,7 @@ static void confirm(cw_receipt *receipt)
 
 static void succeed(cw_forwarder *forwarder, cw_held *held, uint64_t *counter)
 {
-    cw_receipt *receipt = end(forwarder, held);
+    cw_receipt *receipt = end(forwarder, held, true);
     ++*counter;
     cw_held_collect(forwarder, held);
     confirm(receipt);
@@ -257,7 +272,7 @@ static bool is_refusable(const cw_held *held)
 void cw_held_drop(cw_forwarder *forwarder, cw_held *held, cw_drop drop, const char *cause)
 {
     bool sender_keeps_it = drop == CW_DROP_STORE_FULL && is_refusable(held);
-    cw_receipt *receipt = end(forwarder, held);
+    cw_receipt *receipt = end(forwarder, held, false);
     cw_seen_forget(forwarder->seen, held->fingerprint);
     if (sender_keeps_it)
         cause = "there is no room for it now, so its sender keeps it";
@@ -276,7 +291,7 @@ void cw_held_drop(cw_forwarder *forwarder, cw_held *held, cw_drop drop, const ch
 /* It was never ours, so nothing is lost and nothing is reported. */
 static void decline(cw_forwarder *forwarder, cw_held *held)
 {
-    cw_receipt *receipt = end(forwarder, held);
+    cw_receipt *receipt = end(forwarder, held, false);
     cw_seen_forget(forwarder->seen, held->fingerprint);
     forwarder->ledger.declined++;
     cw_log_warning("declined a bundle for %s, which its sender keeps: the store, its disk or its "
@@ -407,12 +422,19 @@ static bool hold_in(cw_forwarder *forwarder, cw_held *held, cw_held_state state)
 
 /* To WAITING and PASSED_OVER */
 
+static void note_waiting(cw_forwarder *forwarder, cw_flow *flow)
+{
+    cw_egress_update(flow);
+    if (flow->needs_booking && cw_flows_note_unbooked(&forwarder->flows, flow))
+        cw_forwarder_plan(forwarder, CW_ALWAYS);
+}
+
 static void put_back(cw_forwarder *forwarder, cw_held *held)
 {
     cw_held_take(forwarder, held);
     if (hold_in(forwarder, held, CW_HELD_WAITING)) {
         cw_held_insert(&held->flow->waiting, held);
-        cw_egress_update(held->flow);
+        note_waiting(forwarder, held->flow);
     }
 }
 
@@ -447,7 +469,7 @@ void cw_held_wait_behind(cw_forwarder *forwarder, cw_held *held, cw_held *other)
     cw_held_take(forwarder, held);
     if (hold_in(forwarder, held, CW_HELD_WAITING)) {
         cw_list_append(other ? other->node.next : &held->flow->waiting, &held->node);
-        cw_egress_update(held->flow);
+        note_waiting(forwarder, held->flow);
     }
 }
 
@@ -526,7 +548,14 @@ static cw_flow *change_flow(cw_forwarder *forwarder, cw_held *held, const cw_flo
         flow->in_flight += held->progress->in_flight;
         cw_egress_update(held->flow);
     }
-    cw_flows_leave(&forwarder->flows, held);
+    uint64_t booked = CW_MIN(bytes_to_send(held), held->flow->booked);
+    if (key->itinerary && key->itinerary == held->flow->key.itinerary) {
+        held->flow->booked -= booked;
+        flow->booked += booked;
+    } else {
+        cw_planner_release(&forwarder->planner, held->flow, booked, false);
+    }
+    leave_flow(forwarder, held);
     cw_flows_join(&forwarder->flows, flow, held);
     cw_held_refresh_route(forwarder, flow);
     return flow;
@@ -538,6 +567,36 @@ cw_flow *cw_held_step_aside(cw_forwarder *forwarder, cw_held *held, const cw_flo
     cw_flow *flow = change_flow(forwarder, held, key);
     queue_or_wait(forwarder, held);
     return flow;
+}
+
+/* Moves a taken bundle, whose flow has no itinerary, to the flow of the one that it is booked on.
+ */
+static void book(cw_forwarder *forwarder, cw_held *held, uint64_t previous, bool may_return)
+{
+    cw_flow_key key = held->flow->key;
+    if (!held->flow->plan_target || cw_flow_is_paused(held->flow))
+        return;
+    cw_booking booking = {held->flow->plan_target,
+                          previous,
+                          {cw_forwarder_wall(forwarder), bytes_to_send(held), key.priority},
+                          cw_timeline_to_wall(&forwarder->timeline, held->expiry.key),
+                          .may_fragment = !held->whole_only,
+                          .may_return = may_return};
+    key.itinerary = cw_planner_book(&forwarder->planner, &booking);
+    change_flow(forwarder, held, &key)->booked += key.itinerary->hop_count ? booking.load.size : 0;
+}
+
+void cw_held_book(cw_forwarder *forwarder, cw_held *held, uint64_t previous)
+{
+    const cw_flow_key *old = &held->flow->key;
+    bool may_return =
+        old->itinerary && (old->itinerary->returns ||
+                           cw_itinerary_is_missed(old->itinerary, cw_forwarder_wall(forwarder)));
+    cw_held_take(forwarder, held);
+    change_flow(forwarder, held,
+                &(cw_flow_key){old->destination, old->priority, .in_transit = old->in_transit});
+    book(forwarder, held, previous, may_return);
+    queue_or_wait(forwarder, held);
 }
 
 bool cw_held_needs_larger_route(const cw_forwarder *forwarder, cw_held *held,
@@ -627,6 +686,10 @@ void cw_held_route(cw_forwarder *forwarder, cw_flow *flow)
     flow->generation = forwarder->flows.generation;
     flow->limit = hop.limit;
     flow->live = hop.wait == CW_WAIT_TURN;
+    flow->plan_target = hop.plan_target;
+    flow->needs_booking = hop.wait == CW_WAIT_BOOKING;
+    if (flow->needs_booking)
+        cw_planner_release(&forwarder->planner, flow, UINT64_MAX, false);
     if (moves) {
         if (flow->egress)
             cw_held_unqueue(forwarder, flow);
@@ -635,7 +698,7 @@ void cw_held_route(cw_forwarder *forwarder, cw_flow *flow)
     if (moves || hop.window.from != flow->window.from || hop.window.until != flow->window.until ||
         flow->revision != revision)
         open_window(forwarder, flow, hop.window, revision);
-    cw_egress_update(flow);
+    note_waiting(forwarder, flow);
 }
 
 void cw_held_evacuate(cw_forwarder *forwarder, cw_egress *egress)
@@ -703,10 +766,12 @@ cw_held *cw_held_new(cw_forwarder *forwarder, const cw_row *row, cw_aside aside)
 }
 
 /* Whether a bundle has to wait depends on its flow, so that is settled before anything else. */
-static void choose_flow(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle)
+static void choose_flow(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle,
+                        uint64_t previous)
 {
     cw_flow_key key;
     cw_held_refresh_route(forwarder, held->flow);
+    book(forwarder, held, previous, false);
     for (cw_flow *flow = held->flow;
          flow->egress && held->size + CW_EID_CBOR_MAX + CW_FORWARD_ROOM > flow->limit;) {
         cw_chain chain;
@@ -779,10 +844,10 @@ static bool may_pass(const cw_held *held)
 }
 
 bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle,
-                   cw_source *source)
+                   cw_source *source, uint64_t previous)
 {
     held->may_await_room = source != NULL;
-    choose_flow(forwarder, held, bundle);
+    choose_flow(forwarder, held, bundle, previous);
     if (cw_egress_is_clear(held) && !must_be_saved_first(forwarder, held)) {
         pass_through(forwarder, held, source);
         return true;

@@ -18,10 +18,10 @@ cw_held *cw_held_new(cw_forwarder *forwarder, const cw_row *row, cw_aside aside)
 /*
  * Finds a place for a new bundle, of which `bundle` is the parsed form, and holds its `source` if
  * need be. That is NULL if it cannot be made to wait. Returns false if the bundle was declined, so
- * that its sender keeps it.
+ * that its sender keeps it. `previous` is the packed number of the node that it came from, or 0.
  */
 bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle,
-                   cw_source *source);
+                   cw_source *source, uint64_t previous);
 
 /* The same for a bundle that is on the disk, and for one that was joined from stored fragments. */
 void cw_held_restore(cw_forwarder *forwarder, cw_held *held, const cw_ranges *sent);
@@ -52,6 +52,9 @@ void cw_held_pass_over(cw_forwarder *forwarder, cw_held *held);
 
 /* It moves to another flow, and returns that. */
 cw_flow *cw_held_step_aside(cw_forwarder *forwarder, cw_held *held, const cw_flow_key *key);
+
+/* It is booked on the contact plan afresh, or goes where the table says if that is not the plan. */
+void cw_held_book(cw_forwarder *forwarder, cw_held *held, uint64_t previous);
 
 /*
  * Returns false if the bundle may not leave before it is saved, and then sets it aside for that.

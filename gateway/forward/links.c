@@ -18,6 +18,10 @@ static void note_change(cw_forwarder *forwarder, cw_adjacency *adjacency)
         adjacency->carried = 0;
     }
     adjacency->was_usable = usable;
+    bool down = !usable && adjacency->in_contact && adjacency->settings.sends;
+    adjacency->down_since =
+        down ? CW_MIN(adjacency->down_since, cw_forwarder_now(forwarder)) : CW_NEVER;
+    forwarder->outages_due = CW_ALWAYS;
 
     if (adjacency->link && adjacency->paced_to != cw_adjacency_rate(adjacency)) {
         adjacency->paced_to = cw_adjacency_rate(adjacency);
@@ -95,6 +99,8 @@ void cw_links_follow_contacts(cw_forwarder *forwarder)
 void cw_links_set(cw_forwarder *forwarder, cw_adjacency *const *adjacencies, size_t count)
 {
     cw_adjacencies_set(&forwarder->adjacencies, adjacencies, count);
+    cw_planner_set(&forwarder->planner, &forwarder->settings, &forwarder->adjacencies);
+    forwarder->outages_due = CW_ALWAYS;
     cw_links_follow_contacts(forwarder);
     announce(forwarder, true);
 }

@@ -12,6 +12,8 @@ const char *const cw_wait_names[CW_WAITS] = {
     [CW_WAIT_UNREADABLE] = "unreadable",
     [CW_WAIT_NEXT_HOP_FULL] = "next_hop_full",
     [CW_WAIT_LONGER_CONTACT] = "contact_too_short",
+    [CW_WAIT_BOOKING] = "planning",
+    [CW_WAIT_NO_TIME] = "no_route_in_time",
 };
 
 /* Bundles go to the first application that registered the endpoint. */
@@ -19,8 +21,8 @@ static cw_next_hop local_hop(const cw_forwarder *forwarder, const cw_flow_key *k
 {
     CW_LIST_EACH(endpoint, &forwarder->endpoints, cw_endpoint, node)
         if (cw_eid_equal(endpoint->eid, &key->destination))
-            return (cw_next_hop){CW_WAIT_TURN, NULL, &endpoint->egress, UINT32_MAX,
-                                 CW_ROUTE_ALWAYS};
+            return (cw_next_hop){CW_WAIT_TURN,    NULL, &endpoint->egress, UINT32_MAX,
+                                 CW_ROUTE_ALWAYS, 0};
     return (cw_next_hop){.wait = CW_WAIT_NO_RECEIVER};
 }
 
@@ -29,32 +31,55 @@ static cw_window overlap(cw_window a, cw_window b)
     return (cw_window){CW_MAX(a.from, b.from), CW_MIN(a.until, b.until)};
 }
 
-static cw_next_hop hop_by_link(const cw_fib_match *match)
+/* `window` is the route's, and so holds at the far end of the link. */
+static cw_next_hop hop_by_link(cw_adjacency *adjacency, cw_window window, uint64_t limit)
 {
-    cw_adjacency *adjacency = match->link.handle;
-    cw_next_hop hop = {.wait = match->verdict == CW_FIB_CHOSEN ? CW_WAIT_TURN
-                               : adjacency->in_contact         ? CW_WAIT_LINK_DOWN
-                                                               : CW_WAIT_NO_CONTACT,
+    cw_next_hop hop = {.wait = cw_adjacency_is_usable(adjacency) ? CW_WAIT_TURN
+                               : adjacency->in_contact           ? CW_WAIT_LINK_DOWN
+                                                                 : CW_WAIT_NO_CONTACT,
                        .adjacency = adjacency};
-    /* A route's window is at its gateway, so a bundle must leave a light time before the end. */
-    cw_window window = overlap(match->attributes->window, match->last->window);
     window.until = cw_time_plus(window.until, -adjacency->contact.delay);
     window = overlap(cw_contact_window(&adjacency->contact), window);
     if (hop.wait == CW_WAIT_TURN ||
         (adjacency->imminent && adjacency->link->up && window.from < window.until)) {
         hop.egress = &adjacency->egress;
-        hop.limit =
-            (uint32_t)CW_MIN(cw_route_tighter(match->link.max_bundle_size, UINT32_MAX), UINT32_MAX);
+        hop.limit = (uint32_t)CW_MIN(cw_route_tighter(limit, UINT32_MAX), UINT32_MAX);
         hop.window = window;
     }
+    return hop;
+}
+
+/* Bundles leave only in the contact that they are booked on, and so delay none that are due now. */
+static cw_next_hop hop_by_plan(const cw_forwarder *forwarder, const cw_flow_key *key,
+                               const cw_fib_match *match)
+{
+    const cw_itinerary *itinerary = key->itinerary;
+    uint64_t target = match->last->origin;
+    if (!itinerary || itinerary->epoch != forwarder->planner.epoch || itinerary->target != target ||
+        cw_itinerary_is_missed(itinerary, cw_forwarder_wall(forwarder)) ||
+        (itinerary->hop_count && !itinerary->adjacency->link))
+        return (cw_next_hop){CW_WAIT_BOOKING, match->link.handle, .plan_target = target};
+    if (!itinerary->hop_count)
+        return (cw_next_hop){.wait = CW_WAIT_NO_TIME};
+
+    cw_adjacency *adjacency = itinerary->adjacency;
+    uint64_t limit =
+        cw_route_tighter(adjacency->link->max_bundle_size, match->attributes->max_bundle_size);
+    if (key->size > limit && !key->may_fragment)
+        return (cw_next_hop){.wait = CW_WAIT_TOO_LARGE};
+    cw_next_hop hop = {CW_WAIT_NO_CONTACT, .adjacency = adjacency};
+    if (adjacency->contact.from == itinerary->window.from)
+        hop = hop_by_link(adjacency, match->attributes->window, limit);
+    if (!hop.egress)
+        hop.window = itinerary->window;
     return hop;
 }
 
 static cw_next_hop remote_hop(const cw_forwarder *forwarder, const cw_flow_key *key)
 {
     cw_adjacencies_at present = {&forwarder->adjacencies, CW_AT_PRESENT};
-    cw_fib_query query = {&key->destination, cw_forwarder_wall(forwarder), key->size,
-                          cw_adjacencies_resolve, &present};
+    cw_fib_query query = {&key->destination, cw_forwarder_wall(forwarder),
+                          key->itinerary ? 0 : key->size, cw_adjacencies_resolve, &present};
     bool (*look_up)(const cw_fib *, const cw_fib_query *, cw_fib_match *) =
         key->in_transit ? cw_fib_lookup_in_transit : cw_fib_lookup;
     cw_fib_match match;
@@ -63,10 +88,17 @@ static cw_next_hop remote_hop(const cw_forwarder *forwarder, const cw_flow_key *
         look_up(forwarder->fib, &query, &match);
     }
 
+    bool has_link = match.verdict == CW_FIB_CHOSEN || match.verdict == CW_FIB_WAITING;
+    if (has_link && match.last->source->kind == CW_ROUTE_PLAN && forwarder->planner.plan)
+        return hop_by_plan(forwarder, key, &match);
+    if (key->itinerary)
+        return (cw_next_hop){.wait = CW_WAIT_BOOKING};
+
     switch (match.verdict) {
     case CW_FIB_CHOSEN:
     case CW_FIB_WAITING:
-        return hop_by_link(&match);
+        return hop_by_link(match.link.handle, overlap(match.attributes->window, match.last->window),
+                           match.link.max_bundle_size);
     case CW_FIB_TOO_LARGE:
         return (cw_next_hop){.wait = CW_WAIT_TOO_LARGE};
     case CW_FIB_OUT_OF_WINDOW:

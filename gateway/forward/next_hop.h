@@ -15,6 +15,8 @@ typedef enum cw_wait {
     CW_WAIT_UNREADABLE,
     CW_WAIT_NEXT_HOP_FULL,
     CW_WAIT_LONGER_CONTACT,
+    CW_WAIT_BOOKING, /* the contact plan decides, and each bundle has yet to be booked on it */
+    CW_WAIT_NO_TIME, /* no path of the plan would arrive before the bundles expire */
     CW_WAITS,
 } cw_wait;
 
@@ -27,8 +29,10 @@ typedef struct cw_next_hop {
 
     /* These are set with CW_WAIT_TURN, and when the link's contact is about to begin. */
     cw_egress *egress;
-    uint32_t limit; /* the largest bundle that the route takes */
-    cw_window window;
+    uint32_t limit;   /* the largest bundle that the route takes */
+    cw_window window; /* for bundles that are booked, also while their contact is far ahead */
+
+    uint64_t plan_target; /* the node to which the contact plan leads, or 0 */
 } cw_next_hop;
 
 cw_next_hop cw_next_hop_find(const cw_forwarder *forwarder, const cw_flow_key *key);

@@ -5,6 +5,7 @@
 #include "gateway/forward/disk.h"
 #include "gateway/forward/fragments.h"
 #include "gateway/forward/ledger.h"
+#include "gateway/forward/planner.h"
 #include "gateway/forward/reporter.h"
 #include "gateway/forward/seen.h"
 #include "gateway/forward/sequence.h"
@@ -39,6 +40,7 @@ typedef struct cw_forwarder {
     cw_list endpoints;
     cw_sources sources;
     cw_flows flows;
+    cw_planner planner;
     cw_fragments fragments;
     cw_disk disk;
     cw_heap expiries; /* of the bundles that did not leave at once */
@@ -49,9 +51,9 @@ typedef struct cw_forwarder {
     cw_sequence sequence;
     int64_t last_id;
 
-    /* When there is next work, in node time: of any kind, and of three kinds. */
+    /* When there is next work, in node time: of any kind, and of four kinds. */
     cw_time due;
-    cw_time contacts_due, room_due, joining_due;
+    cw_time contacts_due, room_due, joining_due, outages_due;
     cw_time room_rests_until; /* bundles that await room are not looked at again before this */
     bool stopping;
 } cw_forwarder;
@@ -90,4 +92,11 @@ static inline void cw_forwarder_reroute(cw_forwarder *forwarder)
 {
     forwarder->flows.generation++;
     cw_forwarder_plan(forwarder, CW_ALWAYS);
+}
+
+/* What was booked on the contact plan no longer holds. This too is cheap and safe. */
+static inline void cw_forwarder_rebook(cw_forwarder *forwarder)
+{
+    forwarder->planner.epoch++;
+    cw_forwarder_reroute(forwarder);
 }

@@ -206,6 +206,21 @@ static cw_outgoing *schedule(cw_forwarder *forwarder, transfer *whole, const cw_
     return NULL;
 }
 
+/*
+ * A bundle that was booked from the store has not shown where it came from. Returns that node if
+ * the bundle would now go back there, and otherwise 0.
+ */
+static uint64_t unforeseen_return(const cw_flow *flow, const cw_bundle *bundle)
+{
+    const cw_itinerary *itinerary = flow->key.itinerary;
+    if (!itinerary || itinerary->avoid || itinerary->hop_count == 1)
+        return 0;
+    const cw_eid *previous =
+        bundle->has_previous_node ? &bundle->previous_node : &bundle->primary.source;
+    bool returns = cw_eid_same_node(previous, &itinerary->adjacency->settings.neighbor);
+    return returns ? cw_eid_packed_node(previous) : 0;
+}
+
 /* Returns NULL if nothing of the bundle goes now. It is then out of the way. */
 static cw_outgoing *offer(cw_forwarder *forwarder, cw_held *held)
 {
@@ -216,6 +231,12 @@ static cw_outgoing *offer(cw_forwarder *forwarder, cw_held *held)
     cw_drop fault = cw_check_link(&flow->egress->adjacency->settings, &bundle, &error);
     if (fault != CW_DROPS) {
         cw_held_drop(forwarder, held, fault, error.message);
+        return NULL;
+    }
+
+    uint64_t previous = unforeseen_return(flow, &bundle);
+    if (previous) {
+        cw_held_book(forwarder, held, previous);
         return NULL;
     }
 
@@ -265,6 +286,8 @@ static void on_sent(const transfer *it)
     cw_held *held = it->held;
     if (it->fragment) {
         cw_ranges_add(&held->progress->sent, it->range);
+        cw_planner_release(&it->forwarder->planner, held->flow, it->range.end - it->range.start,
+                           true);
         cw_range gap = cw_ranges_first_gap(&held->progress->sent, it->payload_size);
         if (gap.start < gap.end) {
             note_progress(it->forwarder, held);

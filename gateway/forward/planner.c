@@ -1,0 +1,236 @@
+#include "gateway/forward/planner.h"
+
+enum {
+    RECENT_PATHS = 256,
+    HOP_GROWTH = 64, /* more than a hop adds to a bundle between ipn nodes */
+
+    /* A path is used again until its arrival has slipped by this part of the journey. */
+    SLIP_PART = 16,
+};
+#define LEAST_SLIP CW_SECOND
+#define RECENT_TIME (10 * CW_SECOND)
+
+/* What a search found, for the bundles that follow and are much like the one that it was for. */
+typedef struct cw_recent_path {
+    cw_booking booking;
+    cw_time arrival; /* CW_NEVER if there was no path */
+    cw_path path;
+    cw_itinerary itinerary;
+} recent_path;
+
+/* The plan */
+
+static bool is_in_plan(const cw_forwarder_settings *settings, uint64_t node)
+{
+    for (size_t i = 0; i < settings->plan_count; i++)
+        if (settings->plan[i].sender == node || settings->plan[i].receiver == node)
+            return true;
+    return false;
+}
+
+typedef struct contact_list {
+    cw_plan_contact *items;
+    size_t count, capacity;
+} contact_list;
+
+static void add_contact(contact_list *list, cw_plan_contact contact)
+{
+    list->items = cw_grow(list->items, &list->capacity, list->count + 1, sizeof contact);
+    list->items[list->count++] = contact;
+}
+
+/* A link with no schedule is one contact without an end. */
+static void add_link(contact_list *list, uint64_t node, const cw_adjacency *adjacency)
+{
+    static const cw_contact endless = {.from = CW_ALWAYS, .until = CW_NEVER};
+    const cw_adjacency_settings *link = &adjacency->settings;
+    for (size_t i = 0; i < CW_MAX(link->contact_count, 1); i++) {
+        cw_contact contact = link->contact_count ? link->contacts[i] : endless;
+        contact.rate = contact.rate ? contact.rate : link->rate;
+        add_contact(list, (cw_plan_contact){node, cw_eid_packed_node(&link->neighbor), contact,
+                                            (uint32_t)adjacency->rank});
+    }
+}
+
+void cw_planner_set(cw_planner *planner, const cw_forwarder_settings *settings,
+                    const cw_adjacencies *adjacencies)
+{
+    uint32_t epoch = planner->epoch + 1;
+    uint64_t node = cw_eid_packed_node(&settings->node);
+    cw_planner_free(planner);
+    *planner = (cw_planner){NULL, node, adjacencies, epoch, epoch, .searches = planner->searches};
+    if (!settings->plan_count || !node)
+        return;
+
+    contact_list list = {0};
+    for (size_t i = 0; i < settings->plan_count; i++)
+        if (settings->plan[i].sender != node)
+            add_contact(&list, settings->plan[i]);
+    for (size_t i = 0; i < adjacencies->count; i++) {
+        const cw_adjacency *adjacency = adjacencies->items[i];
+        if (adjacency->settings.sends &&
+            is_in_plan(settings, cw_eid_packed_node(&adjacency->settings.neighbor)))
+            add_link(&list, node, adjacency);
+    }
+    planner->plan = cw_plan_new(list.items, list.count);
+    planner->recent = cw_alloc(RECENT_PATHS * sizeof *planner->recent);
+    free(list.items);
+}
+
+void cw_planner_free(cw_planner *planner)
+{
+    cw_plan_free(planner->plan);
+    free(planner->recent);
+}
+
+/* Searching */
+
+typedef struct first_hops {
+    const cw_planner *planner;
+    const cw_booking *booking;
+    bool heeds_outages;
+} first_hops;
+
+static bool takes(const cw_adjacency *adjacency, const cw_booking *booking)
+{
+    return adjacency->link && (booking->may_fragment ||
+                               booking->load.size + HOP_GROWTH <= adjacency->link->max_bundle_size);
+}
+
+static bool may_begin(const cw_plan_query *query, const cw_plan_contact *contact)
+{
+    const first_hops *it = query->context;
+    const cw_adjacency *adjacency = it->planner->adjacencies->items[contact->link];
+    bool failed = adjacency->failing && contact->contact.from == adjacency->contact.from;
+    return takes(adjacency, it->booking) && !(failed && it->heeds_outages);
+}
+
+static cw_time search(const first_hops *rules, uint64_t avoid, cw_path *path)
+{
+    const cw_booking *booking = rules->booking;
+    const cw_plan *plan = rules->planner->plan;
+    cw_plan_query query = {rules->planner->node, booking->load, avoid, may_begin, rules};
+    if (booking->may_fragment)
+        return cw_plan_search_in_pieces(plan, &query, booking->target, path);
+    return cw_plan_search(plan, &query, booking->target, path) ? cw_path_arrival(path) : CW_NEVER;
+}
+
+static bool has_failing_link(const cw_adjacencies *adjacencies)
+{
+    for (size_t i = 0; i < adjacencies->count; i++)
+        if (adjacencies->items[i]->failing)
+            return true;
+    return false;
+}
+
+static bool is_in_time(cw_time arrival, const cw_booking *booking)
+{
+    return arrival != CW_NEVER && arrival <= booking->deadline;
+}
+
+/* With no better hope, a bundle goes back, or waits for a link that ought to be up. */
+cw_time cw_planner_find(const cw_planner *planner, const cw_booking *booking, cw_path *path)
+{
+    first_hops rules = {planner, booking, .heeds_outages = true};
+    cw_time arrival = search(&rules, booking->avoid, path);
+    if (!is_in_time(arrival, booking) && booking->may_return && booking->avoid)
+        arrival = search(&rules, 0, path);
+    rules.heeds_outages = false;
+    if (!is_in_time(arrival, booking) && has_failing_link(planner->adjacencies))
+        arrival = search(&rules, booking->avoid, path);
+    return arrival;
+}
+
+/* Booking */
+
+static unsigned size_class(uint64_t size)
+{
+    return 64 - (unsigned)__builtin_clzll(size | 1);
+}
+
+static uint64_t traits_of(const cw_booking *booking)
+{
+    return size_class(booking->load.size) << 4 | booking->load.priority << 2 |
+           (unsigned)booking->may_fragment << 1 | booking->may_return;
+}
+
+static recent_path *recent_for(const cw_planner *planner, const cw_booking *booking)
+{
+    const uint64_t odd_constant = 0x9e3779b97f4a7c15;
+    uint64_t mixed = (booking->target * odd_constant + booking->avoid) * odd_constant;
+    return &planner->recent[((mixed + traits_of(booking)) * odd_constant >> 40) % RECENT_PATHS];
+}
+
+static bool is_alike(const cw_planner *planner, const recent_path *recent,
+                     const cw_booking *booking)
+{
+    const cw_booking *earlier = &recent->booking;
+    return recent->itinerary.epoch == planner->epoch && earlier->target == booking->target &&
+           earlier->avoid == booking->avoid && traits_of(earlier) == traits_of(booking) &&
+           booking->load.ready - earlier->load.ready < RECENT_TIME;
+}
+
+/* Returns whether the recent path, timed afresh, is still in time and about the best. */
+static bool still_serves(const cw_planner *planner, recent_path *recent, const cw_booking *booking)
+{
+    if (recent->arrival == CW_NEVER || !takes(recent->itinerary.adjacency, booking) ||
+        !cw_path_time(planner->plan, &recent->path, &booking->load))
+        return false;
+    cw_time arrival = cw_path_arrival(&recent->path);
+    cw_duration journey = recent->arrival - recent->booking.load.ready;
+    return is_in_time(arrival, booking) &&
+           arrival - recent->arrival <= CW_MAX(journey / SLIP_PART, LEAST_SLIP);
+}
+
+/* `path` is NULL if none is in time. */
+static void describe(const cw_planner *planner, const cw_booking *booking, const cw_path *path,
+                     cw_itinerary *it)
+{
+    memset(it, 0, sizeof *it); /* its padding is hashed too */
+    it->epoch = planner->epoch;
+    it->target = booking->target;
+    it->avoid = booking->avoid;
+    it->returns = booking->may_return;
+    it->hop_count = path ? path->hop_count : 0;
+    for (size_t hop = 0; hop < it->hop_count; hop++)
+        it->slots[hop] = path->hops[hop].slot;
+    it->id = cw_hash(it, offsetof(cw_itinerary, slots) + it->hop_count * sizeof *it->slots) | 1;
+    if (!path)
+        return;
+    const cw_plan_contact *first = &planner->plan->slots[it->slots[0]].planned;
+    it->adjacency = planner->adjacencies->items[first->link];
+    it->window = cw_contact_window(&first->contact);
+}
+
+const cw_itinerary *cw_planner_book(cw_planner *planner, const cw_booking *booking)
+{
+    recent_path *recent = recent_for(planner, booking);
+    bool alike = is_alike(planner, recent, booking);
+    bool late = alike && booking->load.size >= recent->booking.load.size &&
+                !is_in_time(recent->arrival, booking);
+    if (!late && !(alike && still_serves(planner, recent, booking))) {
+        planner->searches++;
+        recent->booking = *booking;
+        recent->arrival = cw_planner_find(planner, booking, &recent->path);
+        describe(planner, booking, recent->arrival == CW_NEVER ? NULL : &recent->path,
+                 &recent->itinerary);
+        late = !is_in_time(recent->arrival, booking);
+    }
+    if (late) {
+        describe(planner, booking, NULL, &planner->late);
+        return &planner->late;
+    }
+    cw_path_book(planner->plan, &recent->path, &booking->load);
+    return &recent->itinerary;
+}
+
+void cw_planner_release(cw_planner *planner, cw_flow *flow, uint64_t bytes, bool left)
+{
+    const cw_itinerary *itinerary = flow->key.itinerary;
+    bytes = CW_MIN(bytes, flow->booked);
+    flow->booked -= bytes;
+    if (!bytes || (int32_t)(itinerary->epoch - planner->plan_epoch) < 0)
+        return;
+    for (size_t hop = 0; hop < (left ? 1 : itinerary->hop_count); hop++)
+        cw_path_unbook(&planner->plan->slots[itinerary->slots[hop]], bytes, flow->key.priority);
+}
