@@ -4,6 +4,7 @@
 #include "base/arena.h"
 #include "base/log.h"
 #include "cla/settings.h"
+#include "config/contacts/expand.h"
 #include "config/forwarding.h"
 #include "dpp/rib/settings.h"
 #include "dpp/settings.h"
@@ -27,6 +28,7 @@ typedef struct cw_config_link {
     uint64_t bulk_share;  /* the percentage of bytes that bulk gets at least */
     cw_contact *contacts; /* when it may send: in order, and never overlapping; none for always */
     size_t contact_count;
+    cw_contact_list *contact_list; /* its own `contacts`; NULL if it has the plan's, or none */
 } cw_config_link;
 
 typedef struct cw_config_route {
@@ -34,10 +36,11 @@ typedef struct cw_config_route {
     cw_eid via; /* a node ID */
 } cw_config_route;
 
-/* Everything that it points at, the text of EIDs and patterns included, is in its arena. */
+/* Everything that it points at, the text of EIDs and patterns included, is in its arenas. */
 typedef struct cw_config {
     cw_arena arena;
-    const char *path; /* as it was given */
+    cw_arena timetable; /* has `links`, their contacts and `plan`, which a renewal replaces */
+    const char *path;   /* as it was given */
 
     cw_eid node;
     const char *domain;    /* as cw_domain_parse spells it; or NULL */
@@ -55,8 +58,11 @@ typedef struct cw_config {
     size_t link_count;
     cw_config_route *routes;
     size_t route_count;
-    cw_plan_contact *plan; /* all of `contact_plan`, with this node's own contacts */
+    cw_plan_contact *plan; /* all of `contact_plan`, in the order of sender, receiver and start */
     size_t plan_count;
+    cw_contact_list *plan_list;     /* NULL without a `contact_plan` */
+    cw_contact_list *contact_lists; /* the chain of the plan's and the links' */
+    cw_expansion expansion;
     cw_config_priority *priorities; /* in the file's order */
     size_t priority_count;
 

@@ -6,6 +6,7 @@
 
 #include "base/file.h"
 #include "config/sections.h"
+#include "config/timetable.h"
 
 #define MAX_BUNDLE_SIZE_DEFAULT (UINT64_C(256) << 20)
 #define MAX_BUNDLE_SIZE_LOWEST UINT64_C(64)
@@ -52,6 +53,7 @@ static const cw_field fields[] = {
     {"priorities", cw_read_priorities, CW_WHOLE},
     {"store", cw_read_store, CW_AT(cw_config, store)},
     {"links", cw_read_links, CW_WHOLE},
+    {"contact_plan", cw_read_contact_plan, CW_WHOLE},
     {"dpp", cw_read_dpp, CW_WHOLE},
     {"routes", cw_read_routes, CW_WHOLE},
 };
@@ -89,7 +91,8 @@ typedef bool read_root(cw_reader *reader, const cw_yaml *root);
 
 static bool read_whole(cw_reader *reader, const cw_yaml *root)
 {
-    return cw_read_section(reader, root, &section, reader->config);
+    return cw_read_section(reader, root, &section, reader->config) &&
+           cw_config_make_timetable(reader->config, cw_time_now(), reader->error);
 }
 
 static bool read_outline(cw_reader *reader, const cw_yaml *root)
@@ -163,7 +166,11 @@ cw_config *cw_config_load_outline(const char *path, cw_error *error)
 
 void cw_config_free(cw_config *config)
 {
-    if (config)
-        cw_arena_free(&config->arena);
+    if (!config)
+        return;
+    for (cw_contact_list *list = config->contact_lists; list; list = list->next)
+        cw_contact_list_clear(list);
+    cw_arena_free(&config->timetable);
+    cw_arena_free(&config->arena);
     free(config);
 }
