@@ -85,6 +85,7 @@ void cw_fragments_add(cw_fragments *fragments, cw_held *held, const cw_bundle *f
     cw_held_insert(&set->unjoined, held);
     cw_ranges_add(&set->covered, held->piece->range);
 
+    fragments->count++;
     set->stored.bundles++;
     set->stored.bytes += held->size;
     set->largest_payload = CW_MAX(set->largest_payload, fragment->payload.size);
@@ -104,6 +105,7 @@ void cw_fragments_remove(cw_fragments *fragments, cw_held *held)
     cw_fragment_set *set = held->piece->set;
     free(held->piece);
     held->piece = NULL;
+    fragments->count--;
     set->stored.bytes -= held->size;
     if (--set->stored.bundles > 0)
         return;
@@ -148,6 +150,17 @@ void cw_fragments_doom(cw_fragments *fragments, const cw_bundle *fragment)
     fragments->doomed[fragments->doomed_count++ % CW_COUNT(fragments->doomed)] = mark_of(fragment);
 }
 
+/* When unfinished sets have every row, none can go on until one goes. That is a large one. */
+static bool has_taken_last_row(const cw_fragments *fragments, const cw_fragment_set *set,
+                               uint64_t rows)
+{
+    if (set->stored.bundles >= rows)
+        return true;
+    if (fragments->count < rows || !cw_list_empty(&fragments->complete))
+        return false;
+    return set->stored.bundles && set->stored.bundles * fragments->table.count >= fragments->count;
+}
+
 bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *set,
                           const cw_bundle *fragment, const cw_config_store *limits,
                           cw_room_request *request)
@@ -168,11 +181,12 @@ bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *
     uint64_t pieces = alone ? 0 : (lacking + usual_payload - 1) / usual_payload;
     uint64_t headers = CW_MIN(pieces * (size - payload), lacking / 4);
 
-    *request = (cw_room_request){CW_ACCOUNT_OF_FRAGMENTS, size, .promised = leads};
-    if (!request->promised)
+    *request = (cw_room_request){CW_ACCOUNT_OF_FRAGMENTS, size, .promised = set != &none};
+    if (!leads)
         request->follows = (cw_amount){CW_MIN(pieces, lacking / SMALL_PAYLOAD), lacking + headers};
     return set->stored.bytes + size + lacking <= limits->limit &&
-           set->stored.bundles < limits->max_bundles && set->covered.count < EXTENTS_MAX;
+           !has_taken_last_row(fragments, set, limits->max_bundles) &&
+           set->covered.count < EXTENTS_MAX;
 }
 
 static bool is_abandoned(const cw_fragment_set *set, bool urgent, cw_time now)

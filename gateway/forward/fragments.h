@@ -32,6 +32,7 @@ typedef struct cw_fragment_set {
 
 typedef struct cw_fragments {
     cw_table table;
+    uint64_t count;   /* of the fragments in all sets */
     cw_list sets;     /* the one that last gained a fragment is at the back */
     cw_list complete; /* those that cover their payload */
     cw_list unsorted; /* fragments that must be read before their set is known */

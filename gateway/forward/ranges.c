@@ -57,7 +57,7 @@ void cw_ranges_add(cw_ranges *ranges, cw_range range)
     if (range.start >= range.end)
         return;
     neighbors near = neighbors_of(ranges, range);
-    if (near.first < near.last) {
+    if (ranges->count && near.first < near.last) {
         range.start = CW_MIN(range.start, ranges->items[near.first].start);
         range.end = CW_MAX(range.end, ranges->items[near.last - 1].end);
     }

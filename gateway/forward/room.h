@@ -28,7 +28,7 @@ typedef struct cw_room_request {
     uint64_t size;
     cw_amount follows; /* more that must fit for this to be of use */
     bool live;         /* it has a next hop now */
-    bool promised;     /* it was counted in `follows` earlier, so no reserve is kept from it */
+    bool promised;     /* it was counted in an earlier `follows`, so no reserve is kept from it */
 } cw_room_request;
 
 typedef enum cw_room_verdict {
@@ -51,8 +51,8 @@ bool cw_room_lacks_only_fragments(const cw_room *room, const cw_room_request *re
 /* Counts a bundle under its `copy` with a `sign` of 1, and takes that back with -1. */
 void cw_room_count(cw_room *room, const cw_held *held, int sign);
 
-/* Returns what an account has in the store. */
-cw_amount cw_room_used_by(const cw_room *room, uint64_t account);
+/* Returns what the account with this key has in the store. */
+cw_amount cw_room_used_by(const cw_room *room, uint64_t key);
 
 /* Returns whether the disk is so far behind that a bundle of this size would not be queued. */
 bool cw_room_is_busy(const cw_room *room, uint64_t size);

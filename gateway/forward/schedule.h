@@ -37,9 +37,9 @@ typedef struct cw_decision {
 } cw_decision;
 
 /* Returns whether a bundle that has not begun can go whole. It spares finding `smallest`. */
-bool cw_schedule_fits(const cw_opportunity *opportunity, uint64_t size);
+bool cw_schedule_fits(const cw_opportunity *it, uint64_t size);
 
-cw_decision cw_schedule(const cw_opportunity *opportunity, const cw_demand *demand);
+cw_decision cw_schedule(const cw_opportunity *it, const cw_demand *demand);
 
 /* Returns whether a bundle would not fit even into the whole of the window. */
-bool cw_schedule_is_long(const cw_opportunity *opportunity, uint64_t size);
+bool cw_schedule_is_long(const cw_opportunity *it, uint64_t size);
