@@ -17,6 +17,14 @@ static const cw_column candidate_columns[] = {
     {0},
 };
 
+static const cw_column hop_columns[] = {
+    {"FROM", .key = "from"},
+    {"TO", .key = "to"},
+    {"DEPARTS", .key = "departs", .essential = true},
+    {"ARRIVES", .key = "arrives", .essential = true},
+    {0},
+};
+
 static json_t *make_request(cw_client *client, const cw_arguments *arguments)
 {
     cw_time time = CW_NEVER;
@@ -47,6 +55,19 @@ static void print_choice(const char *destination, const json_t *route)
     if (peer)
         printf(" from %s", peer);
     putchar('\n');
+
+    /* Only a plan knows more than the line above says. */
+    const json_t *hops = json_object_get(route, "hops");
+    if (strcmp(cw_json_text(route, "source"), "plan") != 0 && json_array_size(hops) < 2)
+        return;
+    const char *arrives = cw_json_text(route, "arrives");
+    const json_t *last = json_array_get(hops, json_array_size(hops) - 1);
+    if (arrives && strcmp(arrives, cw_json_text(last, "arrives")) != 0)
+        printf(
+            "It goes in fragments. The first takes this path, and the last arrives at about %s\n",
+            arrives);
+    putchar('\n');
+    cw_listing_print(hops, hop_columns);
 }
 
 static void print_route(cw_client *client, const cw_arguments *arguments, json_t *route)
@@ -80,7 +101,9 @@ static int run(const cw_arguments *arguments)
 const cw_command cw_command_route = {
     .name = "route",
     .summary = "Show the route to an endpoint, and why each other candidate lost",
-    .details = "It exits with 1 if no route can be used.",
+    .details =
+        "With a contact plan it shows each hop of the earliest path, even if that opens later.\n"
+        "It exits with 1 if no route can be used.",
     .example = "causeway route -c gateway.yaml ipn:977002.1.5\n"
                "causeway route -c gateway.yaml ipn:977002.1.5 --at 2031-03-01T14:00:00Z",
     .operands = "EID",

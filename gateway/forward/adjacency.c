@@ -67,6 +67,13 @@ static cw_contact contact_from(const cw_adjacency_settings *settings, cw_time wa
                                          : (cw_contact){.from = CW_NEVER, .until = CW_NEVER};
 }
 
+cw_contact cw_adjacency_contact_at(const cw_adjacency *adjacency, cw_time wall)
+{
+    cw_contact contact = contact_from(&adjacency->settings, wall);
+    contact.rate = contact.rate ? contact.rate : adjacency->settings.rate;
+    return contact;
+}
+
 cw_time cw_adjacency_follow_contacts(cw_adjacency *adjacency, cw_time wall)
 {
     cw_contact contact = adjacency->contact = contact_from(&adjacency->settings, wall);

@@ -65,6 +65,9 @@ void cw_adjacency_init(cw_adjacency *adjacency, const cw_adjacency_settings *set
                        cw_time wall);
 void cw_adjacency_configure(cw_adjacency *adjacency, const cw_adjacency_settings *settings);
 
+/* Returns the first contact that is not over at `wall`, with the link's rate if it has none. */
+cw_contact cw_adjacency_contact_at(const cw_adjacency *adjacency, cw_time wall);
+
 /* Sets `contact`, `in_contact` and `imminent`, and returns when they next change. */
 cw_time cw_adjacency_follow_contacts(cw_adjacency *adjacency, cw_time wall);
 

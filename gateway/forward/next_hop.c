@@ -51,10 +51,9 @@ static cw_next_hop hop_by_link(cw_adjacency *adjacency, cw_window window, uint64
 
 /* Bundles leave only in the contact that they are booked on, and so delay none that are due now. */
 static cw_next_hop hop_by_plan(const cw_forwarder *forwarder, const cw_flow_key *key,
-                               const cw_fib_match *match)
+                               const cw_fib_match *match, uint64_t target)
 {
     const cw_itinerary *itinerary = key->itinerary;
-    uint64_t target = match->last->origin;
     if (!itinerary || itinerary->epoch != forwarder->planner.epoch || itinerary->target != target ||
         cw_itinerary_is_missed(itinerary, cw_forwarder_wall(forwarder)) ||
         (itinerary->hop_count && !itinerary->adjacency->link))
@@ -88,9 +87,9 @@ static cw_next_hop remote_hop(const cw_forwarder *forwarder, const cw_flow_key *
         look_up(forwarder->fib, &query, &match);
     }
 
-    bool has_link = match.verdict == CW_FIB_CHOSEN || match.verdict == CW_FIB_WAITING;
-    if (has_link && match.last->source->kind == CW_ROUTE_PLAN && forwarder->planner.plan)
-        return hop_by_plan(forwarder, key, &match);
+    uint64_t target = cw_planner_target(&forwarder->planner, &key->destination, &match);
+    if (target)
+        return hop_by_plan(forwarder, key, &match, target);
     if (key->itinerary)
         return (cw_next_hop){.wait = CW_WAIT_BOOKING};
 

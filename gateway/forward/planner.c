@@ -83,12 +83,31 @@ void cw_planner_free(cw_planner *planner)
     free(planner->recent);
 }
 
+/*
+ * A gateway within the domain is reached by the plan even if a link leads straight there, since
+ * that link's next contact may be far off. A static route to a neighbor itself overrides the plan.
+ */
+uint64_t cw_planner_target(const cw_planner *planner, const cw_eid *destination,
+                           const cw_fib_match *match)
+{
+    if (!planner->plan || (match->verdict != CW_FIB_CHOSEN && match->verdict != CW_FIB_WAITING))
+        return 0;
+    const cw_route_attributes *route = match->last;
+    if (route->source->kind == CW_ROUTE_PLAN)
+        return route->origin;
+    const cw_adjacency *link = match->link.handle;
+    uint64_t gateway = cw_eid_packed_node(&route->gateway);
+    bool planned = link && !link->settings.border && gateway != cw_eid_packed_node(destination) &&
+                   cw_plan_find(planner->plan, gateway) != CW_PLAN_NO_NODE;
+    return planned ? gateway : 0;
+}
+
 /* Searching */
 
 typedef struct first_hops {
     const cw_planner *planner;
     const cw_booking *booking;
-    bool heeds_outages;
+    bool strict; /* links that are failing, or perhaps too small for the bundle, do not count */
 } first_hops;
 
 static bool takes(const cw_adjacency *adjacency, const cw_booking *booking)
@@ -102,7 +121,7 @@ static bool may_begin(const cw_plan_query *query, const cw_plan_contact *contact
     const first_hops *it = query->context;
     const cw_adjacency *adjacency = it->planner->adjacencies->items[contact->link];
     bool failed = adjacency->failing && contact->contact.from == adjacency->contact.from;
-    return takes(adjacency, it->booking) && !(failed && it->heeds_outages);
+    return it->strict ? takes(adjacency, it->booking) && !failed : adjacency->link != NULL;
 }
 
 static cw_time search(const first_hops *rules, uint64_t avoid, cw_path *path)
@@ -128,15 +147,16 @@ static bool is_in_time(cw_time arrival, const cw_booking *booking)
     return arrival != CW_NEVER && arrival <= booking->deadline;
 }
 
-/* With no better hope, a bundle goes back, or waits for a link that ought to be up. */
+/* With no better hope, a bundle goes back, or tries a link that it would otherwise pass over. */
 cw_time cw_planner_find(const cw_planner *planner, const cw_booking *booking, cw_path *path)
 {
-    first_hops rules = {planner, booking, .heeds_outages = true};
+    first_hops rules = {planner, booking, .strict = true};
     cw_time arrival = search(&rules, booking->avoid, path);
     if (!is_in_time(arrival, booking) && booking->may_return && booking->avoid)
         arrival = search(&rules, 0, path);
-    rules.heeds_outages = false;
-    if (!is_in_time(arrival, booking) && has_failing_link(planner->adjacencies))
+    rules.strict = false;
+    if (!is_in_time(arrival, booking) &&
+        (!booking->may_fragment || has_failing_link(planner->adjacencies)))
         arrival = search(&rules, booking->avoid, path);
     return arrival;
 }

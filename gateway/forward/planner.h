@@ -32,6 +32,10 @@ void cw_planner_set(cw_planner *planner, const cw_forwarder_settings *settings,
                     const cw_adjacencies *adjacencies);
 void cw_planner_free(cw_planner *planner);
 
+/* Returns the node to which the plan leads bundles that the table gives this match, or else 0. */
+uint64_t cw_planner_target(const cw_planner *planner, const cw_eid *destination,
+                           const cw_fib_match *match);
+
 /* Finds the path that a bundle would be booked on. Returns when it would arrive, or CW_NEVER. */
 cw_time cw_planner_find(const cw_planner *planner, const cw_booking *booking, cw_path *path);
 

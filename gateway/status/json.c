@@ -21,6 +21,16 @@ json_t *cw_json_of_time(cw_time time)
                                                  : json_string(cw_format_time(time).text);
 }
 
+json_t *cw_json_of_moment(cw_time time)
+{
+    if (time == CW_ALWAYS || time == CW_NEVER)
+        return json_null();
+    cw_duration fraction = (time % CW_SECOND + CW_SECOND) % CW_SECOND;
+    cw_label second = cw_format_time(time - fraction);
+    return json_sprintf("%.*s.%03dZ", (int)strlen(second.text) - 1, second.text,
+                        (int)(fraction / CW_MILLISECOND));
+}
+
 json_t *cw_json_of_limit(uint64_t limit)
 {
     return limit ? cw_json_of_count(limit) : json_null();

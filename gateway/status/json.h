@@ -11,6 +11,7 @@ json_t *cw_json_of_text(const char *text);
 /* The null EID and the open end of a window are null, as is a limit of 0. */
 json_t *cw_json_of_eid(const cw_eid *eid);
 json_t *cw_json_of_time(cw_time time);
+json_t *cw_json_of_moment(cw_time time); /* This always has three decimals. */
 json_t *cw_json_of_limit(uint64_t limit);
 
 json_t *cw_json_of_pattern(const cw_pattern *pattern);

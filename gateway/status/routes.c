@@ -95,16 +95,98 @@ static json_t *route_to_self(const cw_eid *node)
     return answer;
 }
 
+static json_t *json_of_hop(const cw_eid *from, const cw_eid *to, cw_time departs, cw_time arrives)
+{
+    return cw_json_object({"from", cw_json_of_eid(from)}, {"to", cw_json_of_eid(to)},
+                          {"departs", cw_json_of_moment(departs)},
+                          {"arrives", cw_json_of_moment(arrives)});
+}
+
+static json_t *json_of_hops(const cw_plan *plan, const cw_path *path)
+{
+    json_t *hops = json_array();
+    for (const cw_path_hop *hop = path->hops; hop < path->hops + path->hop_count; hop++) {
+        const cw_plan_contact *contact = &plan->slots[hop->slot].planned;
+        cw_eid from = cw_eid_from_packed(contact->sender, 0);
+        cw_eid to = cw_eid_from_packed(contact->receiver, 0);
+        json_array_append_new(hops, json_of_hop(&from, &to, hop->departs, hop->arrives));
+    }
+    return hops;
+}
+
+static void add_times(json_t *answer, cw_time departs, cw_time arrives, json_t *hops)
+{
+    json_object_update_new(answer,
+                           cw_json_object({"departs", cw_json_of_moment(departs)},
+                                          {"arrives", cw_json_of_moment(arrives)}, {"hops", hops}));
+}
+
+/* The table has the path of a small bundle that leaves now, so the first hop may be another. */
+static json_t *route_by_plan(const cw_planner *planner, const cw_eid *destination,
+                             const cw_fib_match *best, cw_path_load load)
+{
+    cw_booking booking = {cw_planner_target(planner, destination, best), 0, load, CW_NEVER,
+                          .may_fragment = true};
+    cw_path path;
+    cw_time arrives = cw_planner_find(planner, &booking, &path);
+    if (arrives == CW_NEVER)
+        return json_object();
+
+    const cw_plan_contact *first = &planner->plan->slots[path.hops[0].slot].planned;
+    cw_route_attributes attributes = *best->attributes;
+    cw_fib_match match = *best;
+    if (attributes.source->kind == CW_ROUTE_PLAN)
+        attributes.gateway = cw_eid_from_packed(first->receiver, 0);
+    match.attributes = &attributes;
+    match.link.handle = planner->adjacencies->items[first->link];
+    match.verdict = first->contact.from <= load.ready ? CW_FIB_CHOSEN : CW_FIB_WAITING;
+
+    json_t *answer = json_of_match(&match);
+    bool goes_all_the_way = booking.target == cw_eid_packed_node(destination);
+    add_times(answer, path.hops[0].departs, goes_all_the_way ? arrives : CW_NEVER,
+              json_of_hops(planner->plan, &path));
+    return answer;
+}
+
+/* Without a plan, only the first hop is known. */
+static json_t *route_by_table(const cw_eid *node, const cw_eid *destination,
+                              const cw_fib_match *best, cw_path_load load)
+{
+    const cw_adjacency *link = best->link.handle;
+    json_t *answer = json_of_match(best), *hops = json_array();
+    cw_time arrives = CW_NEVER;
+    if (link) {
+        const cw_eid *neighbor = &link->settings.neighbor;
+        cw_contact contact = cw_adjacency_contact_at(link, load.ready);
+        cw_time crossed = load.ready + cw_plan_time_for(&contact, load.size) + contact.delay;
+        json_array_append_new(hops, json_of_hop(node, neighbor, load.ready, crossed));
+        arrives = cw_eid_same_node(neighbor, destination) ? crossed : CW_NEVER;
+    }
+    add_times(answer, load.ready, arrives, hops);
+    return answer;
+}
+
 json_t *cw_status_route(const cw_gateway *gateway, const cw_eid *destination, cw_time time,
                         uint64_t size)
 {
-    if (cw_forwarder_is_local(&gateway->forwarding.forwarder, destination))
-        return route_to_self(&gateway->config->node);
+    const cw_forwarder *forwarder = &gateway->forwarding.forwarder;
+    cw_time ready = time == CW_AT_PRESENT ? cw_time_now() : time;
+    if (cw_forwarder_is_local(forwarder, destination)) {
+        json_t *answer = route_to_self(&gateway->config->node);
+        add_times(answer, ready, ready, json_array());
+        return answer;
+    }
 
+    /* What is booked now says nothing of another time. */
+    cw_path_load load = {ready, size,
+                         time == CW_AT_PRESENT ? CW_PRIORITY_NORMAL : CW_PLAN_UNBOOKED};
     size_t count = 0;
     cw_fib_match *matches = cw_routing_explain(&gateway->routing, destination, time, size, &count);
-    json_t *answer =
-        count && is_the_next_hop(matches, time) ? json_of_match(matches) : json_object();
+    bool by_plan = count && cw_planner_target(&forwarder->planner, destination, matches);
+    json_t *answer = by_plan ? route_by_plan(&forwarder->planner, destination, matches, load)
+                     : count && is_the_next_hop(matches, time)
+                         ? route_by_table(&gateway->config->node, destination, matches, load)
+                         : json_object();
     json_t *candidates = json_array();
     for (size_t i = 0; i < CW_MIN(count, CANDIDATES_MAX); i++)
         json_array_append_new(candidates, json_of_match(&matches[i]));
