@@ -5,6 +5,7 @@
 #include "bundle/bundle.h"
 
 enum {
+    MOST_NODES = 6,
     AMPLE = 1 << 30,
     LARGEST_PAYLOAD = 400000,
     HEADERS = 150,    /* more than any bundle here has beside its payload */
@@ -21,21 +22,32 @@ enum {
 static void draw_contacts(sim_end_plan *end, cw_duration length, cw_duration gap, cw_ticks first,
                           cw_ticks last)
 {
-    size_t capacity = 0;
     for (cw_ticks from = first; from < last;) {
         cw_ticks until = from + sim_between(length, 2 * length);
-        end->contacts =
-            cw_grow(end->contacts, &capacity, end->contact_count + 1, sizeof *end->contacts);
-        end->contacts[end->contact_count++] = (cw_contact){SIM_EPOCH + from, SIM_EPOCH + until};
+        sim_add_contact(end, (cw_contact){from, until});
         from = until + sim_between(gap / 2, gap);
     }
 }
 
 static void copy_contacts(sim_end_plan *to, const sim_end_plan *from)
 {
-    to->contact_count = from->contact_count;
+    to->contact_count = to->contact_capacity = from->contact_count;
     to->contacts = cw_resize(NULL, from->contact_count, sizeof *to->contacts);
     memcpy(to->contacts, from->contacts, from->contact_count * sizeof *to->contacts);
+}
+
+/* Every node indexes all of a plan, so after a while one long contact takes the place of the rest.
+ */
+static void draw_planned_contacts(const sim_wire_plan *wire, sim_end_plan *end, cw_duration length,
+                                  cw_duration gap)
+{
+    draw_contacts(end, length, gap, sim_between(0, gap), 2 * CW_MINUTE);
+    sim_add_contact(end, (cw_contact){3 * CW_MINUTE, SIM_HORIZON});
+    for (cw_contact *each = end->contacts; each < end->contacts + end->contact_count; each++) {
+        each->delay = wire->delay;
+        if (sim_chance(30))
+            each->rate = (uint64_t)sim_between((int64_t)wire->rate, 3 * (int64_t)wire->rate);
+    }
 }
 
 /* Returns the least that any one contact or connection of the wire carries. */
@@ -50,6 +62,8 @@ static double draw_schedule(const sim_plan *plan, sim_wire_plan *wire)
             continue;
         if (wire->ends[0].contact_count && sim_chance(70))
             copy_contacts(end, &wire->ends[0]);
+        else if (plan->by_contact_plan)
+            draw_planned_contacts(wire, end, length, gap);
         else
             draw_contacts(end, length, gap, sim_between(0, gap), SIM_HORIZON);
     }
@@ -97,15 +111,16 @@ static void draw_nodes(sim_plan *plan, size_t count)
 {
     plan->node_count = count;
     for (sim_node_plan *node = plan->nodes; node < plan->nodes + count; node++) {
+        node->domain = plan->kind == SIM_MESH ? (size_t)(node - plan->nodes) : 0;
         node->store = (cw_config_store){AMPLE, AMPLE};
         node->disk_latency = sim_scale(100, 20 * CW_MILLISECOND);
         if (sim_plan_has_backlog(plan))
             continue;
         node->store.always = sim_chance(15);
         node->reports = sim_chance(20);
-        node->clock = sim_chance(75)   ? SIM_CLOCK_RIGHT
-                      : sim_chance(65) ? SIM_CLOCK_UNSET
-                                       : SIM_CLOCK_UNTRUSTED;
+        node->clock = plan->by_contact_plan || sim_chance(75) ? SIM_CLOCK_RIGHT
+                      : sim_chance(65)                        ? SIM_CLOCK_UNSET
+                                                              : SIM_CLOCK_UNTRUSTED;
         node->tight = plan->kind == SIM_TIGHT && sim_chance(70);
         if (node->tight)
             node->store.limit = (uint64_t)sim_scale(20000, 500000);
@@ -126,7 +141,8 @@ static bool are_joined(const sim_plan *plan, size_t one, size_t other)
 static int64_t draw_network(sim_plan *plan)
 {
     int64_t rate = sim_scale(100000, 2000000);
-    draw_nodes(plan, (size_t)sim_between(plan->kind == SIM_MESH ? 3 : 2, SIM_NODES));
+    draw_nodes(plan, (size_t)sim_between(plan->kind == SIM_MESH || plan->by_contact_plan ? 3 : 2,
+                                         MOST_NODES));
     for (size_t i = 1; i < plan->node_count; i++)
         draw_wire(plan, sim_chance(60) ? i - 1 : (size_t)sim_between(0, (int64_t)i - 1), i, rate);
     for (int64_t extra = plan->kind == SIM_TIGHT ? 0 : sim_between(0, 3); extra > 0; extra--) {
@@ -181,6 +197,7 @@ static void draw_bundle(const sim_plan *plan, sim_bundle_plan *bundle, int64_t f
     /* What waits for good in a small store would keep larger bundles out for good. */
     if (plan->kind == SIM_TIGHT && (bundle->hopeless || bundle->dead_end))
         bundle->lifetime = CW_MIN(bundle->lifetime, 2 * CW_MINUTE);
+    bundle->hurried = bundle->lifetime < SIM_HORIZON;
 }
 
 static void draw_traffic(sim_plan *plan, int64_t fits)
@@ -266,11 +283,15 @@ static void draw_backlogged_path(sim_plan *plan)
 sim_plan sim_draw_plan(void)
 {
     int64_t lot = sim_between(0, 99);
-    sim_plan plan = {.kind = lot < 30   ? SIM_TREE
-                             : lot < 60 ? SIM_MESH
+    sim_plan plan = {.kind = lot < 22   ? SIM_TREE
+                             : lot < 44 ? SIM_MESH
+                             : lot < 64 ? SIM_PLANNED
                              : lot < 92 ? SIM_TIGHT
                              : lot < 98 ? SIM_BACKLOG
                                         : SIM_CHAIN};
+    plan.by_contact_plan = plan.kind == SIM_PLANNED;
+    plan.horizon = SIM_HORIZON;
+    plan.patrol_interval = 100 * CW_MILLISECOND;
     plan.lateness = sim_chance(50) ? 0 : sim_scale(10, CW_MILLISECOND);
     if (sim_plan_has_backlog(&plan)) {
         draw_backlogged_path(&plan);

@@ -21,12 +21,14 @@ static void change_wire(sim_fault *fault, sim_wire *wire, int sign)
 }
 
 /* The daemon has an alarm for steps, so the forwarder hears of one at once. */
-static void set_clock(sim_machine *machine, cw_duration error)
+static void set_clock(sim_node *node, cw_duration error)
 {
+    sim_machine *machine = &node->machine;
     machine->clock_error = error;
     sim_trace(machine->name, "has a clock that is off by %.3f s", sim_seconds(error));
     if (machine->process != SIM_STOPPED)
         sim_machine_forwarder(machine);
+    sim_router_refresh(&node->router);
 }
 
 static void begin_on_node(sim_fault *fault, sim_node *node)
@@ -49,11 +51,11 @@ static void begin_on_node(sim_fault *fault, sim_node *node)
     case SIM_STEP_CLOCK:
         fault->step = sim_scale(50 * CW_MILLISECOND, 1000 * CW_DAY) * (sim_chance(50) ? 1 : -1);
         if (machine->plan->clock != SIM_CLOCK_UNSET)
-            set_clock(machine, machine->clock_error + fault->step);
+            set_clock(node, machine->clock_error + fault->step);
         break;
     case SIM_SET_CLOCK:
         if (machine->plan->clock == SIM_CLOCK_UNSET)
-            set_clock(machine, 0);
+            set_clock(node, 0);
         break;
     default:
         break;
@@ -65,7 +67,7 @@ static void end_on_node(const sim_fault *fault, sim_node *node)
     sim_machine *machine = &node->machine;
     sim_fault_kind kind = fault->plan->kind;
     if (kind == SIM_STEP_CLOCK && machine->plan->clock != SIM_CLOCK_UNSET)
-        set_clock(machine, machine->clock_error - fault->step);
+        set_clock(node, machine->clock_error - fault->step);
     if (kind == SIM_CUT_POWER)
         sim_machine_boot(machine);
     if (!node->faults[SIM_SLOW_DISK])

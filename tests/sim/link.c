@@ -2,7 +2,8 @@
 
 #include <stdio.h>
 
-/* No frame is on a wire for longer, even if it is held back to be reordered. */
+/* No frame is on a wire for longer than its delay and this, even if it is held back to be
+ * reordered. */
 #define LONGEST_FLIGHT (500 * CW_MILLISECOND)
 
 /* The manual's back-off after a refusal is at most a second, or four times the wasted attempt. */
@@ -49,12 +50,9 @@ static cw_outgoing *on_pull(void *context, cw_priority priority)
 
 static void forget_arrived(sim_link *self, cw_ticks before)
 {
-    CW_LIST_EACH(it, &self->on_the_wire, transfer, node) {
-        if (it->left >= before)
-            return;
-        cw_list_remove(&it->node);
-        free(it);
-    }
+    cw_list *left = &self->on_the_wire;
+    while (!cw_list_empty(left) && CW_CONTAINER(left->next, transfer, node)->left < before)
+        free(CW_CONTAINER(cw_list_shift(left), transfer, node));
 }
 
 static void note_refusal(sim_link *self, const sim_piece *piece)
@@ -80,7 +78,7 @@ void sim_link_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
     if (outcome == CW_OUTGOING_RETURNED)
         self->last_break = sim_now;
     if (outcome == CW_OUTGOING_SENT) {
-        forget_arrived(self, sim_now - LONGEST_FLIGHT);
+        forget_arrived(self, sim_now - self->wire->plan->delay - LONGEST_FLIGHT);
         it->left = sim_now;
         cw_list_append(&self->on_the_wire, &it->node);
     } else {
@@ -143,7 +141,7 @@ void sim_link_open(sim_link *self)
 
 void sim_link_expose(sim_link *self, const char *why)
 {
-    forget_arrived(self, sim_now - LONGEST_FLIGHT);
+    forget_arrived(self, sim_now - self->wire->plan->delay - LONGEST_FLIGHT);
     CW_LIST_EACH(it, &self->transfers, transfer, node)
         sim_excuse(it->piece.record, why);
     CW_LIST_EACH(it, &self->on_the_wire, transfer, node)

@@ -4,6 +4,7 @@
 #include <malloc.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -34,6 +35,8 @@ typedef struct board {
     worker workers[WORKERS_MAX];
 } board;
 
+static bool weeks;
+
 static void ignore_log(void *context, cw_log_level level, const char *message)
 {
     (void)context, (void)level, (void)message;
@@ -62,7 +65,7 @@ static void start_worker(board *shared, worker *it)
         return;
     }
     while ((it->seed = shared->next_seed++) < shared->end) {
-        sim_result result = sim_run(it->seed);
+        sim_result result = sim_run(it->seed, weeks);
         add_tally(&it->tallies[result.kind],
                   (tally){1, result.sent, result.delivered, result.efficiency, result.efficiency});
     }
@@ -78,7 +81,9 @@ static uint64_t print_tallies(const board *shared)
         for (size_t i = 0; i < WORKERS_MAX; i++)
             add_tally(&sum, shared->workers[i].tallies[kind]);
         passed += sum.seeds;
-        printf("%-8s %7" PRIu64 " seeds, ", sim_kind_names[kind], sum.seeds);
+        if (!sum.seeds)
+            continue;
+        printf("%-10s %7" PRIu64 " seeds, ", sim_kind_names[kind], sum.seeds);
         if (sum.efficiency_sum > 0)
             printf("%.2f%% of the maximum flow on average, and at least %.2f%%\n",
                    100 * sum.efficiency_sum / (double)sum.seeds, 100 * sum.least_efficiency);
@@ -108,8 +113,9 @@ static int run_seeds(uint64_t first, uint64_t count)
         if (it->seed >= shared->end)
             printf("a worker failed as it ended, as it does after a leak\n");
         else
-            printf("    %sreplay it with: scripts/sim --seed %" PRIu64 "\n",
-                   WIFSIGNALED(status) ? "a seed crashed; " : "", it->seed);
+            printf("    %sreplay it with: scripts/sim%s --seed %" PRIu64 "\n",
+                   WIFSIGNALED(status) ? "a seed crashed; " : "", weeks ? " --weeks" : "",
+                   it->seed);
         if (++failures == FAILURES_MAX)
             shared->next_seed = shared->end;
         start_worker(shared, it);
@@ -129,9 +135,12 @@ static bool parse_number(const char *text, uint64_t *number)
 int main(int count, char **words)
 {
     uint64_t first, seeds;
+    weeks = count > 1 && strcmp(words[1], "--weeks") == 0;
+    count -= weeks;
+    words += weeks;
     if (count < 2 || count > 3 || !parse_number(words[1], &first) ||
         (count == 3 && !parse_number(words[2], &seeds))) {
-        fprintf(stderr, "usage: sim SEED, or sim FIRST COUNT\n");
+        fprintf(stderr, "usage: sim [--weeks] SEED, or sim [--weeks] FIRST COUNT\n");
         return 2;
     }
     cw_log_set_level(CW_LOG_ERROR);
@@ -144,7 +153,7 @@ int main(int count, char **words)
 
     sim_tracing = true;
     setvbuf(stdout, NULL, _IOLBF, 0);
-    sim_result result = sim_run(first);
+    sim_result result = sim_run(first, weeks);
     printf("seed %" PRIu64 " passes: %" PRIu64 " of %" PRIu64 " bundles delivered\n", first,
            result.delivered, result.sent);
     return 0;

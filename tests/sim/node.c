@@ -13,7 +13,7 @@ static cw_adjacency_settings settings_of(const sim_node *node, const sim_link *l
         .name = link->name,
         .neighbor = sim_eid(link->peer->machine->index, 0),
         .sends = true,
-        .border = node->router.plan->kind == SIM_MESH,
+        .border = sim_is_border(node->router.plan, link->wire->plan),
         .rate = link->wire->plan->rate,
         .queue = link->plan->queue,
         .bulk_share = link->plan->bulk_share,
@@ -46,6 +46,8 @@ static void start(sim_node *node)
         .clock_untrusted = machine->plan->clock == SIM_CLOCK_UNTRUSTED,
         .store = machine->plan->store,
         .reports_per_second = machine->plan->reports ? 100 : 0,
+        .plan = node->contacts,
+        .plan_count = node->contact_count,
     };
     cw_forwarder_host host = {machine, sim_machine_wake, sim_link_done,
                               sim_store_storage(&node->store)};
@@ -170,6 +172,8 @@ void sim_node_init(sim_node *node, const sim_plan *plan, size_t index)
     machine->stopped = on_stopped;
     sim_store_init(&node->store, machine);
     node->router = (sim_router){plan, machine};
+    if (plan->by_contact_plan)
+        node->contacts = sim_contact_plan(plan, machine->plan->domain, &node->contact_count);
     for (unsigned i = 0; i < SIM_SERVICES; i++)
         node->receivers[i] = (sim_receiver){machine, sim_eid(index, i + 1)};
 }

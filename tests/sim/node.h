@@ -12,6 +12,8 @@ typedef struct sim_node {
     sim_receiver receivers[SIM_SERVICES];
     sim_link *links[SIM_WIRES];
     size_t link_count;
+    cw_plan_contact *contacts; /* of its domain */
+    size_t contact_count;
     int faults[SIM_FAULT_KINDS]; /* how many of each kind are in force */
     bool retired;                /* the run is over, so it does not start again */
 } sim_node;

@@ -123,7 +123,7 @@ static bool has_path(const sim_bundle_plan *plan)
 bool sim_must_arrive(const sim_record *record)
 {
     return !record->delivered && !record->excuse && has_path(record->plan) &&
-           record->plan->lifetime == SIM_HORIZON;
+           !record->plan->hurried;
 }
 
 bool sim_all_settled(void)
@@ -234,6 +234,8 @@ static const char *why_expired(const sim_record *record)
     if (record->misdated)
         return "a wrong clock that was trusted has expired it";
     bool early = sim_now - record->created < record->plan->lifetime - AGE_TOLERANCE;
+    if (!early && sim_must_arrive(record))
+        sim_fail("liveness: #%zu had a path and time to live, and expires", record->number);
     return early ? NULL : "it has expired";
 }
 

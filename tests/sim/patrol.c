@@ -33,6 +33,10 @@ static double room_in_contact(const sim_link *link)
 static bool is_routed_to(sim_node *node, const sim_link *link, const cw_held *held, uint64_t size)
 {
     const cw_flow_key *key = &held->flow->key;
+    const cw_itinerary *booked = key->itinerary;
+    if (booked) /* it has to leave in the contact that it is booked on, and in no other */
+        return booked->adjacency == &link->adjacency &&
+               booked->window.from <= SIM_EPOCH + sim_now && size <= link->link.max_bundle_size;
     cw_fib_query query = {&key->destination, sim_machine_clocks(&node->machine).wall, size,
                           cw_adjacencies_resolve, &node->router.present};
     cw_fib_match match;
@@ -85,9 +89,8 @@ static bool may_send(sim_node *node, const sim_link *link, const cw_held *held, 
 static const cw_held *find_sendable(sim_node *node, const sim_link *link)
 {
     double room = room_in_contact(link);
-    if (!link->link.up || link->busy_until > sim_now - SIM_PATROL_INTERVAL ||
-        room < USEFUL_FRAGMENT || (node->machine.clock_error && link->plan->contact_count) ||
-        node->store.batch)
+    if (!link->link.up || link->busy_until > sim_now - LONGEST_IDLE / 2 || room < USEFUL_FRAGMENT ||
+        (node->machine.clock_error && link->plan->contact_count) || node->store.batch)
         return NULL;
     for (cw_copy copy = CW_COPY_LINGERING; copy < CW_COPIES; copy++)
         CW_LIST_EACH(held, &node->machine.forwarder.disk.copies[copy], cw_held, copy_node)

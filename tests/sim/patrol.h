@@ -3,8 +3,6 @@
 
 #include "tests/sim/node.h"
 
-#define SIM_PATROL_INTERVAL (100 * CW_MILLISECOND)
-
 void sim_patrol(sim_node *node);
 
 /* Says in the trace where each bundle of the node waits, and why. */

@@ -10,7 +10,8 @@ enum {
     BTPU_SEGMENT_HEADER = 12,
 };
 
-const char *const sim_kind_names[SIM_KINDS] = {"tree", "mesh", "tight", "backlog", "chain"};
+const char *const sim_kind_names[SIM_KINDS] = {"tree",       "mesh",    "tight", "planned",
+                                               "quiet week", "backlog", "chain", "busy week"};
 
 const char *const sim_fault_names[SIM_FAULT_KINDS] = {
     [SIM_LOSE_FRAMES] = "lost frames",
@@ -43,7 +44,8 @@ cw_eid sim_destination(const sim_bundle_plan *bundle)
 
 const char *sim_node_name(size_t node)
 {
-    static const char *const names[SIM_NODES] = {"a", "b", "c", "d", "e", "f"};
+    static char names[SIM_NODES][2];
+    names[node][0] = "abcdefghijklmnopqrstuvwxyzABCD"[node];
     return names[node];
 }
 
@@ -68,6 +70,38 @@ double sim_goodput(const sim_wire_plan *wire)
         return bytes;
     return bytes * (wire->pdu_size - BTPU_SEGMENT_HEADER) / (wire->pdu_size + wire->overhead) /
            wire->repeat / (1 + wire->fec / 100.0);
+}
+
+void sim_add_contact(sim_end_plan *end, cw_contact contact)
+{
+    contact.from += SIM_EPOCH;
+    contact.until += SIM_EPOCH;
+    end->contacts =
+        cw_grow(end->contacts, &end->contact_capacity, end->contact_count + 1, sizeof contact);
+    end->contacts[end->contact_count++] = contact;
+}
+
+cw_plan_contact *sim_contact_plan(const sim_plan *plan, size_t domain, size_t *count)
+{
+    cw_plan_contact *contacts = NULL;
+    size_t capacity = *count = 0;
+    for (const sim_wire_plan *wire = plan->wires; wire < plan->wires + plan->wire_count; wire++) {
+        if (sim_is_border(plan, wire) || plan->nodes[wire->ends[0].node].domain != domain)
+            continue;
+        for (size_t side = 0; side < CW_COUNT(wire->ends); side++) {
+            const sim_end_plan *end = &wire->ends[side];
+            cw_eid from = sim_eid(end->node, 0), to = sim_eid(wire->ends[!side].node, 0);
+            for (size_t i = 0; i < CW_MAX(end->contact_count, 1); i++) {
+                cw_contact contact =
+                    end->contacts ? end->contacts[i] : (cw_contact){CW_ALWAYS, CW_NEVER};
+                contact.rate = contact.rate ? contact.rate : wire->rate;
+                contacts = cw_grow(contacts, &capacity, *count + 1, sizeof *contacts);
+                contacts[(*count)++] =
+                    (cw_plan_contact){cw_eid_packed_node(&from), cw_eid_packed_node(&to), contact};
+            }
+        }
+    }
+    return contacts;
 }
 
 static void print_node(size_t index, const sim_node_plan *node)

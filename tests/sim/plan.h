@@ -4,25 +4,28 @@
 
 #include "base/span.h"
 #include "config/forwarding.h"
-#include "fib/contact.h"
+#include "fib/plan/plan.h"
 #include "tests/sim/world.h"
 
 enum {
-    SIM_NODES = 6,
-    SIM_WIRES = 8,
+    SIM_NODES = 30,
+    SIM_WIRES = 96,
     SIM_FAULTS = 12,
     SIM_SERVICES = 2, /* each node's applications have services from 1 to this */
 };
 
-/* Schedules last this long. So does the life of a bundle that has to arrive. */
+/* Most schedules last this long. So does the life of most bundles that have to arrive. */
 #define SIM_HORIZON (2 * CW_HOUR)
 
 typedef enum sim_kind {
     SIM_TREE,    /* static routes, ample stores, and traffic between any two nodes */
     SIM_MESH,    /* the same, but with loops, and each node is a domain that speaks DPP */
     SIM_TIGHT,   /* small stores. Traffic leads away from the root, so no two wait for each other */
-    SIM_BACKLOG, /* one link with more to send than its contacts carry, and no faults */
-    SIM_CHAIN,   /* the same over several hops, each with a schedule of its own */
+    SIM_PLANNED, /* a mesh that is one domain, and is routed by its contact plan */
+    SIM_QUIET_WEEK, /* Earth, Moon and Mars, with light traffic */
+    SIM_BACKLOG,    /* one link with more to send than its contacts carry, and no faults */
+    SIM_CHAIN,      /* the same over several hops, each with a schedule of its own */
+    SIM_BUSY_WEEK,  /* Earth, Moon and Mars, with more to send home than can get there */
     SIM_KINDS,
 } sim_kind;
 
@@ -35,6 +38,7 @@ typedef enum sim_clock {
 } sim_clock;
 
 typedef struct sim_node_plan {
+    size_t domain; /* the node that is its domain's gateway, which speaks DPP at any border */
     cw_config_store store;
     bool tight; /* its traffic may not fit its store */
     sim_clock clock;
@@ -48,7 +52,7 @@ typedef struct sim_end_plan {
     uint64_t queue;
     unsigned bulk_share;
     cw_contact *contacts; /* by the true wall clock */
-    size_t contact_count;
+    size_t contact_count, contact_capacity;
 } sim_end_plan;
 
 typedef struct sim_wire_plan {
@@ -67,6 +71,7 @@ typedef struct sim_bundle_plan {
     unsigned service;
     bool dead_end; /* it is for a node behind `to`, which that cannot reach */
     bool hopeless; /* it may not be fragmented, and may be too large for its path */
+    bool hurried;  /* its life may be too short */
     size_t size;
     uint64_t flags;
     cw_priority priority;
@@ -109,6 +114,8 @@ typedef struct sim_plan {
     sim_fault_plan faults[SIM_FAULTS];
     sim_bundle_plan *bundles;
     size_t node_count, wire_count, fault_count, bundle_count;
+    bool by_contact_plan; /* each domain is routed by one; or else by static routes in a tree */
+    cw_duration horizon, patrol_interval;
     cw_duration lateness; /* a process is woken up to this late */
     cw_ticks calm;        /* no fault lasts beyond this; with a backlog, the measuring ends here */
 } sim_plan;
@@ -125,6 +132,17 @@ cw_span sim_payload(const sim_plan *plan, const sim_bundle_plan *bundle);
 
 /* Returns the bytes of bundles a second that a wire could carry, if only its framing took any. */
 double sim_goodput(const sim_wire_plan *wire);
+
+static inline bool sim_is_border(const sim_plan *plan, const sim_wire_plan *wire)
+{
+    return plan->nodes[wire->ends[0].node].domain != plan->nodes[wire->ends[1].node].domain;
+}
+
+/* Appends to the contacts of a wire's end. The times count from the start of the run. */
+void sim_add_contact(sim_end_plan *end, cw_contact contact);
+
+/* Returns the contacts of one domain, to be released with free(). */
+cw_plan_contact *sim_contact_plan(const sim_plan *plan, size_t domain, size_t *count);
 
 void sim_plan_print(const sim_plan *plan);
 void sim_plan_free(sim_plan *plan);

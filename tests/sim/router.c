@@ -51,7 +51,7 @@ static void work(sim_timer *timer)
                      cw_time_plus(cw_rib_idle_time(router->rib, now.wall, now.uptime), sim_now));
 }
 
-static cw_pattern domain_of(size_t node)
+static cw_pattern allocator_of(size_t node)
 {
     return cw_pattern_from_nodes(SIM_FIRST_ALLOCATOR + (uint32_t)node, 0, UINT32_MAX);
 }
@@ -76,19 +76,34 @@ static size_t next_hop_in_tree(const sim_plan *plan, size_t from, size_t to)
     return plan->wires[from - 1].ends[0].node;
 }
 
+/* The nodes behind a node are reached through it, and other domains through the gateway. */
 static void set_static_routes(sim_router *router)
 {
-    size_t self = router->machine->index;
+    const sim_plan *plan = router->plan;
+    size_t self = router->machine->index, gateway = plan->nodes[self].domain;
     if (router->statics)
         cw_fib_source_retire(router->fib, router->statics);
     router->statics = cw_fib_source_new(router->fib, CW_ROUTE_STATIC, "static");
-    for (size_t to = 0; to < router->plan->node_count; to++) {
-        if (to == self)
+    for (size_t to = 0; to < plan->node_count; to++) {
+        bool foreign = plan->nodes[to].domain != gateway;
+        if (to == self || (foreign && self == gateway))
             continue;
-        size_t via = next_hop_in_tree(router->plan, self, to);
+        size_t via = foreign                 ? gateway
+                     : plan->by_contact_plan ? to
+                                             : next_hop_in_tree(plan, self, to);
         if (!router->flaps[via])
-            add_route(router->fib, router->statics, domain_of(to), via);
+            add_route(router->fib, router->statics, allocator_of(to), via);
     }
+}
+
+static void update_plan_routes(sim_timer *timer)
+{
+    sim_router *router = CW_CONTAINER(timer, sim_router, plan_timer);
+    const cw_planner *planner = &router->machine->forwarder.planner;
+    cw_time wall = sim_machine_clocks(router->machine).wall;
+    cw_plan_query query = {planner->node, {wall, 0, CW_PLAN_UNBOOKED}};
+    cw_time next = cw_plan_routes_update(&router->plan_routes, router->fib, planner->plan, &query);
+    sim_timer_set(timer, cw_time_plus(next, sim_now - wall));
 }
 
 static void set_peering(sim_router *router, size_t neighbor, bool wanted)
@@ -117,12 +132,11 @@ void sim_router_refresh(sim_router *router)
     size_t self = router->machine->index;
     if (router->machine->process != SIM_RUNNING)
         return;
-    if (!router->rib) {
-        set_static_routes(router);
-        return;
-    }
+    set_static_routes(router);
+    update_plan_routes(&router->plan_timer);
     for (const sim_wire_plan *wire = plan->wires; wire < plan->wires + plan->wire_count; wire++) {
-        if (wire->ends[0].node != self && wire->ends[1].node != self)
+        if (!sim_is_border(plan, wire) ||
+            (wire->ends[0].node != self && wire->ends[1].node != self))
             continue;
         size_t neighbor = wire->ends[wire->ends[0].node == self].node;
         set_peering(router, neighbor,
@@ -135,10 +149,31 @@ void sim_router_open(sim_router *router)
 {
     router->fib = cw_fib_new();
     router->statics = NULL;
+    router->plan_routes = (cw_plan_routes){0};
+    router->plan_timer.ring = update_plan_routes;
     router->work.ring = work;
     router->table_listener.changed = on_table_changed;
     router->link_listener.changed = on_links_changed;
     router->present = (cw_adjacencies_at){&router->machine->forwarder.adjacencies, CW_AT_PRESENT};
+}
+
+static bool is_at_border(const sim_router *router)
+{
+    const cw_adjacencies *links = &router->machine->forwarder.adjacencies;
+    for (size_t i = 0; i < links->count; i++)
+        if (links->items[i]->settings.border)
+            return true;
+    return false;
+}
+
+static void advertise(sim_router *router)
+{
+    cw_pattern own[SIM_NODES];
+    size_t count = 0;
+    for (size_t node = 0; node < router->plan->node_count; node++)
+        if (router->plan->nodes[node].domain == router->machine->index)
+            own[count++] = allocator_of(node);
+    cw_rib_advertise(router->rib, &(cw_advertisement){own, count, .window = CW_ROUTE_ALWAYS}, 1);
 }
 
 void sim_router_start(sim_router *router)
@@ -147,12 +182,11 @@ void sim_router_start(sim_router *router)
     cw_adjacencies *adjacencies = &machine->forwarder.adjacencies;
     cw_fib_listen(router->fib, &router->table_listener);
     cw_list_append(&adjacencies->listeners, &router->link_listener.node);
-    if (router->plan->kind == SIM_MESH) {
-        cw_pattern own = domain_of(machine->index);
+    if (is_at_border(router)) {
         router->rib =
             cw_rib_new(router->fib, &(cw_rib_settings){machine->name, sim_eid(machine->index, 0)},
                        &(cw_rib_host){router, wake, cw_adjacencies_resolve, &router->present});
-        cw_rib_advertise(router->rib, &(cw_advertisement){&own, 1, .window = CW_ROUTE_ALWAYS}, 1);
+        advertise(router);
     }
     sim_router_refresh(router);
 }
@@ -166,10 +200,12 @@ void sim_router_stop(sim_router *router)
     cw_rib_free(router->rib);
     router->rib = NULL;
     sim_timer_stop(&router->work);
+    sim_timer_stop(&router->plan_timer);
 }
 
 void sim_router_close(sim_router *router)
 {
+    cw_plan_routes_free(&router->plan_routes);
     cw_fib_free(router->fib);
     router->fib = NULL;
 }

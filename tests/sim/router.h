@@ -1,10 +1,12 @@
 /*
- * A node's real FIB, with static routes in a tree, and with the real RIB in a mesh. DPP has a
- * network of its own, so a peering ends only in a flap or with one of its gateways.
+ * A node's real FIB, with static routes or a contact plan in its domain, and the real RIB at a
+ * border. DPP has a network of its own, so a peering ends only in a flap or with one of its
+ * gateways.
  */
 #pragma once
 
 #include "dpp/rib/rib.h"
+#include "fib/plan/routes.h"
 #include "tests/sim/machine.h"
 
 typedef struct sim_router {
@@ -18,6 +20,8 @@ typedef struct sim_router {
     cw_adjacency_listener link_listener;
     cw_adjacencies_at present;
     const cw_route_source *statics;
+    cw_plan_routes plan_routes;
+    sim_timer plan_timer;
     cw_rib *rib;
     cw_rib_peer *peers[SIM_NODES];
     sim_timer work;

@@ -6,15 +6,13 @@
 #include "tests/sim/faults.h"
 #include "tests/sim/patrol.h"
 #include "tests/sim/tcpcl_link.h"
+#include "tests/sim/week.h"
 
 #define LEAST_EFFICIENCY_OF_A_LINK 0.97
-#define LEAST_EFFICIENCY_OF_A_CHAIN 0.90
+#define LEAST_EFFICIENCY_OF_A_NETWORK 0.90
 
 /* More would show a fault of the model. The bound is only near for bundles of mixed sizes. */
 #define MOST_EFFICIENCY 1.02
-
-/* Every bundle that has to arrive does so before its life is over. */
-#define DEADLINE (SIM_HORIZON - CW_MINUTE)
 
 typedef struct network {
     sim_plan plan;
@@ -61,10 +59,10 @@ static void on_patrol(sim_timer *timer)
     for (size_t i = 0; i < it->plan.node_count; i++)
         sim_patrol(&it->nodes[i]);
     it->over = sim_now > it->plan.calm && (sim_plan_has_backlog(&it->plan) || sim_all_settled());
-    if (!it->over && sim_now > DEADLINE)
+    if (!it->over && sim_now > it->plan.horizon - CW_MINUTE)
         report_stall();
     if (!it->over)
-        sim_timer_set(timer, sim_now + SIM_PATROL_INTERVAL);
+        sim_timer_set(timer, sim_now + it->plan.patrol_interval);
 }
 
 static void set_up(network *it)
@@ -100,8 +98,8 @@ static void stop_all(network *it)
         stores[i] = &it->nodes[i].store;
     }
     while (sim_step())
-        if (sim_now > began + CW_MINUTE)
-            sim_fail("liveness: a gateway takes over a minute to stop");
+        if (sim_now > began + CW_HOUR)
+            sim_fail("liveness: the network does not come to rest");
     for (size_t i = 0; i < it->plan.node_count; i++)
         if (it->nodes[i].machine.process != SIM_STOPPED)
             sim_fail("liveness: %s never stops", sim_node_name(i));
@@ -114,8 +112,10 @@ static void tear_down(network *it)
         sim_link_free(it->wires[i].ends[0]);
         sim_link_free(it->wires[i].ends[1]);
     }
-    for (size_t i = 0; i < it->plan.node_count; i++)
+    for (size_t i = 0; i < it->plan.node_count; i++) {
         sim_store_free(&it->nodes[i].store);
+        free(it->nodes[i].contacts);
+    }
     sim_observer_close();
     sim_plan_free(&it->plan);
     free(it->senders);
@@ -126,7 +126,7 @@ static double check_efficiency(const sim_plan *plan)
 {
     double efficiency = sim_efficiency(plan);
     double least =
-        plan->kind == SIM_BACKLOG ? LEAST_EFFICIENCY_OF_A_LINK : LEAST_EFFICIENCY_OF_A_CHAIN;
+        plan->kind == SIM_BACKLOG ? LEAST_EFFICIENCY_OF_A_LINK : LEAST_EFFICIENCY_OF_A_NETWORK;
     sim_trace("", "%.2f%% of the maximum flow has arrived", 100 * efficiency);
     if (efficiency < least || efficiency > MOST_EFFICIENCY)
         sim_fail("efficiency: a %s carries %.2f%% of its maximum flow", sim_kind_names[plan->kind],
@@ -134,12 +134,12 @@ static double check_efficiency(const sim_plan *plan)
     return efficiency;
 }
 
-sim_result sim_run(uint64_t seed)
+sim_result sim_run(uint64_t seed, bool week)
 {
     sim_world_open(seed);
     network *it = present = CW_NEW(network);
     sim_last_words = report_nodes;
-    it->plan = sim_draw_plan();
+    it->plan = week ? sim_draw_week(seed % 2 == 0) : sim_draw_plan();
     if (sim_tracing)
         sim_plan_print(&it->plan);
     set_up(it);

@@ -9,4 +9,5 @@ typedef struct sim_result {
     double efficiency; /* only with a backlog */
 } sim_result;
 
-sim_result sim_run(uint64_t seed);
+/* With `week`, it is a week of Earth, Moon and Mars, which is busy if the seed is even. */
+sim_result sim_run(uint64_t seed, bool week);

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 enum {
-    ORDER_BITS = 24, /* of a timer's key, below its time */
+    ORDER_BITS = 20, /* of a timer's key, below its time */
     MOST_EVENTS_AT_ONCE = 1000000,
 };
 
