@@ -1,10 +1,7 @@
-/* `show contacts` draws contacts as bars along one axis of time. */
+/* `show contacts` draws each link's contacts along one axis of time, with its backlog. */
 #pragma once
 
-#include <jansson.h>
+#include "gateway/cli/client.h"
 
-/*
- * Sorts the rows by start, and adds the keys "what" and "timeline" to each. Returns a legend, which
- * the caller frees.
- */
-char *cw_contact_chart_add(json_t *rows);
+/* Fetches the schedule, and prints it. A failure is left in `client`. */
+void cw_contact_chart_show(cw_client *client);

@@ -1,5 +1,7 @@
 #include "gateway/cli/listing.h"
 
+#include <float.h>
+
 #include "base/memory.h"
 #include "base/units.h"
 #include "gateway/cli/output.h"
@@ -21,6 +23,7 @@ json_t *cw_listing_fetch(cw_client *client, json_t *request)
 {
     if (!cw_client_send(client, request, (cw_span){0}))
         return NULL;
+    json_object_del(client->answer.header, "end"); /* of an earlier listing */
     json_t *all = json_array();
     for (json_t *rows; (rows = next_rows(client));)
         json_array_extend(all, rows);
@@ -38,7 +41,8 @@ bool cw_listing_stream_json(cw_client *client, json_t *request)
     for (json_t *rows; (rows = next_rows(client));) {
         for (size_t i = 0; i < json_array_size(rows); i++) {
             fputs(printed++ ? ",\n " : "[", stdout);
-            json_dumpf(json_array_get(rows, i), stdout, JSON_COMPACT | JSON_ENSURE_ASCII);
+            json_dumpf(json_array_get(rows, i), stdout,
+                       JSON_COMPACT | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(DBL_DIG));
         }
     }
     if (client->status == CW_EXIT_OK)

@@ -42,15 +42,6 @@ static const cw_column routes[] = {
     {0},
 };
 
-static const cw_column contacts[] = {
-    {"CONTACT", .key = "what"},
-    {"GATEWAY", .key = "gateway"},
-    {"FROM", "valid_from", .style = CW_CELL_TIME},
-    {"UNTIL", "valid_until", .style = CW_CELL_TIME},
-    {"TIMELINE", "timeline", ESSENTIAL},
-    {0},
-};
-
 static const cw_column store[] = {
     {"DESTINATION", .key = "destination"},
     {"PRIORITY", .key = "priority"},
@@ -69,18 +60,9 @@ static const cw_column counters[] = {
 };
 
 static const char *const names[] = {"links", "peers", "routes", "contacts", "store", "counters"};
-static const cw_column *const tables[CW_COUNT(names)] = {links,    peers, routes,
-                                                         contacts, store, counters};
-
-static void print_table(json_t *rows, const cw_column *columns)
-{
-    char *footnote =
-        columns == contacts && json_array_size(rows) ? cw_contact_chart_add(rows) : NULL;
-    cw_listing_print(rows, columns);
-    if (footnote)
-        printf("\n%s\n", footnote);
-    free(footnote);
-}
+/* The contacts are a chart, with tables of its own. */
+static const cw_column *const tables[CW_COUNT(names)] = {links, peers, routes,
+                                                         NULL,  store, counters};
 
 static int run(const cw_arguments *arguments)
 {
@@ -96,8 +78,11 @@ static int run(const cw_arguments *arguments)
     json_t *request = json_pack("{ss ss}", "command", "show", "table", names[table]), *rows;
     if (cw_argument(arguments, "json")) {
         cw_listing_stream_json(&client, request);
+    } else if (!tables[table]) {
+        json_decref(request);
+        cw_contact_chart_show(&client);
     } else if ((rows = cw_listing_fetch(&client, request))) {
-        print_table(rows, tables[table]);
+        cw_listing_print(rows, tables[table]);
         json_decref(rows);
     }
     return cw_client_close(&client);
@@ -109,7 +94,7 @@ const cw_command cw_command_show = {
     .details = "  links     each link, its state and its traffic; --json adds its counters\n"
                "  peers     each DPP peer, and why its last attempt failed\n"
                "  routes    every candidate route\n"
-               "  contacts  the scheduled contacts of links and windows of routes, on a timeline\n"
+               "  contacts  the schedule, each link's backlog, and when it will have drained\n"
                "  store     what waits, for whom, and why\n"
                "  counters  what became of every bundle",
     .example = "causeway show peers -c gateway.yaml",

@@ -19,6 +19,12 @@ typedef bool cw_status_table_fn(cw_gateway *gateway, cw_status_cursor *cursor, j
 cw_status_table_fn cw_status_links, cw_status_peers, cw_status_routes, cw_status_contacts,
     cw_status_store, cw_status_counters;
 
+/*
+ * The charts are drawn from these. The schedule has a row for each link that has contacts or a
+ * backlog, with its first contacts. The windows are the rows of cw_status_contacts for routes.
+ */
+cw_status_table_fn cw_status_schedule, cw_status_windows;
+
 /* Returns one row of cw_status_routes. */
 json_t *cw_status_route_row(const cw_pattern *pattern, const cw_route_attributes *route);
 

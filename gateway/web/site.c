@@ -35,7 +35,7 @@ static bool write_rows(cw_reply_cursor *progress, FILE *out)
     }
     json_decref(rows);
 
-    /* The contacts of each link take a slice of their own. */
+    /* The contacts of each link may take a slice of their own. */
     size_t slices_max = SLICES_MAX + progress->gateway->config->link_count;
     if (more && progress->rows < ROWS_MAX && progress->parts < slices_max)
         return true;

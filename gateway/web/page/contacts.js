@@ -1,28 +1,49 @@
-// Draws the contacts of links and the windows of routes as bars along one axis that starts now.
+// Draws the contacts of links and the windows of routes as bars along one axis that starts now,
+// with each link's backlog against the capacity of its passes.
 
-import { element, note, placed, small } from "./dom.js";
-import { duration, moment } from "./format.js";
+import { element, note, placed, small, table } from "./dom.js";
+import { counted, duration, moment, rate, size } from "./format.js";
 
 const MINUTE = 60000, HOUR = 60 * MINUTE, DAY = 24 * HOUR;
 const STEPS = [MINUTE, 5 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR,
                12 * HOUR, DAY];
 const TICKS = 7;
+const LISTED = 8; // A link's table has this many passes, and the automatic span shows them.
 
-/** Groups the contacts into one row for each link or route, the soonest first. */
-function rowsOf(contacts, now) {
-  const windows = contacts.map(contact => ({
-    contact,
-    from: contact.valid_from ? Date.parse(contact.valid_from) : -Infinity,
-    until: contact.valid_until ? Date.parse(contact.valid_until) : Infinity,
-  })).filter(each => each.until > now).sort((a, b) => a.from - b.from || 0);
+const timed = contact => ({
+  ...contact,
+  from: contact.valid_from ? Date.parse(contact.valid_from) : -Infinity,
+  until: contact.valid_until ? Date.parse(contact.valid_until) : Infinity,
+});
 
-  const rows = new Map();
-  for (const each of windows) {
-    const key = JSON.stringify([each.contact.link, each.contact.pattern, each.contact.gateway]);
-    if (!rows.has(key)) rows.set(key, []);
-    rows.get(key).push(each);
+/** Gives one row for each link or route, the soonest first. */
+function rowsOf(links, windows, now) {
+  const routes = new Map();
+  for (const each of windows.map(timed).sort((a, b) => a.from - b.from || 0)) {
+    if (each.until <= now) continue;
+    const key = JSON.stringify([each.pattern, each.gateway]);
+    if (!routes.has(key)) routes.set(key, { pattern: each.pattern, gateway: each.gateway, contacts: [] });
+    routes.get(key).contacts.push(each);
   }
-  return [...rows.values()];
+  const rows = links.map(link => ({
+    ...link,
+    contacts: link.contacts.map(timed),
+    later: link.later && timed(link.later),
+    drains: link.drains_at && Date.parse(link.drains_at),
+  }));
+  const opens = row => Math.max(row.contacts[0]?.from ?? Infinity, now);
+  return [...rows, ...routes.values()].sort((a, b) => opens(a) - opens(b) || 0);
+}
+
+/** Returns a span that shows every drain, and so many contacts of each row. */
+function spanFor(rows, now, count) {
+  let last = now + 5 * MINUTE;
+  for (const { contacts, later, drains } of rows) {
+    for (const each of [...contacts, later].slice(0, count).filter(Boolean))
+      last = Math.max(last, isFinite(each.until) ? each.until : each.from);
+    last = Math.max(last, drains ?? now);
+  }
+  return 1.03 * (last - now);
 }
 
 function axis(now, span) {
@@ -35,14 +56,36 @@ function axis(now, span) {
   return element("div.contact-row", element("div"), element("div.axis", ticks));
 }
 
-function bar({ from, until }, now, span) {
-  const along = time => Math.min(Math.max((time - now) / span, 0), 1);
-  const made = placed(from <= now ? "span.good" : "span.sent", along(from), along(until));
-  made.title = [from, until].map(time => isFinite(time) ? moment(time) : "…").join(" to ");
+const load = ({ booked, capacity }) => capacity ? booked / capacity : 0;
+const capacityOf = ({ capacity }) => capacity === null ? "no limit" : size(capacity);
+
+function describe(contact) {
+  const times = [contact.from, contact.until].map(time => isFinite(time) ? moment(time) : "…");
+  return [contact.count && counted(contact.count, "more contact"), times.join(" to "),
+          contact.capacity && `${size(contact.booked)} of ${size(contact.capacity)} booked`]
+    .filter(Boolean).join("\n");
+}
+
+/** A bar fills from the bottom, so that its load shows however narrow it is. */
+function bar(contact, along, now) {
+  const kind = contact.count ? "faint.later" : contact.from <= now ? "good" : "sent";
+  const level = !contact.count && contact.booked > 0 && element("i");
+  if (level) level.style.height = `${100 * load(contact)}%`;
+  const made = placed(`span.${kind}`, along(contact.from), along(contact.until), level);
+  made.title = describe(contact);
   return made;
 }
 
-function outlook({ from, until }, now) {
+function track({ contacts, later, drains }, now, span) {
+  const along = time => Math.min(Math.max((time - now) / span, 0), 1);
+  const bars = [...contacts, later].filter(each => each && each.from < now + span);
+  return element("div.track", bars.map(each => bar(each, along, now)),
+                 drains && drains <= now + span && placed("b", along(drains)));
+}
+
+function outlook(contact, now) {
+  if (!contact) return element("b.warn", "no more contacts");
+  const { from, until } = contact;
   if (from > now)
     return [`opens in ${duration(from - now)}`,
             small(moment(from) + (isFinite(until) ? `, ${duration(until - from)}` : ""))];
@@ -51,20 +94,56 @@ function outlook({ from, until }, now) {
     : element("b.good", "open");
 }
 
-/** With no `span`, the axis is as long as it takes to show every contact. */
-export function timeline(contacts, now, span) {
-  const rows = rowsOf(contacts, now);
-  if (!rows.length) return note("No contact is scheduled.");
-  const ends = rows.flat().map(each => isFinite(each.until) ? each.until : each.from);
-  span ||= 1.03 * Math.max(5 * MINUTE, ...ends.map(end => end - now));
+function verdict(row, now) {
+  if (!row.backlog) return element("span.faint", "Nothing waits.");
+  const wait = row.drains && duration(Math.max(row.drains - now, 0));
+  return [
+    `${size(row.backlog)} waits, in ${counted(row.bundles, "bundle")}. `,
+    row.left_over
+      ? element("b.bad", `It will not drain in the known contacts: ${size(row.left_over)} will be left.`)
+      : row.down ? element("b.warn", `The link is down. If it came up now, it would drain in ${wait}.`)
+      : `It will have drained in ${wait}, at ${moment(row.drains)}.`,
+    row.may_expire && element("b.warn", " Some of its bundles may expire before they can leave."),
+  ];
+}
 
-  return element("div.scroll", axis(now, span), rows.map(windows => {
-    const { link, pattern, gateway } = windows[0].contact;
-    const bars = windows.filter(each => each.from < now + span).map(each => bar(each, now, span));
+function passes({ contacts, later }) {
+  const more = Math.max(contacts.length - LISTED, 0) + (later?.count ?? 0);
+  return [table(contacts.slice(0, LISTED), [
+    ["From", ({ from }) => isFinite(from) && moment(from)],
+    ["Lasts", ({ from, until }) => isFinite(until - from) && duration(until - from), "number"],
+    ["Rate", pass => [pass.rate && rate(pass.rate), small(pass.delay && `light time ${pass.delay} s`)], "number"],
+    ["Capacity", capacityOf, "number"],
+    ["Backlog", pass => size(pass.backlog), "number"],
+    ["Load", pass => element("div.meter", pass.booked > 0 && placed("span.sent", 0, load(pass)))],
+  ]), more > 0 && note(`And ${counted(more, "more contact")}. “causeway show contacts --json” lists all.`)];
+}
+
+function backlog(row, now, unfolded) {
+  if (!row.contacts.some(each => isFinite(each.from) || isFinite(each.until)))
+    return element("div.drain", verdict(row, now));
+  const made = element("details", element("summary", verdict(row, now)), ...passes(row));
+  made.dataset.link = row.link;
+  made.open = unfolded.has(row.link);
+  return made;
+}
+
+/** With no `span`, the axis shows the next few contacts of each row. Infinity shows them all. */
+export function timeline(links, windows, now, span) {
+  const rows = rowsOf(links, windows, now);
+  if (!rows.length) return note("No contact is scheduled.");
+  if (!span || span === Infinity) span = spanFor(rows, now, span || LISTED);
+  const unfolded = new Set([...document.querySelectorAll("#contacts details[open]")].map(each => each.dataset.link));
+
+  return [element("div.scroll", axis(now, span), rows.map(row => {
+    const { link, pattern, gateway } = row;
     return element("div.contact-row",
       element("div", element("b", link ?? pattern),
               small((link ? "link" : "route") + (gateway ? ` ${link ? "to" : "via"} ${gateway}` : ""))),
-      element("div.track", bars),
-      element("div", outlook(windows[0], now)));
-  }));
+      track(row, now, span),
+      element("div", outlook(row.contacts[0], now)),
+      link && backlog(row, now, unfolded));
+  })), links.some(link => link.backlog || link.later) &&
+    note("A bar is as full as the backlog makes its contact, and a line marks when the backlog has " +
+         "drained. Hatching stands for more contacts than can be drawn.")];
 }

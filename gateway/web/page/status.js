@@ -7,10 +7,10 @@ import { forgetRates, linkTable, measure } from "./links.js";
 import { ledger, peerTable, routeAnswer, store, summary } from "./views.js";
 
 const INTERVAL = 2000, TIMEOUT = 15000;
-const CONTACTS_INTERVAL = 20000; // Finding them takes a walk through the routes.
+const WINDOWS_INTERVAL = 20000; // Finding them takes a walk through the routes.
 
 const byId = id => document.getElementById(id);
-let contacts, contactsReadAt = -Infinity, now, lookups = 0;
+let schedule, windows, windowsReadAt = -Infinity, now, lookups = 0;
 
 async function read(path) {
   const response = await fetch(`data/${path}`, { signal: AbortSignal.timeout(TIMEOUT) });
@@ -23,8 +23,9 @@ const caveat = ({ rows, partial }, table) => partial && note(
   `This is only a part (${counted(rows.length, "row")}). “causeway show ${table}” lists all.`);
 
 function showContacts() {
-  if (contacts)
-    show("contacts", timeline(contacts.rows, now, 1000 * byId("span").value), caveat(contacts, "contacts"));
+  if (windows)
+    show("contacts", timeline(schedule.rows, windows.rows, now, 1000 * byId("span").value),
+         caveat(schedule, "contacts") || caveat(windows, "contacts"));
 }
 
 async function readLinks() {
@@ -47,9 +48,10 @@ async function refresh() {
   show("store", store(gateway, flows.rows, counters), caveat(flows, "store"));
   show("ledger", ledger(counters));
 
-  if (performance.now() - contactsReadAt > CONTACTS_INTERVAL) {
-    contacts = await read("contacts");
-    contactsReadAt = performance.now();
+  schedule = await read("schedule");
+  if (performance.now() - windowsReadAt > WINDOWS_INTERVAL) {
+    windows = await read("windows");
+    windowsReadAt = performance.now();
   }
   showContacts();
   await lookUp();
