@@ -13,6 +13,9 @@ enum {
 
     /* Each link has this many contacts listed, and the timeline is long enough for them. */
     LISTED = 6,
+
+    /* With more links than this, only those that have a backlog have their contacts listed. */
+    FEW_LINKS = 8,
 };
 
 typedef struct axis {
@@ -308,13 +311,14 @@ void cw_contact_chart_show(cw_client *client)
     json_t *rows = fetch(client, "schedule"), *windows = rows ? fetch(client, "windows") : NULL;
     if (windows) {
         cw_time now = cw_time_now();
+        bool few = json_array_size(rows) <= FEW_LINKS;
         sort_by_opening(windows, now);
         add_routes(rows, windows);
         sort_by_opening(rows, now);
         print_timeline(rows, now);
         for (size_t i = 0; i < json_array_size(rows); i++) {
             const json_t *row = json_array_get(rows, i);
-            if (cw_json_text(row, "link")) {
+            if (cw_json_text(row, "link") && (few || number_of(row, "backlog"))) {
                 print_verdict(row, now);
                 print_passes(row);
             }

@@ -3,7 +3,7 @@
 #include "gateway/status/tables.h"
 
 enum {
-    CONTACT_SLICE = 512,
+    CONTACT_SLICE = 2048, /* Each slice walks every flow. */
     WINDOW_SLICE = 128,
     PATTERN_SLICE = 4096,
 

@@ -94,6 +94,16 @@ def test_a_link_without_contacts_shows_while_it_has_a_backlog(relay):
     assert it.gateway.show("contacts") == []
 
 
+def test_of_many_links_only_those_with_a_backlog_have_their_contacts_listed(gateway, udp_peer):
+    remote = udp_peer().address
+    node = gateway({"node": "ipn:1.0", "links": [
+        {"name": f"to{n}", "type": "udp", "remote": remote, "rate": "1 Mbit/s",
+         "neighbor": f"ipn:{n}.0", "contacts": passes(3)} for n in range(2, 22)]})
+    node.send("ipn:7.1", b"waits")
+    text = chart(node)
+    assert text.count("\nlink to") == 20 and re.findall(r"Link (\w+):", text) == ["to7"]
+
+
 @pytest.fixture
 def crowded(relay):
     """One link has thousands of contacts, and the other too few for its backlog."""
