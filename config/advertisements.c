@@ -38,6 +38,7 @@ static const cw_field fields[] = {
     {"gateway", cw_read_node, CW_AT(cw_advertisement, gateway)},
     {"valid_from", cw_read_time, CW_AT(cw_advertisement, window.from)},
     {"valid_until", cw_read_time, CW_AT(cw_advertisement, window.until)},
+    {"from_plan", cw_read_bool, CW_AT(cw_advertisement, from_plan)},
     {"bandwidth", read_bandwidth, CW_AT(cw_advertisement, bandwidth)},
     {"max_bundle_size", cw_read_size, CW_AT(cw_advertisement, max_bundle_size)},
 };

@@ -22,7 +22,7 @@ static uint64_t mix(uint64_t digest, uint64_t tag, const void *bytes, size_t siz
 }
 
 typedef struct scalars {
-    uint64_t values[11];
+    uint64_t values[13];
 } scalars;
 
 static scalars scalars_of(const cw_route_attributes *attributes)
@@ -31,7 +31,8 @@ static scalars scalars_of(const cw_route_attributes *attributes)
                       (uint64_t)attributes->window.until, attributes->path_length,
                       attributes->origin, attributes->metric, (uint64_t)attributes->preference,
                       attributes->bandwidth, attributes->max_bundle_size, attributes->extra_count,
-                      attributes->denied_by}};
+                      attributes->denied_by, attributes->stale_upstream,
+                      (uint64_t)attributes->held_until}};
 }
 
 static uint64_t digest_of(const cw_route_attributes *attributes)

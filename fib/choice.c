@@ -31,6 +31,7 @@ static cw_fib_verdict compare(const cw_fib_match *a, const cw_fib_match *b, bool
     } rules[] = {
         {CW_FIB_LOST_STALE, cw_route_is_stale(y) - cw_route_is_stale(x)},
         {CW_FIB_LOST_SCORE, (int64_t)a->score - b->score},
+        {CW_FIB_LOST_LATER, (b->goes_on > a->goes_on) - (b->goes_on < a->goes_on)},
         {CW_FIB_LOST_SOURCE, (int64_t)source_rank(y) - source_rank(x)},
         {CW_FIB_LOST_PREFERENCE, (int64_t)x->preference - y->preference},
         {CW_FIB_LOST_PATH, (int64_t)y->path_length - (int64_t)x->path_length},

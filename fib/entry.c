@@ -21,7 +21,7 @@ static bool any_feed_holds(const cw_fib *fib, const cw_fib_entry *entry)
 void cw_fib_note_expiry(cw_fib *fib, const cw_route_attributes *attributes)
 {
     if (cw_route_is_learned(attributes))
-        fib->sweep.first_end = CW_MIN(fib->sweep.first_end, attributes->window.until);
+        fib->sweep.first_end = CW_MIN(fib->sweep.first_end, cw_route_end(attributes));
 }
 
 void cw_fib_drop_if_idle(cw_fib *fib, cw_fib_entry *entry)

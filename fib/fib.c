@@ -58,6 +58,11 @@ void cw_fib_source_set_stale(cw_fib *fib, const cw_route_source *source)
     set_state(fib, cw_fib_source_of(source), CW_ROUTE_SOURCE_STALE);
 }
 
+void cw_fib_source_set_lapsed(cw_fib *fib, const cw_route_source *source)
+{
+    set_state(fib, cw_fib_source_of(source), CW_ROUTE_SOURCE_LAPSED);
+}
+
 void cw_fib_source_retire(cw_fib *fib, const cw_route_source *source)
 {
     set_state(fib, cw_fib_source_of(source), CW_ROUTE_SOURCE_RETIRED);

@@ -35,8 +35,9 @@ const cw_route_source *cw_fib_source_new(cw_fib *fib, cw_route_kind kind, const 
  */
 const cw_route_source *cw_fib_source_resume(cw_fib *fib, const cw_route_source *earlier);
 
-/* Both take effect on lookups at once, and leave the rest to cw_fib_work. */
+/* These take effect on lookups at once, and leave the rest to cw_fib_work. */
 void cw_fib_source_set_stale(cw_fib *fib, const cw_route_source *source);
+void cw_fib_source_set_lapsed(cw_fib *fib, const cw_route_source *source);
 void cw_fib_source_retire(cw_fib *fib, const cw_route_source *source);
 
 /* Counts the routes of the source and of those that it resumes. */

@@ -34,6 +34,7 @@ struct search {
     uint32_t lowest_leaving;
     cw_fib_verdict furthest; /* This is the verdict of the routes in `nearest`. */
     cw_fib_choice usable, nearest;
+    bool scheduled; /* A peer gave times to one of the routes that were weighed. */
 };
 
 static bool find(struct resolution *resolution, const cw_eid *eid, cw_fib_match *match);
@@ -67,7 +68,20 @@ static cw_fib_verdict resolve(struct resolution *resolution, const cw_eid *gatew
     return onward.verdict;
 }
 
-/* Returns returns why the route cannot be used whatever the others are, or CW_FIB_CHOSEN. */
+static cw_fib_verdict check_limits(const cw_fib_query *query, cw_fib_match *match,
+                                   cw_fib_verdict resolved)
+{
+    if (resolved == CW_FIB_UNRESOLVED)
+        return resolved;
+    cw_fib_link *link = &match->link;
+    const cw_route_attributes *attributes = match->attributes;
+    link->bandwidth = cw_route_tighter(link->bandwidth, attributes->bandwidth);
+    link->max_bundle_size = cw_route_tighter(link->max_bundle_size, attributes->max_bundle_size);
+    return link->max_bundle_size && query->size > link->max_bundle_size ? CW_FIB_TOO_LARGE
+                                                                        : resolved;
+}
+
+/* Returns why the route cannot be used whatever the others are, or CW_FIB_CHOSEN. */
 static cw_fib_verdict check(const struct search *search, cw_fib_match *match)
 {
     const cw_route_attributes *attributes = match->attributes;
@@ -80,14 +94,7 @@ static cw_fib_verdict check(const struct search *search, cw_fib_match *match)
         return CW_FIB_OWN_PATTERN;
     if (cw_eid_is_null(&attributes->gateway))
         return CW_FIB_ANNOUNCE_ONLY;
-    cw_fib_verdict verdict = resolve(search->resolution, &attributes->gateway, match);
-    if (verdict == CW_FIB_UNRESOLVED)
-        return verdict;
-    cw_fib_link *link = &match->link;
-    link->bandwidth = cw_route_tighter(link->bandwidth, attributes->bandwidth);
-    link->max_bundle_size = cw_route_tighter(link->max_bundle_size, attributes->max_bundle_size);
-    return link->max_bundle_size && query->size > link->max_bundle_size ? CW_FIB_TOO_LARGE
-                                                                        : verdict;
+    return check_limits(query, match, resolve(search->resolution, &attributes->gateway, match));
 }
 
 /* Of the routes that cannot be used, only those that passed the most checks are kept. */
@@ -120,6 +127,7 @@ static void note_waiting(min_scores *found, const cw_fib_match *match)
 static void weigh(struct search *search, cw_fib_match *match)
 {
     note_claim(&search->found, match, search->resolution->query->time);
+    search->scheduled |= cw_route_is_scheduled(match->attributes);
     if (cw_fib_choice_outranks(&search->usable, match))
         return;
     match->verdict = check(search, match);
@@ -134,20 +142,23 @@ static void weigh(struct search *search, cw_fib_match *match)
         *floor = CW_MAX(*floor, match->score);
 }
 
-static cw_fib_match match_of(const cw_fib_entry *entry, const cw_route *route)
+static cw_fib_match match_of(const cw_fib_entry *entry, const cw_route *route, cw_time time)
 {
     cw_fib_match match = {.pattern = cw_fib_entry_pattern(entry),
                           .attributes = route->attributes,
-                          .serial = route->serial};
+                          .serial = route->serial,
+                          .goes_on = cw_route_goes_on(route->attributes, time, time),
+                          .routes = cw_route_visible(entry->routes)};
     match.score = cw_pattern_score(&match.pattern);
     return match;
 }
 
 static void weigh_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
 {
+    struct search *search = CW_CONTAINER(visitor, struct search, visitor);
     for (const cw_route *at = cw_route_visible(entry->routes); at; at = cw_route_next(at)) {
-        cw_fib_match match = match_of(entry, at);
-        weigh(CW_CONTAINER(visitor, struct search, visitor), &match);
+        cw_fib_match match = match_of(entry, at, search->resolution->query->time);
+        weigh(search, &match);
     }
 }
 
@@ -157,6 +168,7 @@ static void run_search(struct search *search, struct resolution *resolution, con
     resolution->stack[resolution->depth++] = eid;
     search->resolution = resolution;
     search->applied = (min_scores){0};
+    search->scheduled = false;
     search->usable.more = search->nearest.more = NULL;
     for (;;) {
         search->visitor = (cw_fib_visitor){weigh_entry, search->applied.all};
@@ -194,6 +206,109 @@ static const cw_fib_match *worth_waiting_for(const struct search *search)
     return longer && !cw_fib_choice_outranks(&search->usable, best) ? best : NULL;
 }
 
+/* An outlook ranks routes by their next openings, as the advertisements of this node do. */
+struct outlook {
+    cw_fib_visitor visitor;
+    const struct search *search;
+    uint32_t ceiling; /* No route with a higher score takes part. */
+    cw_fib_choice choice;
+    cw_fib_match resolved; /* The windows of a series share a gateway, which is resolved once. */
+};
+
+static cw_fib_verdict resolve_again(struct outlook *outlook, cw_fib_match *match)
+{
+    cw_fib_match *known = &outlook->resolved;
+    const cw_eid *gateway = &match->attributes->gateway;
+    if (!known->attributes || !cw_eid_equal(&known->attributes->gateway, gateway)) {
+        *known = (cw_fib_match){.attributes = match->attributes};
+        known->verdict = resolve(outlook->search->resolution, gateway, known);
+    }
+    match->link = known->link;
+    match->last = known->last == known->attributes ? match->attributes : known->last;
+    return known->verdict;
+}
+
+static bool next_opening(const cw_fib_query *query, const cw_fib_match *match, cw_window *opening)
+{
+    cw_fib_contacts contacts = {query->next_contact, query->context};
+    return cw_route_next_opening(match->routes, match->attributes, contacts, query->time, opening);
+}
+
+static void foresee(struct outlook *outlook, cw_fib_match *match)
+{
+    const cw_route_attributes *attributes = match->attributes;
+    const cw_fib_query *query = outlook->search->resolution->query;
+    cw_window opening;
+    if (match->score > outlook->ceiling || attributes->denied_by ||
+        cw_eid_is_null(&attributes->gateway) ||
+        (attributes->path_length && match->score < outlook->search->found.leaving) ||
+        !next_opening(query, match, &opening))
+        return;
+    match->goes_on = cw_route_goes_on(attributes, opening.from, query->time);
+    if (cw_fib_choice_outranks(&outlook->choice, match))
+        return;
+    match->verdict = check_limits(query, match, resolve_again(outlook, match));
+    if (match->verdict != CW_FIB_CHOSEN && match->verdict != CW_FIB_WAITING)
+        return;
+    if (!cw_route_is_valid_at(attributes, query->time))
+        match->verdict = CW_FIB_OUT_OF_WINDOW;
+    cw_fib_choice_offer(&outlook->choice, match);
+}
+
+static void foresee_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
+{
+    struct outlook *outlook = CW_CONTAINER(visitor, struct outlook, visitor);
+    for (const cw_route *at = cw_route_visible(entry->routes); at; at = cw_route_next(at)) {
+        cw_fib_match match = match_of(entry, at, outlook->search->resolution->query->time);
+        foresee(outlook, &match);
+    }
+}
+
+/*
+ * Replaces `usable` with the route that delivers soonest, which may have to be waited for. Only a
+ * bundle in transit waits for a more specific one: its sender may have been promised that.
+ */
+static void look_ahead(const struct search *search, cw_fib_match *usable)
+{
+    struct resolution *resolution = search->resolution;
+    struct outlook outlook = {.visitor = {foresee_entry, usable->score},
+                              .search = search,
+                              .ceiling = resolution->in_transit ? UINT32_MAX : usable->score};
+    resolution->nested = 0;
+    cw_fib_index_match(&resolution->fib->index, resolution->query->destination, &outlook.visitor);
+    const cw_fib_match *best = cw_fib_choice_winner(&outlook.choice);
+    if (best) {
+        /* Nobody knows when a link that is down will be back, so its route gives way as usual. */
+        cw_window opening;
+        bool down = best->verdict == CW_FIB_WAITING &&
+                    next_opening(resolution->query, best, &opening) &&
+                    opening.from <= resolution->query->time;
+        bool may_detour = !resolution->in_transit ||
+                          (best->score == usable->score &&
+                           usable->attributes->path_length <= best->attributes->path_length);
+        if (!down || !may_detour)
+            *usable = *best;
+    }
+    cw_fib_choice_free(&outlook.choice);
+}
+
+static cw_fib_match conclude(const struct search *search)
+{
+    const struct resolution *resolution = search->resolution;
+    const cw_fib_match *result = result_of(search);
+    if (!result)
+        return (cw_fib_match){.verdict = CW_FIB_NO_ROUTE};
+    const cw_fib_match *waiting = resolution->in_transit ? worth_waiting_for(search) : NULL;
+    bool timed = search->scheduled && search->usable.count && resolution->depth == 1 &&
+                 (resolution->in_transit || result->goes_on);
+    if (waiting && !(timed && cw_route_is_learned(waiting->attributes)))
+        return *waiting;
+    cw_fib_match match = *result;
+    if (timed)
+        look_ahead(search, &match);
+    return match;
+}
+
 static void end_search(struct search *search)
 {
     search->resolution->depth--;
@@ -205,10 +320,7 @@ static bool find(struct resolution *resolution, const cw_eid *eid, cw_fib_match 
 {
     struct search search;
     run_search(&search, resolution, eid);
-    const cw_fib_match *result = resolution->in_transit ? worth_waiting_for(&search) : NULL;
-    if (!result)
-        result = result_of(&search);
-    *match = result ? *result : (cw_fib_match){.verdict = CW_FIB_NO_ROUTE};
+    *match = conclude(&search);
     end_search(&search);
     return match->verdict == CW_FIB_CHOSEN;
 }
@@ -251,7 +363,7 @@ static void collect_entry(cw_fib_visitor *visitor, const cw_fib_entry *entry)
 {
     explanation *all = CW_CONTAINER(visitor, explanation, visitor);
     for (const cw_route *at = cw_route_visible(entry->routes); at; at = cw_route_next(at)) {
-        cw_fib_match match = match_of(entry, at);
+        cw_fib_match match = match_of(entry, at, all->search.resolution->query->time);
         note_claim(&all->search.applied, &match, all->search.resolution->query->time);
         if (match.serial != all->matches[0].serial)
             keep(all, &match);
@@ -266,11 +378,15 @@ static void judge(struct search *search, cw_fib_match *others, size_t count)
         match->verdict = check(search, match);
         note_waiting(&search->found, match);
     }
-    for (cw_fib_match *match = others; match < others + count; match++)
+    for (cw_fib_match *match = others; match < others + count; match++) {
         if (match->verdict == CW_FIB_CHOSEN)
             match->verdict = search->usable.count && match->score >= search->found.all
                                  ? cw_fib_choice_verdict(&search->usable, match)
                                  : CW_FIB_LOST_SCORE;
+        /* The best of the usable routes is among the others only if it gave way to a later one. */
+        if (match->verdict == CW_FIB_CHOSEN)
+            match->verdict = CW_FIB_LOST_LATER;
+    }
 }
 
 static int nearest_first(const void *left, const void *right)
@@ -288,9 +404,9 @@ cw_fib_match *cw_fib_explain(const cw_fib *fib, const cw_fib_query *query, size_
     struct resolution resolution = {.fib = fib, .query = query};
     explanation all = {.visitor.visit = collect_entry};
     run_search(&all.search, &resolution, query->destination);
-    const cw_fib_match *result = result_of(&all.search);
-    if (result) {
-        keep(&all, result);
+    cw_fib_match result = conclude(&all.search);
+    if (result.attributes) {
+        keep(&all, &result);
         cw_fib_index_match(&fib->index, query->destination, &all.visitor);
         judge(&all.search, all.matches + 1, all.count - 1);
         qsort(all.matches + 1, all.count - 1, sizeof *all.matches, nearest_first);

@@ -3,6 +3,7 @@
 
 #include "fib/fib.h"
 #include "fib/match.h"
+#include "fib/opening.h"
 
 enum {
     CW_FIB_DEPTH_MAX = 4,   /* This many gateways in a row may be resolved through the table. */
@@ -25,18 +26,21 @@ typedef struct cw_fib_query {
     uint64_t size; /* This is the bundle's size. 0 fits everywhere. */
     cw_fib_resolve_fn *resolve;
     void *context;
+    cw_fib_contact_fn *next_contact; /* It gets `context` too, and may be NULL. */
 } cw_fib_query;
 
 /*
  * Returns true if a route was chosen. If not, `match` is the candidate that came nearest, so its
  * verdict tells a closed link from a bundle that needs fragmenting; or it is only CW_FIB_NO_ROUTE.
  * A route whose link is waiting gives way to others as specific, but never to one less so.
+ * A route that holds bundles gives way to one as specific that opens later and delivers sooner.
  */
 bool cw_fib_lookup(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match);
 
 /*
  * Looks up a bundle that came from another domain. A waiting route then gives way only to one whose
- * path is no longer, so that waiting domains do not pass the bundle round in a loop.
+ * path is no longer, so that waiting domains do not pass the bundle round in a loop. The bundle
+ * also waits for any later window for which this domain has offered to hold it.
  */
 bool cw_fib_lookup_in_transit(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match);
 

@@ -1,5 +1,8 @@
 #include "fib/match.h"
 
+#include "base/memory.h"
+#include "fib/opening.h"
+
 static const struct {
     const char *name, *text;
 } verdicts[CW_FIB_VERDICTS] = {
@@ -14,6 +17,7 @@ static const struct {
     [CW_FIB_WAITING] = {"waiting", "its link cannot be used now"},
     [CW_FIB_LOST_STALE] = {"stale", "stale, as its peer was lost"},
     [CW_FIB_LOST_SCORE] = {"score", "a less specific pattern"},
+    [CW_FIB_LOST_LATER] = {"later", "holds bundles, and another route delivers sooner"},
     [CW_FIB_LOST_SOURCE] = {"source", "a neighbor or a configured route comes first"},
     [CW_FIB_LOST_PREFERENCE] = {"preference", "a lower local preference"},
     [CW_FIB_LOST_PATH] = {"path_length", "a longer path"},
@@ -29,4 +33,14 @@ const char *cw_fib_verdict_name(cw_fib_verdict verdict)
 const char *cw_fib_verdict_text(cw_fib_verdict verdict)
 {
     return verdicts[verdict].text;
+}
+
+cw_window cw_fib_match_window(const cw_fib_match *match)
+{
+    const cw_route_attributes *route = match->attributes;
+    cw_window window = {route->window.from, cw_route_taken_until(match->routes, route, CW_NEVER)};
+    if (match->last == route)
+        return window;
+    return (cw_window){CW_MAX(window.from, match->last->window.from),
+                       CW_MIN(window.until, match->last->window.until)};
 }

@@ -22,6 +22,7 @@ typedef enum cw_fib_verdict {
     CW_FIB_WAITING,       /* Its link cannot be used now. */
     CW_FIB_LOST_STALE,    /* From here on the route could be used, but another is better. */
     CW_FIB_LOST_SCORE,
+    CW_FIB_LOST_LATER,
     CW_FIB_LOST_SOURCE,
     CW_FIB_LOST_PREFERENCE,
     CW_FIB_LOST_PATH,
@@ -41,9 +42,17 @@ typedef struct cw_fib_match {
     uint32_t score;
     const cw_route_attributes *attributes;
     uint64_t serial; /* This is the route's serial number. Lower is older. */
+    cw_time goes_on; /* The bundle's last wait on this route ends then. It is 0 if there is none. */
+    const cw_route *routes; /* These are all the routes of its pattern. */
 
     /* These two are set if the verdict is CW_FIB_CHOSEN, or CW_FIB_TOO_LARGE and after. */
     /* This route's gateway has the link. It is often the same as `attributes`. */
     const cw_route_attributes *last;
     cw_fib_link link; /* Its limits are lowered to those of each route that leads to it. */
 } cw_fib_match;
+
+/*
+ * Returns the time in which a bundle may cross to the gateway of a match that has a link. Windows
+ * that follow on count as one, or nothing could leave within a light time of the end of each.
+ */
+cw_window cw_fib_match_window(const cw_fib_match *match);

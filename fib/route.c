@@ -8,7 +8,7 @@ const char *const cw_route_kind_names[CW_ROUTE_KINDS] = {
 
 const cw_route *cw_route_visible(const cw_route *route)
 {
-    while (route && route->attributes->source->state == CW_ROUTE_SOURCE_RETIRED)
+    while (route && cw_route_is_gone(route->attributes))
         route = route->next;
     return route;
 }

@@ -21,6 +21,7 @@ extern const char *const cw_route_kind_names[CW_ROUTE_KINDS];
 typedef enum cw_route_source_state {
     CW_ROUTE_SOURCE_LIVE,
     CW_ROUTE_SOURCE_STALE,   /* Its routes are a last resort. */
+    CW_ROUTE_SOURCE_LAPSED,  /* It is stale, and only its routes with a window are left. */
     CW_ROUTE_SOURCE_RETIRED, /* Its routes are never seen again, and are being freed. */
 } cw_route_source_state;
 
@@ -63,6 +64,8 @@ typedef struct cw_route_attributes {
     size_t extra_count;
     /* This is the number, from 1, of the import rule that keeps the route from any use, or 0. */
     uint32_t denied_by;
+    bool stale_upstream; /* A domain on its path has lost the peer from which it had the route. */
+    cw_time held_until;  /* A domain on its path holds bundles, which go on then. It is 0 if not. */
 } cw_route_attributes;
 
 /*
@@ -75,7 +78,7 @@ typedef struct cw_route {
     uint64_t serial; /* A lower serial number is older. */
 } cw_route;
 
-/* Returns the first route from this one on whose source is not retired, or NULL. */
+/* Returns the first route from this one on that is not gone, or NULL. */
 const cw_route *cw_route_visible(const cw_route *route);
 
 /* Returns the next route for the same pattern, or NULL. */
@@ -88,7 +91,36 @@ static inline bool cw_route_is_learned(const cw_route_attributes *attributes)
 
 static inline bool cw_route_is_stale(const cw_route_attributes *attributes)
 {
-    return attributes->source->state == CW_ROUTE_SOURCE_STALE;
+    return attributes->source->state != CW_ROUTE_SOURCE_LIVE || attributes->stale_upstream;
+}
+
+static inline bool cw_route_has_window(const cw_route_attributes *attributes)
+{
+    return attributes->window.from != CW_ALWAYS || attributes->window.until != CW_NEVER;
+}
+
+/* Returns whether a peer gave the route times. All routes of its pattern then go by openings. */
+static inline bool cw_route_is_scheduled(const cw_route_attributes *attributes)
+{
+    return (cw_route_has_window(attributes) || attributes->held_until) &&
+           cw_route_is_learned(attributes) && !attributes->denied_by;
+}
+
+/* Returns whether the route is never seen again, and only waits to be freed. */
+static inline bool cw_route_is_gone(const cw_route_attributes *attributes)
+{
+    cw_route_source_state state = attributes->source->state;
+    return state == CW_ROUTE_SOURCE_RETIRED ||
+           (state == CW_ROUTE_SOURCE_LAPSED && !cw_route_has_window(attributes));
+}
+
+/* Returns when a learned route is of no more use. A lapsed window with no end lasts for a day. */
+static inline cw_time cw_route_end(const cw_route_attributes *attributes)
+{
+    bool endless = attributes->window.until == CW_NEVER && attributes->window.from != CW_ALWAYS;
+    return endless && attributes->source->state == CW_ROUTE_SOURCE_LAPSED
+               ? attributes->window.from + CW_DAY
+               : attributes->window.until;
 }
 
 static inline bool cw_route_is_valid_at(const cw_route_attributes *attributes, cw_time time)

@@ -22,8 +22,8 @@ cw_time cw_fib_next_expiry(const cw_fib *fib)
 
 static bool is_finished(const cw_fib *fib, const cw_route_attributes *attributes)
 {
-    return attributes->source->state == CW_ROUTE_SOURCE_RETIRED ||
-           (cw_route_is_learned(attributes) && attributes->window.until <= fib->sweep.horizon);
+    return cw_route_is_gone(attributes) ||
+           (cw_route_is_learned(attributes) && cw_route_end(attributes) <= fib->sweep.horizon);
 }
 
 /* Returns how many routes it looked at. */

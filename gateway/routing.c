@@ -158,7 +158,8 @@ bool cw_routing_reconfigure_peers(cw_routing *routing, const cw_config *config, 
 
     if (config->dpp) {
         cw_rib_settings settings = {.domain = config->domain, .node = config->node};
-        cw_rib_host host = {routing, on_rib_wake, cw_adjacencies_resolve, &routing->now};
+        cw_rib_host host = {routing, on_rib_wake, cw_adjacencies_resolve, &routing->now,
+                            cw_adjacencies_next_contact};
         routing->rib = cw_rib_new(routing->fib, &settings, &host);
         routing->speaker =
             cw_speaker_start(routing->timer.loop, config->dpp, &config->node, routing->rib, error);
@@ -181,6 +182,7 @@ void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *config)
         set_static_routes(routing, config);
     if (routing->rib) {
         cw_rib_set_controller(routing->rib, cw_routing_is_controller(config));
+        cw_rib_set_plan(routing->rib, routing->forwarder->planner.plan);
         cw_rib_advertise(routing->rib, config->advertisements, config->advertisement_count);
     }
 }
@@ -222,9 +224,12 @@ cw_fib_match *cw_routing_explain(const cw_routing *routing, const cw_eid *destin
                                  uint64_t size, size_t *count)
 {
     cw_adjacencies_at moment = {&routing->forwarder->adjacencies, time};
-    cw_fib_query query = {destination, time == CW_AT_PRESENT ? cw_time_now() : time, size,
-                          cw_routing_is_controller(routing->config) ? reach_anything
-                                                                    : cw_adjacencies_resolve,
-                          &moment};
+    cw_fib_query query = {
+        destination,
+        time == CW_AT_PRESENT ? cw_time_now() : time,
+        size,
+        cw_routing_is_controller(routing->config) ? reach_anything : cw_adjacencies_resolve,
+        &moment,
+        cw_adjacencies_next_contact};
     return cw_fib_explain(routing->fib, &query, count);
 }

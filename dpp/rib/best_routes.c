@@ -3,9 +3,17 @@
 #include "dpp/rib/policy/path.h"
 #include "fib/choice.h"
 
+enum {
+    /* A route is cut into this many openings, or into its share of those of a pattern. */
+    ROUTE_OPENINGS_MAX = 64,
+    PATTERN_OPENINGS_MAX = 512,
+};
+
+/* A candidate is a route, or one opening of it. */
 typedef struct cw_candidate {
     const cw_route *route;
     cw_reach reach;
+    cw_window window;
 } candidate;
 
 void cw_best_routes_free(cw_best_routes *best_routes)
@@ -15,10 +23,11 @@ void cw_best_routes_free(cw_best_routes *best_routes)
 }
 
 static void add_best(cw_best_routes *best_routes, const cw_route_attributes *attributes,
-                     cw_window window, cw_fib_link link)
+                     cw_window window, cw_time held_until, cw_fib_link link)
 {
     cw_best_route *last = best_routes->count ? &best_routes->items[best_routes->count - 1] : NULL;
-    if (last && last->attributes == attributes && last->window.until == window.from) {
+    if (last && last->attributes == attributes && last->window.until == window.from &&
+        last->held_until == held_until) {
         last->window.until = window.until;
         return;
     }
@@ -27,32 +36,75 @@ static void add_best(cw_best_routes *best_routes, const cw_route_attributes *att
     best_routes->items[best_routes->count++] = (cw_best_route){
         .attributes = attributes,
         .window = window,
+        .held_until = held_until,
+        .marked_stale = cw_route_is_stale(attributes) && cw_route_has_window(attributes),
         .bandwidth = cw_route_tighter(attributes->bandwidth, link.bandwidth),
         .max_bundle_size = cw_route_tighter(attributes->max_bundle_size, link.max_bundle_size)};
+}
+
+static void add_candidate(cw_best_routes *best_routes, candidate item)
+{
+    best_routes->candidates = cw_grow(best_routes->candidates, &best_routes->candidate_capacity,
+                                      best_routes->candidate_count + 1, sizeof item);
+    best_routes->candidates[best_routes->candidate_count++] = item;
+}
+
+/* Beyond `room` openings, the rest of the route's window counts as open for now. */
+static void add_openings(cw_best_routes *best_routes, const cw_fib_row *row, candidate item,
+                         const cw_rib_host *host, size_t room, cw_time now)
+{
+    const cw_route_attributes *attributes = item.route->attributes;
+    cw_fib_contacts contacts = {host->next_contact, host->resolve_context};
+    cw_time first_end = CW_NEVER;
+    for (cw_time at = now;
+         cw_route_next_opening(row->routes, attributes, contacts, at, &item.window);
+         at = item.window.until) {
+        if (!room--) {
+            item.window.until = attributes->window.until;
+            best_routes->renew_at = CW_MIN(best_routes->renew_at, first_end);
+        }
+        first_end = CW_MIN(first_end, item.window.until);
+        add_candidate(best_routes, item);
+    }
 }
 
 static void gather(cw_best_routes *best_routes, const cw_fib_row *row, cw_gateways *gateways,
                    cw_time now)
 {
     best_routes->count = best_routes->candidate_count = 0;
+    best_routes->scheduled = false;
+    best_routes->renew_at = CW_NEVER;
+    size_t routes = 0;
+    for (const cw_route *route = row->routes; route; route = cw_route_next(route), routes++)
+        best_routes->scheduled |= cw_route_is_scheduled(route->attributes);
+
     for (const cw_route *route = row->routes; route; route = cw_route_next(route)) {
         const cw_route_attributes *attributes = route->attributes;
         if (attributes->denied_by)
             continue;
-        candidate item = {route, {.reachable = true}};
+        candidate item = {route, {.reachable = true}, attributes->window};
         if (attributes->source->kind == CW_ROUTE_ADVERTISED)
-            add_best(best_routes, attributes, attributes->window, item.reach.link);
+            add_best(best_routes, attributes, item.window, attributes->held_until, item.reach.link);
         else if (gateways && !cw_eid_is_null(&attributes->gateway))
             item.reach = cw_gateways_reach(gateways, &attributes->gateway, now);
-        best_routes->candidates = cw_grow(best_routes->candidates, &best_routes->candidate_capacity,
-                                          best_routes->candidate_count + 1, sizeof item);
-        best_routes->candidates[best_routes->candidate_count++] = item;
+        if (gateways && best_routes->scheduled && item.reach.scheduled &&
+            cw_route_is_learned(attributes))
+            add_openings(best_routes, row, item, gateways->host,
+                         CW_MIN(1 + PATTERN_OPENINGS_MAX / routes, ROUTE_OPENINGS_MAX), now);
+        else
+            add_candidate(best_routes, item);
     }
 }
 
-/* This says which of the routes that are valid together take part in a choice. */
+/* In a period, the first `open` candidates are open, and those from `next` on open later. */
+typedef struct period {
+    cw_window window;
+    size_t open, next;
+} period;
+
+/* This says which of the routes take part in a choice. */
 typedef struct eligibility {
-    bool learned;          /* If this is false, neighbor and static routes take part instead. */
+    bool learned;          /* If this is false, the routes that no peer gave take part instead. */
     bool at_home;          /* Only routes that stay in the domain take part. */
     const cw_reach *along; /* If this is set, only routes that leave by its link take part. */
 } eligibility;
@@ -65,16 +117,40 @@ static bool is_eligible(const candidate *item, eligibility rules)
            (!rules.along || rules.along->link.handle == item->reach.link.handle);
 }
 
-static const candidate *best_of(candidate *valid, size_t count, eligibility rules)
+static cw_time goes_on(const candidate *item, const period *at)
+{
+    return cw_route_goes_on(item->route->attributes, item->window.from, at->window.from);
+}
+
+static void offer(cw_fib_choice *choice, candidate *item, const period *at, eligibility rules)
+{
+    if (is_eligible(item, rules))
+        cw_fib_choice_offer(choice, &(cw_fib_match){.attributes = item->route->attributes,
+                                                    .serial = item->route->serial,
+                                                    .goes_on = goes_on(item, at),
+                                                    .link.handle = item});
+}
+
+/* Returns whether the candidate at `index`, and so each one after it, opens too late to win. */
+static bool is_decided(const cw_best_routes *best_routes, const cw_fib_choice *choice, size_t index)
+{
+    const cw_fib_match *winner = cw_fib_choice_winner(choice);
+    return winner && winner->goes_on < best_routes->candidates[index].window.from &&
+           (!cw_route_is_stale(winner->attributes) || index >= best_routes->live_end);
+}
+
+static const candidate *best_of(const cw_best_routes *best_routes, const period *at,
+                                eligibility rules)
 {
     cw_fib_choice choice;
     choice.count = 0;
     choice.more = NULL;
-    for (candidate *item = valid; item < valid + count; item++)
-        if (is_eligible(item, rules))
-            cw_fib_choice_offer(&choice, &(cw_fib_match){.attributes = item->route->attributes,
-                                                         .serial = item->route->serial,
-                                                         .link.handle = item});
+    for (size_t i = 0; i < at->open; i++)
+        offer(&choice, &best_routes->candidates[i], at, rules);
+    for (size_t i = at->next;
+         rules.learned && i < best_routes->candidate_count && !is_decided(best_routes, &choice, i);
+         i++)
+        offer(&choice, &best_routes->candidates[i], at, rules);
     const cw_fib_match *winner = cw_fib_choice_winner(&choice);
     const candidate *best = winner ? winner->link.handle : NULL;
     cw_fib_choice_free(&choice);
@@ -82,24 +158,24 @@ static const candidate *best_of(candidate *valid, size_t count, eligibility rule
 }
 
 /* Returns the learned route whose path a bundle would truly follow, if there is one. */
-static const candidate *choose(candidate *valid, size_t count)
+static const candidate *choose(const cw_best_routes *best_routes, const period *at)
 {
     eligibility learned = {.learned = true};
-    for (size_t i = 0; i < count; i++) {
-        const cw_route_attributes *attributes = valid[i].route->attributes;
+    for (size_t i = 0; i < at->open; i++) {
+        const cw_route_attributes *attributes = best_routes->candidates[i].route->attributes;
         if (attributes->source->kind == CW_ROUTE_ADVERTISED)
             return NULL;
         learned.at_home |= cw_route_is_claim(attributes);
     }
 
     /*
-     * A static route decides the link, so only learned routes over that link are true paths. A
-     * neighbor route does not matter, because it ends at its node.
+     * A static route or one by the plan decides the link, so only learned routes over that link are
+     * true paths. A neighbor route does not matter, because it ends at its node.
      */
-    const candidate *configured = best_of(valid, count, (eligibility){.learned = false});
-    if (configured && configured->route->attributes->source->kind == CW_ROUTE_STATIC)
+    const candidate *configured = best_of(best_routes, at, (eligibility){.learned = false});
+    if (configured && configured->route->attributes->source->kind != CW_ROUTE_NEIGHBOR)
         learned.along = &configured->reach;
-    const candidate *best = best_of(valid, count, learned);
+    const candidate *best = best_of(best_routes, at, learned);
     if (!best || !best->reach.through)
         return best;
 
@@ -110,44 +186,71 @@ static const candidate *choose(candidate *valid, size_t count)
     return on_path ? best : NULL;
 }
 
-static cw_window window_of(const candidate *item)
-{
-    return item->route->attributes->window;
-}
-
 static int candidates_by_start(const void *left, const void *right)
 {
-    cw_time a = window_of(left).from, b = window_of(right).from;
+    cw_time a = ((const candidate *)left)->window.from, b = ((const candidate *)right)->window.from;
     return (a > b) - (a < b);
 }
 
-/*
- * Steps from one window boundary to the next, and keeps the routes that are valid in between at the
- * front of the array.
- */
+/* Moves on to the period that starts at `from`, and keeps what is open in it at the front. */
+static void enter(cw_best_routes *best_routes, period *at, cw_time from)
+{
+    candidate *all = best_routes->candidates;
+    size_t total = best_routes->candidate_count;
+    while (at->next < total && all[at->next].window.from <= from)
+        all[at->open++] = all[at->next++];
+    at->window = (cw_window){from, at->next < total ? all[at->next].window.from : CW_NEVER};
+    for (size_t i = at->open; i-- > 0;) {
+        cw_time end = all[i].window.until, held = goes_on(&all[i], at);
+        if (end <= from)
+            all[i] = all[--at->open];
+        else
+            at->window.until = CW_MIN(at->window.until, held ? CW_MIN(held, end) : end);
+    }
+}
+
+/* Steps from one boundary to the next. Returns a measure of the work. */
 static size_t sweep(cw_best_routes *best_routes)
 {
     candidate *all = best_routes->candidates;
-    size_t total = best_routes->candidate_count, valid = 0, next = 0, work = 0;
-    if (total > 1)
-        qsort(all, total, sizeof *all, candidates_by_start);
-    for (cw_window period = CW_ROUTE_ALWAYS; period.from != CW_NEVER; period.from = period.until) {
-        while (next < total && window_of(&all[next]).from <= period.from)
-            all[valid++] = all[next++];
-        period.until = next < total ? window_of(&all[next]).from : CW_NEVER;
-        for (size_t i = valid; i-- > 0;) {
-            cw_time end = window_of(&all[i]).until;
-            if (end <= period.from)
-                all[i] = all[--valid];
-            else
-                period.until = CW_MIN(period.until, end);
-        }
-        const candidate *best = choose(all, valid);
+    size_t *live_end = &best_routes->live_end, work = 0;
+    if (best_routes->candidate_count > 1)
+        qsort(all, best_routes->candidate_count, sizeof *all, candidates_by_start);
+    *live_end = best_routes->candidate_count;
+    while (*live_end && cw_route_is_stale(all[*live_end - 1].route->attributes))
+        --*live_end;
+    for (period at = {.window.until = CW_ALWAYS}; at.window.until != CW_NEVER; work += at.open) {
+        enter(best_routes, &at, at.window.until);
+        const candidate *best = choose(best_routes, &at);
         if (best)
-            add_best(best_routes, best->route->attributes, period, best->reach.link);
-        work += valid;
+            add_best(best_routes, best->route->attributes, at.window, goes_on(best, &at),
+                     best->reach.link);
     }
     return work;
+}
+
+/*
+ * A peer takes only so many routes for a pattern. Where there are more, the latest times of holding
+ * are left out, so that they do not crowd out the windows themselves.
+ */
+static void trim(cw_best_routes *best_routes, cw_time now)
+{
+    cw_best_route *items = best_routes->items;
+    size_t past = 0, kept = best_routes->count;
+    while (past < best_routes->count && items[past].window.until <= now)
+        past++;
+    if (best_routes->count - past <= CW_FIB_PATTERN_ROUTES_MAX)
+        return;
+    best_routes->renew_at = CW_MIN(best_routes->renew_at, items[past].window.until);
+    size_t excess = best_routes->count - past - CW_FIB_PATTERN_ROUTES_MAX;
+    for (size_t i = best_routes->count; i-- > 0;) {
+        if (excess && items[i].window.until <= items[i].attributes->window.from)
+            excess--;
+        else
+            items[--kept] = items[i];
+    }
+    best_routes->count -= kept;
+    memmove(items, items + kept, best_routes->count * sizeof *items);
 }
 
 static int best_by_start(const void *left, const void *right)
@@ -165,11 +268,17 @@ size_t cw_best_routes_select(cw_best_routes *best_routes, const cw_fib_row *row,
     size_t work = sweep(best_routes);
     for (size_t i = 0; i < best_routes->count; i++) {
         cw_best_route *best = &best_routes->items[i];
-        uint64_t key[] = {cw_fib_digest(best->attributes), (uint64_t)best->window.from,
-                          (uint64_t)best->window.until, best->bandwidth, best->max_bundle_size};
+        uint64_t key[] = {cw_fib_digest(best->attributes),
+                          (uint64_t)best->window.from,
+                          (uint64_t)best->window.until,
+                          best->bandwidth,
+                          best->max_bundle_size,
+                          (uint64_t)best->held_until,
+                          best->marked_stale};
         best->digest = cw_hash(key, sizeof key);
     }
     if (best_routes->count > 1)
         qsort(best_routes->items, best_routes->count, sizeof(cw_best_route), best_by_start);
+    trim(best_routes, now);
     return work;
 }

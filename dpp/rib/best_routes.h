@@ -1,7 +1,7 @@
 /*
  * The best routes of a pattern are what may be advertised to any peer. They are our own
  * advertisements, and for each period that they leave open, the learned route that we would forward
- * on. This header is private to this folder.
+ * on, at once or after holding the bundle. This header is private to this folder.
  */
 #pragma once
 
@@ -10,7 +10,9 @@
 
 typedef struct cw_best_route {
     const cw_route_attributes *attributes;
-    cw_window window; /* It is the part of the route's window in which it is the best. */
+    cw_window window;   /* The route is the best in this time, which may be before its window. */
+    cw_time held_until; /* It allows for our own holding too. */
+    bool marked_stale;
     uint64_t bandwidth, max_bundle_size;
     uint64_t digest; /* The digest covers all that a peer could be told. */
 } cw_best_route;
@@ -22,6 +24,9 @@ typedef struct cw_best_routes {
     size_t count, capacity;
     struct cw_candidate *candidates;
     size_t candidate_count, candidate_capacity;
+    bool scheduled;   /* A peer gave times to a route of this pattern. */
+    size_t live_end;  /* The candidates from here on are all stale. */
+    cw_time renew_at; /* Some were left out, for which there is room then. Otherwise CW_NEVER. */
 } cw_best_routes;
 
 void cw_best_routes_free(cw_best_routes *best_routes);

@@ -38,9 +38,11 @@ static bool concerns(const cw_rib_peer *peer, const cw_best_route *best, cw_time
 
     /*
      * Stale routes are withdrawn so that peers look for a live path at once. A controller still
-     * sends them to its own gateways, which have no other source.
+     * sends them to its own gateways, which have no other source. Windows go out marked as stale,
+     * since the peering that gave them may be lost for just the time in which they matter.
      */
-    if (cw_route_is_stale(attributes) && !(peer->internal && peer->rib->controller))
+    if (cw_route_is_stale(attributes) && !best->marked_stale &&
+        !(peer->internal && peer->rib->controller))
         return false;
     if (peer->internal)
         return attributes->source->kind != CW_ROUTE_INTERNAL;
@@ -73,13 +75,28 @@ static bool permits(cw_rib_peer *peer, const cw_pattern *pattern, const cw_best_
     return true;
 }
 
+/*
+ * Bundles from our own domain do not wait here for a window if a less specific route leads on, and
+ * that may lead back. So an internal peer is left to hold them itself.
+ */
+static void leave_out_holding(cw_best_route *best)
+{
+    if (best->window.from >= best->attributes->window.from)
+        return;
+    best->window.from = best->attributes->window.from;
+    best->digest = cw_hash(&best->digest, sizeof best->digest);
+}
+
 static void filter(cw_rib_peer *peer, const cw_pattern *pattern, cw_best_routes *best_routes,
                    cw_time now)
 {
     size_t kept = 0;
     for (size_t i = 0; i < best_routes->count; i++) {
-        const cw_best_route *best = &best_routes->items[i];
-        if (concerns(peer, best, now) && permits(peer, pattern, best))
+        cw_best_route *best = &best_routes->items[i];
+        if (peer->internal)
+            leave_out_holding(best);
+        if (best->window.from < best->window.until && concerns(peer, best, now) &&
+            permits(peer, pattern, best))
             best_routes->items[kept++] = *best;
     }
     best_routes->count = kept;
@@ -159,6 +176,10 @@ static size_t select_routes(cw_rib_peer *peer, const cw_fib_row *row, cw_time no
     }
     size_t work =
         cw_best_routes_select(best_routes, row, rib->controller ? NULL : &rib->gateways, now);
+    if (best_routes->renew_at < rib->renew_at) {
+        rib->renew_at = best_routes->renew_at;
+        rib->host.wake(rib->host.context);
+    }
     work += best_routes->count * (peer->domain_policy->export_cost - 1);
     filter(peer, &row->pattern, best_routes, now);
     return work;

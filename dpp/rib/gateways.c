@@ -23,6 +23,7 @@ void cw_gateways_init(cw_gateways *gateways, const cw_fib *fib, const cw_rib_hos
 static void forget(cw_gateways *gateways, cached_reach *item)
 {
     gateways->indirect -= !item->reach.direct;
+    gateways->scheduled -= item->reach.scheduled;
     cw_table_remove(&gateways->table, &item->node);
     free(item->gateway);
     free(item);
@@ -43,6 +44,14 @@ static cw_fib_link_state resolve_as_if_ready(void *context, const cw_eid *gatewa
     return state == CW_FIB_NO_LINK ? state : CW_FIB_LINK_READY;
 }
 
+static bool has_contacts(const cw_rib_host *host, const cw_eid *gateway)
+{
+    if (!host->next_contact)
+        return false;
+    cw_contact first = host->next_contact(host->resolve_context, gateway, CW_ALWAYS);
+    return first.from != CW_ALWAYS || first.until != CW_NEVER || first.delay;
+}
+
 static cw_reach resolve_gateway(cw_gateways *gateways, const cw_eid *gateway, cw_time now)
 {
     cw_fib_query query = {gateway, now, .resolve = resolve_as_if_ready, .context = gateways};
@@ -52,6 +61,7 @@ static cw_reach resolve_gateway(cw_gateways *gateways, const cw_eid *gateway, cw
     bool foreign = match.last && match.last->path_length;
     return (cw_reach){.reachable = true,
                       .direct = !match.last,
+                      .scheduled = has_contacts(gateways->host, gateway),
                       .link = match.link,
                       .through = foreign ? cw_path_hash_domain(match.last->path[0]) : 0};
 }
@@ -68,6 +78,7 @@ cw_reach cw_gateways_reach(cw_gateways *gateways, const cw_eid *gateway, cw_time
     item->gateway = cw_eid_clone(gateway);
     item->reach = resolve_gateway(gateways, gateway, now);
     gateways->indirect += !item->reach.direct;
+    gateways->scheduled += item->reach.scheduled;
     cw_table_insert(&gateways->table, &item->node, hash);
     cw_list_append(&gateways->queue, &item->queued);
     return item->reach;
@@ -77,7 +88,8 @@ static bool still_holds(cw_gateways *gateways, const cached_reach *item, cw_time
 {
     cw_reach was = item->reach, is = resolve_gateway(gateways, item->gateway, now);
     return was.reachable == is.reachable && was.direct == is.direct && was.through == is.through &&
-           was.link.handle == is.link.handle && was.link.bandwidth == is.link.bandwidth &&
+           was.scheduled == is.scheduled && was.link.handle == is.link.handle &&
+           was.link.bandwidth == is.link.bandwidth &&
            was.link.max_bundle_size == is.link.max_bundle_size;
 }
 

@@ -11,6 +11,7 @@
 typedef struct cw_reach {
     bool reachable;
     bool direct;      /* The gateway has a link of its own. */
+    bool scheduled;   /* That link has contacts. */
     cw_fib_link link; /* Its limits are those of the whole path to the gateway. */
     uint64_t through; /* It is the hash of the domain whose route leads there, or 0 if none does. */
 } cw_reach;
@@ -20,7 +21,7 @@ typedef struct cw_gateways {
     const cw_rib_host *host;
     cw_table table;
     cw_list queue; /* This is the order in which the results are checked. */
-    size_t unchecked, indirect;
+    size_t unchecked, indirect, scheduled;
 } cw_gateways;
 
 void cw_gateways_init(cw_gateways *gateways, const cw_fib *fib, const cw_rib_host *host);

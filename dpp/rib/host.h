@@ -18,4 +18,5 @@ typedef struct cw_rib_host {
      */
     cw_fib_resolve_fn *resolve;
     void *resolve_context;
+    cw_fib_contact_fn *next_contact; /* It gets `resolve_context`, and may be NULL. */
 } cw_rib_host;

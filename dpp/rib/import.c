@@ -1,4 +1,5 @@
 /* An import puts the routes of a peer's RouteUpdate into the table. */
+#include <endian.h>
 #include <inttypes.h>
 
 #include "base/log.h"
@@ -35,10 +36,28 @@ static bool read_time(const cw_wire_time *wire, const char *name, cw_time *time,
     return cw_wire_read_time(wire, time) || cw_fail(error, "%s is not a valid timestamp", name);
 }
 
+static bool read_held_until(struct reading *reading, ProtobufCBinaryData value, cw_error *error)
+{
+    uint64_t bytes = 0;
+    if (value.len == sizeof bytes)
+        memcpy(&bytes, value.data, sizeof bytes);
+    cw_time time = (cw_time)be64toh(bytes);
+    cw_wire_time wire = cw_wire_write_time(CW_MAX(time, 0));
+    if (time <= 0 || reading->attributes.held_until)
+        return cw_fail(error, "held_until is repeated, or is not a time in 8 bytes");
+    return read_time(&wire, "held_until", &reading->attributes.held_until, error);
+}
+
 static bool read_unknown(struct reading *reading, const cw_wire_unknown *unknown, cw_error *error)
 {
     if (!unknown->transitive)
         return true;
+    if (unknown->type_id == CW_WIRE_HELD_UNTIL)
+        return read_held_until(reading, unknown->value, error);
+    if (unknown->type_id == CW_WIRE_STALE) {
+        reading->attributes.stale_upstream = true;
+        return true;
+    }
     reading->extras_size += unknown->value.len;
     if (reading->attributes.extra_count == CW_RIB_EXTRAS_MAX ||
         reading->extras_size > CW_RIB_EXTRAS_SIZE_MAX)
@@ -175,6 +194,9 @@ static void admit(cw_rib_peer *peer, const cw_pattern *pattern, struct reading *
     }
     const cw_route_attributes *shared = apply_policy(peer, pattern, reading);
     cw_fib_added added = cw_fib_add(peer->rib->fib, pattern, shared, peer->max_routes);
+    peer->rib->windows_changed |=
+        added == CW_FIB_ADDED && (peer->has_windows || cw_route_has_window(shared));
+    peer->has_windows |= cw_route_has_window(shared);
     if (added == CW_FIB_FULL)
         drop(peer, CW_RIB_OVER_LIMIT, pattern, "the peer has reached max_routes");
     else if (added == CW_FIB_PATTERN_FULL)
@@ -190,6 +212,7 @@ static void admit(cw_rib_peer *peer, const cw_pattern *pattern, struct reading *
 static void refuse(cw_rib_peer *peer, const cw_pattern *pattern, const struct reading *reading)
 {
     drop(peer, reading->outcome, pattern, reading->error.message);
+    peer->rib->windows_changed |= peer->has_windows;
     if (!reading->keyless)
         cw_fib_remove(peer->rib->fib, pattern, peer->source, reading->attributes.window.from,
                       &reading->attributes.gateway);
@@ -221,6 +244,7 @@ static void announce(cw_rib_peer *peer, const cw_wire_announcement *wire, size_t
 static void withdraw(cw_rib_peer *peer, const cw_wire_withdrawal *wire, size_t first, size_t end)
 {
     cw_time from = CW_ALWAYS;
+    peer->rib->windows_changed |= peer->has_windows;
     bool readable = !wire->valid_from || cw_wire_read_time(wire->valid_from, &from);
     for (size_t i = first; i < end; i++) {
         cw_pattern pattern;

@@ -11,21 +11,28 @@ enum {
     LOST_PER_DOMAIN = 8
 };
 
-typedef struct lost {
-    cw_list node;
-    const cw_route_source *source;
-    char *speaker;
-    cw_ticks until;
-} lost;
+/* DPP does not say when a speaker has sent all of its routes, so it is given this long. */
+#define RELEARNING_TIME (10 * CW_SECOND)
 
-static const cw_route_source *source_for(cw_rib *rib, const cw_rib_peer *peer, const char *domain)
+typedef cw_rib_lost lost;
+
+static bool is_of(const lost *item, const char *domain, const char *speaker)
 {
-    CW_LIST_EACH(item, &rib->lost, lost, node)
-        if (cw_path_same_domain(item->source->name, domain) &&
-            strcmp(item->speaker, peer->speaker) == 0)
-            return cw_fib_source_resume(rib->fib, item->source);
-    return cw_fib_source_new(rib->fib, peer->internal ? CW_ROUTE_INTERNAL : CW_ROUTE_EXTERNAL,
-                             domain);
+    return cw_path_same_domain(item->source->name, domain) && strcmp(item->speaker, speaker) == 0;
+}
+
+static const cw_route_source *source_for(cw_rib *rib, cw_rib_peer *peer, const char *domain)
+{
+    const cw_route_source *earlier = NULL;
+    CW_LIST_EACH(item, &rib->lost, lost, node) {
+        if (is_of(item, domain, peer->speaker)) {
+            earlier = item->source;
+            peer->has_windows |= item->has_windows;
+        }
+    }
+    return earlier ? cw_fib_source_resume(rib->fib, earlier)
+                   : cw_fib_source_new(
+                         rib->fib, peer->internal ? CW_ROUTE_INTERNAL : CW_ROUTE_EXTERNAL, domain);
 }
 
 static cw_eid *derive_gateway(const cw_rib_peer_settings *settings)
@@ -56,13 +63,20 @@ cw_rib_peer *cw_rib_peer_open(cw_rib *rib, const cw_rib_peer_settings *settings)
 
 static void forget(cw_rib *rib, lost *item)
 {
+    rib->windows_changed |= item->has_windows;
     cw_fib_source_retire(rib->fib, item->source);
     cw_list_remove(&item->node);
     free(item->speaker);
     free(item);
 }
 
-static void keep_stale(const cw_rib_peer *peer, cw_ticks until)
+static void lapse(cw_rib *rib, lost *item)
+{
+    item->until = CW_NEVER;
+    cw_fib_source_set_lapsed(rib->fib, item->source);
+}
+
+static lost *keep_stale(const cw_rib_peer *peer, cw_ticks until)
 {
     cw_rib *rib = peer->rib;
     lost *oldest = NULL;
@@ -74,9 +88,14 @@ static void keep_stale(const cw_rib_peer *peer, cw_ticks until)
         forget(rib, oldest);
 
     lost *item = CW_NEW(lost);
-    *item = (lost){.source = peer->source, .speaker = cw_strdup(peer->speaker), .until = until};
+    *item = (lost){.source = peer->source,
+                   .speaker = cw_strdup(peer->speaker),
+                   .has_windows = peer->has_windows,
+                   .until = until,
+                   .back = CW_NEVER};
     cw_list_append(&rib->lost, &item->node);
     cw_fib_source_set_stale(rib->fib, peer->source);
+    return item;
 }
 
 void cw_rib_peer_close(cw_rib_peer *peer, cw_ticks ticks, cw_duration stale_time)
@@ -85,8 +104,14 @@ void cw_rib_peer_close(cw_rib_peer *peer, cw_ticks ticks, cw_duration stale_time
     cw_list_remove(&peer->node);
     cw_fib_feed_close(peer->feed);
     cw_adj_rib_close(&peer->sent);
-    if (stale_time > 0 && (peer->counters[CW_RIB_ACCEPTED] || peer->counters[CW_RIB_DENIED]))
+    CW_LIST_EACH(item, &rib->lost, lost, node)
+        if (is_of(item, peer->source->name, peer->speaker))
+            item->back = CW_NEVER;
+    bool gave_routes = peer->counters[CW_RIB_ACCEPTED] || peer->counters[CW_RIB_DENIED];
+    if (gave_routes && stale_time > 0)
         keep_stale(peer, ticks + stale_time);
+    else if (gave_routes && peer->has_windows)
+        lapse(rib, keep_stale(peer, ticks));
     else
         cw_fib_source_retire(rib->fib, peer->source);
     free(peer->speaker);
@@ -95,11 +120,26 @@ void cw_rib_peer_close(cw_rib_peer *peer, cw_ticks ticks, cw_duration stale_time
     rib->host.wake(rib->host.context);
 }
 
+static bool is_back(const cw_rib *rib, const lost *item)
+{
+    CW_LIST_EACH(peer, &rib->peers, cw_rib_peer, node)
+        if (is_of(item, peer->source->name, peer->speaker))
+            return true;
+    return false;
+}
+
 void cw_rib_expire_lost(cw_rib *rib, cw_ticks ticks)
 {
-    CW_LIST_EACH(item, &rib->lost, lost, node)
-        if (item->until <= ticks)
+    CW_LIST_EACH(item, &rib->lost, lost, node) {
+        if (item->has_windows && item->back == CW_NEVER && is_back(rib, item))
+            item->back = ticks + RELEARNING_TIME;
+        if (item->until != CW_NEVER && item->until > ticks)
+            continue;
+        if (!item->has_windows || item->back <= ticks || !cw_fib_source_own_routes(item->source))
             forget(rib, item);
+        else if (item->until != CW_NEVER)
+            lapse(rib, item);
+    }
 }
 
 void cw_rib_forget(cw_rib *rib, const char *domain)
@@ -114,7 +154,7 @@ cw_ticks cw_rib_next_expiry(const cw_rib *rib)
 {
     cw_ticks next = CW_NEVER;
     CW_LIST_EACH(item, &rib->lost, lost, node)
-        next = CW_MIN(next, item->until);
+        next = CW_MIN(next, item->until == CW_NEVER ? item->back : item->until);
     return next;
 }
 

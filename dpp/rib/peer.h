@@ -12,7 +12,8 @@ cw_rib_peer *cw_rib_peer_open(cw_rib *rib, const cw_rib_peer_settings *settings)
 
 /*
  * Frees the peer. Its routes stay as a last resort for `stale_time`, which may be 0; if the same
- * speaker comes back by then, what it announces takes their place.
+ * speaker comes back by then, what it announces takes their place. Its windows stay until they
+ * end, or until the speaker has come back and not repeated them.
  */
 void cw_rib_peer_close(cw_rib_peer *peer, cw_ticks ticks, cw_duration stale_time);
 
@@ -31,8 +32,8 @@ cw_rib_peer_status cw_rib_peer_report(const cw_rib_peer *peer);
 size_t cw_rib_stale_routes(const cw_rib *rib, const char *domain);
 
 /*
- * The first retires the stale routes that are due by `ticks`. The second returns when the next ones
- * are due, or CW_NEVER.
+ * The first retires the stale routes that are due by `ticks`. CW_NEVER retires all. The second
+ * returns when the next ones are due, or CW_NEVER.
  */
 void cw_rib_expire_lost(cw_rib *rib, cw_ticks ticks);
 cw_ticks cw_rib_next_expiry(const cw_rib *rib);

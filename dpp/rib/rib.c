@@ -16,6 +16,8 @@ static void table_changed(cw_fib_listener *listener)
 
 void cw_rib_links_changed(cw_rib *rib)
 {
+    if (rib->gateways.scheduled)
+        rib->renew_at = CW_ALWAYS;
     note_change(rib);
 }
 
@@ -28,6 +30,8 @@ cw_rib *cw_rib_new(cw_fib *fib, const cw_rib_settings *settings, const cw_rib_ho
     rib->node = cw_eid_clone(&settings->node);
     rib->controller = settings->controller;
     rib->own = cw_fib_source_new(fib, CW_ROUTE_ADVERTISED, settings->domain);
+    rib->renew_at = CW_NEVER;
+    rib->planned = (cw_planned){.fib = fib, .due = CW_NEVER};
     cw_list_init(&rib->peers);
     cw_list_init(&rib->lost);
     cw_gateways_init(&rib->gateways, fib, &rib->host);
@@ -52,6 +56,7 @@ void cw_rib_free(cw_rib *rib)
         cw_rib_peer_close(peer, 0, 0);
     cw_rib_expire_lost(rib, CW_NEVER);
     cw_fib_source_retire(rib->fib, rib->own);
+    cw_planned_free(&rib->planned);
     cw_policies_free(&rib->policies);
     cw_gateways_free(&rib->gateways);
     cw_adj_rib_free(&rib->adj_rib_out);
@@ -86,8 +91,18 @@ void cw_rib_advertise(cw_rib *rib, const cw_advertisement *advertisements, size_
     const cw_route_source *earlier = rib->own;
     rib->own = cw_fib_source_resume(rib->fib, earlier);
     for (size_t i = 0; i < count; i++)
-        add_own(rib, &advertisements[i]);
+        if (!advertisements[i].from_plan)
+            add_own(rib, &advertisements[i]);
     cw_fib_source_retire(rib->fib, earlier);
+    cw_planned_set(&rib->planned, advertisements, count);
+    rib->host.wake(rib->host.context);
+}
+
+void cw_rib_set_plan(cw_rib *rib, const cw_plan *plan)
+{
+    rib->planned.plan = plan;
+    rib->planned.outdated = true;
+    rib->host.wake(rib->host.context);
 }
 
 void cw_rib_set_policy(cw_rib *rib, const char *domain, const cw_policy *policy)
@@ -103,6 +118,7 @@ void cw_rib_set_policy(cw_rib *rib, const char *domain, const cw_policy *policy)
 
 static void review_exports(cw_rib *rib)
 {
+    rib->renew_at = CW_NEVER;
     CW_LIST_EACH(peer, &rib->peers, cw_rib_peer, node)
         cw_fib_feed_rewind(peer->feed);
     rib->host.wake(rib->host.context);
@@ -122,6 +138,8 @@ void cw_rib_set_controller(cw_rib *rib, bool controller)
 bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
 {
     cw_rib_expire_lost(rib, ticks);
+    rib->planned.outdated |= now < rib->now;
+    bool planning = cw_planned_work(&rib->planned, rib->domain, rib->node, now);
     bool sweeping = cw_fib_work(rib->fib, now);
     bool reviewing = cw_policies_review(&rib->policies, rib->fib, rib->domain);
 
@@ -131,22 +149,22 @@ bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
         cw_gateways_invalidate(&rib->gateways);
 
     /* After the clock steps back, windows that were left out as past may lie ahead again. */
-    bool stepped_back = now < rib->now && boundary <= rib->now;
+    bool stepped_back = now < rib->now && (boundary <= rib->now || rib->gateways.scheduled);
     rib->now = now;
     rib->next_boundary = boundary;
-    if (cw_gateways_check(&rib->gateways, now) || stepped_back)
+    if (cw_gateways_check(&rib->gateways, now) || stepped_back || rib->renew_at <= now)
         review_exports(rib);
-    return sweeping || reviewing || rib->gateways.unchecked;
+    return planning || sweeping || reviewing || rib->gateways.unchecked;
 }
 
 static cw_duration time_until(int64_t deadline, int64_t now)
 {
-    return deadline == CW_NEVER ? CW_NEVER : CW_MAX(deadline - now, 0);
+    return deadline == CW_NEVER ? CW_NEVER : CW_MAX(deadline, now) - now;
 }
 
 cw_duration cw_rib_idle_time(cw_rib *rib, cw_time now, cw_ticks ticks)
 {
-    cw_time due = cw_fib_next_expiry(rib->fib);
+    cw_time due = CW_MIN(cw_fib_next_expiry(rib->fib), CW_MIN(rib->renew_at, rib->planned.due));
     if (rib->gateways.indirect)
         due = CW_MIN(due, cw_fib_next_boundary(rib->fib, CW_MIN(now, rib->now)));
     cw_duration by_clock = time_until(due, now);

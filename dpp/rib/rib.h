@@ -12,6 +12,7 @@
 #include "dpp/rib/host.h"
 #include "dpp/rib/peer.h"
 #include "dpp/rib/policy/policy.h"
+#include "fib/plan/plan.h"
 
 enum {
     CW_RIB_EXTRAS_MAX = 32,        /* A route may have this many unknown transitive attributes. */
@@ -29,6 +30,12 @@ void cw_rib_free(cw_rib *rib);
 void cw_rib_advertise(cw_rib *rib, const cw_advertisement *advertisements, size_t count);
 
 /*
+ * Gives the plan for the advertisements that are `from_plan`, or NULL. It must last until the next
+ * call. It is only read in cw_rib_work, which also renews the windows as time passes.
+ */
+void cw_rib_set_plan(cw_rib *rib, const cw_plan *plan);
+
+/*
  * Copies the policy for every speaker of `domain`, now and later. Routes that are held, stale ones
  * too, are judged again by cw_rib_work, and peers hear only of the difference.
  */
@@ -40,7 +47,7 @@ void cw_rib_set_policy(cw_rib *rib, const char *domain, const cw_policy *policy)
  */
 void cw_rib_set_controller(cw_rib *rib, bool controller);
 
-/* Call this when `resolve` may answer differently. */
+/* Call this when `resolve` or `next_contact` may answer differently. */
 void cw_rib_links_changed(cw_rib *rib);
 
 /* Does about a millisecond of what is due, cw_fib_work included. Returns true if there is more. */

@@ -3,6 +3,7 @@
 
 #include "dpp/rib/adj_rib_out.h"
 #include "dpp/rib/counters.h"
+#include "dpp/rib/planned.h"
 #include "dpp/rib/policies.h"
 #include "dpp/rib/update_builder.h"
 
@@ -18,13 +19,26 @@ struct cw_rib {
     cw_list peers;
     cw_list lost; /* These speakers still have stale routes. The oldest comes first. */
     cw_time now, next_boundary; /* These date from the last cw_rib_work. */
+    cw_time renew_at;           /* A series that went out cut short can be extended then. */
+    bool windows_changed;       /* Learned windows may have changed since the last snapshot. */
 
+    cw_planned planned;
     cw_policies policies;
     cw_gateways gateways;
     cw_adj_rib_out adj_rib_out;
     cw_best_routes best_routes;
     cw_update_builder builder;
 };
+
+/* A lost peering leaves its routes until `until`, and its windows until they end or `back`. */
+typedef struct cw_rib_lost {
+    cw_list node;
+    const cw_route_source *source;
+    char *speaker;
+    bool has_windows;
+    cw_ticks until; /* It is CW_NEVER once the source has lapsed. */
+    cw_ticks back;  /* The speaker has then been back long enough to repeat what still holds. */
+} cw_rib_lost;
 
 struct cw_rib_peer {
     cw_list node;
@@ -33,6 +47,7 @@ struct cw_rib_peer {
     char *speaker;
     cw_eid *gateway; /* This is used for routes in which the peer names no gateway. */
     bool internal, extensions;
+    bool has_windows; /* The table may hold windows from this speaker, live or stale. */
     size_t max_routes;
     const cw_domain_policy *domain_policy;
 

@@ -1,11 +1,13 @@
 #include "dpp/rib/update_builder.h"
 
+#include <endian.h>
+
 #include "dpp/rib/wire.h"
 
 enum {
     ITEM_OVERHEAD = 6,     /* An item adds a tag and a length. */
     PATTERN_SIZE_MAX = 24, /* This is the packed size, without a dtn pattern's text. */
-    KNOWN_ATTRIBUTES = 5,
+    KNOWN_ATTRIBUTES = 7,
 };
 
 typedef struct member {
@@ -112,6 +114,12 @@ static void write_attributes(cw_update_builder *builder, cw_wire_announcement *t
     if (best->max_bundle_size)
         add_attribute(builder, to, CW_WIRE_ATTRIBUTE(MAX_BUNDLE_SIZE))->max_bundle_size =
             (uint32_t)CW_MIN(best->max_bundle_size, UINT32_MAX);
+    uint64_t held = htobe64((uint64_t)best->held_until);
+    if (held)
+        add_extra(builder, to,
+                  &(cw_route_extra){CW_WIRE_HELD_UNTIL, {(uint8_t *)&held, sizeof held}});
+    if (best->marked_stale)
+        add_extra(builder, to, &(cw_route_extra){CW_WIRE_STALE, {(const uint8_t *)"", 0}});
     for (size_t i = 0; i < attributes->extra_count; i++)
         add_extra(builder, to, &attributes->extras[i]);
 }

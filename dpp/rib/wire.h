@@ -16,6 +16,10 @@ typedef Google__Protobuf__Timestamp cw_wire_time;
 
 #define CW_WIRE_ATTRIBUTE(name) DTN__PEERING__V1__ROUTE_ATTRIBUTE__ATTRIBUTE_##name
 
+/* These are the types of our private transitive attributes. */
+#define CW_WIRE_HELD_UNTIL UINT32_C(0xCA5E0001) /* microseconds since 1970, in network order */
+#define CW_WIRE_STALE UINT32_C(0xCA5E0002)      /* empty */
+
 /* This holds a pattern message together with the message nested in it. */
 typedef struct cw_wire_pattern_space {
     cw_wire_pattern pattern;

@@ -174,6 +174,8 @@ static void say_advertisement(const cw_advertisement *advertisement)
     if (!cw_eid_is_null(&advertisement->gateway))
         say("  names the gateway %s", cw_eid_format(&advertisement->gateway).text);
     say_window("is valid", advertisement->window);
+    if (advertisement->from_plan)
+        say("  gives each node that it covers the windows in which the contact plan reaches it");
     if (advertisement->bandwidth)
         say("  offers %s", cw_format_rate(advertisement->bandwidth).text);
     if (advertisement->max_bundle_size)

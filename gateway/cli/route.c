@@ -11,6 +11,7 @@ static const cw_column candidate_columns[] = {
     {"PREF", "preference", .optional = true},
     {"FROM", "valid_from", CW_CELL_TIME, .optional = true},
     {"UNTIL", "valid_until", CW_CELL_TIME, .optional = true},
+    {"HELD UNTIL", "held_until", CW_CELL_TIME, .optional = true},
     {"MAX SIZE", "max_bundle_size", CW_CELL_SIZE, .optional = true},
     {"PATH", "ad_path", .optional = true},
     {"VERDICT", "reason", .essential = true},

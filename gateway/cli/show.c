@@ -38,6 +38,7 @@ static const cw_column routes[] = {
     {"DENIED", "denied", OPTIONAL, ESSENTIAL},
     {"FROM", "valid_from", CW_CELL_TIME, OPTIONAL},
     {"UNTIL", "valid_until", CW_CELL_TIME, OPTIONAL},
+    {"HELD UNTIL", "held_until", CW_CELL_TIME, OPTIONAL},
     {"PATH", "ad_path", OPTIONAL},
     {0},
 };

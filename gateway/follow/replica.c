@@ -124,6 +124,23 @@ static cw_fib_link_state resolve(void *context, const cw_eid *gateway, cw_fib_li
     return found->handle ? CW_FIB_LINK_WAITING : CW_FIB_NO_LINK;
 }
 
+static cw_contact next_contact(void *context, const cw_eid *gateway, cw_time time)
+{
+    const cw_sync_links *links = ((const links_at_time *)context)->links;
+    const cw_contact always = {.from = CW_ALWAYS, .until = CW_NEVER};
+    cw_contact first = {.from = CW_NEVER, .until = CW_NEVER};
+    bool found = false;
+    for (const cw_sync_link *link = links->items; link < links->items + links->count; link++) {
+        if (!leads_to(link, gateway))
+            continue;
+        const cw_contact *its = link->contact_count ? contact_from(link, time) : &always;
+        if (its && its->from < first.from)
+            first = *its;
+        found = true;
+    }
+    return found ? first : always;
+}
+
 static cw_fib_match match_of_gateway(const cw_eid *node)
 {
     static const cw_route_source source = {.kind = CW_ROUTE_NEIGHBOR, .name = "local"};
@@ -145,7 +162,8 @@ bool cw_replica_route(const cw_replica *replica, const cw_eid *agent, const cw_e
         return !cw_eid_same_node(&hop->next, agent);
     }
 
-    cw_fib_query query = {destination, time, size, resolve, &(links_at_time){links, time}};
+    cw_fib_query query = {destination, time, size, resolve, &(links_at_time){links, time},
+                          next_contact};
     cw_fib_lookup(replica->fib, &query, &hop->match);
     const cw_sync_link *link = hop->match.link.handle;
     /*

@@ -21,10 +21,14 @@ static size_t read_count(cw_cbor_reader *reader)
     return read_up_to(reader, reader->rest.size);
 }
 
+static const char *copy_text(cw_span text, cw_arena *arena)
+{
+    return text.size ? cw_arena_strndup(arena, (const char *)text.data, text.size) : "";
+}
+
 static const char *read_text(cw_cbor_reader *reader, cw_arena *arena)
 {
-    cw_span text = cw_cbor_read_bytes(reader);
-    return text.size ? cw_arena_strndup(arena, (const char *)text.data, text.size) : "";
+    return copy_text(cw_cbor_read_bytes(reader), arena);
 }
 
 static cw_window read_window(cw_cbor_reader *reader)
@@ -82,19 +86,23 @@ static cw_pattern read_pattern(cw_cbor_reader *reader)
     return pattern;
 }
 
-static const cw_route_source *read_source(cw_cbor_reader *reader, cw_arena *arena)
+static void read_source(cw_cbor_reader *reader, cw_arena *arena, cw_route_attributes *it)
 {
     cw_route_source *source = cw_arena_alloc(arena, sizeof *source);
     uint64_t kind = read_up_to(reader, CW_ROUTE_KINDS - 2);
     source->kind = (cw_route_kind)(kind + (kind >= CW_ROUTE_PLAN));
     source->state = read_up_to(reader, 1) ? CW_ROUTE_SOURCE_STALE : CW_ROUTE_SOURCE_LIVE;
-    source->name = read_text(reader, arena);
-    return source;
+    cw_span name = cw_cbor_read_bytes(reader);
+    source->name = copy_text(name, arena);
+    size_t length = strlen(source->name) + 1;
+    if (name.size == length + sizeof it->held_until)
+        memcpy(&it->held_until, name.data + length, sizeof it->held_until);
+    it->source = source;
 }
 
 static void read_attributes(cw_cbor_reader *reader, cw_arena *arena, cw_route_attributes *it)
 {
-    it->source = read_source(reader, arena);
+    read_source(reader, arena, it);
     cw_eid_read(reader, &it->gateway);
     it->window = read_window(reader);
     it->origin = cw_cbor_read_uint(reader);

@@ -34,13 +34,22 @@ static void write_links(cw_cbor_writer *writer, const void *subject)
     }
 }
 
+/* The time follows a NUL in the name, where a follower that knows nothing of it stops reading. */
+static void write_name_and_time(cw_cbor_writer *writer, const char *name, cw_time held_until)
+{
+    size_t length = strlen(name) + !!held_until, extra = held_until ? sizeof held_until : 0;
+    cw_cbor_begin_bytes(writer, length + extra);
+    cw_cbor_write_raw(writer, (cw_span){(const uint8_t *)name, length});
+    cw_cbor_write_raw(writer, (cw_span){(const uint8_t *)&held_until, extra});
+}
+
 static void write_route(cw_cbor_writer *writer, const cw_route *route)
 {
     const cw_route_attributes *it = route->attributes;
     /* A follower that was built before there were plans reads their routes as static ones. */
     unsigned kind = it->source->kind - (it->source->kind >= CW_ROUTE_PLAN);
     WRITE_NUMBERS(writer, route->serial, kind, cw_route_is_stale(it));
-    write_text(writer, it->source->name, strlen(it->source->name));
+    write_name_and_time(writer, it->source->name, it->held_until);
     cw_eid_write(writer, &it->gateway, CW_IPN_RECOMMENDED);
     WRITE_NUMBERS(writer, (uint64_t)it->window.from, (uint64_t)it->window.until, it->origin,
                   it->metric, (uint32_t)it->preference, it->bandwidth, it->max_bundle_size,

@@ -190,3 +190,22 @@ cw_fib_link_state cw_adjacencies_resolve(void *context, const cw_eid *gateway, c
     *link = (cw_fib_link){best, best->settings.rate, best->link->max_bundle_size};
     return best_readiness == READY ? CW_FIB_LINK_READY : CW_FIB_LINK_WAITING;
 }
+
+cw_contact cw_adjacencies_next_contact(void *context, const cw_eid *gateway, cw_time time)
+{
+    const cw_adjacencies_at *at = context;
+    cw_eid node = cw_eid_node(gateway);
+    cw_contact first = {.from = CW_ALWAYS, .until = CW_NEVER};
+    bool found = false;
+    for (cw_table_node *entry = cw_table_find(&at->adjacencies->gateways, cw_eid_hash(&node));
+         entry; entry = cw_table_find_next(entry)) {
+        const cw_adjacency_name *name = CW_CONTAINER(entry, cw_adjacency_name, entry);
+        if (!name->adjacency->link || !cw_eid_equal(&name->gateway, &node))
+            continue;
+        cw_contact its = contact_from(&name->adjacency->settings, time);
+        if (!found || its.from < first.from)
+            first = its;
+        found = true;
+    }
+    return first;
+}

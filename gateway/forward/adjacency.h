@@ -102,3 +102,6 @@ typedef struct cw_adjacencies_at {
 
 /* Gives a cw_adjacency as the handle. Of several links to a gateway, the first ready one wins. */
 cw_fib_resolve_fn cw_adjacencies_resolve;
+
+/* Takes the same context. Of several links to a gateway, the one whose contact is first wins. */
+cw_fib_contact_fn cw_adjacencies_next_contact;

@@ -68,7 +68,7 @@ static cw_next_hop hop_by_plan(const cw_forwarder *forwarder, const cw_flow_key 
         return (cw_next_hop){.wait = CW_WAIT_TOO_LARGE};
     cw_next_hop hop = {CW_WAIT_NO_CONTACT, .adjacency = adjacency};
     if (adjacency->contact.from == itinerary->window.from)
-        hop = hop_by_link(adjacency, match->attributes->window, limit);
+        hop = hop_by_link(adjacency, cw_fib_match_window(match), limit);
     if (!hop.egress)
         hop.window = itinerary->window;
     return hop;
@@ -77,8 +77,12 @@ static cw_next_hop hop_by_plan(const cw_forwarder *forwarder, const cw_flow_key 
 static cw_next_hop remote_hop(const cw_forwarder *forwarder, const cw_flow_key *key)
 {
     cw_adjacencies_at present = {&forwarder->adjacencies, CW_AT_PRESENT};
-    cw_fib_query query = {&key->destination, cw_forwarder_wall(forwarder),
-                          key->itinerary ? 0 : key->size, cw_adjacencies_resolve, &present};
+    cw_fib_query query = {&key->destination,
+                          cw_forwarder_wall(forwarder),
+                          key->itinerary ? 0 : key->size,
+                          cw_adjacencies_resolve,
+                          &present,
+                          cw_adjacencies_next_contact};
     bool (*look_up)(const cw_fib *, const cw_fib_query *, cw_fib_match *) =
         key->in_transit ? cw_fib_lookup_in_transit : cw_fib_lookup;
     cw_fib_match match;
@@ -96,7 +100,7 @@ static cw_next_hop remote_hop(const cw_forwarder *forwarder, const cw_flow_key *
     switch (match.verdict) {
     case CW_FIB_CHOSEN:
     case CW_FIB_WAITING:
-        return hop_by_link(match.link.handle, overlap(match.attributes->window, match.last->window),
+        return hop_by_link(match.link.handle, cw_fib_match_window(&match),
                            match.link.max_bundle_size);
     case CW_FIB_TOO_LARGE:
         return (cw_next_hop){.wait = CW_WAIT_TOO_LARGE};

@@ -39,6 +39,7 @@ json_t *cw_status_route_row(const cw_pattern *pattern, const cw_route_attributes
         {"denied", json_boolean(route->denied_by)},
         {"valid_from", cw_json_of_time(route->window.from)},
         {"valid_until", cw_json_of_time(route->window.until)},
+        {"held_until", cw_json_of_time(route->held_until ? route->held_until : CW_NEVER)},
         {"bandwidth", cw_json_of_limit(route->bandwidth)},
         {"max_bundle_size", cw_json_of_limit(route->max_bundle_size)},
         {"unknown_attributes", json_of_extras(route)});

@@ -57,7 +57,7 @@ def test_attributes_cross_a_gateway(border):
     window = {"valid_from": FUTURE + 0.5, "valid_until": FUTURE + 60}
     b.announce("ipn:7.*", path=[X], metric=9, gateway_eid=b.node, bandwidth_bps=9600, **window,
                max_bundle_size=60_000, unknown=[{"type_id": 78, "value": b"shed"}, kept])
-    heard = c.hear(("ipn:7.*", FUTURE))["ipn:7.*", FUTURE]
+    heard = c.hear("ipn:7.*", ("ipn:7.*", FUTURE))["ipn:7.*", FUTURE]
     assert heard == type(heard)(patterns=heard.patterns, ad_path=[A, B, X], metric=9, attributes=[
         {"gateway_eid": "ipn:100.1.0"}, *({name: timestamp(at)} for name, at in window.items()),
         {"bandwidth_bps": 9600}, {"max_bundle_size": 50_000}, {"unknown": kept}])

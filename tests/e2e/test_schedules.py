@@ -4,7 +4,7 @@ import re
 import time
 
 from harness import bpv7, domains
-from harness.domains import FUTURE, candidates, rfc3339, wait_for_route
+from harness.domains import FUTURE, candidates, held_until, rfc3339, wait_for_route
 
 border = domains.border
 B, C, HOUR = "b.example", "c.example", 3600
@@ -21,9 +21,11 @@ def test_a_series_of_windows_is_passed_on_and_withdrawn_one_by_one(border):
     first, second, third = starts = FUTURE, FUTURE + 60, FUTURE + 200
     for start in starts:
         b.announce("ipn:7.*", valid_from=start, valid_until=start + 60)
-    table = c.hear(*(("ipn:7.*", start) for start in starts))
-    for (_, start), item in table.items():
-        assert item.attributes[2].valid_until.seconds == start + 60
+    table = c.hear(*(("ipn:7.*", start) for start in (0, second + 60, *starts)))
+    assert {start: held_until(item) for (_, start), item in table.items()} == {
+        0: first, first: None, second: None, second + 60: third, third: None}
+    for start in starts:
+        assert table["ipn:7.*", start].attributes[2].valid_until.seconds == start + 60
     assert a.route("ipn:7.1.0") is None
     edges = {first - 1: None, first: B, second: B, second + 59: B, second + 60: None, third: B}
     assert {at: peer_at(a, at) for at in edges} == edges
@@ -31,7 +33,8 @@ def test_a_series_of_windows_is_passed_on_and_withdrawn_one_by_one(border):
     b.withdraw("ipn:7.*")
     b.withdraw("ipn:7.*", valid_from=first + 1)
     b.withdraw("ipn:7.*", valid_from=second)
-    c.hear(("ipn:7.*", first), ("ipn:7.*", third))
+    c.hear(*(("ipn:7.*", start) for start in (0, first, second, third)))
+    assert held_until(c.table["ipn:7.*", second]) == third
     assert [peer_at(a, start) for start in starts] == [B, None, B]
 
 

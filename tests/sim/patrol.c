@@ -37,8 +37,12 @@ static bool is_routed_to(sim_node *node, const sim_link *link, const cw_held *he
     if (booked) /* it has to leave in the contact that it is booked on, and in no other */
         return booked->adjacency == &link->adjacency &&
                booked->window.from <= SIM_EPOCH + sim_now && size <= link->link.max_bundle_size;
-    cw_fib_query query = {&key->destination, sim_machine_clocks(&node->machine).wall, size,
-                          cw_adjacencies_resolve, &node->router.present};
+    cw_fib_query query = {&key->destination,
+                          sim_machine_clocks(&node->machine).wall,
+                          size,
+                          cw_adjacencies_resolve,
+                          &node->router.present,
+                          cw_adjacencies_next_contact};
     cw_fib_match match;
     return !cw_eid_same_node(&key->destination, &node->machine.forwarder.settings.node) &&
            (key->in_transit ? cw_fib_lookup_in_transit : cw_fib_lookup)(node->router.fib, &query,

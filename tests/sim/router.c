@@ -185,7 +185,8 @@ void sim_router_start(sim_router *router)
     if (is_at_border(router)) {
         router->rib =
             cw_rib_new(router->fib, &(cw_rib_settings){machine->name, sim_eid(machine->index, 0)},
-                       &(cw_rib_host){router, wake, cw_adjacencies_resolve, &router->present});
+                       &(cw_rib_host){router, wake, cw_adjacencies_resolve, &router->present,
+                                      cw_adjacencies_next_contact});
         advertise(router);
     }
     sim_router_refresh(router);

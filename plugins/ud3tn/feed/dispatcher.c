@@ -191,7 +191,7 @@ static bool plan_fragments(hop_search *self, const neighbor *hop, uint64_t limit
 static const neighbor *by_own_links(hop_search *self)
 {
     const cw_ud3tn_advice *advice = self->advice;
-    cw_fib_query query = {&advice->hop.next, advice->time, 0, resolve, self};
+    cw_fib_query query = {&advice->hop.next, advice->time, 0, resolve, self, NULL};
     cw_fib_match match;
     if (advice->found && !cw_fib_resolve(advice->table, &query, &match) &&
         match.verdict != CW_FIB_WAITING)

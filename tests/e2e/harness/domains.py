@@ -31,6 +31,12 @@ def pattern_text(wire):
     return f"ipn:{wire.ipn.allocator_id}.{'*' if wire.ipn.is_wildcard else wire.ipn.node_id}"
 
 
+def held_until(announcement):
+    """The Unix time in Causeway's private attribute, or None."""
+    return next((int.from_bytes(one.unknown.value, "big") / 1e6 for one in announcement.attributes
+                 if one.unknown.type_id == 0xCA5E0001 and one.unknown.transitive), None)
+
+
 def add_link(gateway, neighbor, domain, **settings):
     links = gateway.config.setdefault("links", [])
     links.append({"name": f"link{len(links)}", "type": "btpu-udp", "rate": "100 Mbit/s",

@@ -112,8 +112,10 @@ FUZZ(dpp_routes)
     }
 
     /* With the senders gone, every route must be withdrawn and freed. */
-    for (size_t i = 0; i < CW_COUNT(senders); i++)
+    for (size_t i = 0; i < CW_COUNT(senders); i++) {
         cw_rib_peer_close(peers[i], now, 0);
+        cw_rib_forget(first.rib, senders[i].domain);
+    }
     pass_on(&first, &second, now + CW_MINUTE);
     REQUIRE(cw_fib_route_count(first.fib) == 0 && cw_rib_peer_report(second.other).routes == 0);
     close_router(&first);

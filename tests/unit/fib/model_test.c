@@ -8,7 +8,7 @@
 enum {
     SOURCES = 8,
     ROUTES_MAX = 96,
-    STEPS = 1500,
+    STEPS = 2500,
 };
 
 typedef struct model_route {
@@ -69,7 +69,8 @@ static void random_route(model_route *route)
         .metric = pick(3),
         .preference = !pick(16),
         .max_bundle_size = pick(6) ? 0 : 100,
-        .denied_by = source->kind >= CW_ROUTE_INTERNAL && !pick(12)};
+        .denied_by = source->kind >= CW_ROUTE_INTERNAL && !pick(12),
+        .held_until = source->kind >= CW_ROUTE_INTERNAL && !pick(3) ? 1 + pick(8) : 0};
 }
 
 static void drop(size_t index)
@@ -134,6 +135,7 @@ typedef struct runner {
     const model_route *route;
     int64_t score;
     cw_fib_verdict verdict; /* It is CW_FIB_CHOSEN while it is in the running. */
+    cw_time goes_on;
 } runner;
 
 typedef struct race {
@@ -185,6 +187,8 @@ static int64_t measure(const runner *item, cw_fib_verdict rule)
         return route->source->state == CW_ROUTE_SOURCE_STALE;
     case CW_FIB_LOST_SCORE:
         return -item->score;
+    case CW_FIB_LOST_LATER:
+        return item->goes_on;
     case CW_FIB_LOST_SOURCE:
         return route->source->kind == CW_ROUTE_EXTERNAL ? CW_ROUTE_INTERNAL : route->source->kind;
     case CW_FIB_LOST_PREFERENCE:
@@ -209,6 +213,40 @@ static void eliminate(race *all, cw_fib_verdict rule)
                 a->verdict = rule;
 }
 
+static runner *winner_of(race *all)
+{
+    for (size_t i = 0; i < all->count; i++)
+        if (all->runners[i].verdict == CW_FIB_CHOSEN)
+            return &all->runners[i];
+    return NULL;
+}
+
+/* A winner that holds bundles runs again, against all that are as specific and have not ended. */
+static void look_ahead(race *all, cw_fib_query query, int64_t claimed)
+{
+    runner *held = winner_of(all);
+    if (!held || held->goes_on == query.time)
+        return;
+    race again = *all;
+    for (runner *item = again.runners; item < again.runners + again.count; item++) {
+        const cw_route_attributes *route = &item->route->attributes;
+        cw_fib_verdict state = usability(route, query, false);
+        bool runs = item->score == held->score && !route->denied_by &&
+                    route->window.until > query.time &&
+                    !(route->path_length && item->score <= claimed) &&
+                    (state == CW_FIB_CHOSEN || state == CW_FIB_WAITING);
+        item->verdict = runs ? CW_FIB_CHOSEN : CW_FIB_NO_ROUTE;
+    }
+    for (cw_fib_verdict rule = CW_FIB_LOST_STALE; rule < CW_FIB_VERDICTS; rule++)
+        eliminate(&again, rule);
+    runner *best = &all->runners[winner_of(&again) - again.runners];
+    if (best->verdict == CW_FIB_WAITING)
+        return;
+    held->verdict = CW_FIB_LOST_LATER;
+    if (best->verdict != CW_FIB_OUT_OF_WINDOW)
+        best->verdict = CW_FIB_CHOSEN;
+}
+
 static void run(race *out, cw_fib_query query, bool nested)
 {
     int64_t claimed = -1, waiting = -1;
@@ -221,7 +259,8 @@ static void run(race *out, cw_fib_query query, bool nested)
         bool valid = window.from <= query.time && query.time < window.until;
         cw_fib_verdict verdict = valid ? CW_FIB_CHOSEN : CW_FIB_OUT_OF_WINDOW;
         out->runners[out->count++] = (runner){
-            route, cw_pattern_score(&to), route->attributes.denied_by ? CW_FIB_DENIED : verdict};
+            route, cw_pattern_score(&to), route->attributes.denied_by ? CW_FIB_DENIED : verdict,
+            CW_MAX(CW_MAX(query.time, window.from), route->attributes.held_until)};
         if (valid && cw_route_is_claim(&route->attributes))
             claimed = CW_MAX(claimed, (int64_t)cw_pattern_score(&to));
     }
@@ -239,6 +278,8 @@ static void run(race *out, cw_fib_query query, bool nested)
             item->verdict = CW_FIB_LOST_SCORE;
     for (cw_fib_verdict rule = CW_FIB_LOST_STALE; rule < CW_FIB_VERDICTS; rule++)
         eliminate(out, rule);
+    if (!nested)
+        look_ahead(out, query, claimed);
 }
 
 static cw_fib_verdict expected_of(const race *all, const cw_fib_match *match)

@@ -26,12 +26,14 @@ TEST(a_route_is_passed_on_through_us_and_within_our_links_limits)
     open_a();
     tell(b, "+ipn:7.* path=b,x metric=5 via=ipn:50.1.0 from=10 until=20 rate=9600 size=400 "
             "keep=7:hello shed=8:bye");
-    assert_hears(c, "+ipn:7.* path=a,b,x metric=5 via=ipn:1.1.0 from=10 until=20 rate=1000 "
+    assert_hears(c, "+ipn:7.* path=a,b,x metric=5 via=ipn:1.1.0 until=10 rate=1000 "
+                    "size=400 held=10 keep=7:hello; "
+                    "+ipn:7.* path=a,b,x metric=5 via=ipn:1.1.0 from=10 until=20 rate=1000 "
                     "size=400 keep=7:hello");
     assert_hears(b, "");
     assert_hears(router_peer(&a, "x"), "");
     tell(b, "-ipn:7.* from=10");
-    assert_hears(c, "-ipn:7.* from=10");
+    assert_hears(c, "-ipn:7.*; -ipn:7.* from=10");
     assert_hears(d, "");
     router_close(&a);
 }
@@ -92,7 +94,8 @@ TEST(two_windows_with_one_start_both_reach_the_peer)
     open_a();
     tell(b, "+ipn:7.* path=b from=10 until=20");
     tell(c, "+ipn:7.* path=c,x via=ipn:3.1.0 from=10 until=30");
-    assert_hears(d, "+ipn:7.* path=a,b via=ipn:1.1.0 from=10 until=20; "
+    assert_hears(d, "+ipn:7.* path=a,b via=ipn:1.1.0 until=10 held=10; "
+                    "+ipn:7.* path=a,b via=ipn:1.1.0 from=10 until=20; "
                     "+ipn:7.* path=a,c,x via=ipn:1.1.0 from=20 until=30");
     router_close(&a);
 }
@@ -128,7 +131,8 @@ TEST(a_past_window_is_advertised_only_if_the_clock_steps_back)
     tell(b, "+ipn:7.* path=b from=10 until=20");
     assert_hears(c, "");
     a.now = 5 * CW_SECOND;
-    assert_hears(c, "+ipn:7.* path=a,b via=ipn:1.1.0 from=10 until=20");
+    assert_hears(c, "+ipn:7.* path=a,b via=ipn:1.1.0 until=10 held=10; "
+                    "+ipn:7.* path=a,b via=ipn:1.1.0 from=10 until=20");
     router_close(&a);
 }
 
@@ -149,10 +153,11 @@ TEST(a_gateway_behind_a_window_is_followed_through_time)
 {
     open_a();
     tell(b, "+ipn:7.* path=b via=ipn:200.1.0; +ipn:200.1 path=b from=10 until=20");
-    assert_hears(c, "+ipn:200.1 path=a,b via=ipn:1.1.0 from=10 until=20");
+    assert_hears(c, "+ipn:200.1 path=a,b via=ipn:1.1.0 until=10 held=10; "
+                    "+ipn:200.1 path=a,b via=ipn:1.1.0 from=10 until=20");
     ck_assert_int_eq(cw_rib_idle_time(a.rib, 0, 0), 10 * CW_SECOND);
     a.now = 10 * CW_SECOND;
-    assert_hears(c, "+ipn:7.* path=a,b via=ipn:1.1.0");
+    assert_hears(c, "-ipn:200.1; +ipn:7.* path=a,b via=ipn:1.1.0");
     router_close(&a);
 }
 
@@ -323,10 +328,11 @@ TEST(a_large_table_and_a_long_schedule_go_out_in_bounded_updates)
         tell(b, item);
     }
     ck_assert_uint_ge(relay(c, us, CW_RIB_UPDATE_SIZE + sizeof item), 4);
-    assert_count(c, CW_RIB_SENT, 6000);
-    ck_assert_uint_eq(cw_fib_route_count(far.fib), 6000);
+    assert_count(c, CW_RIB_SENT, 6001); /* One is for the time before the first window. */
+    ck_assert_uint_eq(cw_fib_route_count(far.fib), 6001);
 
     cw_rib_peer_close(b, 0, 0);
+    cw_rib_forget(a.rib, "b");
     relay(c, us, CW_RIB_UPDATE_SIZE + sizeof item);
     ck_assert_uint_eq(cw_fib_route_count(far.fib), 0);
     ck_assert_uint_eq(cw_rib_peer_report(c).advertised, 0);

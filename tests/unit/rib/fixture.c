@@ -10,6 +10,20 @@ static cw_eid eid(const char *text)
     return parsed;
 }
 
+static cw_contact next_contact(void *context, const cw_eid *gateway, cw_time time)
+{
+    const router *self = context;
+    bool scheduled = false;
+    for (size_t i = 0; gateway->scheme == CW_EID_IPN && i < self->pass_count; i++) {
+        if (self->passes[i].allocator != gateway->ipn.allocator)
+            continue;
+        if (self->passes[i].contact.until > time)
+            return self->passes[i].contact;
+        scheduled = true;
+    }
+    return (cw_contact){.from = scheduled ? CW_NEVER : CW_ALWAYS, .until = CW_NEVER};
+}
+
 static cw_fib_link_state resolve(void *context, const cw_eid *gateway, cw_fib_link *link)
 {
     router *self = context;
@@ -19,12 +33,13 @@ static cw_fib_link_state resolve(void *context, const cw_eid *gateway, cw_fib_li
         number = 2;
     else if (gateway->scheme != CW_EID_IPN || gateway->ipn.node != 1)
         return CW_FIB_NO_LINK;
+    bool closed = next_contact(self, gateway, self->now).from > self->now;
     if (number >= FIXTURE_MESH)
-        return CW_FIB_LINK_READY;
+        return closed ? CW_FIB_LINK_WAITING : CW_FIB_LINK_READY;
     if (number >= CW_COUNT(self->cut) || self->cut[number])
         return CW_FIB_NO_LINK;
     *link = (cw_fib_link){&self->cut[number], number == 50 ? 1000 : 0, number == 50 ? 500 : 0};
-    return number == 51 ? CW_FIB_LINK_WAITING : CW_FIB_LINK_READY;
+    return number == 51 || closed ? CW_FIB_LINK_WAITING : CW_FIB_LINK_READY;
 }
 
 static void wake(void *context)
@@ -36,14 +51,25 @@ void router_open(router *self, const char *domain, const char *node, bool contro
 {
     cw_log_set_level(CW_LOG_ERROR);
     *self = (router){.fib = cw_fib_new()};
-    self->rib = cw_rib_new(self->fib, &(cw_rib_settings){domain, eid(node), controller},
-                           &(cw_rib_host){self, wake, controller ? NULL : resolve, self});
+    self->rib =
+        cw_rib_new(self->fib, &(cw_rib_settings){domain, eid(node), controller},
+                   &(cw_rib_host){self, wake, controller ? NULL : resolve, self, next_contact});
+}
+
+void router_add_contact(router *self, uint32_t allocator, cw_time from, cw_time until,
+                        cw_duration delay)
+{
+    self->passes = cw_resize(self->passes, self->pass_count + 1, sizeof *self->passes);
+    self->passes[self->pass_count++] =
+        (router_pass){allocator, {from * CW_SECOND, until * CW_SECOND, 0, delay * CW_SECOND}};
+    cw_rib_links_changed(self->rib);
 }
 
 void router_close(router *self)
 {
     cw_rib_free(self->rib);
     cw_fib_free(self->fib);
+    free(self->passes);
 }
 
 void router_work(router *self)
@@ -94,7 +120,7 @@ void router_add(router *self, cw_route_kind kind, const char *to, const char *ga
 bool router_lookup(router *self, const char *destination, cw_fib_match *match)
 {
     cw_eid to = eid(destination);
-    cw_fib_query query = {&to, self->now, 0, resolve, self};
+    cw_fib_query query = {&to, self->now, 0, resolve, self, next_contact};
     return (self->in_transit ? cw_fib_lookup_in_transit : cw_fib_lookup)(self->fib, &query, match);
 }
 

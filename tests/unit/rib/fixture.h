@@ -6,6 +6,7 @@
  *     -ipn:1.* from=10
  *
  * Times are in seconds. "keep" is a transitive unknown attribute, and "shed" one that is not.
+ * "held=30" and "stale" are our private attributes.
  */
 #pragma once
 
@@ -16,6 +17,11 @@
 enum {
     FIXTURE_MESH = 1000 /* Node 1 of each allocator from here on has a link that is never cut. */
 };
+
+typedef struct router_pass {
+    uint32_t allocator;
+    cw_contact contact;
+} router_pass;
 
 /*
  * Node 1 of allocators 1 to 99 has a link, as has dtn://b/; allocator 50's carries 1000 bits a
@@ -29,10 +35,17 @@ typedef struct router {
     bool in_transit; /* This selects the kind of lookup. */
     cw_time now;     /* This also serves as its ticks. */
     size_t wakes;
+    router_pass *passes;
+    size_t pass_count;
 } router;
 
 void router_open(router *self, const char *domain, const char *node, bool controller);
 void router_close(router *self);
+
+/* Gives the link to an allocator its next contact, in seconds. A link with none is always open. */
+void router_add_contact(router *self, uint32_t allocator, cw_time from, cw_time until,
+                        cw_duration delay);
+
 void router_work(router *self);
 void router_advertise(router *self, const char *items);
 void router_add(router *self, cw_route_kind kind, const char *to, const char *gateway);

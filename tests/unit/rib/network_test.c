@@ -1,7 +1,7 @@
 /*
  * A seeded network of 200 domains runs on the real RIB, with flaps, slow readers, schedules and
- * changes of policy. Whenever it settles, every domain must hold what a brute-force model works
- * out.
+ * changes of policy. Whenever it settles, a bundle from any domain at any time must arrive just
+ * when a brute-force model says, in as many hops, and without coming to a domain twice.
  */
 #include <stdio.h>
 
@@ -27,9 +27,11 @@ typedef struct side {
     unsigned domain;
     bool no_transit;
     unsigned no_import, no_export; /* Policy denies this pattern. */
+    unsigned closed; /* It has a bit for each second in which the link has no contact. */
 } side;
 
-/* Claim i is for pattern i % PATTERNS. No two are by one domain. */
+/* Claim i is for pattern i % PATTERNS. No two are by one domain. An odd pattern has only one,
+ * which may lie ahead: of two such, what each learned of the other would depend on ties. */
 typedef struct claim {
     unsigned domain, from, until;
 } claim;
@@ -97,8 +99,10 @@ static void change_policy(side *at)
 static void change_claim(unsigned index)
 {
     claim *it = &claims[index];
-    it->from = pick(2) ? 0 : pick(SECONDS);
-    it->until = pick(4) ? it->from + 1 + pick(SECONDS) : it->from;
+    it->from = index % 2 ? pick(SECONDS) : 0;
+    bool wanted = pick(4) && (index < PATTERNS || index % 2 == 0);
+    unsigned until = it->from + 1 + pick(SECONDS);
+    it->until = wanted ? CW_MIN(until, SECONDS) : it->from;
     char item[64];
     snprintf(item, sizeof item, "+ipn:%u.* from=%u until=%u metric=%u",
              FIRST_ALLOCATOR + index % PATTERNS, it->from, it->until, pick(3));
@@ -127,11 +131,18 @@ static bool send_one(const side *from)
     return true;
 }
 
+static void forget_lost_peers(unsigned domain)
+{
+    for (const side *near = sides; near < sides + SIDES; near++)
+        if (near->domain == domain)
+            cw_rib_forget(routers[domain].rib, named("d", far_side(near)->domain, "").text);
+    router_work(&routers[domain]);
+}
+
 static void converge(void)
 {
     for (unsigned i = 0; i < DOMAINS; i++)
-        while (cw_rib_work(routers[i].rib, 0, 1)) /* The stale routes' time is up. */
-            continue;
+        forget_lost_peers(i);
     bool busy = true;
     for (unsigned passes = 0; busy; passes++) {
         REQUIRE(passes < 10 * DOMAINS);
@@ -152,70 +163,90 @@ static bool passes(const side *near, unsigned pattern, unsigned length)
            !(far->no_transit && length);
 }
 
-static void find_distances(unsigned pattern, unsigned second, unsigned *distances)
+typedef struct journey {
+    unsigned arrives, hops;
+} journey;
+
+static bool is_claimed(unsigned pattern, unsigned domain, unsigned second)
+{
+    for (unsigned i = pattern; i < CLAIMS; i += PATTERNS)
+        if (claims[i].domain == domain && claims[i].from <= second && second < claims[i].until)
+            return true;
+    return false;
+}
+
+static bool improve(journey best[][SECONDS], const side *near, unsigned pattern, unsigned second,
+                    unsigned leaves)
+{
+    journey *ours = &best[near->domain][second], theirs = best[far_side(near)->domain][leaves];
+    bool better = theirs.arrives < ours->arrives ||
+                  (theirs.arrives == ours->arrives && theirs.hops + 1 < ours->hops);
+    bool comes_back = pattern % 2 && claims[pattern].domain == near->domain;
+    if (!better || comes_back || near->closed >> leaves & 1 || !passes(near, pattern, theirs.hops))
+        return false;
+    *ours = (journey){theirs.arrives, theirs.hops + 1};
+    return true;
+}
+
+static void find_journeys(unsigned pattern, journey best[][SECONDS])
 {
     for (unsigned i = 0; i < DOMAINS; i++)
-        distances[i] = UNREACHABLE;
-    for (unsigned i = pattern; i < CLAIMS; i += PATTERNS)
-        if (claims[i].from <= second && second < claims[i].until)
-            distances[claims[i].domain] = 0;
+        for (unsigned second = 0; second < SECONDS; second++)
+            best[i][second] =
+                is_claimed(pattern, i, second) ? (journey){second, 0} : (journey){UNREACHABLE, 0};
     for (bool changed = true; changed;) {
         changed = false;
-        for (const side *near = sides; near < sides + SIDES; near++) {
-            unsigned length = distances[far_side(near)->domain];
-            if (length + 1 < distances[near->domain] && passes(near, pattern, length)) {
-                distances[near->domain] = length + 1;
-                changed = true;
-            }
+        for (const side *near = sides; near < sides + SIDES; near++)
+            for (unsigned second = 0; second < SECONDS; second++)
+                for (unsigned leaves = second; leaves < SECONDS; leaves++)
+                    changed |= improve(best, near, pattern, second, leaves);
+    }
+}
+
+/* A bundle must visit just the domains of its first route's path, by links that policy allows. */
+static journey travel(unsigned domain, unsigned pattern, unsigned second)
+{
+    name destination = named("ipn:", FIRST_ALLOCATOR + pattern, ".1.0");
+    const cw_route_attributes *first = NULL;
+    bool visited[DOMAINS] = {0};
+    unsigned hops = 0;
+    while (second < SECONDS && !is_claimed(pattern, domain, second)) {
+        router *here = &routers[domain];
+        cw_fib_match match;
+        here->in_transit = true;
+        here->now = second * CW_SECOND;
+        bool leaves = router_lookup(here, destination.text, &match);
+        here->now = 0;
+        second += !leaves;
+        if (!leaves)
+            continue;
+        first = first ? first : match.attributes;
+        unsigned next = match.attributes->gateway.ipn.allocator - FIXTURE_MESH;
+        REQUIRE(
+            passes(find_side(domain, next), pattern, (unsigned)match.attributes->path_length - 1));
+        REQUIRE(hops < first->path_length && strtoul(first->path[hops] + 1, NULL, 10) == next);
+        visited[domain] = true;
+        REQUIRE(!visited[next]);
+        domain = next;
+        hops++;
+    }
+    return (journey){second < SECONDS ? second : UNREACHABLE, hops};
+}
+
+static void check(unsigned pattern, size_t *routed, size_t *held)
+{
+    journey best[DOMAINS][SECONDS];
+    find_journeys(pattern, best);
+    for (unsigned i = 0; i < DOMAINS; i++) {
+        if (pattern % 2 && claims[pattern].domain == i)
+            continue;
+        for (unsigned second = 0; second < SECONDS; second++) {
+            journey made = travel(i, pattern, second);
+            REQUIRE(made.arrives == best[i][second].arrives && made.hops == best[i][second].hops);
+            *routed += made.hops != 0;
+            *held += made.hops && made.arrives > second;
         }
     }
-}
-
-static unsigned next_hop(const cw_route_attributes *route)
-{
-    return route->gateway.ipn.allocator - FIXTURE_MESH;
-}
-
-/* A bundle must visit just the domains of the path, over links that policy allows. */
-static void follow(unsigned domain, unsigned pattern, const cw_route_attributes *const *chosen)
-{
-    const cw_route_attributes *route = chosen[domain];
-    for (size_t i = 0; i < route->path_length; i++) {
-        REQUIRE(chosen[domain]);
-        domain = next_hop(chosen[domain]);
-        REQUIRE(route->path[i][0] == 'd' && strtoul(route->path[i] + 1, NULL, 10) == domain);
-    }
-    REQUIRE(claims[pattern].domain == domain || claims[pattern + PATTERNS].domain == domain);
-}
-
-/* Returns how many domains have a route. */
-static size_t check(unsigned pattern, unsigned second)
-{
-    unsigned distances[DOMAINS];
-    const cw_route_attributes *chosen[DOMAINS];
-    size_t routed = 0;
-    find_distances(pattern, second, distances);
-    name destination = named("ipn:", FIRST_ALLOCATOR + pattern, ".1.0");
-    for (unsigned i = 0; i < DOMAINS; i++) {
-        cw_fib_match match;
-        routers[i].now = second * CW_SECOND;
-        chosen[i] = router_lookup(&routers[i], destination.text, &match) ? match.attributes : NULL;
-        routers[i].now = 0;
-        REQUIRE((chosen[i] != NULL) == (distances[i] && distances[i] != UNREACHABLE));
-        routed += chosen[i] != NULL;
-    }
-    size_t followed = 0;
-    for (const side *near = sides; near < sides + SIDES; near++) {
-        const cw_route_attributes *route = chosen[near->domain];
-        if (!route || next_hop(route) != far_side(near)->domain)
-            continue;
-        REQUIRE(route->path_length == distances[near->domain]);
-        REQUIRE(passes(near, pattern, distances[near->domain] - 1));
-        follow(near->domain, pattern, chosen);
-        followed++;
-    }
-    REQUIRE(followed == routed);
-    return routed;
 }
 
 static void build(void)
@@ -232,6 +263,13 @@ static void build(void)
         sides[2 * link + 1] =
             (side){.domain = far, .no_import = NO_PATTERN, .no_export = NO_PATTERN};
         flap(&sides[2 * link]);
+    }
+    for (side *at = sides; at < sides + SIDES; at++) {
+        at->closed = pick(2) ? pick((1u << SECONDS) - 1) : 0;
+        for (unsigned second = 0; at->closed && second < SECONDS; second++)
+            if (!(at->closed >> second & 1))
+                router_add_contact(&routers[at->domain], FIXTURE_MESH + far_side(at)->domain,
+                                   second, second + 1, 0);
     }
     for (unsigned i = 0; i < CLAIMS; i++) {
         claims[i].domain = i * (DOMAINS / CLAIMS) + pick(DOMAINS / CLAIMS);
@@ -250,7 +288,7 @@ TEST_ROWS(two_hundred_domains_settle_on_the_models_paths_with_no_loops, seeds())
 {
     seed = (uint64_t)row + 1;
     build();
-    size_t routed = 0;
+    size_t routed = 0, held = 0;
     for (unsigned round = 0; round < ROUNDS; round++) {
         for (unsigned i = 0; i < CHANGES; i++) {
             change_something();
@@ -258,10 +296,11 @@ TEST_ROWS(two_hundred_domains_settle_on_the_models_paths_with_no_loops, seeds())
                 send_one(&sides[pick(SIDES)]);
         }
         converge();
-        for (unsigned i = 0; i < PATTERNS * SECONDS; i++)
-            routed += check(i % PATTERNS, i / PATTERNS);
+        for (unsigned i = 0; i < PATTERNS; i++)
+            check(i, &routed, &held);
     }
-    ck_assert_uint_gt(routed, ROUNDS * PATTERNS * SECONDS * DOMAINS / 3);
+    ck_assert_uint_gt(routed, ROUNDS * PATTERNS * SECONDS * DOMAINS / 5);
+    ck_assert_uint_gt(held, routed / 10);
     for (unsigned i = 0; i < DOMAINS; i++)
         router_close(&routers[i]);
 }

@@ -1,5 +1,6 @@
 #include "tests/unit/rib/text.h"
 
+#include <endian.h>
 #include <inttypes.h>
 
 #include "dpp/rib/wire.h"
@@ -53,8 +54,15 @@ static cw_wire_attribute *parse_attribute(cw_arena *arena, const char *name, cha
         attribute->unknown = NEW(cw_wire_unknown, 1);
         dtn__peering__v1__unknown_attribute__init(attribute->unknown);
         attribute->unknown->type_id = (uint32_t)number;
-        attribute->unknown->value = (ProtobufCBinaryData){strlen(rest + 1), (uint8_t *)rest + 1};
-        attribute->unknown->transitive = strcmp(name, "keep") == 0;
+        rest += *rest == ':';
+        attribute->unknown->value = (ProtobufCBinaryData){strlen(rest), (uint8_t *)rest};
+        attribute->unknown->transitive = strcmp(name, "shed") != 0;
+        if (strcmp(name, "held") == 0) {
+            uint64_t *time = NEW(uint64_t, 1);
+            *time = htobe64((uint64_t)(number * CW_SECOND));
+            attribute->unknown->type_id = CW_WIRE_HELD_UNTIL;
+            attribute->unknown->value = (ProtobufCBinaryData){sizeof *time, (uint8_t *)time};
+        }
         break;
     default:
         break;
@@ -115,6 +123,21 @@ static void print_pattern(FILE *out, char sign, const cw_wire_pattern *wire)
     fprintf(out, "%s%c%s", ftell(out) ? "; " : "", sign, cw_pattern_format(&pattern).text);
 }
 
+static void print_unknown(FILE *out, const cw_wire_unknown *unknown)
+{
+    uint64_t time;
+    if (unknown->type_id == CW_WIRE_HELD_UNTIL) {
+        REQUIRE(unknown->transitive && unknown->value.len == sizeof time);
+        memcpy(&time, unknown->value.data, sizeof time);
+        fprintf(out, " held=%" PRIu64, be64toh(time) / CW_SECOND);
+    } else if (unknown->type_id == CW_WIRE_STALE) {
+        fprintf(out, " stale");
+    } else {
+        fprintf(out, " %s=%u:%.*s", unknown->transitive ? "keep" : "shed", unknown->type_id,
+                (int)unknown->value.len, unknown->value.data);
+    }
+}
+
 static void print_attribute(FILE *out, const cw_wire_attribute *attribute)
 {
     switch (attribute->attribute_case) {
@@ -134,9 +157,7 @@ static void print_attribute(FILE *out, const cw_wire_attribute *attribute)
         fprintf(out, " size=%u", attribute->max_bundle_size);
         break;
     default:
-        fprintf(out, " %s=%u:%.*s", attribute->unknown->transitive ? "keep" : "shed",
-                attribute->unknown->type_id, (int)attribute->unknown->value.len,
-                attribute->unknown->value.data);
+        print_unknown(out, attribute->unknown);
     }
 }
 
