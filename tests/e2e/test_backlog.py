@@ -94,6 +94,22 @@ def test_a_link_without_contacts_shows_while_it_has_a_backlog(relay):
     assert it.gateway.show("contacts") == []
 
 
+def test_a_plans_contacts_are_drawn_with_what_it_routes_through_them(gateway, udp_peer, tmp_path):
+    plan = tmp_path / "plan.ionrc"
+    plan.write_text("a contact +3600 +3610 1 2 1000\na contact +7200 +7300 1 2 2000\n"
+                    "a contact +9000 +9100 2 3 1000\n"
+                    "a range +0 +9999 1 2 1\na range +0 +9999 2 3 1\n")
+    node = gateway({"node": "ipn:1.0", "contact_plan": str(plan), "links": [
+        {"name": "up", "type": "btpu-udp", "remote": udp_peer().address, "rate": "1 Mbit/s",
+         "neighbor": "ipn:2.0"}]})
+    node.send("ipn:3.1", bytes(20_000))
+    assert re.search(r"It will have drained in (2h1m|2h,|1h59m)", chart(node))
+    first, second = [row for row in node.show("contacts") if row["link"]]
+    assert [(row["rate"], row["delay"]) for row in (first, second)] == [(8000, 1), (16_000, 1)]
+    assert 9500 < first["capacity"] < 10_000 and 190_000 < second["capacity"] < 200_000
+    assert first["booked"] == first["capacity"] and first["booked"] + second["booked"] > 20_000
+
+
 def test_of_many_links_only_those_with_a_backlog_have_their_contacts_listed(gateway, udp_peer):
     remote = udp_peer().address
     node = gateway({"node": "ipn:1.0", "links": [
