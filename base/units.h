@@ -36,6 +36,9 @@ bool cw_parse_duration(const char *text, cw_duration *duration, cw_error *error)
 /* Reads RFC 3339 or a YAML timestamp, with its zone. */
 bool cw_parse_time(const char *text, cw_time *time, cw_error *error);
 
+/* Reads such a time, "now", or "+1h" for that long after `now`. */
+bool cw_parse_time_from(const char *text, cw_time now, cw_time *time, cw_error *error);
+
 /* Reads one of `count` keywords; the error lists them. */
 bool cw_parse_keyword(const char *text, const char *const *keywords, unsigned count,
                       unsigned *index, cw_error *error);

@@ -89,6 +89,20 @@ bool cw_parse_time(const char *text, cw_time *time, cw_error *error)
     return true;
 }
 
+bool cw_parse_time_from(const char *text, cw_time now, cw_time *time, cw_error *error)
+{
+    const cw_duration furthest = CW_DAY * 366 * 1000;
+    cw_scan scan = cw_scan_trimmed(text), word = scan;
+    cw_duration ahead = 0;
+    bool present = cw_scan_take(&word, "now") && !cw_scan_left(word);
+    if (!present && !cw_scan_take(&scan, "+"))
+        return cw_parse_time(text, time, error);
+    if (!present && !cw_parse_duration(scan.at, &ahead, error))
+        return false;
+    *time = now + ahead;
+    return ahead <= furthest || cw_fail(error, "'%.80s' is too far ahead", text);
+}
+
 cw_label cw_format_time(cw_time time)
 {
     if (time == CW_ALWAYS)

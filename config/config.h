@@ -4,7 +4,9 @@
 #include "base/arena.h"
 #include "base/log.h"
 #include "cla/settings.h"
+#include "config/contacts/epochs.h"
 #include "config/contacts/expand.h"
+#include "config/contacts/moment.h"
 #include "config/forwarding.h"
 #include "dpp/rib/settings.h"
 #include "dpp/settings.h"
@@ -40,6 +42,7 @@ typedef struct cw_config_route {
 typedef struct cw_config {
     cw_arena arena;
     cw_arena timetable; /* has `links`, their contacts and `plan`, which a renewal replaces */
+    bool borrows;       /* all but its timetable belongs to other settings; see cw_config_renew */
     const char *path;   /* as it was given */
 
     cw_eid node;
@@ -62,6 +65,8 @@ typedef struct cw_config {
     size_t plan_count;
     cw_contact_list *plan_list;     /* NULL without a `contact_plan` */
     cw_contact_list *contact_lists; /* the chain of the plan's and the links' */
+    cw_time_style time_style;
+    cw_epochs epochs;
     cw_expansion expansion;
     cw_config_priority *priorities; /* in the file's order */
     size_t priority_count;

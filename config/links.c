@@ -91,7 +91,7 @@ static bool check_far_end(cw_reader *reader, const cw_yaml *mapping, const cw_co
     if (cw_eid_same_node(&link->neighbor, &reader->config->node))
         return cw_reader_fail(reader, cw_yaml_at(mapping, "neighbor"),
                               "this is our own node: name the node at the far end");
-    if (link->contact_count && !cw_link_settings_sends(&link->settings))
+    if (link->contact_list && !cw_link_settings_sends(&link->settings))
         return cw_reader_fail(reader, cw_yaml_at(mapping, "contacts"),
                               "these say when a link sends: give it a 'remote', or remove them");
     if (cw_link_settings_sends(&link->settings) && cw_eid_is_null(&link->neighbor) && !link->domain)
@@ -126,9 +126,12 @@ static bool read_link(cw_reader *reader, const cw_yaml *mapping, void *out)
 {
     cw_config_link *link = out;
     link->queue = QUEUE_DEFAULT;
-    return cw_read_section(reader, mapping, &section, link) &&
-           read_carrier(reader, mapping, link) && check_border(reader, mapping, link) &&
-           check_far_end(reader, mapping, link);
+    if (!cw_read_section(reader, mapping, &section, link) || !read_carrier(reader, mapping, link))
+        return false;
+    if (link->contact_list)
+        snprintf(link->contact_list->name, sizeof link->contact_list->name, "link %s",
+                 link->settings.name);
+    return check_border(reader, mapping, link) && check_far_end(reader, mapping, link);
 }
 
 static bool check_pair(cw_reader *reader, const cw_yaml *list, size_t first, size_t second)

@@ -52,6 +52,8 @@ static const cw_field fields[] = {
     {"log", cw_read_log, CW_AT(cw_config, log)},
     {"priorities", cw_read_priorities, CW_WHOLE},
     {"store", cw_read_store, CW_AT(cw_config, store)},
+    {"time_zone", cw_read_time_zone, CW_AT(cw_config, time_style.zone)},
+    {"date_order", cw_read_date_order, CW_AT(cw_config, time_style.order)},
     {"links", cw_read_links, CW_WHOLE},
     {"contact_plan", cw_read_contact_plan, CW_WHOLE},
     {"dpp", cw_read_dpp, CW_WHOLE},
@@ -168,7 +170,7 @@ void cw_config_free(cw_config *config)
 {
     if (!config)
         return;
-    for (cw_contact_list *list = config->contact_lists; list; list = list->next)
+    for (cw_contact_list *list = config->contact_lists; list && !config->borrows; list = list->next)
         cw_contact_list_clear(list);
     cw_arena_free(&config->timetable);
     cw_arena_free(&config->arena);

@@ -4,8 +4,9 @@
 #include "config/config.h"
 
 /*
- * Reads only the file itself: no key, no DNS, no interface. Returns NULL with
- * "FILE:LINE: cause" for the first fault. The message may quote the file, so escape it.
+ * Reads the file, the files of contacts that it names, and their epochs in the state folder: no
+ * key, no DNS, no interface. It writes nothing. Returns NULL with "FILE:LINE: cause" for the first
+ * fault. The message may quote the file, so escape it.
  */
 cw_config *cw_config_load(const char *path, cw_error *error);
 

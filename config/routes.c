@@ -15,6 +15,7 @@ typedef struct gateway {
     cw_table_node in_table;
     const cw_eid *node;
     const cw_config_link *link;
+    bool planned;            /* The contact plan has a contact to it. */
     unsigned tried, reached; /* Each has a bit for each number of routes that may be followed. */
 } gateway;
 
@@ -23,6 +24,14 @@ typedef struct reachability {
     cw_arena arena;
     cw_table gateways;
 } reachability;
+
+static bool is_planned(const cw_contact_list *plan, const cw_eid *node)
+{
+    for (size_t i = 0; plan && i < plan->contacts.count; i++)
+        if (plan->contacts.items[i].receiver == cw_eid_packed_node(node))
+            return true;
+    return false;
+}
 
 static gateway *gateway_for(reachability *known, const cw_eid *node)
 {
@@ -34,16 +43,19 @@ static gateway *gateway_for(reachability *known, const cw_eid *node)
     gateway *fresh = cw_arena_alloc(&known->arena, sizeof *fresh);
     fresh->node = node;
     fresh->link = cw_config_link_to(known->config, node);
+    fresh->planned = !fresh->link && is_planned(known->config->plan_list, node);
     cw_table_insert(&known->gateways, &fresh->in_table, hash);
     return fresh;
 }
 
-/* Returns whether at most `steps` routes lead from `target` to a link. */
+/* Returns whether at most `steps` routes lead from `target` to a link, or to the plan. */
 static bool reach(reachability *known, gateway *target, unsigned steps)
 {
     unsigned bit = 1u << steps;
-    if (target->link || !steps || target->tried & bit)
-        return target->link || target->reached & bit;
+    if (target->link || target->planned)
+        return true;
+    if (!steps || target->tried & bit)
+        return target->reached & bit;
     target->tried |= bit;
     for (size_t i = 0; i < known->config->route_count; i++) {
         const cw_config_route *route = &known->config->routes[i];

@@ -11,6 +11,8 @@ cw_read_value cw_read_metrics;        /* cw_address */
 cw_read_value cw_read_log;            /* cw_log_settings */
 cw_read_value cw_read_priorities;     /* cw_config */
 cw_read_value cw_read_store;          /* cw_config_store */
+cw_read_value cw_read_time_zone;      /* const cw_zone * */
+cw_read_value cw_read_date_order;     /* cw_date_order */
 cw_read_value cw_read_links;          /* cw_config */
 cw_read_value cw_read_contacts;       /* cw_config_link */
 cw_read_value cw_read_contact_plan;   /* cw_config */

@@ -37,16 +37,16 @@ static bool make_contacts(cw_config *config, cw_config_link *link, cw_error *err
         free(own.items);
         return made;
     }
-    if (!link->contact_count && cw_link_settings_sends(&link->settings)) {
+    if (cw_link_settings_sends(&link->settings)) {
         cw_plan_contacts plan = {config->plan, .count = config->plan_count};
         set_contacts(config, link,
-                     cw_plan_contacts_between(plan, cw_config_plan_node(&config->node),
-                                              cw_config_plan_node(&link->neighbor)));
+                     cw_plan_contacts_between(plan, cw_eid_packed_node(&config->node),
+                                              cw_eid_packed_node(&link->neighbor)));
     }
     return true;
 }
 
-bool cw_config_make_timetable(cw_config *config, cw_time now, cw_error *error)
+static bool expand(cw_config *config, cw_time now, cw_error *error)
 {
     config->links =
         copy(&config->timetable, config->links, config->link_count * sizeof *config->links);
@@ -57,4 +57,36 @@ bool cw_config_make_timetable(cw_config *config, cw_time now, cw_error *error)
         if (!make_contacts(config, &config->links[i], error))
             return false;
     return true;
+}
+
+bool cw_config_make_timetable(cw_config *config, cw_time now, cw_error *error)
+{
+    config->epochs =
+        cw_epochs_assign(config->contact_lists, config->state_dir, now, &config->arena);
+    for (const cw_contact_list *list = config->contact_lists; list; list = list->next)
+        if (!cw_contact_list_check(list, error) ||
+            (list != config->plan_list && !cw_contact_list_check_overlaps(list, error)))
+            return false;
+    return expand(config, now, error);
+}
+
+cw_config *cw_config_renew(const cw_config *config, cw_time now, cw_error *error)
+{
+    cw_config *renewed = CW_NEW(cw_config);
+    *renewed = *config;
+    renewed->arena = renewed->timetable = (cw_arena){0};
+    renewed->borrows = true;
+    if (expand(renewed, now, error))
+        return renewed;
+    cw_arena_free(&renewed->timetable);
+    free(renewed);
+    return NULL;
+}
+
+void cw_config_inherit(cw_config *renewed, cw_config *config)
+{
+    renewed->arena = config->arena;
+    renewed->borrows = false;
+    config->arena = (cw_arena){0};
+    config->borrows = true;
 }

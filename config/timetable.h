@@ -1,16 +1,20 @@
-/* The contacts of the links and of the plan are made from the lists in the settings. */
+/* The timetable is `plan` and each link's `contacts`. It is made from the settings' lists. */
 #pragma once
 
 #include "config/config.h"
 
-/* Returns the number by which a plan names the node, or 0 if it is not an ipn node. */
-static inline uint64_t cw_config_plan_node(const cw_eid *node)
+/* Gives the lists their epochs, checks them, and makes the first timetable. */
+bool cw_config_make_timetable(cw_config *config, cw_time now, cw_error *error);
+
+/* Returns whether a recurrence needs a new timetable, which is well before it would run out. */
+static inline bool cw_config_needs_renewal(const cw_config *config, cw_time now)
 {
-    return node->scheme == CW_EID_IPN ? (uint64_t)node->ipn.allocator << 32 | node->ipn.node : 0;
+    return now < config->expansion.fresh.from || now >= config->expansion.fresh.until;
 }
 
 /*
- * Fills `plan` and each link's `contacts` for the time around `now`. They and a new copy of `links`
- * go into the empty `timetable` arena.
+ * Returns the same settings with a timetable for `now`, and reads no file. They borrow all else
+ * from `config`, until cw_config_inherit makes them its owner. Free both in either case.
  */
-bool cw_config_make_timetable(cw_config *config, cw_time now, cw_error *error);
+cw_config *cw_config_renew(const cw_config *config, cw_time now, cw_error *error);
+void cw_config_inherit(cw_config *renewed, cw_config *config);

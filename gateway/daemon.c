@@ -49,6 +49,7 @@ static void on_forwarder_stopped(void *context)
 static void stop(cw_gateway *gateway)
 {
     cw_web_close(gateway);
+    cw_gateway_stop_timetable(gateway);
     cw_routing_stop(&gateway->routing);
     cw_forwarding_stop(&gateway->forwarding, on_forwarder_stopped, gateway);
     cw_link_set_close(&gateway->forwarding);
@@ -120,6 +121,8 @@ static bool start(cw_gateway *gateway, cw_error *error)
         !cw_web_listen(gateway, &gateway->config->metrics, error))
         return false;
     gateway->control = cw_control_open(gateway, error);
+    if (gateway->control)
+        cw_gateway_start_timetable(gateway);
     return gateway->control != NULL;
 }
 

@@ -15,5 +15,7 @@ typedef struct cw_gateway {
     struct cw_web *web; /* It is NULL without `metrics`. */
     bool stopping;
     uv_signal_t terminate, interrupt, hang_up;
+    cw_alarm timetable_alarm;
+    cw_time ends_logged;      /* The log has told of the contacts that ran out by this time. */
     struct cw_reload *reload; /* It is NULL unless the settings file is being read. */
 } cw_gateway;

@@ -2,8 +2,12 @@
 
 #include "base/log.h"
 #include "config/load.h"
+#include "config/timetable.h"
+#include "config/warnings.h"
 #include "gateway/service.h"
 #include "gateway/web/server.h"
+
+#define RENEWAL_RETRY CW_MINUTE
 
 typedef struct waiter {
     cw_list node;
@@ -18,8 +22,8 @@ typedef struct cw_reload {
     cw_list served, next;
     bool again;
 
-    /* The next three members belong to the thread that reads the file. */
-    const char *path;
+    /* The rest belongs to the thread that makes the new settings. */
+    const cw_config *old;
     cw_config *config;
     cw_error error;
 } cw_reload;
@@ -42,6 +46,18 @@ static bool check_fixed_settings(const cw_config *old, const cw_config *config, 
     return !changed || cw_fail(error, "%s: changing `%s` takes a restart", config->path, changed);
 }
 
+/* `*config` is set to the old settings. */
+static void put_in_force(cw_gateway *gateway, cw_config **config, cw_link_set_plan *plan)
+{
+    cw_config *old = gateway->config;
+    gateway->config = *config;
+    cw_log_configure(gateway->config->log);
+    cw_forwarding_configure(&gateway->forwarding, gateway->config);
+    cw_link_set_commit(plan);
+    cw_routing_reconfigure_routes(&gateway->routing, gateway->config);
+    *config = old;
+}
+
 /* On success the gateway takes over `*config`, which is then set to the old settings. */
 static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
 {
@@ -59,22 +75,71 @@ static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
         cw_web_listen(gateway, &old->metrics, NULL);
         return false;
     }
-    gateway->config = *config;
-    cw_log_configure(gateway->config->log);
-    cw_forwarding_configure(&gateway->forwarding, gateway->config);
-    cw_link_set_commit(&plan);
-    cw_routing_reconfigure_routes(&gateway->routing, gateway->config);
-    *config = old;
+    put_in_force(gateway, config, &plan);
     return true;
+}
+
+/* This works like `apply`, but leaves the peers alone, whose keys would be read again. */
+static bool apply_renewal(cw_gateway *gateway, cw_config **config, cw_error *error)
+{
+    cw_link_set_plan plan;
+    if (!cw_link_set_prepare(&gateway->forwarding, *config, &plan, error)) {
+        cw_link_set_abandon(&plan);
+        return false;
+    }
+    cw_config_inherit(*config, gateway->config);
+    put_in_force(gateway, config, &plan);
+    return true;
+}
+
+static void log_warning(const char *text)
+{
+    cw_log_warning("%s", text);
+}
+
+static void await_timetable(cw_gateway *gateway)
+{
+    const cw_config *config = gateway->config;
+    cw_time now = cw_time_now(), next = now;
+    if (!cw_config_needs_renewal(config, now)) {
+        next = cw_config_warn_of_ends(config, gateway->ends_logged, now, log_warning);
+        gateway->ends_logged = now;
+    }
+    cw_alarm_set(&gateway->timetable_alarm, CW_MIN(next, config->expansion.fresh.until));
+}
+
+static void adopt_timetable(cw_gateway *gateway)
+{
+    const cw_config *config = gateway->config;
+    cw_error error;
+    if (!cw_epochs_save(&config->epochs, &error))
+        cw_log_error("relative times will slide at the next reload or restart: %s", error.message);
+    for (const cw_contact_list *list = config->contact_lists; list; list = list->next)
+        if (list->epoch_origin == CW_EPOCH_NEW || list->epoch_origin == CW_EPOCH_KEPT)
+            cw_log_info("%s: relative times %s from %s", list->name,
+                        list->epoch_origin == CW_EPOCH_NEW ? "count" : "still count",
+                        cw_format_time(list->epoch).text);
+    cw_config_warn(config, log_warning);
+    gateway->ends_logged = CW_ALWAYS;
 }
 
 static void read_file(uv_work_t *work)
 {
     cw_reload *reload = CW_CONTAINER(work, cw_reload, work);
-    reload->config = cw_config_load(reload->path, &reload->error);
+    reload->config = cw_config_load(reload->old->path, &reload->error);
 }
 
 static void start_reading(cw_reload *reload);
+
+static void finish(cw_reload *reload)
+{
+    if (reload->again) {
+        start_reading(reload);
+    } else {
+        reload->gateway->reload = NULL;
+        free(reload);
+    }
+}
 
 static void on_read(uv_work_t *work, int status)
 {
@@ -83,10 +148,13 @@ static void on_read(uv_work_t *work, int status)
     cw_gateway *gateway = reload->gateway;
     bool applied = reload->config && apply(gateway, &reload->config, &reload->error);
     cw_config_free(reload->config);
-    if (applied)
+    if (applied) {
+        adopt_timetable(gateway);
         cw_log_info("reloaded %s", gateway->config->path);
-    else
+    } else {
         cw_log_error("not reloaded, so the old settings stay: %s", reload->error.message);
+    }
+    await_timetable(gateway);
     if (!gateway->stopping)
         cw_service_ready();
 
@@ -94,12 +162,7 @@ static void on_read(uv_work_t *work, int status)
         each->done(each->context, applied ? NULL : &reload->error);
         free(each);
     }
-    if (reload->again) {
-        start_reading(reload);
-    } else {
-        gateway->reload = NULL;
-        free(reload);
-    }
+    finish(reload);
 }
 
 static void start_reading(cw_reload *reload)
@@ -107,20 +170,25 @@ static void start_reading(cw_reload *reload)
     if (!reload->gateway->stopping)
         cw_service_reloading();
     reload->again = false;
-    reload->path = reload->gateway->config->path;
+    reload->old = reload->gateway->config;
     cw_list_splice(&reload->served, &reload->next);
     uv_queue_work(&reload->gateway->loop, &reload->work, read_file, on_read);
+}
+
+static cw_reload *new_reload(cw_gateway *gateway)
+{
+    cw_reload *reload = CW_NEW(cw_reload);
+    reload->gateway = gateway;
+    cw_list_init(&reload->served);
+    cw_list_init(&reload->next);
+    return reload;
 }
 
 void cw_gateway_reload(cw_gateway *gateway, cw_reload_fn *done, void *context)
 {
     bool idle = !gateway->reload;
-    if (idle) {
-        gateway->reload = CW_NEW(cw_reload);
-        gateway->reload->gateway = gateway;
-        cw_list_init(&gateway->reload->served);
-        cw_list_init(&gateway->reload->next);
-    }
+    if (idle)
+        gateway->reload = new_reload(gateway);
     if (done) {
         waiter *fresh = CW_NEW(waiter);
         *fresh = (waiter){.done = done, .context = context};
@@ -129,4 +197,56 @@ void cw_gateway_reload(cw_gateway *gateway, cw_reload_fn *done, void *context)
     gateway->reload->again = true;
     if (idle)
         start_reading(gateway->reload);
+}
+
+static void renew(uv_work_t *work)
+{
+    cw_reload *reload = CW_CONTAINER(work, cw_reload, work);
+    reload->config = cw_config_renew(reload->old, cw_time_now(), &reload->error);
+}
+
+static void on_renewed(uv_work_t *work, int status)
+{
+    (void)status;
+    cw_reload *reload = CW_CONTAINER(work, cw_reload, work);
+    cw_gateway *gateway = reload->gateway;
+    if (!gateway->stopping) {
+        if (reload->config && apply_renewal(gateway, &reload->config, &reload->error)) {
+            cw_log_debug("renewed the contacts that repeat");
+            await_timetable(gateway);
+        } else {
+            cw_log_error("cannot renew the contacts that repeat: %s", reload->error.message);
+            cw_alarm_set(&gateway->timetable_alarm, cw_time_now() + RENEWAL_RETRY);
+        }
+    }
+    cw_config_free(reload->config);
+    finish(reload);
+}
+
+/* A reload that is under way sets the alarm again when it ends. */
+static void on_timetable_alarm(cw_alarm *alarm)
+{
+    cw_gateway *gateway = CW_CONTAINER(alarm, cw_gateway, timetable_alarm);
+    if (gateway->reload || gateway->stopping)
+        return;
+    if (!cw_config_needs_renewal(gateway->config, cw_time_now())) {
+        await_timetable(gateway);
+        return;
+    }
+    gateway->reload = new_reload(gateway);
+    gateway->reload->old = gateway->config;
+    uv_queue_work(&gateway->loop, &gateway->reload->work, renew, on_renewed);
+}
+
+void cw_gateway_start_timetable(cw_gateway *gateway)
+{
+    cw_alarm_init(&gateway->timetable_alarm, &gateway->loop, on_timetable_alarm);
+    adopt_timetable(gateway);
+    await_timetable(gateway);
+}
+
+void cw_gateway_stop_timetable(cw_gateway *gateway)
+{
+    if (gateway->timetable_alarm.ring)
+        cw_alarm_close(&gateway->timetable_alarm);
 }

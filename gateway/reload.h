@@ -3,6 +3,13 @@
 
 #include "gateway/gateway.h"
 
+/*
+ * Saves the epochs of the settings in force, logs their warnings, and from then on renews their
+ * timetable in time. Call it once at the start; cw_gateway_stop_timetable ends it.
+ */
+void cw_gateway_start_timetable(cw_gateway *gateway);
+void cw_gateway_stop_timetable(cw_gateway *gateway);
+
 /* `error` is NULL if the new settings are in force. */
 typedef void cw_reload_fn(void *context, const cw_error *error);
 

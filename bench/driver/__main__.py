@@ -3,7 +3,7 @@
 import sys
 from typing import Callable
 
-from . import contacts, core, drip, ion, links, relay, routes, scale, store
+from . import contacts, core, drip, ion, links, plan_load, relay, routes, scale, store
 from .result import HEADINGS, Result, Results, Unavailable
 
 BENCHMARKS: dict[str, Callable[[], Results]] = {
@@ -24,6 +24,7 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "links": scale.link_count,
     "backlog": store.backlog,
     "contacts": contacts.filling,
+    "plan-load": plan_load.loading,
 }
 ON_REQUEST = {"plot": core.plot}  # it writes to docs/
 

@@ -216,8 +216,10 @@ bool cw_expand(cw_expansion *expansion, const cw_contact_list *list, cw_plan_con
         else
             used = append_ranged(first_of(it, list->epoch), ranges, out);
         steps += used;
-        if (!used && !it->states_delay && it->sender != it->receiver && !expansion->unranged++)
+        if (!used && !it->states_delay && it->sender != it->receiver && !expansion->unranged++) {
             expansion->first_unranged = it;
+            expansion->unranged_list = list;
+        }
     }
     free(ranges.items);
     if (steps > RANGE_STEPS_MAX) {

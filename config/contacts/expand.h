@@ -19,6 +19,7 @@ typedef struct cw_expansion {
     /* These count the contacts with neither a range nor a delay, and point at the first. */
     size_t unranged;
     const cw_listed_contact *first_unranged;
+    const cw_contact_list *unranged_list;
 } cw_expansion;
 
 typedef struct cw_plan_contacts {

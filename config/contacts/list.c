@@ -34,7 +34,7 @@ static bool check_times(const cw_listed_contact *it, cw_time epoch, cw_error *er
                        cw_format_duration(it->from.time).text);
     if (until <= from)
         return cw_fail(error,
-                       "until: %s is not after the start, %s: check both times and their zones",
+                       "the end, %s, is not after the start, %s: check both times and their zones",
                        cw_format_time(until).text, cw_format_time(from).text);
     if (!it->every)
         return true;
@@ -59,6 +59,41 @@ static bool check_each(const cw_contact_list *list, const cw_listed_contacts *al
 bool cw_contact_list_check(const cw_contact_list *list, cw_error *error)
 {
     return check_each(list, &list->contacts, error) && check_each(list, &list->ranges, error);
+}
+
+static int by_start(const void *left, const void *right)
+{
+    const cw_listed_contact *a = *(const cw_listed_contact *const *)left;
+    const cw_listed_contact *b = *(const cw_listed_contact *const *)right;
+    if (a->from.relative != b->from.relative)
+        return a->from.relative - b->from.relative;
+    if (a->from.time != b->from.time)
+        return a->from.time < b->from.time ? -1 : 1;
+    return (a > b) - (a < b);
+}
+
+bool cw_contact_list_check_overlaps(const cw_contact_list *list, cw_error *error)
+{
+    const cw_listed_contact **sorted = cw_resize(NULL, list->contacts.count + 1, sizeof *sorted);
+    size_t count = 0;
+    for (size_t i = 0; i < list->contacts.count; i++) {
+        const cw_listed_contact *it = &list->contacts.items[i];
+        if (!it->every && it->from.relative == it->until.relative)
+            sorted[count++] = it;
+    }
+    qsort(sorted, count, sizeof *sorted, by_start);
+    bool apart = true;
+    for (size_t i = 1; apart && i < count; i++) {
+        const cw_listed_contact *before = sorted[i - 1], *it = sorted[i];
+        if (before->from.relative == it->from.relative && it->from.time < before->until.time) {
+            cw_error_set(
+                error, "this contact overlaps the one on line %u: join them, or check their times",
+                before->line);
+            apart = cw_contact_list_blame(list, it->line, error);
+        }
+    }
+    free(sorted);
+    return apart;
 }
 
 cw_time cw_contact_list_end(const cw_contact_list *list, cw_time epoch)

@@ -49,7 +49,7 @@ typedef enum cw_epoch_origin {
 
 typedef struct cw_contact_list {
     struct cw_contact_list *next;
-    const char *name;   /* "contact_plan", or "link NAME" */
+    char name[80];      /* "contact_plan", or "link NAME" */
     const char *path;   /* of the file that has its lines */
     const char *format; /* such as "ION commands"; NULL in the settings file */
     cw_listed_contacts contacts;
@@ -79,6 +79,12 @@ void cw_contact_list_skip(cw_contact_list *list, unsigned line, const char *beca
 
 /* Fails unless each contact and range, by the list's epoch, ends after it starts and can repeat. */
 bool cw_contact_list_check(const cw_contact_list *list, cw_error *error);
+
+/*
+ * Fails if two contacts overlap, as those of two spacecraft in one table would. It passes over
+ * recurrences, and over what only the epoch makes overlap.
+ */
+bool cw_contact_list_check_overlaps(const cw_contact_list *list, cw_error *error);
 
 /* Returns when its last contact between two nodes ends: CW_NEVER, or CW_ALWAYS if it has none. */
 cw_time cw_contact_list_end(const cw_contact_list *list, cw_time epoch);

@@ -25,7 +25,8 @@ bool cw_option_time(const cw_arguments *arguments, const char *name, cw_time *va
                     cw_error *error)
 {
     const char *text = cw_argument(arguments, name);
-    return !text || cw_parse_time(text, value, error) || cw_fail_in(error, "--%s", name);
+    return !text || cw_parse_time_from(text, cw_time_now(), value, error) ||
+           cw_fail_in(error, "--%s", name);
 }
 
 bool cw_option_keyword(const cw_arguments *arguments, const char *name, const char *const *keywords,

@@ -63,7 +63,7 @@ static json_t *look_up(const cw_gateway *gateway, struct MHD_Connection *connect
         cw_error_set(error, "give an endpoint, such as ipn:977000.1.5");
     else if (!cw_eid_parse(to, strlen(to), &destination, error))
         cw_error_wrap(error, "endpoint");
-    else if (at && !cw_parse_time(at, &time, error))
+    else if (at && !cw_parse_time_from(at, cw_time_now(), &time, error))
         cw_error_wrap(error, "time");
     else if (size_text && !cw_parse_size(size_text, &size, error))
         cw_error_wrap(error, "size");

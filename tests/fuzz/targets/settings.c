@@ -22,7 +22,7 @@ static void check_link(const cw_config *config, const cw_config_link *link)
     REQUIRE(cw_link_settings_equal(&link->settings, &link->settings));
     for (size_t i = 0; i < link->contact_count; i++) {
         REQUIRE(link->contacts[i].from < link->contacts[i].until);
-        REQUIRE(i == 0 || link->contacts[i - 1].until < link->contacts[i].from);
+        REQUIRE(i == 0 || link->contacts[i - 1].until <= link->contacts[i].from);
     }
 }
 

@@ -69,8 +69,9 @@ static const struct {
     {NODE "links:\n" HEARS("a") " contacts: " PASS("10", "11") "}", 4, "give it a 'remote'"},
     {NODE "links:\n" SENDS " contacts: []}", 4, "would never send"},
     {NODE "links:\n" SENDS " contacts: " PASS("11", "10") "}", 4, "not after the start"},
-    {NODE "links:\n" SENDS " contacts: [" PASS("11", "13") ",\n" PASS("10", "12") "]}", 4,
-     "overlaps the one on line 5"},
+    {NODE "links:\n" SENDS
+          " neighbor: ipn:2.0, contacts: [" PASS("11", "13") ",\n" PASS("10", "12") "]}",
+     4, "overlaps the one on line 5"},
 
     {LINKED "- to: ipn:5.*", 6, "lacks 'via'"},
     {LINKED "- to: []\n  via: ipn:2.0", 6, "give a pattern"},

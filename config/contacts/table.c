@@ -1,0 +1,247 @@
+#include "config/contacts/table.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/units.h"
+#include "config/contacts/columns.h"
+#include "eid/eid.h"
+
+typedef struct table {
+    cw_csv csv;
+    cw_contact_column columns[CW_COLUMN_ROLES];
+    cw_time_style styles[CW_COLUMN_LAST + 1]; /* of the columns that hold times */
+    cw_arena zones;
+    bool is_plan;
+    cw_contact_list *list;
+    cw_error *error;
+} table;
+
+typedef struct quantity {
+    char text[2 * CW_HEADING_SIZE + 2];
+} quantity;
+
+static const char *cell(const table *in, cw_column_role role)
+{
+    return in->columns[role].present ? cw_csv_cell(&in->csv, in->columns[role].index) : "";
+}
+
+static bool blame(const table *in, cw_column_role role)
+{
+    return cw_fail_in(in->error, "%s", in->columns[role].heading);
+}
+
+static bool is_bare_number(const char *text)
+{
+    return isdigit((unsigned char)*text) && !text[strspn(text, "0123456789.,")];
+}
+
+/* Gives a bare number the unit in its heading, and a decimal comma a point. */
+static const char *with_unit(const table *in, cw_column_role role, quantity *out)
+{
+    const char *text = cell(in, role);
+    if (strlen(text) >= CW_HEADING_SIZE)
+        return text;
+    const char *unit = is_bare_number(text) ? in->columns[role].note : "";
+    snprintf(out->text, sizeof out->text, "%s%s%s", text, *unit ? " " : "", unit);
+
+    /* Before three digits a comma may part thousands, so it stays and is refused. */
+    char *comma = strchr(out->text, ',');
+    if (comma && (strspn(comma + 1, "0123456789") != 3 || strncmp(text, "0,", 2) == 0))
+        *comma = '.';
+    return out->text;
+}
+
+static bool read_span(const table *in, cw_column_role role, cw_duration *out)
+{
+    quantity buffer;
+    return !*cell(in, role) ||
+           cw_parse_contact_span(with_unit(in, role, &buffer), out, in->error) || blame(in, role);
+}
+
+/* As in HDTN's plans, a rate of 0 in a plan is no limit. */
+static bool read_rate(const table *in, uint64_t *rate)
+{
+    quantity buffer;
+    const char *text = cell(in, CW_COLUMN_RATE);
+    if (!*text || (in->is_plan && strcmp(text, "0") == 0))
+        return true;
+    if (!cw_parse_rate(with_unit(in, CW_COLUMN_RATE, &buffer), rate, in->error))
+        return blame(in, CW_COLUMN_RATE);
+    if (in->is_plan && *rate == CW_RATE_UNLIMITED)
+        *rate = 0;
+    return true;
+}
+
+/* A number is the seconds since the epoch, or if that is absurd, since 1970. */
+static bool read_number_as_time(const table *in, cw_column_role role, cw_moment *out)
+{
+    const cw_duration serial_min = 40000 * CW_SECOND, serial_max = 80000 * CW_SECOND;
+    quantity buffer;
+    cw_duration span;
+    bool has_unit =
+        *in->columns[role].note && cw_parse_contact_span(with_unit(in, role, &buffer), &span, NULL);
+    if (!has_unit && !cw_parse_contact_span(cell(in, role), &span, NULL))
+        return cw_fail(in->error, "'%.80s' is neither a time nor a number of seconds",
+                       cell(in, role));
+    if (!has_unit && span % CW_SECOND && span >= serial_min && span < serial_max)
+        return cw_fail(in->error,
+                       "'%.80s' may be a spreadsheet's count of days: format the column "
+                       "as dates, or for seconds put a + before it",
+                       cell(in, role));
+    *out = (cw_moment){span, span < CW_UNIX_TIME_MIN};
+    return true;
+}
+
+static bool read_time(const table *in, cw_column_role role, cw_time *day, cw_moment *out)
+{
+    const char *text = cell(in, role);
+    bool read = !*text ? cw_fail(in->error, "the time is missing")
+                : is_bare_number(text)
+                    ? read_number_as_time(in, role, out)
+                    : cw_parse_moment(text, in->styles[role], day, out, in->error);
+    return read || blame(in, role);
+}
+
+static bool read_day(const table *in, cw_column_role role, cw_time *day)
+{
+    return !*cell(in, role) || cw_parse_day(cell(in, role), in->styles->order, day, in->error) ||
+           blame(in, role);
+}
+
+static bool read_end(const table *in, cw_time day, cw_listed_contact *it)
+{
+    if (!*cell(in, CW_COLUMN_UNTIL) && *cell(in, CW_COLUMN_DURATION)) {
+        cw_duration duration = 0;
+        if (!read_span(in, CW_COLUMN_DURATION, &duration))
+            return false;
+        it->until = (cw_moment){it->from.time + duration, it->from.relative};
+        return true;
+    }
+    if (!in->columns[CW_COLUMN_UNTIL].present)
+        return cw_fail(in->error, "the duration is missing");
+    if (!read_day(in, CW_COLUMN_UNTIL_DATE, &day) ||
+        !read_time(in, CW_COLUMN_UNTIL, &day, &it->until))
+        return false;
+    bool passes_midnight = it->until.time < it->from.time && !*cell(in, CW_COLUMN_UNTIL_DATE) &&
+                           cw_is_time_of_day(cell(in, CW_COLUMN_UNTIL));
+    return !passes_midnight || read_time(in, CW_COLUMN_UNTIL, &(cw_time){day + CW_DAY}, &it->until);
+}
+
+static bool read_node(const table *in, cw_column_role role, uint64_t *node)
+{
+    const char *text = cell(in, role);
+    cw_eid eid;
+    if (cw_parse_uint(text, 1, UINT64_MAX, node, NULL))
+        return true;
+    *node = cw_eid_parse(text, strlen(text), &eid, NULL) ? cw_eid_packed_node(&eid) : 0;
+    if (*node)
+        return true;
+    cw_error_set(in->error, "'%.80s' is not a node: write its number, or an ID like ipn:977000.1.0",
+                 text);
+    return blame(in, role);
+}
+
+/* In a link's table these columns may hold the names of stations, which mean nothing here. */
+static bool read_nodes(const table *in, cw_listed_contact *it)
+{
+    if (read_node(in, CW_COLUMN_SENDER, &it->sender) &&
+        read_node(in, CW_COLUMN_RECEIVER, &it->receiver))
+        return true;
+    it->sender = it->receiver = 0;
+    return !in->is_plan;
+}
+
+static bool read_contact(const table *in, cw_listed_contact *it)
+{
+    cw_time day = CW_NEVER;
+    it->states_delay = !in->is_plan || *cell(in, CW_COLUMN_DELAY);
+    if (!read_day(in, CW_COLUMN_FROM_DATE, &day) ||
+        !read_time(in, CW_COLUMN_FROM, &day, &it->from) || !read_end(in, day, it) ||
+        !read_rate(in, &it->rate) || !read_span(in, CW_COLUMN_DELAY, &it->delay) ||
+        !read_span(in, CW_COLUMN_EVERY, &it->every) || !read_nodes(in, it))
+        return false;
+    if (!*cell(in, CW_COLUMN_LAST))
+        return true;
+    return it->every ? read_time(in, CW_COLUMN_LAST, &(cw_time){CW_NEVER}, &it->last)
+                     : cw_fail(in->error, "'last' ends a recurrence: add 'every', or remove it");
+}
+
+/* Blank rows, comments, rules and a header that comes again are not worth a word. */
+static bool is_decoration(const table *in)
+{
+    if (*cw_csv_cell(&in->csv, 0) == '#' ||
+        strcmp(cell(in, CW_COLUMN_FROM), in->columns[CW_COLUMN_FROM].heading) == 0)
+        return true;
+    for (size_t i = 0; i < in->csv.count; i++) {
+        const char *text = cw_csv_cell(&in->csv, i);
+        if (text[strspn(text, "-=:+ ")])
+            return false;
+    }
+    return true;
+}
+
+static bool has_digit(const char *text)
+{
+    return strpbrk(text, "0123456789") != NULL;
+}
+
+static bool read_row(table *in)
+{
+    if (is_decoration(in))
+        return true;
+    if (!has_digit(cell(in, CW_COLUMN_FROM)) && !has_digit(cell(in, CW_COLUMN_UNTIL))) {
+        cw_contact_list_skip(in->list, in->csv.line, "has no times");
+        return true;
+    }
+    cw_listed_contact it = {.last.time = CW_NEVER, .line = in->csv.line};
+    if (!read_contact(in, &it))
+        return false;
+    if (it.until.time != it.from.time || it.until.relative != it.from.relative)
+        return cw_listed_contacts_add(&in->list->contacts, &it, in->error);
+    cw_contact_list_skip(in->list, it.line, "ends as it starts");
+    return true;
+}
+
+/* A heading such as "AOS (UTC)" states the zone of its column. */
+static void set_styles(table *in, cw_time_style style)
+{
+    for (cw_column_role role = CW_COLUMN_FROM; role <= CW_COLUMN_LAST; role++) {
+        const char *note = in->columns[role].note;
+        cw_duration offset;
+        const cw_zone *zone = cw_parse_utc_offset(note, &offset) || strchr(note, '/')
+                                  ? cw_zone_find(note, &in->zones, NULL)
+                                  : NULL;
+        in->styles[role] = (cw_time_style){zone ? zone : style.zone, style.order};
+    }
+}
+
+static bool read_table(table *in, cw_time_style style)
+{
+    if (!cw_columns_find(&in->csv, in->columns, in->error))
+        return in->is_plan ? cw_fail_in(in->error, "this is neither ION commands, nor HDTN's JSON, "
+                                                   "nor a table that can be read")
+                           : false;
+    if (in->is_plan &&
+        (!in->columns[CW_COLUMN_SENDER].present || !in->columns[CW_COLUMN_RECEIVER].present))
+        return cw_fail(in->error, "a plan needs the columns 'sender' and 'receiver': add them, or "
+                                  "give this file as a link's 'contacts'");
+    set_styles(in, style);
+    while (*in->csv.at)
+        if (!cw_csv_read_row(&in->csv, in->error) || !read_row(in))
+            return false;
+    return true;
+}
+
+bool cw_contact_table_read(const char *text, cw_time_style style, bool is_plan,
+                           cw_contact_list *list, cw_error *error)
+{
+    table in = {.csv.at = text, .is_plan = is_plan, .list = list, .error = error};
+    list->format = "CSV";
+    bool read = read_table(&in, style) || cw_contact_list_blame(list, in.csv.line, error);
+    free(in.csv.cells);
+    cw_arena_free(&in.zones);
+    return read;
+}

@@ -1,0 +1,102 @@
+#include "config/warnings.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "base/memory.h"
+#include "base/units.h"
+
+enum {
+    UNLINKED_SHOWN_MAX = 10,
+};
+
+__attribute__((format(printf, 2, 3))) static void say(cw_warn_fn *warn, const char *format, ...)
+{
+    char text[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    warn(text);
+}
+
+static cw_eid node_of(uint64_t packed)
+{
+    return (cw_eid){CW_EID_IPN, .ipn = {(uint32_t)(packed >> 32), (uint32_t)packed, 0}};
+}
+
+static void warn_of_skipped(const cw_contact_list *list, cw_warn_fn *warn)
+{
+    if (list->skipped)
+        say(warn, "%s:%u: this contact %s, and is left out (left out in all: %zu)", list->path,
+            list->skipped_line, list->skipped_because, list->skipped);
+}
+
+static void warn_of_unlinked(const cw_config *config, cw_warn_fn *warn)
+{
+    uint64_t node = cw_eid_packed_node(&config->node), previous = 0;
+    size_t unlinked = 0;
+    bool named = false;
+    for (size_t i = 0; i < config->plan_count; i++) {
+        const cw_plan_contact *it = &config->plan[i];
+        named |= it->sender == node || it->receiver == node;
+        if (it->sender != node || it->receiver == node || it->receiver == previous)
+            continue;
+        previous = it->receiver;
+        cw_eid receiver = node_of(it->receiver);
+        if (!cw_config_link_to(config, &receiver) && ++unlinked <= UNLINKED_SHOWN_MAX)
+            say(warn, "the plan has a contact to %s, but no link sends to that neighbor",
+                cw_eid_format(&receiver).text);
+    }
+    if (unlinked > UNLINKED_SHOWN_MAX)
+        say(warn, "the plan has contacts to %zu more nodes with no link",
+            unlinked - UNLINKED_SHOWN_MAX);
+    if (!named)
+        say(warn, "%s has no contact from or to this node, %s, whose number in a plan is %ju",
+            config->plan_list->path, cw_eid_format(&config->node).text, (uintmax_t)node);
+}
+
+static void warn_of_unranged(const cw_config *config, cw_warn_fn *warn)
+{
+    const cw_listed_contact *first = config->expansion.first_unranged;
+    if (!first)
+        return;
+    cw_eid sender = node_of(first->sender), receiver = node_of(first->receiver);
+    say(warn,
+        "%s:%u: the contact from %s to %s has no range, so its light time is taken as 0 "
+        "(contacts with a missing range: %zu)",
+        config->expansion.unranged_list->path, first->line, cw_eid_format(&sender).text,
+        cw_eid_format(&receiver).text, config->expansion.unranged);
+}
+
+void cw_config_warn(const cw_config *config, cw_warn_fn *warn)
+{
+    if (config->epochs.fault)
+        say(warn, "relative times count from now: %s", config->epochs.fault);
+    for (const cw_contact_list *list = config->contact_lists; list; list = list->next)
+        warn_of_skipped(list, warn);
+    if (config->plan_list)
+        warn_of_unlinked(config, warn);
+    warn_of_unranged(config, warn);
+}
+
+cw_time cw_config_warn_of_ends(const cw_config *config, cw_time since, cw_time now,
+                               cw_warn_fn *warn)
+{
+    const cw_contact_list *plan = config->plan_list;
+    cw_time end = plan ? cw_contact_list_end(plan, plan->epoch) : CW_NEVER;
+    cw_time next = end > now ? end : CW_NEVER;
+    if (since < end && end <= now)
+        say(warn, "the contact plan has run out: the last contact in %s ended at %s", plan->path,
+            cw_format_time(end).text);
+    for (size_t i = 0; i < config->link_count; i++) {
+        const cw_config_link *link = &config->links[i];
+        end = link->contact_count ? link->contacts[link->contact_count - 1].until : CW_NEVER;
+        if (end > now)
+            next = CW_MIN(next, end);
+        else if (since < end)
+            say(warn, "link %s has run out of contacts, and will not send: its last ended at %s",
+                link->settings.name, cw_format_time(end).text);
+    }
+    return next;
+}
