@@ -62,6 +62,8 @@ def test_every_settings_example_is_valid(tmp_path):
     ours = [excerpt for excerpt in excerpts if not OTHER_PROGRAMS & excerpt.keys()]
     assert len(ours) > 10
     for excerpt in ours:
+        if "contact_plan" in excerpt:
+            (tmp_path / excerpt["contact_plan"]).write_text("a contact +0 +60 1 2 1000")
         (tmp_path / "gateway.yaml").write_text(yaml.dump(whole_file(excerpt)))
         causeway("check", "-c", tmp_path / "gateway.yaml")
 
