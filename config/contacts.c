@@ -141,13 +141,18 @@ static bool read_file(cw_reader *reader, const cw_yaml *value, bool is_plan, cw_
 }
 
 /* A file that names nodes gives a link only the contacts from this node to its neighbor. */
-static void keep_own(cw_listed_contacts *all, uint64_t node, uint64_t neighbor)
+static void keep_own(cw_contact_list *list, uint64_t node, uint64_t neighbor)
 {
+    cw_listed_contacts *all = &list->contacts;
     size_t kept = 0;
     for (size_t i = 0; i < all->count; i++) {
-        const cw_listed_contact *it = &all->items[i];
-        if (!it->sender || (it->sender == node && it->receiver == neighbor))
-            all->items[kept++] = *it;
+        cw_listed_contact it = all->items[i];
+        if (it.sender && (it.sender != node || it.receiver != neighbor))
+            continue;
+        /* Only ranges need the nodes, and in a table some rows may lack them. */
+        if (!list->ranges.count)
+            it.sender = it.receiver = 0;
+        all->items[kept++] = it;
     }
     all->count = kept;
 }
@@ -158,8 +163,7 @@ static bool read_link_file(cw_reader *reader, const cw_yaml *value, cw_config_li
     if (!read_file(reader, value, false, list))
         return false;
     size_t listed = list->contacts.count;
-    keep_own(&list->contacts, cw_eid_packed_node(&reader->config->node),
-             cw_eid_packed_node(&link->neighbor));
+    keep_own(list, cw_eid_packed_node(&reader->config->node), cw_eid_packed_node(&link->neighbor));
     return list->contacts.count ||
            cw_reader_fail(reader, value, "%s has no contacts%s, so the link would never send",
                           list->path, listed ? " from this node to the link's 'neighbor'" : "");

@@ -39,7 +39,7 @@ static void warn_of_unlinked(const cw_config *config, cw_warn_fn *warn)
     bool named = false;
     for (size_t i = 0; i < config->plan_count; i++) {
         const cw_plan_contact *it = &config->plan[i];
-        named |= it->sender == node || it->receiver == node;
+        named |= (it->sender == node) != (it->receiver == node);
         if (it->sender != node || it->receiver == node || it->receiver == previous)
             continue;
         previous = it->receiver;

@@ -46,6 +46,21 @@ static bool check_fixed_settings(const cw_config *old, const cw_config *config, 
     return !changed || cw_fail(error, "%s: changing `%s` takes a restart", config->path, changed);
 }
 
+/* A plan that only forgot a neighbor would have bundles sent while nobody listens. */
+static void warn_of_unplanned_links(const cw_config *old, const cw_config *config)
+{
+    for (size_t i = 0; config->plan_list && i < old->link_count; i++) {
+        const cw_config_link *before = &old->links[i];
+        if (!before->contact_count || before->contact_list)
+            continue;
+        const cw_config_link *link = cw_config_find_link(config, before->settings.name);
+        if (link && !link->contact_count && cw_link_settings_sends(&link->settings))
+            cw_log_warning(
+                "link %s may now always send: the plan no longer has a contact to its neighbor",
+                link->settings.name);
+    }
+}
+
 /* `*config` is set to the old settings. */
 static void put_in_force(cw_gateway *gateway, cw_config **config, cw_link_set_plan *plan)
 {
@@ -75,6 +90,7 @@ static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
         cw_web_listen(gateway, &old->metrics, NULL);
         return false;
     }
+    warn_of_unplanned_links(old, *config);
     put_in_force(gateway, config, &plan);
     return true;
 }

@@ -62,12 +62,30 @@ static bool is_unit_or_zone(const char *note)
            cw_parse_duration(one, &span, NULL) || cw_parse_rate(one, &rate, NULL);
 }
 
+/* East Asian keyboards type full-width brackets. */
+static const char *with_plain_brackets(const char *text, char *out)
+{
+    char *end = out;
+    for (cw_scan scan = cw_scan_trimmed(text); cw_scan_left(scan); end++) {
+        if (cw_scan_take(&scan, "\uff08"))
+            *end = '(';
+        else if (cw_scan_take(&scan, "\uff09"))
+            *end = ')';
+        else
+            *end = *scan.at++;
+    }
+    *end = '\0';
+    return out;
+}
+
 /* A note is in brackets. A last word is one only if it is a unit, since "AOS Az" is no time. */
 static size_t read_heading(const char *text, cw_contact_column *out)
 {
     if (strlen(text) >= CW_HEADING_SIZE)
         return KINDS;
     snprintf(out->heading, sizeof out->heading, "%s", text);
+    char plain[CW_HEADING_SIZE];
+    text = with_plain_brackets(text, plain);
     size_t length = strcspn(text, "([");
     if (text[length]) {
         const char *note = cw_scan_trimmed(text + length + 1).at;

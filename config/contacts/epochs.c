@@ -83,22 +83,15 @@ static bool is_edit_of(const json_t *record, const likeness *ours)
     return shared && 2 * shared >= CW_MIN(count, ours->count);
 }
 
-static bool is_listed(const cw_contact_list *first, const char *name)
-{
-    while (first && strcmp(first->name, name) != 0)
-        first = first->next;
-    return first != NULL;
-}
-
-/* A link that was renamed finds its record under a name that is gone. */
-static const json_t *find_record(json_t *records, const cw_contact_list *first, const char *name,
+/* A link that was renamed finds its record among the `orphans`, whose names are gone. */
+static const json_t *find_record(const json_t *records, json_t *orphans, const char *name,
                                  const likeness *ours)
 {
     json_t *record = json_object_get(records, name);
     if (record)
         return record;
-    json_object_foreach(records, name, record) {
-        if (strcmp(text_of(record, "times"), ours->times) == 0 && !is_listed(first, name))
+    json_object_foreach(orphans, name, record) {
+        if (strcmp(text_of(record, "times"), ours->times) == 0)
             return record;
     }
     return NULL;
@@ -147,12 +140,15 @@ cw_epochs cw_epochs_assign(cw_contact_list *first, const char *state_dir, cw_tim
     cw_epochs epochs = {.path = cw_arena_strdup(arena, path)};
     free(path);
     json_t *old = read_records(&epochs, arena), *records = json_object();
+    json_t *orphans = json_copy(old);
+    for (const cw_contact_list *list = first; list; list = list->next)
+        json_object_del(orphans, list->name);
     for (cw_contact_list *list = first; list; list = list->next) {
         likeness ours = likeness_of(list);
         if (!ours.has_relative_times) {
             list->epoch_origin = CW_EPOCH_UNUSED;
         } else if (list->epoch_origin != CW_EPOCH_STATED) {
-            bool kept = recall(find_record(old, first, list->name, &ours), &ours, list, now);
+            bool kept = recall(find_record(old, orphans, list->name, &ours), &ours, list, now);
             list->epoch_origin = kept ? CW_EPOCH_KEPT : CW_EPOCH_NEW;
             list->epoch = kept ? list->epoch : now - now % CW_MILLISECOND;
             json_object_set_new(records, list->name, make_record(&ours, list->epoch));
@@ -164,6 +160,7 @@ cw_epochs cw_epochs_assign(cw_contact_list *first, const char *state_dir, cw_tim
     char *text = json_equal(old, records) ? NULL : json_dumps(records, JSON_INDENT(2));
     epochs.unsaved = text ? cw_arena_strdup(arena, text) : NULL;
     free(text);
+    json_decref(orphans);
     json_decref(old);
     json_decref(records);
     return epochs;

@@ -32,6 +32,11 @@ static bool check_times(const cw_listed_contact *it, cw_time epoch, cw_error *er
         return cw_fail(error, "the end, +%s, is not after the start, +%s",
                        cw_format_duration(it->until.time).text,
                        cw_format_duration(it->from.time).text);
+    if (until <= from && it->from.relative)
+        return cw_fail(error,
+                       "the end, %s, is not after the start, which is +%s from the epoch, %s",
+                       cw_format_time(until).text, cw_format_duration(it->from.time).text,
+                       cw_format_time(epoch).text);
     if (until <= from)
         return cw_fail(error,
                        "the end, %s, is not after the start, %s: check both times and their zones",

@@ -35,62 +35,95 @@ static bool blame(const table *in, cw_column_role role)
 
 static bool is_bare_number(const char *text)
 {
-    return isdigit((unsigned char)*text) && !text[strspn(text, "0123456789.,")];
+    size_t length = strspn(text, "0123456789.,");
+    if (text[length] == 'e' || text[length] == 'E')
+        length += 1 + strspn(text + length + 1, "+-0123456789");
+    return isdigit((unsigned char)*text) && !text[length];
 }
 
-/* Gives a bare number the unit in its heading, and a decimal comma a point. */
-static const char *with_unit(const table *in, cw_column_role role, quantity *out)
+/* Where commas part the fractions, as they do beside semicolons, points part the thousands. */
+static bool may_be_grouped(const table *in, const char *text)
 {
-    const char *text = cell(in, role);
-    if (strlen(text) >= CW_HEADING_SIZE)
-        return text;
-    const char *unit = is_bare_number(text) ? in->columns[role].note : "";
-    snprintf(out->text, sizeof out->text, "%s%s%s", text, *unit ? " " : "", unit);
+    size_t whole = strspn(text, "0123456789");
+    bool marked = text[whole] == ',' || (text[whole] == '.' && in->csv.separator == ';');
+    return marked && whole >= 1 && whole <= 3 && *text != '0' &&
+           strspn(text + whole + 1, "0123456789") == 3;
+}
 
-    /* Before three digits a comma may part thousands, so it stays and is refused. */
-    char *comma = strchr(out->text, ',');
-    if (comma && (strspn(comma + 1, "0123456789") != 3 || strncmp(text, "0,", 2) == 0))
+/* Spells a cell as the settings would: with its heading's unit, a decimal point and no exponent. */
+static bool spell(const table *in, cw_column_role role, quantity *out)
+{
+    const char *text = cell(in, role), *unit = in->columns[role].note;
+    if (strlen(text) >= CW_HEADING_SIZE)
+        return cw_fail(in->error, "'%.40s...' is too long", text);
+    if (may_be_grouped(in, text))
+        return cw_fail(in->error,
+                       "'%s' is ambiguous: do not group digits, or give a fraction another digit",
+                       text);
+    snprintf(out->text, sizeof out->text, "%s", text);
+    char *comma = strchr(out->text, ','), *end;
+    if (comma)
         *comma = '.';
-    return out->text;
+    if (!is_bare_number(text))
+        return true;
+    double number = strtod(out->text, &end);
+    if (strpbrk(text, "eE") && !*end && number < 1e19)
+        snprintf(out->text, sizeof out->text, "%.6f", number);
+    size_t used = strlen(out->text);
+    snprintf(out->text + used, sizeof out->text - used, "%s%s", *unit ? " " : "", unit);
+    return true;
 }
 
 static bool read_span(const table *in, cw_column_role role, cw_duration *out)
 {
-    quantity buffer;
+    quantity span;
     return !*cell(in, role) ||
-           cw_parse_contact_span(with_unit(in, role, &buffer), out, in->error) || blame(in, role);
+           (spell(in, role, &span) && cw_parse_contact_span(span.text, out, in->error)) ||
+           blame(in, role);
 }
 
 /* As in HDTN's plans, a rate of 0 in a plan is no limit. */
 static bool read_rate(const table *in, uint64_t *rate)
 {
-    quantity buffer;
+    quantity spelled;
     const char *text = cell(in, CW_COLUMN_RATE);
     if (!*text || (in->is_plan && strcmp(text, "0") == 0))
         return true;
-    if (!cw_parse_rate(with_unit(in, CW_COLUMN_RATE, &buffer), rate, in->error))
+    if (!spell(in, CW_COLUMN_RATE, &spelled) || !cw_parse_rate(spelled.text, rate, in->error))
         return blame(in, CW_COLUMN_RATE);
     if (in->is_plan && *rate == CW_RATE_UNLIMITED)
         *rate = 0;
     return true;
 }
 
+/* Spreadsheets and astronomers count days, and their numbers are large or finely divided. */
+static bool may_count_days(cw_duration span)
+{
+    return span < CW_UNIX_TIME_MIN && span % CW_SECOND &&
+           (span >= 40000 * CW_SECOND || span % CW_MILLISECOND);
+}
+
 /* A number is the seconds since the epoch, or if that is absurd, since 1970. */
 static bool read_number_as_time(const table *in, cw_column_role role, cw_moment *out)
 {
-    const cw_duration serial_min = 40000 * CW_SECOND, serial_max = 80000 * CW_SECOND;
-    quantity buffer;
+    const char *text = cell(in, role), *note = in->columns[role].note;
+    quantity spelled;
     cw_duration span;
-    bool has_unit =
-        *in->columns[role].note && cw_parse_contact_span(with_unit(in, role, &buffer), &span, NULL);
-    if (!has_unit && !cw_parse_contact_span(cell(in, role), &span, NULL))
-        return cw_fail(in->error, "'%.80s' is neither a time nor a number of seconds",
-                       cell(in, role));
-    if (!has_unit && span % CW_SECOND && span >= serial_min && span < serial_max)
+    if (*cell(in, CW_COLUMN_FROM_DATE))
+        return cw_fail(in->error, "'%.80s' is not a time of day: write it like 10:00:00", text);
+    if (!spell(in, role, &spelled))
+        return false;
+    bool has_unit = *note && cw_parse_contact_span(spelled.text, &span, NULL);
+    *strchrnul(spelled.text, ' ') = '\0';
+    if (!has_unit &&
+        (!cw_parse_contact_span(spelled.text, &span, NULL) || (*note && span < CW_UNIX_TIME_MIN)))
+        return cw_fail(in->error, "'%.80s' is neither a date and time nor a number of seconds",
+                       text);
+    if (!has_unit && may_count_days(span))
         return cw_fail(in->error,
-                       "'%.80s' may be a spreadsheet's count of days: format the column "
-                       "as dates, or for seconds put a + before it",
-                       cell(in, role));
+                       "'%.80s' may be a count of days: format the column as dates, or for seconds "
+                       "put a + before it",
+                       text);
     *out = (cw_moment){span, span < CW_UNIX_TIME_MIN};
     return true;
 }
@@ -218,6 +251,15 @@ static void set_styles(table *in, cw_time_style style)
     }
 }
 
+static void note_headings(const table *in)
+{
+    char *out = in->list->headings;
+    for (const cw_contact_column *it = in->columns; it < in->columns + CW_COLUMN_ROLES; it++)
+        if (it->present)
+            snprintf(strchr(out, '\0'), sizeof in->list->headings - strlen(out), "%s'%s'",
+                     *out ? ", " : "", it->heading);
+}
+
 static bool read_table(table *in, cw_time_style style)
 {
     if (!cw_columns_find(&in->csv, in->columns, in->error))
@@ -229,6 +271,7 @@ static bool read_table(table *in, cw_time_style style)
         return cw_fail(in->error, "a plan needs the columns 'sender' and 'receiver': add them, or "
                                   "give this file as a link's 'contacts'");
     set_styles(in, style);
+    note_headings(in);
     while (*in->csv.at)
         if (!cw_csv_read_row(&in->csv, in->error) || !read_row(in))
             return false;

@@ -15,8 +15,10 @@ static const char *plural(size_t count)
     return count == 1 ? "" : "s";
 }
 
-static void say_epoch(const cw_contact_list *list)
+static void say_reading(const cw_contact_list *list)
 {
+    if (*list->headings)
+        cw_say("  reads the columns %s", list->headings);
     if (list->epoch_origin == CW_EPOCH_NEW)
         cw_say("  counts relative times from when a gateway first runs with them, here from now");
     else if (list->epoch_origin != CW_EPOCH_UNUSED)
@@ -76,7 +78,7 @@ void cw_say_link_contacts(const cw_config *config, const cw_config_link *link)
                    plural(own->contacts.count), own->path);
         if (plan)
             cw_say("  follows its own contacts, not the plan's");
-        say_epoch(own);
+        say_reading(own);
         say_contacts(link, own);
     } else if (link->contact_count) {
         cw_say("  takes its contacts from the plan");
@@ -109,7 +111,7 @@ void cw_say_contact_plan(const cw_config *config)
         cw_say("  has %zu range%s", list->ranges.count, plural(list->ranges.count));
     if (count_recurrences(list))
         cw_say("  repeats %zu of its contacts", count_recurrences(list));
-    say_epoch(list);
+    say_reading(list);
     if (span.from != CW_NEVER)
         cw_say_window("runs", span, "");
 }

@@ -26,8 +26,8 @@ def reload(gateway, status=0):
 
 def starts(gateway):
     """Of the contacts that are not over, in seconds since 1970."""
-    return [datetime.fromisoformat(row["valid_from"]).timestamp() for row in gateway.show("contacts")
-            if row["link"]]
+    return [datetime.fromisoformat(row["valid_from"]).timestamp()
+            for row in gateway.show("contacts") if row["link"]]
 
 
 def check(folder, plan, status=0):
@@ -115,7 +115,7 @@ def test_a_contact_may_lift_the_links_rate(relay):
 PLANS = {
     "ion": lambda start: f"a contact +{start} +9000 {HERE} {THERE} 125000\n",
     "hdtn": lambda start: json.dumps({"contacts": [
-        {"source": HERE, "dest": THERE, "startTime": start, "endTime": 9000, "rateBitsPerSec": 0}]}),
+        {"source": HERE, "dest": THERE, "startTime": start, "endTime": 9000, "owlt": 0}]}),
     "csv": lambda start: f"sender,receiver,from,until\nipn:977000.1.0,{THERE},+{start}s,+9000s\n",
 }
 
@@ -139,6 +139,10 @@ def test_the_plan_drives_a_link_and_reloads(relay, tmp_path, plan):
     reload(it.gateway)
     assert it.forwarded().payload == b"planned"
     assert time.time() >= opens - 0.001
+
+    path.write_text("a contact +0 +60 1 2 1000")
+    reload(it.gateway)
+    assert "link east may now always send" in it.gateway.log
 
 
 def test_a_stated_epoch_needs_no_state_and_at_takes_a_relative_time(relay, tmp_path):
@@ -187,6 +191,16 @@ def test_a_route_may_go_via_a_node_of_the_plan(tmp_path):
         causeway("check", "-c", tmp_path / "site.yaml", status=status)
 
 
+def test_a_link_takes_its_own_rows_of_a_table_that_names_nodes(tmp_path):
+    (tmp_path / "t.csv").write_text("tx,rx,start,length\n1,2,2040-03-01 10:00,1m\n"
+                                    "1,3,2040-03-01 10:00,2m\n,,2040-03-01 11:00,1m\n")
+    (tmp_path / "site.yaml").write_text(SITE.replace("contact_plan", "time_zone").format(
+        "UTC").replace("up,", "up, contacts: {file: t.csv, time_zone: '+01:00'},"))
+    said = causeway("check", "-c", tmp_path / "site.yaml").stdout
+    assert re.findall(r"T(\d+:\d+):00Z", said) == ["09:00", "09:01", "10:00", "10:01"]
+    assert "reads the columns 'start', 'length', 'tx', 'rx'" in said
+
+
 def test_the_manuals_files_load(tmp_path):
     page = (PROJECT / "docs/contacts.md").read_text()
     passes, *plans = re.findall(r"^```(?:csv|json|ionrc)\n(.*?)^```", page, re.M | re.S)
@@ -195,7 +209,8 @@ def test_the_manuals_files_load(tmp_path):
         result = check(tmp_path, plan)
         assert "rate 1 Mbit/s, delay 2s" in result.stdout and result.stderr == ""
     (tmp_path / "passes.csv").write_text(passes)
-    (tmp_path / "site.yaml").write_text(SITE.format("plan").replace("up,", "up, contacts: passes.csv,"))
+    site = SITE.format("plan").replace("up,", "up, contacts: passes.csv,")
+    (tmp_path / "site.yaml").write_text(site)
     assert "from 2040-03-01T11:35:20Z until 2040-03-01T11:41:02Z, rate 128 kbit/s" in causeway(
         "check", "-c", tmp_path / "site.yaml").stdout
 
