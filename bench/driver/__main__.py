@@ -3,7 +3,8 @@
 import sys
 from typing import Callable
 
-from . import contacts, core, drip, ion, links, plan_load, relay, routes, scale, store
+from . import (contacts, core, drip, ion, links, plan_load, plan_routing, relay, routes, scale,
+               store)
 from .result import HEADINGS, Result, Results, Unavailable
 
 BENCHMARKS: dict[str, Callable[[], Results]] = {
@@ -25,6 +26,8 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "backlog": store.backlog,
     "contacts": contacts.filling,
     "plan-load": plan_load.loading,
+    "plan-search": plan_routing.searching,
+    "plan-relay": plan_routing.relaying,
 }
 ON_REQUEST = {"plot": core.plot}  # it writes to docs/
 

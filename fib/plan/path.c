@@ -73,18 +73,28 @@ uint64_t cw_path_volume_left(const cw_plan *plan, const cw_path *path)
     return least < (double)INT64_MAX ? (uint64_t)least : UINT64_MAX;
 }
 
-void cw_path_book(cw_plan *plan, const cw_path *path, const cw_path_load *load)
+static void add_booking(cw_plan_slot *slot, const cw_path_load *load)
 {
-    for (size_t hop = 0; hop < path->hop_count; hop++) {
-        cw_plan_slot *slot = &plan->slots[path->hops[hop].slot];
-        const cw_contact *contact = &slot->planned.contact;
-        /* What was booked on a later hop has gone by now, if all went by the plan. */
-        if (hop && slot->booked_from + cw_plan_time_for(contact, slot->booked[0]) <= load->ready)
+    for (unsigned priority = 0; priority <= load->priority; priority++)
+        slot->booked[priority] += load->size;
+}
+
+void cw_path_book_first_hop(cw_plan *plan, const cw_path *path, const cw_path_load *load)
+{
+    add_booking(&plan->slots[path->hops[0].slot], load);
+}
+
+void cw_path_book_later_hops(cw_plan *plan, const cw_path *path, const cw_path_load *load)
+{
+    for (const cw_path_hop *hop = path->hops + 1; hop < path->hops + path->hop_count; hop++) {
+        cw_plan_slot *slot = &plan->slots[hop->slot];
+        /* What was booked has gone by now, if all went by the plan. */
+        if (slot->booked_from + cw_plan_time_for(&slot->planned.contact, slot->booked[0]) <=
+            load->ready)
             cw_path_unbook(slot, UINT64_MAX, CW_PLAN_PRIORITIES - 1);
-        if (!slot->booked[0] || path->hops[hop].departs < slot->booked_from)
-            slot->booked_from = path->hops[hop].departs;
-        for (unsigned priority = 0; priority <= load->priority; priority++)
-            slot->booked[priority] += load->size;
+        if (!slot->booked[0] || hop->departs < slot->booked_from)
+            slot->booked_from = hop->departs;
+        add_booking(slot, load);
     }
 }
 

@@ -48,8 +48,15 @@ cw_time cw_path_last_departure(const cw_plan *plan, const cw_path *path, uint64_
 uint64_t cw_path_rate(const cw_plan *plan, const cw_path *path);
 uint64_t cw_path_volume_left(const cw_plan *plan, const cw_path *path);
 
-/* Books the load on each hop, at the times that the path has. */
-void cw_path_book(cw_plan *plan, const cw_path *path, const cw_path_load *load);
+/* These book the load, at the times that the path has. */
+void cw_path_book_first_hop(cw_plan *plan, const cw_path *path, const cw_path_load *load);
+void cw_path_book_later_hops(cw_plan *plan, const cw_path *path, const cw_path_load *load);
+
+static inline void cw_path_book(cw_plan *plan, const cw_path *path, const cw_path_load *load)
+{
+    cw_path_book_first_hop(plan, path, load);
+    cw_path_book_later_hops(plan, path, load);
+}
 
 /* Takes bytes off one contact: off the first when they have left, and off all if they never will.
  */

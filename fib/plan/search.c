@@ -179,7 +179,7 @@ cw_time cw_plan_search_in_pieces(const cw_plan *plan, const cw_plan_query *query
                                  cw_path *path)
 {
     cw_time whole = cw_plan_search(plan, query, to, path) ? cw_path_arrival(path) : CW_NEVER;
-    if (query->load.size <= SMALLEST_PIECE)
+    if (query->load.size <= 2 * SMALLEST_PIECE)
         return whole;
     cw_path first;
     cw_time pieces = time_pieces(plan, query, to, whole, &first);

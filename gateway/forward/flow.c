@@ -2,7 +2,7 @@
 
 /* A few empty flows are kept, so that steady traffic is not routed afresh for every bundle. */
 enum {
-    EMPTY_KEPT = 16
+    EMPTY_KEPT = 256
 };
 
 void cw_flows_init(cw_flows *flows)

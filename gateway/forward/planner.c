@@ -1,13 +1,19 @@
 #include "gateway/forward/planner.h"
 
 enum {
-    RECENT_PATHS = 256,
+    RECENT_SETS = 256,
+    RECENT_WAYS = 4,
     HOP_GROWTH = 64, /* more than a hop adds to a bundle between ipn nodes */
 
     /* A path is used again until its arrival has slipped by this part of the journey. */
     SLIP_PART = 16,
+
+    /* A stream of bundles is timed and booked in blocks, each of this part of what it has sent. */
+    BLOCK_PART = 16,
+    LARGEST_BLOCK = 256 << 10,
 };
 #define LEAST_SLIP CW_SECOND
+#define BLOCK_TIME (100 * CW_MILLISECOND)
 #define RECENT_TIME (10 * CW_SECOND)
 
 /* What a search found, for the bundles that follow and are much like the one that it was for. */
@@ -16,6 +22,10 @@ typedef struct cw_recent_path {
     cw_time arrival; /* CW_NEVER if there was no path */
     cw_path path;
     cw_itinerary itinerary;
+
+    uint64_t carried;
+    cw_path_load block; /* for which the path was last timed */
+    uint64_t unbooked;  /* the bytes of that block that only the first hop has booked yet */
 } recent_path;
 
 /* The plan */
@@ -73,7 +83,7 @@ void cw_planner_set(cw_planner *planner, const cw_forwarder_settings *settings,
             add_link(&list, node, adjacency);
     }
     planner->plan = cw_plan_new(list.items, list.count);
-    planner->recent = cw_alloc(RECENT_PATHS * sizeof *planner->recent);
+    planner->recent = cw_alloc((size_t)RECENT_SETS * RECENT_WAYS * sizeof *planner->recent);
     free(list.items);
 }
 
@@ -174,13 +184,6 @@ static uint64_t traits_of(const cw_booking *booking)
            (unsigned)booking->may_fragment << 1 | booking->may_return;
 }
 
-static recent_path *recent_for(const cw_planner *planner, const cw_booking *booking)
-{
-    const uint64_t odd_constant = 0x9e3779b97f4a7c15;
-    uint64_t mixed = (booking->target * odd_constant + booking->avoid) * odd_constant;
-    return &planner->recent[((mixed + traits_of(booking)) * odd_constant >> 40) % RECENT_PATHS];
-}
-
 static bool is_alike(const cw_planner *planner, const recent_path *recent,
                      const cw_booking *booking)
 {
@@ -190,16 +193,62 @@ static bool is_alike(const cw_planner *planner, const recent_path *recent,
            booking->load.ready - earlier->load.ready < RECENT_TIME;
 }
 
-/* Returns whether the recent path, timed afresh, is still in time and about the best. */
-static bool still_serves(const cw_planner *planner, recent_path *recent, const cw_booking *booking)
+/* Returns the path that was found for a bundle like this, or else the one to replace. */
+static recent_path *recent_for(const cw_planner *planner, const cw_booking *booking)
 {
-    if (recent->arrival == CW_NEVER || !takes(recent->itinerary.adjacency, booking) ||
-        !cw_path_time(planner->plan, &recent->path, &booking->load))
+    const uint64_t odd_constant = 0x9e3779b97f4a7c15;
+    uint64_t mixed = (booking->avoid * odd_constant + traits_of(booking)) * odd_constant;
+    size_t set = ((mixed + booking->target) * odd_constant >> 32) * RECENT_SETS >> 32;
+    recent_path *ways = &planner->recent[set * RECENT_WAYS], *oldest = ways;
+    for (recent_path *way = ways; way < ways + RECENT_WAYS; way++) {
+        if (is_alike(planner, way, booking))
+            return way;
+        oldest = way->booking.load.ready < oldest->booking.load.ready ? way : oldest;
+    }
+    return oldest;
+}
+
+static bool fits_block(const recent_path *recent, const cw_booking *booking)
+{
+    return recent->unbooked + booking->load.size <= recent->block.size &&
+           booking->load.ready - recent->block.ready < BLOCK_TIME &&
+           is_in_time(cw_path_arrival(&recent->path) + BLOCK_TIME, booking);
+}
+
+static void end_block(cw_planner *planner, recent_path *recent)
+{
+    recent->block.size = recent->unbooked;
+    if (recent->unbooked && recent->itinerary.epoch == planner->epoch)
+        cw_path_book_later_hops(planner->plan, &recent->path, &recent->block);
+    recent->block.size = recent->unbooked = 0;
+}
+
+/* Times the recent path afresh for a block. Returns whether it is in time, and about the best. */
+static bool begin_block(const cw_planner *planner, recent_path *recent, const cw_booking *booking,
+                        uint64_t size)
+{
+    cw_path_load block = {booking->load.ready, size, booking->load.priority};
+    if (!cw_path_time(planner->plan, &recent->path, &block))
         return false;
     cw_time arrival = cw_path_arrival(&recent->path);
     cw_duration journey = recent->arrival - recent->booking.load.ready;
-    return is_in_time(arrival, booking) &&
-           arrival - recent->arrival <= CW_MAX(journey / SLIP_PART, LEAST_SLIP);
+    if (!is_in_time(arrival, booking) ||
+        arrival - recent->arrival > CW_MAX(journey / SLIP_PART, LEAST_SLIP))
+        return false;
+    recent->block = block;
+    return true;
+}
+
+static bool still_serves(cw_planner *planner, recent_path *recent, const cw_booking *booking)
+{
+    if (recent->arrival == CW_NEVER || !takes(recent->itinerary.adjacency, booking))
+        return false;
+    if (fits_block(recent, booking))
+        return true;
+    end_block(planner, recent);
+    uint64_t size = CW_MIN(recent->carried / BLOCK_PART, LARGEST_BLOCK);
+    return (size >= 2 * booking->load.size && begin_block(planner, recent, booking, size)) ||
+           begin_block(planner, recent, booking, booking->load.size);
 }
 
 /* `path` is NULL if none is in time. */
@@ -229,18 +278,26 @@ const cw_itinerary *cw_planner_book(cw_planner *planner, const cw_booking *booki
     bool late = alike && booking->load.size >= recent->booking.load.size &&
                 !is_in_time(recent->arrival, booking);
     if (!late && !(alike && still_serves(planner, recent, booking))) {
+        end_block(planner, recent);
         planner->searches++;
+        recent->carried = alike ? recent->carried : 0;
         recent->booking = *booking;
+        recent->block = booking->load;
         recent->arrival = cw_planner_find(planner, booking, &recent->path);
         describe(planner, booking, recent->arrival == CW_NEVER ? NULL : &recent->path,
                  &recent->itinerary);
         late = !is_in_time(recent->arrival, booking);
+        recent->block.size = 0;
     }
     if (late) {
         describe(planner, booking, NULL, &planner->late);
         return &planner->late;
     }
-    cw_path_book(planner->plan, &recent->path, &booking->load);
+    cw_path_book_first_hop(planner->plan, &recent->path, &booking->load);
+    recent->carried += booking->load.size;
+    recent->unbooked += booking->load.size;
+    if (recent->unbooked + booking->load.size > recent->block.size)
+        end_block(planner, recent);
     return &recent->itinerary;
 }
 
