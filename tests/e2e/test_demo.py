@@ -69,3 +69,13 @@ def test_names_a_file_that_it_cannot_read(tmp_path):
     done = subprocess.run([DEMO, "absent.bin"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 2
     assert "'absent.bin' is not a file that you can read" in done.stderr
+
+
+def test_passes_carries_a_file_over_contacts_that_never_overlap(demo, scratch):
+    run = demo("passes")
+
+    assert run.wait() == 0
+    assert [line.split()[-1] for line in run.log.splitlines() if "it has left" in line] == [
+        "dsn", "esa"]
+    assert "arrived identical" in run.log
+    assert programs_using(scratch) == []

@@ -20,6 +20,20 @@ static void on_links_changed(cw_adjacency_listener *listener, bool limits)
         cw_rib_links_changed(router->rib);
 }
 
+static void await_boundary(sim_router *router)
+{
+    cw_time wall = sim_machine_clocks(router->machine).wall;
+    sim_timer_hasten(&router->boundary,
+                     cw_time_plus(cw_fib_next_boundary(router->fib, wall), sim_now - wall));
+}
+
+static void on_boundary(sim_timer *timer)
+{
+    sim_router *router = CW_CONTAINER(timer, sim_router, boundary);
+    await_boundary(router);
+    on_table_changed(&router->table_listener);
+}
+
 /* Returns whether more is pending. */
 static bool export_to(sim_router *router, size_t neighbor, cw_time wall)
 {
@@ -37,6 +51,7 @@ static void work(sim_timer *timer)
 {
     sim_router *router = CW_CONTAINER(timer, sim_router, work);
     cw_instant now = sim_machine_clocks(router->machine);
+    await_boundary(router);
     if (!router->rib) {
         while (cw_fib_work(router->fib, now.wall))
             continue;
@@ -151,6 +166,7 @@ void sim_router_open(sim_router *router)
     router->statics = NULL;
     router->plan_routes = (cw_plan_routes){0};
     router->plan_timer.ring = update_plan_routes;
+    router->boundary.ring = on_boundary;
     router->work.ring = work;
     router->table_listener.changed = on_table_changed;
     router->link_listener.changed = on_links_changed;
@@ -173,7 +189,10 @@ static void advertise(sim_router *router)
     for (size_t node = 0; node < router->plan->node_count; node++)
         if (router->plan->nodes[node].domain == router->machine->index)
             own[count++] = allocator_of(node);
-    cw_rib_advertise(router->rib, &(cw_advertisement){own, count, .window = CW_ROUTE_ALWAYS}, 1);
+    cw_advertisement all = {own, count, .window = CW_ROUTE_ALWAYS,
+                            .from_plan = router->plan->by_contact_plan};
+    cw_rib_set_plan(router->rib, router->machine->forwarder.planner.plan);
+    cw_rib_advertise(router->rib, &all, 1);
 }
 
 void sim_router_start(sim_router *router)
@@ -201,6 +220,7 @@ void sim_router_stop(sim_router *router)
     cw_rib_free(router->rib);
     router->rib = NULL;
     sim_timer_stop(&router->work);
+    sim_timer_stop(&router->boundary);
     sim_timer_stop(&router->plan_timer);
 }
 

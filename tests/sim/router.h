@@ -24,7 +24,7 @@ typedef struct sim_router {
     sim_timer plan_timer;
     cw_rib *rib;
     cw_rib_peer *peers[SIM_NODES];
-    sim_timer work;
+    sim_timer work, boundary;
 } sim_router;
 
 /* The table must exist before the forwarder, and routes need the forwarder's links. */
