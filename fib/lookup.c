@@ -277,7 +277,10 @@ static void look_ahead(const struct search *search, cw_fib_match *usable)
     resolution->nested = 0;
     cw_fib_index_match(&resolution->fib->index, resolution->query->destination, &outlook.visitor);
     const cw_fib_match *best = cw_fib_choice_winner(&outlook.choice);
-    if (best) {
+    /* To wait for a window in place of being held for it would only add a light time. */
+    bool no_sooner = best && best->goes_on >= usable->goes_on && best->score == usable->score &&
+                     cw_eid_equal(&best->attributes->gateway, &usable->attributes->gateway);
+    if (best && !no_sooner) {
         /* Nobody knows when a link that is down will be back, so its route gives way as usual. */
         cw_window opening;
         bool down = best->verdict == CW_FIB_WAITING &&

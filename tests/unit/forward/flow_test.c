@@ -56,15 +56,15 @@ TEST(a_flow_counts_its_bundles_and_outlasts_them)
     close_flows();
 }
 
-TEST(beyond_sixteen_empty_flows_the_oldest_is_given_up)
+TEST(beyond_256_empty_flows_the_oldest_is_given_up)
 {
     open_flows();
-    new_held(flow_to(100, CW_PRIORITY_BULK), 1);
+    new_held(flow_to(1000, CW_PRIORITY_BULK), 1);
     cw_flow *oldest = flow_to(1, CW_PRIORITY_BULK);
     cw_flow_key key = oldest->key;
     cw_heap_set(&flows.pauses, &oldest->pause, 5);
     ck_assert(cw_flow_is_paused(oldest));
-    for (uint32_t node = 2; node <= 17; node++) {
+    for (uint32_t node = 2; node <= 257; node++) {
         ck_assert_ptr_null(cw_flows_surplus(&flows));
         flow_to(node, CW_PRIORITY_BULK);
     }
