@@ -165,6 +165,21 @@ static void survey(const cw_plan *plan, uint64_t from, uint64_t to, cw_route_att
     }
 }
 
+/*
+ * A later path with more light time sets out sooner, though it arrives later. A peer would take its
+ * route for the better one, and wait for it. So no time of holding ends after the next one does.
+ */
+static void level_holding(series *all)
+{
+    for (size_t i = all->count; i-- > 1;) {
+        cw_route_attributes *earlier = &all->items[i - 1];
+        const cw_route_attributes *later = &all->items[i];
+        if (earlier->held_until)
+            earlier->held_until = CW_MIN(
+                earlier->held_until, later->held_until ? later->held_until : later->window.from);
+    }
+}
+
 static void renew(cw_planned *planned, node *it, const cw_eid *self, cw_time now)
 {
     cw_route_attributes base = it->offer->attributes;
@@ -175,6 +190,7 @@ static void renew(cw_planned *planned, node *it, const cw_eid *self, cw_time now
     series all = {.room = CW_MIN(WINDOWS_IN_ALL / planned->node_count, WINDOWS_MAX)};
     if (from->scheme == CW_EID_IPN)
         survey(planned->plan, cw_eid_packed_node(from), it->number, base, now, &all);
+    level_holding(&all);
 
     cw_eid eid = cw_eid_from_packed(it->number, 0);
     cw_pattern pattern = cw_pattern_from_eid(&eid);

@@ -47,7 +47,8 @@ static bool is_routed_to(sim_node *node, const sim_link *link, const cw_held *he
     return !cw_eid_same_node(&key->destination, &node->machine.forwarder.settings.node) &&
            (key->in_transit ? cw_fib_lookup_in_transit : cw_fib_lookup)(node->router.fib, &query,
                                                                         &match) &&
-           match.link.handle == &link->adjacency;
+           match.link.handle == &link->adjacency &&
+           cw_fib_match_window(&match).until > query.time + link->wire->plan->delay + CW_MINUTE;
 }
 
 /* After a refusal, the bundles for a destination pause, and then go one at a time. */
