@@ -1,7 +1,9 @@
 #include "gateway/apps/inbox.h"
 
 enum {
-    UNACKNOWLEDGED_MAX = 64
+    UNACKNOWLEDGED_MAX = 64,
+    GROUP_BUNDLES_MAX = 16384,
+    GROUP_BYTES_MAX = 48 << 20,
 };
 
 void cw_inbox_open(cw_forwarder *forwarder, cw_inbox *inbox, const cw_eid *eid,
@@ -19,14 +21,23 @@ void cw_inbox_close(cw_forwarder *forwarder, cw_inbox *inbox)
         cw_held_wait(forwarder, held);
 }
 
+static bool is_full(const cw_inbox *inbox)
+{
+    if (!inbox->grouped)
+        return inbox->unacknowledged_count == UNACKNOWLEDGED_MAX;
+    return inbox->unacknowledged_count == GROUP_BUNDLES_MAX ||
+           inbox->unacknowledged_bytes >= GROUP_BYTES_MAX;
+}
+
 const cw_held *cw_inbox_take(cw_forwarder *forwarder, cw_inbox *inbox)
 {
-    if (inbox->unacknowledged_count == UNACKNOWLEDGED_MAX)
+    if (is_full(inbox))
         return NULL;
     cw_held *held = cw_transmit_take(forwarder, &inbox->endpoint);
     if (held) {
         cw_list_append(&inbox->unacknowledged, &held->node);
         inbox->unacknowledged_count++;
+        inbox->unacknowledged_bytes += held->size;
     }
     return held;
 }
@@ -37,5 +48,6 @@ void cw_inbox_acknowledge(cw_forwarder *forwarder, cw_inbox *inbox)
     if (!held)
         return;
     inbox->unacknowledged_count--;
+    inbox->unacknowledged_bytes -= held->size;
     cw_held_delivered(forwarder, held);
 }

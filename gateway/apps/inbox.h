@@ -5,6 +5,10 @@
 
 typedef struct cw_inbox {
     cw_endpoint endpoint;
+
+    /* An application that syncs many bundles at once sets this, to have more outstanding. */
+    bool grouped;
+    size_t unacknowledged_bytes;
     cw_list unacknowledged; /* They are in the order in which they were handed over. */
     size_t unacknowledged_count;
 } cw_inbox;

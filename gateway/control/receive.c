@@ -75,16 +75,19 @@ void cw_request_receive(cw_connection *connection, const json_t *header, cw_span
     json_int_t count = cw_json_integer(header, "count");
     it->job = (cw_job){.step = step, .wind_down = wind_down, .end = end};
     it->wanted = count > 0 ? (uint64_t)count : UINT64_MAX;
+    it->inbox.grouped = json_is_true(json_object_get(header, "grouped"));
     cw_job_start(connection, &it->job);
     cw_inbox_open(forwarder_of(it), &it->inbox, &eid, wake);
 }
 
 void cw_request_acknowledge(cw_connection *connection, const json_t *header, cw_span body)
 {
-    (void)header, (void)body;
+    (void)body;
     if (!connection->job || connection->job->step != step)
         return;
     receiver *it = CW_CONTAINER(connection->job, receiver, job);
-    cw_inbox_acknowledge(forwarder_of(it), &it->inbox);
+    for (json_int_t left = CW_MAX(cw_json_integer(header, "count"), 1);
+         left > 0 && it->inbox.unacknowledged_count > 0; left--)
+        cw_inbox_acknowledge(forwarder_of(it), &it->inbox);
     cw_job_wake(&it->job);
 }
