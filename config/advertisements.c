@@ -45,12 +45,24 @@ static const cw_field fields[] = {
 
 static const cw_section section = {"an advertisement", fields, .count = CW_COUNT(fields)};
 
+static bool check_from_plan(cw_reader *reader, const cw_yaml *mapping, const cw_advertisement *it)
+{
+    for (size_t i = 0; it->from_plan && i < it->pattern_count; i++)
+        if (cw_pattern_is_dtn(&it->patterns[i]))
+            return cw_reader_fail(
+                reader, mapping,
+                "from_plan cannot cover %s, since a contact plan has only ipn nodes",
+                cw_pattern_format(&it->patterns[i]).text);
+    return true;
+}
+
 static bool read_advertisement(cw_reader *reader, const cw_yaml *mapping, void *out)
 {
     cw_advertisement *advertisement = out;
     advertisement->window = (cw_window){CW_ALWAYS, CW_NEVER};
     return cw_read_section(reader, mapping, &section, advertisement) &&
-           cw_check_window(reader, mapping, "valid_until", advertisement->window);
+           cw_check_window(reader, mapping, "valid_until", advertisement->window) &&
+           check_from_plan(reader, mapping, advertisement);
 }
 
 bool cw_read_advertisements(cw_reader *reader, const cw_yaml *value, void *out)

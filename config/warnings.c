@@ -69,6 +69,30 @@ static void warn_of_unranged(const cw_config *config, cw_warn_fn *warn)
         cw_eid_format(&receiver).text, config->expansion.unranged);
 }
 
+static bool covers_a_planned_node(const cw_config *config, const cw_pattern *pattern)
+{
+    for (size_t i = 0; i < config->plan_count; i++) {
+        cw_eid sender = node_of(config->plan[i].sender),
+               receiver = node_of(config->plan[i].receiver);
+        if (cw_pattern_matches(pattern, &sender) || cw_pattern_matches(pattern, &receiver))
+            return true;
+    }
+    for (size_t i = 0; config->plan_count && i < config->link_count; i++)
+        if (cw_pattern_matches(pattern, &config->links[i].neighbor))
+            return true;
+    return false;
+}
+
+static void warn_of_unplanned(const cw_config *config, const cw_advertisement *it, cw_warn_fn *warn)
+{
+    for (size_t i = 0; it->from_plan && i < it->pattern_count; i++)
+        if (!covers_a_planned_node(config, &it->patterns[i]))
+            say(warn, "%s is not advertised: it has from_plan, and %s",
+                cw_pattern_format(&it->patterns[i]).text,
+                config->plan_list ? "the contact plan has no such node"
+                                  : "there is no contact_plan");
+}
+
 void cw_config_warn(const cw_config *config, cw_warn_fn *warn)
 {
     if (config->epochs.fault)
@@ -78,6 +102,8 @@ void cw_config_warn(const cw_config *config, cw_warn_fn *warn)
     if (config->plan_list)
         warn_of_unlinked(config, warn);
     warn_of_unranged(config, warn);
+    for (size_t i = 0; i < config->advertisement_count; i++)
+        warn_of_unplanned(config, &config->advertisements[i], warn);
 }
 
 cw_time cw_config_warn_of_ends(const cw_config *config, cw_time since, cw_time now,

@@ -35,6 +35,7 @@ static cw_fib_verdict compare(const cw_fib_match *a, const cw_fib_match *b, bool
         {CW_FIB_LOST_SOURCE, (int64_t)source_rank(y) - source_rank(x)},
         {CW_FIB_LOST_PREFERENCE, (int64_t)x->preference - y->preference},
         {CW_FIB_LOST_PATH, (int64_t)y->path_length - (int64_t)x->path_length},
+        {CW_FIB_LOST_LATER, (b->opens > a->opens) - (b->opens < a->opens)},
     };
     *a_wins = false;
     for (size_t i = 0; i < CW_COUNT(rules); i++) {

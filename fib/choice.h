@@ -22,7 +22,7 @@ void cw_fib_choice_free(cw_fib_choice *choice);
 /* Returns whether a route ranks so low that offering it would change nothing. */
 bool cw_fib_choice_outranks(const cw_fib_choice *choice, const cw_fib_match *match);
 
-/* It reads `score`, `goes_on`, `attributes` and `serial`, and carries the rest along. */
+/* It reads `score`, `goes_on`, `opens`, `attributes` and `serial`, and carries the rest along. */
 void cw_fib_choice_offer(cw_fib_choice *choice, const cw_fib_match *match);
 
 /* Returns NULL if nothing was offered. */

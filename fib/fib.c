@@ -58,8 +58,9 @@ void cw_fib_source_set_stale(cw_fib *fib, const cw_route_source *source)
     set_state(fib, cw_fib_source_of(source), CW_ROUTE_SOURCE_STALE);
 }
 
-void cw_fib_source_set_lapsed(cw_fib *fib, const cw_route_source *source)
+void cw_fib_source_set_lapsed(cw_fib *fib, const cw_route_source *source, cw_time now)
 {
+    cw_fib_source_of(source)->public.lapsed_at = now;
     set_state(fib, cw_fib_source_of(source), CW_ROUTE_SOURCE_LAPSED);
 }
 

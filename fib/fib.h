@@ -37,7 +37,7 @@ const cw_route_source *cw_fib_source_resume(cw_fib *fib, const cw_route_source *
 
 /* These take effect on lookups at once, and leave the rest to cw_fib_work. */
 void cw_fib_source_set_stale(cw_fib *fib, const cw_route_source *source);
-void cw_fib_source_set_lapsed(cw_fib *fib, const cw_route_source *source);
+void cw_fib_source_set_lapsed(cw_fib *fib, const cw_route_source *source, cw_time now);
 void cw_fib_source_retire(cw_fib *fib, const cw_route_source *source);
 
 /* Counts the routes of the source and of those that it resumes. */

@@ -228,23 +228,19 @@ static cw_fib_verdict resolve_again(struct outlook *outlook, cw_fib_match *match
     return known->verdict;
 }
 
-static bool next_opening(const cw_fib_query *query, const cw_fib_match *match, cw_window *opening)
-{
-    cw_fib_contacts contacts = {query->next_contact, query->context};
-    return cw_route_next_opening(match->routes, match->attributes, contacts, query->time, opening);
-}
-
 static void foresee(struct outlook *outlook, cw_fib_match *match)
 {
     const cw_route_attributes *attributes = match->attributes;
     const cw_fib_query *query = outlook->search->resolution->query;
+    cw_fib_contacts contacts = {query->next_contact, query->context};
     cw_window opening;
     if (match->score > outlook->ceiling || attributes->denied_by ||
         cw_eid_is_null(&attributes->gateway) ||
         (attributes->path_length && match->score < outlook->search->found.leaving) ||
-        !next_opening(query, match, &opening))
+        !cw_route_next_opening(match->routes, attributes, contacts, query->time, &opening))
         return;
     match->goes_on = cw_route_goes_on(attributes, opening.from, query->time);
+    match->opens = opening.from > query->time ? opening.from : 0;
     if (cw_fib_choice_outranks(&outlook->choice, match))
         return;
     match->verdict = check_limits(query, match, resolve_again(outlook, match));
@@ -282,10 +278,7 @@ static void look_ahead(const struct search *search, cw_fib_match *usable)
                      cw_eid_equal(&best->attributes->gateway, &usable->attributes->gateway);
     if (best && !no_sooner) {
         /* Nobody knows when a link that is down will be back, so its route gives way as usual. */
-        cw_window opening;
-        bool down = best->verdict == CW_FIB_WAITING &&
-                    next_opening(resolution->query, best, &opening) &&
-                    opening.from <= resolution->query->time;
+        bool down = best->verdict == CW_FIB_WAITING && !best->opens;
         bool may_detour = !resolution->in_transit ||
                           (best->score == usable->score &&
                            usable->attributes->path_length <= best->attributes->path_length);

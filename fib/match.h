@@ -43,6 +43,7 @@ typedef struct cw_fib_match {
     const cw_route_attributes *attributes;
     uint64_t serial; /* This is the route's serial number. Lower is older. */
     cw_time goes_on; /* The bundle's last wait on this route ends then. It is 0 if there is none. */
+    cw_time opens;   /* It can leave here then. It is 0 if the route is open. */
     const cw_route *routes; /* These are all the routes of its pattern. */
 
     /* These two are set if the verdict is CW_FIB_CHOSEN, or CW_FIB_TOO_LARGE and after. */

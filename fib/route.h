@@ -21,7 +21,7 @@ extern const char *const cw_route_kind_names[CW_ROUTE_KINDS];
 typedef enum cw_route_source_state {
     CW_ROUTE_SOURCE_LIVE,
     CW_ROUTE_SOURCE_STALE,   /* Its routes are a last resort. */
-    CW_ROUTE_SOURCE_LAPSED,  /* It is stale, and only its routes with a window are left. */
+    CW_ROUTE_SOURCE_LAPSED,  /* It is stale, and only its schedule is left. */
     CW_ROUTE_SOURCE_RETIRED, /* Its routes are never seen again, and are being freed. */
 } cw_route_source_state;
 
@@ -30,6 +30,7 @@ typedef struct cw_route_source {
     cw_route_kind kind;
     cw_route_source_state state;
     const char *name; /* It is a peer's domain, or a word for the operator. */
+    cw_time lapsed_at;
 } cw_route_source;
 
 /* An extra is a transitive DPP attribute that we carry without understanding it. */
@@ -106,12 +107,21 @@ static inline bool cw_route_is_scheduled(const cw_route_attributes *attributes)
            cw_route_is_learned(attributes) && !attributes->denied_by;
 }
 
+/* A route that is open, and has no end in sight, is as good as permanent. */
+static inline bool cw_route_outlasts_peering(const cw_route_attributes *attributes, cw_time time)
+{
+    cw_window window = attributes->window;
+    return window.from > time || window.until <= time + 30 * CW_DAY ||
+           (attributes->held_until && window.until != CW_NEVER);
+}
+
 /* Returns whether the route is never seen again, and only waits to be freed. */
 static inline bool cw_route_is_gone(const cw_route_attributes *attributes)
 {
     cw_route_source_state state = attributes->source->state;
     return state == CW_ROUTE_SOURCE_RETIRED ||
-           (state == CW_ROUTE_SOURCE_LAPSED && !cw_route_has_window(attributes));
+           (state == CW_ROUTE_SOURCE_LAPSED &&
+            !cw_route_outlasts_peering(attributes, attributes->source->lapsed_at));
 }
 
 /* Returns when a learned route is of no more use. A lapsed window with no end lasts for a day. */

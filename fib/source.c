@@ -8,7 +8,7 @@ const cw_route_source *cw_fib_source_add(cw_list *sources, cw_fib_family *family
     size_t size = strlen(name) + 1;
     cw_fib_source *source = cw_alloc(sizeof *source + size);
     source->public =
-        (cw_route_source){kind, CW_ROUTE_SOURCE_LIVE, memcpy(source->name, name, size)};
+        (cw_route_source){kind, CW_ROUTE_SOURCE_LIVE, memcpy(source->name, name, size), CW_NEVER};
     source->references = 1;
     source->family = family;
     family->sources++;

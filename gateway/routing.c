@@ -26,6 +26,7 @@ static bool work(cw_task *task)
 
     bool more =
         routing->rib ? cw_rib_work(routing->rib, now, ticks) : cw_fib_work(routing->fib, now);
+    cw_window_file_update(&routing->window_file);
     /* An alarm that is due has yet to tell the forwarder, so it must not be moved. */
     if (routing->boundary_alarm.when > now)
         cw_alarm_set(&routing->boundary_alarm, cw_fib_next_boundary(routing->fib, now));
@@ -81,6 +82,7 @@ void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forward
     cw_list_init(&routing->link_listener.node);
     cw_task_init(&routing->task, loop, work);
     uv_timer_init(loop, &routing->timer);
+    cw_window_file_init(&routing->window_file, loop);
     cw_alarm_init(&routing->boundary_alarm, loop, on_boundary);
     cw_alarm_init(&routing->plan_alarm, loop, on_plan_alarm);
 }
@@ -163,9 +165,12 @@ bool cw_routing_reconfigure_peers(cw_routing *routing, const cw_config *config, 
         routing->rib = cw_rib_new(routing->fib, &settings, &host);
         routing->speaker =
             cw_speaker_start(routing->timer.loop, config->dpp, &config->node, routing->rib, error);
-        if (routing->speaker)
+        if (routing->speaker) {
+            cw_window_file_attach(&routing->window_file, routing->rib, config);
             return true;
+        }
     }
+    cw_window_file_detach(&routing->window_file);
     stop_dpp(routing);
     cw_rib_free(routing->rib);
     routing->rib = NULL;
@@ -204,11 +209,13 @@ void cw_routing_stop(cw_routing *routing)
     uv_close((uv_handle_t *)&routing->timer, NULL);
     cw_alarm_close(&routing->boundary_alarm);
     cw_alarm_close(&routing->plan_alarm);
+    cw_window_file_close(&routing->window_file);
     stop_dpp(routing);
 }
 
 void cw_routing_free(cw_routing *routing)
 {
+    cw_window_file_free(&routing->window_file);
     cw_rib_free(routing->rib);
     cw_plan_routes_free(&routing->plan_routes);
     cw_fib_free(routing->fib);

@@ -8,11 +8,13 @@
 #include "gateway/forward/state.h"
 #include "gateway/loop/alarm.h"
 #include "gateway/loop/task.h"
+#include "gateway/window_file.h"
 
 typedef struct cw_routing {
     cw_fib *fib;
     cw_rib *rib; /* It and `speaker` are NULL without DPP. */
     cw_speaker *speaker;
+    cw_window_file window_file;
     cw_forwarder *forwarder;
     const cw_config *config; /* The routes in the table come from these settings. */
 

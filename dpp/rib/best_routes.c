@@ -125,10 +125,13 @@ static cw_time goes_on(const candidate *item, const period *at)
 static void offer(cw_fib_choice *choice, candidate *item, const period *at, eligibility rules)
 {
     if (is_eligible(item, rules))
-        cw_fib_choice_offer(choice, &(cw_fib_match){.attributes = item->route->attributes,
-                                                    .serial = item->route->serial,
-                                                    .goes_on = goes_on(item, at),
-                                                    .link.handle = item});
+        cw_fib_choice_offer(
+            choice,
+            &(cw_fib_match){.attributes = item->route->attributes,
+                            .serial = item->route->serial,
+                            .goes_on = goes_on(item, at),
+                            .opens = item->window.from > at->window.from ? item->window.from : 0,
+                            .link.handle = item});
 }
 
 /* Returns whether the candidate at `index`, and so each one after it, opens too late to win. */

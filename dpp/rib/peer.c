@@ -73,7 +73,7 @@ static void forget(cw_rib *rib, lost *item)
 static void lapse(cw_rib *rib, lost *item)
 {
     item->until = CW_NEVER;
-    cw_fib_source_set_lapsed(rib->fib, item->source);
+    cw_fib_source_set_lapsed(rib->fib, item->source, rib->now);
 }
 
 static lost *keep_stale(const cw_rib_peer *peer, cw_ticks until)

@@ -40,8 +40,6 @@ void cw_planned_set(cw_planned *planned, const cw_advertisement *advertisements,
     size_t capacity = 0;
     for (const cw_advertisement *it = advertisements; it < advertisements + count; it++) {
         for (size_t i = 0; it->from_plan && i < it->pattern_count; i++) {
-            if (cw_pattern_is_dtn(&it->patterns[i]))
-                continue;
             planned->offers =
                 cw_grow(planned->offers, &capacity, planned->offer_count + 1, sizeof(offer));
             planned->offers[planned->offer_count++] =

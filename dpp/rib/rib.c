@@ -137,8 +137,10 @@ void cw_rib_set_controller(cw_rib *rib, bool controller)
 
 bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
 {
+    cw_time before = rib->now;
+    rib->now = now;
     cw_rib_expire_lost(rib, ticks);
-    rib->planned.outdated |= now < rib->now;
+    rib->planned.outdated |= now < before;
     bool planning = cw_planned_work(&rib->planned, rib->domain, rib->node, now);
     bool sweeping = cw_fib_work(rib->fib, now);
     bool reviewing = cw_policies_review(&rib->policies, rib->fib, rib->domain);
@@ -149,8 +151,7 @@ bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
         cw_gateways_invalidate(&rib->gateways);
 
     /* After the clock steps back, windows that were left out as past may lie ahead again. */
-    bool stepped_back = now < rib->now && (boundary <= rib->now || rib->gateways.scheduled);
-    rib->now = now;
+    bool stepped_back = now < before && (boundary <= before || rib->gateways.scheduled);
     rib->next_boundary = boundary;
     if (cw_gateways_check(&rib->gateways, now) || stepped_back || rib->renew_at <= now)
         review_exports(rib);

@@ -17,7 +17,7 @@ typedef struct cw_advertisement {
     cw_window window;         /* It is {CW_ALWAYS, CW_NEVER} unless it is scheduled. */
     uint64_t bandwidth;       /* It is in bits per second. 0 leaves the attribute out. */
     uint64_t max_bundle_size; /* 0 leaves the attribute out. */
-    bool from_plan; /* It stands for the plan's nodes that it covers, each with its own windows. */
+    bool from_plan; /* Its patterns are ipn, and each node of the plan in them gets windows. */
 } cw_advertisement;
 
 typedef struct cw_rib_settings {

@@ -21,6 +21,7 @@ struct cw_rib {
     cw_time now, next_boundary; /* These date from the last cw_rib_work. */
     cw_time renew_at;           /* A series that went out cut short can be extended then. */
     bool windows_changed;       /* Learned windows may have changed since the last snapshot. */
+    bool warned_of_snapshot;    /* The log has said that a snapshot left some out. */
 
     cw_planned planned;
     cw_policies policies;

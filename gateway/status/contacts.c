@@ -106,6 +106,8 @@ bool cw_status_windows(cw_gateway *gateway, cw_status_cursor *cursor, json_t *ro
             json_t *row = new_row(NULL, &entry.pattern, &it->gateway);
             json_object_set_new(row, "valid_from", cw_json_of_time(it->window.from));
             json_object_set_new(row, "valid_until", cw_json_of_time(it->window.until));
+            if (it->held_until)
+                json_object_set_new(row, "held_until", cw_json_of_time(it->held_until));
             json_array_append_new(rows, row);
         }
     }

@@ -95,6 +95,7 @@ export function routeAnswer(to, route) {
     ["Source", row => [row.peer ?? row.source, small(row.ad_path.length && `path ${row.ad_path.join(" → ")}`)]],
     ["Metric", row => [count(row.metric), small(row.preference && `preference ${row.preference}`)], "number"],
     ["Limits", row => [time("from", row.valid_from), time("until", row.valid_until),
+                       time("held until", row.held_until),
                        row.max_bundle_size && `up to ${size(row.max_bundle_size)}`]],
   ])];
 }

@@ -135,7 +135,7 @@ typedef struct runner {
     const model_route *route;
     int64_t score;
     cw_fib_verdict verdict; /* It is CW_FIB_CHOSEN while it is in the running. */
-    cw_time goes_on;
+    cw_time opens, goes_on;
 } runner;
 
 typedef struct race {
@@ -187,6 +187,8 @@ static int64_t measure(const runner *item, cw_fib_verdict rule)
         return route->source->state == CW_ROUTE_SOURCE_STALE;
     case CW_FIB_LOST_SCORE:
         return -item->score;
+    case CW_FIB_OUT_OF_WINDOW:
+        return item->opens;
     case CW_FIB_LOST_LATER:
         return item->goes_on;
     case CW_FIB_LOST_SOURCE:
@@ -237,8 +239,11 @@ static void look_ahead(race *all, cw_fib_query query, int64_t claimed)
                     (state == CW_FIB_CHOSEN || state == CW_FIB_WAITING);
         item->verdict = runs ? CW_FIB_CHOSEN : CW_FIB_NO_ROUTE;
     }
-    for (cw_fib_verdict rule = CW_FIB_LOST_STALE; rule < CW_FIB_VERDICTS; rule++)
+    for (cw_fib_verdict rule = CW_FIB_LOST_STALE; rule < CW_FIB_VERDICTS; rule++) {
+        if (rule == CW_FIB_LOST_METRIC)
+            eliminate(&again, CW_FIB_OUT_OF_WINDOW);
         eliminate(&again, rule);
+    }
     runner *best = &all->runners[winner_of(&again) - again.runners];
     if (best->verdict == CW_FIB_WAITING)
         return;
@@ -260,6 +265,7 @@ static void run(race *out, cw_fib_query query, bool nested)
         cw_fib_verdict verdict = valid ? CW_FIB_CHOSEN : CW_FIB_OUT_OF_WINDOW;
         out->runners[out->count++] = (runner){
             route, cw_pattern_score(&to), route->attributes.denied_by ? CW_FIB_DENIED : verdict,
+            CW_MAX(query.time, window.from),
             CW_MAX(CW_MAX(query.time, window.from), route->attributes.held_until)};
         if (valid && cw_route_is_claim(&route->attributes))
             claimed = CW_MAX(claimed, (int64_t)cw_pattern_score(&to));
