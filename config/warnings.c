@@ -112,7 +112,7 @@ cw_time cw_config_warn_of_ends(const cw_config *config, cw_time since, cw_time n
     const cw_contact_list *plan = config->plan_list;
     cw_time end = plan ? cw_contact_list_end(plan, plan->epoch) : CW_NEVER;
     cw_time next = end > now ? end : CW_NEVER;
-    if (since < end && end <= now)
+    if (plan && since < end && end <= now)
         say(warn, "the contact plan has run out: the last contact in %s ended at %s", plan->path,
             cw_format_time(end).text);
     for (size_t i = 0; i < config->link_count; i++) {

@@ -20,11 +20,12 @@ enum {
 
 /* Headings are compared in lower case, by their letters and digits alone. */
 static const char *const headings[KINDS] = {
-    [CW_COLUMN_FROM] = " start starttime startdatetime starts begin begintime aos aostime rise "
-                       "risetime fromtime acquisition acquisitionofsignal bot passstart "
-                       "contactstart windowstart ",
-    [CW_COLUMN_UNTIL] = " until end endtime enddatetime ends stop stoptime los lostime set settime "
-                        "totime untiltime loss lossofsignal eot passend contactend windowend ",
+    [CW_COLUMN_FROM] = (" start starttime startdatetime starts begin begintime aos aostime rise "
+                        "risetime fromtime acquisition acquisitionofsignal bot passstart "
+                        "contactstart windowstart "),
+    [CW_COLUMN_UNTIL] =
+        (" until end endtime enddatetime ends stop stoptime los lostime set settime "
+         "totime untiltime loss lossofsignal eot passend contactend windowend "),
     [CW_COLUMN_LAST] = " last ",
     [CW_COLUMN_FROM_DATE] = " date startdate aosdate risedate ",
     [CW_COLUMN_UNTIL_DATE] = " enddate stopdate losdate setdate ",
@@ -84,7 +85,7 @@ static size_t read_heading(const char *text, cw_contact_column *out)
     if (strlen(text) >= CW_HEADING_SIZE)
         return KINDS;
     snprintf(out->heading, sizeof out->heading, "%s", text);
-    char plain[CW_HEADING_SIZE];
+    char plain[CW_HEADING_SIZE] = "";
     text = with_plain_brackets(text, plain);
     size_t length = strcspn(text, "([");
     if (text[length]) {

@@ -104,7 +104,7 @@ cw_plan_contacts cw_plan_contacts_between(cw_plan_contacts all, uint64_t sender,
 {
     size_t begin = count_below(all, sender, receiver, 0);
     size_t count = count_below(all, sender, receiver, 1) - begin;
-    return (cw_plan_contacts){count ? all.items + begin : NULL, .count = count};
+    return count ? (cw_plan_contacts){all.items + begin, .count = count} : (cw_plan_contacts){0};
 }
 
 static size_t append_piece(cw_contact *out, size_t count, cw_contact piece)
@@ -170,6 +170,8 @@ static cw_plan_contacts ranges_during(cw_plan_contacts ranges, uint64_t sender, 
                                       const cw_contact *contact)
 {
     cw_plan_contacts stretch = cw_plan_contacts_between(ranges, sender, receiver);
+    if (!stretch.items)
+        return stretch;
     size_t low = 0, high = stretch.count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
@@ -180,7 +182,8 @@ static cw_plan_contacts ranges_during(cw_plan_contacts ranges, uint64_t sender, 
     }
     while (high < stretch.count && stretch.items[high].contact.from < contact->until)
         high++;
-    return (cw_plan_contacts){high > low ? stretch.items + low : NULL, .count = high - low};
+    return high > low ? (cw_plan_contacts){stretch.items + low, .count = high - low}
+                      : (cw_plan_contacts){0};
 }
 
 /* Returns how many ranges it used. One that is given for the other direction only serves too. */
