@@ -37,7 +37,6 @@ static void add_best(cw_best_routes *best_routes, const cw_route_attributes *att
         .attributes = attributes,
         .window = window,
         .held_until = held_until,
-        .marked_stale = cw_route_is_stale(attributes) && cw_route_has_window(attributes),
         .bandwidth = cw_route_tighter(attributes->bandwidth, link.bandwidth),
         .max_bundle_size = cw_route_tighter(attributes->max_bundle_size, link.max_bundle_size)};
 }
@@ -271,6 +270,8 @@ size_t cw_best_routes_select(cw_best_routes *best_routes, const cw_fib_row *row,
     size_t work = sweep(best_routes);
     for (size_t i = 0; i < best_routes->count; i++) {
         cw_best_route *best = &best_routes->items[i];
+        best->marked_stale =
+            cw_route_is_stale(best->attributes) && cw_route_outlasts_peering(best->attributes, now);
         uint64_t key[] = {cw_fib_digest(best->attributes),
                           (uint64_t)best->window.from,
                           (uint64_t)best->window.until,

@@ -138,7 +138,9 @@ def test_a_series_of_contacts_is_passed_on_and_withdrawn_by_its_start(world):
     source, observer, starts = world.join(), world.join(), [NOON, NOON + 2 * HOUR]
 
     def windows():
-        return sorted((r.valid_from, r.valid_until) for r in observer.table.routes("ipn:540.*"))
+        """The times of holding that come beside them have a private attribute."""
+        return sorted((r.valid_from, r.valid_until) for r in observer.table.routes("ipn:540.*")
+                      if not r.unknown)
 
     tell(world.controller, source, [
         advertisement(["ipn:540.*"], [source.domain], valid_from=start, valid_until=start + HOUR)
@@ -162,7 +164,7 @@ def test_any_timestamp_of_protobufs_range_is_understood(world):
         precise])
     assert world.controller.route("ipn:550.1.1")
     assert learned(observer, "ipn:550.*")[0].valid_at(NOON)
-    assert learned(observer, "ipn:551.*")[0].valid_from == NOON
+    assert {route.valid_from for route in learned(observer, "ipn:551.*")} == {None, NOON}
     tell(world.controller, source, withdrawals=[
         {**withdrawal(["ipn:551.*"]), "valid_from": start},
         {**withdrawal(["ipn:550.*"]), "valid_from": {"seconds": 0}}])
