@@ -35,16 +35,20 @@ bool cw_buffer_reserve(cw_buffer **buffer, size_t capacity)
     return true;
 }
 
-bool cw_buffer_append(cw_buffer **buffer, cw_span bytes)
+bool cw_buffer_make_room(cw_buffer **buffer, size_t more)
 {
     size_t size = *buffer ? (*buffer)->size : 0;
-    size_t wanted = size + bytes.size;
-    if ((!*buffer || wanted > (*buffer)->capacity) &&
-        !cw_buffer_reserve(buffer, CW_MAX(wanted, 2 * size)))
+    return (*buffer && more <= (*buffer)->capacity - size) ||
+           cw_buffer_reserve(buffer, size + CW_MAX(more, size));
+}
+
+bool cw_buffer_append(cw_buffer **buffer, cw_span bytes)
+{
+    if (!cw_buffer_make_room(buffer, bytes.size))
         return false;
     if (bytes.size)
-        memcpy((*buffer)->data + size, bytes.data, bytes.size);
-    (*buffer)->size = wanted;
+        memcpy((*buffer)->data + (*buffer)->size, bytes.data, bytes.size);
+    (*buffer)->size += bytes.size;
     return true;
 }
 

@@ -18,10 +18,11 @@ cw_buffer *cw_buffer_new(size_t capacity);
 cw_buffer *cw_buffer_copy(cw_span bytes);
 
 /*
- * Both may move a buffer, so nobody else may hold it; `*buffer` may start as NULL. When memory runs
- * out they return false and leave it as it was. Appending grows it geometrically.
+ * These may move a buffer, so nobody else may hold it; `*buffer` may start as NULL. When memory
+ * runs out they return false and leave it as it was. The last two grow it geometrically.
  */
 bool cw_buffer_reserve(cw_buffer **buffer, size_t capacity);
+bool cw_buffer_make_room(cw_buffer **buffer, size_t more);
 bool cw_buffer_append(cw_buffer **buffer, cw_span bytes);
 
 /* Accepts NULL. */

@@ -56,18 +56,50 @@ static void write_extensions(cw_cbor_writer *writer, const cw_bundle_plan *plan)
     }
 }
 
-static void write_bundle(cw_cbor_writer *writer, const void *context)
+/* Writes all that comes before the payload's bytes. Returns where the payload block starts. */
+static size_t write_front(cw_cbor_writer *writer, const cw_bundle_plan *plan, size_t payload_size)
 {
     static const cw_block payload = {.type = CW_BLOCK_PAYLOAD, .number = 1, .crc = CW_CRC_32C};
-    const new_bundle *bundle = context;
     cw_cbor_write_byte(writer, CW_CBOR_INDEFINITE_ARRAY);
-    write_primary(writer, bundle->plan);
-    write_extensions(writer, bundle->plan);
-    cw_block_write(writer, &payload, bundle->payload);
+    write_primary(writer, plan);
+    write_extensions(writer, plan);
+    return cw_block_begin(writer, &payload, payload_size);
+}
+
+static void write_back(cw_cbor_writer *writer, size_t payload_block)
+{
+    cw_block_end(writer, payload_block, CW_CRC_32C);
     cw_cbor_write_byte(writer, CW_CBOR_BREAK);
+}
+
+static void write_bundle(cw_cbor_writer *writer, const void *context)
+{
+    const new_bundle *bundle = context;
+    size_t payload_block = write_front(writer, bundle->plan, bundle->payload.size);
+    cw_cbor_write_raw(writer, bundle->payload);
+    write_back(writer, payload_block);
 }
 
 cw_buffer *cw_bundle_build(const cw_bundle_plan *plan, cw_span payload)
 {
     return cw_write_to_buffer(write_bundle, &(new_bundle){plan, payload});
+}
+
+cw_buffer *cw_bundle_build_around(const cw_bundle_plan *plan, cw_buffer *payload)
+{
+    size_t size = payload ? payload->size : 0;
+    cw_cbor_writer writer = {0};
+    size_t payload_block = write_front(&writer, plan, size), front = writer.size;
+    write_back(&writer, payload_block);
+    if (!cw_buffer_reserve(&payload, writer.size + size)) {
+        cw_buffer_release(payload);
+        return NULL;
+    }
+    memmove(payload->data + front, payload->data, size);
+    writer = (cw_cbor_writer){.data = payload->data, .capacity = payload->capacity};
+    write_front(&writer, plan, size);
+    writer.size += size;
+    write_back(&writer, payload_block);
+    payload->size = writer.size;
+    return payload;
 }

@@ -19,3 +19,9 @@ typedef struct cw_bundle_plan {
  * corrected as RFC 9171 demands of anonymous bundles and administrative records.
  */
 cw_buffer *cw_bundle_build(const cw_bundle_plan *plan, cw_span payload);
+
+/*
+ * Builds the same bundle in the payload's own buffer, so that the payload is never held twice.
+ * Takes over `payload`, which nobody else may hold. NULL is an empty one.
+ */
+cw_buffer *cw_bundle_build_around(const cw_bundle_plan *plan, cw_buffer *payload);

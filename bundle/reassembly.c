@@ -1,6 +1,7 @@
 #include "bundle/reassembly.h"
 
 #include <inttypes.h>
+#include <malloc.h>
 #include <search.h>
 
 #include "base/memory.h"
@@ -13,7 +14,8 @@ typedef struct piece {
 } piece;
 
 enum {
-    PIECE_OVERHEAD = sizeof(piece) + 8 * sizeof(void *) /* with its tree node and malloc's header */
+    PIECE_OVERHEAD = sizeof(piece) + 8 * sizeof(void *), /* with a tree node and malloc's header */
+    TRIM_EVERY = 16 << 20, /* Freed pieces stay resident until the heap is trimmed. */
 };
 
 struct cw_reassembly {
@@ -177,25 +179,41 @@ size_t cw_reassembly_memory(const cw_reassembly *reassembly)
            reassembly->piece_count * PIECE_OVERHEAD + (size_t)reassembly->received;
 }
 
-/* twalk_r calls the in-order visit of an inner node `postorder`. */
-static void write_piece(const void *node, VISIT visit, void *writer)
+/* Each piece is freed once it is copied, so that the payload is never held twice. */
+static void move_pieces(cw_reassembly *reassembly, cw_cbor_writer *writer)
 {
-    const piece *held = *(piece *const *)node;
-    if (visit == postorder || visit == leaf)
-        cw_cbor_write_raw(writer, (cw_span){held->data, (size_t)(held->end - held->start)});
+    for (uint64_t at = 0, trimmed = 0; at < reassembly->total;) {
+        piece *next = *(piece **)tfind(&(piece){at, at + 1}, &reassembly->pieces, compare_pieces);
+        cw_cbor_write_raw(writer, (cw_span){next->data, (size_t)(next->end - at)});
+        at = next->end;
+        tdelete(next, &reassembly->pieces, compare_pieces);
+        free(next);
+        if (at - trimmed >= TRIM_EVERY) {
+            malloc_trim(0);
+            trimmed = at;
+        }
+    }
 }
 
 static void write_whole(cw_cbor_writer *writer, const void *context)
 {
-    const cw_reassembly *reassembly = context;
+    cw_reassembly *reassembly = *(cw_reassembly *const *)context;
     cw_cbor_write_raw(writer, cw_buffer_span(reassembly->front));
     size_t start = cw_block_begin(writer, &reassembly->payload, (size_t)reassembly->total);
-    twalk_r(reassembly->pieces, write_piece, writer);
+    if (writer->data)
+        move_pieces(reassembly, writer);
+    else
+        writer->size += (size_t)reassembly->total;
     cw_block_end(writer, start, reassembly->payload.crc);
     cw_cbor_write_byte(writer, CW_CBOR_BREAK);
 }
 
-cw_buffer *cw_reassembly_build(const cw_reassembly *reassembly)
+cw_buffer *cw_reassembly_build(cw_reassembly *reassembly)
 {
-    return cw_write_to_buffer(write_whole, reassembly);
+    cw_buffer *whole = cw_write_to_buffer(write_whole, &reassembly);
+    if (whole) {
+        cw_buffer_release(reassembly->front);
+        *reassembly = (cw_reassembly){0};
+    }
+    return whole;
 }

@@ -32,6 +32,6 @@ size_t cw_reassembly_memory(const cw_reassembly *reassembly);
 
 /*
  * Builds the whole bundle once it is complete, with the extension blocks of the first fragment.
- * Returns NULL when memory runs out.
+ * That leaves the reassembly empty. Returns NULL, and changes nothing, when memory runs out.
  */
-cw_buffer *cw_reassembly_build(const cw_reassembly *reassembly);
+cw_buffer *cw_reassembly_build(cw_reassembly *reassembly);

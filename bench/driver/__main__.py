@@ -3,8 +3,8 @@
 import sys
 from typing import Callable
 
-from . import (contacts, core, drip, ion, links, plan_load, plan_routing, relay, routes, scale,
-               store)
+from . import (contacts, core, drip, ion, links, payload, plan_load, plan_routing, relay, routes,
+               scale, store)
 from .result import HEADINGS, Result, Results, Unavailable
 
 BENCHMARKS: dict[str, Callable[[], Results]] = {
@@ -22,6 +22,7 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "expedited": relay.expedited,
     "idle": scale.idle,
     "size": scale.bundle_size,
+    "payload": payload.memory,
     "links": scale.link_count,
     "backlog": store.backlog,
     "contacts": contacts.filling,

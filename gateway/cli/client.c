@@ -58,42 +58,59 @@ bool cw_client_check_eid(cw_client *client, const char *what, const char *text)
            cw_client_fail(client, CW_EXIT_USAGE, "%s: %s", what, error.message);
 }
 
-static bool read_all(cw_client *client, uint8_t *out, size_t size, bool is_body)
+bool cw_client_reconnect(cw_client *client)
 {
+    if (client->socket >= 0)
+        close(client->socket);
+    client->socket = cw_control_connect(client->config->state_dir, NULL);
+    return client->socket >= 0;
+}
+
+/* Reads the next `size` bytes into `received`. */
+static bool read_all(cw_client *client, size_t size, bool is_body)
+{
+    client->received = cw_resize(client->received, size, 1);
     for (size_t done = 0; done < size;) {
-        ssize_t count = read(client->socket, out + done, size - done);
+        ssize_t count = read(client->socket, client->received + done, size - done);
         if (count == 0 || (count < 0 && errno != EINTR))
             return cw_client_fail(client, CW_EXIT_FAILURE, "the gateway has stopped");
         done += (size_t)CW_MAX(count, 0);
         if (is_body && client->progress)
-            client->progress(client, done, size);
+            client->progress(client, client->body_size - client->body_left + done,
+                             client->body_size);
     }
     return true;
 }
 
-static bool read_answer(cw_client *client)
+static bool read_header(cw_client *client)
 {
-    uint8_t prefix[CW_MESSAGE_PREFIX];
     forget_answer(client);
-    if (!read_all(client, prefix, sizeof prefix, false))
+    if (!read_all(client, CW_MESSAGE_PREFIX, false))
         return false;
 
-    size_t header_size = cw_load_be32(prefix), body_size = cw_load_be32(prefix + 4);
-    if (header_size <= CW_MESSAGE_HEADER_MAX) {
-        client->received = cw_alloc(header_size + body_size);
-        if (!read_all(client, client->received, header_size, false) ||
-            !read_all(client, client->received + header_size, body_size, true))
+    size_t size = cw_load_be32(client->received);
+    client->body_left = client->body_size = cw_load_be32(client->received + 4);
+    if (size <= CW_MESSAGE_HEADER_MAX) {
+        if (!read_all(client, size, false))
             return false;
-        client->answer = (cw_answer){cw_message_header((cw_span){client->received, header_size}),
-                                     {client->received + header_size, body_size}};
+        client->answer.header = cw_message_header((cw_span){client->received, size});
     }
     return client->answer.header ||
            cw_client_fail(client, CW_EXIT_FAILURE, "the gateway's answer makes no sense");
 }
 
-const cw_answer *cw_client_receive(cw_client *client)
+static bool read_body(cw_client *client, size_t size)
 {
-    if (!read_answer(client))
+    if (!read_all(client, size, true))
+        return false;
+    client->body_left -= size;
+    client->answer.body = (cw_span){client->received, size};
+    return true;
+}
+
+const cw_answer *cw_client_receive_header(cw_client *client)
+{
+    if (!read_header(client))
         return NULL;
     const char *error = cw_json_text(client->answer.header, "error");
     if (!error)
@@ -101,6 +118,17 @@ const cw_answer *cw_client_receive(cw_client *client)
     bool usage = json_is_true(json_object_get(client->answer.header, "usage"));
     client->status = cw_exit_with(usage ? CW_EXIT_USAGE : CW_EXIT_FAILURE, "%s", error);
     return NULL;
+}
+
+bool cw_client_read_part(cw_client *client)
+{
+    return read_body(client, CW_MIN(client->body_left, CW_CLIENT_PART));
+}
+
+const cw_answer *cw_client_receive(cw_client *client)
+{
+    const cw_answer *answer = cw_client_receive_header(client);
+    return answer && read_body(client, client->body_size) ? answer : NULL;
 }
 
 static bool take_early_answer(cw_client *client)

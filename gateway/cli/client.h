@@ -8,6 +8,11 @@
 #include "gateway/cli/command.h"
 #include "gateway/control/protocol.h"
 
+enum {
+    CW_CLIENT_PART = 1 << 20 /* A large payload passes in parts of this size. */
+};
+#define CW_CLIENT_RETRY (250 * CW_MILLISECOND)
+
 typedef struct cw_answer {
     json_t *header;
     cw_span body;
@@ -30,6 +35,7 @@ typedef struct cw_client {
     /* This is the last answer. It lasts until the next one. */
     cw_answer answer;
     uint8_t *received;
+    size_t body_size, body_left; /* These are for cw_client_read_part. */
 } cw_client;
 
 /* `client` starts zeroed. Close it whether or not this succeeds. */
@@ -44,6 +50,16 @@ bool cw_client_send(cw_client *client, json_t *header, cw_span body);
 /* Returns NULL on failure, which includes an answer with "error". */
 const cw_answer *cw_client_receive(cw_client *client);
 const cw_answer *cw_client_ask(cw_client *client, json_t *header);
+
+/*
+ * Works like cw_client_receive, but leaves the body in the socket. Call cw_client_read_part while
+ * `body_left` is not 0: each call puts the next part of it in the answer's `body`.
+ */
+const cw_answer *cw_client_receive_header(cw_client *client);
+bool cw_client_read_part(cw_client *client);
+
+/* Tries once, and silently, to reach a gateway that had stopped. `socket` is -1 if that fails. */
+bool cw_client_reconnect(cw_client *client);
 
 /* Returns whether an answer starts to arrive in that time. */
 bool cw_client_wait(cw_client *client, cw_duration timeout);

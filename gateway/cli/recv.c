@@ -1,19 +1,26 @@
 #include <errno.h>
 #include <inttypes.h>
+#include <poll.h>
 #include <unistd.h>
 
 #include "base/file.h"
 #include "base/memory.h"
+#include "gateway/apps/inbox.h"
 #include "gateway/cli/client.h"
 #include "gateway/cli/options.h"
 #include "gateway/cli/save.h"
 #include "gateway/cli/status_line.h"
+#include "gateway/cli/stream/datagram_sink.h"
 
 typedef struct receiving {
     cw_client client;
     const char *endpoint, *folder;
     uint64_t wanted; /* It is 0 for no end. */
     uint64_t bundles, bytes;
+
+    cw_datagram_sink *sink; /* It is NULL without --udp. */
+    size_t declined;
+    bool broken;
 } receiving;
 
 static void show_progress(cw_client *client, size_t done, size_t size)
@@ -23,21 +30,75 @@ static void show_progress(cw_client *client, size_t done, size_t size)
                         100 * done / size, cw_format_size(size).text);
 }
 
-static bool write_payload(const receiving *it, const cw_answer *delivery, cw_error *error)
+static bool fail_to_deliver(receiving *it, const cw_error *error)
 {
-    cw_status_line_clear();
-    if (!it->folder) {
-        /* Only a file can be synced; a pipe or terminal has the bytes once they are written. */
-        return (cw_file_write_all(STDOUT_FILENO, delivery->body) &&
-                (fdatasync(STDOUT_FILENO) == 0 || errno == EINVAL || errno == EROFS)) ||
-               cw_fail(error, "cannot write the output: %s", strerror(errno));
+    return cw_client_fail(&it->client, CW_EXIT_FAILURE, "%s; the gateway keeps the bundle",
+                          error->message);
+}
+
+static bool print_payload(receiving *it)
+{
+    cw_client *client = &it->client;
+    bool written = true;
+    while (written && client->body_left) {
+        if (!cw_client_read_part(client)) {
+            if (client->body_left < client->body_size)
+                cw_complain("the output ends with only %zu of a payload's %zu bytes; the gateway "
+                            "keeps the bundle",
+                            client->body_size - client->body_left, client->body_size);
+            return false;
+        }
+        written = cw_file_write_all(STDOUT_FILENO, client->answer.body);
     }
-    const char *source = cw_json_text(delivery->header, "source");
-    char *name = cw_format("%lld-%06lld-%s", cw_json_integer(delivery->header, "time"),
-                           cw_json_integer(delivery->header, "sequence"), source ? source : "");
-    bool saved = cw_save(it->folder, name, delivery->body, error);
+    /* Only a file can be synced; a pipe or terminal has the bytes once they are written. */
+    if (written && (fdatasync(STDOUT_FILENO) == 0 || errno == EINVAL || errno == EROFS))
+        return true;
+    cw_error error;
+    cw_error_set(&error, "cannot write the output: %s", strerror(errno));
+    return fail_to_deliver(it, &error);
+}
+
+static bool save_payload(receiving *it)
+{
+    cw_client *client = &it->client;
+    const json_t *header = client->answer.header;
+    const char *source = cw_json_text(header, "source");
+    char *name = cw_format("%lld-%06lld-%s", cw_json_integer(header, "time"),
+                           cw_json_integer(header, "sequence"), source ? source : "");
+    cw_saving saving;
+    cw_error error;
+    bool written = cw_saving_begin(&saving, it->folder, &error);
+    while (written && client->body_left && cw_client_read_part(client))
+        written = cw_saving_write(&saving, client->answer.body, &error);
+    cw_status_line_clear();
+    if (written && !client->body_left)
+        written = cw_saving_finish(&saving, name, &error);
+    cw_saving_end(&saving);
     free(name);
-    return saved;
+    return written ? !client->body_left : fail_to_deliver(it, &error);
+}
+
+/* One such bundle must not stop the stream, so it stays in the gateway while the others go on. */
+static bool decline_payload(receiving *it)
+{
+    cw_client *client = &it->client;
+    while (client->body_left)
+        if (!cw_client_read_part(client))
+            return false;
+    cw_complain("a payload of %zu bytes does not fit in a datagram; the gateway keeps its bundle "
+                "for a recv without --udp",
+                client->body_size);
+    it->declined++;
+    return true;
+}
+
+static bool relay_payload(receiving *it)
+{
+    cw_error error;
+    if (!cw_client_read_part(&it->client))
+        return false;
+    it->broken = !cw_datagram_sink_send(it->sink, it->client.answer.body, &error);
+    return !it->broken || fail_to_deliver(it, &error);
 }
 
 static bool receive_one(receiving *it)
@@ -49,16 +110,70 @@ static bool receive_one(receiving *it)
     if (it->client.progress)
         cw_status_line_show(true, "waiting on %s; received %" PRIu64 " (%s)", it->endpoint,
                             it->bundles, cw_format_size(it->bytes).text);
-    const cw_answer *delivery = cw_client_receive(&it->client);
-    cw_error error;
-    if (!delivery)
+    cw_client *client = &it->client;
+    if (!cw_client_receive_header(client))
         return false;
-    if (!write_payload(it, delivery, &error))
-        return cw_client_fail(&it->client, CW_EXIT_FAILURE, "%s; the gateway keeps the bundle",
-                              error.message);
+    cw_status_line_clear();
+    bool declined = it->sink && client->body_size > cw_datagram_sink_limit(it->sink);
+    if (!(declined     ? decline_payload(it)
+          : it->sink   ? relay_payload(it)
+          : it->folder ? save_payload(it)
+                       : print_payload(it)))
+        return false;
     it->bundles++;
-    it->bytes += delivery->body.size;
-    return cw_client_send(&it->client, json_pack("{ss}", "command", "acknowledge"), (cw_span){0});
+    it->bytes += client->body_size;
+    return cw_client_send(
+        client, json_pack("{ss sb}", "command", "acknowledge", "declined", declined), (cw_span){0});
+}
+
+static bool is_done(const receiving *it)
+{
+    return (it->wanted && it->bundles == it->wanted) || it->declined == CW_INBOX_DECLINED_MAX;
+}
+
+static void receive(receiving *it)
+{
+    json_int_t count = it->wanted ? (json_int_t)(it->wanted - it->bundles) : 0;
+    if (cw_client_send(
+            &it->client,
+            json_pack("{ss ss sI}", "command", "receive", "on", it->endpoint, "count", count),
+            (cw_span){0}))
+        while (receive_one(it) && !is_done(it))
+            continue;
+}
+
+/* A stream of datagrams has no end, so it outlasts the gateway. */
+static void relay(receiving *it)
+{
+    cw_client *client = &it->client;
+    for (receive(it); !is_done(it) && !it->broken && client->status != CW_EXIT_USAGE; receive(it)) {
+        cw_complain("waiting for the gateway to start again");
+        do
+            poll(NULL, 0, (int)cw_duration_to_timer(CW_CLIENT_RETRY));
+        while (!cw_client_reconnect(client));
+        client->status = CW_EXIT_OK;
+    }
+    if (it->declined == CW_INBOX_DECLINED_MAX)
+        cw_complain("stopping, since %d payloads did not fit", CW_INBOX_DECLINED_MAX);
+}
+
+static bool open_sink(receiving *it, const cw_arguments *arguments)
+{
+    cw_client *client = &it->client;
+    const char *udp = cw_argument(arguments, "udp"), *rate_text = cw_argument(arguments, "rate");
+    uint64_t rate = 0;
+    cw_address address;
+    cw_error error;
+    if (!udp)
+        return !rate_text || cw_client_fail(client, CW_EXIT_USAGE, "--rate needs --udp");
+    if (it->folder)
+        return cw_client_fail(client, CW_EXIT_USAGE, "give --udp or --out, not both");
+    if (rate_text && !cw_parse_rate(rate_text, &rate, &error))
+        return cw_client_fail(client, CW_EXIT_USAGE, "--rate: %s", error.message);
+    if (!cw_address_parse(udp, 0, &address, &error))
+        return cw_client_fail(client, CW_EXIT_USAGE, "--udp: %s", error.message);
+    it->sink = cw_datagram_sink_open(&address, rate, &error);
+    return it->sink || cw_client_fail(client, CW_EXIT_FAILURE, "%s", error.message);
 }
 
 static bool start(receiving *it, const cw_arguments *arguments)
@@ -68,16 +183,14 @@ static bool start(receiving *it, const cw_arguments *arguments)
 
     if (!cw_option_uint(arguments, "count", 1, INT64_MAX, &it->wanted, &error))
         return cw_client_fail(client, CW_EXIT_USAGE, "%s", error.message);
-    if (!cw_client_check_eid(client, "--on", it->endpoint) || !cw_client_open(client, arguments))
+    if (!cw_client_check_eid(client, "--on", it->endpoint) || !open_sink(it, arguments) ||
+        !cw_client_open(client, arguments))
         return false;
     if (it->folder && !cw_file_make_folder(it->folder, 0777, &error))
         return cw_client_fail(client, CW_EXIT_FAILURE, "%s", error.message);
-    if (it->folder || !isatty(STDOUT_FILENO))
+    if (it->folder || it->sink || !isatty(STDOUT_FILENO))
         client->progress = show_progress;
-    return cw_client_send(client,
-                          json_pack("{ss ss sI}", "command", "receive", "on", it->endpoint, "count",
-                                    (json_int_t)it->wanted),
-                          (cw_span){0});
+    return true;
 }
 
 static int run(const cw_arguments *arguments)
@@ -85,9 +198,10 @@ static int run(const cw_arguments *arguments)
     receiving it = {.endpoint = cw_argument(arguments, "on"),
                     .folder = cw_argument(arguments, "out")};
     if (start(&it, arguments))
-        while (receive_one(&it) && it.bundles != it.wanted)
-            continue;
-    return cw_client_close(&it.client);
+        (it.sink ? relay : receive)(&it);
+    int status = cw_client_close(&it.client);
+    bool complete = cw_datagram_sink_close(it.sink) && !it.declined;
+    return status == CW_EXIT_OK && !complete ? CW_EXIT_FAILURE : status;
 }
 
 const cw_command cw_command_recv = {
@@ -96,13 +210,16 @@ const cw_command cw_command_recv = {
     .details = "Bundles wait in the gateway's store until they are received, and stay there until "
                "their payload is written. With --out, each file is named for its bundle's creation "
                "time, sequence number and source, and its path is printed.",
-    .example = "causeway recv -c gateway.yaml --on ipn:977002.1.5 --count 1 > image.fits",
+    .example = "causeway recv -c gateway.yaml --on ipn:977002.1.5 --count 1 > image.fits\n"
+               "causeway recv -c gateway.yaml --on ipn:977002.1.514 --udp 127.0.0.1:514",
     .options =
         {
             CW_OPTION_CONFIG,
             {"on", "EID", "the endpoint", .required = true},
             {"count", "N", .help = "stop after N bundles (default: never)"},
             {"out", "DIR", .help = "one file for each payload (default: all to standard output)"},
+            {"udp", "ADDRESS", .help = "one datagram for each payload, to this host and port"},
+            {"rate", "RATE", .help = "the pace of --udp (default: 100 Mbit/s to another machine)"},
         },
     .run = run,
 };

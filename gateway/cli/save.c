@@ -11,14 +11,25 @@
 #include "base/memory.h"
 
 enum {
-    NAME_LENGTH_MAX = 200
+    NAME_LENGTH_MAX = 200,
+    COMPARED_AT_ONCE = 64 << 10,
 };
 
-static bool holds(const char *path, cw_span content)
+/* An interrupt removes this file. */
+static const char *volatile unfinished;
+
+static bool holds_the_same(const char *path, int ours)
 {
-    cw_buffer *existing = cw_file_read(path, content.size, NULL);
-    bool same = existing && cw_span_equal(cw_buffer_span(existing), content);
-    cw_buffer_release(existing);
+    uint8_t left[COMPARED_AT_ONCE], right[COMPARED_AT_ONCE];
+    int theirs = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    bool same = theirs >= 0;
+    for (off_t at = 0, count = 1; same && count; at += count) {
+        count = pread(ours, left, sizeof left, at);
+        same = count >= 0 && pread(theirs, right, sizeof right, at) == count &&
+               memcmp(left, right, (size_t)count) == 0;
+    }
+    if (theirs >= 0)
+        close(theirs);
     return same;
 }
 
@@ -29,15 +40,15 @@ static bool move_unless_taken(const char *from, const char *to)
            (errno == EINVAL && link(from, to) == 0);
 }
 
-static bool publish(const char *partial, const char *folder, const char *name, cw_span content,
-                    cw_error *error)
+static bool publish(const cw_saving *saving, const char *name, cw_error *error)
 {
+    const char *folder = saving->folder;
     for (unsigned attempt = 1;; attempt++) {
         char *path = attempt == 1 ? cw_format("%s/%s", folder, name)
                                   : cw_format("%s/%s.%u", folder, name, attempt);
-        bool moved = move_unless_taken(partial, path);
+        bool moved = move_unless_taken(saving->partial, path);
         bool failed = !moved && errno != EEXIST;
-        bool there = moved || (!failed && holds(path, content));
+        bool there = moved || (!failed && holds_the_same(path, saving->descriptor));
         if (failed)
             cw_error_set(error, "cannot create %s: %s", path, strerror(errno));
         if (there) {
@@ -51,28 +62,68 @@ static bool publish(const char *partial, const char *folder, const char *name, c
     }
 }
 
-bool cw_save(const char *folder, const char *name, cw_span content, cw_error *error)
+static void on_interrupt(int number)
 {
+    if (unfinished)
+        unlink(unfinished);
+    signal(number, SIG_DFL);
+    raise(number);
+}
+
+static void catch_unless_ignored(int number)
+{
+    if (signal(number, on_interrupt) == SIG_IGN)
+        signal(number, SIG_IGN);
+}
+
+static bool fail_to_write(const cw_saving *saving, cw_error *error)
+{
+    return cw_fail(error, "cannot create %s: %s", saving->partial, strerror(errno));
+}
+
+bool cw_saving_begin(cw_saving *saving, const char *folder, cw_error *error)
+{
+    catch_unless_ignored(SIGINT);
+    catch_unless_ignored(SIGTERM);
+    saving->folder = folder;
+    unfinished = saving->partial = cw_format("%s/.causeway-%d.partial", folder, getpid());
+    unlink(saving->partial);
+    saving->descriptor = open(saving->partial, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    return saving->descriptor >= 0 || fail_to_write(saving, error);
+}
+
+bool cw_saving_write(cw_saving *saving, cw_span part, cw_error *error)
+{
+    return cw_file_write_all(saving->descriptor, part) || fail_to_write(saving, error);
+}
+
+bool cw_saving_finish(cw_saving *saving, const char *name, cw_error *error)
+{
+    if (fsync(saving->descriptor) != 0)
+        return fail_to_write(saving, error);
     char *safe = cw_strndup(name, NAME_LENGTH_MAX);
     for (char *c = safe; *c; c++)
         if (!isalnum((unsigned char)*c) && (c == safe || (*c != '.' && *c != '-')))
             *c = '_';
-
-    /* Interrupts are blocked meanwhile, so that they leave no partial file behind. */
-    sigset_t stops, before;
-    sigemptyset(&stops);
-    sigaddset(&stops, SIGINT);
-    sigaddset(&stops, SIGTERM);
-    sigprocmask(SIG_BLOCK, &stops, &before);
-
-    char *partial = cw_format("%s/.causeway-%d.partial", folder, getpid());
-    unlink(partial);
-    bool saved = cw_file_create(partial, 0666, content, error) &&
-                 publish(partial, folder, safe, content, error);
-    unlink(partial);
-
-    sigprocmask(SIG_SETMASK, &before, NULL);
-    free(partial);
+    bool published = publish(saving, safe, error);
     free(safe);
+    return published;
+}
+
+void cw_saving_end(cw_saving *saving)
+{
+    if (saving->descriptor >= 0)
+        close(saving->descriptor);
+    unlink(saving->partial);
+    unfinished = NULL;
+    free(saving->partial);
+}
+
+bool cw_save(const char *folder, const char *name, cw_span content, cw_error *error)
+{
+    cw_saving saving;
+    bool saved = cw_saving_begin(&saving, folder, error) &&
+                 cw_saving_write(&saving, content, error) && cw_saving_finish(&saving, name, error);
+    cw_saving_end(&saving);
     return saved;
 }

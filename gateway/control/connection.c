@@ -22,7 +22,8 @@ void cw_connection_release(cw_connection *connection)
 {
     if (--connection->references > 0)
         return;
-    cw_buffer_release(connection->message);
+    cw_buffer_release(connection->header);
+    cw_buffer_release(connection->body);
     free(connection);
 }
 
@@ -173,52 +174,69 @@ static void offer_room(uv_handle_t *pipe, size_t suggested, uv_buf_t *room)
 {
     (void)suggested;
     cw_connection *connection = CW_CONTAINER(pipe, cw_connection, pipe);
-    cw_buffer *message = connection->message;
-    if (message)
-        *room =
-            (uv_buf_t){(char *)message->data + message->size, message->capacity - message->size};
-    else
+    cw_buffer *header = connection->header, *body = connection->body;
+    if (!header)
         *room = (uv_buf_t){(char *)connection->prefix + connection->prefix_size,
                            CW_MESSAGE_PREFIX - connection->prefix_size};
+    else if (header->size < header->capacity)
+        *room = (uv_buf_t){(char *)header->data + header->size, header->capacity - header->size};
+    else
+        *room = (uv_buf_t){(char *)body->data + body->size, connection->body_left};
 }
 
 static bool begin_message(cw_connection *connection)
 {
-    size_t header = cw_load_be32(connection->prefix), body = cw_load_be32(connection->prefix + 4);
+    size_t header = cw_load_be32(connection->prefix), part = cw_load_be32(connection->prefix + 4);
+    size_t earlier = connection->body ? connection->body->size : 0;
+    connection->body_left = part;
     if (header > 0 && header <= CW_MESSAGE_HEADER_MAX &&
-        body <= connection->gateway->config->max_bundle_size)
-        connection->message = cw_buffer_new(header + body);
-    if (!connection->message)
+        earlier + part <= connection->gateway->config->max_bundle_size &&
+        (!part || cw_buffer_make_room(&connection->body, part)))
+        connection->header = cw_buffer_new(header);
+    if (!connection->header)
         cw_connection_refuse(
             connection,
             &(cw_error){
                 "the request is larger than the running gateway's max_bundle_size or memory"});
-    return connection->message != NULL;
+    return connection->header != NULL;
+}
+
+cw_buffer *cw_connection_take_body(cw_connection *connection)
+{
+    cw_buffer *body = connection->body;
+    connection->body = NULL;
+    return body;
 }
 
 static bool finish_message(cw_connection *connection)
 {
-    cw_buffer *message = connection->message;
-    size_t header_size = cw_load_be32(connection->prefix);
-    json_t *header = cw_message_header((cw_span){message->data, header_size});
+    json_t *header = cw_message_header(cw_buffer_span(connection->header));
     bool understood = header != NULL;
 
-    connection->message = NULL;
+    cw_buffer_release(connection->header);
+    connection->header = NULL;
     connection->prefix_size = 0;
-    if (understood)
+    if (understood && !json_object_get(header, "more")) {
         connection->on_request(connection, header,
-                               cw_span_after(cw_buffer_span(message), header_size));
+                               connection->body ? cw_buffer_span(connection->body) : (cw_span){0});
+        cw_buffer_release(cw_connection_take_body(connection));
+    }
     json_decref(header);
-    cw_buffer_release(message);
     return understood;
 }
 
 static bool take_bytes(cw_connection *connection, size_t count)
 {
-    cw_buffer *message = connection->message;
-    if (message)
-        return (message->size += count) < message->capacity || finish_message(connection);
-    return (connection->prefix_size += count) < CW_MESSAGE_PREFIX || begin_message(connection);
+    cw_buffer *header = connection->header;
+    if (!header)
+        return (connection->prefix_size += count) < CW_MESSAGE_PREFIX || begin_message(connection);
+    if (header->size < header->capacity) {
+        header->size += count;
+    } else {
+        connection->body->size += count;
+        connection->body_left -= count;
+    }
+    return header->size < header->capacity || connection->body_left || finish_message(connection);
 }
 
 static void on_read(uv_stream_t *pipe, ssize_t count, const uv_buf_t *room)
@@ -228,7 +246,7 @@ static void on_read(uv_stream_t *pipe, ssize_t count, const uv_buf_t *room)
     if (count < 0 || !take_bytes(connection, (size_t)count))
         cw_connection_close(connection);
     /* Reading goes on up to the next payload, so that a client that leaves is noticed. */
-    else if (is_held(connection) && connection->message && cw_load_be32(connection->prefix + 4))
+    else if (is_held(connection) && connection->body_left)
         uv_read_stop(pipe);
 }
 

@@ -40,7 +40,9 @@ struct cw_connection {
 
     uint8_t prefix[CW_MESSAGE_PREFIX];
     size_t prefix_size;
-    cw_buffer *message; /* It is NULL until the prefix is whole. */
+    cw_buffer *header; /* It is NULL until the prefix is whole. */
+    cw_buffer *body;   /* It has all parts so far, and is NULL while there are none. */
+    size_t body_left;  /* So much of this message's body is still to come. */
     cw_source source;
 
     cw_job *job;
@@ -52,6 +54,9 @@ struct cw_connection {
  */
 cw_connection *cw_connection_accept(uv_stream_t *listener, cw_gateway *gateway,
                                     cw_request_fn *on_request, cw_list *connections);
+
+/* Gives the request's body to its handler, whose span it ends. It is NULL if it is empty. */
+cw_buffer *cw_connection_take_body(cw_connection *connection);
 
 /* Takes no more requests and ends the job. Answers that are owed still go out. */
 void cw_connection_quiesce(cw_connection *connection);

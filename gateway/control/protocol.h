@@ -4,6 +4,9 @@
  * A message is two 32-bit lengths, then a JSON object of the first length and a body of the second.
  * A request has "command". Any answer may have "error" in place of its usual keys, and also "usage"
  * if the request was at fault.
+ *
+ * A request's body may come in parts, so that its sender need not know its length or hold it: the
+ * body of a message with "more" goes in front of that of the next.
  */
 #pragma once
 

@@ -1,4 +1,5 @@
 /* Payloads go out to `recv`, which acknowledges each once it has written it. */
+#include "gateway/apps/endpoints.h"
 #include "gateway/apps/inbox.h"
 #include "gateway/control/requests.h"
 
@@ -52,22 +53,13 @@ static void wake(cw_egress *egress)
     cw_job_wake(&CW_CONTAINER(egress, receiver, inbox.endpoint.egress)->job);
 }
 
-static bool read_endpoint(const cw_connection *connection, const json_t *header, cw_eid *eid,
-                          cw_error *error)
-{
-    if (!cw_request_local_eid(connection, header, "on", eid, error))
-        return false;
-    if (cw_eid_equal(eid, connection->gateway->echo.eid))
-        return cw_fail(error, "%s is the gateway's own echo service", cw_eid_format(eid).text);
-    return true;
-}
-
 void cw_request_receive(cw_connection *connection, const json_t *header, cw_span body)
 {
     (void)body;
     cw_eid eid;
     cw_error error;
-    if (!read_endpoint(connection, header, &eid, &error)) {
+    if (!cw_app_receiver(&connection->gateway->forwarding.forwarder, cw_json_text(header, "on"),
+                         &eid, &error)) {
         cw_connection_refuse(connection, &error);
         return;
     }
@@ -86,7 +78,10 @@ void cw_request_acknowledge(cw_connection *connection, const json_t *header, cw_
     if (!connection->job || connection->job->step != step)
         return;
     receiver *it = CW_CONTAINER(connection->job, receiver, job);
-    for (json_int_t left = CW_MAX(cw_json_integer(header, "count"), 1);
+    bool declined = json_is_true(json_object_get(header, "declined"));
+    if (declined)
+        cw_inbox_decline(&it->inbox);
+    for (json_int_t left = declined ? 0 : CW_MAX(cw_json_integer(header, "count"), 1);
          left > 0 && it->inbox.unacknowledged_count > 0; left--)
         cw_inbox_acknowledge(forwarder_of(it), &it->inbox);
     cw_job_wake(&it->job);

@@ -1,4 +1,5 @@
 /* A payload becomes a bundle. The answer, which echoes "id", waits until the bundle is safe. */
+#include "gateway/apps/endpoints.h"
 #include "gateway/control/requests.h"
 
 typedef struct submission {
@@ -24,23 +25,14 @@ static bool owns(const cw_source *source, const cw_receipt *receipt)
            &CW_CONTAINER(receipt, submission, receipt)->connection->source == source;
 }
 
-/* A source must have this node as its only member (RFC 9171, 5.2). */
-static bool read_source(const cw_connection *connection, const json_t *header, cw_eid *source,
-                        cw_error *error)
-{
-    return cw_request_local_eid(connection, header, "from", source, error) &&
-           (!cw_eid_is_group(source) ||
-            cw_fail(error, "%s cannot be a source, since '~' makes it a group",
-                    cw_eid_format(source).text));
-}
-
 static bool plan_bundle(cw_connection *connection, const json_t *header, cw_bundle_plan *plan,
                         cw_error *error)
 {
     cw_forwarder *forwarder = cw_forwarding_now(&connection->gateway->forwarding);
     cw_eid destination, source = cw_eid_node(&forwarder->settings.node);
+    const char *from = cw_json_text(header, "from");
     if (!cw_request_eid(connection, header, "to", &destination, error) ||
-        (json_object_get(header, "from") && !read_source(connection, header, &source, error)))
+        (from && !cw_app_source(forwarder, from, &source, error)))
         return false;
 
     *plan = cw_origin_plan(forwarder, &source, &destination,
@@ -52,6 +44,7 @@ static bool plan_bundle(cw_connection *connection, const json_t *header, cw_bund
 
 void cw_request_send(cw_connection *connection, const json_t *header, cw_span body)
 {
+    (void)body;
     cw_bundle_plan plan;
     cw_error error;
     if (!plan_bundle(connection, header, &plan, &error)) {
@@ -62,10 +55,17 @@ void cw_request_send(cw_connection *connection, const json_t *header, cw_span bo
     submission *it = CW_NEW(submission);
     *it = (submission){
         {.settle = on_settled}, cw_connection_retain(connection), cw_json_integer(header, "id")};
-    cw_admit_created(&connection->gateway->forwarding.forwarder, cw_bundle_build(&plan, body),
+    cw_admit_created(&connection->gateway->forwarding.forwarder,
+                     cw_bundle_build_around(&plan, cw_connection_take_body(connection)),
                      &connection->source, &it->receipt);
     if (connection->source.reason == CW_HOLD_ROOM)
-        cw_request_room(connection, header, body);
+        cw_request_room(connection, header, (cw_span){0});
+}
+
+/* This ends a body that its sender could not read to the end. It is not answered. */
+void cw_request_discard(cw_connection *connection, const json_t *header, cw_span body)
+{
+    (void)connection, (void)header, (void)body;
 }
 
 /* This is answered only if a full store holds back one of the sender's bundles. */

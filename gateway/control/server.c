@@ -22,15 +22,11 @@ static const struct {
     const char *command;
     cw_request_fn *handle;
 } requests[] = {
-    {"send", cw_request_send},
-    {"room", cw_request_room},
-    {"reload", cw_request_reload},
-    {"receive", cw_request_receive},
-    {"acknowledge", cw_request_acknowledge},
-    {"route", cw_request_route},
-    {"show", cw_request_show},
-    {"store", cw_request_store},
-    {"watch", cw_request_watch},
+    {"send", cw_request_send},       {"discard", cw_request_discard},
+    {"room", cw_request_room},       {"reload", cw_request_reload},
+    {"receive", cw_request_receive}, {"acknowledge", cw_request_acknowledge},
+    {"route", cw_request_route},     {"show", cw_request_show},
+    {"store", cw_request_store},     {"watch", cw_request_watch},
 };
 
 static void on_request(cw_connection *connection, const json_t *header, cw_span body)

@@ -1,6 +1,7 @@
 """What a test gave to one gateway and got from it by commands, run by run. audit.py judges it."""
 
 import contextlib
+import io
 from collections import Counter, namedtuple
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -41,9 +42,11 @@ def _option(arguments, name):
 
 
 def _operands(arguments):
-    """Every option of `send` takes a value."""
+    """Every option of `send` but --lines takes a value."""
     words = iter(arguments)
     for word in words:
+        if word == "--lines":
+            continue
         if str(word).startswith("--"):
             next(words, None)
         else:
@@ -103,6 +106,8 @@ class History:
         run.pinged |= name == "ping"
         if name == "send" and (to := _option(arguments, "--to")):
             sent = [Sent(to, _read(each, standard_input)) for each in _operands(arguments)]
+            if "--lines" in arguments:
+                sent = [Sent(to, line) for each in sent for line in io.BytesIO(each.payload)]
             run.offered += sent
         if name == "recv" and "--out" in arguments:
             record = self.receiving(_option(arguments, "--on"))

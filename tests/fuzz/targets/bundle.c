@@ -179,6 +179,7 @@ static void gather(cw_reassembly *reassembly, model *plain, const cw_bundle *fra
     require_valid(bytes, &whole);
     REQUIRE(cw_span_equal(whole.payload, (cw_span){plain->bytes, plain->total}));
     cw_buffer_release(bytes);
+    *plain = (model){0};
 }
 
 FUZZ(bundle)
