@@ -171,7 +171,7 @@ static cw_plan_contacts ranges_during(cw_plan_contacts ranges, uint64_t sender, 
 {
     cw_plan_contacts stretch = cw_plan_contacts_between(ranges, sender, receiver);
     if (!stretch.items)
-        return stretch;
+        return (cw_plan_contacts){0};
     size_t low = 0, high = stretch.count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;

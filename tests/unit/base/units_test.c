@@ -246,3 +246,13 @@ TEST(a_long_value_leaves_room_for_the_cause)
     ck_assert(!cw_parse_time(text, &time, &error));
     assert_contains(error.message, "is not a time");
 }
+
+TEST(a_time_may_count_from_now)
+{
+    cw_time time;
+    ck_assert(cw_parse_time_from(" +1h30m", 5, &time, NULL) && time == 5 + 90 * CW_MINUTE);
+    ck_assert(cw_parse_time_from("now", 5, &time, NULL) && time == 5);
+    ck_assert(cw_parse_time_from("1970-01-01T01:00:00Z", 5, &time, NULL) && time == CW_HOUR);
+    ck_assert(!cw_parse_time_from("+soon", 5, &time, NULL));
+    ck_assert(!cw_parse_time_from("+400000d", 5, &time, NULL));
+}
