@@ -60,6 +60,7 @@ static void change_at_random(cw_fib *fib, const cw_route_source **sources, uint6
         wanted.preference = -(test_random_below(seed, 8) == 0);
         wanted.max_bundle_size = test_random_below(seed, 3) * 100;
         wanted.denied_by = test_random_below(seed, 8) == 0;
+        wanted.held_until = (cw_time)test_random_below(seed, 3) * 7;
         add(fib, pattern, &wanted);
     }
     while (cw_fib_work(fib, 0))
