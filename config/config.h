@@ -55,6 +55,7 @@ typedef struct cw_config {
     uint64_t status_report_limit; /* in a second */
     cw_config_store store;
     cw_address metrics; /* an IP address; unset for no listener */
+    const char *aap2;   /* the absolute path of the applications' socket; or NULL */
     cw_log_settings log;
 
     cw_config_link *links;

@@ -49,6 +49,7 @@ static const cw_field fields[] = {
     {"status_reports", cw_read_bool, CW_AT(cw_config, status_reports)},
     {"status_report_limit", cw_read_count, CW_AT(cw_config, status_report_limit)},
     {"metrics", cw_read_metrics, CW_AT(cw_config, metrics)},
+    {"aap2", cw_read_path, CW_AT(cw_config, aap2)},
     {"log", cw_read_log, CW_AT(cw_config, log)},
     {"priorities", cw_read_priorities, CW_WHOLE},
     {"store", cw_read_store, CW_AT(cw_config, store)},

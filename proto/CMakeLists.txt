@@ -1,4 +1,4 @@
-# The C for the DPP messages is generated into the build tree. Include "proto/dpp.pb-c.h".
+# The C for the DPP and AAP2 messages is generated into the build tree. Include "proto/NAME.pb-c.h".
 
 find_program(PROTOC_C protoc-c)
 find_path(PROTOBUF_IMPORTS google/protobuf/timestamp.proto)
@@ -9,13 +9,14 @@ endif()
 
 set(out ${PROJECT_BINARY_DIR}/generated)
 set(generated
+    ${out}/proto/aap2.pb-c.c ${out}/proto/aap2.pb-c.h
     ${out}/proto/dpp.pb-c.c ${out}/proto/dpp.pb-c.h
     ${out}/google/protobuf/timestamp.pb-c.c ${out}/google/protobuf/timestamp.pb-c.h)
 set(generate ${PROTOC_C} --c_out=${out} -I${PROJECT_SOURCE_DIR} -I${PROTOBUF_IMPORTS}
-             proto/dpp.proto google/protobuf/timestamp.proto)
+             proto/aap2.proto proto/dpp.proto google/protobuf/timestamp.proto)
 
 file(MAKE_DIRECTORY ${out})
-add_custom_command(OUTPUT ${generated} COMMAND ${generate} DEPENDS dpp.proto VERBATIM)
+add_custom_command(OUTPUT ${generated} COMMAND ${generate} DEPENDS aap2.proto dpp.proto VERBATIM)
 
 add_library(cw_proto STATIC ${generated})
 target_include_directories(cw_proto SYSTEM PUBLIC ${out})

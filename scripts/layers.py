@@ -34,7 +34,7 @@ MAY_USE = {
     "dpp": "base eid bundle fib dns proto",
     "drip": "base eid bundle fib dns",
     "config": "base eid bundle fib dns cla dpp drip",
-    "gateway": "base eid bundle fib dns cla dpp drip config",
+    "gateway": "base eid bundle fib dns cla proto dpp drip config",
     "plugins": "base eid bundle fib cla config gateway",
 }
 

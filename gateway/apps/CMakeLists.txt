@@ -1,1 +1,1 @@
-causeway_module(cw_apps USES cw_forward)
+causeway_module(cw_apps FOLDERS . aap2 USES cw_forward cw_proto)

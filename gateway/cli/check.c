@@ -32,6 +32,8 @@ static void say_node(const cw_config *config)
             "  does not trust its clock, so bundles expire by their age and get no creation time");
     if (config->status_reports)
         cw_say("  sends up to %" PRIu64 " status reports a second", config->status_report_limit);
+    if (config->aap2)
+        cw_say("  serves AAP2 applications at %s", config->aap2);
     if (cw_address_is_set(&config->metrics))
         cw_say("  serves metrics and a status page at http://%s/",
                cw_address_format(&config->metrics).text);

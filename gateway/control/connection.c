@@ -56,19 +56,19 @@ void cw_job_finish(cw_job *job, json_t *last)
     end_job(job->connection);
 }
 
-static size_t unwritten_bytes(const cw_connection *connection)
+size_t cw_connection_unwritten(const cw_connection *connection)
 {
     return uv_stream_get_write_queue_size((const uv_stream_t *)&connection->pipe);
 }
 
 bool cw_connection_is_clear(const cw_connection *connection)
 {
-    return unwritten_bytes(connection) < UNWRITTEN_BYTES_MAX;
+    return cw_connection_unwritten(connection) < UNWRITTEN_BYTES_MAX;
 }
 
 bool cw_connection_owes_confirmations(const cw_connection *connection)
 {
-    return connection->source.owns && unwritten_bytes(connection) > 0;
+    return connection->source.owns && cw_connection_unwritten(connection) > 0;
 }
 
 static bool run_job(cw_task *task)
@@ -131,20 +131,20 @@ static void on_written(uv_write_t *request, int status)
      * After a failed write the client has gone. The connection is left open, so that its last
      * acknowledgements are read before the end is found.
      */
-    if (status == 0 && connection->job)
+    connection->write_failed |= status < 0;
+    if (connection->job && (status == 0 || connection->job->take))
         cw_job_wake(connection->job);
 }
 
-void cw_connection_answer_with(cw_connection *connection, json_t *header, cw_buffer *owner,
-                               cw_span body)
+void cw_connection_write(cw_connection *connection, uint8_t *start, size_t size, cw_buffer *owner,
+                         cw_span body)
 {
     if (!connection->open) {
-        json_decref(header);
+        free(start);
         return;
     }
-    size_t size;
     answer *fresh = CW_NEW(answer);
-    fresh->start = cw_message_start(header, body.size, &size);
+    fresh->start = start;
     fresh->owner = owner ? cw_buffer_retain(owner) : NULL;
     fresh->request.handle = (uv_stream_t *)&connection->pipe;
 
@@ -153,6 +153,14 @@ void cw_connection_answer_with(cw_connection *connection, json_t *header, cw_buf
         uv_write(&fresh->request, fresh->request.handle, parts, body.size ? 2 : 1, on_written);
     if (status < 0)
         on_written(&fresh->request, status);
+}
+
+void cw_connection_answer_with(cw_connection *connection, json_t *header, cw_buffer *owner,
+                               cw_span body)
+{
+    size_t size;
+    uint8_t *start = cw_message_start(header, body.size, &size);
+    cw_connection_write(connection, start, size, owner, body);
 }
 
 void cw_connection_answer(cw_connection *connection, json_t *header)
@@ -175,7 +183,9 @@ static void offer_room(uv_handle_t *pipe, size_t suggested, uv_buf_t *room)
     (void)suggested;
     cw_connection *connection = CW_CONTAINER(pipe, cw_connection, pipe);
     cw_buffer *header = connection->header, *body = connection->body;
-    if (!header)
+    if (connection->job && connection->job->room)
+        *room = connection->job->room(connection->job);
+    else if (!header)
         *room = (uv_buf_t){(char *)connection->prefix + connection->prefix_size,
                            CW_MESSAGE_PREFIX - connection->prefix_size};
     else if (header->size < header->capacity)
@@ -228,6 +238,8 @@ static bool finish_message(cw_connection *connection)
 static bool take_bytes(cw_connection *connection, size_t count)
 {
     cw_buffer *header = connection->header;
+    if (connection->job && connection->job->take)
+        return connection->job->take(connection->job, count);
     if (!header)
         return (connection->prefix_size += count) < CW_MESSAGE_PREFIX || begin_message(connection);
     if (header->size < header->capacity) {
@@ -243,18 +255,23 @@ static void on_read(uv_stream_t *pipe, ssize_t count, const uv_buf_t *room)
 {
     (void)room;
     cw_connection *connection = CW_CONTAINER(pipe, cw_connection, pipe);
-    if (count < 0 || !take_bytes(connection, (size_t)count))
+    bool paused = count == UV_ENOBUFS;
+    if (!paused && (count < 0 || !take_bytes(connection, (size_t)count)))
         cw_connection_close(connection);
     /* Reading goes on up to the next payload, so that a client that leaves is noticed. */
-    else if (is_held(connection) && connection->body_left)
+    else if (paused || (is_held(connection) && connection->body_left))
         uv_read_stop(pipe);
+}
+
+void cw_connection_read_on(cw_connection *connection)
+{
+    uv_read_start((uv_stream_t *)&connection->pipe, offer_room, on_read);
 }
 
 static void hold(cw_source *source, bool held)
 {
-    cw_connection *connection = CW_CONTAINER(source, cw_connection, source);
     if (!held)
-        uv_read_start((uv_stream_t *)&connection->pipe, offer_room, on_read);
+        cw_connection_read_on(CW_CONTAINER(source, cw_connection, source));
 }
 
 cw_connection *cw_connection_accept(uv_stream_t *listener, cw_gateway *gateway,
@@ -274,6 +291,6 @@ cw_connection *cw_connection_accept(uv_stream_t *listener, cw_gateway *gateway,
         cw_connection_close(connection);
         return NULL;
     }
-    hold(&connection->source, false);
+    cw_connection_read_on(connection);
     return connection;
 }

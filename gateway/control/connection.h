@@ -1,4 +1,4 @@
-/* A connection joins one running command to the control socket. */
+/* A connection joins one running command to the control socket, or an application to `aap2`. */
 #pragma once
 
 #include "gateway/control/protocol.h"
@@ -23,6 +23,13 @@ typedef struct cw_job {
      */
     bool (*wind_down)(struct cw_job *job);
 
+    /*
+     * A job that speaks a protocol of its own sets both, and gets all that the client sends. No
+     * room pauses reading until cw_connection_read_on. Returning false closes the connection.
+     */
+    uv_buf_t (*room)(struct cw_job *job);
+    bool (*take)(struct cw_job *job, size_t count);
+
     /* Frees the job. */
     void (*end)(struct cw_job *job);
 } cw_job;
@@ -36,7 +43,7 @@ struct cw_connection {
     cw_request_fn *on_request;
     uv_pipe_t pipe;
     size_t references;
-    bool open;
+    bool open, write_failed;
 
     uint8_t prefix[CW_MESSAGE_PREFIX];
     size_t prefix_size;
@@ -76,6 +83,12 @@ void cw_connection_release(cw_connection *connection);
 void cw_connection_answer(cw_connection *connection, json_t *header);
 void cw_connection_answer_with(cw_connection *connection, json_t *header, cw_buffer *owner,
                                cw_span body);
+
+/* Writes `start`, which it frees, and then `body` as above. */
+void cw_connection_write(cw_connection *connection, uint8_t *start, size_t size, cw_buffer *owner,
+                         cw_span body);
+size_t cw_connection_unwritten(const cw_connection *connection);
+void cw_connection_read_on(cw_connection *connection);
 
 /* Answers with the error, and says that the request was at fault. */
 void cw_connection_refuse(cw_connection *connection, const cw_error *error);

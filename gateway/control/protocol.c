@@ -33,13 +33,18 @@ json_t *cw_message_header(cw_span bytes)
     return NULL;
 }
 
-static bool bind_and_listen(int descriptor, const struct sockaddr_un *address)
+static bool bind_and_listen(int descriptor, const struct sockaddr_un *address, mode_t mode)
+{
+    /* Nobody can connect before listen, so the mode is set in time. */
+    return bind(descriptor, (const struct sockaddr *)address, sizeof *address) == 0 &&
+           chmod(address->sun_path, mode) == 0 && listen(descriptor, SOMAXCONN) == 0;
+}
+
+static bool listen_for_owner(int descriptor, const struct sockaddr_un *address)
 {
     /* The folder is locked, so a socket in it is a dead gateway's. */
     unlink(address->sun_path);
-    /* Nobody can connect before listen, so the mode is set in time. */
-    return bind(descriptor, (const struct sockaddr *)address, sizeof *address) == 0 &&
-           chmod(address->sun_path, 0600) == 0 && listen(descriptor, SOMAXCONN) == 0;
+    return bind_and_listen(descriptor, address, 0600);
 }
 
 static bool connect_to(int descriptor, const struct sockaddr_un *address)
@@ -47,21 +52,41 @@ static bool connect_to(int descriptor, const struct sockaddr_un *address)
     return connect(descriptor, (const struct sockaddr *)address, sizeof *address) == 0;
 }
 
-/* Leaves the cause of a failure in errno. */
-static int open_socket(const char *state_dir, bool (*attach)(int, const struct sockaddr_un *))
+/* The path may be anywhere, so only a socket on which nobody listens is replaced. */
+static bool listen_for_group(int descriptor, const struct sockaddr_un *address)
 {
-    int folder = open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    struct stat status;
+    if (lstat(address->sun_path, &status) == 0) {
+        if (!S_ISSOCK(status.st_mode)) {
+            errno = ENOTSOCK;
+            return false;
+        }
+        int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+        if (!connect_to(probe, address) && errno == ECONNREFUSED)
+            unlink(address->sun_path);
+        close(probe);
+    }
+    return bind_and_listen(descriptor, address, 0660);
+}
+
+/* Leaves the cause of a failure in errno. */
+static int open_socket(const char *folder_path, const char *name,
+                       bool (*attach)(int, const struct sockaddr_un *))
+{
+    int folder = open(folder_path, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (folder < 0)
         return -1;
 
     /* A socket's path is limited to 107 bytes, and the folder's own is not. */
     struct sockaddr_un address = {.sun_family = AF_UNIX};
-    if (snprintf(address.sun_path, sizeof address.sun_path, "%s/" SOCKET_NAME, state_dir) >=
-        (int)sizeof address.sun_path)
-        snprintf(address.sun_path, sizeof address.sun_path, "/proc/self/fd/%d/" SOCKET_NAME,
-                 folder);
+    int room = sizeof address.sun_path;
+    bool fits =
+        snprintf(address.sun_path, sizeof address.sun_path, "%s/%s", folder_path, name) < room ||
+        snprintf(address.sun_path, sizeof address.sun_path, "/proc/self/fd/%d/%s", folder, name) <
+            room;
 
-    int descriptor = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    errno = ENAMETOOLONG;
+    int descriptor = fits ? socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0) : -1;
     bool attached = descriptor >= 0 && attach(descriptor, &address);
     int cause = errno;
     close(folder);
@@ -73,15 +98,30 @@ static int open_socket(const char *state_dir, bool (*attach)(int, const struct s
 
 int cw_control_listen(const char *state_dir, cw_error *error)
 {
-    int descriptor = open_socket(state_dir, bind_and_listen);
+    int descriptor = open_socket(state_dir, SOCKET_NAME, listen_for_owner);
     if (descriptor < 0)
         cw_error_set(error, "cannot listen on %s/" SOCKET_NAME ": %s", state_dir, strerror(errno));
     return descriptor;
 }
 
+int cw_control_listen_at(const char *path, cw_error *error)
+{
+    const char *name = strrchr(path, '/') + 1;
+    char *folder = cw_strndup(path, (size_t)(name - path));
+    int descriptor = open_socket(folder, name, listen_for_group);
+    if (descriptor < 0)
+        cw_error_set(error, "cannot listen on %s: %s", path,
+                     errno == ENOENT       ? "its folder does not exist"
+                     : errno == ENOTSOCK   ? "something that is not a socket has that name"
+                     : errno == EADDRINUSE ? "a program listens there already"
+                                           : strerror(errno));
+    free(folder);
+    return descriptor;
+}
+
 int cw_control_connect(const char *state_dir, cw_error *error)
 {
-    int descriptor = open_socket(state_dir, connect_to);
+    int descriptor = open_socket(state_dir, SOCKET_NAME, connect_to);
     if (descriptor >= 0)
         return descriptor;
     if (errno == ENOENT || errno == ECONNREFUSED)

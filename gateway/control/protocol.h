@@ -34,6 +34,9 @@ int cw_control_listen(const char *state_dir, cw_error *error);
 int cw_control_connect(const char *state_dir, cw_error *error);
 void cw_control_unlink(const char *state_dir);
 
+/* Listens at an absolute path, for the gateway's user and group. Returns -1 on failure. */
+int cw_control_listen_at(const char *path, cw_error *error);
+
 static inline const char *cw_json_text(const json_t *object, const char *key)
 {
     return json_string_value(json_object_get(object, key));

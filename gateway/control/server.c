@@ -1,5 +1,9 @@
 #include "gateway/control/server.h"
 
+#include <unistd.h>
+
+#include "base/log.h"
+#include "gateway/control/aap2.h"
 #include "gateway/control/requests.h"
 
 enum {
@@ -8,8 +12,15 @@ enum {
 };
 #define CLIENTS_GRACE (2 * CW_SECOND)
 
+typedef struct aap2_listener {
+    uv_pipe_t pipe;
+    cw_control *control;
+    char *path;
+} aap2_listener;
+
 struct cw_control {
     uv_pipe_t listener;
+    aap2_listener *aap2; /* It is NULL without `aap2`. */
     cw_gateway *gateway;
     cw_list connections;
 
@@ -42,17 +53,24 @@ static void on_request(cw_connection *connection, const json_t *header, cw_span 
                          &(cw_error){"the running gateway is of another release; restart it"});
 }
 
+/* Commands and applications are counted apart, so that neither keeps the other out. */
+static size_t count_clients(cw_control *control, cw_request_fn *kind)
+{
+    size_t count = 0;
+    CW_LIST_EACH(other, &control->connections, cw_connection, node) {
+        cw_connection_close_if_abandoned(other);
+        count += other->open && other->on_request == kind;
+    }
+    return count;
+}
+
 static void on_connection(uv_stream_t *listener, int status)
 {
     cw_control *control = CW_CONTAINER(listener, cw_control, listener);
     if (status < 0)
         return;
 
-    size_t others = 0;
-    CW_LIST_EACH(other, &control->connections, cw_connection, node) {
-        cw_connection_close_if_abandoned(other);
-        others += other->open;
-    }
+    size_t others = count_clients(control, on_request);
     cw_connection *connection =
         cw_connection_accept(listener, control->gateway, on_request, &control->connections);
     if (connection && (others >= CONNECTIONS_MAX || control->quiet)) {
@@ -64,6 +82,55 @@ static void on_connection(uv_stream_t *listener, int status)
     }
 }
 
+static void on_application(uv_stream_t *listener, int status)
+{
+    cw_control *control = CW_CONTAINER(listener, aap2_listener, pipe)->control;
+    if (status < 0)
+        return;
+
+    bool crowded = count_clients(control, NULL) >= CONNECTIONS_MAX;
+    if (crowded)
+        cw_log_warning("aap2: refused a client, since %d are connected", CONNECTIONS_MAX);
+    cw_connection *connection =
+        cw_connection_accept(listener, control->gateway, NULL, &control->connections);
+    if (connection && (crowded || control->quiet))
+        cw_connection_close(connection);
+    else if (connection)
+        cw_aap2_serve(connection, &control->connections);
+}
+
+static void free_aap2(uv_handle_t *pipe)
+{
+    aap2_listener *listener = CW_CONTAINER(pipe, aap2_listener, pipe);
+    free(listener->path);
+    free(listener);
+}
+
+bool cw_control_serve_aap2(cw_control *control, const char *path, cw_error *error)
+{
+    aap2_listener *old = control->aap2, *fresh = NULL;
+    if (old && path && strcmp(old->path, path) == 0)
+        return true;
+    if (path) {
+        int descriptor = cw_control_listen_at(path, error);
+        if (descriptor < 0) {
+            cw_error_wrap(error, "aap2");
+            return false;
+        }
+        fresh = CW_NEW(aap2_listener);
+        *fresh = (aap2_listener){.control = control, .path = cw_strdup(path)};
+        uv_pipe_init(&control->gateway->loop, &fresh->pipe, false);
+        uv_pipe_open(&fresh->pipe, descriptor);
+        uv_listen((uv_stream_t *)&fresh->pipe, SOMAXCONN, on_application);
+    }
+    if (old) {
+        unlink(old->path);
+        uv_close((uv_handle_t *)&old->pipe, free_aap2);
+    }
+    control->aap2 = fresh;
+    return true;
+}
+
 cw_control *cw_control_open(cw_gateway *gateway, cw_error *error)
 {
     int descriptor = cw_control_listen(gateway->config->state_dir, error);
@@ -71,6 +138,12 @@ cw_control *cw_control_open(cw_gateway *gateway, cw_error *error)
         return NULL;
     cw_control *control = CW_NEW(cw_control);
     control->gateway = gateway;
+    if (!cw_control_serve_aap2(control, gateway->config->aap2, error)) {
+        close(descriptor);
+        cw_control_unlink(gateway->config->state_dir);
+        free(control);
+        return NULL;
+    }
     cw_list_init(&control->connections);
     uv_timer_init(&gateway->loop, &control->timer);
     uv_pipe_init(&gateway->loop, &control->listener, false);
@@ -129,6 +202,7 @@ static void try_to_close(uv_timer_t *timer)
         return;
 
     uv_timer_stop(timer);
+    cw_control_serve_aap2(control, NULL, NULL);
     cw_control_unlink(control->gateway->config->state_dir);
     uv_close((uv_handle_t *)&control->listener, close_timer);
 }

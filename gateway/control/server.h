@@ -8,6 +8,12 @@ typedef struct cw_control cw_control;
 cw_control *cw_control_open(cw_gateway *gateway, cw_error *error);
 
 /*
+ * Moves the AAP2 socket to `path`, or closes it if that is NULL. Its clients stay connected. After
+ * a failure nothing has changed.
+ */
+bool cw_control_serve_aap2(cw_control *control, const char *path, cw_error *error);
+
+/*
  * Gives receivers a moment to acknowledge what they have, so that a restart repeats nothing. Then
  * it takes no more requests, and calls `quiet`.
  */
