@@ -1,6 +1,8 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <poll.h>
+#include <signal.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -12,11 +14,17 @@
 #include "gateway/cli/status_line.h"
 #include "gateway/cli/stream/datagram_sink.h"
 
+enum {
+    GROUPED_SIZE_MAX = 64 << 10
+};
+
 typedef struct receiving {
     cw_client client;
     const char *endpoint, *folder;
     uint64_t wanted; /* It is 0 for no end. */
     uint64_t bundles, bytes;
+    bool to_file;          /* Standard output is a file, on which each sync takes long. */
+    size_t unacknowledged; /* So many payloads are written, and wait to share a sync. */
 
     cw_datagram_sink *sink; /* It is NULL without --udp. */
     size_t declined;
@@ -36,6 +44,13 @@ static bool fail_to_deliver(receiving *it, const cw_error *error)
                           error->message);
 }
 
+static bool fail_to_print(receiving *it)
+{
+    cw_error error;
+    cw_error_set(&error, "cannot write the output: %s", strerror(errno));
+    return fail_to_deliver(it, &error);
+}
+
 static bool print_payload(receiving *it)
 {
     cw_client *client = &it->client;
@@ -50,12 +65,7 @@ static bool print_payload(receiving *it)
         }
         written = cw_file_write_all(STDOUT_FILENO, client->answer.body);
     }
-    /* Only a file can be synced; a pipe or terminal has the bytes once they are written. */
-    if (written && (fdatasync(STDOUT_FILENO) == 0 || errno == EINVAL || errno == EROFS))
-        return true;
-    cw_error error;
-    cw_error_set(&error, "cannot write the output: %s", strerror(errno));
-    return fail_to_deliver(it, &error);
+    return written || fail_to_print(it);
 }
 
 static bool save_payload(receiving *it)
@@ -101,6 +111,36 @@ static bool relay_payload(receiving *it)
     return !it->broken || fail_to_deliver(it, &error);
 }
 
+static bool is_done(const receiving *it)
+{
+    return (it->wanted && it->bundles == it->wanted) || it->declined == CW_INBOX_DECLINED_MAX;
+}
+
+/* An interrupt between writing a group and acknowledging it would have all of it written again. */
+static void mask_interrupts(int how)
+{
+    sigset_t stops;
+    sigemptyset(&stops);
+    sigaddset(&stops, SIGINT);
+    sigaddset(&stops, SIGTERM);
+    sigprocmask(how, &stops, NULL);
+}
+
+static bool acknowledge(receiving *it, bool declined)
+{
+    /* Only a file can be synced; a pipe or terminal has the bytes once they are written. */
+    if (!it->folder && !it->sink && fdatasync(STDOUT_FILENO) != 0 && errno != EINVAL &&
+        errno != EROFS)
+        return fail_to_print(it);
+    json_t *request = json_pack("{ss sI sb}", "command", "acknowledge", "count",
+                                (json_int_t)it->unacknowledged, "declined", declined);
+    it->unacknowledged = 0;
+    bool sent = cw_client_send(&it->client, request, (cw_span){0});
+    if (it->to_file)
+        mask_interrupts(SIG_UNBLOCK);
+    return sent;
+}
+
 static bool receive_one(receiving *it)
 {
     /*
@@ -114,6 +154,11 @@ static bool receive_one(receiving *it)
     if (!cw_client_receive_header(client))
         return false;
     cw_status_line_clear();
+    bool grouped = it->to_file && client->body_size <= GROUPED_SIZE_MAX;
+    if (grouped && !it->unacknowledged)
+        mask_interrupts(SIG_BLOCK);
+    if (!grouped && it->unacknowledged && !acknowledge(it, false))
+        return false;
     bool declined = it->sink && client->body_size > cw_datagram_sink_limit(it->sink);
     if (!(declined     ? decline_payload(it)
           : it->sink   ? relay_payload(it)
@@ -122,13 +167,8 @@ static bool receive_one(receiving *it)
         return false;
     it->bundles++;
     it->bytes += client->body_size;
-    return cw_client_send(
-        client, json_pack("{ss sb}", "command", "acknowledge", "declined", declined), (cw_span){0});
-}
-
-static bool is_done(const receiving *it)
-{
-    return (it->wanted && it->bundles == it->wanted) || it->declined == CW_INBOX_DECLINED_MAX;
+    it->unacknowledged++;
+    return (grouped && !is_done(it) && cw_client_wait(client, 0)) || acknowledge(it, declined);
 }
 
 static void receive(receiving *it)
@@ -188,6 +228,9 @@ static bool start(receiving *it, const cw_arguments *arguments)
         return false;
     if (it->folder && !cw_file_make_folder(it->folder, 0777, &error))
         return cw_client_fail(client, CW_EXIT_FAILURE, "%s", error.message);
+    struct stat output;
+    it->to_file =
+        !it->folder && !it->sink && fstat(STDOUT_FILENO, &output) == 0 && S_ISREG(output.st_mode);
     if (it->folder || it->sink || !isatty(STDOUT_FILENO))
         client->progress = show_progress;
     return true;

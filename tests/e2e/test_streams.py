@@ -104,6 +104,19 @@ def test_lines_wait_for_a_full_store_and_keep_their_order(gateway, start, tmp_pa
     assert sender.wait() == 0
 
 
+def test_a_file_gets_each_line_once_though_recv_is_interrupted(alone, start, tmp_path):
+    lines = [b"line %d\n" % number for number in range(3000)]
+    lines[1] = b"x" * 100_000 + b"\n"
+    alone.run("send", "--to", INBOX, "--lines", "-", input=b"".join(lines))
+    with open(tmp_path / "log", "ab") as log:
+        first = start(alone, "recv", stdout=log)
+        first.wait_until(lambda: b"line 2\n" in (tmp_path / "log").read_bytes(), "the first lines")
+        first.stop()
+        start(alone, "recv", stdout=log)
+    wait_for_counters(alone, delivered=3000)
+    assert (tmp_path / "log").read_bytes() == b"".join(lines)
+
+
 @pytest.mark.parametrize("end", ["stop", "kill"])
 def test_lines_outlast_the_gateway(alone, piped, end):
     sender, pipe = piped(alone, "--lines")
