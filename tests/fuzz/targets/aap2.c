@@ -44,7 +44,6 @@ static uint64_t serve(cw_aap2_reader *reader, cw_eid **registered)
     cw_span payload = reader->payload ? cw_buffer_span(reader->payload) : (cw_span){0};
     cw_aap2_refusal refusal = {0};
     cw_eid eid;
-    require_encodable(call);
     if (!cw_aap2_accept(&node, reader, *registered, &eid, &refusal)) {
         REQUIRE(refusal.status >= CW__AAP2__STATUS__FAILED && *refusal.cause.message);
         return refusal.status;
@@ -58,6 +57,9 @@ static uint64_t serve(cw_aap2_reader *reader, cw_eid **registered)
     } else if (call->kind_case == CW__AAP2__CALL__KIND_ADU) {
         REQUIRE(*registered && payload.size == call->adu->length && payload.size <= PAYLOAD_MAX);
         require_readable(&eid);
+        /* The gateway encodes no unknown field, and protobuf-c cannot write each that it reads. */
+        if (!call->base.n_unknown_fields)
+            require_encodable(call);
     }
     return payload.size ? cw_hash(payload.data, payload.size) : call->kind_case;
 }
