@@ -238,8 +238,9 @@ def test_each_refusal_has_its_status_and_the_connection_goes_on(served, client):
     here = served(max_bundle_size="10 kB")
     one = client(here)
     assert one.send(b"early") == NOT_FOUND
-    assert [one.register("ipn:9.5"), one.register("nonsense"), one.register(rights=1),
-            one.register("ipn:977000.1.7", subscribe=True)] == [INVALID, INVALID, FORBIDDEN, INVALID]
+    assert [one.register("ipn:9.5"), one.register("nonsense"),
+            one.register("ipn:977000.1.7", subscribe=True)] == [INVALID] * 3
+    assert one.register(rights=1) == FORBIDDEN
     assert one.register(secret="ours") == SUCCESS
     assert client(here).register(secret="theirs", subscribe=True) == FORBIDDEN
     assert [one.send(b"x", to="dtn:none"), one.send(b"x", sequence=1), one.send(b"x", flags=[1]),

@@ -207,7 +207,7 @@ def test_every_datagram_is_either_sent_or_counted_as_lost(gateway, start, udp):
     for datagram in [b"fits"] + [bytes(60_000)] * 1000:
         source.sendto(datagram, split_address(inward))
     assert sender.stop() == 1
-    lost = dict(re.findall(r"datagrams lost, since .* (in time|max_bundle_size): (\d+)", sender.log))
+    lost = dict(re.findall(r"lost, since .* (in time|max_bundle_size): (\d+)", sender.log))
     assert int(lost["in time"]) + int(lost["max_bundle_size"]) == 1000
     assert node.recv(INBOX) == [b"fits"]
 
