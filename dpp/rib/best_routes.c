@@ -4,9 +4,8 @@
 #include "fib/choice.h"
 
 enum {
-    /* A route is cut into this many openings, or into its share of those of a pattern. */
-    ROUTE_OPENINGS_MAX = 64,
-    PATTERN_OPENINGS_MAX = 512,
+    CONTACTS_AHEAD = 64,   /* Routes are cut to this many of their link's contacts. */
+    CANDIDATES_MAX = 4096, /* Only a peer that piles windows on one another brings so many. */
 };
 
 /* A candidate is a route, or one opening of it. */
@@ -48,21 +47,41 @@ static void add_candidate(cw_best_routes *best_routes, candidate item)
     best_routes->candidates[best_routes->candidate_count++] = item;
 }
 
-/* Beyond `room` openings, the rest of the route's window counts as open for now. */
+/*
+ * Routes are cut up to a horizon that depends on their link alone. If it depended on the other
+ * routes, then what this node advertises could move it, and the domains might never settle.
+ */
+typedef struct horizon {
+    const cw_eid *gateway;
+    cw_time time;
+    cw_time moves_at; /* This is the end of the first contact. */
+} horizon;
+
+static void find_horizon(horizon *it, const cw_rib_host *host, const cw_eid *gateway, cw_time now)
+{
+    if (it->gateway && cw_eid_equal(it->gateway, gateway))
+        return;
+    *it = (horizon){gateway, now, CW_NEVER};
+    for (size_t i = 0; i < CONTACTS_AHEAD && it->time != CW_NEVER; i++) {
+        it->time = host->next_contact(host->resolve_context, gateway, it->time).until;
+        it->moves_at = CW_MIN(it->moves_at, it->time);
+    }
+}
+
+/* Beyond the horizon, the rest of the route's window counts as open for now. */
 static void add_openings(cw_best_routes *best_routes, const cw_fib_row *row, candidate item,
-                         const cw_rib_host *host, size_t room, cw_time now)
+                         const cw_rib_host *host, horizon *ahead, cw_time now)
 {
     const cw_route_attributes *attributes = item.route->attributes;
     cw_fib_contacts contacts = {host->next_contact, host->resolve_context};
-    cw_time first_end = CW_NEVER;
+    find_horizon(ahead, host, &attributes->gateway, now);
     for (cw_time at = now;
          cw_route_next_opening(row->routes, attributes, contacts, at, &item.window);
          at = item.window.until) {
-        if (!room--) {
+        if (item.window.from >= ahead->time || best_routes->candidate_count >= CANDIDATES_MAX) {
             item.window.until = attributes->window.until;
-            best_routes->renew_at = CW_MIN(best_routes->renew_at, first_end);
+            best_routes->renew_at = CW_MIN(best_routes->renew_at, ahead->moves_at);
         }
-        first_end = CW_MIN(first_end, item.window.until);
         add_candidate(best_routes, item);
     }
 }
@@ -73,8 +92,8 @@ static void gather(cw_best_routes *best_routes, const cw_fib_row *row, cw_gatewa
     best_routes->count = best_routes->candidate_count = 0;
     best_routes->scheduled = false;
     best_routes->renew_at = CW_NEVER;
-    size_t routes = 0;
-    for (const cw_route *route = row->routes; route; route = cw_route_next(route), routes++)
+    horizon ahead = {0};
+    for (const cw_route *route = row->routes; route; route = cw_route_next(route))
         best_routes->scheduled |= cw_route_is_scheduled(route->attributes);
 
     for (const cw_route *route = row->routes; route; route = cw_route_next(route)) {
@@ -88,8 +107,7 @@ static void gather(cw_best_routes *best_routes, const cw_fib_row *row, cw_gatewa
             item.reach = cw_gateways_reach(gateways, &attributes->gateway, now);
         if (gateways && best_routes->scheduled && item.reach.scheduled &&
             cw_route_is_learned(attributes))
-            add_openings(best_routes, row, item, gateways->host,
-                         CW_MIN(1 + PATTERN_OPENINGS_MAX / routes, ROUTE_OPENINGS_MAX), now);
+            add_openings(best_routes, row, item, gateways->host, &ahead, now);
         else
             add_candidate(best_routes, item);
     }

@@ -123,7 +123,7 @@ def test_of_many_links_only_those_with_a_backlog_have_their_contacts_listed(gate
 @pytest.fixture
 def crowded(relay):
     """One link has thousands of contacts, and the other too few for its backlog."""
-    it = relay(west={"rate": "80 kbit/s", "contacts": passes(3000)},
+    it = relay(west={"rate": "80 kbit/s", "contacts": passes(3000, HOUR + 600)},
                east={"rate": "80 kbit/s", "contacts": passes(2, 2 * HOUR)}, metrics=free_address())
     it.gateway.send(WEST.removesuffix("0") + "1", bytes(250_000))
     it.gateway.send(DESTINATION, bytes(250_000))

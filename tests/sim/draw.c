@@ -129,6 +129,26 @@ static void draw_nodes(sim_plan *plan, size_t count)
     }
 }
 
+/* The last window stays open, so that every bundle has its chance. */
+static void draw_windows(sim_node_plan *node)
+{
+    cw_time time = SIM_EPOCH;
+    node->window_count = (size_t)sim_between(1, SIM_WINDOWS);
+    for (cw_window *window = node->windows; window < node->windows + node->window_count; window++) {
+        window->from = time + sim_scale(100 * CW_MILLISECOND, 10 * CW_SECOND);
+        time = window->until = window->from + sim_scale(300 * CW_MILLISECOND, 5 * CW_SECOND);
+    }
+    node->windows[node->window_count - 1].until = SIM_EPOCH + SIM_HORIZON;
+}
+
+static bool keeps_time(const sim_plan *plan)
+{
+    for (size_t i = 0; i < plan->node_count; i++)
+        if (plan->nodes[i].clock != SIM_CLOCK_RIGHT)
+            return false;
+    return true;
+}
+
 static bool are_joined(const sim_plan *plan, size_t one, size_t other)
 {
     for (const sim_wire_plan *wire = plan->wires; wire < plan->wires + plan->wire_count; wire++)
@@ -152,6 +172,10 @@ static int64_t draw_network(sim_plan *plan)
         if (are_joined(plan, low, high) == (plan->kind == SIM_TREE))
             draw_wire(plan, low, high, rate);
     }
+
+    for (size_t i = 0; plan->kind == SIM_MESH && keeps_time(plan) && i < plan->node_count; i++)
+        if (sim_chance(60))
+            draw_windows(&plan->nodes[i]);
 
     double fits = LARGEST_PAYLOAD;
     for (sim_wire_plan *wire = plan->wires; wire < plan->wires + plan->wire_count; wire++) {

@@ -30,6 +30,15 @@ static double room_in_contact(const sim_link *link)
     return sim_seconds(ends - sim_now - 50 * CW_MILLISECOND) * sim_goodput(wire) * 0.9 - frames;
 }
 
+/* Returns a generous time for a bundle, or a useful fragment if `size` is 0, to reach the far end.
+ */
+static cw_duration time_to_cross(const sim_link *link, uint64_t size)
+{
+    const sim_wire_plan *wire = link->wire->plan;
+    double seconds = (double)(size + 4 * (uint64_t)wire->pdu_size) / sim_goodput(wire) * 1.2;
+    return (cw_duration)(seconds * CW_SECOND) + wire->delay + LONGEST_IDLE;
+}
+
 static bool is_routed_to(sim_node *node, const sim_link *link, const cw_held *held, uint64_t size)
 {
     const cw_flow_key *key = &held->flow->key;
@@ -48,7 +57,7 @@ static bool is_routed_to(sim_node *node, const sim_link *link, const cw_held *he
            (key->in_transit ? cw_fib_lookup_in_transit : cw_fib_lookup)(node->router.fib, &query,
                                                                         &match) &&
            match.link.handle == &link->adjacency &&
-           cw_fib_match_window(&match).until > query.time + link->wire->plan->delay + CW_MINUTE;
+           cw_fib_match_window(&match).until > query.time + time_to_cross(link, size);
 }
 
 /* After a refusal, the bundles for a destination pause, and then go one at a time. */

@@ -112,6 +112,9 @@ static void print_node(size_t index, const sim_node_plan *node)
     if (node->tight)
         printf(", store of %" PRIu64 " bytes and %" PRIu64 " bundles", node->store.limit,
                node->store.max_bundles);
+    for (size_t i = 0; i < node->window_count; i++)
+        printf(", window %.3f to %.3f", sim_seconds(node->windows[i].from - SIM_EPOCH),
+               sim_seconds(node->windows[i].until - SIM_EPOCH));
     printf("%s%s\n", node->store.always ? ", stores always" : "",
            node->reports ? ", sends reports" : "");
 }

@@ -11,6 +11,7 @@ enum {
     SIM_NODES = 30,
     SIM_WIRES = 96,
     SIM_FAULTS = 12,
+    SIM_WINDOWS = 8,
     SIM_SERVICES = 2, /* each node's applications have services from 1 to this */
 };
 
@@ -44,6 +45,8 @@ typedef struct sim_node_plan {
     sim_clock clock;
     cw_duration disk_latency;
     bool reports;
+    cw_window windows[SIM_WINDOWS]; /* in which its domain is advertised; with none, it always is */
+    size_t window_count;
 } sim_node_plan;
 
 /* One direction of a wire. */

@@ -1,5 +1,11 @@
 #include "tests/sim/router.h"
 
+#include "dpp/rib/snapshot.h"
+
+enum {
+    MOST_UPDATES_IN_A_SECOND = 500
+};
+
 static void wake(void *context)
 {
     sim_router *router = context;
@@ -41,6 +47,14 @@ static bool export_to(sim_router *router, size_t neighbor, cw_time wall)
     if (!peer || !cw_rib_export_pending(peer))
         return false;
     const cw_route_update *update = cw_rib_export(peer, wall);
+    if (sim_now / CW_SECOND != router->second)
+        router->updates = 0;
+    router->second = sim_now / CW_SECOND;
+    if (update && ++router->updates > MOST_UPDATES_IN_A_SECOND)
+        sim_fail("liveness: the routes of %s never settle", router->machine->name);
+    if (update)
+        sim_trace(router->machine->name, "announces %zu routes to %s, and withdraws %zu",
+                  update->n_announcements, sim_node_name(neighbor), update->n_withdrawals);
     cw_rib_peer *far_end = router->all[neighbor]->peers[router->machine->index];
     for (cw_rib_cursor cursor = {0}; update && !cw_rib_import(far_end, update, &cursor);)
         continue;
@@ -189,10 +203,42 @@ static void advertise(sim_router *router)
     for (size_t node = 0; node < router->plan->node_count; node++)
         if (router->plan->nodes[node].domain == router->machine->index)
             own[count++] = allocator_of(node);
-    cw_advertisement all = {own, count, .window = CW_ROUTE_ALWAYS,
-                            .from_plan = router->plan->by_contact_plan};
+    const sim_node_plan *plan = router->machine->plan;
+    size_t windows = CW_MAX(plan->window_count, 1);
+    cw_advertisement all[SIM_WINDOWS];
+    for (size_t i = 0; i < windows; i++)
+        all[i] = (cw_advertisement){
+            own, count, .window = plan->window_count ? plan->windows[i] : CW_ROUTE_ALWAYS,
+            .from_plan = router->plan->by_contact_plan};
     cw_rib_set_plan(router->rib, router->machine->forwarder.planner.plan);
-    cw_rib_advertise(router->rib, &all, 1);
+    cw_rib_advertise(router->rib, all, windows);
+}
+
+static size_t any_number(const void *context, const char *domain)
+{
+    (void)context, (void)domain;
+    return SIZE_MAX;
+}
+
+static void restore_windows(sim_router *router)
+{
+    cw_error error;
+    if (router->snapshot && router->snapshot->size &&
+        !cw_snapshot_restore(router->rib, cw_buffer_span(router->snapshot),
+                             sim_machine_clocks(router->machine).wall, any_number, NULL, &error))
+        sim_fail("safety: %s cannot read its own windows: %s", router->machine->name,
+                 error.message);
+}
+
+/* After a crash, the file may still be that of an earlier run. */
+static void save_windows(sim_router *router)
+{
+    if (!router->rib || (router->machine->process == SIM_CRASHING && sim_chance(50)))
+        return;
+    cw_snapshot *snapshot = cw_snapshot_begin(router->rib);
+    cw_buffer_release(router->snapshot);
+    router->snapshot = cw_snapshot_finish(snapshot);
+    cw_snapshot_free(snapshot);
 }
 
 void sim_router_start(sim_router *router)
@@ -207,12 +253,14 @@ void sim_router_start(sim_router *router)
                        &(cw_rib_host){router, wake, cw_adjacencies_resolve, &router->present,
                                       cw_adjacencies_next_contact});
         advertise(router);
+        restore_windows(router);
     }
     sim_router_refresh(router);
 }
 
 void sim_router_stop(sim_router *router)
 {
+    save_windows(router);
     cw_list_remove(&router->link_listener.node);
     cw_list_remove(&router->table_listener.node);
     for (size_t i = 0; i < router->plan->node_count; i++)

@@ -23,8 +23,10 @@ typedef struct sim_router {
     cw_plan_routes plan_routes;
     sim_timer plan_timer;
     cw_rib *rib;
+    cw_buffer *snapshot; /* of the windows that it has learned, which outlasts the gateway */
     cw_rib_peer *peers[SIM_NODES];
     sim_timer work, boundary;
+    int64_t second, updates; /* that it has sent in that second */
 } sim_router;
 
 /* The table must exist before the forwarder, and routes need the forwarder's links. */

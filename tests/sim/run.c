@@ -115,6 +115,7 @@ static void tear_down(network *it)
     for (size_t i = 0; i < it->plan.node_count; i++) {
         sim_store_free(&it->nodes[i].store);
         free(it->nodes[i].contacts);
+        cw_buffer_release(it->nodes[i].router.snapshot);
     }
     sim_observer_close();
     sim_plan_free(&it->plan);
