@@ -8,6 +8,7 @@ enum {
     STALL_FACTOR = 4,
 
     SETS_EXAMINED = 64,
+    SLACK_PART = 8,
     SMALL_PAYLOAD = 256, /* of a fragment */
 };
 #define SHORTEST_STALL CW_SECOND
@@ -181,9 +182,13 @@ bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *
     uint64_t pieces = alone ? 0 : (lacking + usual_payload - 1) / usual_payload;
     uint64_t headers = CW_MIN(pieces * (size - payload), lacking / 4);
 
+    /* They may also turn out smaller, or overlap after a break, and two sets must not then jam. */
+    uint64_t slack = alone || !lacking ? 0 : lacking / SLACK_PART + CW_MIN(usual_payload, lacking);
+
     *request = (cw_room_request){CW_ACCOUNT_OF_FRAGMENTS, size, .promised = set != &none};
     if (!leads)
-        request->follows = (cw_amount){CW_MIN(pieces, lacking / SMALL_PAYLOAD), lacking + headers};
+        request->follows =
+            (cw_amount){CW_MIN(pieces, lacking / SMALL_PAYLOAD), lacking + headers + slack};
     return set->stored.bytes + size + lacking <= limits->limit &&
            !has_taken_last_row(fragments, set, limits->max_bundles) &&
            set->covered.count < EXTENTS_MAX;

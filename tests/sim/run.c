@@ -45,12 +45,30 @@ static void report_nodes(void)
         sim_patrol_report(&present->nodes[i]);
 }
 
-static void report_stall(void)
+/* Fragments of a lost bundle keep their room for half of their life, and several do so in turn. */
+static bool is_behind_lost_fragments(const sim_store *store)
 {
-    size_t number = 0;
-    while (!sim_must_arrive(sim_record_at(number)))
-        number++;
-    sim_fail("liveness: #%zu has a path and time to live, and never arrives", number);
+    cw_time now = cw_forwarder_now(sim_machine_forwarder(store->machine));
+    CW_LIST_EACH(row, &store->rows, sim_row, node) {
+        sim_piece piece = sim_identify(cw_buffer_span(row->bytes));
+        if (piece.is_fragment && piece.record && piece.record->excuse &&
+            piece.record->plan->to == store->machine->index &&
+            now - row->row.arrived <= row->row.expires - now)
+            return store->machine->plan->tight;
+    }
+    return false;
+}
+
+static void judge_stall(const network *it)
+{
+    for (size_t number = 0; number < it->plan.bundle_count; number++) {
+        sim_record *record = sim_record_at(number);
+        if (!sim_must_arrive(record))
+            continue;
+        if (!is_behind_lost_fragments(&it->nodes[record->plan->to].store))
+            sim_fail("liveness: #%zu has a path and time to live, and never arrives", number);
+        sim_excuse(record, "the fragments of lost bundles have filled its destination");
+    }
 }
 
 static void on_patrol(sim_timer *timer)
@@ -60,7 +78,7 @@ static void on_patrol(sim_timer *timer)
         sim_patrol(&it->nodes[i]);
     it->over = sim_now > it->plan.calm && (sim_plan_has_backlog(&it->plan) || sim_all_settled());
     if (!it->over && sim_now > it->plan.horizon - CW_MINUTE)
-        report_stall();
+        judge_stall(it);
     if (!it->over)
         sim_timer_set(timer, sim_now + it->plan.patrol_interval);
 }

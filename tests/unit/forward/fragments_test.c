@@ -140,12 +140,13 @@ TEST(a_fragment_asks_for_all_that_its_bundle_lacks_unless_its_set_leads)
     ck_assert(ask(part(1, 0, 1000)) && request.follows.bytes == 0 && request.promised);
 
     /* Beside another set it asks for headers too, of which a tiny fragment is a poor sample. */
-    ck_assert(ask(part(2, 0, 1000)) && request.follows.bytes == 9450);
+    ck_assert(ask(part(2, 0, 1000)) && request.follows.bytes == 9450 + 1125 + 1000);
     ck_assert_uint_eq(request.follows.bundles, 9);
-    ck_assert(ask(part(2, 0, 4)) && request.follows.bytes == 9996 + 2499);
+    ck_assert(ask(part(2, 0, 4)) && request.follows.bytes == 9996 + 2499 + 1249 + 4);
     ck_assert_uint_eq(request.follows.bundles, 9996 / 256);
     add(part(2, 0, 1000));
-    ck_assert(ask(part(1, 500, 1500)) && request.follows.bytes == 8950 && request.promised);
+    ck_assert(ask(part(1, 500, 1500)) && request.follows.bytes == 8950 + 1062 + 1000 &&
+              request.promised);
     end();
 }
 
