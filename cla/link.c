@@ -1,5 +1,7 @@
 #include "cla/link.h"
 
+#include <string.h>
+
 cw_outgoing *cw_link_pull(const cw_link_host *host, cw_priority priority, uint64_t max_size)
 {
     cw_outgoing *outgoing;
@@ -14,6 +16,21 @@ cw_outgoing *cw_link_pull_next(const cw_link_host *host, uint64_t max_size)
     for (cw_priority priority = CW_PRIORITIES; !outgoing && priority-- > 0;)
         outgoing = cw_link_pull(host, priority, max_size);
     return outgoing;
+}
+
+static void add_loss(void *sum, const char *name, uint64_t value)
+{
+    if (strcmp(name, "bundles_lost") == 0 || strcmp(name, "bundles_declined") == 0 ||
+        strcmp(name, "bundles_incomplete") == 0)
+        *(uint64_t *)sum += value;
+}
+
+uint64_t cw_link_bundles_lost(const cw_link *link)
+{
+    uint64_t lost = 0;
+    if (!link->acknowledges)
+        link->ops->count(link, add_loss, &lost);
+    return lost;
 }
 
 void cw_outgoing_finish_all(cw_list *list, cw_outgoing_outcome outcome)

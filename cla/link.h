@@ -82,11 +82,29 @@ typedef struct cw_link_ops {
     void (*count)(const cw_link *link, cw_link_counter_fn *report, void *context);
 
     /*
+     * Says how long the link's contact has left: 0 outside one, and CW_NEVER if it has no end, as
+     * is assumed at first. NULL where the link sends nothing but bundles.
+     */
+    void (*set_contact)(cw_link *link, cw_duration left);
+
+    /*
      * Finishes every bundle, frees the link's addresses for reuse, and never calls the host again.
      * The link frees itself as the loop runs on.
      */
     void (*close)(cw_link *link);
 } cw_link_ops;
+
+/* What a link has heard of the far end. */
+typedef struct cw_link_reception {
+    cw_ticks last_heard; /* 0 until anything has come */
+    bool quiet;          /* heartbeats are due, and nothing comes */
+
+    /* These are set once it has measured a loss of frames. */
+    double frame_loss; /* a fraction */
+    cw_duration longest_gap;
+    unsigned suggested_fec; /* 0 while the link's own settings cope */
+    cw_duration suggested_fade;
+} cw_link_reception;
 
 /* The first member of every type of link. The host only reads it. */
 struct cw_link {
@@ -96,6 +114,7 @@ struct cw_link {
     bool acknowledges;        /* the next hop confirms each bundle */
     cw_error why_down;        /* tells the operator why a link that should send is down */
     uint64_t max_bundle_size; /* the largest bundle that can leave */
+    cw_link_reception reception;
 };
 
 /*
@@ -110,6 +129,9 @@ cw_outgoing *cw_link_pull(const cw_link_host *host, cw_priority priority, uint64
 
 /* Works like cw_link_pull, but returns the bundle of the highest priority that has one. */
 cw_outgoing *cw_link_pull_next(const cw_link_host *host, uint64_t max_size);
+
+/* Returns how many incoming bundles the link has lost. One that acknowledges loses none. */
+uint64_t cw_link_bundles_lost(const cw_link *link);
 
 /* Empties a list of bundles that has the oldest first, calling `done` for each. */
 void cw_outgoing_finish_all(cw_list *list, cw_outgoing_outcome outcome);

@@ -20,5 +20,11 @@ typedef struct cw_outgoing {
     /* Called exactly once. It may free `outgoing` and wake links, but not close or recall one. */
     void (*done)(struct cw_outgoing *outgoing, cw_outgoing_outcome outcome);
 
+    /*
+     * Optional, with the same rules. A link that keeps the bundle for long after all of it has been
+     * written once, as `fade` makes it do, says so here. It then no longer delays other bundles.
+     */
+    void (*written)(struct cw_outgoing *outgoing);
+
     cw_list node; /* for the queues of whoever holds the bundle */
 } cw_outgoing;

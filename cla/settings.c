@@ -8,6 +8,7 @@
 
 #include "base/memory.h"
 #include "cla/btpu/receiver.h"
+#include "cla/settings_fade.h"
 
 enum {
     EXPERIMENTAL_ETHERTYPE = 0x88b5, /* BTPU has no EtherType of its own. */
@@ -176,7 +177,8 @@ bool cw_link_settings_validate(cw_link_settings *settings, const char **key, cw_
     if (cw_link_settings_sends(settings) && !settings->rate)
         return blame("rate", "a link that sends needs a `rate`, since nothing else slows it down; "
                              "write one such as `100 Mbit/s`, or `unlimited`");
-    return settle_memory(settings, key, error);
+    return settle_memory(settings, key, error) &&
+           cw_link_fade_settle(settings, cw_link_settings_sends(settings), key, error);
 }
 
 static bool covers(const cw_address *wildcard, const cw_address *other)

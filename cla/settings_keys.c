@@ -152,6 +152,17 @@ static bool parse_duration(const link_key *key, const char *text, void *value, c
     return true;
 }
 
+static bool parse_duration_or_off(const link_key *key, const char *text, void *value,
+                                  cw_error *error)
+{
+    cw_duration *duration = value;
+    if (strcasecmp(text, "off") == 0 || (cw_parse_duration(text, duration, NULL) && !*duration)) {
+        *duration = 0;
+        return true;
+    }
+    return parse_duration(key, text, value, error);
+}
+
 static bool parse_seconds(const link_key *key, const char *text, void *value, cw_error *error)
 {
     if (!parse_duration(key, text, value, error))
@@ -187,6 +198,9 @@ static const link_key keys[] = {
     KEY(window, BTPU, parse_count, CW_BTPU_MIN_WINDOW, CW_BTPU_MAX_WINDOW),
     KEY(repeat, BTPU, parse_count, 1, CW_BTPU_MAX_REPEAT),
     KEY(fec, BTPU, parse_percent, 0, CW_BTPU_MAX_FEC),
+    KEY(fade, BTPU, parse_duration_or_off, CW_MILLISECOND, CW_BTPU_MAX_FADE),
+    KEY(heartbeat, BTPU, parse_duration_or_off, 10 * CW_MILLISECOND, CW_DAY),
+    KEY(tally_file, BTPU, parse_path),
     KEY(reassembly_memory, BTPU | TCP, parse_size, 64 * KIB, 1024 * GIB),
     KEY(reassembly_timeout, BTPU, parse_duration, 100 * CW_MILLISECOND, 30 * CW_DAY),
     KEY(max_channels, BTPU, parse_count, 1, 65536),

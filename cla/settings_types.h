@@ -60,6 +60,8 @@ typedef struct cw_link_settings {
     uint64_t fec; /* This is the repair overhead in percent, or 0 for none. */
     uint64_t reassembly_memory, max_channels;
     cw_duration reassembly_timeout;
+    cw_duration fade, heartbeat;        /* Each is 0 when it is off. */
+    char tally_file[CW_LINK_PATH_SIZE]; /* It keeps the heartbeats' counts across restarts. */
 
     /* These apply to TCP. */
     uint64_t max_connections;

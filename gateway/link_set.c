@@ -1,5 +1,8 @@
 #include "gateway/link_set.h"
 
+#include <ctype.h>
+#include <stdio.h>
+
 #include "base/log.h"
 #include "cla/open.h"
 
@@ -42,20 +45,37 @@ static cw_adjacency_settings settings_of(const cw_config_link *config)
     };
 }
 
-static cw_adjacency *new_link(cw_forwarding *forwarding, const cw_config_link *config)
+/* A link's name may hold any character, so all but letters and digits are written in hex. */
+static void name_tally_file(cw_open_link *it, const char *state_dir)
+{
+    char name[3 * sizeof it->config->settings.name], *end = name;
+    for (const char *each = it->config->settings.name; *each; each++)
+        end += sprintf(end, isalnum((unsigned char)*each) || *each == '-' ? "%c" : "%%%02x",
+                       (unsigned char)*each);
+    if (snprintf(it->tally_file, sizeof it->tally_file, "%s/%s.tally", state_dir, name) >=
+        (int)sizeof it->tally_file)
+        it->tally_file[0] = '\0';
+}
+
+static cw_adjacency *new_link(cw_forwarding *forwarding, const cw_config_link *config,
+                              const char *state_dir)
 {
     cw_open_link *it = CW_NEW(cw_open_link);
     cw_adjacency_settings settings = settings_of(config);
     cw_adjacency_init(&it->adjacency, &settings, cw_forwarder_wall(cw_forwarding_now(forwarding)));
     it->forwarding = forwarding;
     it->config = config;
+    name_tally_file(it, state_dir);
     return &it->adjacency;
 }
 
 static bool open_link(cw_open_link *it, cw_error *error)
 {
     cw_link_host host = {it, on_pull, on_receive, on_changed};
-    cw_link *link = cw_link_open(it->forwarding->loop, &it->config->settings, &host, error);
+    cw_link_settings settings = it->config->settings;
+    if (!settings.tally_file[0])
+        memcpy(settings.tally_file, it->tally_file, sizeof it->tally_file);
+    cw_link *link = cw_link_open(it->forwarding->loop, &settings, &host, error);
     if (!link)
         return cw_fail_in(error, "link %s", it->config->settings.name);
     cw_links_opened(cw_forwarding_now(it->forwarding), &it->adjacency, link);
@@ -92,7 +112,7 @@ bool cw_link_set_prepare(cw_forwarding *forwarding, const cw_config *config, cw_
                                cw_resize(NULL, config->link_count, sizeof *plan->items)};
     for (size_t i = 0; i < config->link_count; i++) {
         cw_adjacency *kept = find_unchanged(&forwarder->adjacencies, &config->links[i].settings);
-        plan->items[i] = kept ? kept : new_link(forwarding, &config->links[i]);
+        plan->items[i] = kept ? kept : new_link(forwarding, &config->links[i], config->state_dir);
         cw_open_link_of(plan->items[i])->kept = kept != NULL;
     }
     for (size_t i = 0; i < config->link_count; i++) {

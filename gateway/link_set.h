@@ -9,6 +9,7 @@ typedef struct cw_open_link {
     cw_forwarding *forwarding;
     const cw_config_link *config;
     bool kept; /* The reload that is being prepared leaves this link open. */
+    char tally_file[CW_LINK_PATH_SIZE]; /* unless its settings name one */
 } cw_open_link;
 
 static inline cw_open_link *cw_open_link_of(const cw_adjacency *adjacency)

@@ -1,5 +1,6 @@
 -- A Wireshark dissector for BTPU, draft-00 and draft-02, over UDP and Ethernet, with Causeway's
--- FEC messages. It puts transfers together and hands each bundle to the BPv7 dissector.
+-- coded messages and heartbeats. It puts transfers together and hands each bundle to the BPv7
+-- dissector.
 --
 --     tshark -X lua_script:btpu.lua -r capture.pcap
 
@@ -10,6 +11,7 @@ local WIRE_NAMES = { [DRAFT_00] = "draft-00", [DRAFT_02] = "draft-02" }
 
 local INDEFINITE_PADDING, PADDING, BUNDLE, OPENING, FOLLOWING, CANCEL = 0, 1, 2, 3, 4, 5
 local SOURCE, REPAIR = 0x70, 0x72
+local PIECE, GROUP_REPAIR, HEARTBEAT = 0x78, 0x79, 0x7a
 local HEADER, HINT_HEADER, SEGMENT_FIELDS, SYMBOL_FIELDS = 4, 2, 8, 15
 local HINT_BUNDLE_LENGTH = 0
 local DTN_PORT = 4556
@@ -22,6 +24,9 @@ local TYPE_NAMES = {
     [CANCEL] = "Transfer Cancel",
     [SOURCE] = "FEC Source",
     [REPAIR] = "FEC Repair",
+    [PIECE] = "Piece",
+    [GROUP_REPAIR] = "Group Repair",
+    [HEARTBEAT] = "Heartbeat",
 }
 local SEGMENT_NAMES = {
     [DRAFT_00] = { [OPENING] = "Transfer Start", [FOLLOWING] = "Transfer Segment" },
@@ -47,8 +52,43 @@ local field = {
     repeat_of = ProtoField.framenum("btpu.repeat_of", "Repeat of frame"),
     reassembled_in = ProtoField.framenum("btpu.reassembled_in", "Reassembled in frame"),
     reassembled_length = ProtoField.uint32("btpu.reassembled_length", "Reassembled length"),
+
+    stream = ProtoField.uint32("btpu.group.stream", "Stream", base.HEX),
+    number = ProtoField.uint32("btpu.group.symbol", "Symbol number"),
+    first = ProtoField.uint32("btpu.group.first", "First symbol of the group"),
+    last = ProtoField.bool("btpu.group.last", "Last", 16, nil, 0x8000),
+    hold = ProtoField.uint16("btpu.group.hold", "Hold (tenths of a second)", base.DEC, nil, 0x7fff),
+    offset = ProtoField.uint16("btpu.group.offset", "Offset in the symbol"),
+    piece_size = ProtoField.uint16("btpu.group.size", "Size of the messages that follow"),
+    blocks = ProtoField.uint16("btpu.group.blocks", "Blocks"),
+    sources = ProtoField.uint32("btpu.group.sources", "Source symbols"),
+    repair = ProtoField.uint32("btpu.group.repair", "Repair index"),
+    skipped = ProtoField.uint32("btpu.group.skipped", "Symbols missing before this"),
+
+    identity = ProtoField.uint64("btpu.heartbeat.identity", "Identity", base.HEX),
+    sent = ProtoField.uint64("btpu.heartbeat.sent", "Bundles sent"),
+    earlier = ProtoField.uint64("btpu.heartbeat.earlier", "Bundles sent in earlier runs"),
+    under_way = ProtoField.uint32("btpu.heartbeat.under_way", "Bundles under way"),
+    frames = ProtoField.uint32("btpu.heartbeat.frames", "PDUs sent"),
+    uptime = ProtoField.uint32("btpu.heartbeat.uptime", "Uptime (ms)"),
+    interval = ProtoField.uint32("btpu.heartbeat.interval", "Interval (ms)"),
+    contact = ProtoField.uint32("btpu.heartbeat.contact", "Contact left (ms)"),
+    fade = ProtoField.uint32("btpu.heartbeat.fade", "Fade (ms)"),
 }
 btpu.fields = field
+
+-- These messages start with fixed fields. Each entry is a field, its offset and its size.
+local LAYOUTS = {
+    [PIECE] = { size = 14, { field.stream, 0, 4 }, { field.number, 4, 4 }, { field.last, 8, 2 },
+                { field.hold, 8, 2 }, { field.offset, 10, 2 }, { field.piece_size, 12, 2 } },
+    [GROUP_REPAIR] = { size = 20, { field.stream, 0, 4 }, { field.first, 4, 4 },
+                       { field.last, 8, 2 }, { field.hold, 8, 2 }, { field.blocks, 10, 2 },
+                       { field.sources, 12, 4 }, { field.repair, 16, 4 } },
+    [HEARTBEAT] = { size = 48, { field.identity, 0, 8 }, { field.sent, 8, 8 },
+                    { field.earlier, 16, 8 }, { field.under_way, 24, 4 }, { field.frames, 28, 4 },
+                    { field.uptime, 32, 4 }, { field.interval, 36, 4 }, { field.contact, 40, 4 },
+                    { field.fade, 44, 4 } },
+}
 
 local group, severity = expert.group, expert.severity
 local note = {
@@ -101,7 +141,10 @@ end
 local function read_fields(pdu, message)
     local type, at = message.type, message.body
     local size = message.stop - at
-    if type == BUNDLE then
+    if LAYOUTS[type] then
+        message.layout = size >= LAYOUTS[type].size and LAYOUTS[type] or nil
+        return message.layout ~= nil
+    elseif type == BUNDLE then
         message.data = size > 0 and pdu(at, size) or nil
         return size > 0
     elseif type == CANCEL then
@@ -164,7 +207,8 @@ end
 local function guess_wire(pdu)
     if is_bare_bundle(pdu) then return DRAFT_02 end
     for _, message in ipairs(read_messages(pdu, DRAFT_02)) do
-        if not message.fault and (#message.hints > 0 or message.symbol_size) then
+        if not message.fault and (#message.hints > 0 or message.symbol_size
+                                  or message.type == PIECE or message.type == GROUP_REPAIR) then
             return DRAFT_02
         elseif message.type == OPENING and message.data then
             if message.index == 0 then return DRAFT_02 end
@@ -221,6 +265,14 @@ local function follow(channel, message, wire, frame)
     return outcome
 end
 
+-- Returns how many symbols of its stream are missing just before a piece, if any.
+local function count_skipped(channel, pdu, message)
+    local stream, number = pdu(message.body, 4):uint(), pdu(message.body + 4, 4):uint()
+    local greatest = channel.stream == stream and channel.greatest or number
+    channel.stream, channel.greatest = stream, math.max(greatest, number)
+    return number > greatest + 1 and number - greatest - 1 or nil
+end
+
 -- The first pass of `tshark -2` gives no fields unless it has a filter, such as `-Y btpu`.
 local vlan_id = Field.new("vlan.id")
 
@@ -241,6 +293,8 @@ local function first_pass(pdu, pinfo)
     for place, message in ipairs(frame.bare and {} or read_messages(pdu, frame.wire)) do
         if message.transfer and not message.fault then
             frame.outcomes[place] = follow(channel, message, frame.wire, pinfo.number)
+        elseif message.type == PIECE and not message.fault then
+            frame.skipped = count_skipped(channel, pdu, message)
         end
     end
     return frame
@@ -269,6 +323,14 @@ local function show_fields(tree, pdu, message)
         tree:add(field.index, pdu(at + 4, 4))
     end
     if message.data then tree:add(field.data, message.data) end
+end
+
+local function show_layout(tree, pdu, message)
+    for _, entry in ipairs(message.layout) do
+        tree:add(entry[1], pdu(message.body + entry[2], entry[3]))
+    end
+    local rest = message.body + message.layout.size
+    if rest < message.stop then tree:add(field.data, pdu(rest, message.stop - rest)) end
 end
 
 local function show_outcome(tree, outcome, pinfo)
@@ -302,6 +364,8 @@ local function show_message(tree, pdu, message, wire)
     local body = message.body or start
     if message.fault then
         item:add_proto_expert_info(message.fault)
+    elseif message.layout then
+        show_layout(item, pdu, message)
     elseif message.transfer then
         show_fields(item, pdu, message)
     elseif type ~= BUNDLE and body < message.stop then
@@ -317,6 +381,9 @@ local function show_messages(tree, pdu, frame, pinfo)
         local item, summary = show_message(tree, pdu, message, frame.wire)
         local outcome = frame.outcomes[place]
         table.insert(summaries, summary)
+        if message.type == PIECE and frame.skipped then
+            item:add(field.skipped, frame.skipped):set_generated()
+        end
         if outcome then show_outcome(item, outcome, pinfo) end
         if outcome and outcome.bundle and outcome.bundle ~= "" then
             table.insert(bundles, ByteArray.new(outcome.bundle, true):tvb("Reassembled bundle"))

@@ -3,8 +3,8 @@
 import sys
 from typing import Callable
 
-from . import (contacts, core, drip, ion, links, payload, plan_load, plan_routing, relay, routes,
-               scale, store)
+from . import (contacts, core, drip, fades, ion, links, payload, plan_load, plan_routing, relay,
+               routes, scale, store)
 from .result import HEADINGS, Result, Results, Unavailable
 
 BENCHMARKS: dict[str, Callable[[], Results]] = {
@@ -17,6 +17,7 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "ion": ion.ducts,
     "store": store.throughput,
     "coded": links.coded,
+    "fades": fades.speed,
     "delivery": core.delivery,
     "routes": routes.learning,
     "expedited": relay.expedited,
@@ -30,7 +31,7 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "plan-search": plan_routing.searching,
     "plan-relay": plan_routing.relaying,
 }
-ON_REQUEST = {"plot": core.plot}  # it writes to docs/
+ON_REQUEST = {"plot": core.plot, "plot-bursts": fades.plot}  # they write to docs/
 
 
 def print_row(cells: list[str]) -> None:

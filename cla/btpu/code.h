@@ -16,8 +16,6 @@ enum {
     CW_BTPU_BLOCK_SYMBOLS = 256, /* GF(256) allows this many sources and repairs together */
     CW_BTPU_STRIPE_BLOCKS = 8,
     CW_BTPU_STRIPE_REPAIRS = CW_BTPU_STRIPE_BLOCKS * CW_BTPU_BLOCK_SYMBOLS / 2,
-    /* The largest, which 100% needs. */
-    CW_BTPU_MATRIX_SIZE = CW_BTPU_BLOCK_SYMBOLS * CW_BTPU_BLOCK_SYMBOLS / 4,
 };
 
 typedef struct cw_btpu_coding {
@@ -47,15 +45,22 @@ uint32_t cw_btpu_code_most_repairs(const cw_btpu_code *code);
 uint32_t cw_btpu_code_stripe_symbols(const cw_btpu_code *code, uint32_t stripe);
 uint32_t cw_btpu_code_block_symbols(const cw_btpu_code *code, uint32_t stripe, uint32_t block);
 
-/* Returns the factor by which the source symbol in `column` enters the repair symbol in `row`. */
-uint8_t cw_btpu_code_coefficient(uint32_t row, uint32_t column);
-
 /* Multiplies `columns` symbols of `size` bytes by a matrix, which is stored row by row. */
 void cw_btpu_code_multiply(uint8_t *tables, uint32_t rows, uint32_t columns, size_t size,
                            const uint8_t *const *inputs, uint8_t *outputs);
 
-/* Returns ISA-L's tables for such a matrix. Release them with free(). */
-uint8_t *cw_btpu_code_tables(uint8_t *matrix, uint32_t rows, uint32_t columns);
+/* Returns ISA-L's tables for the matrix that makes repair symbols. Release them with free(). */
+uint8_t *cw_btpu_code_encoding_tables(uint32_t rows, uint32_t columns);
+
+/* These are the symbols of one block, with a repair symbol in place of each lost source symbol. */
+typedef struct cw_btpu_equations {
+    uint32_t columns, unknowns;
+    const uint8_t *inputs[CW_BTPU_BLOCK_SYMBOLS];
+    uint8_t lost_columns[CW_BTPU_BLOCK_SYMBOLS], rows[CW_BTPU_BLOCK_SYMBOLS];
+} cw_btpu_equations;
+
+/* Writes the lost symbols to the start of `scratch`, which has room for twice as many. */
+void cw_btpu_code_solve(const cw_btpu_equations *system, size_t size, uint8_t *scratch);
 
 static inline uint32_t cw_btpu_code_symbol(const cw_btpu_code *code, uint32_t stripe,
                                            uint32_t block, uint32_t column)

@@ -1,7 +1,5 @@
 #include "cla/btpu/decoder.h"
 
-#include <isa-l/erasure_code.h>
-
 #include "base/memory.h"
 #include "base/table.h"
 
@@ -113,43 +111,6 @@ static cw_btpu_progress hold_repair(cw_btpu_decoder *decoder, block *it, uint8_t
     return kept ? CW_BTPU_ADDED : CW_BTPU_NO_MEMORY;
 }
 
-/* These are the symbols of one block, with a repair symbol in place of each lost source symbol. */
-typedef struct equations {
-    uint32_t columns, unknowns;
-    const uint8_t *inputs[CW_BTPU_BLOCK_SYMBOLS];
-    uint8_t lost_columns[CW_BTPU_BLOCK_SYMBOLS], rows[CW_BTPU_BLOCK_SYMBOLS];
-} equations;
-
-/* Writes the lost symbols to the start of `scratch`, which has room for twice as many. */
-static void solve(const equations *system, size_t size, uint8_t *scratch)
-{
-    uint32_t columns = system->columns, unknowns = system->unknowns;
-    uint8_t known[CW_BTPU_MATRIX_SIZE], lost[CW_BTPU_MATRIX_SIZE], inverse[CW_BTPU_MATRIX_SIZE];
-    for (uint32_t i = 0; i < unknowns; i++) {
-        uint8_t *row = known + i * columns;
-        for (uint32_t column = 0; column < columns; column++)
-            row[column] = cw_btpu_code_coefficient(system->rows[i], column);
-        for (uint32_t j = 0; j < unknowns; j++) {
-            lost[i * unknowns + j] = row[system->lost_columns[j]];
-            row[system->lost_columns[j]] = i == j;
-        }
-    }
-
-    /* Subtracting the known sources from each repair symbol leaves a small system to invert. */
-    uint8_t *remainders = scratch + unknowns * size;
-    uint8_t *tables = cw_btpu_code_tables(known, unknowns, columns);
-    cw_btpu_code_multiply(tables, unknowns, columns, size, system->inputs, remainders);
-    free(tables);
-
-    const uint8_t *inputs[CW_BTPU_BLOCK_SYMBOLS];
-    for (uint32_t i = 0; i < unknowns; i++)
-        inputs[i] = remainders + i * size;
-    gf_invert_matrix(lost, inverse, (int)unknowns);
-    tables = cw_btpu_code_tables(inverse, unknowns, unknowns);
-    cw_btpu_code_multiply(tables, unknowns, unknowns, size, inputs, scratch);
-    free(tables);
-}
-
 static cw_btpu_progress recover(const cw_btpu_code *code, cw_btpu_assembly *assembly,
                                 const stripe *in, uint32_t index)
 {
@@ -159,7 +120,7 @@ static cw_btpu_progress recover(const cw_btpu_code *code, cw_btpu_assembly *asse
     if (!scratch)
         return CW_BTPU_NO_MEMORY;
 
-    equations system = {.columns = cw_btpu_code_block_symbols(code, in->number, index)};
+    cw_btpu_equations system = {.columns = cw_btpu_code_block_symbols(code, in->number, index)};
     for (uint32_t column = 0; column < system.columns; column++) {
         uint32_t symbol = cw_btpu_code_symbol(code, in->number, index, column);
         const uint8_t *source = cw_btpu_assembly_find(assembly, symbol, size);
@@ -174,7 +135,7 @@ static cw_btpu_progress recover(const cw_btpu_code *code, cw_btpu_assembly *asse
         }
         system.inputs[column] = source;
     }
-    solve(&system, size, scratch);
+    cw_btpu_code_solve(&system, size, scratch);
 
     cw_btpu_progress progress = CW_BTPU_ADDED;
     for (uint32_t i = 0; i < system.unknowns && progress == CW_BTPU_ADDED; i++)

@@ -22,11 +22,7 @@ static const uint8_t *source_symbol(const cw_btpu_code *code, const cw_chain *bu
 void cw_btpu_encode_stripe(const cw_btpu_code *code, uint32_t stripe, const cw_chain *bundle,
                            uint8_t *out)
 {
-    uint8_t matrix[CW_BTPU_MATRIX_SIZE];
-    for (uint32_t row = 0; row < code->repairs; row++)
-        for (uint32_t column = 0; column < code->sources; column++)
-            matrix[row * code->sources + column] = cw_btpu_code_coefficient(row, column);
-    uint8_t *tables = cw_btpu_code_tables(matrix, code->repairs, code->sources);
+    uint8_t *tables = cw_btpu_code_encoding_tables(code->repairs, code->sources);
 
     size_t size = code->coding.symbol_size;
     cw_arena copies = {0};

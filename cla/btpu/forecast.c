@@ -7,6 +7,14 @@
 #include "cla/btpu/sender.h"
 #include "cla/btpu/sender_state.h"
 
+enum {
+    SPLIT_HEADERS = 2 * CW_BTPU_SEGMENT_HEADER, /* a heartbeat may cost a bundle one more segment */
+    BLOCK_SOURCES = 200,                        /* about the most that a block has */
+};
+
+/* Coding an octet takes about this many microseconds. */
+#define CODING_TIME 0.001
+
 typedef struct query {
     const cw_btpu_sender *sender;
     cw_priority priority;
@@ -98,7 +106,8 @@ static cw_btpu_work window_work(const query *request, cw_priority lowest, cw_btp
 static double time_of(const query *request, cw_btpu_work work)
 {
     const cw_btpu_sender_options *options = &request->sender->options;
-    bool padded = options->fixed_size || options->pad_runs;
+    bool padded =
+        options->fixed_size || options->pad_runs || cw_btpu_sender_is_coded(request->sender);
     double pdus = (double)work.pdus;
     double octets = padded ? pdus * (double)options->pdu_size : (double)work.octets;
     return (octets + pdus * (double)request->overhead) * request->octet_time;
@@ -117,7 +126,19 @@ static double time_lost_to_lower(const query *request, unsigned overtaken, uint6
     unsigned spacings = overtaken > 1 || !cw_list_empty(&sender->whole_repeats) ? 2 : 1;
     double wait =
         spacings * CW_MIN(CW_BTPU_SPACING_PDUS * pdu_time, CW_BTPU_SPACING_TIME) + pdu_time;
+    if (sender->fade_gap)
+        wait = spacings * (double)sender->fade_gap + pdu_time;
     return (double)shares * pdu_time + (sender->options.repeat - 1) * wait;
+}
+
+static bool may_wait_for_window(const cw_btpu_sender *sender)
+{
+    const cw_btpu_transmission *oldest =
+        CW_LIST_FIRST(&sender->window, cw_btpu_transmission, window_node);
+    uint32_t last_number = sender->next_number;
+    for (cw_priority priority = 0; priority < CW_PRIORITIES; priority++)
+        last_number += not_begun(&sender->queues[priority]) != NULL;
+    return oldest && last_number - oldest->number >= sender->options.window;
 }
 
 /* Returns the time until the new bundle, and all work of priority `lowest` or above, has left. */
@@ -145,9 +166,76 @@ static double time_to_drain(const query *request, cw_priority lowest, unsigned *
     cw_btpu_work_add(&work, bundle_work(sender, request->size, !work.pdus && !*overtaken));
 
     /* The link can be idle for one gap before each repeat of the bundle that ends last. */
-    double idle = (double)((sender->options.repeat - 1) * sender->options.repeat_gap);
+    cw_duration gap = sender->fade_gap ? sender->fade_gap : sender->options.repeat_gap;
+    double idle = (double)((sender->options.repeat - 1) * gap);
+
+    /* With `fade`, it can be idle for as long again while the window is full. */
+    if (sender->fade_gap && may_wait_for_window(sender))
+        idle *= 2;
     return time_of(request, work) + idle +
            (*overtaken ? time_lost_to_lower(request, *overtaken, work.pdus) : 0);
+}
+
+/* Each heartbeat may take a PDU of its own, though never two in a row. */
+static double with_heartbeats(const query *request, double time)
+{
+    double interval = (double)request->sender->options.heartbeat;
+    double each = time_of(request, (cw_btpu_work){1, CW_BTPU_HEARTBEAT_SIZE + SPLIT_HEADERS});
+    return time + each + (interval > 2 * each ? each * time / (interval - each) : time);
+}
+
+/* Returns the most repair symbols that a group gets if it wants so many. */
+static double rounded(const cw_btpu_sender *sender, double wanted)
+{
+    return wanted + cw_btpu_group_rounding(wanted, sender->options.fec);
+}
+
+/* Returns the repair symbols of the groups that fill up while `symbols` more are sent. */
+static double repairs_on_the_way(const cw_btpu_sender *sender, double symbols, double symbol_time,
+                                 double in_a_fade)
+{
+    const cw_btpu_group_encoder *groups = &sender->groups;
+    const cw_btpu_group *open = groups->open;
+    double count = open ? open->count : 0, exposed = open ? open->exposed : 0;
+
+    /* The sender reads no clock, but an open group is closed soon after it was last used. */
+    double age = open ? (double)(sender->now.time - open->opened + groups->times.idle) : 0;
+    double before_full = ((double)groups->times.shortest - age - CW_BTPU_CATCH_UP) / symbol_time -
+                         (double)groups->repairs_unsent - 1;
+    before_full = CW_MIN(before_full, cw_btpu_group_most_symbols(groups->symbol_size) - count - 1);
+    if (symbols <= before_full)
+        return 0;
+    double first = rounded(sender, CW_MIN(CW_MAX(exposed + symbols, count), in_a_fade));
+    double later = (symbols - CW_MAX(before_full, 0)) * sender->options.fec / 100;
+    double full = CW_MAX((double)groups->times.spacing / symbol_time, 1);
+    return first + later * rounded(sender, full) / full;
+}
+
+/*
+ * Adds what coding across bundles takes: the repairs that wait, those of the groups that fill up,
+ * and those of the last group. These end one fade after it closes, however few they are.
+ */
+static double with_repairs(const query *request, double time)
+{
+    const cw_btpu_sender *sender = request->sender;
+    const cw_btpu_group_encoder *groups = &sender->groups;
+    double frame = time_of(request, (cw_btpu_work){1, 0});
+    double symbol_time = (double)(groups->symbol_size + CW_BTPU_PIECE_HEADER + request->overhead) *
+                         request->octet_time;
+
+    /* The counts, which a group has twice, may each start a symbol. */
+    double symbols = time / frame + 2;
+    symbols += symbols * frame / (double)groups->times.shortest;
+    double in_a_fade = (double)(groups->times.spacing + CW_BTPU_CATCH_UP) / symbol_time + 2;
+    double sources = symbols + (groups->open ? groups->open->count : 0);
+    double repairs = (double)groups->repairs_unsent +
+                     repairs_on_the_way(sender, symbols, symbol_time, in_a_fade);
+    double last = rounded(sender, CW_MIN(sources, in_a_fade)) * frame;
+    last = CW_MAX(last, (double)(groups->times.spacing + CW_BTPU_CATCH_UP) + 2 * frame);
+
+    /* A group is coded as its first repair symbols leave, which on a fast link delays them. */
+    double coding = sources * ((double)groups->symbol_size * CODING_TIME - frame / BLOCK_SOURCES);
+    return (symbols + repairs) * frame + (double)groups->times.idle + last + CW_MAX(coding, 0);
 }
 
 cw_duration cw_btpu_sender_time_to_send(const cw_btpu_sender *sender, cw_priority priority,
@@ -166,5 +254,9 @@ cw_duration cw_btpu_sender_time_to_send(const cw_btpu_sender *sender, cw_priorit
         double other = time_to_drain(&request, --lowest, &overtaken);
         time = CW_MIN(time, other);
     }
+    if (cw_btpu_sender_is_coded(sender))
+        time = with_repairs(&request, time);
+    if (sender->options.heartbeat)
+        time = with_heartbeats(&request, time);
     return time < (double)CW_NEVER ? (cw_duration)time + 1 : CW_NEVER;
 }

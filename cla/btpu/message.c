@@ -1,5 +1,7 @@
 #include "cla/btpu/message.h"
 
+#include "base/memory.h"
+
 enum {
     TYPE_INDEFINITE_PADDING = 0,
     TYPE_DEFINITE_PADDING = 1,
@@ -9,6 +11,12 @@ enum {
     TYPE_CANCEL = 5,
     TYPE_SOURCE = 0x70, /* a private-use type, which Hardy also uses for pre-agreed FEC */
     TYPE_REPAIR = 0x72,
+    TYPE_PIECE = 0x78, /* these three are Causeway's own */
+    TYPE_GROUP_REPAIR = 0x79,
+    TYPE_HEARTBEAT = 0x7a,
+
+    PLACE_LAST = 0x8000,
+    HOLD_UNIT = 100 * CW_MILLISECOND,
 
     LENGTH_MASK_00 = 0xffffff,
     LENGTH_MASK_02 = 0x0fffff,
@@ -90,11 +98,94 @@ static cw_btpu_kind read_symbol(uint8_t type, cw_btpu_message *message)
     return type == TYPE_SOURCE ? CW_BTPU_SOURCE : CW_BTPU_REPAIR;
 }
 
-static cw_btpu_kind read_content(cw_btpu_wire wire, uint32_t header, cw_btpu_message *message)
+static void read_place(const uint8_t *fields, cw_btpu_place *place)
+{
+    uint16_t word = cw_load_be16(fields + 8);
+    *place = (cw_btpu_place){cw_load_be32(fields), cw_load_be32(fields + 4), word & PLACE_LAST,
+                             .hold = (word & ~PLACE_LAST) * (cw_duration)HOLD_UNIT};
+}
+
+/* The piece's messages follow it, so that a receiver which skips it still reads them. */
+static cw_btpu_kind read_piece(cw_btpu_message *message, size_t following)
+{
+    const uint8_t *fields = message->data.data;
+    if (message->data.size != CW_BTPU_PIECE_HEADER - CW_BTPU_HEADER)
+        return CW_BTPU_MALFORMED;
+    read_place(fields, &message->place);
+    message->place.offset = cw_load_be16(fields + 10);
+    size_t size = cw_load_be16(fields + 12);
+    if (size > following || message->place.offset + size > UINT16_MAX)
+        return CW_BTPU_MALFORMED;
+    message->data = (cw_span){fields + message->data.size, size};
+    return CW_BTPU_PIECE;
+}
+
+static cw_btpu_kind read_group_repair(cw_btpu_message *message)
+{
+    const uint8_t *fields = message->data.data;
+    cw_btpu_place *place = &message->place;
+    if (message->data.size <= CW_BTPU_GROUP_REPAIR_HEADER - CW_BTPU_HEADER + CW_BTPU_SYMBOL_PREFIX)
+        return CW_BTPU_MALFORMED;
+    read_place(fields, place);
+    place->blocks = cw_load_be16(fields + 10);
+    place->sources = cw_load_be32(fields + 12);
+    place->index = cw_load_be32(fields + 16);
+    message->data = cw_span_after(message->data, CW_BTPU_GROUP_REPAIR_HEADER - CW_BTPU_HEADER);
+    if (!place->blocks || place->sources < place->blocks ||
+        place->sources > CW_BTPU_GROUP_SYMBOLS ||
+        message->data.size > CW_BTPU_SYMBOL_PREFIX + UINT16_MAX)
+        return CW_BTPU_MALFORMED;
+    uint64_t columns = cw_btpu_group_columns(place->sources, place->blocks, 0);
+    return columns + place->index / place->blocks < CW_BTPU_BLOCK_SYMBOLS ? CW_BTPU_GROUP_REPAIR
+                                                                          : CW_BTPU_MALFORMED;
+}
+
+static cw_duration load_duration(const uint8_t *from)
+{
+    uint32_t milliseconds = cw_load_be32(from);
+    return milliseconds == UINT32_MAX ? CW_NEVER : milliseconds * CW_MILLISECOND;
+}
+
+cw_btpu_heartbeat cw_btpu_message_heartbeat(const cw_btpu_message *message)
+{
+    const uint8_t *fields = message->data.data;
+    return (cw_btpu_heartbeat){
+        .identity = cw_load_be64(fields),
+        .sent = cw_load_be64(fields + 8),
+        .earlier = cw_load_be64(fields + 16),
+        .under_way = cw_load_be32(fields + 24),
+        .frames = cw_load_be32(fields + 28),
+        .uptime = load_duration(fields + 32),
+        .interval = load_duration(fields + 36),
+        .contact_left = load_duration(fields + 40),
+        .fade = load_duration(fields + 44),
+    };
+}
+
+/* A later release may add fields at the end. */
+static cw_btpu_kind read_heartbeat(const cw_btpu_message *message)
+{
+    if (message->data.size < CW_BTPU_HEARTBEAT_SIZE - CW_BTPU_HEADER)
+        return CW_BTPU_MALFORMED;
+    cw_btpu_heartbeat it = cw_btpu_message_heartbeat(message);
+    return it.identity && it.earlier <= it.sent && it.interval != CW_NEVER &&
+                   it.fade <= CW_BTPU_MAX_FADE
+               ? CW_BTPU_HEARTBEAT
+               : CW_BTPU_MALFORMED;
+}
+
+static cw_btpu_kind read_content(cw_btpu_wire wire, uint32_t header, size_t following,
+                                 cw_btpu_message *message)
 {
     uint8_t type = (uint8_t)(header >> 24);
     if (type == TYPE_DEFINITE_PADDING)
         return CW_BTPU_PADDING;
+    if (type == TYPE_PIECE)
+        return read_piece(message, following);
+    if (type == TYPE_GROUP_REPAIR)
+        return read_group_repair(message);
+    if (type == TYPE_HEARTBEAT)
+        return read_heartbeat(message);
     if (type > TYPE_CANCEL && type != TYPE_SOURCE && type != TYPE_REPAIR)
         return CW_BTPU_UNKNOWN;
     if (wire == CW_BTPU_DRAFT_02 && (header & FLAG_HINTS) && !read_hints(message))
@@ -127,10 +218,12 @@ static bool overrun_suits_draft_02(uint32_t header, size_t available)
 
 size_t cw_btpu_message_read(cw_btpu_wire wire, cw_span rest, cw_btpu_message *message)
 {
-    *message = (cw_btpu_message){.kind = CW_BTPU_PADDING};
+    /* Only the messages that have a place set it, since this runs for every message. */
+    memset(message, 0, offsetof(cw_btpu_message, place));
     size_t zeros = 0;
     while (zeros < rest.size && rest.data[zeros] == TYPE_INDEFINITE_PADDING)
         zeros++;
+    message->kind = CW_BTPU_PADDING;
     if (zeros)
         return zeros;
 
@@ -146,8 +239,8 @@ size_t cw_btpu_message_read(cw_btpu_wire wire, cw_span rest, cw_btpu_message *me
         return rest.size;
     }
     message->data = (cw_span){rest.data + CW_BTPU_HEADER, length};
-    message->kind = read_content(wire, header, message);
-    return CW_BTPU_HEADER + length;
+    message->kind = read_content(wire, header, available - length, message);
+    return CW_BTPU_HEADER + length + (message->kind == CW_BTPU_PIECE ? message->data.size : 0);
 }
 
 bool cw_btpu_message_read_bare(cw_btpu_wire wire, cw_span pdu, cw_btpu_message *message)
@@ -225,6 +318,54 @@ uint8_t *cw_btpu_message_write_symbol(uint8_t *out, const cw_btpu_message *symbo
     cw_store_be32(out + 9, symbol->coding.bundle_size);
     cw_store_be16(out + 13, symbol->coding.symbol_size);
     return out + fields;
+}
+
+static uint8_t *write_place(uint8_t *out, const cw_btpu_place *place)
+{
+    cw_duration hold = (place->hold + HOLD_UNIT - 1) / HOLD_UNIT;
+    cw_store_be32(out, place->stream);
+    cw_store_be32(out + 4, place->symbol);
+    cw_store_be16(out + 8, (uint16_t)(hold | (place->last ? PLACE_LAST : 0)));
+    return out + 10;
+}
+
+uint8_t *cw_btpu_message_write_piece(uint8_t *out, const cw_btpu_place *place, size_t size)
+{
+    out = write_header(out, TYPE_PIECE, 0, CW_BTPU_PIECE_HEADER - CW_BTPU_HEADER);
+    out = write_place(out, place);
+    cw_store_be16(out, place->offset);
+    cw_store_be16(out + 2, (uint16_t)size);
+    return out + 4;
+}
+
+uint8_t *cw_btpu_message_write_group_repair(uint8_t *out, const cw_btpu_place *place, size_t size)
+{
+    out = write_header(out, TYPE_GROUP_REPAIR, 0,
+                       CW_BTPU_GROUP_REPAIR_HEADER - CW_BTPU_HEADER + size);
+    out = write_place(out, place);
+    cw_store_be16(out, place->blocks);
+    cw_store_be32(out + 2, place->sources);
+    cw_store_be32(out + 6, place->index);
+    return out + 10;
+}
+
+static void store_duration(uint8_t *to, cw_duration duration)
+{
+    cw_store_be32(to, (uint32_t)CW_MIN(CW_MAX(duration, 0) / CW_MILLISECOND, UINT32_MAX));
+}
+
+void cw_btpu_message_write_heartbeat(uint8_t *out, const cw_btpu_heartbeat *heartbeat)
+{
+    out = write_header(out, TYPE_HEARTBEAT, 0, CW_BTPU_HEARTBEAT_SIZE - CW_BTPU_HEADER);
+    cw_store_be64(out, heartbeat->identity);
+    cw_store_be64(out + 8, heartbeat->sent);
+    cw_store_be64(out + 16, heartbeat->earlier);
+    cw_store_be32(out + 24, heartbeat->under_way);
+    cw_store_be32(out + 28, heartbeat->frames);
+    store_duration(out + 32, heartbeat->uptime);
+    store_duration(out + 36, heartbeat->interval);
+    store_duration(out + 40, heartbeat->contact_left);
+    store_duration(out + 44, heartbeat->fade);
 }
 
 void cw_btpu_message_write_cancel(uint8_t *out, uint32_t transfer)

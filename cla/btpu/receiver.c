@@ -1,10 +1,16 @@
 #include "cla/btpu/receiver.h"
 
-#include "base/list.h"
-#include "base/table.h"
-#include "cla/btpu/decoder.h"
-#include "cla/btpu/recent.h"
-#include "cla/btpu/window.h"
+#include "cla/btpu/receiver_state.h"
+
+typedef cw_btpu_channel channel;
+
+enum {
+    /* After a repair, what waited is given out this many times as fast as frames come. */
+    RELEASED_BY_A_FRAME = 4,
+};
+
+/* This is the most frames that a heartbeat can show to be lost. More means a reordered one. */
+#define MOST_FRAMES (UINT32_MAX / 2)
 
 const char *const cw_btpu_counter_names[CW_BTPU_COUNTERS] = {
     [CW_BTPU_TRUNCATED_MESSAGES] = "truncated_messages",
@@ -20,83 +26,18 @@ const char *const cw_btpu_counter_names[CW_BTPU_COUNTERS] = {
     [CW_BTPU_INCONSISTENT_TRANSFERS] = "inconsistent_transfers",
     [CW_BTPU_OVERSIZED_BUNDLES] = "oversized_bundles",
     [CW_BTPU_NO_ROOM_BUNDLES] = "no_room_bundles",
+    [CW_BTPU_MISSED_BUNDLES] = "missed_bundles",
     [CW_BTPU_RECOVERED_SYMBOLS] = "recovered_symbols",
     [CW_BTPU_SENDER_RESTARTS] = "sender_restarts",
     [CW_BTPU_EVICTED_CHANNELS] = "evicted_channels",
     [CW_BTPU_OTHER_REVISION] = "other_revision",
+    [CW_BTPU_UNREPAIRED_SYMBOLS] = "unrepaired_symbols",
+    [CW_BTPU_INCONSISTENT_SYMBOLS] = "inconsistent_symbols",
+    [CW_BTPU_SYMBOL_OVERFLOWS] = "symbol_overflows",
+    [CW_BTPU_HEARTBEATS] = "heartbeats_received",
 };
 
-typedef struct channel {
-    cw_table_node by_key;
-    cw_list by_age;
-    cw_btpu_window window;
-    cw_btpu_recent *recent; /* allocated for the first unsegmented bundle */
-    size_t unfinished;
-    size_t key_size;
-    uint8_t key[CW_BTPU_MAX_CHANNEL_KEY];
-} channel;
-
-typedef struct cw_btpu_transfer {
-    cw_list by_age;
-    cw_ticks heard;
-    channel *channel;
-    cw_btpu_slot *slot;
-    size_t memory; /* its part of the receiver's total */
-    cw_btpu_assembly assembly;
-    cw_btpu_decoder *decoder; /* NULL unless the transfer is coded */
-} transfer;
-
-struct cw_btpu_receiver {
-    cw_btpu_receiver_options options;
-    cw_btpu_window_rules rules;
-    cw_btpu_deliver_fn *deliver;
-    void *context;
-
-    cw_table channels_by_key;
-    cw_list channels, transfers; /* the longest silent first */
-    size_t memory;
-    uint64_t counters[CW_BTPU_COUNTERS];
-};
-
-static void move_to_end(cw_list *list, cw_list *node)
-{
-    if (list->previous != node) {
-        cw_list_remove(node);
-        cw_list_append(list, node);
-    }
-}
-
-static transfer *open_transfer(cw_btpu_receiver *receiver, channel *from, cw_btpu_slot *slot)
-{
-    transfer *opened = CW_NEW(transfer);
-    opened->channel = from;
-    opened->slot = slot;
-    cw_list_append(&receiver->transfers, &opened->by_age);
-    from->unfinished++;
-    return slot->transfer = opened;
-}
-
-static void close_transfer(cw_btpu_receiver *receiver, transfer *closing)
-{
-    *closing->slot = (cw_btpu_slot){.over = true};
-    closing->channel->unfinished--;
-    receiver->memory -= closing->memory;
-    cw_list_remove(&closing->by_age);
-    cw_btpu_assembly_free(&closing->assembly);
-    cw_btpu_decoder_free(closing->decoder);
-    free(closing);
-}
-
-static void drop_transfer(cw_btpu_receiver *receiver, transfer *lost, cw_btpu_counter reason)
-{
-    receiver->counters[reason]++;
-    close_transfer(receiver, lost);
-}
-
-static void on_abandon(void *context, transfer *lost)
-{
-    drop_transfer(context, lost, CW_BTPU_INCOMPLETE_TRANSFERS);
-}
+/* Channels */
 
 static void on_restart(void *context)
 {
@@ -109,6 +50,12 @@ static void close_channel(cw_btpu_receiver *receiver, channel *closing)
     cw_btpu_window_free(&closing->window, &receiver->rules);
     cw_table_remove(&receiver->channels_by_key, &closing->by_key);
     cw_list_remove(&closing->by_age);
+    cw_heap_remove(&receiver->deadlines, &closing->deadline);
+    cw_btpu_group_decoder_free(closing->groups);
+    receiver->group_memory -= closing->group_memory;
+    if (closing->recent)
+        receiver->recent_growth -=
+            cw_btpu_recent_capacity(closing->recent) - CW_BTPU_RECENT_BUNDLES;
     free(closing->recent);
     free(closing);
 }
@@ -120,7 +67,7 @@ static void close_channel(cw_btpu_receiver *receiver, channel *closing)
 static channel *channel_to_evict(cw_btpu_receiver *receiver)
 {
     CW_LIST_EACH(candidate, &receiver->channels, channel, by_age)
-        if (!candidate->unfinished)
+        if (!candidate->unfinished && !candidate->group_memory)
             return candidate;
     return CW_CONTAINER(receiver->channels.next, channel, by_age);
 }
@@ -128,10 +75,15 @@ static channel *channel_to_evict(cw_btpu_receiver *receiver)
 static channel *open_channel(cw_btpu_receiver *receiver, cw_span key, uint64_t hash)
 {
     if (receiver->channels_by_key.count == receiver->options.max_channels) {
-        close_channel(receiver, channel_to_evict(receiver));
+        channel *evicted = channel_to_evict(receiver);
+        if (evicted->groups)
+            cw_btpu_group_decoder_flush(evicted->groups);
+        close_channel(receiver, evicted);
         receiver->counters[CW_BTPU_EVICTED_CHANNELS]++;
     }
     channel *opened = CW_NEW(channel);
+    opened->receiver = receiver;
+    cw_btpu_account_open(&opened->account, &receiver->accounts, key);
     opened->key_size = key.size;
     if (key.size)
         memcpy(opened->key, key.data, key.size);
@@ -140,9 +92,14 @@ static channel *open_channel(cw_btpu_receiver *receiver, cw_span key, uint64_t h
     return opened;
 }
 
+static cw_span key_of(const channel *it)
+{
+    return (cw_span){it->key, it->key_size};
+}
+
 static bool has_key(const channel *candidate, cw_span key)
 {
-    return cw_span_equal((cw_span){candidate->key, candidate->key_size}, key);
+    return cw_span_equal(key_of(candidate), key);
 }
 
 static channel *channel_for(cw_btpu_receiver *receiver, cw_span key)
@@ -158,181 +115,176 @@ static channel *channel_for(cw_btpu_receiver *receiver, cw_span key)
     for (; node; node = cw_table_find_next(node)) {
         channel *found = CW_CONTAINER(node, channel, by_key);
         if (has_key(found, key)) {
-            move_to_end(&receiver->channels, &found->by_age);
+            cw_btpu_move_to_end(&receiver->channels, &found->by_age);
             return found;
         }
     }
     return open_channel(receiver, key, hash);
 }
 
-static void hand_over(cw_btpu_receiver *receiver, cw_buffer *bundle)
-{
-    if (bundle)
-        receiver->deliver(receiver->context, bundle);
-    else
-        receiver->counters[CW_BTPU_NO_ROOM_BUNDLES]++;
-}
+/* Heartbeats */
 
-static void take_bundle(cw_btpu_receiver *receiver, channel *from, cw_span bundle, cw_ticks now)
+static void take_heartbeat(channel *from, const cw_btpu_heartbeat *heartbeat, cw_ticks arrived)
 {
-    if (!from->recent)
-        from->recent = cw_btpu_recent_new(CW_BTPU_RECENT_BUNDLES, receiver->options.repeat_memory);
-    uint64_t fingerprint = cw_btpu_fingerprint(bundle);
-    /*
-     * The copy starts before it is known to be needed, so that it overlaps with computing the
-     * fingerprint.
-     */
-    cw_buffer *copy = cw_buffer_copy(bundle);
-    bool is_repeat = cw_btpu_recent_note(from->recent, fingerprint, now);
-    if (is_repeat || bundle.size > receiver->options.max_bundle_size) {
-        receiver->counters[is_repeat ? CW_BTPU_DUPLICATE_MESSAGES : CW_BTPU_OVERSIZED_BUNDLES]++;
-        cw_buffer_release(copy);
-    } else {
-        hand_over(receiver, copy);
-    }
-}
-
-/*
- * Accounts for a transfer that grew. Over the limit, the longest silent transfers are dropped, or
- * this one if it can never fit.
- */
-static void charge_memory(cw_btpu_receiver *receiver, transfer *grown)
-{
-    size_t memory = sizeof *grown + cw_btpu_assembly_memory(&grown->assembly) +
-                    cw_btpu_decoder_memory(grown->decoder);
-    if (memory > receiver->options.max_memory) {
-        drop_transfer(receiver, grown, CW_BTPU_NO_ROOM_BUNDLES);
+    cw_btpu_receiver *receiver = from->receiver;
+    const cw_btpu_heartbeat *former = &from->heartbeat;
+    uint32_t frames = heartbeat->frames - former->frames;
+    bool same_run =
+        heartbeat->identity == former->identity && heartbeat->earlier == former->earlier;
+    if (same_run &&
+        (heartbeat->sent < former->sent ||
+         (heartbeat->uptime == former->uptime && frames == 0 && heartbeat->sent == former->sent))) {
+        receiver->counters[CW_BTPU_DUPLICATE_MESSAGES]++;
         return;
     }
-    receiver->memory += memory - grown->memory;
-    grown->memory = memory;
-    CW_LIST_EACH(oldest, &receiver->transfers, transfer, by_age) {
-        if (receiver->memory <= receiver->options.max_memory)
-            break;
-        drop_transfer(receiver, oldest, CW_BTPU_NO_ROOM_BUNDLES);
-    }
+    receiver->counters[CW_BTPU_HEARTBEATS]++;
+    bool comparable =
+        same_run && !from->coded && frames < MOST_FRAMES && heartbeat->uptime >= former->uptime;
+    cw_btpu_meter_compare(&receiver->meter, &from->timing, comparable ? frames : 0);
+    receiver->counters[CW_BTPU_MISSED_BUNDLES] += cw_btpu_account_check(
+        &from->account, &receiver->accounts, key_of(from), heartbeat, receiver->now);
+    from->heartbeat = *heartbeat;
+    from->unbeaten = 0;
+    if (heartbeat->interval)
+        receiver->promise = (cw_btpu_promise){
+            heartbeat->interval, heartbeat->fade,
+            heartbeat->contact_left == CW_NEVER ? CW_NEVER : arrived + heartbeat->contact_left};
 }
 
-static void finish_transfer(cw_btpu_receiver *receiver, transfer *complete)
-{
-    if (complete->assembly.received == 0) {
-        drop_transfer(receiver, complete, CW_BTPU_INCONSISTENT_TRANSFERS);
-        return;
-    }
-    cw_buffer *bundle = cw_btpu_assembly_take(&complete->assembly);
-    close_transfer(receiver, complete);
-    hand_over(receiver, bundle);
-}
+/* Messages */
 
-static cw_btpu_progress add_data(cw_btpu_receiver *receiver, transfer *open,
-                                 const cw_btpu_message *message)
-{
-    size_t max_size = receiver->options.max_bundle_size;
-    if (message->kind == CW_BTPU_SEGMENT)
-        return open->decoder ? CW_BTPU_CONFLICT
-                             : cw_btpu_assembly_add(&open->assembly, message, max_size);
-
-    if (message->coding.bundle_size > max_size)
-        return CW_BTPU_TOO_LARGE;
-    if (!open->decoder &&
-        (open->assembly.count || !(open->decoder = cw_btpu_decoder_new(message->coding))))
-        return CW_BTPU_CONFLICT;
-    return cw_btpu_decoder_add(open->decoder, &open->assembly, message,
-                               &receiver->counters[CW_BTPU_RECOVERED_SYMBOLS]);
-}
-
-static cw_btpu_counter surplus_counter(const cw_btpu_message *message)
-{
-    return message->kind == CW_BTPU_REPAIR ? CW_BTPU_UNNEEDED_REPAIRS : CW_BTPU_DUPLICATE_MESSAGES;
-}
-
-static void add_segment(cw_btpu_receiver *receiver, transfer *open, const cw_btpu_message *segment)
-{
-    switch (add_data(receiver, open, segment)) {
-    case CW_BTPU_ADDED:
-        charge_memory(receiver, open);
-        break;
-    case CW_BTPU_COMPLETE:
-        finish_transfer(receiver, open);
-        break;
-    case CW_BTPU_DUPLICATE:
-        receiver->counters[surplus_counter(segment)]++;
-        break;
-    case CW_BTPU_COUNTING_DOWN:
-        receiver->counters[CW_BTPU_OTHER_REVISION]++;
-        __attribute__((fallthrough));
-    case CW_BTPU_CONFLICT:
-        drop_transfer(receiver, open, CW_BTPU_INCONSISTENT_TRANSFERS);
-        break;
-    case CW_BTPU_TOO_LARGE:
-        drop_transfer(receiver, open, CW_BTPU_OVERSIZED_BUNDLES);
-        break;
-    case CW_BTPU_NO_MEMORY:
-        drop_transfer(receiver, open, CW_BTPU_NO_ROOM_BUNDLES);
-        break;
-    }
-}
-
-static void take_segment(cw_btpu_receiver *receiver, channel *from, const cw_btpu_message *segment,
-                         cw_ticks now)
-{
-    cw_btpu_slot *slot =
-        cw_btpu_window_admit(&from->window, &receiver->rules, segment->transfer, now);
-    if (!slot || slot->over) {
-        receiver->counters[slot ? surplus_counter(segment) : CW_BTPU_STALE_MESSAGES]++;
-        return;
-    }
-    transfer *open = slot->transfer ? slot->transfer : open_transfer(receiver, from, slot);
-    open->heard = now;
-    move_to_end(&receiver->transfers, &open->by_age);
-    add_segment(receiver, open, segment);
-}
-
-static void take_cancel(cw_btpu_receiver *receiver, const channel *from, uint32_t number)
-{
-    cw_btpu_slot *slot = cw_btpu_window_find(&from->window, &receiver->rules, number);
-    if (!slot || slot->over) {
-        receiver->counters[slot ? CW_BTPU_DUPLICATE_MESSAGES : CW_BTPU_STALE_MESSAGES]++;
-        return;
-    }
-    receiver->counters[CW_BTPU_CANCELLED_TRANSFERS]++;
-    if (slot->transfer)
-        close_transfer(receiver, slot->transfer);
-    slot->over = true;
-}
-
-/* Only a valid message opens a channel, so that noise cannot evict one. */
-static void take_message(cw_btpu_receiver *receiver, cw_span key, const cw_btpu_message *message,
-                         cw_ticks now)
+/* Returns whether a message is of use, and counts it if not. */
+static bool screen(cw_btpu_receiver *receiver, const cw_btpu_message *message)
 {
     if (message->other_revision)
         receiver->counters[CW_BTPU_OTHER_REVISION]++;
     switch (message->kind) {
     case CW_BTPU_PADDING:
-        break;
-    case CW_BTPU_BUNDLE:
-        take_bundle(receiver, channel_for(receiver, key), message->data, now);
-        break;
-    case CW_BTPU_SEGMENT:
+        return false;
     case CW_BTPU_SOURCE:
     case CW_BTPU_REPAIR:
-        if (message->kind == CW_BTPU_SEGMENT || receiver->options.fec)
-            take_segment(receiver, channel_for(receiver, key), message, now);
-        else
-            receiver->counters[CW_BTPU_UNEXPECTED_FEC]++;
-        break;
-    case CW_BTPU_CANCEL:
-        take_cancel(receiver, channel_for(receiver, key), message->transfer);
-        break;
+    case CW_BTPU_GROUP_REPAIR:
+        receiver->counters[CW_BTPU_UNEXPECTED_FEC] += !receiver->options.fec;
+        return receiver->options.fec;
     case CW_BTPU_UNKNOWN:
         receiver->counters[CW_BTPU_UNKNOWN_MESSAGES]++;
-        break;
+        return false;
     case CW_BTPU_MALFORMED:
         receiver->counters[CW_BTPU_MALFORMED_MESSAGES]++;
-        break;
+        return false;
     case CW_BTPU_TRUNCATED:
         receiver->counters[CW_BTPU_TRUNCATED_MESSAGES]++;
-        break;
+        return false;
+    default:
+        return true;
+    }
+}
+
+static bool is_of_group(const cw_btpu_message *message)
+{
+    return message->kind == CW_BTPU_PIECE || message->kind == CW_BTPU_GROUP_REPAIR;
+}
+
+static void take_plain(channel *from, const cw_btpu_message *message, cw_ticks arrived)
+{
+    if (message->kind == CW_BTPU_HEARTBEAT) {
+        cw_btpu_heartbeat heartbeat = cw_btpu_message_heartbeat(message);
+        take_heartbeat(from, &heartbeat, arrived);
+    } else {
+        cw_btpu_transfers_take(from, message);
+    }
+}
+
+static void take_content(void *context, cw_span messages, cw_ticks arrived)
+{
+    channel *from = context;
+    cw_btpu_message message;
+    while (messages.size) {
+        messages = cw_span_after(
+            messages, cw_btpu_message_read(from->receiver->options.wire, messages, &message));
+        if (is_of_group(&message))
+            message.kind = CW_BTPU_MALFORMED;
+        if (screen(from->receiver, &message))
+            take_plain(from, &message, arrived);
+    }
+}
+
+static void release(channel *it, size_t most)
+{
+    cw_btpu_receiver *receiver = it->receiver;
+    cw_btpu_group_decoder_release(it->groups, receiver->options.release_slice ? most : SIZE_MAX,
+                                  receiver->now);
+    receiver->group_memory -= it->group_memory;
+    if (receiver->group_memory + cw_btpu_group_decoder_memory(it->groups) >
+        receiver->options.max_memory) {
+        receiver->counters[CW_BTPU_SYMBOL_OVERFLOWS]++;
+        cw_btpu_group_decoder_flush(it->groups);
+    }
+    it->group_memory = cw_btpu_group_decoder_memory(it->groups);
+    receiver->group_memory += it->group_memory;
+}
+
+static void take_coded(channel *from, const cw_btpu_message *message)
+{
+    cw_btpu_receiver *receiver = from->receiver;
+    if (!receiver->options.fec) {
+        take_content(from, message->data, receiver->now);
+        return;
+    }
+    if (!from->groups)
+        from->groups = cw_btpu_group_decoder_new(receiver->options.idle_timeout,
+                                                 &receiver->group_counts, take_content, from);
+    uint32_t missing = cw_btpu_group_decoder_add(from->groups, message, receiver->now);
+    if (missing)
+        cw_btpu_meter_miss(&receiver->meter, &from->timing, missing, false);
+    release(from, RELEASED_BY_A_FRAME);
+}
+
+static void plan(channel *it)
+{
+    cw_btpu_receiver *receiver = it->receiver;
+    cw_ticks due = CW_MIN(it->account.due, cw_btpu_window_deadline(&it->window, &receiver->rules));
+    if (it->groups)
+        due = CW_MIN(due, cw_btpu_group_decoder_deadline(it->groups));
+    if (due != CW_NEVER)
+        cw_heap_set(&receiver->deadlines, &it->deadline, CW_MAX(due, receiver->now + 1));
+    else if (it->deadline.place)
+        cw_heap_remove(&receiver->deadlines, &it->deadline);
+}
+
+static channel *hear(cw_btpu_receiver *receiver, cw_span key, bool coded)
+{
+    channel *from = channel_for(receiver, key);
+    from->coded = coded;
+    cw_btpu_meter_hear(&receiver->meter, &from->timing, receiver->now);
+    from->unbeaten += CW_MIN(from->timing.silence, from->heartbeat.interval);
+    return from;
+}
+
+void cw_btpu_receiver_start(cw_btpu_receiver *receiver, cw_ticks now)
+{
+    receiver->accounts.since = CW_MIN(receiver->accounts.since, now);
+}
+
+static void set_time(cw_btpu_receiver *receiver, cw_ticks now)
+{
+    cw_btpu_receiver_start(receiver, now);
+    receiver->now = now;
+    cw_btpu_transfers_expire(receiver);
+}
+
+static void attend(cw_btpu_receiver *receiver, size_t slice)
+{
+    for (cw_heap_node *first;
+         (first = cw_heap_first(&receiver->deadlines)) && first->key <= receiver->now;) {
+        channel *it = CW_CONTAINER(first, channel, deadline);
+        if (it->groups)
+            release(it, slice);
+        cw_btpu_window_expire(&it->window, &receiver->rules, receiver->now);
+        if (it->account.due <= receiver->now)
+            receiver->counters[CW_BTPU_MISSED_BUNDLES] +=
+                cw_btpu_account_settle(&it->account, &receiver->accounts);
+        plan(it);
     }
 }
 
@@ -340,47 +292,104 @@ void cw_btpu_receiver_push(cw_btpu_receiver *receiver, cw_span key, cw_span pdu,
 {
     if (key.size > CW_BTPU_MAX_CHANNEL_KEY)
         abort();
-    cw_btpu_receiver_expire(receiver, now);
+    set_time(receiver, now);
+    attend(receiver, RELEASED_BY_A_FRAME);
 
+    /* Only a valid message opens a channel, so that noise cannot evict one. */
     cw_btpu_wire wire = receiver->options.wire;
+    channel *from = NULL;
     cw_btpu_message message;
-    if (pdu.size && cw_btpu_message_read_bare(wire, pdu, &message)) {
-        take_message(receiver, key, &message, now);
-        return;
-    }
+    bool bare = pdu.size && cw_btpu_message_read_bare(wire, pdu, &message);
     while (pdu.size) {
-        pdu = cw_span_after(pdu, cw_btpu_message_read(wire, pdu, &message));
-        take_message(receiver, key, &message, now);
+        pdu = cw_span_after(pdu, bare ? pdu.size : cw_btpu_message_read(wire, pdu, &message));
+        if (!screen(receiver, &message))
+            continue;
+        if (!from)
+            from = hear(receiver, key, is_of_group(&message));
+        if (is_of_group(&message))
+            take_coded(from, &message);
+        else
+            take_plain(from, &message, now);
     }
+    if (from)
+        plan(from);
 }
 
 cw_ticks cw_btpu_receiver_deadline(const cw_btpu_receiver *receiver)
 {
-    const transfer *oldest = CW_LIST_FIRST(&receiver->transfers, transfer, by_age);
+    const cw_btpu_transfer *oldest = CW_LIST_FIRST(&receiver->transfers, cw_btpu_transfer, by_age);
+    const cw_heap_node *first = cw_heap_first(&receiver->deadlines);
     cw_ticks deadline;
     if (!oldest || __builtin_add_overflow(oldest->heard, receiver->options.idle_timeout, &deadline))
-        return CW_NEVER;
-    return deadline;
+        deadline = CW_NEVER;
+    return first ? CW_MIN(deadline, first->key) : deadline;
 }
 
 void cw_btpu_receiver_expire(cw_btpu_receiver *receiver, cw_ticks now)
 {
-    CW_LIST_EACH(oldest, &receiver->transfers, transfer, by_age) {
-        if (now - oldest->heard < receiver->options.idle_timeout)
-            break;
-        drop_transfer(receiver, oldest, CW_BTPU_TIMED_OUT_TRANSFERS);
-    }
+    set_time(receiver, now);
+    attend(receiver, receiver->options.release_slice);
 }
+
+/* What it has counted */
 
 uint64_t cw_btpu_receiver_count(const cw_btpu_receiver *receiver, cw_btpu_counter counter)
 {
-    return receiver->counters[counter];
+    const cw_btpu_group_counts *groups = &receiver->group_counts;
+    uint64_t count = receiver->counters[counter];
+    switch (counter) {
+    case CW_BTPU_DUPLICATE_MESSAGES:
+        return count + groups->duplicate;
+    case CW_BTPU_UNNEEDED_REPAIRS:
+        return count + groups->unneeded;
+    case CW_BTPU_RECOVERED_SYMBOLS:
+        return count + groups->recovered;
+    case CW_BTPU_UNREPAIRED_SYMBOLS:
+        return groups->unrepaired;
+    case CW_BTPU_INCONSISTENT_SYMBOLS:
+        return groups->inconsistent;
+    default:
+        return count;
+    }
+}
+
+uint64_t cw_btpu_receiver_lost(const cw_btpu_receiver *receiver)
+{
+    uint64_t lost = 0;
+    for (cw_btpu_counter each = CW_BTPU_INCOMPLETE_TRANSFERS; each <= CW_BTPU_MISSED_BUNDLES;
+         each++)
+        lost += receiver->counters[each];
+    return lost;
+}
+
+const cw_btpu_meter *cw_btpu_receiver_meter(const cw_btpu_receiver *receiver)
+{
+    return &receiver->meter;
+}
+
+cw_btpu_promise cw_btpu_receiver_promise(const cw_btpu_receiver *receiver)
+{
+    return receiver->promise;
+}
+
+void cw_btpu_receiver_use_tally(cw_btpu_receiver *receiver, cw_btpu_tally *tally)
+{
+    const cw_btpu_tally *so_far = receiver->accounts.tally;
+    if (so_far->heartbeats) {
+        tally->heartbeats = so_far->heartbeats;
+        memcpy(tally->senders, so_far->senders, sizeof tally->senders);
+    } else {
+        receiver->accounts.resumed = tally->heartbeats != 0;
+    }
+    receiver->accounts.tally = tally;
 }
 
 size_t cw_btpu_receiver_memory(const cw_btpu_receiver *receiver)
 {
-    return receiver->memory;
+    return receiver->memory + receiver->group_memory;
 }
+
+/* Setting up */
 
 cw_btpu_receiver_options cw_btpu_receiver_defaults(void)
 {
@@ -416,9 +425,11 @@ cw_btpu_receiver *cw_btpu_receiver_new(const cw_btpu_receiver_options *options,
         .size = options->window,
         .idle_timeout = options->idle_timeout,
         .context = receiver,
-        .abandon = on_abandon,
+        .abandon = cw_btpu_transfers_abandon,
+        .missed = cw_btpu_transfers_missed,
         .restarted = on_restart,
     };
+    receiver->accounts = (cw_btpu_accounts){&receiver->own_tally, .since = CW_NEVER};
     receiver->deliver = deliver;
     receiver->context = context;
     cw_list_init(&receiver->channels);
@@ -433,5 +444,6 @@ void cw_btpu_receiver_free(cw_btpu_receiver *receiver)
     CW_LIST_EACH(open, &receiver->channels, channel, by_age)
         close_channel(receiver, open);
     cw_table_free(&receiver->channels_by_key);
+    cw_heap_free(&receiver->deadlines);
     free(receiver);
 }

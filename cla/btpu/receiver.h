@@ -3,11 +3,8 @@
 
 #include "base/buffer.h"
 #include "base/clock.h"
-#include "cla/btpu/wire.h"
-
-enum {
-    CW_BTPU_MAX_CHANNEL_KEY = 64
-};
+#include "cla/btpu/meter.h"
+#include "cla/btpu/tally.h"
 
 typedef struct cw_btpu_receiver cw_btpu_receiver;
 
@@ -16,10 +13,14 @@ typedef struct cw_btpu_receiver_options {
     unsigned window;
     bool fec; /* accept coded transfers, of any overhead */
     size_t max_bundle_size;
-    size_t max_memory; /* for all unfinished transfers together */
+    size_t max_memory; /* for all unfinished transfers together, and as much again for symbols */
     size_t max_channels;
     cw_duration idle_timeout;  /* a transfer that is silent for this long is dropped */
     cw_duration repeat_memory; /* an equal unsegmented bundle within this time is a repeat */
+    cw_duration fade;          /* repeats may lie this far apart; a heartbeat can say so too */
+
+    /* The most symbols that one call gives out after a repair, or 0 for all. */
+    size_t release_slice;
 } cw_btpu_receiver_options;
 
 typedef enum cw_btpu_counter {
@@ -39,12 +40,17 @@ typedef enum cw_btpu_counter {
     CW_BTPU_INCONSISTENT_TRANSFERS,
     CW_BTPU_OVERSIZED_BUNDLES,
     CW_BTPU_NO_ROOM_BUNDLES, /* for want of memory */
+    CW_BTPU_MISSED_BUNDLES,  /* shown by a heartbeat, or by a transfer number that never came */
 
     /* These count other events. */
     CW_BTPU_RECOVERED_SYMBOLS,
     CW_BTPU_SENDER_RESTARTS,
     CW_BTPU_EVICTED_CHANNELS,
     CW_BTPU_OTHER_REVISION, /* signs that the sender uses the other `wire` */
+    CW_BTPU_UNREPAIRED_SYMBOLS,
+    CW_BTPU_INCONSISTENT_SYMBOLS,
+    CW_BTPU_SYMBOL_OVERFLOWS, /* times that symbols were given up for want of memory */
+    CW_BTPU_HEARTBEATS,
     CW_BTPU_COUNTERS,
 } cw_btpu_counter;
 
@@ -74,8 +80,8 @@ void cw_btpu_receiver_free(cw_btpu_receiver *receiver);
 void cw_btpu_receiver_push(cw_btpu_receiver *receiver, cw_span key, cw_span pdu, cw_ticks now);
 
 /*
- * Returns when to call cw_btpu_receiver_expire, or CW_NEVER while no transfer is unfinished. A push
- * never makes the deadline earlier, so a running timer need not be set again.
+ * Returns when to call cw_btpu_receiver_expire, or CW_NEVER while nothing waits. That call may
+ * deliver bundles that waited for a repair. A push can make the deadline earlier.
  */
 cw_ticks cw_btpu_receiver_deadline(const cw_btpu_receiver *receiver);
 void cw_btpu_receiver_expire(cw_btpu_receiver *receiver, cw_ticks now);
@@ -83,5 +89,30 @@ void cw_btpu_receiver_expire(cw_btpu_receiver *receiver, cw_ticks now);
 /* Counters only ever rise. */
 uint64_t cw_btpu_receiver_count(const cw_btpu_receiver *receiver, cw_btpu_counter counter);
 
-/* Returns the bytes that unfinished transfers hold now. */
+/* Returns the sum of the counters of lost bundles. A cancelled one is sent again, and is not lost.
+ */
+uint64_t cw_btpu_receiver_lost(const cw_btpu_receiver *receiver);
+
+const cw_btpu_meter *cw_btpu_receiver_meter(const cw_btpu_receiver *receiver);
+
+/* What the latest heartbeat has promised. */
+typedef struct cw_btpu_promise {
+    cw_duration interval; /* 0 if there has been none */
+    cw_duration fade;
+    cw_ticks until; /* the end of the sender's contact */
+} cw_btpu_promise;
+
+cw_btpu_promise cw_btpu_receiver_promise(const cw_btpu_receiver *receiver);
+
+/*
+ * Says from when it has listened. A sender that starts later is counted from its first bundle, and
+ * any other from its first heartbeat. Without this call, it is the time of the first push or
+ * expiry.
+ */
+void cw_btpu_receiver_start(cw_btpu_receiver *receiver, cw_ticks now);
+
+/* Counts in this tally from now on. It either is from an earlier run, or gets the counts so far. */
+void cw_btpu_receiver_use_tally(cw_btpu_receiver *receiver, cw_btpu_tally *tally);
+
+/* Returns the bytes that unfinished transfers and symbols hold now. */
 size_t cw_btpu_receiver_memory(const cw_btpu_receiver *receiver);

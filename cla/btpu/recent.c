@@ -35,6 +35,7 @@ struct cw_btpu_recent {
     uint64_t multiplier; /* secret, so that no peer can aim at one bucket */
     int surplus_bits;    /* the hash bits that pick neither the bucket nor the filter bit */
     uint32_t next;
+    bool full;
     bucket *buckets; /* one for each entry, stored after the entries */
     entry entries[];
 };
@@ -93,7 +94,30 @@ bool cw_btpu_recent_note(cw_btpu_recent *recent, uint64_t fingerprint, cw_ticks 
     recent->entries[recent->next & (recent->capacity - 1)] =
         (entry){fingerprint, now, chain->newest};
     *chain = (bucket){recent->next++, filter | bit};
+    recent->full |= recent->next == 2 * recent->capacity + 1;
     return seen;
+}
+
+cw_btpu_recent *cw_btpu_recent_keep(cw_btpu_recent *recent, cw_duration lifetime, size_t most,
+                                    cw_ticks now)
+{
+    size_t capacity = recent->capacity;
+    recent->lifetime = CW_MAX(recent->lifetime, lifetime);
+    if (!recent->full || 2 * capacity > most ||
+        now - recent->entries[recent->next & (capacity - 1)].time >= lifetime)
+        return recent;
+    cw_btpu_recent *larger = cw_btpu_recent_new(2 * capacity, recent->lifetime);
+    for (size_t i = 0; i < capacity; i++) {
+        const entry *each = &recent->entries[(recent->next + i) & (capacity - 1)];
+        cw_btpu_recent_note(larger, each->fingerprint, each->time);
+    }
+    free(recent);
+    return larger;
+}
+
+size_t cw_btpu_recent_capacity(const cw_btpu_recent *recent)
+{
+    return recent->capacity;
 }
 
 uint64_t cw_btpu_fingerprint(cw_span bundle)

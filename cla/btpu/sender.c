@@ -6,16 +6,13 @@
  */
 #include "cla/btpu/sender.h"
 
-#include "base/random.h"
 #include "cla/btpu/message.h"
 #include "cla/btpu/sender_state.h"
 
 enum {
     STARVED = CW_BTPU_SHARE - 1,
 
-    /* The sender must remember a bundle for longer than its receivers do. */
-    RECENT_BUNDLES = 2 * CW_BTPU_RECENT_BUNDLES,
-    RECENT_TIME = CW_MINUTE,
+    WORTH_FILLING = CW_BTPU_HEARTBEAT_SIZE,
 };
 
 static cw_btpu_transmission *first_in(const cw_list *list)
@@ -33,7 +30,7 @@ static cw_btpu_transmission *new_transmission(cw_btpu_sender *sender, cw_outgoin
         transmission = CW_NEW(cw_btpu_transmission);
     cw_btpu_transmission_init(transmission, outgoing, priority);
     transmission->segmented =
-        sender->options.fec || outgoing->bytes.size > sender->options.pdu_size - CW_BTPU_HEADER;
+        sender->pdu.fec || outgoing->bytes.size > sender->pdu.size - CW_BTPU_HEADER;
     return transmission;
 }
 
@@ -57,6 +54,8 @@ static bool has_waited(const cw_btpu_sender *sender, const cw_btpu_transmission 
                        unsigned spacings)
 {
     const cw_btpu_moment *now = &sender->now;
+    if (sender->fade_gap)
+        return now->time - transmission->began.time >= spacings * sender->fade_gap;
     return now->pdus - transmission->began.pdus >= spacings * CW_BTPU_SPACING_PDUS ||
            now->bundle_messages - transmission->began.bundle_messages >=
                spacings * CW_BTPU_SPACING_BUNDLE_MESSAGES ||
@@ -74,19 +73,6 @@ static cw_btpu_transmission *due_repeat(const cw_btpu_sender *sender, cw_priorit
                : NULL;
 }
 
-/* Returns what a priority has to send now, whether or not the window allows it. */
-static inline cw_btpu_transmission *next_in_queue(cw_btpu_sender *sender, cw_priority priority)
-{
-    cw_btpu_queue *queue = &sender->queues[priority];
-    cw_btpu_transmission *transmission =
-        sender->options.repeat > 1 ? due_repeat(sender, priority) : NULL;
-    if (transmission)
-        return transmission;
-    if (!queue->current && !queue->drained)
-        refill(sender, priority);
-    return queue->current;
-}
-
 /* Returns the transfer that would leave the window if this one took the next number, or NULL. */
 static cw_btpu_transmission *blocker_of(const cw_btpu_sender *sender,
                                         const cw_btpu_transmission *transmission)
@@ -96,6 +82,35 @@ static cw_btpu_transmission *blocker_of(const cw_btpu_sender *sender,
     cw_btpu_transmission *oldest =
         CW_LIST_FIRST(&sender->window, cw_btpu_transmission, window_node);
     return oldest && sender->next_number - oldest->number >= sender->options.window ? oldest : NULL;
+}
+
+static bool is_preempted_by(const cw_btpu_transmission *blocker,
+                            const cw_btpu_transmission *transmission)
+{
+    return blocker->priority < transmission->priority &&
+           cw_btpu_transmission_may_restart(blocker, 0);
+}
+
+/* With `fade`, a full window does not bring copies closer together. The new transfer waits. */
+static bool waits_for_window(const cw_btpu_sender *sender, const cw_btpu_transmission *transmission)
+{
+    const cw_btpu_transmission *blocker = blocker_of(sender, transmission);
+    return blocker && blocker->copies && !has_waited(sender, blocker, 1);
+}
+
+/* Returns what a priority has to send now, even if the oldest transfer must go first. */
+static inline cw_btpu_transmission *next_in_queue(cw_btpu_sender *sender, cw_priority priority)
+{
+    cw_btpu_queue *queue = &sender->queues[priority];
+    cw_btpu_transmission *transmission =
+        sender->options.repeat > 1 ? due_repeat(sender, priority) : NULL;
+    if (transmission)
+        return transmission;
+    if (!queue->current && !queue->drained)
+        refill(sender, priority);
+    if (sender->fade_gap && queue->current && waits_for_window(sender, queue->current))
+        return NULL;
+    return queue->current;
 }
 
 /* Returns the transmission of the priority that has gone longest without its share. */
@@ -127,6 +142,13 @@ static cw_btpu_transmission *earliest_repeat(const cw_btpu_sender *sender)
     return earliest;
 }
 
+cw_ticks cw_btpu_sender_repeat_due(const cw_btpu_sender *sender)
+{
+    const cw_btpu_transmission *transmission = earliest_repeat(sender);
+    cw_duration gap = sender->fade_gap ? sender->fade_gap : sender->options.repeat_gap;
+    return transmission ? transmission->began.time + gap : CW_NEVER;
+}
+
 static cw_btpu_transmission *choose(cw_btpu_sender *sender)
 {
     /*
@@ -140,7 +162,7 @@ static cw_btpu_transmission *choose(cw_btpu_sender *sender)
     transmission = sender->starving ? most_starved(sender) : NULL;
     for (cw_priority priority = CW_PRIORITIES; !transmission && priority-- > 0;)
         transmission = next_in_queue(sender, priority);
-    if (!transmission && cw_btpu_sender_deadline(sender) <= sender->now.time)
+    if (!transmission && cw_btpu_sender_repeat_due(sender) <= sender->now.time)
         transmission = earliest_repeat(sender);
     return transmission;
 }
@@ -162,10 +184,17 @@ static void finish_copy(cw_btpu_sender *sender, cw_btpu_transmission *transmissi
     if (queue->current == transmission)
         queue->current = NULL;
     cw_list_remove(&transmission->node);
+    if (transmission->copies == 0) {
+        sender->written++;
+        sender->repeating++;
+        if (sender->options.fade && transmission->outgoing->written)
+            transmission->outgoing->written(transmission->outgoing);
+    }
     if (++transmission->copies < sender->options.repeat) {
         cw_list_append(transmission->segmented ? &queue->repeats : &sender->whole_repeats,
                        &transmission->node);
     } else {
+        sender->repeating--;
         cw_list_remove(&transmission->window_node);
         cw_list_append(&sender->finished, &transmission->node);
     }
@@ -201,6 +230,10 @@ static inline void count_message(cw_btpu_sender *sender, cw_btpu_transmission *t
 /* Returns whether a bundle like this one was sent recently, and remembers this one. */
 static bool was_recently_sent(cw_btpu_sender *sender, cw_span bundle)
 {
+    if (sender->fade_gap)
+        sender->recent =
+            cw_btpu_recent_keep(sender->recent, 2 * cw_btpu_repeat_memory(sender->options.fade),
+                                2 * CW_BTPU_MOST_RECENT_BUNDLES, sender->now.time);
     return cw_btpu_recent_note(sender->recent, cw_btpu_rough_fingerprint(bundle), sender->now.time);
 }
 
@@ -239,6 +272,14 @@ static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_transmission *t
     cw_btpu_pdu *pdu = &sender->pdu;
     size_t size = transmission->outgoing->bytes.size;
     bool is_repeat = transmission->copies > 0;
+
+    /* Repair symbols cost the same however full the symbols are, so a bundle is split to fill one.
+     */
+    if (!is_repeat && cw_btpu_sender_is_coded(sender) &&
+        CW_BTPU_HEADER + size > cw_btpu_pdu_room(pdu) && cw_btpu_pdu_room(pdu) >= WORTH_FILLING) {
+        transmission->segmented = true;
+        return true;
+    }
     if (CW_BTPU_HEADER + size > cw_btpu_pdu_room(pdu) ||
         (is_repeat && is_in_this_pdu(sender, transmission)))
         return false;
@@ -263,7 +304,7 @@ static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_transmission *t
 static bool write_segment(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
     bool begins_copy = transmission->next_index == 0;
-    bool protects_previous = begins_copy ? transmission->copies > 0 : sender->options.fec != 0;
+    bool protects_previous = begins_copy ? transmission->copies > 0 : sender->pdu.fec != 0;
     if (protects_previous && is_in_this_pdu(sender, transmission))
         return false;
     if (!transmission->numbered && !begin_transfer(sender, transmission))
@@ -275,20 +316,13 @@ static bool write_segment(cw_btpu_sender *sender, cw_btpu_transmission *transmis
     cw_btpu_work message = {1, sender->pdu.used - used};
     cw_btpu_work_subtract(&transmission->unsent, message);
     cw_btpu_work_subtract(&sender->queues[transmission->priority].unsent, message);
-    if (begins_copy)
+    if (sender->fade_gap ? transmission->next_index == 0 : begins_copy)
         transmission->began = sender->now;
     transmission->messages_spent++;
     count_message(sender, transmission);
     if (transmission->next_index == 0)
         finish_copy(sender, transmission);
     return true;
-}
-
-static bool is_preempted_by(const cw_btpu_transmission *blocker,
-                            const cw_btpu_transmission *transmission)
-{
-    return blocker->priority < transmission->priority &&
-           cw_btpu_transmission_may_restart(blocker, 0);
 }
 
 static bool restart_later(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
@@ -327,48 +361,33 @@ static void write_recall_cancels(cw_btpu_sender *sender)
     }
 }
 
-/* Returns true if it stopped because the PDU is full, and false if it ran out of work. */
-static bool write_messages(cw_btpu_sender *sender)
+cw_btpu_stop cw_btpu_sender_write_messages(cw_btpu_sender *sender, cw_ticks now, bool one_bundle)
 {
+    uint64_t written = sender->written;
+    sender->now.time = now;
     write_recall_cancels(sender);
     while (cw_btpu_pdu_room(&sender->pdu) > 0) {
+        if (one_bundle && sender->written > written &&
+            cw_btpu_pdu_room(&sender->pdu) >= CW_BTPU_HEARTBEAT_SIZE)
+            return CW_BTPU_AT_BUNDLE_END;
         cw_btpu_transmission *transmission = choose(sender);
-        if (!transmission)
-            return !cw_list_empty(&sender->cancels);
-        if (!serve(sender, transmission))
+        if (!transmission && cw_list_empty(&sender->cancels))
+            return CW_BTPU_AT_NO_WORK;
+        if (!transmission || !serve(sender, transmission))
             break;
     }
-    return true;
+    return CW_BTPU_AT_FULL_PDU;
 }
 
-size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now)
+void cw_btpu_sender_end_pdu(cw_btpu_sender *sender, bool made)
 {
-    sender->pdu.data = pdu;
-    sender->now.time = now;
-    bool more = write_messages(sender);
     sender->starving = false;
     for (cw_btpu_queue *each = sender->queues; each < sender->queues + CW_PRIORITIES; each++) {
         each->waited = each->served || each->drained ? 0 : each->waited + 1;
         sender->starving |= each->waited >= STARVED;
         each->served = each->drained = false;
     }
-
-    size_t used = sender->pdu.used, room = cw_btpu_pdu_room(&sender->pdu);
-    sender->pdu.used = 0;
-    if (used == 0)
-        return 0;
-    sender->now.pdus++;
-    if (!sender->options.fixed_size && !(more && sender->options.pad_runs))
-        return used;
-    cw_btpu_message_write_padding(pdu + used, room);
-    sender->counters.padding_bytes += room;
-    return used + room;
-}
-
-cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender)
-{
-    const cw_btpu_transmission *transmission = earliest_repeat(sender);
-    return transmission ? transmission->began.time + sender->options.repeat_gap : CW_NEVER;
+    sender->now.pdus += made;
 }
 
 /* Reporting outcomes */
@@ -385,11 +404,19 @@ static void report_finished(cw_btpu_sender *sender, cw_outgoing_outcome outcome)
 
 void cw_btpu_sender_confirm(cw_btpu_sender *sender)
 {
+    sender->confirmed = sender->written;
+    if (sender->tally)
+        sender->tally->sent = sender->confirmed;
+    cw_list_splice(&sender->finished, &sender->repaired);
     report_finished(sender, CW_OUTGOING_SENT);
 }
 
 void cw_btpu_sender_recall(cw_btpu_sender *sender)
 {
+    cw_list_splice(&sender->finished, &sender->repaired);
+    cw_btpu_group_encoder_reset(&sender->groups, &sender->finished);
+    sender->pdu.used = sender->repeating = 0;
+    sender->written = sender->confirmed;
     cw_list_splice(&sender->finished, &sender->whole_repeats);
     for (size_t i = 0; i < CW_PRIORITIES; i++) {
         cw_btpu_queue *each = &sender->queues[i];
@@ -416,72 +443,4 @@ void cw_btpu_sender_recall(cw_btpu_sender *sender)
 const cw_btpu_sender_counters *cw_btpu_sender_count(const cw_btpu_sender *sender)
 {
     return &sender->counters;
-}
-
-/* Setting up */
-
-cw_btpu_sender_options cw_btpu_sender_defaults(void)
-{
-    return (cw_btpu_sender_options){
-        .wire = CW_BTPU_DRAFT_00,
-        .pdu_size = 1472,
-        .pad_runs = true,
-        .window = CW_BTPU_DEFAULT_WINDOW,
-        .repeat = 1,
-        .repeat_gap = 10 * CW_MILLISECOND,
-        .first_transfer = cw_random_u32(),
-    };
-}
-
-static bool check_options(const cw_btpu_sender_options *options, cw_error *error)
-{
-    if (options->pdu_size < CW_BTPU_MIN_PDU || options->pdu_size > CW_BTPU_MAX_PDU)
-        return cw_fail(error, "pdu_size must be from %d to %d, not %zu", CW_BTPU_MIN_PDU,
-                       CW_BTPU_MAX_PDU, options->pdu_size);
-    if (options->repeat < 1 || options->repeat > CW_BTPU_MAX_REPEAT)
-        return cw_fail(error, "repeat must be from 1 to %d, not %u", CW_BTPU_MAX_REPEAT,
-                       options->repeat);
-    if (options->repeat_gap < 0 || options->repeat_gap > CW_BTPU_SPACING_TIME)
-        return cw_fail(error, "the gap between repeats must be at most a second");
-    if (options->fec > CW_BTPU_MAX_FEC)
-        return cw_fail(error, "fec must be at most %d%%, not %u%%", CW_BTPU_MAX_FEC, options->fec);
-    return cw_btpu_check_fec(options->fec, options->wire, error) &&
-           cw_btpu_check_window(options->window, error);
-}
-
-cw_btpu_sender *cw_btpu_sender_new(const cw_btpu_sender_options *options, cw_btpu_pull_fn *pull,
-                                   void *context, cw_error *error)
-{
-    if (!check_options(options, error))
-        return NULL;
-    cw_btpu_sender *sender = CW_NEW(cw_btpu_sender);
-    sender->options = *options;
-    sender->pull = pull;
-    sender->context = context;
-    sender->pdu =
-        (cw_btpu_pdu){.wire = options->wire, .fec = options->fec, .size = options->pdu_size};
-    sender->largest_bundle = cw_btpu_largest_bundle(&sender->pdu);
-    sender->next_number = options->first_transfer;
-    sender->recent = cw_btpu_recent_new(RECENT_BUNDLES, RECENT_TIME);
-    for (size_t i = 0; i < CW_PRIORITIES; i++)
-        cw_list_init(&sender->queues[i].repeats);
-    cw_list_init(&sender->whole_repeats);
-    cw_list_init(&sender->finished);
-    cw_list_init(&sender->spare);
-    cw_list_init(&sender->window);
-    cw_list_init(&sender->cancels);
-    return sender;
-}
-
-void cw_btpu_sender_free(cw_btpu_sender *sender)
-{
-    if (!sender)
-        return;
-    cw_btpu_sender_recall(sender);
-    CW_LIST_EACH(transmission, &sender->spare, cw_btpu_transmission, node)
-        free(transmission);
-    CW_LIST_EACH(pending, &sender->cancels, cw_btpu_cancel, node)
-        free(pending);
-    free(sender->recent);
-    free(sender);
 }

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "cla/btpu/sender_types.h"
+#include "cla/btpu/tally.h"
 
 /*
  * The defaults are draft-00, PDUs of 1472 octets, padded runs, a window of 16, one copy, a gap of
@@ -16,7 +17,8 @@
  */
 cw_btpu_sender_options cw_btpu_sender_defaults(void);
 
-/* Fails for an option that is out of range. */
+/* These fail for an option that is out of range. */
+bool cw_btpu_sender_check(const cw_btpu_sender_options *options, cw_error *error);
 cw_btpu_sender *cw_btpu_sender_new(const cw_btpu_sender_options *options, cw_btpu_pull_fn *pull,
                                    void *context, cw_error *error);
 
@@ -30,8 +32,20 @@ void cw_btpu_sender_free(cw_btpu_sender *sender);
  */
 size_t cw_btpu_sender_fill(cw_btpu_sender *sender, uint8_t *pdu, cw_ticks now);
 
-/* After a fill that returned 0, this returns when a repeat falls due, or CW_NEVER. */
+/* After a fill that returned 0, this returns when to fill again, or CW_NEVER. */
 cw_ticks cw_btpu_sender_deadline(const cw_btpu_sender *sender);
+
+/* Says how fast PDUs leave, since a fade also takes a PDU that it only touches. 0 is unknown. */
+void cw_btpu_sender_set_rate(cw_btpu_sender *sender, uint64_t rate, uint64_t overhead);
+
+/*
+ * Heartbeats and coding across bundles are silent outside a contact. A new sender is in one that
+ * never ends. Recall the sender at the end of each.
+ */
+void cw_btpu_sender_set_contact(cw_btpu_sender *sender, bool in_contact, cw_ticks ends);
+
+/* Counts on from the tally, and keeps it up to date. Call this before the first fill. */
+void cw_btpu_sender_use_tally(cw_btpu_sender *sender, cw_btpu_tally *tally);
 
 /*
  * Returns how long a bundle of `size` bytes, if pulled now, would take to leave with its last

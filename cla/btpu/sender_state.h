@@ -1,8 +1,10 @@
-/* The state of a sender, which sender.c changes and forecast.c reads. */
+/* The state of a sender, which sender.c and output.c change and forecast.c reads. */
 #pragma once
 
+#include "cla/btpu/group_encoder.h"
 #include "cla/btpu/recent.h"
 #include "cla/btpu/sender_types.h"
+#include "cla/btpu/tally.h"
 #include "cla/btpu/transmission.h"
 
 enum {
@@ -38,7 +40,7 @@ struct cw_btpu_sender {
     void *context;
     uint64_t largest_bundle;
 
-    cw_btpu_pdu pdu; /* empty, except during a fill */
+    cw_btpu_pdu pdu; /* between fills it is empty, or is the symbol that is being filled */
     cw_btpu_moment now;
     uint32_t next_number;
     cw_btpu_recent *recent;
@@ -53,4 +55,47 @@ struct cw_btpu_sender {
     cw_list window;        /* the transfers with messages still to write, lowest number first */
     cw_list cancels;
     cw_btpu_sender_counters counters;
+
+    cw_duration frame_time;
+    cw_duration fade_gap; /* the least time between copies with `fade` and no coding, or 0 */
+    bool in_contact;
+    cw_ticks contact_ends;
+
+    /* These are for heartbeats. */
+    cw_btpu_tally *tally; /* may be NULL */
+    uint64_t identity, earlier;
+    uint64_t written, confirmed; /* the bundles whose first copy is written, and has left */
+    uint64_t repeating;          /* those of them that have copies to come */
+    uint64_t frames, heartbeat_frame;
+    cw_ticks started, next_heartbeat;
+    bool busy; /* the last fill left something to send */
+
+    /* These are for coding across bundles. */
+    cw_btpu_group_encoder groups;
+    cw_list repaired; /* their repairs are written, and they wait to be confirmed */
+    cw_ticks active;  /* when the open group last got more than a heartbeat */
+    unsigned repairs_in_a_row;
+    bool uncounted;    /* messages have been written since the last heartbeat */
+    bool count_wanted; /* the open group has had no heartbeat */
 };
+
+static inline bool cw_btpu_sender_is_coded(const cw_btpu_sender *sender)
+{
+    return sender->options.fec && sender->options.fade;
+}
+
+typedef enum cw_btpu_stop {
+    CW_BTPU_AT_NO_WORK,
+    CW_BTPU_AT_FULL_PDU,
+    CW_BTPU_AT_BUNDLE_END,
+} cw_btpu_stop;
+
+/* Adds messages to `pdu`. With `one_bundle`, it stops after one ends where a heartbeat would fit.
+ */
+cw_btpu_stop cw_btpu_sender_write_messages(cw_btpu_sender *sender, cw_ticks now, bool one_bundle);
+
+/* Ends a fill, which has either made a PDU or found nothing to send. */
+void cw_btpu_sender_end_pdu(cw_btpu_sender *sender, bool made);
+
+/* Returns when a repeat falls due on a link that is otherwise idle, or CW_NEVER. */
+cw_ticks cw_btpu_sender_repeat_due(const cw_btpu_sender *sender);

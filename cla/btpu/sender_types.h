@@ -23,6 +23,10 @@ typedef struct cw_btpu_sender_options {
     cw_duration repeat_gap; /* the time between copies on a link that is otherwise idle */
     unsigned fec;           /* repair symbols, in percent of the source symbols; 0 for none */
     uint32_t first_transfer;
+
+    /* With `fec`, this turns on coding across bundles. Otherwise copies lie this far apart. */
+    cw_duration fade;
+    cw_duration heartbeat; /* the time between heartbeats; 0 for none */
 } cw_btpu_sender_options;
 
 /* These counters only ever rise. */
@@ -32,6 +36,8 @@ typedef struct cw_btpu_sender_counters {
     uint64_t transfers_restarted; /* cancelled to free the window for a higher priority */
     uint64_t repeated_messages;
     uint64_t padding_bytes;
+    uint64_t repair_symbols; /* of coding across bundles */
+    uint64_t heartbeats;
 } cw_btpu_sender_counters;
 
 /*

@@ -63,7 +63,7 @@ typedef struct cw_btpu_transmission {
     uint32_t next_index;
     bool segmented;
     bool numbered;           /* its transfer has begun */
-    cw_btpu_moment began;    /* when the latest copy began */
+    cw_btpu_moment began;    /* when the latest copy began; with `fade`, when it ended */
     uint64_t latest_pdu;     /* the PDU that holds its latest message */
     uint64_t messages_spent; /* messages written, with those of cancelled transfers */
     cw_btpu_work unsent;     /* what is left to write; a Bundle Message uses only `pdus` */

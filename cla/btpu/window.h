@@ -22,11 +22,13 @@ enum {
 typedef struct cw_btpu_slot {
     struct cw_btpu_transfer *transfer; /* set by the caller while the transfer is unfinished */
     bool over;                         /* delivered or dropped: later messages are ignored */
+    bool skipped;                      /* a higher number has come, and nothing of this one */
 } cw_btpu_slot;
 
 typedef struct cw_btpu_window {
     struct cw_btpu_sequence *sequences[CW_BTPU_SEQUENCES]; /* newest first */
     size_t count;
+    uint64_t skips; /* how many numbers it has ever moved past */
 } cw_btpu_window;
 
 /* All the windows of a receiver share these settings and callbacks. */
@@ -36,6 +38,9 @@ typedef struct cw_btpu_window_rules {
     void *context;
     void (*abandon)(void *context, struct cw_btpu_transfer *transfer); /* it left the window */
     void (*restarted)(void *context);
+
+    /* So many skipped numbers have left the window. */
+    void (*missed)(void *context, cw_btpu_window *window, uint32_t count);
 } cw_btpu_window_rules;
 
 /*
@@ -48,6 +53,12 @@ cw_btpu_slot *cw_btpu_window_admit(cw_btpu_window *window, const cw_btpu_window_
 /* Returns the slot of a number that is already in a window, or NULL. */
 cw_btpu_slot *cw_btpu_window_find(const cw_btpu_window *window, const cw_btpu_window_rules *rules,
                                   uint32_t number);
+
+/* Forgets the sequences that have been silent for too long. */
+void cw_btpu_window_expire(cw_btpu_window *window, const cw_btpu_window_rules *rules, cw_ticks now);
+
+/* Returns when that will find skipped numbers, or CW_NEVER. */
+cw_ticks cw_btpu_window_deadline(const cw_btpu_window *window, const cw_btpu_window_rules *rules);
 
 /* Abandons every unfinished transfer and leaves the window empty. */
 void cw_btpu_window_free(cw_btpu_window *window, const cw_btpu_window_rules *rules);

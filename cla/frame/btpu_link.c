@@ -1,13 +1,25 @@
 /* Joins the BTPU sender and receiver, which use no sockets, to a frame transport. */
 #include "cla/frame/btpu_link.h"
 
+#include <unistd.h>
+
 #include "base/log.h"
+#include "cla/frame/loss_report.h"
+#include "cla/frame/tally_file.h"
 #include "cla/frame/transport.h"
 
 /*
  * Above this rate the processor is the bottleneck, so padding PDUs for segmentation offload pays.
  */
 #define PAD_RUNS_ABOVE UINT64_C(10000000000)
+
+/* The report follows a frame within this time, so that it costs nothing for each frame. */
+#define REPORT_DELAY (20 * CW_MILLISECOND)
+
+enum {
+    /* What has waited for a repair is given out so many symbols each millisecond. */
+    RELEASE_SLICE = 128,
+};
 
 typedef struct btpu_link {
     cw_link link;
@@ -16,6 +28,10 @@ typedef struct btpu_link {
     cw_btpu_sender *sender;
     cw_btpu_receiver *receiver;
     uv_timer_t expiry;
+    cw_ticks expiry_due;
+    cw_loss_report report;
+    cw_tally_file *tally;
+    bool tally_tried;
     bool warned_of_revision, warned_of_fec;
 } btpu_link;
 
@@ -60,21 +76,42 @@ static void deliver(void *context, cw_buffer *bundle)
     link->host.receive(link->host.context, bundle, NULL);
 }
 
+/* A tally that cannot be kept costs only the counts across a restart, so the link goes on. */
+static void keep_tally(btpu_link *self)
+{
+    cw_error error;
+    self->tally_tried = true;
+    if (!self->settings.tally_file[0])
+        return;
+    self->tally = cw_tally_file_open(self->settings.tally_file, &error);
+    if (!self->tally) {
+        cw_log_warning("link %s cannot count losses across a restart: %s", self->settings.name,
+                       error.message);
+        return;
+    }
+    cw_btpu_receiver_use_tally(self->receiver, cw_tally_file_tally(self->tally));
+}
+
 static void on_expiry(uv_timer_t *timer);
 
-static void plan_expiry(btpu_link *self, cw_ticks now)
+static void expire_by(btpu_link *self, cw_ticks due, cw_ticks now)
 {
-    cw_ticks due = cw_btpu_receiver_deadline(self->receiver);
-    if (due != CW_NEVER)
-        uv_timer_start(&self->expiry, on_expiry, CW_MAX(cw_duration_to_timer(due - now), 1U), 0);
+    if (due >= self->expiry_due)
+        return;
+    self->expiry_due = due;
+    uv_timer_start(&self->expiry, on_expiry, CW_MAX(cw_duration_to_timer(due - now), 1U), 0);
 }
 
 static void on_expiry(uv_timer_t *timer)
 {
     btpu_link *self = timer->data;
     cw_ticks now = cw_ticks_now();
+    self->expiry_due = CW_NEVER;
     cw_btpu_receiver_expire(self->receiver, now);
-    plan_expiry(self, now);
+    if (!self->tally_tried && cw_btpu_receiver_count(self->receiver, CW_BTPU_HEARTBEATS))
+        keep_tally(self);
+    expire_by(self, cw_btpu_receiver_deadline(self->receiver), now);
+    expire_by(self, cw_loss_report_update(&self->report, now), now);
 }
 
 static void warn_of_revision(btpu_link *self)
@@ -90,7 +127,7 @@ static void warn_of_revision(btpu_link *self)
 static void warn_of_fec(btpu_link *self)
 {
     cw_log_warning(
-        "link %s gets erasure-coded traffic and drops it; set `fec` and `wire: draft-02` "
+        "link %s gets erasure-coded traffic and drops its symbols; set `fec` and `wire: draft-02` "
         "as at the sender",
         self->settings.name);
     self->warned_of_fec = true;
@@ -100,8 +137,9 @@ static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)
 {
     btpu_link *self = context;
     cw_btpu_receiver_push(self->receiver, channel, frame, now);
-    if (!uv_is_active((uv_handle_t *)&self->expiry))
-        plan_expiry(self, now);
+    self->link.reception.last_heard = now;
+    cw_ticks due = cw_btpu_receiver_deadline(self->receiver);
+    expire_by(self, CW_MIN(due, now + REPORT_DELAY), now);
     if (!self->warned_of_revision && cw_btpu_receiver_count(self->receiver, CW_BTPU_OTHER_REVISION))
         warn_of_revision(self);
     if (!self->warned_of_fec && cw_btpu_receiver_count(self->receiver, CW_BTPU_UNEXPECTED_FEC))
@@ -120,7 +158,20 @@ static void recall(cw_link *link)
 
 static void set_rate(cw_link *link, uint64_t rate)
 {
-    cw_frame_transport_set_rate(btpu_link_of(link)->transport, rate);
+    btpu_link *self = btpu_link_of(link);
+    cw_frame_transport_set_rate(self->transport, rate);
+    cw_btpu_sender_set_rate(self->sender, rate, self->settings.overhead);
+}
+
+static void set_contact(cw_link *link, cw_duration left)
+{
+    btpu_link *self = btpu_link_of(link);
+    cw_ticks now = cw_ticks_now();
+    cw_btpu_sender_set_contact(self->sender, left > 0, now + CW_MIN(left, CW_NEVER - now));
+    self->report.since = left > 0 ? CW_MIN(self->report.since, now) : CW_NEVER;
+    expire_by(self, now, now);
+    if (link->up)
+        wake(link);
 }
 
 static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint64_t size)
@@ -144,6 +195,8 @@ void cw_btpu_link_count_sender(const cw_btpu_sender *sender, cw_link_counter_fn 
     report(context, "transfers_restarted", sending->transfers_restarted);
     report(context, "repeated_messages", sending->repeated_messages);
     report(context, "padding_bytes", sending->padding_bytes);
+    report(context, "repair_symbols_sent", sending->repair_symbols);
+    report(context, "heartbeats_sent", sending->heartbeats);
 }
 
 void cw_btpu_link_count_receiver(const cw_btpu_receiver *receiver, cw_link_counter_fn *report,
@@ -151,6 +204,10 @@ void cw_btpu_link_count_receiver(const cw_btpu_receiver *receiver, cw_link_count
 {
     for (cw_btpu_counter each = 0; each < CW_BTPU_COUNTERS; each++)
         report(context, cw_btpu_counter_names[each], cw_btpu_receiver_count(receiver, each));
+    const cw_btpu_meter *meter = cw_btpu_receiver_meter(receiver);
+    report(context, "bundles_lost", cw_btpu_receiver_lost(receiver));
+    report(context, "frames_missed", meter->missed);
+    report(context, "longest_gap_ms", (uint64_t)(meter->longest_gap / CW_MILLISECOND));
 }
 
 static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
@@ -172,6 +229,7 @@ static void close_link(cw_link *link)
     cw_frame_transport_close(self->transport);
     cw_btpu_sender_free(self->sender);
     cw_btpu_receiver_free(self->receiver);
+    cw_tally_file_close(self->tally);
     uv_close((uv_handle_t *)&self->expiry, on_closed);
 }
 
@@ -200,6 +258,8 @@ cw_btpu_sender_options cw_btpu_link_sending(const cw_link_settings *settings)
     options.window = (unsigned)settings->window;
     options.repeat = (unsigned)settings->repeat;
     options.fec = (unsigned)settings->fec;
+    options.fade = settings->fade;
+    options.heartbeat = settings->heartbeat;
     return options;
 }
 
@@ -210,7 +270,12 @@ static bool open_sender(btpu_link *self, cw_error *error)
     options.pdu_size = cw_frame_transport_pdu_size(self->transport);
     options.pad_runs =
         settings->type == CW_LINK_BTPU_UDP && settings->offload && settings->rate > PAD_RUNS_ABOVE;
+    if (!cw_link_settings_sends(settings))
+        options.fade = options.heartbeat = 0;
     self->sender = cw_btpu_sender_new(&options, pull, &self->link, error);
+    if (self->sender)
+        cw_btpu_sender_set_rate(self->sender, cw_frame_transport_rate(self->transport),
+                                settings->overhead);
     return self->sender != NULL;
 }
 
@@ -224,14 +289,34 @@ cw_btpu_receiver_options cw_btpu_link_receiving(const cw_link_settings *settings
     options.max_memory = settings->reassembly_memory;
     options.max_channels = settings->max_channels;
     options.idle_timeout = settings->reassembly_timeout;
+    options.fade = settings->fade;
     return options;
 }
 
 static bool open_receiver(btpu_link *self, cw_error *error)
 {
     cw_btpu_receiver_options options = cw_btpu_link_receiving(&self->settings);
+    options.release_slice = RELEASE_SLICE;
     self->receiver = cw_btpu_receiver_new(&options, deliver, &self->link, error);
     return self->receiver != NULL;
+}
+
+static void start_counting(btpu_link *self)
+{
+    const cw_link_settings *settings = &self->settings;
+    bool sends = cw_link_settings_sends(settings);
+    cw_ticks now = cw_ticks_now();
+    self->report = (cw_loss_report){settings, self->receiver, &self->link.reception,
+                                    .expected = sends ? 0 : settings->heartbeat, .since = now};
+    cw_btpu_receiver_start(self->receiver, now);
+    expire_by(self, now, now);
+
+    /* A link that sends no counts makes its file only when it first hears some. */
+    bool sends_counts = sends && (settings->heartbeat || (settings->fade && settings->fec));
+    if (sends_counts || access(settings->tally_file, F_OK) == 0)
+        keep_tally(self);
+    if (sends_counts && self->tally)
+        cw_btpu_sender_use_tally(self->sender, cw_tally_file_tally(self->tally));
 }
 
 cw_link *cw_btpu_link_open(uv_loop_t *loop, const cw_link_settings *settings,
@@ -243,6 +328,7 @@ cw_link *cw_btpu_link_open(uv_loop_t *loop, const cw_link_settings *settings,
         .time_to_send = time_to_send,
         .set_rate = set_rate,
         .count = count,
+        .set_contact = set_contact,
         .close = close_link,
     };
     btpu_link *self = CW_NEW(btpu_link);
@@ -253,8 +339,12 @@ cw_link *cw_btpu_link_open(uv_loop_t *loop, const cw_link_settings *settings,
     self->settings = *settings;
     uv_timer_init(loop, &self->expiry);
     self->expiry.data = self;
-    if (open_transport(self, loop, error) && open_sender(self, error) && open_receiver(self, error))
+    self->expiry_due = CW_NEVER;
+    if (open_transport(self, loop, error) && open_sender(self, error) &&
+        open_receiver(self, error)) {
+        start_counting(self);
         return &self->link;
+    }
     close_link(&self->link);
     return NULL;
 }

@@ -51,8 +51,8 @@ static void abandoned(void *context)
 static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)
 {
     (void)channel;
-    (void)now;
     udp_link *self = context;
+    self->link.reception.last_heard = now;
     if (frame.size == KEEPALIVE_SIZE && cw_load_be32(frame.data) == 0) {
         self->keepalives++;
         return;
@@ -63,7 +63,8 @@ static void receive(void *context, cw_span channel, cw_span frame, cw_ticks now)
         return;
     }
     self->skipped++;
-    cw_log_warning("skipped a datagram of %s: %s", cw_format_size(frame.size).text,
+    cw_log_warning("lost a bundle of %s that came as a datagram: %s",
+                   cw_format_size(frame.size).text,
                    frame.size > self->largest_received ? "it is over its link's `max_bundle_size`"
                                                        : "there is no memory for it");
 }

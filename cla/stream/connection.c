@@ -104,6 +104,8 @@ static size_t read_some(cw_stream_connection *connection, uint8_t *to, size_t si
         return 0;
     }
     connection->setup->shared->counters[CW_STREAM_BYTES_RECEIVED] += (size_t)count;
+    if (connection->setup->shared->reception)
+        connection->setup->shared->reception->last_heard = cw_ticks_now();
     return (size_t)count;
 }
 

@@ -322,6 +322,7 @@ cw_link *cw_stream_link_open(uv_loop_t *loop, const cw_link_settings *settings,
                            .max_bundle_size = settings->max_bundle_size};
     self->shared.settings = *settings;
     self->shared.host = *host;
+    self->shared.reception = &self->link.reception;
     self->shared.free_memory = settings->reassembly_memory;
     self->setup = (cw_stream_connection_setup){loop, protocols[settings->type], &self->shared,
                                                .changed = on_session_changed};

@@ -42,6 +42,7 @@ typedef struct cw_stream_shared {
     cw_link_host host;
     bool held;            /* the host has asked the link to take no new bundle in */
     uint64_t free_memory; /* the unused part of `reassembly_memory` */
+    cw_link_reception *reception;
     uint64_t counters[CW_STREAM_COUNTERS];
 } cw_stream_shared;
 

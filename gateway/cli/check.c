@@ -4,6 +4,7 @@
 #include "config/load.h"
 #include "config/warnings.h"
 #include "gateway/cli/check_contacts.h"
+#include "gateway/cli/check_fade.h"
 #include "gateway/cli/command.h"
 #include "gateway/cli/say.h"
 #include "gateway/cli/settings.h"
@@ -59,6 +60,7 @@ static void say_link(const cw_config *config, const cw_config_link *link)
             cw_say("  gives bulk bundles at least %" PRIu64 "%% of what it sends",
                    link->bulk_share);
     }
+    cw_check_say_fade(link);
     if (settings->tls_certificate[0])
         cw_say("  requires TLS, and a certificate that names the peer's node");
     cw_say_link_contacts(config, link);

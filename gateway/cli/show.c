@@ -14,6 +14,8 @@ static const cw_column links[] = {
     {"RATE", "rate", CW_CELL_RATE, OPTIONAL},
     {"SENT", "bundles_sent", ESSENTIAL},
     {"RECEIVED", "bundles_received", ESSENTIAL},
+    {"LOST", "bundles_lost", ESSENTIAL},
+    {"WARNING", "warning", OPTIONAL},
     {"WHY DOWN", "reason", OPTIONAL},
     {0},
 };
@@ -92,7 +94,7 @@ static int run(const cw_arguments *arguments)
 const cw_command cw_command_show = {
     .name = "show",
     .summary = "Show a table of the running gateway",
-    .details = "  links     each link, its state and its traffic; --json adds its counters\n"
+    .details = "  links     each link, its state, traffic and losses; --json adds its counters\n"
                "  peers     each DPP peer, and why its last attempt failed\n"
                "  routes    every candidate route\n"
                "  contacts  the schedule, each link's backlog, and when it will have drained\n"

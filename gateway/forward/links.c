@@ -10,6 +10,16 @@ static void announce(cw_forwarder *forwarder, bool limits)
         listener->changed(listener, limits);
 }
 
+static void tell_contact(cw_forwarder *forwarder, const cw_adjacency *adjacency)
+{
+    cw_link *link = adjacency->link;
+    if (!link || !link->ops->set_contact)
+        return;
+    cw_time until = adjacency->contact.until;
+    cw_duration left = until == CW_NEVER ? CW_NEVER : until - cw_forwarder_wall(forwarder);
+    link->ops->set_contact(link, adjacency->in_contact ? CW_MAX(left, 1) : 0);
+}
+
 static void note_change(cw_forwarder *forwarder, cw_adjacency *adjacency)
 {
     bool usable = cw_adjacency_is_usable(adjacency);
@@ -27,6 +37,7 @@ static void note_change(cw_forwarder *forwarder, cw_adjacency *adjacency)
         adjacency->paced_to = cw_adjacency_rate(adjacency);
         adjacency->link->ops->set_rate(adjacency->link, adjacency->paced_to);
     }
+    tell_contact(forwarder, adjacency);
 
     /* Peers hear of limits, and not of outages, so most changes need no pass over the routes. */
     const cw_link *link = adjacency->link;

@@ -70,6 +70,19 @@ cw_held *cw_transmit_take(cw_forwarder *forwarder, cw_endpoint *endpoint)
 
 /* Starting a transfer */
 
+/* Bulk that only waits for its repairs or repeats must not keep the turn from other priorities. */
+static void on_written(cw_outgoing *outgoing)
+{
+    transfer *it = CW_CONTAINER(outgoing, transfer, outgoing);
+    cw_egress *egress = &it->adjacency->egress;
+    if (!it->interleaved)
+        return;
+    it->interleaved = false;
+    egress->bulk_unwritten -= outgoing->bytes.size;
+    if (egress->bulk_share)
+        egress->wake(egress);
+}
+
 /* Puts the blocks of this hop into `bundle`, which is the held bundle or a fragment of it. */
 static transfer *rewrite(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle)
 {
@@ -80,10 +93,11 @@ static transfer *rewrite(cw_forwarder *forwarder, cw_held *held, const cw_bundle
     for (size_t room = 0, needed = CW_FORWARD_ROOM; needed > room;) {
         room = needed;
         it = cw_resize(it, 1, sizeof *it + room);
-        *it = (transfer){{.priority = flow->key.priority, .done = forwarder->host.done},
-                         .forwarder = forwarder,
-                         .adjacency = adjacency,
-                         .held = held};
+        *it = (transfer){
+            {.priority = flow->key.priority, .done = forwarder->host.done, .written = on_written},
+            .forwarder = forwarder,
+            .adjacency = adjacency,
+            .held = held};
         needed = cw_bundle_forward(bundle, &hop, it->blocks, room, &it->outgoing.bytes);
     }
     return it;
@@ -387,8 +401,6 @@ void cw_transmit_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
         held->breaks = 0;
     cw_list_remove(&it->node);
     reconsider(it->forwarder, adjacency);
-    if (it->interleaved)
-        adjacency->egress.bulk_unwritten -= outgoing->bytes.size;
     if (it->fragment) {
         held->progress->in_flight--;
         if (!arrived)
@@ -397,8 +409,7 @@ void cw_transmit_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
     if (arrived)
         cw_adjacency_note_sent(adjacency, outgoing->bytes.size);
     cw_backoff_finished(flow, arrived);
-    if (it->interleaved && adjacency->egress.bulk_share)
-        adjacency->egress.wake(&adjacency->egress);
+    on_written(outgoing);
 
     if (held->state == CW_HELD_ENDED)
         cw_held_collect(it->forwarder, held);

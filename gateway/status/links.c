@@ -24,11 +24,53 @@ static void add_counter(void *counters, const char *name, uint64_t value)
     json_object_set_new(counters, name, cw_json_of_count(value));
 }
 
+static json_t *json_of_last_heard(const cw_link_reception *reception)
+{
+    if (!reception->last_heard)
+        return json_null();
+    return cw_json_of_time(cw_time_now() - (cw_ticks_now() - reception->last_heard));
+}
+
+static json_t *json_of_suggestion(const cw_link_reception *reception)
+{
+    if (!reception->suggested_fec)
+        return json_null();
+    return cw_json_object(
+        {"fec", json_sprintf("%u%%", reception->suggested_fec)},
+        {"fade", json_string(cw_format_duration(reception->suggested_fade).text)});
+}
+
+/* Returns what the operator should know of the link's reception, in a few words. */
+static json_t *json_of_warning(const cw_link_reception *reception, const json_t *counters)
+{
+    char *parts[4];
+    size_t count = 0;
+    json_int_t drops = json_integer_value(json_object_get(counters, "kernel_drops"));
+    json_int_t oversized = json_integer_value(json_object_get(counters, "oversized_bundles"));
+    if (reception->quiet)
+        parts[count++] = cw_strdup("quiet");
+    if (oversized)
+        parts[count++] = cw_format("%" JSON_INTEGER_FORMAT " over max_bundle_size", oversized);
+    if (drops)
+        parts[count++] = cw_format("%" JSON_INTEGER_FORMAT " dropped by the kernel", drops);
+    if (reception->suggested_fec)
+        parts[count++] = cw_format("try fec: %u%% and fade: %s", reception->suggested_fec,
+                                   cw_format_duration(reception->suggested_fade).text);
+    char text[256] = "";
+    for (size_t i = 0, length = 0; i < count; i++) {
+        length +=
+            (size_t)snprintf(text + length, sizeof text - length, "%s%s", i ? "; " : "", parts[i]);
+        free(parts[i]);
+    }
+    return cw_json_of_text(count ? text : NULL);
+}
+
 static json_t *row_of(const cw_adjacency *adjacency)
 {
     const cw_config_link *config = cw_open_link_of(adjacency)->config;
     const cw_link_settings *settings = &config->settings;
     bool down = cw_link_settings_sends(settings) && !adjacency->link->up;
+    const cw_link_reception *reception = &adjacency->link->reception;
     json_t *counters = json_object();
     adjacency->link->ops->count(adjacency->link, add_counter, counters);
 
@@ -44,7 +86,11 @@ static json_t *row_of(const cw_adjacency *adjacency)
         {"bundles_sent", cw_json_of_count(adjacency->sent.bundles)},
         {"bytes_sent", cw_json_of_count(adjacency->sent.bytes)},
         {"bundles_received", cw_json_of_count(adjacency->received.bundles)},
-        {"bytes_received", cw_json_of_count(adjacency->received.bytes)}, {"counters", counters});
+        {"bytes_received", cw_json_of_count(adjacency->received.bytes)},
+        {"bundles_lost", cw_json_of_count(cw_link_bundles_lost(adjacency->link))},
+        {"last_heard", json_of_last_heard(reception)}, {"quiet", json_boolean(reception->quiet)},
+        {"suggestion", json_of_suggestion(reception)},
+        {"warning", json_of_warning(reception, counters)}, {"counters", counters});
 }
 
 bool cw_status_links(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)

@@ -11,12 +11,15 @@ typedef enum link_family {
     RECEIVED_BUNDLES,
     SENT_BUNDLE_BYTES,
     RECEIVED_BUNDLE_BYTES,
+    LAST_HEARD,
+    QUIET,
 
     /* The families from here on are made of the link's own counters. */
     SENT_BYTES,
     RECEIVED_BYTES,
     SENT_FRAMES,
     RECEIVED_FRAMES,
+    MISSED_FRAMES,
     KERNEL_DROPS,
     LOST_BUNDLES,
     SKIPPED_MESSAGES,
@@ -38,11 +41,14 @@ static const struct {
     [RECEIVED_BUNDLES] = {"link_received_bundles_total", "Bundles and fragments received."},
     [SENT_BUNDLE_BYTES] = {"link_sent_bundle_bytes_total", "Size of the bundles sent."},
     [RECEIVED_BUNDLE_BYTES] = {"link_received_bundle_bytes_total", "Size of the bundles received."},
+    [LAST_HEARD] = {"link_last_heard_timestamp_seconds", "When anything last came over the link."},
+    [QUIET] = {"link_quiet", "1 if heartbeats are due and nothing comes."},
     [SENT_BYTES] = {"link_sent_bytes_total", "Bytes sent, with the convergence layer's own."},
     [RECEIVED_BYTES] = {"link_received_bytes_total",
                         "Bytes received, with the convergence layer's own."},
     [SENT_FRAMES] = {"link_sent_frames_total", "Datagrams or frames sent."},
     [RECEIVED_FRAMES] = {"link_received_frames_total", "Datagrams or frames received."},
+    [MISSED_FRAMES] = {"link_missed_frames_total", "Frames known to be lost on the way."},
     [KERNEL_DROPS] = {"link_kernel_drops_total", "Packets dropped before the link read them."},
     [LOST_BUNDLES] = {"link_lost_bundles_total", "Incoming bundles that the link lost, by cause."},
     [SKIPPED_MESSAGES] = {"link_skipped_messages_total", "BTPU messages not used, by cause."},
@@ -64,6 +70,7 @@ static const struct placement {
     {"stream_bytes_received", RECEIVED_BYTES, NULL},
     {"frames_sent", SENT_FRAMES, NULL},
     {"frames_received", RECEIVED_FRAMES, NULL},
+    {"frames_missed", MISSED_FRAMES, NULL},
     {"kernel_drops", KERNEL_DROPS, NULL},
     {"cancelled_transfers", LOST_BUNDLES, "cancelled"},
     {"incomplete_transfers", LOST_BUNDLES, "incomplete"},
@@ -72,6 +79,7 @@ static const struct placement {
     {"inconsistent_transfers", LOST_BUNDLES, "inconsistent"},
     {"oversized_bundles", LOST_BUNDLES, "oversized"},
     {"no_room_bundles", LOST_BUNDLES, "no_room"},
+    {"missed_bundles", LOST_BUNDLES, "missed"},
     {"bundles_declined", LOST_BUNDLES, "declined"},
     {"truncated_messages", SKIPPED_MESSAGES, "truncated"},
     {"malformed_messages", SKIPPED_MESSAGES, "malformed"},
@@ -126,6 +134,7 @@ static void add_link(series *it, const cw_adjacency *adjacency)
 {
     const cw_link_settings *settings = &cw_open_link_of(adjacency)->config->settings;
     bool sends = cw_link_settings_sends(settings);
+    const cw_link_reception *reception = &adjacency->link->reception;
     switch (it->family) {
     case INFO:
         add_info(it, cw_open_link_of(adjacency)->config);
@@ -150,6 +159,15 @@ static void add_link(series *it, const cw_adjacency *adjacency)
         break;
     case RECEIVED_BUNDLE_BYTES:
         add(it, adjacency->received.bytes);
+        break;
+    case LAST_HEARD:
+        if (reception->last_heard)
+            add(it,
+                (uint64_t)((cw_time_now() - cw_ticks_now() + reception->last_heard) / CW_SECOND));
+        break;
+    case QUIET:
+        if (cw_link_settings_is_btpu(settings) && cw_link_settings_receives(settings))
+            add(it, reception->quiet);
         break;
     default:
         adjacency->link->ops->count(adjacency->link, add_counter, it);

@@ -10,11 +10,11 @@ struct cw_ion_sender {
     cw_carrier *carrier;
     void (*wake)(void *context);
     void *context;
-    struct load {
-        size_t bytes, bundles;
-    } loads[CW_PRIORITIES];
 
     /* The members below are shared with the carrier's thread. */
+    struct load {
+        atomic_size_t bytes, bundles;
+    } loads[CW_PRIORITIES];
     atomic_bool went_down;
     pthread_mutex_t lock;
     cw_list finished;
@@ -27,7 +27,25 @@ struct pending_bundle {
     cw_priority priority;
     uint64_t handle;
     cw_outcome outcome;
+    bool unloaded;
 };
+
+static void unload(struct pending_bundle *pending)
+{
+    if (pending->unloaded)
+        return;
+    pending->unloaded = true;
+    pending->sender->loads[pending->priority].bytes -= pending->bundle->size;
+    pending->sender->loads[pending->priority].bundles--;
+}
+
+/* A bundle that only waits for its repairs must not keep the next ones from the link. */
+static void on_written(void *context)
+{
+    struct pending_bundle *pending = context;
+    unload(pending);
+    pending->sender->wake(pending->sender->context);
+}
 
 static void on_done(void *context, cw_outcome outcome)
 {
@@ -99,7 +117,8 @@ void cw_ion_sender_send(cw_ion_sender *sender, cw_buffer *bundle, cw_priority pr
                             .size = bundle->size,
                             .urgency = urgencies[priority],
                             .done = on_done,
-                            .context = pending};
+                            .context = pending,
+                            .written = on_written};
     cw_result result = cw_carrier_send(sender->carrier, &shipment, 0, NULL);
     if (result != CW_OK)
         on_done(pending, result == CW_FAILED ? CW_REFUSED : CW_RETURNED);
@@ -115,8 +134,7 @@ bool cw_ion_sender_collect(cw_ion_sender *sender, uint64_t *handle, cw_outcome *
     pthread_mutex_unlock(&sender->lock);
     if (!pending)
         return false;
-    sender->loads[pending->priority].bytes -= pending->bundle->size;
-    sender->loads[pending->priority].bundles--;
+    unload(pending);
     *handle = pending->handle;
     *outcome = pending->outcome;
     cw_buffer_release(pending->bundle);

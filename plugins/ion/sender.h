@@ -19,7 +19,8 @@ enum {
 
 typedef struct cw_ion_sender cw_ion_sender;
 
-/* Any thread calls `wake` when there are outcomes to collect, or the link has gone up or down. */
+/* Any thread calls `wake` when there are outcomes to collect, there is room, or the link has gone
+ * up or down. */
 cw_ion_sender *cw_ion_sender_open(const cw_options *options, void (*wake)(void *context),
                                   void *context, cw_error *error);
 

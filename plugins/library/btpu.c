@@ -2,10 +2,12 @@
 #include "plugins/library/include/causeway/btpu.h"
 
 #include "cla/frame/btpu_link.h"
+#include "cla/frame/tally_file.h"
 #include "plugins/library/send_queue.h"
 
 struct cw_framer {
     cw_btpu_sender *sender;
+    cw_tally_file *tally;
     cw_send_queue queue;
     size_t pdu_size;
     uint64_t max_bundle_size;
@@ -14,6 +16,7 @@ struct cw_framer {
 
 struct cw_deframer {
     cw_btpu_receiver *receiver;
+    cw_tally_file *tally;
     cw_arrival_fn *arrived;
     void *context;
 };
@@ -23,6 +26,11 @@ static cw_link_settings settings_of(const cw_options *options)
     cw_link_settings defaults;
     cw_link_settings_init(&defaults);
     return options ? options->settings : defaults;
+}
+
+static bool open_tally(const cw_link_settings *settings, cw_tally_file **tally, cw_error *error)
+{
+    return !settings->tally_file[0] || (*tally = cw_tally_file_open(settings->tally_file, error));
 }
 
 static cw_outgoing *pull(void *context, cw_priority priority)
@@ -36,6 +44,12 @@ static void finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
     cw_queued_bundle_finish(cw_queued_bundle_of(outgoing), outcome);
 }
 
+static void written(cw_outgoing *outgoing)
+{
+    cw_send_queue_release(cw_queued_bundle_of(outgoing));
+    cw_queued_bundle_written(cw_queued_bundle_of(outgoing));
+}
+
 cw_framer *cw_framer_new(const cw_options *options, cw_problem *problem)
 {
     cw_link_settings settings = settings_of(options);
@@ -47,11 +61,16 @@ cw_framer *cw_framer_new(const cw_options *options, cw_problem *problem)
 
     cw_error error;
     framer->sender = cw_btpu_sender_new(&sending, pull, &framer->queue, &error);
-    if (framer->sender)
-        return framer;
-    cw_problem_from(problem, &error);
-    free(framer);
-    return NULL;
+    if (!framer->sender || !open_tally(&settings, &framer->tally, &error)) {
+        cw_problem_from(problem, &error);
+        cw_btpu_sender_free(framer->sender);
+        free(framer);
+        return NULL;
+    }
+    cw_btpu_sender_set_rate(framer->sender, settings.rate, settings.overhead);
+    if (framer->tally)
+        cw_btpu_sender_use_tally(framer->sender, cw_tally_file_tally(framer->tally));
+    return framer;
 }
 
 void cw_framer_free(cw_framer *framer)
@@ -61,6 +80,7 @@ void cw_framer_free(cw_framer *framer)
     framer->closing = true;
     cw_framer_recall(framer);
     cw_btpu_sender_free(framer->sender);
+    cw_tally_file_close(framer->tally);
     free(framer);
 }
 
@@ -83,6 +103,7 @@ bool cw_framer_add(cw_framer *framer, const cw_shipment *shipment, cw_problem *p
                                &(cw_error){"the queue is full; take PDUs and confirm them"});
     }
     queued->outgoing.done = finish;
+    queued->outgoing.written = written;
     cw_send_queue_accept(&framer->queue, queued);
     return true;
 }
@@ -134,17 +155,22 @@ cw_deframer *cw_deframer_new(const cw_options *options, cw_arrival_fn *arrived, 
 
     cw_error error;
     deframer->receiver = cw_btpu_receiver_new(&receiving, deliver, deframer, &error);
-    if (deframer->receiver)
-        return deframer;
-    cw_problem_from(problem, &error);
-    free(deframer);
-    return NULL;
+    if (!deframer->receiver || !open_tally(&settings, &deframer->tally, &error)) {
+        cw_problem_from(problem, &error);
+        cw_deframer_free(deframer);
+        return NULL;
+    }
+    if (deframer->tally)
+        cw_btpu_receiver_use_tally(deframer->receiver, cw_tally_file_tally(deframer->tally));
+    return deframer;
 }
 
 void cw_deframer_free(cw_deframer *deframer)
 {
-    if (deframer)
-        cw_btpu_receiver_free(deframer->receiver);
+    if (!deframer)
+        return;
+    cw_btpu_receiver_free(deframer->receiver);
+    cw_tally_file_close(deframer->tally);
     free(deframer);
 }
 

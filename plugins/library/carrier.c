@@ -117,6 +117,7 @@ cw_result cw_carrier_send(cw_carrier *carrier, const cw_shipment *shipment, int 
     if (!queued)
         return fail(CW_FAILED, problem, error.message);
     queued->outgoing.done = cw_worker_finish;
+    queued->outgoing.written = cw_worker_written;
     cw_result result = enqueue(carrier, queued, timeout);
     if (result == CW_OK)
         return CW_OK;

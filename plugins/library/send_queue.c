@@ -45,6 +45,12 @@ void cw_queued_bundle_free(cw_queued_bundle *queued)
     free(queued);
 }
 
+void cw_queued_bundle_written(const cw_queued_bundle *queued)
+{
+    if (queued->shipment.written)
+        queued->shipment.written(queued->shipment.context);
+}
+
 void cw_queued_bundle_finish(cw_queued_bundle *queued, cw_outgoing_outcome outcome)
 {
     static const cw_outcome outcomes[] = {
@@ -91,6 +97,9 @@ cw_outgoing *cw_send_queue_pull(cw_send_queue *queue, cw_priority priority)
 void cw_send_queue_release(cw_queued_bundle *queued)
 {
     struct cw_send_queue_level *level = &queued->queue->levels[queued->outgoing.priority];
+    if (queued->released)
+        return;
+    queued->released = true;
     level->bundles--;
     level->bytes -= queued->shipment.size;
 }

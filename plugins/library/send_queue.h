@@ -8,10 +8,11 @@
 #include "plugins/library/api.h"
 
 typedef struct cw_queued_bundle {
-    cw_outgoing outgoing; /* The queue's owner sets its `done`. */
+    cw_outgoing outgoing; /* The queue's owner sets its `done` and `written`. */
     cw_shipment shipment;
     cw_buffer *copy;
     struct cw_send_queue *queue;
+    bool released;
 } cw_queued_bundle;
 
 typedef struct cw_send_queue {
@@ -29,6 +30,9 @@ cw_queued_bundle *cw_queued_bundle_new(const cw_shipment *shipment, uint64_t max
 /* Frees a bundle that was never accepted. */
 void cw_queued_bundle_free(cw_queued_bundle *queued);
 
+/* Tells the host that the bundle only waits for its repairs or repeats. */
+void cw_queued_bundle_written(const cw_queued_bundle *queued);
+
 /* Tells the host the outcome, and frees the bundle. */
 void cw_queued_bundle_finish(cw_queued_bundle *queued, cw_outgoing_outcome outcome);
 
@@ -45,7 +49,7 @@ bool cw_send_queue_has_room(const cw_send_queue *queue, const cw_queued_bundle *
 /* Returns true if nothing else of its priority was waiting. */
 bool cw_send_queue_accept(cw_send_queue *queue, cw_queued_bundle *queued);
 
-/* The bundle keeps its room until it is released. Returns NULL if none waits. */
+/* The bundle keeps its room until it is first released. Returns NULL if none waits. */
 cw_outgoing *cw_send_queue_pull(cw_send_queue *queue, cw_priority priority);
 void cw_send_queue_release(cw_queued_bundle *queued);
 

@@ -48,6 +48,17 @@ void cw_worker_finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
     pthread_cond_broadcast(&carrier->progress);
 }
 
+void cw_worker_written(cw_outgoing *outgoing)
+{
+    cw_queued_bundle *queued = cw_queued_bundle_of(outgoing);
+    cw_carrier *carrier = CW_CONTAINER(queued->queue, cw_carrier, queue);
+    pthread_mutex_lock(&carrier->lock);
+    cw_send_queue_release(queued);
+    pthread_mutex_unlock(&carrier->lock);
+    pthread_cond_broadcast(&carrier->progress);
+    cw_queued_bundle_written(queued);
+}
+
 static size_t footprint(const cw_arrival *arrival)
 {
     return sizeof *arrival + sizeof *arrival->bundle + arrival->bundle->capacity;
@@ -91,8 +102,9 @@ static void receive(void *context, cw_buffer *bundle, cw_receipt *receipt)
     pthread_mutex_unlock(&carrier->lock);
 
     if (!fits) {
-        cw_log_warning("link %s dropped a bundle of %zu bytes: the agent is not keeping up",
-                       carrier->settings.name, cw_arrival_size(arrival));
+        cw_log_warning(
+            "link %s dropped a bundle of %zu bytes: the agent is not keeping up, so it is lost",
+            carrier->settings.name, cw_arrival_size(arrival));
         cw_arrival_free(arrival);
     }
     pthread_cond_signal(&carrier->arrival);

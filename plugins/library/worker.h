@@ -71,6 +71,9 @@ void cw_worker_destroy(cw_carrier *carrier);
 /* This is the `done` of every bundle. */
 void cw_worker_finish(cw_outgoing *outgoing, cw_outgoing_outcome outcome);
 
+/* This is their `written`. */
+void cw_worker_written(cw_outgoing *outgoing);
+
 /* Both need the lock. The first must also run on the carrier's own thread. */
 void cw_worker_snapshot_counters(cw_carrier *carrier);
 cw_arrival *cw_worker_next_arrival(cw_carrier *carrier);

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "plugins/library/api.h"
 
 /* Bundle Age is settled on the way into the carrier, so its queue is kept short. */
 enum {
@@ -328,10 +329,15 @@ uint64_t cw_ud3tn_outbound_max_bundle_size(cw_ud3tn_outbound *outbound)
 
 void cw_ud3tn_outbound_stop(cw_ud3tn_outbound *outbound, cw_duration grace)
 {
-    cw_ticks until = cw_ticks_now() + grace;
+    pthread_mutex_lock(&outbound->lock);
+
+    /* The last repairs or repeats leave a fade after their bundles. */
+    cw_duration fade = 0;
+    CW_LIST_EACH(each, &outbound->contacts, contact, node)
+        fade = CW_MAX(fade, each->options->settings.fade);
+    cw_ticks until = cw_ticks_now() + grace + 2 * fade;
     struct timespec deadline = {until / CW_SECOND, until % CW_SECOND * 1000};
 
-    pthread_mutex_lock(&outbound->lock);
     outbound->stopping = true;
     int late = 0;
     while (outbound->unfinished && !late)

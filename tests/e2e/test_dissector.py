@@ -21,7 +21,7 @@ FIELDS = ["btpu.wire", "btpu.type", "btpu.transfer", "btpu.index", "btpu.bundle_
           "btpu.hint.value", "btpu.fec.overhead", "btpu.repeat_of", "btpu.reassembled_in",
           "btpu.reassembled_length", "btpu.truncated", "btpu.malformed", "btpu.unknown",
           "btpu.incomplete", "bpv7.primary.dst_uri", "bpv7.primary.version", "bpv7.crc_status",
-          "_ws.lua.error"]
+          "btpu.group.repair", "btpu.group.skipped", "btpu.heartbeat.sent", "_ws.lua.error"]
 
 
 def over_ethernet(sender, pdu, ethertype=0x88B5):
@@ -133,7 +133,8 @@ def test_each_vlan_has_its_own_transfer_numbers():
 
 def test_a_gateways_traffic_on_a_port_and_ethertype_of_ones_own(gateway, udp_peer):
     kinds = {2: {"wire": "draft-00", "repeat": 2}, 3: {"wire": "draft-02", "fixed_size": True},
-             4: {"wire": "draft-02", "fec": "25%"}}
+             4: {"wire": "draft-02", "fec": "25%"},
+             5: {"wire": "draft-02", "fec": "25%", "fade": "50ms"}}
     peers = {node: udp_peer(keys["wire"]) for node, keys in kinds.items()}
     sender = gateway({"node": "ipn:1.0", "links": [
         {"name": f"to-{node}", "type": "btpu-udp", "remote": peers[node].address,
@@ -148,7 +149,10 @@ def test_a_gateways_traffic_on_a_port_and_ethertype_of_ones_own(gateway, udp_pee
         streams[node, "udp"] = partial(over_udp, port=7000), pdus
         streams[node, "ethernet"] = partial(over_ethernet, ethertype=0x88B6), pdus
 
-    seen = dissect(streams, "-o", "btpu.udp_ports:7000", "-o", "btpu.ethertype:0x88b6")
+    gap = {"gap": (streams[5, "udp"][0], pdus[:2] + pdus[5:])}
+    seen = dissect(streams | gap, "-o", "btpu.udp_ports:7000", "-o", "btpu.ethertype:0x88b6")
+    assert seen["gap"]["btpu.group.skipped"] == ["3"] and seen["gap"]["btpu.heartbeat.sent"][-1] == "1"
+    assert seen["gap"]["btpu.group.repair"][:2] == ["0", "1"]
     for node, medium in streams:
         assert good_bundles(seen[node, medium]) == [f"ipn:{node}.1"]
         assert set(seen[node, medium]["btpu.wire"]) == {kinds[node]["wire"]}

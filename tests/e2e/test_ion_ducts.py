@@ -1,5 +1,6 @@
 """btpuclo and btpucli in real ION nodes."""
 
+import contextlib
 import random
 import re
 import signal
@@ -7,6 +8,7 @@ import signal
 import pytest
 
 from harness import bpv7, wait_for
+from harness.fading import FadingPath, gaps
 from harness.ion import ECHO, ion, require_plugin  # noqa: F401
 
 ADDRESSES = "192.0.2.1", "192.0.2.2"
@@ -213,3 +215,20 @@ def test_mistakes_are_explained_in_ion_log(ion):  # noqa: F811
     for duct, cause in ("127.0.0.1:4556", "already"), ("127.0.0.1:9", "no btpu induct"):
         second = node.spawn("btpucli", duct)
         assert second.wait() == 1 and cause in second.log
+
+
+def test_ion_rides_out_a_fade_and_logs_a_longer_one(ion, cleanup):  # noqa: F811
+    node = ion(1)
+    coded = "--wire=draft-02 --fec=25% --fade=300ms"
+    path = cleanup.enter_context(contextlib.closing(FadingPath(gaps(0.25, 60), node.network)))
+    far = ion(2)
+    inducts, _ = cable(node.network, far.network, "udp")
+    far.induct("btpu", inducts[1], f"btpucli {coded}")
+    node.outduct(2, "btpu", path.to(inducts[1]), f"btpuclo --rate=20Mbps {coded}")
+    payload = noise(2_000_000)
+    node.send(far.eid(2), payload)
+    assert far.recv(2) == [payload] and path.lost
+
+    path.loses = lambda _, datagram: len(datagram) > 1000
+    node.send(far.eid(2), payload[:20_000])
+    wait_for(lambda: re.search(r"lost 1 bundle", far.log), "the loss to be logged")

@@ -1,5 +1,7 @@
 """The btpu CLA in a real uD3TN: with itself, with the gateway, with ION and with a plain socket."""
 
+import contextlib
+import itertools
 import random
 import socket
 import time
@@ -7,6 +9,7 @@ import time
 import pytest
 
 from harness import bpv7, free_address, free_port
+from harness.fading import FadingPath
 from harness.ud3tn import BUNDLE_DISPATCH, FIB_CONTROL, LINK_DOWN
 
 pytest_plugins = ["harness.ion", "harness.ud3tn"]
@@ -34,6 +37,19 @@ def pair(ud3tn, options, nodes=("ipn:1.0", "ipn:2.0"), **how):
 
 def test_ud3tn_to_ud3tn_over_udp(ud3tn):
     exchange(*pair(ud3tn, RATE))
+
+
+def test_ud3tn_rides_out_a_fade(ud3tn, cleanup):
+    coded, port = "wire=draft-02,fec=25%,fade=300ms,heartbeat=1s", free_port()
+    path = cleanup.enter_context(contextlib.closing(FadingPath()))
+    a = ud3tn("ipn:1.0", f"btpu:127.0.0.1,{free_port()},rate=20Mbps,{coded}")
+    b = ud3tn("ipn:2.0", f"btpu:127.0.0.1,{port},{coded}")
+    a.link(b.node, f"btpu:{path.to(f'127.0.0.1:{port}')}")
+    payloads = [random.Random(seed).randbytes(50_000) for seed in range(40)]
+    arriving, frames = b.receiver(b.endpoint(1), len(payloads)), itertools.count()
+    path.loses = lambda *_: 100 <= next(frames) < 130
+    a.send(b.endpoint(1), *payloads)
+    assert sorted(arriving.wait()) == sorted(payloads) and path.lost == 30
 
 
 def test_ud3tn_to_ud3tn_over_ethernet(ud3tn, namespace):

@@ -2,6 +2,7 @@
 
 #include "cla/btpu/receiver.h"
 #include "cla/btpu/sender.h"
+#include "tests/sim/fades.h"
 
 enum {
     /* While its fault is in force, each befalls this percentage of frames. */
@@ -21,7 +22,8 @@ typedef struct btpu_link {
     sim_link base;
     cw_btpu_sender *sender;
     cw_btpu_receiver *receiver;
-    sim_timer send, arrival;
+    sim_timer send, arrival, expiry;
+    uint64_t octets;
     cw_list incoming; /* in the order of arrival */
 } btpu_link;
 
@@ -50,12 +52,18 @@ static const char *why_lost(const sim_link *link)
     const sim_machine *machine = link->machine;
     if (sim_link_contact_ends(link, sim_now) == CW_ALWAYS &&
         sim_link_contact_ends(link, sim_now - machine->lateness - 1) == CW_ALWAYS) {
+        if (link->wire->plan->fade.heartbeat && !link->returned)
+            sim_fail("safety: %s is not silent outside its contact", link->name);
+
         /* A Cancel may follow the end of a contact, and so may a step of the clock. */
         if (!machine->clock_error && !cw_list_empty(&link->transfers) &&
             machine->forwarder.contacts_due != CW_ALWAYS)
             sim_fail("safety: %s sends outside its contact", link->name);
         return machine->clock_error ? "a wrong clock sent it outside the contact" : "";
     }
+    const sim_fade_plan *fade = &link->wire->plan->fade;
+    if (sim_fade_takes(fade, (cw_window){sim_now, link->busy_until}))
+        return fade->gap > fade->fade ? "a gap is longer than `fade`" : "";
     if (link->wire->faults[SIM_OUTAGE] || (link->wire->faults[SIM_LOSE_FRAMES] && sim_chance(LOST)))
         return "a frame is lost";
     return NULL;
@@ -108,6 +116,7 @@ static void send_frame(sim_timer *timer)
     link->busy_until =
         sim_now + (cw_duration)((size + plan->overhead) * 8 * CW_SECOND / link->rate);
     sim_timer_set(timer, link->busy_until);
+    self->octets += size;
     transmit(self, (cw_span){pdu, size});
     cw_btpu_sender_confirm(self->sender);
 }
@@ -135,7 +144,18 @@ static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint6
 
 static void set_rate(cw_link *link, uint64_t rate)
 {
-    btpu_link_of(link)->base.rate = rate;
+    btpu_link *self = btpu_link_of(link);
+    self->base.rate = rate;
+    cw_btpu_sender_set_rate(self->sender, rate, self->base.wire->plan->overhead);
+}
+
+static void set_contact(cw_link *link, cw_duration left)
+{
+    btpu_link *self = btpu_link_of(link);
+    cw_btpu_sender_set_contact(self->sender, left > 0,
+                               cw_time_plus(left, sim_link_ticks(&self->base)));
+    if (self->base.wire->plan->fade.fade)
+        wake(link);
 }
 
 /* Receiving */
@@ -144,6 +164,20 @@ static void deliver(void *context, cw_buffer *bundle)
 {
     cw_link *link = context;
     link->host.receive(link->host.context, bundle, NULL);
+}
+
+static void plan_expiry(btpu_link *self)
+{
+    if (self->base.wire->plan->fade.fade)
+        sim_timer_hasten(&self->expiry, cw_time_plus(cw_btpu_receiver_deadline(self->receiver),
+                                                     self->base.machine->booted_at));
+}
+
+static void on_expiry(sim_timer *timer)
+{
+    btpu_link *self = CW_CONTAINER(timer, btpu_link, expiry);
+    cw_btpu_receiver_expire(self->receiver, sim_link_ticks(&self->base));
+    plan_expiry(self);
 }
 
 static void on_arrival(sim_timer *timer)
@@ -158,6 +192,7 @@ static void on_arrival(sim_timer *timer)
             cw_btpu_receiver_expire(self->receiver, now);
         cw_btpu_receiver_push(self->receiver, (cw_span){(const uint8_t *)"peer", 4},
                               (cw_span){it->bytes, it->size}, now);
+        plan_expiry(self);
     } else {
         sim_link_expose(self->base.peer, "nobody listens on its one-way link");
     }
@@ -174,12 +209,14 @@ static void close_link(cw_link *link)
     self->sender = NULL;
     self->receiver = NULL;
     sim_timer_stop(&self->send);
+    sim_timer_stop(&self->expiry);
     sim_link_expose(self->base.peer, "the receiver of its one-way link has closed");
 }
 
 static void open_link(sim_link *link)
 {
-    static const cw_link_ops ops = {wake, recall, time_to_send, set_rate, .close = close_link};
+    static const cw_link_ops ops = {
+        wake, recall, time_to_send, set_rate, .set_contact = set_contact, .close = close_link};
     btpu_link *self = btpu_link_of(&link->link);
     const sim_wire_plan *plan = link->wire->plan;
     cw_btpu_sender_options sending = cw_btpu_sender_defaults();
@@ -189,6 +226,8 @@ static void open_link(sim_link *link)
     sending.pad_runs = false;
     sending.repeat = plan->repeat;
     sending.fec = plan->fec;
+    sending.fade = receiving.fade = plan->fade.fade;
+    sending.heartbeat = plan->fade.heartbeat;
     receiving.fec = plan->fec != 0;
     if (plan->fec)
         sending.wire = receiving.wire = CW_BTPU_DRAFT_02;
@@ -197,6 +236,8 @@ static void open_link(sim_link *link)
     if (!(self->sender = cw_btpu_sender_new(&sending, pull, &link->link, &error)) ||
         !(self->receiver = cw_btpu_receiver_new(&receiving, deliver, &link->link, &error)))
         sim_fail("%s", error.message);
+    cw_btpu_sender_set_rate(self->sender, link->rate, plan->overhead);
+    cw_btpu_receiver_start(self->receiver, sim_link_ticks(link));
     link->link.ops = &ops;
     link->link.up = true;
 }
@@ -222,7 +263,22 @@ sim_link *sim_btpu_link_new(sim_wire *wire, size_t end, sim_machine *machine)
     btpu_link *self = CW_NEW(btpu_link);
     sim_link_init(&self->base, &type, wire, end, machine);
     self->send.ring = send_frame;
+    self->expiry.ring = on_expiry;
     self->arrival.ring = on_arrival;
     cw_list_init(&self->incoming);
     return &self->base;
+}
+
+void sim_btpu_link_check_fades(const sim_link *link)
+{
+    /* No bundle takes less than its size and one header, however it is sent. */
+    sim_fade_counts counts = {
+        .octets = btpu_link_of(&link->link)->octets,
+        .uncoded_octets = link->sent_bytes + CW_BTPU_HEADER * link->sent,
+        .returned = link->returned,
+        .sent = link->sent,
+        .received = link->peer->received,
+        .counted_lost = cw_btpu_receiver_lost(btpu_link_of(&link->peer->link)->receiver),
+    };
+    sim_check_fades(&link->wire->plan->fade, &counts);
 }

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "bundle/bundle.h"
+#include "tests/sim/fades.h"
 
 enum {
     MOST_NODES = 6,
@@ -307,7 +308,8 @@ static void draw_backlogged_path(sim_plan *plan)
 sim_plan sim_draw_plan(void)
 {
     int64_t lot = sim_between(0, 99);
-    sim_plan plan = {.kind = lot < 22   ? SIM_TREE
+    sim_plan plan = {.kind = lot < 1    ? SIM_FADES
+                             : lot < 22 ? SIM_TREE
                              : lot < 44 ? SIM_MESH
                              : lot < 64 ? SIM_PLANNED
                              : lot < 92 ? SIM_TIGHT
@@ -317,7 +319,9 @@ sim_plan sim_draw_plan(void)
     plan.horizon = SIM_HORIZON;
     plan.patrol_interval = 100 * CW_MILLISECOND;
     plan.lateness = sim_chance(50) ? 0 : sim_scale(10, CW_MILLISECOND);
-    if (sim_plan_has_backlog(&plan)) {
+    if (plan.kind == SIM_FADES) {
+        sim_draw_fades(&plan);
+    } else if (sim_plan_has_backlog(&plan)) {
         draw_backlogged_path(&plan);
     } else {
         draw_traffic(&plan, draw_network(&plan));

@@ -73,6 +73,9 @@ void sim_link_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
     sim_trace(self->name, "%s %s", outcomes[outcome], sim_name(&it->piece).text);
     cw_table_remove(&under_way, &it->entry);
     cw_list_remove(&it->node);
+    self->sent += outcome == CW_OUTGOING_SENT;
+    self->sent_bytes += outcome == CW_OUTGOING_SENT ? it->piece.size : 0;
+    self->returned += outcome == CW_OUTGOING_RETURNED;
     if (outcome == CW_OUTGOING_NO_ROOM)
         note_refusal(self, &it->piece);
     if (outcome == CW_OUTGOING_RETURNED)
@@ -94,6 +97,7 @@ static void on_receive(void *context, cw_buffer *bundle, cw_receipt *receipt)
     sim_piece piece = sim_identify(cw_buffer_span(bundle));
     sim_trace(self->machine->name, "receives %s from %s", sim_name(&piece).text,
               self->peer->machine->name);
+    self->received++;
     sim_observe_received(self->machine, &piece, receipt != NULL);
     cw_admit_received(sim_machine_forwarder(self->machine), &self->adjacency, bundle, receipt);
 }

@@ -33,8 +33,9 @@ struct sim_link {
     uint64_t rate; /* a contact may have one of its own */
 
     cw_adjacency adjacency; /* it lasts while the gateway runs */
-    cw_list transfers;      /* that it has pulled and not finished */
-    cw_list on_the_wire;    /* those that have left unacknowledged, and may still be lost */
+    uint64_t sent, returned, received, sent_bytes;
+    cw_list transfers;   /* that it has pulled and not finished */
+    cw_list on_the_wire; /* those that have left unacknowledged, and may still be lost */
 
     /* The patrol goes by these. */
     cw_ticks busy_until, last_break, idle_since;

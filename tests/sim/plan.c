@@ -6,12 +6,12 @@
 #include "bundle/bundle.h"
 
 enum {
-    NOISE_SIZE = 8 << 20,
+    NOISE_SIZE = 12 << 20,
     BTPU_SEGMENT_HEADER = 12,
 };
 
-const char *const sim_kind_names[SIM_KINDS] = {"tree",       "mesh",    "tight", "planned",
-                                               "quiet week", "backlog", "chain", "busy week"};
+const char *const sim_kind_names[SIM_KINDS] = {
+    "tree", "mesh", "tight", "planned", "fades", "quiet week", "backlog", "chain", "busy week"};
 
 const char *const sim_fault_names[SIM_FAULT_KINDS] = {
     [SIM_LOSE_FRAMES] = "lost frames",

@@ -23,6 +23,7 @@ typedef enum sim_kind {
     SIM_MESH,    /* the same, but with loops, and each node is a domain that speaks DPP */
     SIM_TIGHT,   /* small stores. Traffic leads away from the root, so no two wait for each other */
     SIM_PLANNED, /* a mesh that is one domain, and is routed by its contact plan */
+    SIM_FADES,   /* one busy BTPU link with `fade`, and a gap every few seconds */
     SIM_QUIET_WEEK, /* Earth, Moon and Mars, with light traffic */
     SIM_BACKLOG,    /* one link with more to send than its contacts carry, and no faults */
     SIM_CHAIN,      /* the same over several hops, each with a schedule of its own */
@@ -58,6 +59,14 @@ typedef struct sim_end_plan {
     size_t contact_count, contact_capacity;
 } sim_end_plan;
 
+typedef struct sim_fade_plan {
+    cw_duration fade, heartbeat; /* the link's settings */
+    cw_ticks first_gap;
+    cw_duration gap, period;
+    bool overtaken;       /* a higher priority may make a bundle overrun its contact */
+    bool limits_overhead; /* the link is busy, and has the manual's settings */
+} sim_fade_plan;
+
 typedef struct sim_wire_plan {
     sim_end_plan ends[2];
     bool tcpcl; /* or else a one-way BTPU link in each direction */
@@ -66,6 +75,7 @@ typedef struct sim_wire_plan {
     cw_duration lifespan; /* no connection ever lasts longer */
     unsigned pdu_size, overhead, repeat, fec;
     bool fixed_size;
+    sim_fade_plan fade;
 } sim_wire_plan;
 
 typedef struct sim_bundle_plan {

@@ -170,6 +170,8 @@ sim_result sim_run(uint64_t seed, bool week)
         result.efficiency = check_efficiency(&it->plan);
     for (size_t i = 0; i < it->plan.bundle_count; i++)
         result.delivered += sim_record_at(i)->delivered;
+    if (it->plan.kind == SIM_FADES)
+        sim_btpu_link_check_fades(it->wires[0].ends[0]);
     stop_all(it);
     tear_down(it);
     sim_world_close();

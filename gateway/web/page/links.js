@@ -1,14 +1,14 @@
 // Draws the links, with rates taken from the difference between two readings of their counters.
 
 import { element, note, small, sparkline, state, table } from "./dom.js";
-import { count, counted, rate, sum, words } from "./format.js";
+import { count, counted, moment, rate, sum, words } from "./format.js";
 
 const HISTORY = 60;
 const TONES = { up: "good", listening: "good", no_contact: "faint", down: "bad" };
 const LOSSES = {
-  cancelled_transfers: "cancelled", incomplete_transfers: "incomplete", timed_out_transfers: "timed out",
+  missed_bundles: "did not arrive", incomplete_transfers: "incomplete", timed_out_transfers: "timed out",
   inconsistent_transfers: "inconsistent", oversized_bundles: "oversized", no_room_bundles: "no room",
-  bundles_incomplete: "incomplete", bundles_declined: "declined",
+  cancelled_transfers: "cancelled", bundles_incomplete: "incomplete", bundles_declined: "declined",
 };
 const TWO_WAY = ["tcpcl", "btpu-ethernet"]; // These receive with no `listen`.
 
@@ -56,19 +56,22 @@ function losses(link) {
   if (!carries(link, "received")) return null;
   const { counters } = link, causes = Object.keys(LOSSES).filter(name => counters[name]);
   return [
-    element(causes.length ? "b.warn" : "span.faint", count(sum(causes, name => counters[name]))),
+    element(link.bundles_lost ? "b.bad" : "span.faint", count(link.bundles_lost)),
     ...causes.map(name => small(`${count(counters[name])} ${LOSSES[name]}`)),
     small(counters.recovered_symbols && `${counted(counters.recovered_symbols, "symbol")} repaired`),
     small(counters.kernel_drops && counted(counters.kernel_drops, "kernel drop")),
+    small(link.suggestion && `try fec: ${link.suggestion.fec}, fade: ${link.suggestion.fade}`),
   ];
 }
 
 export function linkTable(links) {
   if (!links.length) return note("This gateway has no links.");
-  const downFirst = [...links].sort((a, b) => (b.state === "down") - (a.state === "down"));
-  return table(downFirst, [
+  const troubled = link => link.state === "down" || link.quiet;
+  return table([...links].sort((a, b) => troubled(b) - troubled(a)), [
     ["Link", link => [element("b", link.name), small(link.type)]],
-    ["State", link => [state(TONES[link.state], words(link.state)), small(link.reason)]],
+    ["State", link => [link.quiet && link.state !== "down" ? state("bad", "quiet") : state(TONES[link.state], words(link.state)),
+                       small(link.reason),
+                       small(link.quiet && link.last_heard && `last heard ${moment(Date.parse(link.last_heard))}`)]],
     ["Neighbor", link => [link.neighbor, small(link.domain),
                           small(link.remote ?? (link.listen && `heard on ${link.listen}`))], "address"],
     ["Sending", link => traffic(link, "sent")],

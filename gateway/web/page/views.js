@@ -15,9 +15,14 @@ export function summary(gateway, links, peers, counters) {
   const down = inState("down"), resting = inState("no_contact");
   const up = domains(peers.filter(isEstablished)), all = domains(peers);
   const dropped = total(counters, "dropped"), declined = total(counters, "declined");
+  const quiet = links.filter(link => link.quiet), lost = sum(links, link => link.bundles_lost);
+  const kernelDrops = sum(links, link => link.counters.kernel_drops ?? 0);
+  const working = links.filter(link => ["up", "listening"].includes(link.state) && !link.quiet).length;
+  const losing = links.filter(link => link.bundles_lost);
   return [
-    tile("Links up", `${links.length - down - resting} of ${links.length}`, down && "bad",
-         [down && `${down} down`, resting && `${resting} out of contact`].filter(Boolean).join(", ")),
+    tile("Links up", `${working} of ${links.length}`, (down || quiet.length) && "bad",
+         [down && `${down} down`, quiet.length && `${quiet.length} quiet`,
+          resting && `${resting} out of contact`].filter(Boolean).join(", ")),
     tile("Peers up", `${up} of ${all}`, up < all && "warn", counted(gateway.routes, "route")),
     tile("Sending", rate(totalRate("sent")), "sent", `${count(total(counters, "forwarded"))} forwarded`),
     tile("Receiving", rate(totalRate("received")), "received", `${count(total(counters, "received"))} received`),
@@ -25,6 +30,9 @@ export function summary(gateway, links, peers, counters) {
          gateway.store_failing ? "the disk refuses writes" : `${size(total(counters, "disk_bytes"))} on disk`),
     tile("Bundles dropped", count(dropped), (dropped || declined) && "warn",
          declined ? `and ${count(declined)} declined for lack of room` : "since the start"),
+    tile("Bundles lost", count(lost), lost ? "bad" : kernelDrops && "warn",
+         [lost && `on the way in, on ${losing.length === 1 ? losing[0].name : counted(losing.length, "link")}`,
+          kernelDrops && counted(kernelDrops, "kernel drop")].filter(Boolean).join("; ") || "on the way in"),
   ];
 }
 

@@ -43,7 +43,7 @@ FUZZ(btpu)
         REQUIRE(cw_btpu_receiver_deadline(receiver) > now);
         cw_btpu_receiver_push(receiver, (cw_span){&channel, 1}, cw_buffer_span(pdu), now);
         size_t held = cw_btpu_receiver_memory(receiver);
-        REQUIRE(held <= MEMORY_MAX && fuzz_heap() <= heap + held + pdu->size + BOOKKEEPING);
+        REQUIRE(held <= 2 * MEMORY_MAX && fuzz_heap() <= heap + held + pdu->size + BOOKKEEPING);
     }
     cw_btpu_receiver_expire(receiver, now + options.idle_timeout);
     REQUIRE(cw_btpu_receiver_memory(receiver) == 0);

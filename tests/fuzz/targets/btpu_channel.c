@@ -75,6 +75,8 @@ static cw_btpu_sender_options read_options(cw_span *input)
     options.window = CW_BTPU_MIN_WINDOW + (choice >> 3);
     options.pdu_size = CW_BTPU_MIN_PDU + fuzz_number(input, 2) % 1500;
     options.first_transfer = fuzz_number(input, 4);
+    if (options.pdu_size >= CW_BTPU_MIN_FADE_PDU && (options.fec || options.repeat > 1))
+        options.fade = options.first_transfer % 4 * 100 * CW_MILLISECOND;
     return options;
 }
 
@@ -101,6 +103,7 @@ static bool carry(cw_btpu_sender *sender, cw_btpu_receiver *receiver, size_t pdu
         }
     }
     cw_btpu_sender_confirm(sender);
+    cw_btpu_receiver_expire(receiver, CW_DAY);
     cw_buffer_release(late);
     cw_buffer_release(pdu);
     return perfect;

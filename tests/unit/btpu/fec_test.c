@@ -44,7 +44,7 @@ TEST(every_shape_fits_the_field_and_leaves_no_stripe_empty)
         cw_btpu_code code;
         REQUIRE(cw_btpu_code_init(&code, (cw_btpu_coding){size, symbol_size, 1 + i % 100}));
         REQUIRE(code.sources + code.repairs <= CW_BTPU_BLOCK_SYMBOLS);
-        REQUIRE(code.sources * code.repairs <= CW_BTPU_MATRIX_SIZE);
+        REQUIRE(code.sources * code.repairs <= CW_BTPU_BLOCK_SYMBOLS * CW_BTPU_BLOCK_SYMBOLS / 4);
         REQUIRE(code.blocks <= CW_BTPU_STRIPE_BLOCKS);
         REQUIRE(code.blocks * code.repairs <= CW_BTPU_STRIPE_REPAIRS);
         REQUIRE((uint64_t)(code.stripes - 1) * code.stripe_symbols < code.symbols);

@@ -123,3 +123,32 @@ TEST(a_host_that_always_retries_can_still_free_the_framer)
     cw_framer_free(framer);
     ck_assert_int_eq(outcomes[CW_RETURNED], 2);
 }
+
+static void count_arrival(void *context, cw_arrival *arrival)
+{
+    ++*(size_t *)context;
+    cw_arrival_free(arrival);
+}
+
+TEST(bundles_that_wait_for_repairs_leave_room_in_the_queue_and_pass_a_gap)
+{
+    cw_options *options = cw_options_new(NULL);
+    ck_assert(cw_options_parse(options, "wire=draft-02,fec=25%,fade=500ms", CW_SEND, NULL));
+    size_t added = 0, count = 0;
+    framer = cw_framer_new(options, NULL);
+    cw_deframer *deframer = cw_deframer_new(options, count_arrival, &count, NULL);
+    for (int64_t now = 0; now < 5000000; now += 1000) {
+        while (added < 10000 && add(100, CW_NORMAL, NULL))
+            added++;
+        uint8_t pdu[1472];
+        size_t size = cw_framer_next(framer, pdu, now);
+        cw_framer_confirm(framer);
+        if (size && now >= 450000)
+            cw_deframer_push(deframer, 1, pdu, size, now);
+        REQUIRE(now != 1000000 || (added == 10000 && outcomes[CW_SENT] == 0));
+    }
+    ck_assert(count == 10000 && outcomes[CW_SENT] == 10000);
+    cw_framer_free(framer);
+    cw_deframer_free(deframer);
+    cw_options_free(options);
+}

@@ -1,8 +1,9 @@
 /*
  * These functions turn bundles into BTPU's PDUs and back, for any link that carries frames. Nothing
- * here does I/O, reads a clock or starts a thread, and one thread at a time may use each object.
- * `now` is in microseconds on any clock that never goes back. Of the options, only BTPU's own keys,
- * `pdu_size` (by default 1472) and `max_bundle_size` count.
+ * here does I/O, except on a `tally_file`, reads a clock or starts a thread, and one thread at a
+ * time may use each object. `now` is in microseconds on any clock that never goes back. Of the
+ * options, only BTPU's own keys, `pdu_size` (by default 1472) and `max_bundle_size` count. With
+ * `fade`, give `rate` and `overhead` too where one PDU's time matters.
  */
 #ifndef CAUSEWAY_BTPU_H
 #define CAUSEWAY_BTPU_H
@@ -37,7 +38,8 @@ CW_API bool cw_framer_add(cw_framer *framer, const cw_shipment *shipment, cw_pro
  */
 CW_API size_t cw_framer_next(cw_framer *framer, uint8_t *pdu, int64_t now);
 
-/* After cw_framer_next gave 0, this returns when a repeat falls due, or CW_NO_DEADLINE. */
+/* After cw_framer_next gave 0, this returns when a repeat, a repair symbol or a heartbeat falls
+ * due, or CW_NO_DEADLINE. */
 CW_API int64_t cw_framer_deadline(const cw_framer *framer);
 
 /* Says that every PDU so far has left. The bundles that they finished are CW_SENT. */
@@ -67,7 +69,11 @@ CW_API void cw_deframer_free(cw_deframer *deframer);
 CW_API void cw_deframer_push(cw_deframer *deframer, uint64_t channel, const uint8_t *pdu,
                              size_t size, int64_t now);
 
-/* Drops transfers that have been silent too long. Returns when to call again, or CW_NO_DEADLINE. */
+/*
+ * Drops transfers that have been silent too long, and delivers what has waited in vain for a
+ * repair. Returns when to call again, or CW_NO_DEADLINE. With `fade` or `heartbeat`, a push can
+ * make that earlier.
+ */
 CW_API int64_t cw_deframer_expire(cw_deframer *deframer, int64_t now);
 
 CW_API void cw_deframer_count(const cw_deframer *deframer, cw_counter_fn *report, void *context);

@@ -107,6 +107,13 @@ typedef struct cw_shipment {
      */
     void (*done)(void *context, cw_outcome outcome);
     void *context;
+
+    /*
+     * This is optional. With `fade`, a bundle is done only when its repairs or repeats have left.
+     * This is called earlier, once all of it has been written, and it no longer counts in the
+     * queue.
+     */
+    void (*written)(void *context);
 } cw_shipment;
 
 /* An arrival is a received bundle. Its holder may read and free it on any thread. */

@@ -1,0 +1,158 @@
+#include "cla/frame/loss_report.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "base/log.h"
+
+enum {
+    QUIET_HEARTBEATS = 3,
+};
+
+/* Losses are summed, so that a link warns of them at most this often. */
+#define WARNING_INTERVAL (5 * CW_SECOND)
+
+static const struct cause {
+    cw_btpu_counter counter;
+    const char *words;
+} causes[] = {
+    {CW_BTPU_MISSED_BUNDLES, "did not arrive"},
+    {CW_BTPU_INCOMPLETE_TRANSFERS, "lacked a frame"},
+    {CW_BTPU_TIMED_OUT_TRANSFERS, "stopped part way"},
+    {CW_BTPU_INCONSISTENT_TRANSFERS, "had parts that disagree"},
+    {CW_BTPU_OVERSIZED_BUNDLES, "over `max_bundle_size`"},
+    {CW_BTPU_NO_ROOM_BUNDLES, "beyond `reassembly_memory`"},
+};
+
+typedef struct line {
+    char text[640];
+    size_t length;
+} line;
+
+__attribute__((format(printf, 2, 3))) static void append(line *it, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    int added = vsnprintf(it->text + it->length, sizeof it->text - it->length, format, arguments);
+    va_end(arguments);
+    it->length = CW_MIN(it->length + (size_t)added, sizeof it->text - 1);
+}
+
+static uint64_t count_of(const cw_loss_report *report, cw_btpu_counter counter)
+{
+    return cw_btpu_receiver_count(report->receiver, counter);
+}
+
+static uint64_t unlogged(const cw_loss_report *report, cw_btpu_counter counter)
+{
+    return count_of(report, counter) - report->logged[counter];
+}
+
+static uint64_t unlogged_bundles(const cw_loss_report *report)
+{
+    uint64_t sum = 0;
+    for (size_t i = 0; i < CW_COUNT(causes); i++)
+        sum += unlogged(report, causes[i].counter);
+    return sum;
+}
+
+static void measure(cw_loss_report *report)
+{
+    const cw_btpu_meter *meter = cw_btpu_receiver_meter(report->receiver);
+    cw_link_reception *it = report->reception;
+    if (!meter->missed)
+        return;
+    it->frame_loss = (double)meter->missed / ((double)meter->missed + (double)meter->heard);
+    it->longest_gap = meter->longest_gap;
+    if (!cw_btpu_receiver_lost(report->receiver) && !count_of(report, CW_BTPU_UNREPAIRED_SYMBOLS))
+        return;
+    cw_btpu_suggestion suggestion = cw_btpu_meter_suggest(meter);
+    it->suggested_fec = suggestion.fec;
+    it->suggested_fade = suggestion.fade;
+}
+
+static void append_advice(line *it, const cw_loss_report *report)
+{
+    const cw_link_reception *reception = report->reception;
+    if (unlogged(report, CW_BTPU_SYMBOL_OVERFLOWS))
+        append(it, "; `reassembly_memory` is too small for the sender's `fade`");
+    if (!reception->suggested_fec)
+        return;
+    append(it, "; about %.2g%% of frames are lost", 100 * CW_MIN(reception->frame_loss, 0.99));
+    if (reception->longest_gap)
+        append(it, ", in gaps of up to %s",
+               cw_format_duration(reception->longest_gap / CW_MILLISECOND * CW_MILLISECOND).text);
+    append(it, "; try `fec: %u%%` and `fade: %s` at both ends", reception->suggested_fec,
+           cw_format_duration(reception->suggested_fade).text);
+    if (!cw_btpu_meter_suggest(cw_btpu_receiver_meter(report->receiver)).suffices)
+        append(it, ", though no coding repairs all of that");
+}
+
+static void warn(cw_loss_report *report)
+{
+    line it = {0};
+    uint64_t bundles = unlogged_bundles(report);
+    if (bundles)
+        append(&it, "%" PRIu64 " bundle%s (%" PRIu64 " in all)", bundles, bundles == 1 ? "" : "s",
+               cw_btpu_receiver_lost(report->receiver));
+    else
+        append(&it, "%" PRIu64 " coded frames beyond repair",
+               unlogged(report, CW_BTPU_UNREPAIRED_SYMBOLS));
+    const char *separator = ": ";
+    for (const struct cause *each = causes; each < causes + CW_COUNT(causes); each++) {
+        if (!unlogged(report, each->counter))
+            continue;
+        append(&it, "%s%" PRIu64 " %s", separator, unlogged(report, each->counter), each->words);
+        separator = ", ";
+    }
+    append_advice(&it, report);
+    cw_log_warning("link %s lost %s", report->settings->name, it.text);
+    for (cw_btpu_counter each = 0; each < CW_BTPU_COUNTERS; each++)
+        report->logged[each] = count_of(report, each);
+}
+
+/* Returns when the link counts as quiet if nothing more comes. */
+static cw_ticks quiet_from(const cw_loss_report *report)
+{
+    cw_btpu_promise promise = cw_btpu_receiver_promise(report->receiver);
+    if (!promise.interval)
+        promise = (cw_btpu_promise){report->expected, report->settings->fade, CW_NEVER};
+    if (!promise.interval || report->since == CW_NEVER)
+        return CW_NEVER;
+
+    /* A contact of the link's own that has begun since the sender's ended is the sender's next. */
+    cw_ticks due = CW_MAX(report->reception->last_heard, report->since) +
+                   QUIET_HEARTBEATS * promise.interval + promise.fade;
+    return due < promise.until || report->since > promise.until ? due : CW_NEVER;
+}
+
+static cw_ticks follow_silence(cw_loss_report *report, cw_ticks now)
+{
+    cw_link_reception *it = report->reception;
+    cw_ticks due = quiet_from(report), heard = CW_MAX(it->last_heard, report->since);
+    bool quiet = now >= due;
+    if (quiet && !it->quiet) {
+        report->quiet_since = heard;
+        cw_log_warning("link %s is quiet: no heartbeat for %s, so whatever is sent now is lost",
+                       report->settings->name,
+                       cw_format_duration((now - heard) / CW_MILLISECOND * CW_MILLISECOND).text);
+    } else if (it->quiet && it->last_heard > report->quiet_since) {
+        cw_log_info("link %s is heard again", report->settings->name);
+    }
+    it->quiet = quiet;
+    return quiet ? CW_NEVER : due;
+}
+
+cw_ticks cw_loss_report_update(cw_loss_report *report, cw_ticks now)
+{
+    measure(report);
+    cw_ticks due = follow_silence(report, now);
+    if (!unlogged_bundles(report) && !unlogged(report, CW_BTPU_UNREPAIRED_SYMBOLS))
+        return due;
+    if (now < report->next_warning)
+        return CW_MIN(due, report->next_warning);
+    warn(report);
+    report->next_warning = now + WARNING_INTERVAL;
+    return due;
+}

@@ -1,0 +1,22 @@
+/* Tells the operator what a BTPU link loses, through the log and the link's `reception`. */
+#pragma once
+
+#include "cla/btpu/receiver.h"
+#include "cla/link.h"
+#include "cla/settings_types.h"
+
+typedef struct cw_loss_report {
+    const cw_link_settings *settings;
+    const cw_btpu_receiver *receiver;
+    cw_link_reception *reception;
+    cw_duration expected; /* the heartbeat that is expected before any has come, or 0 */
+    cw_ticks since;       /* when the link's contact began; CW_NEVER outside one */
+
+    uint64_t logged[CW_BTPU_COUNTERS];
+    cw_ticks next_warning;
+    cw_ticks quiet_since;
+} cw_loss_report;
+
+/* Brings the log and `reception` up to date. Returns when to call it again even if nothing comes.
+ */
+cw_ticks cw_loss_report_update(cw_loss_report *report, cw_ticks now);
