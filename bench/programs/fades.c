@@ -131,6 +131,7 @@ int main(int argc, char **argv)
     double seconds[2] = {0};
     size_t memory[2] = {0};
     for (cw_ticks weighed = 0; it.now != CW_NEVER;) {
+        uint64_t repairs = cw_btpu_sender_count(sender)->repair_symbols;
         double start = processor_seconds();
         size_t count = fill_round(sender);
         double middle = processor_seconds();
@@ -141,7 +142,10 @@ int main(int argc, char **argv)
         seconds[0] += middle - start;
         seconds[1] += processor_seconds() - middle;
         memory[1] = CW_MAX(memory[1], cw_btpu_receiver_memory(receiver));
-        if (it.now - weighed >= 20 * CW_MILLISECOND) {
+
+        /* Weighing is slow, and the sender holds the most as a group's repairs begin. */
+        if (cw_btpu_sender_count(sender)->repair_symbols > repairs &&
+            it.now - weighed > 3 * sending.fade) {
             memory[0] = CW_MAX(memory[0], sender_memory(receiver));
             weighed = it.now;
         }

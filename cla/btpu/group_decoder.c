@@ -9,6 +9,7 @@ enum {
     /* A piece that was overtaken by more than this many of its own symbol counts as lost. */
     REORDERED_PIECES = 64,
     FORGET_SLICE = 8, /* symbols freed for each that may be given out */
+    NEIGHBORS = 1024, /* so many numbers in a row have buckets in a row, which suits the cache */
     BOOKKEEPING = 32, /* what the allocator and the tables add to each allocation */
 };
 
@@ -25,7 +26,8 @@ typedef struct piece {
 /* Symbols are numbered with 64 bits here, so that the numbers never wrap. */
 typedef struct symbol {
     cw_table_node entry;
-    cw_heap_node order; /* its key is the number; it is in `waiting` or in `kept` */
+    cw_heap_node order; /* its key is the number; it is in `waiting` until it is kept */
+    cw_list node;       /* in `kept` */
     cw_list pieces;     /* by offset */
     cw_ticks arrived;
     uint32_t received, length;
@@ -69,7 +71,8 @@ struct cw_btpu_group_decoder {
     int64_t next;     /* the symbol that is to be given out next */
     int64_t greatest; /* the highest that is known to have been sent */
     cw_table symbols;
-    cw_heap waiting, kept;
+    cw_heap waiting;
+    cw_list kept;
     group group;
 
     /* Symbols before `settled` get no more repairs. The same holds for `ending` from `ends`. */
@@ -79,8 +82,9 @@ struct cw_btpu_group_decoder {
 
 static uint64_t hash_of(const cw_btpu_group_decoder *decoder, int64_t number)
 {
-    uint64_t hash = (uint64_t)number * decoder->multiplier;
-    return __builtin_bswap64((hash ^ hash >> 32) * decoder->multiplier);
+    uint64_t hash = (uint64_t)number / NEIGHBORS * decoder->multiplier;
+    return __builtin_bswap64((hash ^ hash >> 32) * decoder->multiplier) +
+           (uint64_t)number % NEIGHBORS;
 }
 
 static void *allocate(cw_btpu_group_decoder *decoder, size_t size)
@@ -95,17 +99,24 @@ static void deallocate(cw_btpu_group_decoder *decoder, void *memory, size_t size
     free(memory);
 }
 
-/* Symbols. The hash is a bijection, so an equal hash means an equal number. */
+/* Symbols */
 
 static symbol *find_symbol(const cw_btpu_group_decoder *decoder, int64_t number)
 {
     cw_table_node *entry = cw_table_find(&decoder->symbols, hash_of(decoder, number));
+    while (entry && CW_CONTAINER(entry, symbol, entry)->order.key != number)
+        entry = cw_table_find_next(entry);
     return entry ? CW_CONTAINER(entry, symbol, entry) : NULL;
 }
 
-static symbol *first_of(const cw_heap *heap)
+static symbol *first_kept(const cw_btpu_group_decoder *decoder)
 {
-    cw_heap_node *first = cw_heap_first(heap);
+    return CW_LIST_FIRST(&decoder->kept, symbol, node);
+}
+
+static symbol *first_waiting(const cw_btpu_group_decoder *decoder)
+{
+    cw_heap_node *first = cw_heap_first(&decoder->waiting);
     return first ? CW_CONTAINER(first, symbol, order) : NULL;
 }
 
@@ -115,10 +126,13 @@ static symbol *symbol_numbered(cw_btpu_group_decoder *decoder, int64_t number, c
     if (it)
         return it;
     it = allocate(decoder, sizeof *it);
-    *it = (symbol){.arrived = now, .kept = number < decoder->next};
+    *it = (symbol){.order.key = number, .arrived = now, .kept = number < decoder->next};
     cw_list_init(&it->pieces);
     cw_table_insert(&decoder->symbols, &it->entry, hash_of(decoder, number));
-    cw_heap_set(it->kept ? &decoder->kept : &decoder->waiting, &it->order, number);
+    if (it->kept)
+        cw_list_append(&decoder->kept, &it->node);
+    else
+        cw_heap_set(&decoder->waiting, &it->order, number);
     return it;
 }
 
@@ -138,7 +152,10 @@ static void free_pieces(cw_btpu_group_decoder *decoder, symbol *it)
 static void forget_symbol(cw_btpu_group_decoder *decoder, symbol *it)
 {
     free_pieces(decoder, it);
-    cw_heap_remove(it->kept ? &decoder->kept : &decoder->waiting, &it->order);
+    if (it->kept)
+        cw_list_remove(&it->node);
+    else
+        cw_heap_remove(&decoder->waiting, &it->order);
     cw_table_remove(&decoder->symbols, &it->entry);
     deallocate(decoder, it, sizeof *it);
 }
@@ -202,7 +219,7 @@ static void pass(cw_btpu_group_decoder *decoder, symbol *it)
     decoder->next++;
     it->kept = true;
     cw_heap_remove(&decoder->waiting, &it->order);
-    cw_heap_set(&decoder->kept, &it->order, number);
+    cw_list_append(&decoder->kept, &it->node);
 }
 
 /* Returns when the first waiting symbol is to be passed. */
@@ -259,7 +276,7 @@ void cw_btpu_group_decoder_release(cw_btpu_group_decoder *decoder, size_t most, 
 
     symbol *it;
     size_t passed = 0;
-    for (; passed < most && (it = first_of(&decoder->waiting)); passed++) {
+    for (; passed < most && (it = first_waiting(decoder)); passed++) {
         /* Repairs may have brought back what follows a symbol that they could not. */
         int64_t number = it->order.key;
         if (decoder->next < decoder->settled)
@@ -271,7 +288,7 @@ void cw_btpu_group_decoder_release(cw_btpu_group_decoder *decoder, size_t most, 
         }
         pass(decoder, it);
     }
-    for (size_t count = 0; count / FORGET_SLICE < most && (it = first_of(&decoder->kept)) &&
+    for (size_t count = 0; count / FORGET_SLICE < most && (it = first_kept(decoder)) &&
                            now >= forget_due(decoder, it);
          count++)
         forget_symbol(decoder, it);
@@ -279,7 +296,7 @@ void cw_btpu_group_decoder_release(cw_btpu_group_decoder *decoder, size_t most, 
 
 cw_ticks cw_btpu_group_decoder_deadline(const cw_btpu_group_decoder *decoder)
 {
-    const symbol *waiting = first_of(&decoder->waiting), *kept = first_of(&decoder->kept);
+    const symbol *waiting = first_waiting(decoder), *kept = first_kept(decoder);
     cw_ticks due = decoder->ends;
     if (waiting)
         due = CW_MIN(due, release_due(decoder, waiting));
@@ -290,14 +307,14 @@ cw_ticks cw_btpu_group_decoder_deadline(const cw_btpu_group_decoder *decoder)
 
 static void forget_all(cw_btpu_group_decoder *decoder)
 {
-    for (symbol *it; (it = first_of(&decoder->waiting)) || (it = first_of(&decoder->kept));)
+    for (symbol *it; (it = first_waiting(decoder)) || (it = first_kept(decoder));)
         forget_symbol(decoder, it);
     forget_group(decoder);
 }
 
 void cw_btpu_group_decoder_flush(cw_btpu_group_decoder *decoder)
 {
-    for (symbol *it; (it = first_of(&decoder->waiting));)
+    for (symbol *it; (it = first_waiting(decoder));)
         pass(decoder, it);
     forget_all(decoder);
 }
@@ -393,6 +410,8 @@ static void recover_if_ready(cw_btpu_group_decoder *decoder, block *it, cw_ticks
 static block *find_block(const cw_btpu_group_decoder *decoder, uint32_t number)
 {
     cw_table_node *entry = cw_table_find(&decoder->group.by_number, hash_of(decoder, number));
+    while (entry && CW_CONTAINER(entry, block, entry)->number != number)
+        entry = cw_table_find_next(entry);
     return entry ? CW_CONTAINER(entry, block, entry) : NULL;
 }
 
@@ -582,6 +601,7 @@ cw_btpu_group_decoder *cw_btpu_group_decoder_new(cw_duration longest_hold,
                                        .ends = CW_NEVER};
     cw_random_bytes(&decoder->multiplier, sizeof decoder->multiplier);
     decoder->multiplier |= 1;
+    cw_list_init(&decoder->kept);
     cw_list_init(&decoder->group.touched);
     return decoder;
 }
@@ -593,6 +613,5 @@ void cw_btpu_group_decoder_free(cw_btpu_group_decoder *decoder)
     forget_all(decoder);
     cw_table_free(&decoder->symbols);
     cw_heap_free(&decoder->waiting);
-    cw_heap_free(&decoder->kept);
     free(decoder);
 }
