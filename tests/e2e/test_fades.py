@@ -1,9 +1,12 @@
 """`fade` and `heartbeat` between real gateways, and how a receiver shows what it has lost."""
 
 import contextlib
+import io
+import os
 import random
 import re
 import struct
+import subprocess
 import time
 import zlib
 from functools import reduce
@@ -12,7 +15,7 @@ from operator import xor
 import pytest
 from test_fec import DIVIDED_BY
 
-from harness import PROJECT, btpu, free_address, wait_for, web
+from harness import PROJECT, bpv7, btpu, free_address, wait_for, web
 from harness.fading import FadingPath, gaps
 from harness.pair import FAR, INBOX, NEAR
 from harness.relay import DESTINATION, LOCAL, bundle, window
@@ -130,7 +133,6 @@ def test_the_count_is_exact_across_restarts_of_either_end(link, how):
     it = link({"heartbeat": "50ms"})
     it.send(*payloads(5, 100))
     wait_for(lambda: it.row()["bundles_received"] == 5, "the first five")
-    it.far.wait_for_log("ready")
     wait_for(lambda: (it.far.state_dir / "in.tally").exists(), "a heartbeat")
     getattr(it.far, how)()
     it.send(*payloads(3, 200))
@@ -208,3 +210,18 @@ def test_check_refuses_what_cannot_work_and_says_what_would(gateway, settings, a
     assert found
     if found.groups():
         check(gateway, **{**settings, found[1]: found[2]})
+
+
+def test_hardy_reads_a_link_with_heartbeats(relay):
+    program = os.environ.get("CAUSEWAY_HARDY_READS") or pytest.skip(
+        "CAUSEWAY_HARDY_READS does not name a build of bench/peers/hardy_reads.rs")
+    it = relay(east={"wire": "draft-02", "heartbeat": "10ms", "rate": "5 Mbit/s"})
+    sent = [*payloads(100, 100), *payloads(3, 50_000)]
+    it.gateway.send(DESTINATION, *sent)
+    wait_for(lambda: it.gateway.show("links")[1]["bundles_sent"] == len(sent), "them to leave")
+    frames = it.gateway.show("links")[1]["counters"]["frames_sent"]
+    pdus = [it.east.recv_pdu() for _ in range(frames)]
+    assert sum(pdu[0] == HEARTBEAT for pdu in pdus) > 10
+    out = io.BytesIO(subprocess.run([program], check=True, capture_output=True, input=b"".join(
+        len(pdu).to_bytes(4) + pdu for pdu in pdus)).stdout)
+    assert [bpv7.decode(out.read(int.from_bytes(out.read(4)))).payload for _ in sent] == sent
