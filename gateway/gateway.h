@@ -1,6 +1,7 @@
 /* A gateway is a forwarder, its routing and the control socket, all on one loop. */
 #pragma once
 
+#include "gateway/control/listener.h"
 #include "gateway/link_set.h"
 #include "gateway/routing.h"
 
@@ -12,6 +13,7 @@ typedef struct cw_gateway {
     cw_task echo_task;
     cw_routing routing;
     struct cw_control *control;
+    cw_listener aap2;
     struct cw_web *web; /* It is NULL without `metrics`. */
     bool stopping;
     uv_signal_t terminate, interrupt, hang_up;

@@ -4,7 +4,6 @@
 #include "config/load.h"
 #include "config/timetable.h"
 #include "config/warnings.h"
-#include "gateway/control/server.h"
 #include "gateway/service.h"
 #include "gateway/web/server.h"
 
@@ -86,11 +85,11 @@ static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
     cw_link_set_plan plan;
     if (!cw_link_set_prepare(&gateway->forwarding, *config, &plan, error) ||
         !cw_web_listen(gateway, &(*config)->metrics, error) ||
-        !cw_control_serve_aap2(gateway->control, (*config)->aap2, error) ||
+        !cw_listener_move(&gateway->aap2, (*config)->aap2, error) ||
         !cw_routing_reconfigure_peers(&gateway->routing, *config, error)) {
         cw_link_set_abandon(&plan);
         cw_web_listen(gateway, &old->metrics, NULL);
-        cw_control_serve_aap2(gateway->control, old->aap2, NULL);
+        cw_listener_move(&gateway->aap2, old->aap2, NULL);
         return false;
     }
     warn_of_unplanned_links(old, *config);

@@ -12,15 +12,8 @@ enum {
 };
 #define CLIENTS_GRACE (2 * CW_SECOND)
 
-typedef struct aap2_listener {
-    uv_pipe_t pipe;
-    cw_control *control;
-    char *path;
-} aap2_listener;
-
 struct cw_control {
     uv_pipe_t listener;
-    aap2_listener *aap2; /* It is NULL without `aap2`. */
     cw_gateway *gateway;
     cw_list connections;
 
@@ -84,7 +77,7 @@ static void on_connection(uv_stream_t *listener, int status)
 
 static void on_application(uv_stream_t *listener, int status)
 {
-    cw_control *control = CW_CONTAINER(listener, aap2_listener, pipe)->control;
+    cw_control *control = listener->data;
     if (status < 0)
         return;
 
@@ -99,38 +92,6 @@ static void on_application(uv_stream_t *listener, int status)
         cw_aap2_serve(connection, &control->connections);
 }
 
-static void free_aap2(uv_handle_t *pipe)
-{
-    aap2_listener *listener = CW_CONTAINER(pipe, aap2_listener, pipe);
-    free(listener->path);
-    free(listener);
-}
-
-bool cw_control_serve_aap2(cw_control *control, const char *path, cw_error *error)
-{
-    aap2_listener *old = control->aap2, *fresh = NULL;
-    if (old && path && strcmp(old->path, path) == 0)
-        return true;
-    if (path) {
-        int descriptor = cw_control_listen_at(path, error);
-        if (descriptor < 0) {
-            cw_error_wrap(error, "aap2");
-            return false;
-        }
-        fresh = CW_NEW(aap2_listener);
-        *fresh = (aap2_listener){.control = control, .path = cw_strdup(path)};
-        uv_pipe_init(&control->gateway->loop, &fresh->pipe, false);
-        uv_pipe_open(&fresh->pipe, descriptor);
-        uv_listen((uv_stream_t *)&fresh->pipe, SOMAXCONN, on_application);
-    }
-    if (old) {
-        unlink(old->path);
-        uv_close((uv_handle_t *)&old->pipe, free_aap2);
-    }
-    control->aap2 = fresh;
-    return true;
-}
-
 cw_control *cw_control_open(cw_gateway *gateway, cw_error *error)
 {
     int descriptor = cw_control_listen(gateway->config->state_dir, error);
@@ -138,7 +99,8 @@ cw_control *cw_control_open(cw_gateway *gateway, cw_error *error)
         return NULL;
     cw_control *control = CW_NEW(cw_control);
     control->gateway = gateway;
-    if (!cw_control_serve_aap2(control, gateway->config->aap2, error)) {
+    gateway->aap2 = (cw_listener){&gateway->loop, on_application, .context = control};
+    if (!cw_listener_move(&gateway->aap2, gateway->config->aap2, error)) {
         close(descriptor);
         cw_control_unlink(gateway->config->state_dir);
         free(control);
@@ -202,7 +164,7 @@ static void try_to_close(uv_timer_t *timer)
         return;
 
     uv_timer_stop(timer);
-    cw_control_serve_aap2(control, NULL, NULL);
+    cw_listener_move(&control->gateway->aap2, NULL, NULL);
     cw_control_unlink(control->gateway->config->state_dir);
     uv_close((uv_handle_t *)&control->listener, close_timer);
 }

@@ -5,13 +5,8 @@
 
 typedef struct cw_control cw_control;
 
+/* Opens the `aap2` socket too, whose clients are served and stopped along with the commands. */
 cw_control *cw_control_open(cw_gateway *gateway, cw_error *error);
-
-/*
- * Moves the AAP2 socket to `path`, or closes it if that is NULL. Its clients stay connected. After
- * a failure nothing has changed.
- */
-bool cw_control_serve_aap2(cw_control *control, const char *path, cw_error *error);
 
 /*
  * Gives receivers a moment to acknowledge what they have, so that a restart repeats nothing. Then

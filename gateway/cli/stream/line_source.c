@@ -58,7 +58,7 @@ static bool read_more(line_source *it)
     struct pollfd input = {it->source.descriptor, POLLIN, 0};
     if (it->allowed && poll(&input, 1, 0) <= 0)
         return false;
-    if (it->start) {
+    if (it->text && it->start) {
         cw_span rest = unsent(it);
         memmove(it->text->data, rest.data, rest.size);
         it->text->size = rest.size;

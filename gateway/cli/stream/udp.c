@@ -24,10 +24,10 @@ bool cw_udp_resolve(const cw_address *address, struct sockaddr_storage *found, c
         return cw_fail(error, "cannot look up %s: %s", address->host, gai_strerror(status));
     /* Most programs that are given a name such as localhost use its IPv4 address. */
     const struct addrinfo *chosen = answers;
-    for (const struct addrinfo *each = answers; each && chosen->ai_family != AF_INET;
-         each = each->ai_next)
-        if (each->ai_family == AF_INET)
-            chosen = each;
+    while (chosen->ai_family != AF_INET && chosen->ai_next)
+        chosen = chosen->ai_next;
+    if (chosen->ai_family != AF_INET)
+        chosen = answers;
     memset(found, 0, sizeof *found);
     memcpy(found, chosen->ai_addr, CW_MIN(chosen->ai_addrlen, sizeof *found));
     freeaddrinfo(answers);
