@@ -12,7 +12,7 @@ static void free_pipe(uv_handle_t *pipe)
 
 static void close_listener(cw_listener *listener)
 {
-    if (!listener->pipe)
+    if (!listener->path)
         return;
     unlink(listener->path);
     free(listener->path);
