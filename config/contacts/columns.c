@@ -60,7 +60,8 @@ static bool is_unit_or_zone(const char *note)
     cw_duration span;
     uint64_t rate;
     return strcasecmp(note, "local") == 0 || cw_parse_utc_offset(note, &span) ||
-           cw_parse_duration(one, &span, NULL) || cw_parse_rate(one, &rate, NULL);
+           cw_zone_is_abbreviation(note) || cw_parse_duration(one, &span, NULL) ||
+           cw_parse_rate(one, &rate, NULL);
 }
 
 /* East Asian keyboards type full-width brackets. */
@@ -94,7 +95,9 @@ static size_t read_heading(const char *text, cw_contact_column *out)
     }
     size_t kind = kind_named(text, length);
     for (size_t at = length; kind == KINDS && !text[length] && at > 0; at--) {
-        if (strchr(" _", text[at - 1]) && is_unit_or_zone(text + at)) {
+        bool begins_word = strchr(" _", text[at - 1]) || (islower((unsigned char)text[at - 1]) &&
+                                                          isupper((unsigned char)text[at]));
+        if (begins_word && is_unit_or_zone(text + at)) {
             snprintf(out->note, sizeof out->note, "%s", text + at);
             kind = kind_named(text, at);
         }

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/memory.h"
 #include "base/units.h"
 #include "config/contacts/columns.h"
 #include "eid/eid.h"
@@ -74,12 +75,30 @@ static bool spell(const table *in, cw_column_role role, quantity *out)
     return true;
 }
 
+/* A heading such as "Duration (mm:ss)" says which part a span such as 08:12 lacks. */
+static void complete_clock(const char *layout, quantity *span)
+{
+    const quantity given = *span;
+    const char *colon = strchr(given.text, ':'), *last = strrchr(layout, ':');
+    if (!colon || strchr(colon + 1, ':') || !last || last != strchr(layout, ':'))
+        return;
+    int unit = tolower((unsigned char)last[1]);
+    snprintf(span->text, sizeof span->text, "%s%.*s%s",
+             unit != 's'               ? ""
+             : colon == given.text + 1 ? "0:0"
+                                       : "0:",
+             CW_HEADING_SIZE, given.text, unit == 'm' ? ":00" : "");
+}
+
 static bool read_span(const table *in, cw_column_role role, cw_duration *out)
 {
     quantity span;
-    return !*cell(in, role) ||
-           (spell(in, role, &span) && cw_parse_contact_span(span.text, out, in->error)) ||
-           blame(in, role);
+    if (!*cell(in, role))
+        return true;
+    if (!spell(in, role, &span))
+        return blame(in, role);
+    complete_clock(in->columns[role].note, &span);
+    return cw_parse_contact_span(span.text, out, in->error) || blame(in, role);
 }
 
 /* As in HDTN's plans, a rate of 0 in a plan is no limit. */
@@ -202,10 +221,26 @@ static bool read_contact(const table *in, cw_listed_contact *it)
                      : cw_fail(in->error, "'last' ends a recurrence: add 'every', or remove it");
 }
 
-/* Blank rows, comments, rules and a header that comes again are not worth a word. */
+static bool starts_with_any(const char *text, const char *const *starts, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (strncasecmp(text, starts[i], strlen(starts[i])) == 0)
+            return true;
+    return false;
+}
+
+/* Blank rows, comments, rules, statistics and a header that comes again are not worth a word. */
 static bool is_decoration(const table *in)
 {
-    if (*cw_csv_cell(&in->csv, 0) == '#' ||
+    static const char *const notes[] = {"#",
+                                        "Statistics",
+                                        "Global Statistics",
+                                        "Min Duration",
+                                        "Max Duration",
+                                        "Mean Duration",
+                                        "Total Duration",
+                                        "Number of events"};
+    if (starts_with_any(cw_csv_cell(&in->csv, 0), notes, CW_COUNT(notes)) ||
         strcmp(cell(in, CW_COLUMN_FROM), in->columns[CW_COLUMN_FROM].heading) == 0)
         return true;
     for (size_t i = 0; i < in->csv.count; i++) {
@@ -238,17 +273,25 @@ static bool read_row(table *in)
     return true;
 }
 
-/* A heading such as "AOS (UTC)" states the zone of its column. */
-static void set_styles(table *in, cw_time_style style)
+/* A heading such as "AOS (UTC)" states the zone of its column, and is never overruled. */
+static bool set_style(table *in, cw_column_role role, cw_time_style style)
 {
-    for (cw_column_role role = CW_COLUMN_FROM; role <= CW_COLUMN_LAST; role++) {
-        const char *note = in->columns[role].note;
-        cw_duration offset;
-        const cw_zone *zone = cw_parse_utc_offset(note, &offset) || strchr(note, '/')
-                                  ? cw_zone_find(note, &in->zones, NULL)
-                                  : NULL;
-        in->styles[role] = (cw_time_style){zone ? zone : style.zone, style.order};
-    }
+    static const char *const areas[] = {"Africa/", "America/",  "Antarctica/", "Arctic/",
+                                        "Asia/",   "Atlantic/", "Australia/",  "Europe/",
+                                        "Indian/", "Pacific/"};
+    const char *note = in->columns[role].note;
+    cw_duration offset;
+    const cw_zone *zone = cw_parse_utc_offset(note, &offset) || strchr(note, '/')
+                              ? cw_zone_find(note, &in->zones, in->error)
+                              : NULL;
+    if (!zone && starts_with_any(note, areas, CW_COUNT(areas)))
+        return false;
+    in->styles[role] = (cw_time_style){zone ? zone : style.zone, style.order};
+    return zone || !style.zone || !cw_zone_is_abbreviation(note) ||
+           cw_zone_may_be_called(style.zone, note) ||
+           cw_fail(in->error,
+                   "'time_zone' is not %s: give this file its own, such as Europe/Berlin or +01:00",
+                   note);
 }
 
 static void note_headings(const table *in)
@@ -270,7 +313,9 @@ static bool read_table(table *in, cw_time_style style)
         (!in->columns[CW_COLUMN_SENDER].present || !in->columns[CW_COLUMN_RECEIVER].present))
         return cw_fail(in->error, "a plan needs the columns 'sender' and 'receiver': add them, or "
                                   "give this file as a link's 'contacts'");
-    set_styles(in, style);
+    for (cw_column_role role = CW_COLUMN_FROM; role <= CW_COLUMN_LAST; role++)
+        if (!set_style(in, role, style))
+            return blame(in, role);
     note_headings(in);
     while (*in->csv.at)
         if (!cw_csv_read_row(&in->csv, in->error) || !read_row(in))

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <stdio.h>
+#include <string.h>
 #include <time.h>
 
 #include "base/file.h"
@@ -37,13 +38,16 @@ struct cw_zone {
     /* These hold after the last transition. */
     cw_duration standard, summer;
     change to_summer, to_standard;
+
+    cw_span abbreviations; /* each ends with a zero byte; a fixed offset has none */
 };
 
 bool cw_parse_utc_offset(const char *text, cw_duration *offset)
 {
     cw_scan scan = cw_scan_trimmed(text);
     bool named = cw_scan_take(&scan, "UTCG") || cw_scan_take(&scan, "UTC") ||
-                 cw_scan_take(&scan, "GMT") || cw_scan_take(&scan, "Z");
+                 cw_scan_take(&scan, "UT") || cw_scan_take(&scan, "GMT") ||
+                 cw_scan_take(&scan, "Z");
     *offset = 0;
     if (!cw_scan_left(scan) || cw_scan_left(scan) > sizeof " +00:00")
         return named && !cw_scan_left(scan);
@@ -101,6 +105,10 @@ static bool read_transitions(const uint8_t *header, cw_arena *arena, cw_zone *zo
         zone->transitions[i] = (transition){(int64_t)big_endian(times + 8 * i, 8), zone->standard};
     }
     zone->summer = zone->standard;
+    size_t size = big_endian(header + 40, 4);
+    uint8_t *abbreviations = cw_arena_alloc(arena, size + 1);
+    memcpy(abbreviations, types + type_count * TYPE_SIZE, size);
+    zone->abbreviations = (cw_span){abbreviations, size};
     return true;
 }
 
@@ -188,6 +196,21 @@ const cw_zone *cw_zone_find(const char *name, cw_arena *arena, cw_error *error)
     cw_buffer_release(file);
     free(path);
     return zone;
+}
+
+bool cw_zone_is_abbreviation(const char *text)
+{
+    size_t length = strspn(text, "ABCDEFGHIJKLMNOPQRSTUVWXYZ");
+    return length >= 3 && length <= 4 && !text[length] &&
+           (text[length - 1] == 'T' || strstr("MSK TAI GPS TDB", text));
+}
+
+bool cw_zone_may_be_called(const cw_zone *zone, const char *abbreviation)
+{
+    cw_span known = zone->abbreviations;
+    return known.size
+               ? memmem(known.data, known.size, abbreviation, strlen(abbreviation) + 1) != NULL
+               : zone->standard != 0;
 }
 
 /* Returns what the clocks show as they change in that year, which counts from 1900. */

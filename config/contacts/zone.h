@@ -17,6 +17,12 @@ bool cw_parse_utc_offset(const char *text, cw_duration *offset);
 /* Takes such an offset, or a name like Europe/Berlin. The zone lives in the arena. */
 const cw_zone *cw_zone_find(const char *name, cw_arena *arena, cw_error *error);
 
+/* Returns whether the text looks like CET or TAI. Several zones may share such a name. */
+bool cw_zone_is_abbreviation(const char *text);
+
+/* A fixed offset other than UTC may go by any name. */
+bool cw_zone_may_be_called(const cw_zone *zone, const char *abbreviation);
+
 /* Returns NULL unless it is a zone file of version 2 or later. */
 const cw_zone *cw_zone_decode(cw_span file, cw_arena *arena);
 
