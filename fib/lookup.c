@@ -392,6 +392,8 @@ static int nearest_first(const void *left, const void *right)
         return a->verdict > b->verdict ? -1 : 1;
     if (a->score != b->score)
         return a->score > b->score ? -1 : 1;
+    if (a->attributes->window.from != b->attributes->window.from)
+        return a->attributes->window.from < b->attributes->window.from ? -1 : 1;
     return (a->serial > b->serial) - (a->serial < b->serial);
 }
 

@@ -191,6 +191,11 @@ json_t *cw_status_route(const cw_gateway *gateway, const cw_eid *destination, cw
     json_t *candidates = json_array();
     for (size_t i = 0; i < CW_MIN(count, CANDIDATES_MAX); i++)
         json_array_append_new(candidates, json_of_match(&matches[i]));
+    if (by_plan && !json_object_size(answer))
+        json_object_update_new(
+            json_array_get(candidates, 0),
+            cw_json_object({"verdict", json_string("no_path")},
+                           {"reason", json_string("the plan has no path, or too little room")}));
     json_object_set_new(answer, "candidates", candidates);
     free(matches);
     return answer;
