@@ -60,17 +60,28 @@ uint64_t cw_path_rate(const cw_plan *plan, const cw_path *path)
     return rate;
 }
 
-uint64_t cw_path_volume_left(const cw_plan *plan, const cw_path *path)
+static uint64_t least_volume(const cw_plan *plan, const cw_path *path, bool from_departure)
 {
     double least = (double)INT64_MAX;
     for (size_t hop = 0; hop < path->hop_count; hop++) {
         const cw_contact *contact = contact_of(plan, path, hop);
         if (!contact->rate || contact->until == CW_NEVER)
             continue;
-        double seconds = (double)(contact->until - path->hops[hop].departs) / CW_SECOND;
+        cw_time from = from_departure ? path->hops[hop].departs : contact->from;
+        double seconds = ((double)contact->until - (double)from) / CW_SECOND;
         least = CW_MIN(least, seconds * (double)contact->rate / 8);
     }
     return least < (double)INT64_MAX ? (uint64_t)least : UINT64_MAX;
+}
+
+uint64_t cw_path_volume(const cw_plan *plan, const cw_path *path)
+{
+    return least_volume(plan, path, false);
+}
+
+uint64_t cw_path_volume_left(const cw_plan *plan, const cw_path *path)
+{
+    return least_volume(plan, path, true);
 }
 
 static void add_booking(cw_plan_slot *slot, const cw_path_load *load)

@@ -48,6 +48,9 @@ cw_time cw_path_last_departure(const cw_plan *plan, const cw_path *path, uint64_
 uint64_t cw_path_rate(const cw_plan *plan, const cw_path *path);
 uint64_t cw_path_volume_left(const cw_plan *plan, const cw_path *path);
 
+/* Returns what the smallest of its contacts carries from start to end, or UINT64_MAX. */
+uint64_t cw_path_volume(const cw_plan *plan, const cw_path *path);
+
 /* These book the load, at the times that the path has. */
 void cw_path_book_first_hop(cw_plan *plan, const cw_path *path, const cw_path_load *load);
 void cw_path_book_later_hops(cw_plan *plan, const cw_path *path, const cw_path_load *load);

@@ -9,6 +9,7 @@
 enum {
     SMALLEST_PIECE = 1024,
     PIECES_EXAMINED = 32,
+    NEIGHBORS_TRIED = 4,
 };
 
 #define NO_LABEL UINT32_MAX
@@ -175,19 +176,100 @@ static cw_time time_pieces(const cw_plan *plan, const cw_plan_query *query, uint
     }
 }
 
+/*
+ * A load stays on its first contact until that ends, so the next node may be given more than the
+ * path carries. Returns when it has passed all that on, or CW_NEVER if that is not before
+ * `to_beat`.
+ */
+static cw_time time_handover(const cw_plan *plan, const cw_plan_query *query, uint64_t to,
+                             cw_time to_beat, const cw_path *path)
+{
+    cw_path first_hop = *path, onward;
+    first_hop.hop_count = 1;
+    uint64_t given = CW_MIN(query->load.size, cw_path_volume_left(plan, &first_hop));
+    if (given <= cw_path_volume_left(plan, path))
+        return cw_path_arrival(path) < to_beat ? cw_path_arrival(path) : CW_NEVER;
+    cw_plan_query relay = {plan->slots[path->hops[0].slot].planned.receiver,
+                           {path->hops[0].arrives, given, query->load.priority},
+                           .avoid = query->from};
+    return time_pieces(plan, &relay, to, to_beat, &onward);
+}
+
+/* This narrows the contacts with which a query's paths may begin. */
+typedef struct narrowing {
+    const cw_plan_query *query;
+    uint64_t shunned[NEIGHBORS_TRIED];
+    size_t shunned_count;
+    const cw_contact *rival; /* the first contact of the best path so far */
+    cw_time departs;         /* on that */
+} narrowing;
+
+static bool is_not_shunned(const cw_plan_query *query, const cw_plan_contact *contact)
+{
+    const narrowing *it = query->context;
+    for (size_t i = 0; i < it->shunned_count; i++)
+        if (contact->receiver == it->shunned[i])
+            return false;
+    return !it->query->may_begin || it->query->may_begin(it->query, contact);
+}
+
+/* Such a contact moves more of the load by the time that its rival ends. */
+static bool is_a_head_start(const cw_plan_query *query, const cw_plan_contact *contact)
+{
+    const narrowing *it = query->context;
+    const cw_contact *own = &contact->contact;
+    bool faster = it->rival->rate && (!own->rate || own->rate > it->rival->rate);
+    return (own->until <= it->departs || (faster && own->from <= it->departs)) &&
+           is_not_shunned(query, contact);
+}
+
+/* The path on which a piece arrives first may leave a contact idle that would carry much more. */
+static void take_head_start(const cw_plan *plan, narrowing *rules, uint64_t to, cw_time arrival,
+                            cw_path *path)
+{
+    cw_plan_query piece = *rules->query;
+    piece.load.size = SMALLEST_PIECE;
+    piece.may_begin = is_a_head_start;
+    piece.context = rules;
+    for (size_t tries = 0; tries < NEIGHBORS_TRIED; tries++) {
+        cw_path other;
+        rules->rival = &plan->slots[path->hops[0].slot].planned.contact;
+        rules->departs = path->hops[0].departs;
+        if (!cw_plan_search(plan, &piece, to, &other) ||
+            time_handover(plan, rules->query, to, arrival, &other) == CW_NEVER)
+            return;
+        *path = other;
+    }
+}
+
 cw_time cw_plan_search_in_pieces(const cw_plan *plan, const cw_plan_query *query, uint64_t to,
                                  cw_path *path)
 {
     cw_time whole = cw_plan_search(plan, query, to, path) ? cw_path_arrival(path) : CW_NEVER;
     if (query->load.size <= 2 * SMALLEST_PIECE)
         return whole;
-    cw_path first;
-    cw_time pieces = time_pieces(plan, query, to, whole, &first);
 
-    /* A path with room for all of it gives no reason to fragment, whatever the estimate says. */
-    if (pieces >= whole ||
-        (whole != CW_NEVER && cw_path_volume_left(plan, &first) >= query->load.size))
-        return whole;
-    *path = first;
-    return pieces;
+    narrowing rules = {.query = query};
+    cw_plan_query narrowed = {query->from, query->load, query->avoid, is_not_shunned, &rules};
+    cw_time best = whole;
+    while (rules.shunned_count < NEIGHBORS_TRIED) {
+        cw_path first;
+        cw_time pieces = time_pieces(plan, &narrowed, to, best, &first);
+
+        /* A path with room for all of it gives no reason to fragment, whatever the estimate. */
+        if (pieces >= best ||
+            (whole != CW_NEVER && cw_path_volume_left(plan, &first) >= query->load.size))
+            break;
+        cw_time handover = time_handover(plan, query, to, best, &first);
+        if (handover < best) {
+            best = CW_MAX(pieces, handover);
+            *path = first;
+        }
+        if (handover <= pieces)
+            break;
+        rules.shunned[rules.shunned_count++] = plan->slots[first.hops[0].slot].planned.receiver;
+    }
+    if (best < whole && cw_path_volume_left(plan, path) < query->load.size)
+        take_head_start(plan, &rules, to, best, path);
+    return best;
 }

@@ -175,9 +175,14 @@ bool cw_flows_note_unbooked(cw_flows *flows, cw_flow *flow)
 {
     const int64_t priority_step = INT64_C(1) << 60;
     const cw_held *first = CW_LIST_FIRST(&flow->waiting, cw_held, node);
+
+    /* A long bundle books all of a contact, and would keep the others out of one after another. */
+    const cw_itinerary *old = flow->key.itinerary;
+    int64_t last =
+        first && old && old->hop_count && first->size > old->volume ? priority_step / 2 : 0;
     if (first && flow->needs_booking && !cw_flow_is_paused(flow))
         cw_heap_set(&flows->unbooked, &flow->unbooked,
-                    first->id - flow->key.priority * priority_step);
+                    first->id + last - flow->key.priority * priority_step);
     else
         cw_heap_remove(&flows->unbooked, &flow->unbooked);
     return flow->unbooked.place != 0;

@@ -12,6 +12,7 @@ typedef struct cw_itinerary {
 
     struct cw_adjacency *adjacency;
     cw_window window; /* of the first contact */
+    uint64_t volume;  /* of its smallest contact, were that empty */
     size_t hop_count; /* 0 if no path is in time */
     uint32_t slots[CW_PATH_HOPS_MAX];
 } cw_itinerary;

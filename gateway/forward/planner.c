@@ -269,6 +269,7 @@ static void describe(const cw_planner *planner, const cw_booking *booking, const
     const cw_plan_contact *first = &planner->plan->slots[it->slots[0]].planned;
     it->adjacency = planner->adjacencies->items[first->link];
     it->window = cw_contact_window(&first->contact);
+    it->volume = cw_path_volume(planner->plan, path);
 }
 
 const cw_itinerary *cw_planner_book(cw_planner *planner, const cw_booking *booking)

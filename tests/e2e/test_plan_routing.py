@@ -91,6 +91,19 @@ def test_what_a_full_contact_cannot_take_goes_another_way_unless_it_is_urgent(st
     assert it.sent_to(2).payload == bytes(900)
 
 
+def test_bundles_that_take_many_contacts_keep_no_small_one_out_of_them_all(station):
+    it = station(*((start, start + 1, 1, 2, 20_000, 0) for start in range(0, 900, 2)))
+    it.gateway.send("ipn:2.1", bytes(3_000_000), bytes(2_000_000))
+    it.gateway.send("ipn:2.2", b"small")
+    assert any(it.sent_to(2).destination == "ipn:2.2" for _ in range(20))
+
+
+def test_route_says_why_the_plan_has_no_path(station):
+    it = station((0, 900, 1, 2, 1000, 0), (0, 900, 2, 4, 1000, 0))
+    text = it.gateway.run("route", TARGET, "--size", "5 MB", status=1).stdout
+    assert "chosen" not in text and "too little room" in text
+
+
 def test_a_neighbor_is_reached_through_another_if_that_is_sooner(station):
     it = station((5000, 6000, 1, 2, 10**6, 0), (0, 9000, 1, 3, 10**6, 0), (60, 90, 3, 2, 1000, 0),
                  routes=[{"to": ["ipn:9.*"], "via": "ipn:2.0"}])

@@ -109,6 +109,31 @@ TEST(a_bundle_goes_in_pieces_only_if_that_is_sooner)
     cw_plan_free(plan);
 }
 
+/* In the second row, only pieces can take the direct contacts. */
+TEST_ROWS(no_relay_is_given_pieces_that_it_cannot_pass_on, 2)
+{
+    cw_plan *plan =
+        PLAN({1, 2, {S(0), S(10), 100 * KB}}, {2, 4, {S(11), S(12), 50 * KB}},
+             {1, 4, {S(100), S(row ? 103 : 110), 100 * KB}}, {1, 4, {S(200), S(203), 100 * KB}});
+    cw_plan_query query = {1, {0, 500000}};
+    ck_assert_int_eq(cw_plan_search_in_pieces(plan, &query, 4, &path), S(row ? 202 : 105));
+    ck_assert_uint_eq(first_hop(plan), 4);
+    cw_plan_free(plan);
+}
+
+/* The wide contact comes before the narrow one or beside it, and in the last row leads nowhere. */
+TEST_ROWS(pieces_do_not_wait_for_a_narrow_contact_while_a_wide_one_is_idle, 3)
+{
+    int wide = row == 1 ? 10 : 0;
+    cw_plan *plan = PLAN({1, 4, {S(10), S(15), 10 * KB}}, {1, 4, {S(100), S(200), 10 * KB}},
+                         {1, 2, {S(wide), S(wide + 5), 100 * KB}},
+                         {2, 4, {S(20), S(row == 2 ? 21 : 30), 100 * KB}});
+    cw_plan_query query = {1, {0, 800000}};
+    ck_assert_int_ne(cw_plan_search_in_pieces(plan, &query, 4, &path), CW_NEVER);
+    ck_assert_uint_eq(first_hop(plan), row == 2 ? 4 : 2);
+    cw_plan_free(plan);
+}
+
 static cw_fib_link_state any_link(void *context, const cw_eid *gateway, cw_fib_link *link)
 {
     (void)context, (void)gateway, (void)link;
