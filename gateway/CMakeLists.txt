@@ -8,8 +8,8 @@ causeway_module(cw_gateway
   USES cw_apps cw_cla cw_config cw_dpp cw_fib cw_follower cw_page cw_stream
        PkgConfig::jansson PkgConfig::microhttpd PkgConfig::sqlite PkgConfig::uv)
 
-file(GLOB commands CONFIGURE_DEPENDS cli/*.c cli/drip/*.c cli/stream/*.c)
+file(GLOB commands CONFIGURE_DEPENDS cli/*.c cli/drip/*.c cli/stream/*.c cli/files/*.c)
 add_executable(causeway ${commands})
 target_compile_options(causeway PRIVATE ${CAUSEWAY_WARNINGS})
-target_link_libraries(causeway PRIVATE cw_drip cw_gateway)
+target_link_libraries(causeway PRIVATE cw_drip cw_files cw_gateway)
 set_target_properties(causeway PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -3,8 +3,8 @@
 import sys
 from typing import Callable
 
-from . import (contacts, core, drip, fades, ion, links, payload, plan_load, plan_routing, relay,
-               routes, scale, store)
+from . import (contacts, core, drip, fades, files, ion, links, payload, plan_load, plan_routing,
+               relay, routes, scale, store)
 from .result import HEADINGS, Result, Results, Unavailable
 
 BENCHMARKS: dict[str, Callable[[], Results]] = {
@@ -24,6 +24,9 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "idle": scale.idle,
     "size": scale.bundle_size,
     "payload": payload.memory,
+    "files-large": files.large_file,
+    "files-memory": files.memory,
+    "files-small": files.small_files,
     "links": scale.link_count,
     "backlog": store.backlog,
     "contacts": contacts.filling,

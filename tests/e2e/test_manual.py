@@ -74,7 +74,7 @@ def test_every_command_and_option_in_an_example_exists():
     options = {}
     for line in lines:
         for command, rest in re.findall(
-                r"(?:^|[$|] |build/)causeway ((?:drip |store )?[a-z]+)([^|#]*)", line):
+                r"(?:^|[$|] |build/)causeway ((?:drip |files |store )?[a-z]+)([^|#]*)", line):
             options.setdefault(command, set()).update(re.findall(r" (--[a-z-]+)", rest))
     assert {"send", "drip observe", "store export"} <= options.keys()
     for command, used in options.items():

@@ -1,0 +1,157 @@
+"""Files and folders across a one-way link, from `files send` until they are synced and named."""
+
+import os
+import shutil
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Callable, Optional
+
+from harness import files
+from harness.ports import free_address
+from harness.process import Process, peak_memory
+
+from .result import Results, Unavailable, against_peer, at_most, bit_rate, megabytes, seconds, under
+from .rig import Rig
+
+SMALL_FILES = 10_000
+PACES = [8e9, 6e9, 4e9, 3e9, 2e9, 1.5e9, 1e9, 0.5e9]  # bit/s
+
+
+@dataclass
+class Transfer:
+    time: float
+    memory: float  # of the process that took most
+
+
+def transfer(source: Path, count: int, pace: float) -> Optional[Transfer]:
+    """Returns None if anything is lost."""
+    address = free_address()
+    with Rig() as rig:
+        out = rig.folder()
+        far = rig.gateway({"node": "ipn:2.0",
+                           "links": [{"name": "in", "type": "btpu-udp", "listen": address}]})
+        near = rig.gateway({"node": "ipn:1.0", "links": [
+            {"name": "out", "type": "btpu-udp", "remote": address, "neighbor": "ipn:2.0",
+             "rate": int(pace)}]})
+        receiver = files.start(far, "recv", "--out", out)
+        rig.callback(receiver.kill)
+        receiver.wait_until((out / files.OWN / "catalog.db").exists, "the receiver")
+        os.sync()
+
+        start = time.monotonic()
+        sender = files.start(near, "send", "--to", "ipn:2.0", source)
+        rig.callback(sender.kill)
+        memory, deadline = 0, float("inf")
+        while receiver.log_path.read_bytes().count(b"\n" + source.name.encode()) + \
+                receiver.log.startswith(source.name) < count:
+            if sender.running:
+                memory = max(memory, memory_of(sender))
+                deadline = time.monotonic() + 5 + 0.2 * (time.monotonic() - start)
+            elif time.monotonic() > deadline:
+                return None
+            time.sleep(0.01)
+        elapsed = time.monotonic() - start
+        assert sender.wait() == 0 and files.is_complete(out)
+        return Transfer(elapsed, max(memory, *map(memory_of, [receiver, near.process, far.process])))
+
+
+def memory_of(process: Any) -> int:
+    try:
+        return int(peak_memory(process.pid))
+    except (OSError, TypeError):  # It has just ended.
+        return 0
+
+
+def write_file(path: Path, size: int) -> Path:
+    block = os.urandom(1_000_000)
+    with open(path, "wb") as file:
+        for _ in range(size // len(block)):
+            file.write(block)
+    return path
+
+
+def udpcast(source: Path, pace: float) -> Optional[float]:
+    """The time until the copy is synced, or None if anything is lost."""
+    if not shutil.which("udp-sender"):
+        raise Unavailable("udpcast is not installed")
+    with Rig() as rig:
+        near, far, folder = rig.namespace(), rig.namespace(), rig.folder()
+        near.connect(far, "wire")
+        near.ip("address add 192.0.2.1/24 broadcast + dev wire")
+        far.ip("address add 192.0.2.2/24 broadcast + dev wire")
+        common = ["--interface", "wire", "--nokbd", "--file"]
+        receiver = Process(far.command("udp-receiver", "--nosync", *common, folder / "copy"),
+                           folder / "receiver.log")
+        rig.callback(receiver.kill)
+        receiver.wait_until(lambda: "UDP receiver" in receiver.log, "udp-receiver")
+        os.sync()
+        sender = Process(near.command("udp-sender", "--async", "--broadcast", "--max-bitrate",
+                                      f"{int(pace / 1e6)}m", "--autostart", "2",
+                                      "--rexmit-hello-interval", "100", *common, source),
+                         folder / "sender.log")
+        rig.callback(sender.kill)
+        sender.wait_until(lambda: "Starting transfer" in sender.log, "udp-sender")
+        start = time.monotonic()
+        sender.wait()
+        deadline = time.monotonic() + 1
+        while receiver.running and time.monotonic() < deadline:
+            time.sleep(0.005)
+        os.sync()
+        elapsed = time.monotonic() - start
+        same = subprocess.run(["cmp", "-s", source, folder / "copy"]).returncode == 0
+        return elapsed if same else None
+
+
+def best_rate(size: int, run: Callable[[float], Optional[float]]) -> float:
+    """The better of the two highest paces that lose nothing."""
+    times: list[float] = []
+    for pace in PACES:
+        if len(times) < 2 and (elapsed := run(pace)):
+            times.append(elapsed)
+    if not times:
+        raise Unavailable("something was lost at every pace")
+    return 8 * size / min(times)
+
+
+def large_file() -> Results:
+    size = 500_000_000
+    with Rig() as rig:
+        source = write_file(rig.folder() / "large", size)
+
+        def ours(pace: float) -> Optional[float]:
+            done = transfer(source, 1, pace)
+            return done.time if done else None
+        yield against_peer("One file of 500 MB, one way", best_rate(size, ours), "udpcast",
+                           lambda: best_rate(size, lambda pace: udpcast(source, pace)), 1, bit_rate)
+
+
+def memory() -> Results:
+    with Rig() as rig:
+        folder = rig.folder()
+        if shutil.disk_usage(folder).free < 12e9:
+            raise Unavailable("it needs 12 GB of disk")
+        done = transfer(write_file(folder / "huge", 5_000_000_000), 1, 2e9)
+    if not done:
+        raise Unavailable("the link lost frames")
+    yield under(f"A file of 5 GB, in {seconds(done.time)}: the largest of four processes",
+                done.memory, 150e6, megabytes)
+
+
+def small_files() -> Results:
+    with Rig() as rig:
+        source = files.make_tree(rig.folder() / "tree", SMALL_FILES, lambda _: 1000)
+        copies, ours = [], []
+        for _ in range(3):
+            os.sync()
+            start = time.monotonic()
+            subprocess.run(["cp", "-r", source, rig.folder()], check=True)
+            os.sync()
+            copies.append(time.monotonic() - start)
+            if done := transfer(source, SMALL_FILES, 2e9):
+                ours.append(done.time)
+    if not ours:
+        raise Unavailable("the link lost frames")
+    yield at_most("10,000 files of 1 kB, one way", min(ours), "cp -r and sync", min(copies), 3,
+                  seconds)
