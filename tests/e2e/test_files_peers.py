@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 
 import pytest
@@ -95,6 +96,9 @@ def test_files_pass_both_ways_with_ion(gateway, ion, cleanup, tmp_path):
     agent.admin("bpadmin", *ducts.splitlines(), *endpoints.splitlines())
     agent.admin("cfdpadmin", *entity.splitlines())
     agent.wait_for_log("bputa input has started")
+    events = agent.spawn("sh", "-c", "sleep 600 | stdbuf -o0 cfdptest")
+    cleanup.callback(events.kill)
+    events.wait_until(lambda: ":" in events.log, "cfdptest")
 
     day = tmp_path / "day"
     (day / "hollow").mkdir(parents=True)
@@ -104,12 +108,10 @@ def test_files_pass_both_ways_with_ion(gateway, ion, cleanup, tmp_path):
     files.send(node, "ipn:2.0", day)
     wait_for(lambda: {name: facts[0] for name, facts in files.snapshot(agent.folder / "day").items()}
              == {**contents, "hollow": None}, "the files at ION")
-    # ION removes a file whose checksum is wrong only at its EOF, so its verdicts are read too.
-    events = agent.spawn("sh", "-c", "sleep 60 | stdbuf -oL cfdptest")
-    cleanup.callback(events.kill)
-    events.wait_until(lambda: events.log.count("transaction finished") >= 7, "ION's verdicts")
-    print(events.log)
-    agent.signal("cfdptest", 9)
+    # There are three files, two folders and at least three manifests. A wrong checksum is a fault.
+    events.wait_until(lambda: events.log.count("'transaction finished'") >= 8, "ION's verdicts")
+    assert "'fault'" not in events.log and "[?]" not in agent.log.split("bputa input")[1]
+    agent.signal("cfdptest", signal.SIGKILL)
 
     out = tmp_path / "out"
     cleanup.callback(files.start(node, "recv", "--out", out).kill)

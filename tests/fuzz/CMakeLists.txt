@@ -4,7 +4,7 @@
 file(GLOB targets CONFIGURE_DEPENDS targets/*.c)
 add_library(fuzz_targets OBJECT fuzz.c ${targets})
 target_compile_options(fuzz_targets PUBLIC -Wall)
-target_link_libraries(fuzz_targets PUBLIC cw_apps cw_config cw_dpp cw_drip cw_stream)
+target_link_libraries(fuzz_targets PUBLIC cw_apps cw_config cw_dpp cw_drip cw_files cw_stream)
 target_link_options(fuzz_targets PUBLIC LINKER:--as-needed)
 
 add_executable(fuzz_replay replay.c corpus.c)

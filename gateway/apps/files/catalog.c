@@ -181,8 +181,10 @@ void cw_catalog_each_lacking(cw_sql *catalog,
                                      " GROUP BY entity, subject HAVING count(*) < max(parts)",
                                      "");
     while (cw_sql_row(catalog, row))
-        visit(context, &(cw_manifest_heading){cw_sql_number(row, 0), cw_sql_number(row, 1),
-                                              cw_sql_number(row, 2), cw_sql_number(row, 3)});
+        visit(context, &(cw_manifest_heading){.subject = cw_sql_number(row, 0),
+                                              .stamp = cw_sql_number(row, 1),
+                                              .part = cw_sql_number(row, 2),
+                                              .parts = cw_sql_number(row, 3)});
 }
 
 void cw_catalog_forget(cw_sql *catalog, cw_transaction_id id)

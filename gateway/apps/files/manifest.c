@@ -11,6 +11,7 @@
 
 enum {
     TAG_LENGTH = sizeof MESSAGE_TAG - 1,
+    CREATE_FILE = 0,
     CREATE_DIRECTORY = 5,
     NANOSECONDS = 1000000000,
 };
@@ -48,9 +49,10 @@ size_t cw_entry_write(const cw_entry *entry, char *out)
 
 size_t cw_manifest_write_heading(const cw_manifest_heading *heading, char *out)
 {
-    return (size_t)snprintf(out, CW_MANIFEST_HEADING_MAX,
-                            HEADING "%016" PRIx64 " %" PRIu64 " %" PRIu64 " %" PRIu64 "\n",
-                            heading->subject, heading->stamp, heading->part, heading->parts);
+    return (size_t)snprintf(
+        out, CW_MANIFEST_HEADING_MAX,
+        HEADING "%016" PRIx64 " %" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64 "\n",
+        heading->subject, heading->stamp, heading->part, heading->parts, heading->copy);
 }
 
 static bool take_text(cw_span *text, const char *expected)
@@ -146,9 +148,9 @@ bool cw_manifest_recognize(const cw_pdu *pdu, cw_manifest_heading *heading, cw_s
     *lines = pdu->data;
     return pdu->type == CW_PDU_DATA && pdu->offset == 0 && take_text(lines, HEADING) &&
            take_id(lines, &heading->subject) && take_number(lines, &heading->stamp, " ") &&
-           take_number(lines, &heading->part, " ") && take_number(lines, &heading->parts, "\n") &&
-           heading->part >= 1 && heading->part <= heading->parts &&
-           cw_digest_number(pdu->data) == pdu->id.sequence;
+           take_number(lines, &heading->part, " ") && take_number(lines, &heading->parts, " ") &&
+           take_number(lines, &heading->copy, "\n") && heading->part >= 1 &&
+           heading->part <= heading->parts && cw_digest_number(pdu->data) == pdu->id.sequence;
 }
 
 static uint8_t *put_option(uint8_t *out, cw_pdu_option type, cw_span start, cw_span rest)
@@ -170,11 +172,16 @@ size_t cw_entry_to_options(const cw_entry *entry, uint8_t out[CW_ENTRY_OPTIONS_M
         left = cw_span_after(left, part.size);
     }
 
-    /* Other implementations know nothing of the message, and make the folder on request. */
-    cw_span name = {(const uint8_t *)entry->path, strlen(entry->path)};
-    uint8_t request[] = {CREATE_DIRECTORY << 4, (uint8_t)name.size};
-    if (entry->kind == CW_ENTRY_FOLDER && sizeof request + name.size <= CW_PDU_VALUE_MAX)
-        end = put_option(end, CW_PDU_FILESTORE_REQUEST, (cw_span){request, sizeof request}, name);
+    /*
+     * ION makes a folder or an empty file only on request. It also wants the second name that
+     * these actions do not have, as an empty one: the path's NUL is its length.
+     */
+    size_t length = strlen(entry->path);
+    uint8_t action = entry->kind == CW_ENTRY_FOLDER ? CREATE_DIRECTORY : CREATE_FILE;
+    uint8_t request[] = {(uint8_t)(action << 4), (uint8_t)length};
+    if (entry->size == 0 && sizeof request + length < CW_PDU_VALUE_MAX)
+        end = put_option(end, CW_PDU_FILESTORE_REQUEST, (cw_span){request, sizeof request},
+                         (cw_span){(const uint8_t *)entry->path, length + 1});
     return (size_t)(end - out);
 }
 

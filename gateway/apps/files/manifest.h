@@ -18,7 +18,7 @@ enum {
     CW_ENTRY_FIELDS_MAX = 160, /* This is a line without its path. */
     CW_ENTRY_LINE_MAX = CW_ENTRY_FIELDS_MAX + 3 * PATH_MAX,
     CW_ENTRY_OPTIONS_MAX = CW_ENTRY_LINE_MAX + 1024,
-    CW_MANIFEST_HEADING_MAX = 96,
+    CW_MANIFEST_HEADING_MAX = 128,
 };
 
 typedef enum cw_entry_kind {
@@ -43,6 +43,7 @@ typedef struct cw_manifest_heading {
     uint64_t subject; /* Manifests of the same top-level names share it. */
     uint64_t stamp;
     uint64_t part, parts; /* `part` counts from 1. */
+    uint64_t copy; /* It makes each copy a file of its own, since ION refuses a file twice. */
 } cw_manifest_heading;
 
 /* Both write one line with its line feed, and return its length. */

@@ -147,13 +147,15 @@ static void take_entry(cw_spool *spool, cw_incoming *it, const cw_entry *entry)
     }
 }
 
-static void take_manifest(cw_spool *spool, cw_incoming *manifest,
-                          const cw_manifest_heading *heading, cw_span lines)
+static void take_manifest(cw_spool *spool, uint64_t entity, const cw_manifest_heading *heading,
+                          cw_span lines)
 {
-    uint64_t entity = manifest->record.id.entity;
-    if (manifest->record.state == CW_RECORD_CLOSED && manifest->record.listed)
+    /* Copies with the same lines share one record, so that only the first is read. */
+    cw_incoming *manifest =
+        cw_spool_get(spool, (cw_transaction_id){entity, cw_digest_number(lines) + heading->stamp +
+                                                            heading->part});
+    if (manifest->record.state == CW_RECORD_CLOSED)
         return;
-    reset(spool, manifest, CW_RECORD_CLOSED);
 
     cw_entry entry;
     for (char path[PATH_MAX]; lines.size;) {
@@ -172,7 +174,8 @@ static void take_manifest(cw_spool *spool, cw_incoming *manifest,
             it->record.state = CW_RECORD_VERIFIED;
         }
     }
-    manifest->record.listed = manifest->changed = true;
+    manifest->record.state = CW_RECORD_CLOSED;
+    manifest->changed = true;
     cw_catalog_note_part(&spool->catalog, entity, heading);
 }
 
@@ -286,7 +289,7 @@ static const cw_record *take_pdu(cw_spool *spool, const cw_pdu *pdu, uint64_t cr
     cw_manifest_heading heading;
     cw_span lines;
     if (cw_manifest_recognize(pdu, &heading, &lines)) {
-        take_manifest(spool, it, &heading, lines);
+        take_manifest(spool, pdu->id.entity, &heading, lines);
         return NULL;
     }
     if (pdu->type == CW_PDU_METADATA)

@@ -239,10 +239,11 @@ static size_t end_of_part(const cw_files_sender *sender, const cw_listing *listi
     return end;
 }
 
-static cw_manifest_heading heading_of(const cw_files_sender *sender, const cw_listing *listing,
-                                      uint64_t stamp)
+static cw_manifest_heading next_copy(cw_files_sender *sender, const cw_listing *listing,
+                                     uint64_t stamp)
 {
-    cw_manifest_heading heading = {.subject = sender->subject, .stamp = stamp};
+    cw_manifest_heading heading = {
+        .subject = sender->subject, .stamp = stamp, .copy = ++sender->copies};
     for (size_t at = 0; at < listing->count; at = end_of_part(sender, listing, at))
         heading.parts++;
     return heading;
@@ -268,7 +269,7 @@ static void send_part(cw_files_sender *sender, const cw_manifest_heading *headin
 
 bool cw_files_announce(cw_files_sender *sender, const cw_listing *listing, uint64_t stamp)
 {
-    cw_manifest_heading heading = heading_of(sender, listing, stamp);
+    cw_manifest_heading heading = next_copy(sender, listing, stamp);
     for (size_t start = 0, end; start < listing->count && !sender->stopped; start = end) {
         end = end_of_part(sender, listing, start);
         heading.part++;
@@ -313,7 +314,7 @@ bool cw_files_send(cw_files_sender *sender, cw_listing *listing, uint64_t stamp)
     }
     cw_files_announce(sender, listing, stamp);
 
-    cw_manifest_heading heading = heading_of(sender, listing, stamp);
+    cw_manifest_heading heading = next_copy(sender, listing, stamp);
     for (size_t start = 0, end; start < listing->count && !sender->stopped; start = end) {
         end = end_of_part(sender, listing, start);
         send_items(sender, listing->items + start, end - start);

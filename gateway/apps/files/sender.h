@@ -26,7 +26,7 @@ typedef struct cw_files_sender {
     /* `problem` is NULL if the file kept changing. */
     void (*failed)(struct cw_files_sender *sender, const cw_item *item, const char *problem);
 
-    uint64_t bytes_done, bytes_total;
+    uint64_t bytes_done, bytes_total, copies;
     const cw_item *current;
     bool stopped;
     uint8_t pdu[CW_PDU_MAX];
