@@ -9,6 +9,10 @@
 #include "config/load.h"
 #include "gateway/cli/status_line.h"
 
+enum {
+    READ_AHEAD = 32 << 10
+};
+
 bool cw_client_open(cw_client *client, const cw_arguments *arguments)
 {
     cw_error error;
@@ -46,6 +50,7 @@ int cw_client_close(cw_client *client)
         close(client->socket);
     }
     forget_answer(client);
+    free(client->ahead_room);
     cw_config_free(client->config);
     return client->status;
 }
@@ -62,8 +67,27 @@ bool cw_client_reconnect(cw_client *client)
 {
     if (client->socket >= 0)
         close(client->socket);
+    client->ahead.size = 0;
     client->socket = cw_control_connect(client->config->state_dir, NULL);
     return client->socket >= 0;
+}
+
+static ssize_t read_some(cw_client *client, uint8_t *out, size_t size)
+{
+    if (client->ahead.size == 0) {
+        if (!client->reads_ahead || size >= READ_AHEAD / 2)
+            return read(client->socket, out, size);
+        if (!client->ahead_room)
+            client->ahead_room = cw_alloc(READ_AHEAD);
+        ssize_t count = read(client->socket, client->ahead_room, READ_AHEAD);
+        if (count <= 0)
+            return count;
+        client->ahead = (cw_span){client->ahead_room, (size_t)count};
+    }
+    size = CW_MIN(size, client->ahead.size);
+    memcpy(out, client->ahead.data, size);
+    client->ahead = cw_span_after(client->ahead, size);
+    return (ssize_t)size;
 }
 
 /* Reads the next `size` bytes into `received`. */
@@ -71,7 +95,7 @@ static bool read_all(cw_client *client, size_t size, bool is_body)
 {
     client->received = cw_resize(client->received, size, 1);
     for (size_t done = 0; done < size;) {
-        ssize_t count = read(client->socket, client->received + done, size - done);
+        ssize_t count = read_some(client, client->received + done, size - done);
         if (count == 0 || (count < 0 && errno != EINTR))
             return cw_client_fail(client, CW_EXIT_FAILURE, "the gateway has stopped");
         done += (size_t)CW_MAX(count, 0);
@@ -170,6 +194,11 @@ bool cw_client_send(cw_client *client, json_t *header, cw_span body)
     return sent;
 }
 
+bool cw_client_write(cw_client *client, cw_span requests)
+{
+    return write_all(client, requests, false);
+}
+
 const cw_answer *cw_client_ask(cw_client *client, json_t *header)
 {
     return cw_client_send(client, header, (cw_span){0}) ? cw_client_receive(client) : NULL;
@@ -178,5 +207,6 @@ const cw_answer *cw_client_ask(cw_client *client, json_t *header)
 bool cw_client_wait(cw_client *client, cw_duration timeout)
 {
     struct pollfd gateway = {client->socket, POLLIN, 0};
-    return poll(&gateway, 1, (int)CW_MIN(cw_duration_to_timer(timeout), INT32_MAX)) > 0;
+    return client->ahead.size > 0 ||
+           poll(&gateway, 1, (int)CW_MIN(cw_duration_to_timer(timeout), INT32_MAX)) > 0;
 }

@@ -32,6 +32,14 @@ typedef struct cw_client {
     /* This is optional. It is told the progress of a body as it is written or read. */
     void (*progress)(struct cw_client *client, size_t done, size_t size);
 
+    /*
+     * A client of many small answers sets this, to read several with each call. It must then wait
+     * with cw_client_wait, and not on the socket.
+     */
+    bool reads_ahead;
+    uint8_t *ahead_room;
+    cw_span ahead;
+
     /* This is the last answer. It lasts until the next one. */
     cw_answer answer;
     uint8_t *received;
@@ -46,6 +54,9 @@ int cw_client_close(cw_client *client);
 
 /* Takes over `header`. */
 bool cw_client_send(cw_client *client, json_t *header, cw_span body);
+
+/* Writes whole requests that the caller has put together with cw_message_start. */
+bool cw_client_write(cw_client *client, cw_span requests);
 
 /* Returns NULL on failure, which includes an answer with "error". */
 const cw_answer *cw_client_receive(cw_client *client);

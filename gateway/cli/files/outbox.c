@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <signal.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/memory.h"
@@ -12,9 +13,12 @@
 #include "gateway/cli/status_line.h"
 
 enum {
-    UNCONFIRMED_MAX = 4096,
     BUNDLE_OVERHEAD = 1024,
+    BATCH_BYTES = 48 << 10,
+    WINDOW_MIN = 5 << 19,
+    WINDOW_MAX = 40 << 20,
 };
+#define STALL (50 * CW_MILLISECOND)
 
 static bool note_answer(cw_client *client, const cw_answer *answer)
 {
@@ -24,7 +28,7 @@ static bool note_answer(cw_client *client, const cw_answer *answer)
     if (cause)
         return cw_client_fail(client, CW_EXIT_FAILURE, "the gateway refused a piece: %s", cause);
     if (json_object_get(answer->header, "id")) {
-        it->unconfirmed--;
+        it->unconfirmed -= (size_t)cw_json_integer(answer->header, "id");
     } else if (json_object_get(answer->header, "held") && !it->told_of_hold) {
         cw_complain("the gateway's store is full; going on as it makes room");
         it->told_of_hold = true;
@@ -32,16 +36,32 @@ static bool note_answer(cw_client *client, const cw_answer *answer)
     return true;
 }
 
-static bool await_confirmations(cw_outbox *it, size_t outstanding)
+static bool flush(cw_outbox *it)
 {
-    while (it->unconfirmed > outstanding) {
-        if (!it->told_of_hold && !cw_client_wait(&it->client, CW_SECOND)) {
-            if (!cw_client_send(&it->client, json_pack("{ss}", "command", "room"), (cw_span){0}))
-                return false;
-            continue;
-        }
-        const cw_answer *answer = cw_client_receive(&it->client);
-        if (!answer || !note_answer(&it->client, answer))
+    bool written = !it->batch || cw_client_write(&it->client, cw_buffer_span(it->batch));
+    if (it->batch)
+        it->batch->size = 0;
+    return written;
+}
+
+static bool await_answer(cw_outbox *it)
+{
+    if (!it->told_of_hold && !cw_client_wait(&it->client, CW_SECOND))
+        return cw_client_send(&it->client, json_pack("{ss}", "command", "room"), (cw_span){0});
+    const cw_answer *answer = cw_client_receive(&it->client);
+    return answer && note_answer(&it->client, answer);
+}
+
+/*
+ * While a link takes pieces steadily, a small window keeps them out of the gateway's store. A link
+ * that holds them for long, such as one that codes across bundles, needs a larger one.
+ */
+static bool await_window(cw_outbox *it)
+{
+    while (it->unconfirmed > it->window) {
+        if (it->window < WINDOW_MAX && !cw_client_wait(&it->client, STALL))
+            it->window += WINDOW_MIN;
+        else if (!await_answer(it))
             return false;
     }
     return true;
@@ -53,14 +73,27 @@ static bool transmit(cw_files_sender *sender, cw_span pdu)
     if (sender->current)
         cw_progress_show(&it->progress, "sent", sender->current->entry.path, sender->bytes_done,
                          sender->bytes_total);
-    it->unconfirmed++;
-    return cw_client_send(&it->client, json_incref(it->request), pdu) &&
-           await_confirmations(it, UNCONFIRMED_MAX);
+
+    /* The confirmation echoes the ID, which is what the bundle takes of the window. */
+    size_t cost = pdu.size + BUNDLE_OVERHEAD, size;
+    it->unconfirmed += cost;
+    json_object_set_new(it->request, "id", json_integer((json_int_t)cost));
+    uint8_t *start = cw_message_start(json_incref(it->request), pdu.size, &size);
+    bool added =
+        cw_buffer_append(&it->batch, (cw_span){start, size}) && cw_buffer_append(&it->batch, pdu);
+    free(start);
+    if (!added)
+        abort();
+    return it->batch->size < BATCH_BYTES || (flush(it) && await_window(it));
 }
 
 static bool settle(cw_files_sender *sender)
 {
-    return await_confirmations(CW_CONTAINER(sender, cw_outbox, sender), 0);
+    cw_outbox *it = CW_CONTAINER(sender, cw_outbox, sender);
+    bool good = flush(it);
+    while (good && it->unconfirmed > 0)
+        good = await_answer(it);
+    return good;
 }
 
 static bool read_node(const char *text, cw_eid *node, cw_error *error)
@@ -120,10 +153,14 @@ bool cw_outbox_open(cw_outbox *it, const cw_arguments *arguments)
     uint64_t largest = CW_MAX(config->max_bundle_size, BUNDLE_OVERHEAD + CW_PIECE_MIN);
     signal(SIGIO, SIG_IGN);
     client->on_early_answer = note_answer;
+    client->reads_ahead = true;
+    /* With room for a few pieces in the socket, neither side waits for each turn of the other. */
+    setsockopt(client->socket, SOL_SOCKET, SO_SNDBUF, &(int){1 << 20}, sizeof(int));
     it->sender.entity = cw_entity_number(&config->node);
     it->sender.destination = cw_entity_number(&to);
     it->sender.subject = subject_of(arguments);
     it->sender.piece_size = CW_MIN(piece_size, largest - BUNDLE_OVERHEAD);
+    it->window = WINDOW_MIN;
     it->sender.transmit = transmit;
     it->sender.settle = settle;
     it->request = json_pack("{ss ss ss ss* sI}", "command", "send", "to",
@@ -136,6 +173,7 @@ bool cw_outbox_open(cw_outbox *it, const cw_arguments *arguments)
 bool cw_outbox_send(cw_outbox *it, cw_listing *listing)
 {
     it->progress = (cw_progress){0};
+    it->window = WINDOW_MIN;
     bool sent =
         cw_files_send(&it->sender, listing, cw_journal_next_stamp(it->client.config->state_dir));
     cw_status_line_clear();
@@ -159,6 +197,7 @@ bool cw_outbox_reconnect(cw_outbox *it)
 int cw_outbox_close(cw_outbox *it)
 {
     json_decref(it->request);
+    cw_buffer_release(it->batch);
     return cw_client_close(&it->client);
 }
 

@@ -1,6 +1,7 @@
 /* An outbox hands a sender's PDUs to the gateway, one in each bundle, and sees them confirmed. */
 #pragma once
 
+#include "base/buffer.h"
 #include "gateway/apps/files/sender.h"
 #include "gateway/cli/client.h"
 #include "gateway/cli/files/progress.h"
@@ -10,7 +11,8 @@ typedef struct cw_outbox {
     cw_client client;
     cw_files_sender sender;
     json_t *request;
-    size_t unconfirmed;
+    cw_buffer *batch;           /* These requests are not written yet. */
+    size_t unconfirmed, window; /* These are in bytes, with an allowance for each bundle. */
     bool told_of_hold, refused;
     cw_progress progress;
 } cw_outbox;

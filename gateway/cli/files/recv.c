@@ -152,7 +152,8 @@ static bool start(receiving *it, const cw_arguments *arguments)
 
 static int run(const cw_arguments *arguments)
 {
-    receiving it = {.host = {.arrived = print_path, .warn = cw_complain}};
+    receiving it = {.client.reads_ahead = true,
+                    .host = {.arrived = print_path, .warn = cw_complain}};
     if (start(&it, arguments))
         receive_across_restarts(&it);
     cw_spool_close(&it.spool);
