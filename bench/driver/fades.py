@@ -16,18 +16,21 @@ SPAN = RATE / 8 * FADE * (100 + FEC) / FEC
 
 def speed() -> Results:
     for name, size in ("1 kB", 1000), ("100 kB", 100_000):
-        found = run("fades", {"size": size, "rate": RATE, "for": 10, "gap": 0.45, "every": 5, **CODED})
+        found = run("fades", {"size": size, "rate": RATE, "for": 10, "gap": 0.45, "every": 5,
+                              **CODED})
         whole = found["bundles"] == found["sent"]
         for end in "sender", "receiver":
             rate = 8 * size * found["bundles"] / found[f"{end}_seconds"]
             spans = found[f"{end}_memory"] / SPAN
             yield Result(f"Coding across bundles of {name} through gaps: the {end}",
                          f"{bit_rate(rate)} on one core, in {spans:.2f} spans of memory",
-                         target="2 Gbit/s, 2 spans, no loss", met=whole and rate >= 2e9 and spans <= 2)
+                         target="2 Gbit/s, 2 spans, no loss",
+                         met=whole and rate >= 2e9 and spans <= 2)
 
 
 WAYS: dict[str, Settings] = {"plain": {}, "fec: 25%": {"fec": FEC},
-                             "repeat: 2, fade": {"repeat": 2, "fade": FADE}, "fec: 25%, fade": CODED}
+                             "repeat: 2, fade": {"repeat": 2, "fade": FADE},
+                             "fec: 25%, fade": CODED}
 GAPS = [0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.55, 0.6, 0.7, 0.85, 1, 1.5, 2]
 AXIS = Axis("a gap of this length every 5 s", [0.01, 0.03, 0.1, 0.5, 2],
             lambda gap: f"{gap:g} s", floor=0.5)

@@ -35,7 +35,8 @@ def _line(points: Points, colour: str, dashes: str = "none", width: int = 2) -> 
 
 def _panel(left: float, title: str, series: dict[str, Points], axis: Axis) -> list[str]:
     def x(loss: float) -> float:
-        return left + WIDTH * math.log(loss / axis.ticks[0]) / math.log(axis.ticks[-1] / axis.ticks[0])
+        lowest, highest = axis.ticks[0], axis.ticks[-1]
+        return left + WIDTH * math.log(loss / lowest) / math.log(highest / lowest)
 
     def y(share: float) -> float:
         return TOP + HEIGHT * (1 - max(share, axis.floor)) / (1 - axis.floor)

@@ -6,8 +6,10 @@
 #include "base/table.h"
 #include "cla/btpu/decoder.h"
 #include "cla/btpu/group_decoder.h"
-#include "cla/btpu/receiver.h"
+#include "cla/btpu/meter.h"
+#include "cla/btpu/receiver_types.h"
 #include "cla/btpu/recent.h"
+#include "cla/btpu/tally.h"
 #include "cla/btpu/window.h"
 
 typedef struct cw_btpu_channel {

@@ -151,7 +151,8 @@ def test_a_gateways_traffic_on_a_port_and_ethertype_of_ones_own(gateway, udp_pee
 
     gap = {"gap": (streams[5, "udp"][0], pdus[:2] + pdus[5:])}
     seen = dissect(streams | gap, "-o", "btpu.udp_ports:7000", "-o", "btpu.ethertype:0x88b6")
-    assert seen["gap"]["btpu.group.skipped"] == ["3"] and seen["gap"]["btpu.heartbeat.sent"][-1] == "1"
+    assert seen["gap"]["btpu.group.skipped"] == ["3"]
+    assert seen["gap"]["btpu.heartbeat.sent"][-1] == "1"
     assert seen["gap"]["btpu.group.repair"][:2] == ["0", "1"]
     for node, medium in streams:
         assert good_bundles(seen[node, medium]) == [f"ipn:{node}.1"]

@@ -177,7 +177,8 @@ def test_repairs_are_what_the_manual_describes(relay):
     for pdu in repairs:
         _, first, _, blocks, sources, index = struct.unpack_from("!IIHHII", pdu, 4)
         block, row, size = (sources + index) % blocks, index // blocks, len(pdu) - 24
-        terms = (symbols[first + place].ljust(size, b"\0").translate(DIVIDED_BY[(255 - row) ^ column])
+        terms = (symbols[first + place].ljust(size, b"\0")
+                 .translate(DIVIDED_BY[(255 - row) ^ column])
                  for column, place in enumerate(range(block, sources, blocks)))
         assert reduce(xor, map(int.from_bytes, terms)).to_bytes(size) == pdu[24:]
     assert blocks > 1

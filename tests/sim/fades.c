@@ -91,6 +91,10 @@ void sim_draw_fades(sim_plan *plan)
     (sim_chance(40) ? draw_example : draw_any)(plan, wire);
     wire->fade.first_gap = sim_chance(20) ? 0 : sim_between(0, wire->fade.period);
 
+    /* Repeats promise nothing to a bundle that meets a second gap. */
+    if (!wire->fec)
+        wire->fade.period = SIM_HORIZON;
+
     /* Heartbeats get the time to tell of the last losses. */
     plan->calm = wire->fade.gap > wire->fade.fade ? 3 * CW_MINUTE : 21 * CW_SECOND;
 }

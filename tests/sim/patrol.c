@@ -117,7 +117,9 @@ static void check_idle(sim_node *node, sim_link *link)
 {
     const cw_held *held = find_sendable(node, link);
     link->idle_since = held ? CW_MIN(link->idle_since, sim_now) : CW_NEVER;
-    if (!held || sim_now - link->idle_since < LONGEST_IDLE)
+
+    /* With `fade`, a link also waits for the time of its last repairs, or for a full window. */
+    if (!held || sim_now - link->idle_since < LONGEST_IDLE + 2 * link->wire->plan->fade.fade)
         return;
     sim_piece piece = piece_of(node, held);
     sim_fail("liveness: %s idles while %s waits", link->name, sim_name(&piece).text);

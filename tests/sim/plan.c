@@ -131,6 +131,10 @@ static void print_wire(const sim_wire_plan *wire)
         printf("TCPCL that breaks every %.3f s\n", sim_seconds(wire->lifespan));
     else
         printf("TCPCL\n");
+    if (wire->fade.fade)
+        printf("  fade %.3f s; a gap of %.3f s every %.3f s from %.3f\n",
+               sim_seconds(wire->fade.fade), sim_seconds(wire->fade.gap),
+               sim_seconds(wire->fade.period), sim_seconds(wire->fade.first_gap));
 
     for (const sim_end_plan *end = wire->ends; end < wire->ends + 2; end++) {
         printf("  from %s: queue %" PRIu64 ", bulk share %u%%", sim_node_name(end->node),
