@@ -116,7 +116,7 @@ static void end(search *it)
 static bool path_to(const search *it, uint32_t node, cw_path *path)
 {
     uint32_t last = it->best[node];
-    if (last == NO_LABEL || last == 0)
+    if (last >= it->label_count || last == 0)
         return false;
     path->hop_count = 0;
     for (uint32_t each = last; each; each = it->labels[each].parent)
@@ -232,7 +232,7 @@ static void take_head_start(const cw_plan *plan, narrowing *rules, uint64_t to, 
     piece.may_begin = is_a_head_start;
     piece.context = rules;
     for (size_t tries = 0; tries < NEIGHBORS_TRIED; tries++) {
-        cw_path other;
+        cw_path other = {0};
         rules->rival = &plan->slots[path->hops[0].slot].planned.contact;
         rules->departs = path->hops[0].departs;
         if (!cw_plan_search(plan, &piece, to, &other) ||
@@ -253,7 +253,7 @@ cw_time cw_plan_search_in_pieces(const cw_plan *plan, const cw_plan_query *query
     cw_plan_query narrowed = {query->from, query->load, query->avoid, is_not_shunned, &rules};
     cw_time best = whole;
     while (rules.shunned_count < NEIGHBORS_TRIED) {
-        cw_path first;
+        cw_path first = {0};
         cw_time pieces = time_pieces(plan, &narrowed, to, best, &first);
 
         /* A path with room for all of it gives no reason to fragment, whatever the estimate. */
