@@ -49,7 +49,7 @@ double cw_btpu_group_rounding(double wanted, unsigned fec)
 {
     /* It adds less than one symbol for each block, and less than one block's. */
     unsigned fewest_rows = CW_MAX((CW_BTPU_BLOCK_SYMBOLS / 2 - 1) * fec / (100 + fec), 1U);
-    return CW_MIN(wanted / fewest_rows, CW_BTPU_BLOCK_SYMBOLS / 2) + 1;
+    return CW_MIN(wanted / fewest_rows, CW_BTPU_BLOCK_SYMBOLS / 2.0) + 1;
 }
 
 static uint32_t checksum(const uint8_t *symbol, uint32_t stream, uint32_t number, size_t length)

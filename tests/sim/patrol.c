@@ -26,7 +26,8 @@ static double room_in_contact(const sim_link *link)
     cw_ticks ends = sim_link_contact_ends(link, sim_now);
     if (ends == CW_ALWAYS)
         return 0;
-    double frames = wire->tcpcl ? 0 : 3.0 * wire->pdu_size;
+    double slack = wire->fade.fade && wire->fec ? 20 : 3; /* PDUs, in the link's forecast */
+    double frames = wire->tcpcl ? 0 : slack * wire->pdu_size;
     return sim_seconds(ends - sim_now - 50 * CW_MILLISECOND) * sim_goodput(wire) * 0.9 - frames;
 }
 
