@@ -31,7 +31,7 @@ export function summary(gateway, links, peers, counters) {
     tile("Bundles dropped", count(dropped), (dropped || declined) && "warn",
          declined ? `and ${count(declined)} declined for lack of room` : "since the start"),
     tile("Bundles lost", count(lost), lost ? "bad" : kernelDrops && "warn",
-         [lost && `on the way in, on ${losing.length === 1 ? losing[0].name : counted(losing.length, "link")}`,
+         [lost && `on ${losing.length === 1 ? `link ${losing[0].name}` : counted(losing.length, "link")}`,
           kernelDrops && counted(kernelDrops, "kernel drop")].filter(Boolean).join("; ") || "on the way in"),
   ];
 }
