@@ -12,6 +12,9 @@ enum {
 
     /* A link is steady again when it has lasted this many times as long as when it broke. */
     STEADY = 4,
+
+    SHORTEST_TURN = 16 << 10,
+    TURN_WITHOUT_A_RATE = 4 << 20,
 };
 
 static void wake_link(cw_egress *egress)
@@ -110,6 +113,15 @@ uint64_t cw_adjacency_safe_size(cw_adjacency *adjacency, cw_time now)
     if (now - adjacency->usable_since >= adjacency->steady_after)
         adjacency->safe_size = UINT64_MAX;
     return adjacency->safe_size;
+}
+
+/* The share is settled between transfers, so none above bulk may take more than about a second. */
+uint64_t cw_adjacency_longest_turn(const cw_adjacency *adjacency, cw_priority priority)
+{
+    uint64_t rate = cw_adjacency_rate(adjacency);
+    if (!adjacency->settings.bulk_share || priority == CW_PRIORITY_BULK)
+        return UINT64_MAX;
+    return rate ? CW_MAX(rate / 8, SHORTEST_TURN) : TURN_WITHOUT_A_RATE;
 }
 
 static void add_name(cw_table *gateways, cw_adjacency *adjacency, size_t index, cw_eid gateway)

@@ -89,6 +89,9 @@ void cw_adjacency_note_sent(cw_adjacency *adjacency, uint64_t size);
 /* Returns the size above which a bundle should go as fragments, to get through at all. */
 uint64_t cw_adjacency_safe_size(cw_adjacency *adjacency, cw_time now);
 
+/* Returns the size above which a bundle should go as fragments, to leave bulk its share. */
+uint64_t cw_adjacency_longest_turn(const cw_adjacency *adjacency, cw_priority priority);
+
 /* Replaces the set with a copy of `items`, which may be empty. */
 void cw_adjacencies_set(cw_adjacencies *adjacencies, cw_adjacency *const *items, size_t count);
 

@@ -624,6 +624,7 @@ cw_opportunity cw_held_opportunity(const cw_forwarder *forwarder, const cw_flow 
     cw_adjacency *adjacency = flow->egress->adjacency;
     uint64_t safe_size =
         flow->live ? cw_adjacency_safe_size(adjacency, cw_forwarder_now(forwarder)) : UINT64_MAX;
+    safe_size = CW_MIN(safe_size, cw_adjacency_longest_turn(adjacency, flow->key.priority));
     return (cw_opportunity){adjacency->link, flow->key.priority,
                             flow->window,    cw_forwarder_wall(forwarder),
                             flow->limit,     safe_size};

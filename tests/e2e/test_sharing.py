@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from harness.carried import glance
-from harness.pair import INBOX
+from harness.pair import INBOX, OTHER_INBOX
 from harness.relay import DESTINATION, EAST, NO_CONTACT
 from harness.schedule import unschedule
 
@@ -86,3 +86,12 @@ def test_priority_is_strict_by_default(flooded, priority):
     # Bulk may start once the last of the flood has started, and so arrive a little before it.
     assert shares(peer, 1_950_000) == {b"f": 1}
     assert shares(peer, 950_000)[b"b"] == pytest.approx(900 / 950)
+
+
+@pytest.mark.parametrize("type", ["btpu-udp", "tcpcl"])
+def test_bulk_gets_its_share_while_one_large_bundle_leaves(pair, type):
+    it = pair(type, rate="2 Mbit/s", bulk_share="30%")
+    it.near.send(INBOX, bytes(20_000_000))
+    it.near.send(OTHER_INBOX, *(bytes([n]) * 20_000 for n in range(10)), priority="bulk")
+    assert len(it.far.recv(OTHER_INBOX, 10)) == 10
+    assert it.near.show("links")[0]["bytes_sent"] < 2_800_000
