@@ -161,6 +161,7 @@ void sim_router_refresh(sim_router *router)
     size_t self = router->machine->index;
     if (router->machine->process != SIM_RUNNING)
         return;
+    on_boundary(&router->boundary); /* the clock may have been stepped */
     set_static_routes(router);
     update_plan_routes(&router->plan_timer);
     for (const sim_wire_plan *wire = plan->wires; wire < plan->wires + plan->wire_count; wire++) {
