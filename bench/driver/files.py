@@ -16,7 +16,7 @@ from .result import Results, Unavailable, against_peer, at_most, bit_rate, megab
 from .rig import Rig
 
 SMALL_FILES = 10_000
-PACES = [8e9, 6e9, 4e9, 3e9, 2e9, 1.5e9, 1e9, 0.5e9]  # bit/s
+PACES = [4e9, 3e9, 2e9, 1.5e9, 1e9, 0.8e9, 0.6e9, 0.4e9, 0.2e9]  # bit/s
 
 
 @dataclass
@@ -44,8 +44,7 @@ def transfer(source: Path, count: int, pace: float) -> Optional[Transfer]:
         sender = files.start(near, "send", "--to", "ipn:2.0", source)
         rig.callback(sender.kill)
         memory, deadline = 0, float("inf")
-        while receiver.log_path.read_bytes().count(b"\n" + source.name.encode()) + \
-                receiver.log.startswith(source.name) < count:
+        while f"\n{receiver.log}".count(f"\n{source.name}") < count:
             if sender.running:
                 memory = max(memory, memory_of(sender))
                 deadline = time.monotonic() + 5 + 0.2 * (time.monotonic() - start)
@@ -54,7 +53,8 @@ def transfer(source: Path, count: int, pace: float) -> Optional[Transfer]:
             time.sleep(0.01)
         elapsed = time.monotonic() - start
         assert sender.wait() == 0 and files.is_complete(out)
-        return Transfer(elapsed, max(memory, *map(memory_of, [receiver, near.process, far.process])))
+        others = receiver, near.process, far.process
+        return Transfer(elapsed, max(memory, *map(memory_of, others)))
 
 
 def memory_of(process: Any) -> int:
@@ -76,14 +76,16 @@ def udpcast(source: Path, pace: float) -> Optional[float]:
     """The time until the copy is synced, or None if anything is lost."""
     if not shutil.which("udp-sender"):
         raise Unavailable("udpcast is not installed")
+    if pace >= 2**31:  # It never starts at such a rate.
+        return None
     with Rig() as rig:
         near, far, folder = rig.namespace(), rig.namespace(), rig.folder()
         near.connect(far, "wire")
         near.ip("address add 192.0.2.1/24 broadcast + dev wire")
         far.ip("address add 192.0.2.2/24 broadcast + dev wire")
         common = ["--interface", "wire", "--nokbd", "--file"]
-        receiver = Process(far.command("udp-receiver", "--nosync", *common, folder / "copy"),
-                           folder / "receiver.log")
+        receiver = Process(far.command("udp-receiver", "--rcvbuf", 32 << 20, *common,
+                                       folder / "copy"), folder / "receiver.log")
         rig.callback(receiver.kill)
         receiver.wait_until(lambda: "UDP receiver" in receiver.log, "udp-receiver")
         os.sync()
@@ -94,7 +96,8 @@ def udpcast(source: Path, pace: float) -> Optional[float]:
         rig.callback(sender.kill)
         sender.wait_until(lambda: "Starting transfer" in sender.log, "udp-sender")
         start = time.monotonic()
-        sender.wait()
+        while sender.running and receiver.running:  # The receiver ends at its first loss.
+            time.sleep(0.005)
         deadline = time.monotonic() + 1
         while receiver.running and time.monotonic() < deadline:
             time.sleep(0.005)
@@ -130,9 +133,11 @@ def large_file() -> Results:
 def memory() -> Results:
     with Rig() as rig:
         folder = rig.folder()
-        if shutil.disk_usage(folder).free < 12e9:
-            raise Unavailable("it needs 12 GB of disk")
-        done = transfer(write_file(folder / "huge", 5_000_000_000), 1, 2e9)
+        if shutil.disk_usage(folder).free < 6e9:
+            raise Unavailable("it needs 6 GB of disk")
+        with open(folder / "huge", "wb") as file:
+            file.truncate(5_000_000_000)
+        done = transfer(folder / "huge", 1, 1e9)
     if not done:
         raise Unavailable("the link lost frames")
     yield under(f"A file of 5 GB, in {seconds(done.time)}: the largest of four processes",

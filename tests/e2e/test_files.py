@@ -5,12 +5,13 @@ import mmap
 import os
 import random
 import re
+import select
 import subprocess
 import time
 
 import pytest
 
-from harness import causeway, files, wait_for
+from harness import causeway, files, free_address, wait_for
 from harness.files import lacking, snapshot
 
 NODE, INBOX = "ipn:2.0", "ipn:2.65"
@@ -233,8 +234,8 @@ def test_no_name_leads_outside_or_through_a_link(site, tmp_path):
     (site.out / "folder link").symlink_to(outside)
     (site.out / "file link").symlink_to(outside / "target")
     (site.out / "local").write_text("untouched")
-    refused = [b"../outside/new", b"a/../../outside/new", b"folder link/new", b"file link", b"local",
-               b".causeway/catalog.db", b"./.CAUSEWAY/x", b"nul\0", b"/"]
+    refused = [b"../outside/new", b"a/../../outside/new", b"folder link/new", b"file link",
+               b"local", b".causeway/catalog.db", b"./.CAUSEWAY/x", b"nul\0", b"/"]
     absolute = bytes(outside / "new")
     site.receive()
     site.inject([b"not CFDP", files.data(99, 0, b"cut short")[:-1]] + [
@@ -252,7 +253,8 @@ def test_unfinished_data_is_bounded(site):
     site.receive("--max-unfinished", "100 kB")
     site.inject([pdu for number in range(20) for pdu in (
         files.metadata(number, b"%d" % number, 50_000), files.data(number, 0, bytes(40_000)))])
-    assert sum(path.stat().st_size for path in (site.out / ".causeway/partial").iterdir()) == 120_000
+    spooled = (site.out / ".causeway/partial").iterdir()
+    assert sum(path.stat().st_size for path in spooled) == 120_000
     rows = lacking(site.out)
     assert len(rows) == 20 and "--max-unfinished" in rows["0"]["reason"]
 
@@ -340,3 +342,25 @@ def test_watch_sends_what_is_finished_once_and_can_remove_it(site):
     assert watcher.stop() == 0 and watcher.log == "day/new/third\n"
     assert list(files.status(site.out)) == ["day/first", "day/new/third", "day/second", "day/slow"]
     assert files.is_complete(site.out)
+
+
+def test_both_ends_show_progress_on_a_terminal(gateway, cleanup, tmp_path):
+    address = free_address()
+    far = gateway({"node": "dtn://far/",
+                   "links": [{"name": "in", "type": "tcpcl", "listen": address}]})
+    near = gateway({"node": "dtn://near/", "links": [
+        {"name": "out", "type": "tcpcl", "remote": address, "neighbor": "dtn://far/",
+         "rate": "40 Mbit/s"}], "store": {"limit": "2 MB"}})
+    (tmp_path / "large").write_bytes(os.urandom(8_000_000))
+    screen, terminal = os.openpty()
+    for descriptor in screen, terminal:
+        cleanup.callback(os.close, descriptor)
+    for node, *arguments in [(far, "recv", "--out", tmp_path / "out"),
+                             (near, "send", "--to", "dtn://far/", tmp_path / "large")]:
+        cleanup.callback(files.start(node, *arguments, stderr=terminal).kill)
+    wait_for((tmp_path / "out/large").exists, "the file")
+    shown = b""
+    while select.select([screen], [], [], 0)[0]:
+        shown += os.read(screen, 4096)
+    assert set(re.findall(rb"([a-z]+) \d+% of .*?B/s, \w+ left: large", shown)) == {
+        b"sent", b"received"}

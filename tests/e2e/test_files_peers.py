@@ -106,7 +106,8 @@ def test_files_pass_both_ways_with_ion(gateway, ion, cleanup, tmp_path):
     for name, content in contents.items():
         (day / name).write_bytes(content)
     files.send(node, "ipn:2.0", day)
-    wait_for(lambda: {name: facts[0] for name, facts in files.snapshot(agent.folder / "day").items()}
+    copy = agent.folder / "day"
+    wait_for(lambda: {name: facts[0] for name, facts in files.snapshot(copy).items()}
              == {**contents, "hollow": None}, "the files at ION")
     # There are three files, two folders and at least three manifests. A wrong checksum is a fault.
     events.wait_until(lambda: events.log.count("'transaction finished'") >= 8, "ION's verdicts")

@@ -119,6 +119,17 @@ def test_systemd_accepts_the_unit_and_finds_it_confined(prefix):
     run("systemd-analyze", "security", "--offline=yes", "--threshold=22", unit)
 
 
+@pytest.mark.parametrize("name", ["causeway-files-recv", "causeway-files-send@"])
+def test_systemd_accepts_the_units_for_files(prefix, name):
+    need("systemd-analyze")
+    unit = (prefix / UNIT).with_name(f"{name}.service")
+    assert " ${FOLDER}" in unit.read_text()
+    verified = subprocess.run(["systemd-analyze", "verify", "--man=no", unit],
+                              capture_output=True, text=True)
+    assert verified.returncode == 0 and "causeway" not in verified.stderr, verified.stderr
+    run("systemd-analyze", "security", "--offline=yes", "--threshold=22", unit)
+
+
 def test_unpacked_package_carries_a_file(tmp_path, cleanup):
     # Finding the dependencies takes most of the time, and only the chroot can prove them.
     package = make_package(tmp_path, "-D", "CPACK_DEBIAN_PACKAGE_SHLIBDEPS=OFF",

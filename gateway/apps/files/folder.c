@@ -9,6 +9,7 @@
 
 #include "base/file.h"
 #include "base/memory.h"
+#include "base/text.h"
 
 static void close_quietly(int file)
 {
@@ -87,6 +88,12 @@ char *cw_path_clean(cw_span name)
                 end = stpcpy(end, "\\x00");
     }
     return path;
+}
+
+char *cw_path_escape(const char *path)
+{
+    size_t length = strlen(path), capacity = strlen("\\xNN") * length + 1;
+    return cw_text_escape(cw_alloc(capacity), capacity, path, length);
 }
 
 const char *cw_path_objection(const char *path)

@@ -29,6 +29,9 @@ void cw_folder_leave(cw_folder *folder);
 /* Returns `name` without empty and "." steps, to be freed. A NUL in it becomes the text \x00. */
 char *cw_path_clean(cw_span name);
 
+/* Returns a path as one line of text shows it, to be freed. */
+char *cw_path_escape(const char *path);
+
 /* Returns why nothing may be written at a clean path, or NULL. */
 const char *cw_path_objection(const char *path);
 

@@ -26,7 +26,8 @@ bool cw_place_adopt(cw_folder *folder, cw_record *record)
 {
     if (!cw_record_is_in_place(record, folder))
         return false;
-    int file = cw_folder_read(folder, record->entry.path);
+    int file =
+        record->entry.kind == CW_ENTRY_FOLDER ? -1 : cw_folder_read(folder, record->entry.path);
     if (file < 0)
         return true;
     cw_place_dress(record, file);

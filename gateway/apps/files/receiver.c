@@ -183,11 +183,10 @@ static void take_manifest(cw_spool *spool, uint64_t entity, const cw_manifest_he
 static void set_aside(cw_spool *spool, cw_incoming *it)
 {
     cw_transaction_id id = it->record.id;
-    last_placed(spool, it);
-    if (it->record.problem || it->record.state != CW_RECORD_VERIFIED)
-        reset(spool, it, CW_RECORD_OPEN);
-    if (it->record.state == CW_RECORD_OPEN)
-        it->record.state = CW_RECORD_REFUSED;
+    if (it->ready)
+        cw_spool_commit(spool, NULL);
+    if (it->record.state == CW_RECORD_OPEN || it->record.problem)
+        reset(spool, it, CW_RECORD_REFUSED);
     cw_random_bytes(&it->record.id.sequence, sizeof id.sequence);
     cw_spool_save(spool, it);
     cw_record_clear(&it->record);

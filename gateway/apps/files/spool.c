@@ -18,6 +18,7 @@ enum {
 };
 #define KEEP_TIME (30 * CW_DAY)
 #define KEEP_TIME_ON_FULL_DISK CW_HOUR
+#define YEAR_2000 (946684800 * CW_SECOND) /* A clock that read less had not been set. */
 
 static void fail(cw_spool *spool, const char *action)
 {
@@ -72,7 +73,7 @@ bool cw_spool_open(cw_spool *spool, const char *path, cw_spool_host *host, cw_er
         return false;
     bool known = fstatvfs(spool->folder.top, &disk) == 0 && disk.f_blocks > 0;
     spool->disk_size = known ? (uint64_t)disk.f_blocks * disk.f_frsize : UINT64_MAX;
-    cw_catalog_prune(&spool->catalog, cw_time_now() - KEEP_TIME);
+
     return cw_spool_sweep(spool, error);
 }
 
@@ -102,8 +103,11 @@ cw_incoming *cw_spool_get(cw_spool *spool, cw_transaction_id id)
     cw_incoming *it = CW_NEW(cw_incoming);
     *it = (cw_incoming){.record = {.id = id, .entry.kind = CW_ENTRY_FILE}, .file = -1};
     cw_catalog_find(&spool->catalog, id, &it->record);
-    if (it->record.spooled.count && !cw_folder_has_spooled(&spool->folder, id))
+    bool blocked = it->record.state == CW_RECORD_VERIFIED && it->record.problem;
+    if ((it->record.spooled.count || blocked) && !cw_folder_has_spooled(&spool->folder, id)) {
         cw_spool_discard(spool, it);
+        cw_spool_blame(spool, it, NULL);
+    }
     cw_table_insert(&spool->by_id, &it->by_id, hash);
     cw_list_append(&spool->by_use, &it->by_use);
     return it;
@@ -329,7 +333,8 @@ void cw_spool_trim(cw_spool *spool)
 {
     uint64_t limit = spool->host->limit ? spool->host->limit : spool->disk_size / 10;
     for (cw_spool_use use; (use = cw_catalog_spool_use(&spool->catalog)).files > 0;) {
-        bool too_old = use.stalest_heard < cw_time_now() - KEEP_TIME;
+        bool too_old =
+            use.stalest_heard > YEAR_2000 && use.stalest_heard < cw_time_now() - KEEP_TIME;
         if (!too_old && use.bytes <= limit && use.files <= UNFINISHED_MAX)
             break;
         evict(spool, cw_spool_get(spool, use.stalest),
@@ -361,6 +366,10 @@ bool cw_spool_sweep(cw_spool *spool, cw_error *error)
             release(spool, it);
     }
     closedir(names);
+    if (cw_ticks_now() >= spool->next_pruning) {
+        cw_catalog_prune(&spool->catalog, cw_time_now() - KEEP_TIME);
+        spool->next_pruning = cw_ticks_now() + CW_DAY;
+    }
     if (!cw_spool_commit(spool, error))
         return false;
     cw_spool_trim(spool);

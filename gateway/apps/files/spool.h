@@ -43,6 +43,7 @@ typedef struct cw_spool {
     cw_table by_id;
     cw_list by_use; /* The one that was used last is last. */
     size_t open_files;
+    cw_ticks next_pruning;
     bool made_file, made_folder;
     bool failed; /* The disk has failed, for `cause`. Nothing more is committed. */
     cw_error cause;

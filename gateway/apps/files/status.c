@@ -5,7 +5,7 @@
 
 #include "base/hex.h"
 #include "base/memory.h"
-#include "base/text.h"
+
 #include "gateway/apps/files/catalog.h"
 
 #define UNNAMED CW_FILES_OWN "/partial/"
@@ -17,12 +17,6 @@ typedef struct reporting {
     cw_transaction_id *lacking;
     size_t lacking_count, lacking_capacity;
 } reporting;
-
-char *cw_path_escape(const char *path)
-{
-    size_t length = strlen(path), capacity = strlen("\\xNN") * length + 1;
-    return cw_text_escape(cw_alloc(capacity), capacity, path, length);
-}
 
 static json_t *new_row(const char *path, uint64_t size, const char *state)
 {

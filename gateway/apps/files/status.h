@@ -12,9 +12,6 @@
 bool cw_files_status_make(const char *path, bool forget, void (*visit)(void *context, json_t *row),
                           void *context, cw_error *error);
 
-/* Returns a path as one line of text shows it, to be freed. */
-char *cw_path_escape(const char *path);
-
 /* Reads what `files status` printed, with or without --json. Returns its rows, named by path. */
 json_t *cw_files_status_parse(const char *text, cw_error *error);
 

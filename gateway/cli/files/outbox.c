@@ -18,50 +18,54 @@ enum {
     WINDOW_MIN = 5 << 19,
     WINDOW_MAX = 40 << 20,
 };
-#define STALL (50 * CW_MILLISECOND)
+#define STALL (100 * CW_MILLISECOND)
 
 static bool note_answer(cw_client *client, const cw_answer *answer)
 {
-    cw_outbox *it = CW_CONTAINER(client, cw_outbox, client);
+    cw_outbox *outbox = CW_CONTAINER(client, cw_outbox, client);
     const char *cause = cw_json_text(answer->header, "refused");
-    it->refused = cause != NULL;
+    outbox->refused = cause != NULL;
     if (cause)
         return cw_client_fail(client, CW_EXIT_FAILURE, "the gateway refused a piece: %s", cause);
     if (json_object_get(answer->header, "id")) {
-        it->unconfirmed -= (size_t)cw_json_integer(answer->header, "id");
-    } else if (json_object_get(answer->header, "held") && !it->told_of_hold) {
+        size_t cost = (size_t)cw_json_integer(answer->header, "id");
+        outbox->unconfirmed -= cost;
+        outbox->window = CW_MAX(outbox->window - cost / 16, WINDOW_MIN);
+    } else if (json_object_get(answer->header, "held") && !outbox->told_of_hold) {
         cw_complain("the gateway's store is full; going on as it makes room");
-        it->told_of_hold = true;
+        outbox->told_of_hold = true;
     }
     return true;
 }
 
-static bool flush(cw_outbox *it)
+static bool flush(cw_outbox *outbox)
 {
-    bool written = !it->batch || cw_client_write(&it->client, cw_buffer_span(it->batch));
-    if (it->batch)
-        it->batch->size = 0;
+    bool written =
+        !outbox->batch || cw_client_write(&outbox->client, cw_buffer_span(outbox->batch));
+    if (outbox->batch)
+        outbox->batch->size = 0;
     return written;
 }
 
-static bool await_answer(cw_outbox *it)
+static bool await_answer(cw_outbox *outbox)
 {
-    if (!it->told_of_hold && !cw_client_wait(&it->client, CW_SECOND))
-        return cw_client_send(&it->client, json_pack("{ss}", "command", "room"), (cw_span){0});
-    const cw_answer *answer = cw_client_receive(&it->client);
-    return answer && note_answer(&it->client, answer);
+    if (!outbox->told_of_hold && !cw_client_wait(&outbox->client, CW_SECOND))
+        return cw_client_send(&outbox->client, json_pack("{ss}", "command", "room"), (cw_span){0});
+    const cw_answer *answer = cw_client_receive(&outbox->client);
+    return answer && note_answer(&outbox->client, answer);
 }
 
 /*
  * While a link takes pieces steadily, a small window keeps them out of the gateway's store. A link
- * that holds them for long, such as one that codes across bundles, needs a larger one.
+ * that holds them for long, such as one that codes across bundles, needs a larger one. So it
+ * grows with each stall, and shrinks a little with each confirmation.
  */
-static bool await_window(cw_outbox *it)
+static bool await_window(cw_outbox *outbox)
 {
-    while (it->unconfirmed > it->window) {
-        if (it->window < WINDOW_MAX && !cw_client_wait(&it->client, STALL))
-            it->window += WINDOW_MIN;
-        else if (!await_answer(it))
+    while (outbox->unconfirmed > outbox->window) {
+        if (outbox->window < WINDOW_MAX && !cw_client_wait(&outbox->client, STALL))
+            outbox->window += WINDOW_MIN;
+        else if (!await_answer(outbox))
             return false;
     }
     return true;
@@ -69,30 +73,30 @@ static bool await_window(cw_outbox *it)
 
 static bool transmit(cw_files_sender *sender, cw_span pdu)
 {
-    cw_outbox *it = CW_CONTAINER(sender, cw_outbox, sender);
+    cw_outbox *outbox = CW_CONTAINER(sender, cw_outbox, sender);
     if (sender->current)
-        cw_progress_show(&it->progress, "sent", sender->current->entry.path, sender->bytes_done,
+        cw_progress_show(&outbox->progress, "sent", sender->current->entry.path, sender->bytes_done,
                          sender->bytes_total);
 
     /* The confirmation echoes the ID, which is what the bundle takes of the window. */
     size_t cost = pdu.size + BUNDLE_OVERHEAD, size;
-    it->unconfirmed += cost;
-    json_object_set_new(it->request, "id", json_integer((json_int_t)cost));
-    uint8_t *start = cw_message_start(json_incref(it->request), pdu.size, &size);
-    bool added =
-        cw_buffer_append(&it->batch, (cw_span){start, size}) && cw_buffer_append(&it->batch, pdu);
+    outbox->unconfirmed += cost;
+    json_object_set_new(outbox->request, "id", json_integer((json_int_t)cost));
+    uint8_t *start = cw_message_start(json_incref(outbox->request), pdu.size, &size);
+    bool added = cw_buffer_append(&outbox->batch, (cw_span){start, size}) &&
+                 cw_buffer_append(&outbox->batch, pdu);
     free(start);
     if (!added)
         abort();
-    return it->batch->size < BATCH_BYTES || (flush(it) && await_window(it));
+    return outbox->batch->size < BATCH_BYTES || (flush(outbox) && await_window(outbox));
 }
 
 static bool settle(cw_files_sender *sender)
 {
-    cw_outbox *it = CW_CONTAINER(sender, cw_outbox, sender);
-    bool good = flush(it);
-    while (good && it->unconfirmed > 0)
-        good = await_answer(it);
+    cw_outbox *outbox = CW_CONTAINER(sender, cw_outbox, sender);
+    bool good = flush(outbox);
+    while (good && outbox->unconfirmed > 0)
+        good = await_answer(outbox);
     return good;
 }
 
@@ -128,9 +132,9 @@ static uint64_t subject_of(const cw_arguments *arguments)
     return subject;
 }
 
-bool cw_outbox_open(cw_outbox *it, const cw_arguments *arguments)
+bool cw_outbox_open(cw_outbox *outbox, const cw_arguments *arguments)
 {
-    cw_client *client = &it->client;
+    cw_client *client = &outbox->client;
     cw_duration lifetime = 7 * CW_DAY;
     uint64_t piece_size = CW_PIECE_DEFAULT;
     unsigned priority;
@@ -156,49 +160,49 @@ bool cw_outbox_open(cw_outbox *it, const cw_arguments *arguments)
     client->reads_ahead = true;
     /* With room for a few pieces in the socket, neither side waits for each turn of the other. */
     setsockopt(client->socket, SOL_SOCKET, SO_SNDBUF, &(int){1 << 20}, sizeof(int));
-    it->sender.entity = cw_entity_number(&config->node);
-    it->sender.destination = cw_entity_number(&to);
-    it->sender.subject = subject_of(arguments);
-    it->sender.piece_size = CW_MIN(piece_size, largest - BUNDLE_OVERHEAD);
-    it->window = WINDOW_MIN;
-    it->sender.transmit = transmit;
-    it->sender.settle = settle;
-    it->request = json_pack("{ss ss ss ss* sI}", "command", "send", "to",
-                            cw_entity_receiving_endpoint(&to).text, "from",
-                            cw_entity_sending_endpoint(&config->node).text, "priority",
-                            cw_argument(arguments, "priority"), "lifetime", (json_int_t)lifetime);
+    outbox->sender.entity = cw_entity_number(&config->node);
+    outbox->sender.destination = cw_entity_number(&to);
+    outbox->sender.subject = subject_of(arguments);
+    outbox->sender.piece_size = CW_MIN(piece_size, largest - BUNDLE_OVERHEAD);
+    outbox->window = WINDOW_MIN;
+    outbox->sender.transmit = transmit;
+    outbox->sender.settle = settle;
+    outbox->request = json_pack(
+        "{ss ss ss ss* sI}", "command", "send", "to", cw_entity_receiving_endpoint(&to).text,
+        "from", cw_entity_sending_endpoint(&config->node).text, "priority",
+        cw_argument(arguments, "priority"), "lifetime", (json_int_t)lifetime);
     return true;
 }
 
-bool cw_outbox_send(cw_outbox *it, cw_listing *listing)
+bool cw_outbox_send(cw_outbox *outbox, cw_listing *listing)
 {
-    it->progress = (cw_progress){0};
-    it->window = WINDOW_MIN;
-    bool sent =
-        cw_files_send(&it->sender, listing, cw_journal_next_stamp(it->client.config->state_dir));
+    outbox->progress = (cw_progress){0};
+    outbox->window = WINDOW_MIN;
+    bool sent = cw_files_send(&outbox->sender, listing,
+                              cw_journal_next_stamp(outbox->client.config->state_dir));
     cw_status_line_clear();
     return sent;
 }
 
-bool cw_outbox_reconnect(cw_outbox *it)
+bool cw_outbox_reconnect(cw_outbox *outbox)
 {
-    if (it->refused || it->client.status == CW_EXIT_USAGE)
+    if (outbox->refused || outbox->client.status == CW_EXIT_USAGE)
         return false;
     cw_complain("waiting for the gateway to start again");
     do
         usleep(CW_CLIENT_RETRY);
-    while (!cw_client_reconnect(&it->client));
-    it->client.status = CW_EXIT_OK;
-    it->unconfirmed = 0;
-    it->sender.stopped = false;
+    while (!cw_client_reconnect(&outbox->client));
+    outbox->client.status = CW_EXIT_OK;
+    outbox->unconfirmed = 0;
+    outbox->sender.stopped = false;
     return true;
 }
 
-int cw_outbox_close(cw_outbox *it)
+int cw_outbox_close(cw_outbox *outbox)
 {
-    json_decref(it->request);
-    cw_buffer_release(it->batch);
-    return cw_client_close(&it->client);
+    json_decref(outbox->request);
+    cw_buffer_release(outbox->batch);
+    return cw_client_close(&outbox->client);
 }
 
 bool cw_outbox_remove(const cw_item *item)

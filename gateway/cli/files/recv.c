@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "gateway/apps/files/receiver.h"
-#include "gateway/apps/files/status.h"
+
 #include "gateway/cli/client.h"
 #include "gateway/cli/files/commands.h"
 #include "gateway/cli/files/entity.h"
@@ -11,7 +11,11 @@
 #include "gateway/cli/options.h"
 #include "gateway/cli/status_line.h"
 
-/* A group is acknowledged before the gateway would write its bundles to the store. */
+/*
+ * A group is acknowledged before the gateway would write its bundles to the store. With a backlog
+ * that is too late anyway, and longer groups with fewer syncs catch up sooner.
+ */
+#define GROUP_TIME_BEHIND (400 * CW_MILLISECOND)
 #define GROUP_TIME (100 * CW_MILLISECOND)
 #define GROUP_GAP (10 * CW_MILLISECOND)
 #define SWEEP_EVERY (10 * CW_SECOND)
@@ -58,7 +62,7 @@ static void show_progress(receiving *it, const cw_record *record)
 static bool receive_group(receiving *it)
 {
     cw_client *client = &it->client;
-    cw_ticks ends = cw_ticks_now() + GROUP_TIME;
+    cw_ticks started = cw_ticks_now();
     size_t bundles = 0, bytes = 0;
     const cw_answer *delivery;
     while ((delivery = cw_client_receive(client))) {
@@ -70,8 +74,10 @@ static bool receive_group(receiving *it)
             show_progress(it, record);
         bundles++;
         bytes += delivery->body.size;
+        cw_duration taken = cw_ticks_now() - started;
         if (bytes >= GROUP_BYTES || it->spool.by_id.count >= GROUP_TRANSACTIONS ||
-            cw_ticks_now() >= ends || !cw_client_wait(client, GROUP_GAP))
+            taken >= GROUP_TIME_BEHIND ||
+            !cw_client_wait(client, taken < GROUP_TIME ? GROUP_GAP : 0))
             break;
     }
 

@@ -1,5 +1,6 @@
 #include <stdio.h>
 
+#include "gateway/apps/files/folder.h"
 #include "gateway/apps/files/status.h"
 #include "gateway/cli/files/commands.h"
 #include "gateway/control/protocol.h"

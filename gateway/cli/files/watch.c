@@ -10,8 +10,8 @@
 
 #include "base/memory.h"
 #include "base/table.h"
+#include "gateway/apps/files/folder.h"
 #include "gateway/apps/files/journal.h"
-#include "gateway/apps/files/status.h"
 #include "gateway/cli/files/outbox.h"
 #include "gateway/cli/options.h"
 #include "gateway/cli/status_line.h"

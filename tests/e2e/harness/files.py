@@ -12,12 +12,12 @@ from .program import PROGRAM, causeway, environment
 OWN = ".causeway"
 
 
-def start(gateway, command, *arguments):
+def start(gateway, command, *arguments, **options):
     """Starts `causeway files COMMAND` in the background."""
     handle, log = tempfile.mkstemp(prefix=f"files-{command}-", dir=gateway.folder)
     os.close(handle)
     return Process([PROGRAM, "files", command, "-c", gateway.config_path, *arguments], Path(log),
-                   env=environment())
+                   env=environment(), **options)
 
 
 def send(gateway, to, *arguments, **options):
