@@ -183,7 +183,7 @@ const cw_command cw_command_files_recv = {
             CW_OPTION_CONFIG,
             {"out", "DIR", "where the files go", .required = true},
             {"max-unfinished", "SIZE",
-             .help = "room for unfinished files besides the largest (default: 10% of the disk)"},
+             .help = "limit on partial files besides the largest (default: 10% of the disk)"},
         },
     .run = run,
 };
