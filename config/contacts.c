@@ -7,6 +7,7 @@ typedef struct contact_file {
     const char *path;
     cw_time_style style;
     cw_moment epoch;
+    const cw_yaml *where;
 } contact_file;
 
 bool cw_read_time_zone(cw_reader *reader, const cw_yaml *value, void *out)
@@ -103,11 +104,30 @@ static bool read_epoch(cw_reader *reader, const cw_yaml *value, void *out)
             cw_reader_fail(reader, value, "relative times count from this, so it needs a date"));
 }
 
+static bool read_where(cw_reader *reader, const cw_yaml *value, void *out)
+{
+    if (value->kind != CW_YAML_MAPPING || !value->count)
+        return cw_reader_fail(reader, value, "give a column and its value, like {satellite: NAME}");
+    for (const cw_yaml *column = value->children; column < value->children + value->count;
+         column++) {
+        if (!cw_item_count(column))
+            return cw_reader_fail(reader, column, "give the value of the rows to take");
+        for (size_t i = 0; i < cw_item_count(column); i++) {
+            cw_yaml item = cw_item(column, i);
+            if (!cw_read_scalar(reader, &item))
+                return false;
+        }
+    }
+    *(const cw_yaml **)out = value;
+    return true;
+}
+
 static const cw_field file_fields[] = {
     {"file", cw_read_path, CW_AT(contact_file, path), .required = "passes.csv"},
     {"time_zone", cw_read_time_zone, CW_AT(contact_file, style.zone)},
     {"date_order", cw_read_date_order, CW_AT(contact_file, style.order)},
     {"epoch", read_epoch, CW_WHOLE},
+    {"where", read_where, CW_AT(contact_file, where)},
 };
 
 static const cw_section file_section = {"a file of contacts", file_fields,
@@ -134,8 +154,8 @@ static bool read_file(cw_reader *reader, const cw_yaml *value, bool is_plan, cw_
         list->epoch_origin = CW_EPOCH_STATED;
     }
     cw_buffer *content = cw_file_read(file.path, CW_CONFIG_FILE_MAX, reader->error);
-    bool read = content && cw_contact_file_read(cw_buffer_span(content), file.style, is_plan, list,
-                                                reader->error);
+    bool read = content && cw_contact_file_read(cw_buffer_span(content), file.style, file.where,
+                                                is_plan, list, reader->error);
     cw_buffer_release(content);
     return read || cw_reader_blame(reader, value);
 }

@@ -30,6 +30,11 @@ static void warn_of_skipped(const cw_contact_list *list, cw_warn_fn *warn)
     if (list->skipped)
         say(warn, "%s:%u: this contact %s, and is left out (left out in all: %zu)", list->path,
             list->skipped_line, list->skipped_because, list->skipped);
+    if (*list->unread)
+        say(warn,
+            "%s: ignoring what looks like a rate, a light time or a time, in %s: to use a column, "
+            "name it 'rate', 'delay', 'from' or 'until'",
+            list->path, list->unread);
 }
 
 static void warn_of_unlinked(const cw_config *config, cw_warn_fn *warn)

@@ -34,3 +34,7 @@ typedef struct cw_contact_column {
  * separator, and leaves `csv` at the next row. A failure is at `csv->line`.
  */
 bool cw_columns_find(cw_csv *csv, cw_contact_column columns[CW_COLUMN_ROLES], cw_error *error);
+
+/* Returns whether a column that is not read looks like a rate, a light time or a time. */
+bool cw_column_seems_to_matter(const cw_contact_column columns[CW_COLUMN_ROLES],
+                               const char *heading, const char *cell);

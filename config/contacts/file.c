@@ -33,8 +33,8 @@ static bool starts_with(cw_span content, const char *mark)
     return content.size >= strlen(mark) && memcmp(content.data, mark, strlen(mark)) == 0;
 }
 
-bool cw_contact_file_read(cw_span content, cw_time_style style, bool is_plan, cw_contact_list *list,
-                          cw_error *error)
+bool cw_contact_file_read(cw_span content, cw_time_style style, const cw_yaml *where, bool is_plan,
+                          cw_contact_list *list, cw_error *error)
 {
     if (starts_with(content, "PK\x03\x04") || starts_with(content, "\xd0\xcf\x11\xe0"))
         return cw_fail(error, "%s: this is a workbook or an archive: save it as CSV", list->path);
@@ -45,12 +45,15 @@ bool cw_contact_file_read(cw_span content, cw_time_style style, bool is_plan, cw
     bool read;
     if (!text[strspn(text, " \t\n")])
         read = cw_fail(error, "%s: the file is empty", list->path);
+    else if (where && (cw_hdtn_plan_recognize(text) || cw_ion_plan_recognize(text)))
+        read =
+            cw_fail(error, "%s: 'where' picks the rows of a table, and this is none", list->path);
     else if (cw_hdtn_plan_recognize(text))
         read = cw_hdtn_plan_read(text, list, error);
     else if (cw_ion_plan_recognize(text))
         read = cw_ion_plan_read(text, list, error);
     else
-        read = cw_contact_table_read(text, style, is_plan, list, error);
+        read = cw_contact_table_read(text, style, where, is_plan, list, error);
     cw_buffer_release(decoded);
     return read;
 }

@@ -53,6 +53,7 @@ typedef struct cw_contact_list {
     const char *path;   /* of the file that has its lines */
     const char *format; /* such as "ION commands"; NULL in the settings file */
     char headings[256]; /* of the columns that a table was read by */
+    char unread[256];   /* of those that were not, but look like a rate or a time */
     cw_listed_contacts contacts;
     cw_listed_contacts ranges; /* Each gives the `delay` between two nodes for a time. */
     cw_time epoch;

@@ -7,11 +7,14 @@
 
 #include "base/memory.h"
 #include "base/units.h"
-#include "config/contacts/columns.h"
+#include "config/contacts/selection.h"
 #include "eid/eid.h"
 
 typedef struct table {
-    cw_csv csv;
+    cw_csv csv, header;
+    const char *text;
+    size_t top_size; /* of the text before the first row */
+    cw_selection selection;
     cw_contact_column columns[CW_COLUMN_ROLES];
     cw_time_style styles[CW_COLUMN_LAST + 1]; /* of the columns that hold times */
     cw_arena zones;
@@ -196,7 +199,7 @@ static bool read_node(const table *in, cw_column_role role, uint64_t *node)
     return blame(in, role);
 }
 
-/* In a link's table these columns may hold the names of stations, which mean nothing here. */
+/* In a link's table these columns may hold names, which are then as in any naming column. */
 static bool read_nodes(const table *in, cw_listed_contact *it)
 {
     if (read_node(in, CW_COLUMN_SENDER, &it->sender) &&
@@ -256,17 +259,64 @@ static bool has_digit(const char *text)
     return strpbrk(text, "0123456789") != NULL;
 }
 
+static void add_heading(char *out, size_t size, const char *heading)
+{
+    snprintf(strchr(out, '\0'), size - strlen(out), "%s'%.64s'", *out ? ", " : "", heading);
+}
+
+/* The first contact shows what each column holds. */
+static void note_unread(const table *in)
+{
+    for (size_t i = 0; i < in->header.count; i++) {
+        const char *heading = cw_csv_cell(&in->header, i);
+        bool is_read = in->selection.columns[i].wanted != NULL;
+        for (const cw_contact_column *it = in->columns; it < in->columns + CW_COLUMN_ROLES; it++)
+            is_read |= it->present && it->index == i;
+        if (!is_read && cw_column_seems_to_matter(in->columns, heading, cw_csv_cell(&in->csv, i)))
+            add_heading(in->list->unread, sizeof in->list->unread, heading);
+    }
+}
+
+/* A report may have a section for each spacecraft or station. A new page repeats its title. */
+static bool check_title(const table *in)
+{
+    const char *title = cw_csv_cell(&in->csv, 0);
+    if (in->is_plan || !in->list->contacts.count || !cw_is_section_title(title))
+        return true;
+    const char *end = in->text + in->top_size;
+    size_t length = strlen(title);
+    for (const char *at = in->text; (at = memmem(at, (size_t)(end - at), title, length)); at++)
+        if (!isalnum((unsigned char)at[length]))
+            return true;
+    return cw_fail(in->error,
+                   "'%.80s' begins the passes of another spacecraft or station: give each link a "
+                   "file with its own section",
+                   title);
+}
+
 static bool read_row(table *in)
 {
     if (is_decoration(in))
         return true;
+    bool has_end = has_digit(cell(in, CW_COLUMN_UNTIL)) || has_digit(cell(in, CW_COLUMN_DURATION));
+    if (!has_end && !check_title(in))
+        return false;
     if (!has_digit(cell(in, CW_COLUMN_FROM)) && !has_digit(cell(in, CW_COLUMN_UNTIL))) {
         cw_contact_list_skip(in->list, in->csv.line, "has no times");
         return true;
     }
+    cw_row_choice choice = cw_selection_choose(&in->selection, &in->csv);
+    if (choice == CW_ROW_BLANK)
+        cw_contact_list_skip(in->list, in->csv.line, "is blank in a column of 'where'");
+    if (choice != CW_ROW_TAKEN)
+        return true;
+    if (in->selection.taken == 1)
+        note_unread(in);
     cw_listed_contact it = {.last.time = CW_NEVER, .line = in->csv.line};
     if (!read_contact(in, &it))
         return false;
+    if (!it.sender)
+        cw_selection_note(&in->selection, &in->csv);
     if (it.until.time != it.from.time || it.until.relative != it.from.relative)
         return cw_listed_contacts_add(&in->list->contacts, &it, in->error);
     cw_contact_list_skip(in->list, it.line, "ends as it starts");
@@ -296,14 +346,12 @@ static bool set_style(table *in, cw_column_role role, cw_time_style style)
 
 static void note_headings(const table *in)
 {
-    char *out = in->list->headings;
     for (const cw_contact_column *it = in->columns; it < in->columns + CW_COLUMN_ROLES; it++)
         if (it->present)
-            snprintf(strchr(out, '\0'), sizeof in->list->headings - strlen(out), "%s'%s'",
-                     *out ? ", " : "", it->heading);
+            add_heading(in->list->headings, sizeof in->list->headings, it->heading);
 }
 
-static bool read_table(table *in, cw_time_style style)
+static bool read_table(table *in, cw_time_style style, const cw_yaml *where)
 {
     if (!cw_columns_find(&in->csv, in->columns, in->error))
         return in->is_plan ? cw_fail_in(in->error, "this is neither ION commands, nor HDTN's JSON, "
@@ -317,18 +365,26 @@ static bool read_table(table *in, cw_time_style style)
         if (!set_style(in, role, style))
             return blame(in, role);
     note_headings(in);
+    in->header = in->csv;
+    in->top_size = (size_t)(in->csv.at - in->text);
+    in->csv.cells = NULL;
+    in->csv.capacity = 0;
+    if (!cw_selection_start(&in->selection, &in->header, in->columns, where, in->error))
+        return false;
     while (*in->csv.at)
         if (!cw_csv_read_row(&in->csv, in->error) || !read_row(in))
             return false;
-    return true;
+    return cw_selection_check(&in->selection, &in->csv.line, in->error);
 }
 
-bool cw_contact_table_read(const char *text, cw_time_style style, bool is_plan,
-                           cw_contact_list *list, cw_error *error)
+bool cw_contact_table_read(const char *text, cw_time_style style, const cw_yaml *where,
+                           bool is_plan, cw_contact_list *list, cw_error *error)
 {
-    table in = {.csv.at = text, .is_plan = is_plan, .list = list, .error = error};
+    table in = {.csv.at = text, .text = text, .is_plan = is_plan, .list = list, .error = error};
     list->format = "CSV";
-    bool read = read_table(&in, style) || cw_contact_list_blame(list, in.csv.line, error);
+    bool read = read_table(&in, style, where) || cw_contact_list_blame(list, in.csv.line, error);
+    cw_selection_free(&in.selection);
+    free(in.header.cells);
     free(in.csv.cells);
     cw_arena_free(&in.zones);
     return read;

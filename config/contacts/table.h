@@ -2,10 +2,11 @@
 #pragma once
 
 #include "config/contacts/moment.h"
+#include "config/yaml/tree.h"
 
 /*
  * A plan's table must name each contact's nodes. A link's may, and then its contacts have them too.
- * An error starts with "PATH:LINE: ".
+ * `where` picks rows, and may be NULL. An error starts with "PATH:LINE: ".
  */
-bool cw_contact_table_read(const char *text, cw_time_style style, bool is_plan,
-                           cw_contact_list *list, cw_error *error);
+bool cw_contact_table_read(const char *text, cw_time_style style, const cw_yaml *where,
+                           bool is_plan, cw_contact_list *list, cw_error *error);

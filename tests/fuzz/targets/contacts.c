@@ -42,8 +42,11 @@ FUZZ(contacts)
     cw_time_style style = {options & 2 ? cw_zone_find("+01:00", &arena, NULL) : NULL,
                            (cw_date_order)(options / 4 % 3)};
     cw_contact_list list = {.path = "f", .epoch = 2 * CW_UNIX_TIME_MIN};
+    const cw_yaml wanted = {CW_YAML_SCALAR, .key = "sat", .text = "a"};
+    const cw_yaml where = {CW_YAML_MAPPING, .children = &wanted, .count = 1};
     cw_error error;
-    if (!cw_contact_file_read(input, style, is_plan, &list, &error) ||
+    if (!cw_contact_file_read(input, style, options & 0x80 ? &where : NULL, is_plan, &list,
+                              &error) ||
         !cw_contact_list_check(&list, &error) ||
         (!is_plan && !cw_contact_list_check_overlaps(&list, &error)) || !expand(&list, &error))
         REQUIRE(strncmp(error.message, "f:", 2) == 0 && strlen(error.message) > 8);

@@ -76,6 +76,27 @@ static const struct {
     {"from,until\n+9,+1", "f:2: the end, +1s, is not after"},
     {"from,duration,every\n+0,2m,1m", "its own repeat"},
     {"start,AOS,LOS\n", "'start' and 'AOS' mean the same"},
+    {"from,dur,Downlink rate (kbps),OWLT (s)\n+0,1,9.6,2", "0>0 +0s 1s 9600 2s;"},
+    {"from,dur,Data Rate [Mbps],One-way delay (ms)\n+0,1,2,20", "0>0 +0s 1s 2000000 20ms;"},
+    {"from,dur,Downlink (kbit/s),Signal light time [min]\n+0,1,2,3", "0>0 +0s 1s 2000 3m;"},
+    {"from,dur,dl_bitrate_kbps,propagationDelayMs\n+0,1,2,3", "0>0 +0s 1s 2000 3ms;"},
+    {"from,dur,Throughput in kbit/s,OWLT/ms\n+0,1,2,3", "0>0 +0s 1s 2000 3ms;"},
+    {"from,dur,Range rate (km/s),Bandwidth (MHz),Two-way light time\n+0,1,2,3,4",
+     "0>0 +0s 1s 0 0s;"},
+    {"from,dur,Uplink rate,Downlink rate,rate\n+0,1,2,3,4", "0>0 +0s 1s 4 0s;"},
+    {"from,dur,Uplink rate,Downlink rate\n",
+     "either 'Uplink rate' or 'Downlink rate' may be meant"},
+    {"from,dur,Downlink MB/s\n+0,1,2", "is ambiguous as a rate"},
+    {"Satellite,from,dur\nA,+0,1\na,+2,1\nB,+4,1",
+     "f:4: one link would get the passes of 'A', 'B'"},
+    {"NORAD_CAT_ID,from,dur\n1,+0,1\n2,+4,1", "where: {\"NORAD_CAT_ID\": \"1\"}"},
+    {"S/C,Ground Station,from,dur\nA,X,+0,1\nA,Y,+4,1", "passes of 'X', 'Y'"},
+    {"source,dest,from,dur\nA,X,+0,1\nB,X,+4,1", "passes of 'A', 'B'"},
+    {"Sat,Sat elevation,from,dur\nA,1,+0,1\n,2,+4,1", "0>0 +0s 1s 0 0s;0>0 +4s 1s 0 0s;"},
+    {"sat,tx,rx,from,dur\nA,1,2,+0,1\nB,1,3,+4,1", "1>2 +0s 1s 0 0s;1>3 +4s 1s 0 0s;"},
+    {"X-To-Sat12\nfrom,dur\n+0,1\nX-To-Sat1\nfrom,dur\n+4,1", "f:4: 'X-To-Sat1' begins the passes"},
+    {"Observer: X\nfrom,dur\n+0,1\nObserver: Y\n+4,1", "'Observer: Y' begins the passes"},
+    {"Site: X\nfrom,dur\n+0,1\nSite: X\n+4,1", "0>0 +0s 1s 0 0s;0>0 +4s 1s 0 0s;"},
     {"when,how long\n", "no line names the columns"},
     {"PK\x03\x04", "save it as CSV"},
 
@@ -131,7 +152,7 @@ TEST_ROWS(a_file_gives_its_contacts_or_its_fault, CW_COUNT(files))
     cw_expansion expansion;
     cw_plan_contacts all = {0};
     char contacts[512] = "";
-    if (cw_contact_file_read(text, style, files[row].result[0] == '1', &list, &error) &&
+    if (cw_contact_file_read(text, style, NULL, files[row].result[0] == '1', &list, &error) &&
         cw_contact_list_check(&list, &error) && cw_expansion_start(&expansion, &list, 0, &error) &&
         cw_expand(&expansion, &list, &all, &error)) {
         describe(&all, contacts, sizeof contacts);
