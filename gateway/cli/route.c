@@ -71,13 +71,30 @@ static void print_choice(const char *destination, const json_t *route)
     cw_listing_print(hops, hop_columns);
 }
 
+static int say_none(const char *destination, const json_t *route)
+{
+    const json_t *next = json_object_get(route, "next");
+    const char *link = cw_json_text(next, "link"), *opens = cw_json_text(next, "opens");
+    if (opens)
+        return cw_exit_with(CW_EXIT_FAILURE,
+                            "no route to %s can be used: the next opens at %s, over link %s",
+                            destination, opens, link);
+    if (link)
+        return cw_exit_with(CW_EXIT_FAILURE,
+                            "no route to %s can be used: link %s has no later contact for it",
+                            destination, link);
+    return cw_exit_with(CW_EXIT_FAILURE, "no route to %s%s", destination,
+                        json_array_size(json_object_get(route, "candidates")) ? " can be used"
+                                                                              : "");
+}
+
 static void print_route(cw_client *client, const cw_arguments *arguments, json_t *route)
 {
     const json_t *candidates = json_object_get(route, "candidates");
     if (!json_object_get(route, "pattern"))
-        client->status = cw_exit_with(CW_EXIT_FAILURE, "no route to %s%s", arguments->operands[0],
-                                      json_array_size(candidates) ? " can be used" : "");
+        client->status = say_none(arguments->operands[0], route);
     if (cw_argument(arguments, "json")) {
+        json_object_del(route, "next"); /* Scripts know no route by the lone key "candidates". */
         cw_output_json(json_incref(route));
         return;
     }
@@ -104,7 +121,7 @@ const cw_command cw_command_route = {
     .summary = "Show the route to an endpoint, and why each other candidate lost",
     .details =
         "With a contact plan it shows each hop of the earliest path, even if that opens later.\n"
-        "It exits with 1 if no route can be used.",
+        "It exits with 1 if no route can be used, and says when the next one opens.",
     .example = "causeway route -c gateway.yaml ipn:977002.1.5\n"
                "causeway route -c gateway.yaml ipn:977002.1.5 --at 2031-03-01T14:00:00Z",
     .operands = "EID",

@@ -67,6 +67,50 @@ static const char *const names[] = {"links", "peers", "routes", "contacts", "sto
 static const cw_column *const tables[CW_COUNT(names)] = {links, peers, routes,
                                                          NULL,  store, counters};
 
+static int compare_text(const json_t *a, const json_t *b, const char *key)
+{
+    const char *left = cw_json_text(a, key), *right = cw_json_text(b, key);
+    return strverscmp(left ? left : "", right ? right : "");
+}
+
+static int by_wait(const void *left, const void *right)
+{
+    static const char *const keys[] = {"destination", "priority", "reason", "link"};
+    int order = 0;
+    for (size_t i = 0; !order && i < CW_COUNT(keys); i++)
+        order = compare_text(*(json_t *const *)left, *(json_t *const *)right, keys[i]);
+    return order;
+}
+
+static void add_to(json_t *sum, const json_t *row, const char *key)
+{
+    json_object_set_new(sum, key,
+                        json_integer(cw_json_integer(sum, key) + cw_json_integer(row, key)));
+}
+
+/* Flows also differ in what the table does not show, such as the contact that they are booked on.
+ */
+static json_t *join_flows(json_t *flows)
+{
+    size_t count = json_array_size(flows);
+    json_t **sorted = cw_resize(NULL, count + 1, sizeof *sorted), *rows = json_array();
+    for (size_t i = 0; i < count; i++)
+        sorted[i] = json_array_get(flows, i);
+    qsort(sorted, count, sizeof *sorted, by_wait);
+    for (size_t i = 0, first = 0; i < count; i++) {
+        if (i && by_wait(&sorted[first], &sorted[i]) == 0) {
+            add_to(sorted[first], sorted[i], "bundles");
+            add_to(sorted[first], sorted[i], "bytes");
+        } else {
+            first = i;
+            json_array_append(rows, sorted[i]);
+        }
+    }
+    free(sorted);
+    json_decref(flows);
+    return rows;
+}
+
 static int run(const cw_arguments *arguments)
 {
     unsigned table;
@@ -85,6 +129,8 @@ static int run(const cw_arguments *arguments)
         json_decref(request);
         cw_contact_chart_show(&client);
     } else if ((rows = cw_listing_fetch(&client, request))) {
+        if (tables[table] == store)
+            rows = join_flows(rows);
         cw_listing_print(rows, tables[table]);
         json_decref(rows);
     }

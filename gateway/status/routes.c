@@ -3,7 +3,8 @@
 
 enum {
     ROUTE_SLICE = 128,
-    CANDIDATES_MAX = 1024
+    CANDIDATES_MAX = 1024,
+    OPENINGS_TRIED_MAX = 16,
 };
 
 static json_t *json_of_path(const cw_route_attributes *route)
@@ -45,13 +46,37 @@ json_t *cw_status_route_row(const cw_pattern *pattern, const cw_route_attributes
         {"unknown_attributes", json_of_extras(route)});
 }
 
+static int by_window(const void *left, const void *right)
+{
+    const cw_fib_match *a = left, *b = right;
+    cw_window x = a->attributes->window, y = b->attributes->window;
+    if (x.from != y.from)
+        return x.from < y.from ? -1 : 1;
+    return (a->serial > b->serial) - (a->serial < b->serial);
+}
+
+static void add_rows(const cw_fib_row *row, json_t *rows)
+{
+    cw_fib_match *all = NULL;
+    size_t count = 0, capacity = 0;
+    for (const cw_route *route = row->routes; route; route = cw_route_next(route), count++) {
+        all = cw_grow(all, &capacity, count + 1, sizeof *all);
+        /* Routes that start together keep the table's order. */
+        all[count] = (cw_fib_match){.attributes = route->attributes, .serial = count};
+    }
+    if (count)
+        qsort(all, count, sizeof *all, by_window);
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(rows, cw_status_route_row(&row->pattern, all[i].attributes));
+    free(all);
+}
+
 bool cw_status_routes(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)
 {
     for (cw_fib_row row; json_array_size(rows) < ROUTE_SLICE;) {
         if (!cw_fib_walk(gateway->routing.fib, &cursor->place, &row))
             return false;
-        for (const cw_route *route = row.routes; route; route = cw_route_next(route))
-            json_array_append_new(rows, cw_status_route_row(&row.pattern, route->attributes));
+        add_rows(&row, rows);
     }
     return true;
 }
@@ -167,6 +192,60 @@ static json_t *route_by_table(const cw_eid *node, const cw_eid *destination,
     return answer;
 }
 
+/* Returns the first time after `time` at which a candidate's window and link are both open. */
+static cw_time first_opening(const cw_gateway *gateway, const cw_fib_match *matches, size_t count,
+                             cw_time time)
+{
+    cw_adjacencies_at at = {&gateway->forwarding.forwarder.adjacencies, time};
+    cw_fib_contacts contacts = {cw_adjacencies_next_contact, &at};
+    cw_time first = CW_NEVER;
+    for (const cw_fib_match *it = matches; it < matches + count; it++) {
+        if (it->verdict != CW_FIB_WAITING && it->verdict != CW_FIB_OUT_OF_WINDOW)
+            continue;
+        cw_route_attributes route = *it->attributes;
+        if (it->verdict == CW_FIB_WAITING && it->last)
+            route.gateway = it->last->gateway;
+        cw_window opening;
+        if (cw_route_next_opening(it->routes, &route, contacts, time, &opening) &&
+            opening.from > time)
+            first = CW_MIN(first, opening.from);
+    }
+    return first;
+}
+
+/* A lookup confirms each opening, since the route may be too small or its gateway out of reach. */
+static json_t *json_of_next(const cw_gateway *gateway, const cw_eid *destination, cw_time time,
+                            uint64_t size)
+{
+    json_t *next = NULL;
+    for (int tried = 0; !next && time != CW_NEVER && tried < OPENINGS_TRIED_MAX; tried++) {
+        size_t count = 0;
+        cw_fib_match *best = cw_routing_explain(&gateway->routing, destination, time, size, &count);
+        const cw_adjacency *link = count ? best->link.handle : NULL;
+        bool opens = link && best->verdict == CW_FIB_CHOSEN;
+        if (!opens)
+            time = first_opening(gateway, best, count, time);
+        bool has_run_out = link && time == CW_NEVER && best->verdict == CW_FIB_WAITING;
+        if (opens || has_run_out)
+            next = cw_json_object({"opens", cw_json_of_time(time)},
+                                  {"link", cw_json_of_text(link->settings.name)});
+        free(best);
+    }
+    return next;
+}
+
+/* A pattern's closed windows have no rank among themselves that a reader could use. */
+static void order_closed_windows(cw_fib_match *matches, size_t count)
+{
+    for (size_t start = 0, end; start < count; start = end) {
+        for (end = start + 1; end < count && matches[end].verdict == matches[start].verdict &&
+                              matches[end].routes == matches[start].routes;)
+            end++;
+        if (matches[start].verdict == CW_FIB_OUT_OF_WINDOW)
+            qsort(matches + start, end - start, sizeof *matches, by_window);
+    }
+}
+
 json_t *cw_status_route(const cw_gateway *gateway, const cw_eid *destination, cw_time time,
                         uint64_t size)
 {
@@ -188,6 +267,7 @@ json_t *cw_status_route(const cw_gateway *gateway, const cw_eid *destination, cw
                      : count && is_the_next_hop(matches, time)
                          ? route_by_table(&gateway->config->node, destination, matches, load)
                          : json_object();
+    order_closed_windows(matches, count);
     json_t *candidates = json_array();
     for (size_t i = 0; i < CW_MIN(count, CANDIDATES_MAX); i++)
         json_array_append_new(candidates, json_of_match(&matches[i]));
@@ -196,6 +276,11 @@ json_t *cw_status_route(const cw_gateway *gateway, const cw_eid *destination, cw
             json_array_get(candidates, 0),
             cw_json_object({"verdict", json_string("no_path")},
                            {"reason", json_string("the plan has no path, or too little room")}));
+    json_t *next = by_plan || json_object_size(answer)
+                       ? NULL
+                       : json_of_next(gateway, destination, ready, size);
+    if (next)
+        json_object_set_new(answer, "next", next);
     json_object_set_new(answer, "candidates", candidates);
     free(matches);
     return answer;

@@ -30,7 +30,8 @@ json_t *cw_status_route_row(const cw_pattern *pattern, const cw_route_attributes
 
 /*
  * Returns the route to `destination` at `time` or CW_AT_PRESENT, with every candidate under
- * "candidates". If no route is chosen, the object has only that key.
+ * "candidates". If no route is chosen, the object has only that key, and perhaps "next": the
+ * "link" to wait for, and when the route "opens", which is null if it never does.
  */
 json_t *cw_status_route(const cw_gateway *gateway, const cw_eid *destination, cw_time time,
                         uint64_t size);

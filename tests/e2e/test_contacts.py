@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from harness import PROJECT, causeway
-from harness.relay import DESTINATION, rfc3339
+from harness.relay import DESTINATION, EAST, rfc3339, window
 
 HERE, THERE = (977000 << 32) + 1, (977000 << 32) + 9
 SITE = """node: ipn:1.0
@@ -199,6 +199,74 @@ def test_a_link_takes_its_own_rows_of_a_table_that_names_nodes(tmp_path):
     said = causeway("check", "-c", tmp_path / "site.yaml").stdout
     assert re.findall(r"T(\d+:\d+):00Z", said) == ["09:00", "09:01", "10:00", "10:01"]
     assert "reads the columns 'start', 'length', 'tx', 'rx'" in said
+
+
+MIXED = """Satellite;Ground Station;AOS (UTC);LOS (UTC)
+NOAA 19;Kiruna;2040-03-01 10:00;10:08
+METOP-B;Kiruna;2040-03-01 11:00;11:08
+NOAA 19;Troll;2040-03-01 12:00;12:08
+;Troll;2040-03-01 13:00;13:08
+"""
+
+
+def check_passes(folder, table, where=None, status=0):
+    (folder / "t.csv").write_text(table)
+    contacts = f"{{file: t.csv, where: {where}}}" if where else "t.csv"
+    (folder / "site.yaml").write_text(SITE.replace("contact_plan", "time_zone").format(
+        "UTC").replace("up,", f"up, contacts: {contacts},"))
+    return causeway("check", "-c", folder / "site.yaml", status=status)
+
+
+@pytest.mark.parametrize("where, hours", [
+    ("{satellite: metop-b}", ["11"]),
+    ("{satellite: NOAA 19, ground_station: Troll}", ["12"]),
+    ('{"Satellite": "NOAA 19", "Ground Station": [Kiruna, Troll]}', ["10", "12"]),
+])
+def test_where_picks_a_links_passes(tmp_path, where, hours):
+    result = check_passes(tmp_path, MIXED, where)
+    assert re.findall(r"from 2040-03-01T(\d+)", result.stdout) == hours
+    assert "t.csv:5: this contact is blank in a column of 'where'" in result.stderr
+
+
+@pytest.mark.parametrize("table, where, fault", [
+    (MIXED, None, "t.csv:3: one link would get the passes of 'NOAA 19', 'METOP-B'"),
+    (MIXED, "{satellite: NOAA 19}", 'where: {"Ground Station": "Kiruna"}'),
+    (MIXED, "{satellite: NOAA 18}", "no row fits 'where': 'Satellite' has 'NOAA 19', 'METOP-B'"),
+    (MIXED, "{craft: x}", "a column 'craft', but there are only 'Satellite', 'Ground Station'"),
+    (MIXED, "NOAA 19", "give a column and its value"),
+    (MIXED, "{satellite: []}", "give the value"),
+    (MIXED, "{satellite: [[a]]}", "satellite"),
+    ("a contact +0 +9 1 2 1", "{satellite: x}", "picks the rows of a table"),
+])
+def test_passes_that_are_not_of_one_link_are_refused(tmp_path, table, where, fault):
+    assert fault in check_passes(tmp_path, table, where, status=2).stderr
+
+
+def test_an_ignored_column_is_named_if_it_seems_to_matter(tmp_path):
+    odd = {"Symbol rate (ksps)": "4", "RTLT (s)": "2", "X-band": "2 Mbit/s", "Lock time": "5",
+           "Handover": "10:04:00"}
+    usual = {"AOS (UTC)": "2040-03-01 10:00", "AOS (local)": "11:00", "LOS (UTC)": "10:08",
+             "Duration": "480", "TCA": "10:04", "Max El Time": "10:04", "Range rate (km/s)": "7",
+             "Operator": "x", "Downlink rate (kbps)": "512"}
+
+    def check_columns(columns):
+        return check_passes(tmp_path, f"{','.join(columns)}\n{','.join(columns.values())}\n")
+
+    result = check_columns(usual)
+    assert "rate 512 kbit/s" in result.stdout and result.stderr == ""
+    assert f"in {', '.join(map(repr, odd))}:" in check_columns(usual | odd).stderr
+
+
+def test_route_says_when_the_link_next_opens(relay):
+    it = relay(east={"contacts": [window(4e9, 4e9 + 60), window(4e9 + 600, 4e9 + 660)]},
+               routes=[{"to": "ipn:7.*", "via": EAST}, {"to": "ipn:8.*", "via": "ipn:7.1.0"}])
+    for destination in DESTINATION, "ipn:7.1.1", "ipn:8.1.1":
+        said = it.gateway.run("route", destination, status=1).stderr
+        assert "the next opens at 2096-10-02T07:06:40Z, over link east" in said
+    for after, words in (60, "opens at 2096-10-02T07:16:40Z"), (660, "east has no later contact"):
+        result = it.gateway.run("route", DESTINATION, "--json", "--at", rfc3339(4e9 + after),
+                                status=1)
+        assert words in result.stderr and list(result.json) == ["candidates"]
 
 
 def test_the_manuals_files_load(tmp_path):

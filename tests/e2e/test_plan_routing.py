@@ -63,6 +63,15 @@ def station(gateway, udp_peer, tmp_path):
 NOW_TO_BOTH = (0, 9000, 1, 2, 10**7, 0), (0, 9000, 1, 3, 10**7, 0)
 
 
+def test_show_store_has_one_row_for_bundles_booked_on_several_contacts(station):
+    it = station(*((start, start + 10, 1, 2, 1000, 0) for start in (1000, 2000, 3000)))
+    it.gateway.send("ipn:2.1", *[bytes(8000)] * 3)
+    it.wait_for_reasons("no_contact")
+    assert len(it.gateway.show("store")) > 1
+    _, row = it.gateway.run("show", "store").stdout.splitlines()
+    assert row.split()[:3] == ["ipn:2.1", "normal", "3"] and "23." in row
+
+
 def test_route_shows_each_hop_of_a_path_that_opens_later(station):
     it = station((100, 200, 1, 2, 1000, 1), (300, 400, 2, 4, 500, 600),
                  (150, 250, 1, 3, 1000, 0), (2000, 2100, 3, 4, 10**6, 0), epoch=FAR_AHEAD)

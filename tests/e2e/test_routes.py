@@ -49,6 +49,18 @@ def test_route_names_the_rule_by_which_each_candidate_lost(border):
             == ["announce_only", "own_pattern"])
 
 
+def test_a_patterns_windows_are_listed_in_time_order(border):
+    b = border.neighbor(B)
+    a = border.start()
+    for hour in 3, 1, 4, 0, 2:
+        b.announce("ipn:7.*", valid_from=FUTURE + 3600 * hour, valid_until=FUTURE + 3600 * hour + 9)
+    b.wait_until_held(5)
+    for routes in a.show("routes"), candidates(a, "ipn:7.1.0"):
+        starts = [route["valid_from"] for route in routes if route["pattern"] == "ipn:7.*"]
+        assert len(starts) == 5 and starts == sorted(starts)
+    assert f"the next opens at {starts[0]}" in a.run("route", "ipn:7.1.0", status=1).stderr
+
+
 def test_attributes_cross_a_gateway(border):
     b = border.neighbor(B, link={"rate": "1 Mbit/s", "max_bundle_size": 50_000})
     c = border.neighbor(C)

@@ -50,6 +50,17 @@ export function peerTable(peers) {
   ]);
 }
 
+// Flows also differ in what the table does not show, such as the contact that they are booked on.
+function joined(flows) {
+  const rows = new Map();
+  for (const flow of flows) {
+    const key = JSON.stringify([flow.destination, flow.priority, flow.reason, flow.link]);
+    const { bundles, bytes } = rows.get(key) ?? { bundles: 0, bytes: 0 };
+    rows.set(key, { ...flow, bundles: bundles + flow.bundles, bytes: bytes + flow.bytes });
+  }
+  return [...rows.values()];
+}
+
 export function store(gateway, flows, counters) {
   const bytes = total(counters, "disk_bytes"), bundles = total(counters, "disk_bundles");
   const full = Math.min(Math.max(bytes / gateway.store_limit, bundles / gateway.store_max_bundles), 1);
@@ -59,7 +70,7 @@ export function store(gateway, flows, counters) {
       element("div.track", bundles > 0 && placed(`span.${tone}`, 0, full)),
       small(`${size(bytes)} of ${size(gateway.store_limit)} · ` +
             `${count(bundles)} of ${counted(gateway.store_max_bundles, "bundle")}`)),
-    flows.length ? table([...flows].sort((a, b) => b.bytes - a.bytes), [
+    flows.length ? table(joined(flows).sort((a, b) => b.bytes - a.bytes), [
       ["Destination", flow => [element("b", flow.destination), small(flow.priority)]],
       ["Why it waits", flow => [words(flow.reason), small(flow.link)]],
       ["Bundles", flow => count(flow.bundles), "number"],
@@ -85,6 +96,9 @@ export function ledger(counters) {
 }
 
 function choice(to, route) {
+  if (route.next?.opens)
+    return element("p.warn", `No route to ${to} can be used: the next opens at ` +
+                             `${moment(Date.parse(route.next.opens))}, over link ${route.next.link}.`);
   if (!route.pattern)
     return element("p.bad", `No route to ${to}${route.candidates.length ? " can be used" : ""}.`);
   if (route.source === "local") return element("p", `${to} is delivered here.`);
