@@ -143,6 +143,8 @@ bool cw_pdu_parse(cw_span *bytes, cw_pdu *pdu, cw_error *error)
 
 bool cw_pdu_next_option(cw_span *options, unsigned *type, cw_span *value)
 {
+    if (options->size == 0)
+        return false;
     cursor from = {.rest = *options};
     *type = take_octet(&from);
     *value = take(&from, take_octet(&from));
