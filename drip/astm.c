@@ -75,6 +75,26 @@ unsigned cw_astm_id_type(const cw_astm_message *basic_id)
     return basic_id->bytes[1] >> 4;
 }
 
+/* What follows the end of an ID may be anything. */
+static cw_span id_of(const cw_astm_message *basic_id)
+{
+    const uint8_t *field = basic_id->bytes + TEXT_AT;
+    unsigned type = cw_astm_id_type(basic_id);
+    if (type < ID_TYPE_UUID)
+        return (cw_span){field, strnlen((const char *)field, ID_SIZE)};
+    return (cw_span){field, type == ID_TYPE_UUID ? UUID_SIZE : ID_SIZE};
+}
+
+bool cw_astm_has_id(const cw_astm_message *message)
+{
+    return cw_astm_type_of(message) == CW_ASTM_BASIC_ID && id_of(message).size;
+}
+
+bool cw_astm_same_id(const cw_astm_message *a, const cw_astm_message *b)
+{
+    return cw_astm_id_type(a) == cw_astm_id_type(b) && cw_span_equal(id_of(a), id_of(b));
+}
+
 bool cw_astm_read_det(const cw_astm_message *message, cw_det *det)
 {
     if (cw_astm_type_of(message) != CW_ASTM_BASIC_ID ||
@@ -97,8 +117,7 @@ cw_astm_text cw_astm_read_text(const cw_astm_message *message)
     const uint8_t *field = message->bytes + TEXT_AT;
     cw_astm_type type = cw_astm_type_of(message);
     if (type == CW_ASTM_BASIC_ID && cw_astm_id_type(message) >= ID_TYPE_UUID) {
-        size_t size = cw_astm_id_type(message) == ID_TYPE_UUID ? UUID_SIZE : ID_SIZE;
-        cw_hex_encode(out.text, (cw_span){field, size});
+        cw_hex_encode(out.text, id_of(message));
     } else {
         const char *text = (const char *)field;
         cw_text_escape(out.text, sizeof out.text, text,
@@ -146,13 +165,16 @@ cw_drip_location cw_astm_read_location(const cw_astm_message *message)
 cw_drip_system cw_astm_read_system(const cw_astm_message *message)
 {
     const uint8_t *bytes = message->bytes;
+    unsigned classification = bytes[1] >> 2 & 7;
+    unsigned eu = classification == CW_ASTM_CLASSIFICATION_EU ? bytes[17] : 0;
     cw_drip_system system = {
+        .classification = classification,
         .area_count = cw_load_le16(bytes + 10),
         .area_radius = bytes[12] * 10,
         .area_ceiling = read_altitude(bytes + 13),
         .area_floor = read_altitude(bytes + 15),
-        .eu_category = bytes[17] >> 4,
-        .eu_class = bytes[17] & 0xf,
+        .eu_category = eu >> 4,
+        .eu_class = eu & 0xf,
         .altitude = read_altitude(bytes + 18),
         .time = cw_load_le32(bytes + 20) ? cw_astm_load_time(bytes + 20) : 0,
     };

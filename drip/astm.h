@@ -19,6 +19,7 @@ typedef enum cw_astm_type {
 
 enum {
     CW_ASTM_VERSION = 2, /* This is the version number of F3411-22a. */
+    CW_ASTM_CLASSIFICATION_EU = 1,
     CW_ASTM_ADDRESS_SIZE = 6,
     CW_ASTM_PACK_HEAD = 3,
     CW_ASTM_PACK_MESSAGES = 9,
@@ -84,6 +85,10 @@ void cw_astm_store_time(uint8_t *to, cw_time time);
 
 unsigned cw_astm_id_type(const cw_astm_message *basic_id);
 
+/* Returns whether the message is a Basic ID that is not blank. */
+bool cw_astm_has_id(const cw_astm_message *message);
+bool cw_astm_same_id(const cw_astm_message *a, const cw_astm_message *b);
+
 /* Returns false unless the message is a Basic ID that holds a DET. */
 bool cw_astm_read_det(const cw_astm_message *message, cw_det *det);
 cw_astm_message cw_astm_basic_id(const cw_det *det);
@@ -96,6 +101,16 @@ cw_drip_system cw_astm_read_system(const cw_astm_message *message);
 
 /* Returns the time that is `seconds` past an hour, and within half an hour of `near`. */
 cw_time cw_astm_nearest_time(double seconds, cw_time near);
+
+/*
+ * Returns whether a time that is `ahead` of its reception is so by the 18 leap seconds that part
+ * GPS time from UTC. A position is a little old when it is sent, and a signature's time is rounded
+ * down.
+ */
+static inline bool cw_astm_is_leap_offset(cw_duration ahead)
+{
+    return ahead >= 16 * CW_SECOND && ahead <= 20 * CW_SECOND;
+}
 
 /* Returns whether two Locations put the aircraft in different places at the same moment. */
 bool cw_astm_locations_conflict(const cw_astm_message *a, const cw_astm_message *b);

@@ -1,28 +1,20 @@
 /* Frames become senders and claims. A claim is held until its key and its chain have come. */
 #include "drip/observer.h"
 
-#include <math.h>
-
 #include "base/growth.h"
 #include "drip/cshake.h"
-#include "drip/observer/claim.h"
+#include "drip/observer/roster.h"
 
 enum {
     DEFAULT_SENDERS = 1024,
     SENDERS_MAX = 1 << 20,
     KEYS_A_SENDER = 4,
-    HELD_A_SENDER = 4,     /* This is an average over all senders. */
-    HELD_OF_ONE_MAX = 360, /* A chain may take five minutes to come. */
 };
 
 struct cw_drip_observer {
     cw_drip_observer_options options;
     cw_keyring keyring;
-    cw_slru senders;
-    cw_list arrivals;  /* These are the senders, in order of appearance. */
-    cw_list unsettled; /* These senders may have changed state. */
-    cw_list held;      /* These claims wait for a key or a chain. The oldest comes first. */
-    size_t held_count;
+    cw_roster roster;
     uint64_t chains;
 };
 
@@ -54,105 +46,17 @@ cw_drip_observer *cw_drip_observer_new(const cw_drip_observer_options *options,
     cw_drip_observer *it = CW_NEW(cw_drip_observer);
     it->options = adopted;
     cw_keyring_init(&it->keyring, KEYS_A_SENDER * adopted.max_senders, adopted.tolerance);
-    cw_slru_init(&it->senders, adopted.max_senders);
-    cw_list_init(&it->arrivals);
-    cw_list_init(&it->unsettled);
-    cw_list_init(&it->held);
+    cw_roster_init(&it->roster, &it->options);
     return it;
-}
-
-/* ---- Senders ---- */
-
-static void drop_claim(cw_drip_observer *it, cw_claim *claim)
-{
-    cw_list_remove(&claim->node);
-    cw_list_remove(&claim->sender_node);
-    claim->sender->held_count--;
-    it->held_count--;
-    free(claim);
-}
-
-static void announce(const cw_drip_observer *it, cw_observed_sender *sender, bool last)
-{
-    if (it->options.on_sender)
-        it->options.on_sender(it->options.context, &sender->shown, last);
-}
-
-static void forget(cw_drip_observer *it, cw_observed_sender *sender)
-{
-    announce(it, sender, true);
-    CW_LIST_EACH(claim, &sender->held, cw_claim, sender_node)
-        drop_claim(it, claim);
-    cw_slru_remove(&it->senders, &sender->entry);
-    cw_list_remove(&sender->arrival);
-    free(sender);
 }
 
 void cw_drip_observer_free(cw_drip_observer *observer)
 {
     if (!observer)
         return;
-    CW_LIST_EACH(sender, &observer->arrivals, cw_observed_sender, arrival)
-        forget(observer, sender);
-    cw_slru_free(&observer->senders);
+    cw_roster_free(&observer->roster);
     cw_keyring_free(&observer->keyring);
     free(observer);
-}
-
-static cw_observed_sender *sender_of(cw_drip_observer *it, const cw_drip_frame *frame)
-{
-    uint8_t name[CW_SLRU_NAME_SIZE] = {frame->address != NULL};
-    if (frame->address)
-        memcpy(name + 1, frame->address, CW_ASTM_ADDRESS_SIZE);
-    if (frame->observer)
-        cw_store_be64(name + sizeof name / 2, cw_hash(frame->observer, strlen(frame->observer)));
-    cw_observed_sender *sender = CW_SLRU_FIND(&it->senders, name, cw_observed_sender);
-    if (sender)
-        return sender;
-
-    cw_observed_sender *victim = CW_SLRU_VICTIM(&it->senders, cw_observed_sender);
-    if (victim)
-        forget(it, victim);
-    sender = cw_observed_sender_new(frame);
-    cw_slru_add(&it->senders, &sender->entry, name);
-    cw_list_append(&it->arrivals, &sender->arrival);
-    return sender;
-}
-
-static void note(cw_drip_observer *it, cw_observed_sender *sender, cw_drip_state evidence,
-                 const char *reason)
-{
-    cw_observed_sender_note(sender, evidence, reason);
-    if (cw_list_empty(&sender->unsettled))
-        cw_list_append(&it->unsettled, &sender->unsettled);
-}
-
-/*
- * States change only once all the evidence is in, so that no sender shows as Verified on its way to
- * Questionable.
- */
-static void settle(cw_drip_observer *it)
-{
-    for (cw_observed_sender *sender;
-         (sender = CW_LIST_SHIFT(&it->unsettled, cw_observed_sender, unsettled));) {
-        cw_drip_state before = sender->shown.state;
-        sender->shown.state = cw_observed_sender_state(sender);
-        if (sender->shown.state != before || !sender->announced)
-            announce(it, sender, false);
-        sender->announced = true;
-    }
-}
-
-static void locate(const cw_drip_observer *it, cw_observed_sender *sender, const cw_heard *heard,
-                   bool verified)
-{
-    cw_drip_location location;
-    cw_drip_content content = cw_heard_content(heard, &location);
-    if (!content.location || isnan(location.latitude))
-        return;
-    cw_observed_sender_locate(sender, &content, verified);
-    if (it->options.on_location)
-        it->options.on_location(it->options.context, &sender->shown, &content, verified);
 }
 
 /* ---- Claims ---- */
@@ -169,40 +73,22 @@ static void apply(cw_drip_observer *it, cw_claim *claim)
     const cw_drip_auth *auth = &claim->auth;
     cw_observed_sender *sender = claim->sender;
     bool link = auth->kind == CW_DRIP_LINK, proves = !link && auth->verdict == CW_DRIP_PASSED;
-    if (proves || claim->messages.count)
-        cw_observed_sender_note_signer(sender, &auth->signer, proves);
     if (proves) {
-        note(it, sender, claim->trust == CW_DRIP_ANCHOR ? CW_DRIP_VERIFIED : CW_DRIP_TRUSTED, NULL);
-        cw_slru_protect(&it->senders, &sender->entry);
+        cw_roster_note(&it->roster, sender,
+                       claim->trust == CW_DRIP_ANCHOR ? CW_DRIP_VERIFIED : CW_DRIP_TRUSTED, NULL);
+        cw_slru_protect(&it->roster.senders, &sender->entry);
         for (size_t i = 0; i < claim->messages.count; i++)
-            locate(it, sender, &claim->messages.heard[i], true);
+            cw_roster_show(&it->roster, sender, &claim->messages.heard[i], true);
     } else if (auth->verdict == CW_DRIP_FAILED) {
-        note(it, sender, CW_DRIP_UNVERIFIED, auth->reason);
+        cw_roster_note(&it->roster, sender, CW_DRIP_UNVERIFIED, auth->reason);
     } else if (!link) {
-        note(it, sender, CW_DRIP_UNVERIFIABLE, auth->reason);
+        cw_roster_note(&it->roster, sender, CW_DRIP_UNVERIFIABLE, auth->reason);
     } else if (cw_observed_sender_state(sender) < CW_DRIP_UNVERIFIABLE) {
-        note(it, sender, CW_DRIP_UNVERIFIABLE, "it has sent only endorsements, which anyone can");
+        cw_roster_note(&it->roster, sender, CW_DRIP_UNVERIFIABLE,
+                       "it has sent only endorsements, which anyone can");
     }
     if (it->options.on_auth)
         it->options.on_auth(it->options.context, &sender->shown, auth);
-}
-
-static void hold(cw_drip_observer *it, const cw_claim *claim)
-{
-    cw_observed_sender *sender = claim->sender;
-    if (sender->held_count == HELD_OF_ONE_MAX)
-        drop_claim(it, CW_CONTAINER(sender->held.next, cw_claim, sender_node));
-    else if (it->held_count == HELD_A_SENDER * it->options.max_senders)
-        drop_claim(it, CW_CONTAINER(it->held.next, cw_claim, node));
-
-    cw_claim *copy = CW_NEW(cw_claim);
-    *copy = *claim;
-    copy->auth.held = true;
-    cw_list_append(&it->held, &copy->node);
-    cw_list_append(&sender->held, &copy->sender_node);
-    sender->held_count++;
-    it->held_count++;
-    ask_for(it, &claim->auth.signer);
 }
 
 /*
@@ -214,13 +100,13 @@ static void release(cw_drip_observer *it, const cw_det *det, cw_keyring_change c
     it->chains += change.chain;
     if (!change.key && !change.chain)
         return;
-    CW_LIST_EACH(claim, &it->held, cw_claim, node) {
+    CW_LIST_EACH(claim, &it->roster.held.claims, cw_claim, node) {
         if (!change.chain && !cw_det_equal(&claim->auth.signer, det))
             continue;
         if (cw_claim_judge(claim, &it->keyring, &it->options))
             apply(it, claim);
         if (!claim->waits)
-            drop_claim(it, claim);
+            cw_held_claims_drop(&it->roster.held, claim);
     }
 }
 
@@ -232,90 +118,146 @@ static void learn(cw_drip_observer *it, const cw_drip_endorsement *endorsement)
         ask_for(it, &link.signer);
 }
 
-static void consider(cw_drip_observer *it, cw_claim *claim, const cw_drip_frame *frame,
-                     cw_astm_run pack)
+/*
+ * Radios and transmitters repeat messages, and a copy adds nothing. After the time for which its
+ * content is fresh, a copy is judged again, as the replay that it then is.
+ */
+static bool is_repeat(const cw_drip_observer *it, const cw_claim *claim, cw_drip_kind kind,
+                      uint64_t hash)
 {
-    if (!cw_claim_prepare(claim, frame, pack, it->options.tolerance)) {
-        note(it, claim->sender, CW_DRIP_UNSUPPORTED, "its SAM Type or suite is not supported");
-        return;
-    }
+    cw_duration window = kind == CW_DRIP_LINK       ? CW_SECOND / 2
+                         : kind == CW_DRIP_MANIFEST ? CW_HISTORY_REACH
+                                                    : it->options.tolerance;
+    const struct cw_recent_claim *recent = claim->sender->recent;
+    for (size_t i = 0; i < CW_SENDER_RECENT; i++)
+        if (recent[i].hash == hash && llabs(claim->auth.time - recent[i].time) <= window)
+            return true;
+    return false;
+}
+
+/* Returns false for a repeat. */
+static bool consider(cw_drip_observer *it, cw_claim *claim, const cw_drip_signed *parsed,
+                     const cw_drip_frame *frame)
+{
+    uint64_t hash = cw_hash(claim->sam.bytes, claim->sam.size);
+    if (is_repeat(it, claim, parsed->kind, hash))
+        return false;
+    cw_claim_prepare(claim, parsed, frame, &it->roster.open->history, it->options.tolerance);
     cw_claim_judge(claim, &it->keyring, &it->options);
+    cw_roster_bind(&it->roster, claim);
     apply(it, claim);
-    if (claim->waits)
-        hold(it, claim);
+
+    /* A Manifest that found no Location gets another chance, since that may be repeated too. */
+    cw_observed_sender *sender = claim->sender;
+    if (claim->auth.verdict != CW_DRIP_UNDECIDED || claim->waits)
+        sender->recent[sender->recent_count++ % CW_SENDER_RECENT] =
+            (struct cw_recent_claim){hash, claim->auth.time};
+    if (claim->waits) {
+        cw_held_claims_add(&it->roster.held, claim);
+        ask_for(it, &claim->auth.signer);
+    }
 
     const cw_drip_endorsement *endorsement = (const cw_drip_endorsement *)(claim->sam.bytes + 1);
     if (claim->auth.kind == CW_DRIP_LINK && claim->auth.signature != CW_DRIP_INVALID &&
         cw_drip_endorsement_check(endorsement, NULL))
         learn(it, endorsement);
+    return true;
 }
 
 /* ---- Frames ---- */
 
-/* Returns true for a page that may be DRIP's. */
-static bool hear_message(cw_drip_observer *it, cw_observed_sender *sender, const cw_heard *heard,
+static bool is_drip_page(const cw_astm_message *message)
+{
+    return cw_astm_type_of(message) == CW_ASTM_AUTH &&
+           cw_drip_page_auth_type(message) == CW_DRIP_AUTH_SAM;
+}
+
+static void hear_message(cw_drip_observer *it, cw_observed_sender *sender, const cw_heard *heard,
                          uint64_t pack_hash)
 {
     const cw_astm_message *message = &heard->message;
+    cw_history *history = &it->roster.open->history;
     if (cw_astm_is_plain(message)) {
-        uint64_t hash = cw_history_hash(&sender->history, message);
-        if (cw_history_add(&sender->history, heard, hash, pack_hash ? pack_hash : hash)) {
-            cw_observed_sender_describe(sender, message);
-            locate(it, sender, heard, false);
-        }
+        uint64_t hash = cw_history_hash(history, message);
+        if (cw_history_add(history, heard, hash, pack_hash ? pack_hash : hash,
+                           sender->shown.number))
+            cw_roster_show(&it->roster, sender, heard, false);
+    } else if (is_drip_page(message)) {
+        cw_roster_note(&it->roster, sender, CW_DRIP_PARTIAL, "pages are missing");
+    } else if (cw_astm_type_of(message) == CW_ASTM_AUTH &&
+               cw_drip_page_auth_type(message) != CW_DRIP_AUTH_NONE) {
+        cw_roster_note(&it->roster, sender, CW_DRIP_UNSUPPORTED,
+                       "its Authentication Type is not supported");
     }
-    if (cw_astm_type_of(message) != CW_ASTM_AUTH ||
-        cw_drip_page_auth_type(message) == CW_DRIP_AUTH_NONE)
-        return false;
-    bool ours = cw_drip_page_auth_type(message) == CW_DRIP_AUTH_SAM;
-    if (ours)
-        note(it, sender, CW_DRIP_PARTIAL, "pages are missing");
-    else
-        note(it, sender, CW_DRIP_UNSUPPORTED, "its Authentication Type is not supported");
-    return ours;
 }
 
-static void hear_single(cw_drip_observer *it, cw_observed_sender *sender,
-                        const cw_drip_frame *frame, const cw_astm_message *message)
+/* A single message and a pack are heard alike, once any authentication is whole. */
+static void hear_run(cw_drip_observer *it, const cw_drip_frame *frame, cw_astm_run run,
+                     uint64_t pack_hash, cw_claim *claim, cw_astm_run pages)
 {
-    cw_drip_sam sam;
-    if (!hear_message(it, sender, &(cw_heard){*message, frame->time}, 0))
-        return;
-    const cw_drip_assembly *whole = cw_drip_reassemble(&sender->reassembly, message, frame, &sam);
-    if (!whole)
-        return;
-    cw_claim claim = {.sender = sender,
-                      .sam = sam,
-                      .auth = {.time = whole->first, .repaired = whole->pages.repaired}};
-    consider(it, &claim, frame, (cw_astm_run){0});
-
-    /* A later Manifest may list this authentication message. */
-    cw_astm_run pages = cw_drip_pages_run(&whole->pages);
-    uint64_t hash = cw_drip_hash(cw_astm_span(pages.messages, pages.count));
-    cw_history_add(&sender->history, &(cw_heard){*message, frame->time}, hash, hash);
-}
-
-static void hear_pack(cw_drip_observer *it, cw_observed_sender *sender, const cw_drip_frame *frame,
-                      cw_astm_run run)
-{
-    uint64_t hash = cw_drip_hash((cw_span){frame->data, frame->size});
-    cw_drip_pages pages = {0};
+    cw_identity identity = {0};
     cw_astm_message others[CW_ASTM_PACK_MESSAGES];
     size_t count = 0;
     for (const cw_astm_message *each = run.messages; each < run.messages + run.count; each++) {
-        if (hear_message(it, sender, &(cw_heard){*each, frame->time}, hash))
-            cw_drip_pages_add(&pages, each);
-        else if (cw_astm_type_of(each) != CW_ASTM_AUTH)
+        cw_identity_add(&identity, each);
+        if (cw_astm_type_of(each) != CW_ASTM_AUTH)
             others[count++] = *each;
     }
-    if (run.count && !count)
-        cw_history_add(&sender->history, &(cw_heard){*run.messages, frame->time}, hash, hash);
+    cw_drip_signed parsed;
+    bool known = claim && cw_claim_parse(claim, (cw_astm_run){others, count}, &parsed);
+    bool names_signer = known && !claim->flaw && parsed.kind != CW_DRIP_LINK;
 
-    cw_claim claim = {.sender = sender, .auth.time = frame->time};
-    if (cw_drip_pages_read(&pages, &claim.sam)) {
-        claim.auth.repaired = pages.repaired;
-        consider(it, &claim, frame, (cw_astm_run){others, count});
+    cw_observed_sender *sender =
+        cw_roster_attribute(&it->roster, frame, identity, names_signer ? &parsed : NULL);
+    uint64_t number = sender->shown.number;
+    sender->shown.frames++;
+    for (size_t i = 0; i < run.count; i++)
+        hear_message(it, sender, &(cw_heard){run.messages[i], frame->time}, pack_hash);
+    if (claim && !known)
+        cw_roster_note(&it->roster, sender, CW_DRIP_UNSUPPORTED,
+                       "its SAM Type or suite is not supported");
+    if (known) {
+        claim->sender = sender;
+        if (!consider(it, claim, &parsed, frame))
+            return;
     }
+
+    /* A later Manifest may list this authentication message. */
+    if (run.count && !count && (pack_hash || pages.count)) {
+        uint64_t hash =
+            pack_hash ? pack_hash : cw_drip_hash(cw_astm_span(pages.messages, pages.count));
+        cw_history_add(&it->roster.open->history, &(cw_heard){*run.messages, frame->time}, hash,
+                       hash, number);
+    }
+}
+
+static void hear_single(cw_drip_observer *it, const cw_drip_frame *frame, cw_astm_run run)
+{
+    cw_drip_sam sam;
+    const cw_drip_assembly *whole =
+        is_drip_page(run.messages)
+            ? cw_drip_reassemble(&it->roster.open->reassembly, run.messages, frame, &sam)
+            : NULL;
+    if (!whole) {
+        hear_run(it, frame, run, 0, NULL, (cw_astm_run){0});
+        return;
+    }
+    cw_claim claim = {.sam = sam,
+                      .auth = {.time = whole->first, .repaired = whole->pages.repaired}};
+    hear_run(it, frame, run, 0, &claim, cw_drip_pages_run(&whole->pages));
+}
+
+static void hear_pack(cw_drip_observer *it, const cw_drip_frame *frame, cw_astm_run run)
+{
+    cw_drip_pages pages = {0};
+    for (const cw_astm_message *each = run.messages; each < run.messages + run.count; each++)
+        if (is_drip_page(each))
+            cw_drip_pages_add(&pages, each);
+    cw_claim claim = {.auth.time = frame->time};
+    bool whole = cw_drip_pages_read(&pages, &claim.sam);
+    claim.auth.repaired = pages.repaired;
+    hear_run(it, frame, run, cw_drip_hash((cw_span){frame->data, frame->size}),
+             whole ? &claim : NULL, (cw_astm_run){0});
 }
 
 static bool adopt_frame(cw_drip_frame *frame, const cw_drip_frame *given, cw_astm_run *run,
@@ -340,17 +282,18 @@ bool cw_drip_observer_hear(cw_drip_observer *observer, const cw_drip_frame *fram
     if (!adopt_frame(&heard, frame, &run, &error))
         return cw_drip_problem_from(problem, &error);
 
-    cw_observed_sender *sender = sender_of(observer, &heard);
-    sender->shown.frames++;
-    sender->shown.first_heard = CW_MIN(sender->shown.first_heard, heard.time);
-    sender->shown.last_heard = CW_MAX(sender->shown.last_heard, heard.time);
-    note(observer, sender, CW_DRIP_NONE, NULL);
+    cw_roster_open(&observer->roster, &heard)->reassembly.frames++;
     if (cw_astm_is_pack((cw_span){heard.data, heard.size}))
-        hear_pack(observer, sender, &heard, run);
+        hear_pack(observer, &heard, run);
     else
-        hear_single(observer, sender, &heard, run.messages);
-    settle(observer);
+        hear_single(observer, &heard, run);
+    cw_roster_settle(&observer->roster);
     return true;
+}
+
+void cw_drip_observer_conclude(cw_drip_observer *observer)
+{
+    cw_roster_conclude(&observer->roster);
 }
 
 /* ---- Keys from elsewhere than the air ---- */
@@ -361,7 +304,7 @@ bool cw_drip_observer_learn_key(cw_drip_observer *observer, const cw_det *det, c
     if (!cw_det_check_key(det, key, error))
         return false;
     release(observer, det, cw_keyring_add_key(&observer->keyring, det, key));
-    settle(observer);
+    cw_roster_settle(&observer->roster);
     return true;
 }
 
@@ -379,7 +322,7 @@ bool cw_drip_observer_add_key(cw_drip_observer *observer, const cw_det *det, con
     cw_keyring_pin(&observer->keyring, det, trust);
     change.chain = trust != CW_DRIP_KEY_ONLY;
     release(observer, det, change);
-    settle(observer);
+    cw_roster_settle(&observer->roster);
     return true;
 }
 
@@ -396,7 +339,7 @@ bool cw_drip_observer_add_endorsement(cw_drip_observer *observer,
         return cw_drip_fail(problem, "the endorsement of %s is forged or damaged",
                             cw_det_format(&link.subject).text);
     learn(observer, endorsement);
-    settle(observer);
+    cw_roster_settle(&observer->roster);
     return true;
 }
 
@@ -404,15 +347,15 @@ const cw_drip_sender *cw_drip_observer_next(const cw_drip_observer *observer,
                                             const cw_drip_sender *sender)
 {
     const cw_list *node = sender ? CW_CONTAINER(sender, cw_observed_sender, shown)->arrival.next
-                                 : observer->arrivals.next;
-    return node == &observer->arrivals ? NULL
-                                       : &CW_CONTAINER(node, cw_observed_sender, arrival)->shown;
+                                 : observer->roster.arrivals.next;
+    return node == &observer->roster.arrivals
+               ? NULL
+               : &CW_CONTAINER(node, cw_observed_sender, arrival)->shown;
 }
 
-void cw_drip_observer_each_endorsement(cw_drip_observer *observer, cw_endorsement_fn *visit,
-                                       void *context)
+cw_keyring *cw_drip_observer_keyring(cw_drip_observer *observer)
 {
-    cw_keyring_each(&observer->keyring, visit, context);
+    return &observer->keyring;
 }
 
 uint64_t cw_drip_observer_chains(const cw_drip_observer *observer)

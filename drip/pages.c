@@ -117,6 +117,22 @@ static void repair(cw_drip_pages *pages)
     }
 }
 
+bool cw_drip_pages_agree(const cw_drip_pages *pages)
+{
+    const uint8_t *head = pages->page[0].bytes + PAGE_HEAD;
+    size_t count = head[LAST_PAGE_AT] + 1U;
+    if (!(pages->present & 1) || count != cw_drip_page_count(head[LENGTH_AT], true))
+        return true;
+    if (pages->present >> (count - 1) != 1)
+        return false;
+    if (pages->present != first_pages(count))
+        return true;
+    payloads all;
+    gather(pages, all);
+    fill_by_parity(all, count, 0);
+    return memcmp(all, (uint8_t[PAYLOAD]){0}, PAYLOAD) == 0;
+}
+
 bool cw_drip_pages_read(cw_drip_pages *pages, cw_drip_sam *sam)
 {
     if (!pages->present)

@@ -48,6 +48,12 @@ void cw_drip_pages_write(cw_drip_pages *pages, const cw_drip_sam *sam, cw_time n
 /* Returns false, with nothing changed, if another page of that number is there. */
 bool cw_drip_pages_add(cw_drip_pages *pages, const cw_astm_message *page);
 
+/*
+ * Returns whether the pages can be taken for those of one message. If it has parity, that page must
+ * have come and, with all others there, be right.
+ */
+bool cw_drip_pages_agree(const cw_drip_pages *pages);
+
 /* Rebuilds one missing page if there is parity. Returns false while the data is incomplete. */
 bool cw_drip_pages_read(cw_drip_pages *pages, cw_drip_sam *sam);
 

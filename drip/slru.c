@@ -40,13 +40,18 @@ static void move_to_end(cw_slru *cache, cw_slru_entry *entry, bool protect)
     cache->protected_count += protect;
 }
 
+void cw_slru_use(cw_slru *cache, cw_slru_entry *entry)
+{
+    move_to_end(cache, entry, entry->is_protected);
+}
+
 cw_slru_entry *cw_slru_find(cw_slru *cache, const void *name)
 {
     cw_table_node *node = cw_table_find(&cache->table, cw_hash(name, CW_SLRU_NAME_SIZE));
     for (; node; node = cw_table_find_next(node)) {
         cw_slru_entry *entry = CW_CONTAINER(node, cw_slru_entry, node);
         if (memcmp(entry->name, name, sizeof entry->name) == 0) {
-            move_to_end(cache, entry, entry->is_protected);
+            cw_slru_use(cache, entry);
             return entry;
         }
     }

@@ -35,6 +35,7 @@ void cw_slru_free(cw_slru *cache);
 
 /* Finding an entry counts as using it. */
 cw_slru_entry *cw_slru_find(cw_slru *cache, const void *name);
+void cw_slru_use(cw_slru *cache, cw_slru_entry *entry);
 
 /* Returns the entry to remove before another is added, or NULL if there is room. */
 cw_slru_entry *cw_slru_victim(const cw_slru *cache);

@@ -4,6 +4,10 @@
 
 #define EARTH_RADIUS 6371009.0
 
+#define LEAP_AHEAD "its times are 18 s ahead, probably GPS time without the leap seconds taken off"
+#define LEAP_BEHIND \
+    "its times are 18 s behind: a replay, or a mix-up of UTC and GPS time by the leap seconds"
+
 static void fault(cw_claim *claim, const char *reason)
 {
     if (!claim->fault)
@@ -18,63 +22,73 @@ static void take_wrapped(cw_claim *claim, const cw_drip_signed *wrapper)
             (cw_heard){run.messages[i], claim->auth.time};
 }
 
-static void take_listed(cw_claim *claim, const cw_drip_signed *parsed)
+static void take_listed(cw_claim *claim, const cw_drip_signed *parsed, cw_history *history)
 {
     cw_drip_manifest manifest;
     if (!cw_drip_manifest_read(parsed, &manifest))
         fault(claim, "a Manifest's Current hash is wrong");
-    if (!cw_history_match(&claim->sender->history, &manifest, &claim->auth, &claim->messages))
+    if (!cw_history_match(history, &claim->sender->trail, &manifest, &claim->auth,
+                          &claim->messages))
         fault(claim, "a position that was heard is not the one that was signed");
     claim->link_hash = manifest.link;
 }
 
-static void compare_with_sender(cw_claim *claim)
+static void compare_with_sender(cw_claim *claim, cw_history *history)
 {
-    cw_observed_sender *sender = claim->sender;
-    if (sender->has_claimed && !cw_det_equal(&sender->claimed, &claim->auth.signer))
+    const cw_observed_sender *sender = claim->sender;
+    if (sender->identity.has_det && !cw_det_equal(&sender->identity.det, &claim->auth.signer))
         fault(claim, "the Basic ID holds another DET than the signer's");
-    if (cw_history_contradicts(&sender->history, &claim->messages))
+    if (cw_history_contradicts(history, sender->shown.number, &claim->messages))
         fault(claim, "a position that was heard contradicts a signed one");
 }
 
-bool cw_claim_prepare(cw_claim *claim, const cw_drip_frame *frame, cw_astm_run pack,
-                      cw_duration tolerance)
+bool cw_claim_parse(cw_claim *claim, cw_astm_run pack, cw_drip_signed *parsed)
 {
-    cw_drip_signed parsed;
-    if (!cw_drip_parse(&claim->sam, &parsed, &claim->flaw))
+    if (!cw_drip_parse(&claim->sam, parsed, &claim->flaw))
         return false;
-    if (!claim->flaw && parsed.kind == CW_DRIP_WRAPPER && !parsed.evidence.size) {
+    if (!claim->flaw && parsed->kind == CW_DRIP_WRAPPER && !parsed->evidence.size) {
         cw_drip_wrapper_replace(&claim->sam, pack);
-        cw_drip_parse(&claim->sam, &parsed, &claim->flaw);
+        cw_drip_parse(&claim->sam, parsed, &claim->flaw);
     }
+    return true;
+}
 
+static const char *why_untimely(const cw_drip_auth *auth)
+{
+    bool early = auth->time < auth->valid_from;
+    if (auth->kind == CW_DRIP_LINK)
+        return early ? "an endorsement is not valid yet" : "an endorsement has expired";
+    if (cw_astm_is_leap_offset(auth->valid_from - auth->time))
+        return LEAP_AHEAD;
+    return early ? "a signature is not valid yet" : "a signature has expired";
+}
+
+void cw_claim_prepare(cw_claim *claim, const cw_drip_signed *parsed, const cw_drip_frame *frame,
+                      cw_history *history, cw_duration tolerance)
+{
     cw_drip_auth *auth = &claim->auth;
-    auth->kind = parsed.kind;
-    auth->det = parsed.subject;
-    auth->signer = parsed.signer;
-    auth->valid_from = parsed.validity.from;
-    auth->valid_until = parsed.validity.until;
-    auth->in_time = cw_drip_in_time(parsed.validity, auth->time, tolerance);
+    auth->kind = parsed->kind;
+    auth->det = parsed->subject;
+    auth->signer = parsed->signer;
+    auth->valid_from = parsed->validity.from;
+    auth->valid_until = parsed->validity.until;
+    auth->in_time = cw_drip_in_time(parsed->validity, auth->time, tolerance);
     claim->latitude = frame->latitude;
     claim->longitude = frame->longitude;
     claim->range = frame->range;
     if (claim->flaw)
-        return true;
+        return;
 
-    bool early = auth->time < auth->valid_from;
-    if (!auth->in_time && parsed.kind == CW_DRIP_LINK)
-        fault(claim, early ? "an endorsement is not valid yet" : "an endorsement has expired");
-    else if (!auth->in_time)
-        fault(claim, early ? "a signature is not valid yet" : "a signature has expired");
-    if (parsed.kind == CW_DRIP_LINK && !cw_det_may_endorse(&parsed.signer, &parsed.subject))
+    if (!auth->in_time)
+        fault(claim, why_untimely(auth));
+    if (parsed->kind == CW_DRIP_LINK && !cw_det_may_endorse(&parsed->signer, &parsed->subject))
         fault(claim, "an endorsement comes from outside its child's hierarchy");
-    if (parsed.kind == CW_DRIP_WRAPPER)
-        take_wrapped(claim, &parsed);
-    if (parsed.kind == CW_DRIP_MANIFEST)
-        take_listed(claim, &parsed);
-    if (claim->messages.count)
-        compare_with_sender(claim);
-    return true;
+    if (parsed->kind == CW_DRIP_WRAPPER)
+        take_wrapped(claim, parsed);
+    if (parsed->kind == CW_DRIP_MANIFEST)
+        take_listed(claim, parsed, history);
+    if (parsed->kind != CW_DRIP_LINK)
+        compare_with_sender(claim, history);
 }
 
 cw_drip_content cw_heard_content(const cw_heard *heard, cw_drip_location *location)
@@ -101,8 +115,11 @@ static void check_location(cw_claim *claim, const cw_drip_content *content, cw_d
 {
     const cw_drip_location *location = content->location;
     bool timed = !isnan(location->seconds), placed = !isnan(location->latitude);
-    if (timed &&
-        llabs(cw_astm_nearest_time(location->seconds, content->time) - content->time) > tolerance)
+    cw_duration ahead =
+        timed ? cw_astm_nearest_time(location->seconds, content->time) - content->time : 0;
+    if (llabs(ahead) > tolerance && cw_astm_is_leap_offset(llabs(ahead)))
+        fault(claim, ahead > 0 ? LEAP_AHEAD : LEAP_BEHIND);
+    else if (llabs(ahead) > tolerance)
         fault(claim, "a signed position is not of the time when it was heard");
     if (placed && claim->range > 0 && !(distance(claim, location) <= claim->range))
         fault(claim, "a signed position is out of the observer's range");

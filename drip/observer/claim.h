@@ -25,12 +25,14 @@ typedef struct cw_claim {
 } cw_claim;
 
 /*
- * Completes a claim that has its `sender`, `sam` and the time and `repaired` of `auth`. `pack` has
- * the other messages of its pack. Returns false if it is not in a format and suite of DRIP's that
- * we know.
+ * Parses `sam` into `parsed`, which points into the claim. `pack` has the other messages of its
+ * pack. Returns false if it is not in a format and suite of DRIP's that we know.
  */
-bool cw_claim_prepare(cw_claim *claim, const cw_drip_frame *frame, cw_astm_run pack,
-                      cw_duration tolerance);
+bool cw_claim_parse(cw_claim *claim, cw_astm_run pack, cw_drip_signed *parsed);
+
+/* Completes a parsed claim that has its `sender` and the time and `repaired` of `auth`. */
+void cw_claim_prepare(cw_claim *claim, const cw_drip_signed *parsed, const cw_drip_frame *frame,
+                      cw_history *history, cw_duration tolerance);
 
 /* Takes the verdict as far as the keys allow, and returns whether `auth` has changed. */
 bool cw_claim_judge(cw_claim *claim, cw_keyring *keyring, const cw_drip_observer_options *options);

@@ -2,7 +2,6 @@
 
 enum {
     LINKS_MAX = 4, /* One key may have this many endorsements, for renewals and other parents. */
-    CHAIN_MAX = 4, /* The levels are aircraft, HDA, RAA and apex. */
 };
 
 typedef struct kept_link {
@@ -69,7 +68,7 @@ static cw_drip_trust follow(cw_keyring *keyring, kept_link *link, cw_time time, 
 static cw_drip_trust trust_of(cw_keyring *keyring, known_key *known, cw_time time, unsigned depth)
 {
     cw_drip_trust best = known->trust;
-    for (size_t i = 0; i < known->link_count && depth < CHAIN_MAX; i++) {
+    for (size_t i = 0; i < known->link_count && depth < CW_DRIP_CHAIN_MAX; i++) {
         cw_drip_trust trust = follow(keyring, &known->links[i], time, depth);
         best = CW_MAX(best, trust);
     }
@@ -82,6 +81,30 @@ cw_drip_trust cw_keyring_trust(cw_keyring *keyring, const cw_det *det, cw_time t
 {
     known_key *known = find(keyring, det);
     return known ? trust_of(keyring, known, time, 0) : CW_DRIP_KEY_ONLY;
+}
+
+size_t cw_keyring_chain(cw_keyring *keyring, const cw_det *det, cw_time time,
+                        cw_drip_endorsement chain[CW_DRIP_CHAIN_MAX])
+{
+    unsigned depth = 0;
+    for (known_key *known = find(keyring, det);
+         known && known->link_count && depth < CW_DRIP_CHAIN_MAX;) {
+        const kept_link *best = known->links;
+        cw_drip_trust best_trust = CW_DRIP_KEY_ONLY;
+        for (kept_link *link = known->links; link < known->links + known->link_count; link++) {
+            cw_drip_trust trust = follow(keyring, link, time, depth);
+            if (trust > best_trust) {
+                best = link;
+                best_trust = trust;
+            }
+        }
+        if (known->trust && known->trust >= best_trust)
+            break;
+        chain[depth++] = best->endorsement;
+        cw_det signer = cw_drip_endorsement_read(&best->endorsement).signer;
+        known = find(keyring, &signer);
+    }
+    return depth;
 }
 
 /*

@@ -7,6 +7,10 @@
 #include "drip/formats.h"
 #include "drip/slru.h"
 
+enum {
+    CW_DRIP_CHAIN_MAX = 4, /* The levels are aircraft, HDA, RAA and apex. */
+};
+
 typedef struct cw_keyring {
     cw_slru keys;
     cw_duration tolerance;
@@ -45,6 +49,13 @@ cw_keyring_change cw_keyring_add_endorsement(cw_keyring *keyring,
  * Returns the best anchor that a chain from `det` reaches at `time`. CW_ALWAYS disregards validity.
  */
 cw_drip_trust cw_keyring_trust(cw_keyring *keyring, const cw_det *det, cw_time time);
+
+/*
+ * Writes the endorsements that lead up from `det`, and returns their number. It prefers those that
+ * reach an anchor at `time`, and ends at that anchor or where the next endorsement is missing.
+ */
+size_t cw_keyring_chain(cw_keyring *keyring, const cw_det *det, cw_time time,
+                        cw_drip_endorsement chain[CW_DRIP_CHAIN_MAX]);
 
 /* Returns whether it has an endorsement of `det` with this Manifest hash. */
 bool cw_keyring_has_link(cw_keyring *keyring, const cw_det *det, uint64_t hash);

@@ -139,6 +139,8 @@ typedef struct cw_drip_system {
     double area_radius, area_ceiling, area_floor;
     unsigned area_count, eu_category, eu_class;
     int64_t time; /* It is 0 if it is not given. */
+    /* It is 0 for undeclared and 1 for the EU's. With any other than 1, both EU members are 0. */
+    unsigned classification;
 } cw_drip_system;
 
 /* These are the states of RFC 9575, appendix A. */
@@ -157,7 +159,18 @@ typedef enum cw_drip_state {
 /* Returns the name in lower case, such as "verified". */
 CW_DRIP_API const char *cw_drip_state_name(cw_drip_state state);
 
-/* A pointer is NULL while that is not known. Text is UTF-8 that is safe to print. */
+typedef struct cw_drip_uas_id {
+    const char *text;
+    unsigned type; /* This is F3411's ID Type, such as 1 for a serial number. */
+    bool verified;
+} cw_drip_uas_id;
+
+/*
+ * A sender is one flight of one identity from one address. Another DET or UAS ID starts another
+ * sender, as do 5 minutes of silence or, once it has signed, a minute without a signature.
+ *
+ * A pointer is NULL while that is not known. Text is UTF-8 that is safe to print.
+ */
 typedef struct cw_drip_sender {
     void *tag; /* This is yours. It starts as NULL, and is the only member that you may set. */
     cw_drip_state state;
@@ -165,7 +178,7 @@ typedef struct cw_drip_sender {
     const char *observer;
     const uint8_t *address;
     const cw_det *det;
-    const char *uas_id; /* It comes from a Basic ID that holds no DET. */
+    const char *uas_id; /* It comes from the first Basic ID that holds no DET. */
     const char *operator_id, *description;
     const cw_drip_system *system;
 
@@ -176,6 +189,13 @@ typedef struct cw_drip_sender {
 
     int64_t first_heard, last_heard;
     uint64_t frames;
+
+    uint64_t number; /* No other sender of this observer has had it. */
+    /* A signature of `det` has passed. Senders that have so proved one DET are one aircraft. */
+    bool det_verified;
+    bool operator_id_verified, description_verified, system_verified;
+    const cw_drip_uas_id *uas_ids; /* These are all Basic IDs that hold no DET. */
+    size_t uas_id_count;
 } cw_drip_sender;
 
 /* These are the SAM Types. */

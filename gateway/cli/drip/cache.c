@@ -16,7 +16,7 @@ bool cw_drip_cache_save(const char *path, cw_drip_observer *observer, cw_error *
     char *temporary = cw_format("%s.%ld", path, (long)getpid());
     FILE *file = fopen(temporary, "wxe");
     if (file)
-        cw_drip_observer_each_endorsement(observer, print_one, file);
+        cw_keyring_each(cw_drip_observer_keyring(observer), print_one, file);
     bool saved = file && fflush(file) == 0 && !ferror(file) && fsync(fileno(file)) == 0 &&
                  rename(temporary, path) == 0;
     if (saved) {

@@ -112,10 +112,13 @@ TEST(a_held_message_is_checked_again_if_its_det_has_come_to_have_another_key)
     cw_drip_identity signers[] = {make_identity(16376, 10), keys.identities[UA]};
     signers[0].det = signers[1].det;
     cw_drip_frame frame = {sizeof frame, .time = START};
-    cw_claim claim = {.sender = cw_observed_sender_new(&frame),
+    cw_claim claim = {.sender = cw_observed_sender_new(&frame, 1),
                       .sam = wrapper_at(signers, START),
                       .auth.time = START};
-    ck_assert(cw_claim_prepare(&claim, &frame, (cw_astm_run){0}, 0));
+    static cw_history history;
+    cw_drip_signed parsed;
+    ck_assert(cw_claim_parse(&claim, (cw_astm_run){0}, &parsed));
+    cw_claim_prepare(&claim, &parsed, &frame, &history, 0);
     for (int genuine = 0; genuine < 2; genuine++) {
         cw_keyring keyring;
         cw_keyring_init(&keyring, 8, 0);
