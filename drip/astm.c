@@ -35,9 +35,12 @@ bool cw_astm_open(cw_span *frame, cw_astm_run *run, cw_error *error)
         count = frame->data[2];
     }
     size_t size = head + count * CW_DRIP_MESSAGE_SIZE;
-    if (frame->size < size || (!head && frame->size > size))
-        return cw_fail(error, "the %s has %zu bytes instead of %zu",
-                       head ? "Message Pack" : "message", frame->size, size);
+    if (head && frame->size < size)
+        return cw_fail(
+            error, "the Message Pack has %zu bytes instead of the %zu that its count of %zu needs",
+            frame->size, size, count);
+    if (!head && frame->size != size)
+        return cw_fail(error, "the message has %zu bytes instead of %zu", frame->size, size);
     frame->size = size;
     *run = (cw_astm_run){(const cw_astm_message *)(frame->data + head), count};
     return true;

@@ -30,6 +30,12 @@ enum {
 #define CW_ASTM_EPOCH (1546300800 * CW_SECOND)
 #define CW_ASTM_END (CW_ASTM_EPOCH + UINT32_MAX * CW_SECOND)
 
+/* A flight is taken to have ended after this much silence. */
+#define CW_DRIP_SILENCE (5 * CW_MINUTE)
+
+/* An observer waits this long to learn whether a further Basic ID is of another aircraft. */
+#define CW_DRIP_NEWCOMER_WAIT (8 * CW_SECOND)
+
 typedef struct cw_astm_message {
     uint8_t bytes[CW_DRIP_MESSAGE_SIZE];
 } cw_astm_message;

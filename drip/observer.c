@@ -179,8 +179,7 @@ static void hear_message(cw_drip_observer *it, cw_observed_sender *sender, const
     cw_history *history = &it->roster.open->history;
     if (cw_astm_is_plain(message)) {
         uint64_t hash = cw_history_hash(history, message);
-        if (cw_history_add(history, heard, hash, pack_hash ? pack_hash : hash,
-                           sender->shown.number))
+        if (cw_history_add(history, heard, hash, pack_hash ? pack_hash : hash, sender->serial))
             cw_roster_show(&it->roster, sender, heard, false);
     } else if (is_drip_page(message)) {
         cw_roster_note(&it->roster, sender, CW_DRIP_PARTIAL, "pages are missing");
@@ -209,7 +208,7 @@ static void hear_run(cw_drip_observer *it, const cw_drip_frame *frame, cw_astm_r
 
     cw_observed_sender *sender =
         cw_roster_attribute(&it->roster, frame, identity, names_signer ? &parsed : NULL);
-    uint64_t number = sender->shown.number;
+    uint64_t owner = sender->serial;
     sender->shown.frames++;
     for (size_t i = 0; i < run.count; i++)
         hear_message(it, sender, &(cw_heard){run.messages[i], frame->time}, pack_hash);
@@ -227,7 +226,7 @@ static void hear_run(cw_drip_observer *it, const cw_drip_frame *frame, cw_astm_r
         uint64_t hash =
             pack_hash ? pack_hash : cw_drip_hash(cw_astm_span(pages.messages, pages.count));
         cw_history_add(&it->roster.open->history, &(cw_heard){*run.messages, frame->time}, hash,
-                       hash, number);
+                       hash, owner);
     }
 }
 

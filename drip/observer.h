@@ -7,7 +7,8 @@
 bool cw_drip_observer_learn_key(cw_drip_observer *observer, const cw_det *det, const uint8_t *key,
                                 cw_error *error);
 
-/* Says that the input has ended, so that nothing waits for later frames to tell whose it is. */
+/* Says that the input has ended or fallen silent, so that nothing waits for later frames to tell
+ * whose it is. */
 void cw_drip_observer_conclude(cw_drip_observer *observer);
 
 /* A callback may read from the keyring. */

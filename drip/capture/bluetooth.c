@@ -20,12 +20,6 @@ enum {
     NORDIC_HEADER_SIZE = 17,
     NORDIC_FLAGS_AT = 8,
     NORDIC_CRC_VALID = 0x01,
-
-    HCI_EVENT = 4,
-    MONITOR_EVENT = 3,
-    LE_META_EVENT = 0x3e,
-    LEGACY_REPORT = 0x02,
-    EXTENDED_REPORT = 0x0d,
 };
 
 static const uint8_t access_address[] = {0xd6, 0xbe, 0x89, 0x8e};
@@ -39,29 +33,41 @@ static void copy_reversed(uint8_t *to, const uint8_t *address)
         to[i] = address[CW_ASTM_ADDRESS_SIZE - 1 - i];
 }
 
-/* `address` may be NULL. The data may be cut short within the padding of a pack. */
-static bool read_advertising_data(const uint8_t *address, cw_span data, cw_radio_frame *found)
+/* The data may be cut short within the padding of a pack. */
+void cw_bluetooth_read_data(const uint8_t *address, cw_span data, cw_radio *radio)
 {
     if (address)
-        copy_reversed(found->address, address);
-    else
-        found->frame.address = NULL;
+        copy_reversed(radio->address, address);
+    radio->has_address |= address != NULL;
     for (const uint8_t *length; (length = cw_radio_take(&data, 1));) {
         cw_span item = {data.data, CW_MIN(*length, data.size)};
         cw_radio_take(&data, *length);
         if (cw_radio_accept(&item, service, sizeof service))
-            return cw_radio_read_payload(item, found);
+            cw_radio_read_payload(item, radio);
     }
-    return false;
 }
 
-static bool read_extended(cw_span payload, cw_radio_frame *found)
+bool cw_bluetooth_starts_remote_id(cw_span data)
+{
+    return cw_radio_take(&data, 1) && cw_radio_accept(&data, service, sizeof service);
+}
+
+bool cw_bluetooth_search(cw_span bytes, cw_radio *radio)
+{
+    const uint8_t *found = memmem(bytes.data, bytes.size, service, sizeof service);
+    if (found)
+        cw_radio_read_payload(cw_span_after(bytes, (size_t)(found - bytes.data) + sizeof service),
+                              radio);
+    return found;
+}
+
+static void read_extended(cw_span payload, cw_radio *radio)
 {
     const uint8_t *first = cw_radio_take(&payload, 1);
     size_t size = first ? *first & 0x3f : 0;
     const uint8_t *header = cw_radio_take(&payload, size);
     bool has_address = header && size > CW_ASTM_ADDRESS_SIZE && header[0] & HAS_ADDRESS;
-    return read_advertising_data(has_address ? header + 1 : NULL, payload, found);
+    cw_bluetooth_read_data(has_address ? header + 1 : NULL, payload, radio);
 }
 
 /*
@@ -91,83 +97,50 @@ static bool is_damaged(cw_span pdu, cw_span after)
 }
 
 /* On the coded PHY, which gives the long range, a byte follows the access address. */
-static bool read_link_layer(cw_span packet, bool coded, bool checked, cw_radio_frame *found)
+static void read_link_layer(cw_span packet, bool coded, bool checked, cw_radio *radio)
 {
     if (!cw_radio_accept(&packet, access_address, sizeof access_address))
-        return false;
+        return;
     cw_radio_take(&packet, coded);
     const uint8_t *head = cw_radio_take(&packet, 2);
-    if (!head || !cw_radio_take(&packet, head[1]) ||
-        (!checked && is_damaged((cw_span){head, 2U + head[1]}, packet)))
-        return false;
+    if (!head)
+        return;
+    cw_span payload = {packet.data, CW_MIN(head[1], packet.size)};
+    if (cw_radio_take(&packet, head[1]))
+        radio->is_damaged |= !checked && is_damaged((cw_span){head, 2U + head[1]}, packet);
+    else
+        radio->is_damaged |= !radio->is_cut;
 
-    cw_span payload = {head + 2, head[1]};
     unsigned type = head[0] & 0xf;
-    if (type == ADV_EXTENDED)
-        return read_extended(payload, found);
-    const uint8_t *address = cw_radio_take(&payload, CW_ASTM_ADDRESS_SIZE);
-    return (type == ADV_IND || type == ADV_NONCONN_IND || type == ADV_SCAN_IND) &&
-           read_advertising_data(address, payload, found);
+    if (type == ADV_EXTENDED) {
+        read_extended(payload, radio);
+    } else if (type == ADV_IND || type == ADV_NONCONN_IND || type == ADV_SCAN_IND) {
+        const uint8_t *address = cw_radio_take(&payload, CW_ASTM_ADDRESS_SIZE);
+        cw_bluetooth_read_data(address, payload, radio);
+    }
 }
 
-bool cw_bluetooth_read(cw_span packet, cw_radio_frame *found)
+void cw_bluetooth_read(cw_span packet, cw_radio *radio)
 {
-    return read_link_layer(packet, false, false, found);
+    read_link_layer(packet, false, false, radio);
 }
 
-bool cw_bluetooth_read_with_header(cw_span packet, cw_radio_frame *found)
+void cw_bluetooth_read_with_header(cw_span packet, cw_radio *radio)
 {
     const uint8_t *header = cw_radio_take(&packet, HEADER_SIZE);
     unsigned flags = header ? cw_load_le16(header + HEADER_SIZE - 2) : 0;
     bool checked = flags & HEADER_CRC_CHECKED;
-    return (!checked || flags & HEADER_CRC_VALID) &&
-           read_link_layer(packet, flags >> 14 == PHY_CODED, checked, found);
+    radio->is_damaged |= checked && !(flags & HEADER_CRC_VALID);
+    read_link_layer(packet, flags >> 14 == PHY_CODED, checked, radio);
 }
 
-bool cw_bluetooth_read_nordic(cw_span packet, cw_radio_frame *found)
+void cw_bluetooth_read_nordic(cw_span packet, cw_radio *radio)
 {
     const uint8_t *header = cw_radio_take(&packet, NORDIC_HEADER_SIZE);
-    return header && header[NORDIC_FLAGS_AT] & NORDIC_CRC_VALID &&
-           read_link_layer(packet, (header[NORDIC_FLAGS_AT] >> 4 & 7) == PHY_CODED, true, found);
-}
-
-/* A report is a head that ends with the length of its data, the data, and a tail. */
-static bool read_event(cw_span packet, cw_radio_frame *found)
-{
-    static const struct report_layout {
-        size_t head, address_at, tail;
-    } legacy = {9, 2, 1}, extended = {24, 3, 0};
-
-    const uint8_t *event = cw_radio_take(&packet, 4);
-    if (!event || event[0] != LE_META_EVENT ||
-        (event[2] != LEGACY_REPORT && event[2] != EXTENDED_REPORT))
-        return false;
-    const struct report_layout *layout = event[2] == LEGACY_REPORT ? &legacy : &extended;
-    for (const uint8_t *head; (head = cw_radio_take(&packet, layout->head));) {
-        cw_span data = {packet.data, head[layout->head - 1]};
-        if (!cw_radio_take(&packet, data.size + layout->tail))
-            return false;
-        if (read_advertising_data(head + layout->address_at, data, found))
-            return true;
-    }
-    return false;
-}
-
-bool cw_bluetooth_read_hci(cw_span packet, cw_radio_frame *found)
-{
-    const uint8_t *type = cw_radio_take(&packet, 1);
-    return type && *type == HCI_EVENT && read_event(packet, found);
-}
-
-bool cw_bluetooth_read_hci_with_header(cw_span packet, cw_radio_frame *found)
-{
-    return cw_radio_take(&packet, 4) && cw_bluetooth_read_hci(packet, found);
-}
-
-bool cw_bluetooth_read_monitor(cw_span packet, cw_radio_frame *found)
-{
-    const uint8_t *header = cw_radio_take(&packet, 4);
-    return header && cw_load_be16(header + 2) == MONITOR_EVENT && read_event(packet, found);
+    if (!header)
+        return;
+    radio->is_damaged |= !(header[NORDIC_FLAGS_AT] & NORDIC_CRC_VALID);
+    read_link_layer(packet, (header[NORDIC_FLAGS_AT] >> 4 & 7) == PHY_CODED, true, radio);
 }
 
 size_t cw_bluetooth_write(const cw_drip_frame *frame, uint8_t *out)

@@ -3,7 +3,6 @@
 #include <pcap/pcap.h>
 
 #include "base/memory.h"
-#include "drip/capture/radio.h"
 #include "drip/little_endian.h"
 
 enum {
@@ -13,20 +12,12 @@ enum {
 
 bool cw_capture_recognise(cw_span start)
 {
-    /* These start pcap with microseconds, pcap with nanoseconds, and pcapng. */
-    static const uint32_t magics[] = {0xa1b2c3d4, 0xa1b23c4d, 0x0a0d0d0a};
+    /* These start pcap with microseconds, with nanoseconds, and as some routers write it. */
+    static const uint32_t magics[] = {0xa1b2c3d4, 0xa1b23c4d, 0xa1b2cd34};
     for (size_t i = 0; start.size >= sizeof *magics && i < CW_COUNT(magics); i++)
         if (cw_load_be32(start.data) == magics[i] || cw_load_le32(start.data) == magics[i])
             return true;
     return false;
-}
-
-static bool check_link_type(pcap_t *capture, cw_error *error)
-{
-    int type = pcap_datalink(capture);
-    return cw_radio_supports(type) ||
-           cw_fail(error, "the link type is %s, which carries no Remote ID",
-                   pcap_datalink_val_to_description_or_dlt(type));
 }
 
 cw_capture *cw_capture_open_file(FILE *file, cw_error *error)
@@ -36,7 +27,7 @@ cw_capture *cw_capture_open_file(FILE *file, cw_error *error)
     if (!capture) {
         fclose(file);
         cw_error_set(error, "%s", cause);
-    } else if (!check_link_type(capture, error)) {
+    } else if (!cw_radio_supports(pcap_datalink(capture), error)) {
         pcap_close(capture);
         return NULL;
     }
@@ -56,7 +47,7 @@ static bool activate(pcap_t *capture, cw_error *error)
                        status == PCAP_ERROR ? pcap_geterr(capture) : pcap_statustostr(status));
     if (pcap_setnonblock(capture, true, cause) != 0)
         return cw_fail(error, "%s", cause);
-    return check_link_type(capture, error);
+    return cw_radio_supports(pcap_datalink(capture), error);
 }
 
 cw_capture *cw_capture_open_live(const char *interface, cw_error *error)
@@ -86,8 +77,7 @@ static int64_t seconds_of(const struct pcap_pkthdr *header)
     return seconds < 0 && seconds >= INT32_MIN ? (uint32_t)seconds : seconds;
 }
 
-bool cw_capture_read(cw_capture *capture, cw_drip_frame_fn *on_frame, void *context,
-                     cw_error *error)
+bool cw_capture_read(cw_capture *capture, cw_radio *radio, cw_error *error)
 {
     int link_type = pcap_datalink(capture);
     for (size_t left = pcap_file(capture) ? SIZE_MAX : LIVE_BATCH; left; left--) {
@@ -96,14 +86,9 @@ bool cw_capture_read(cw_capture *capture, cw_drip_frame_fn *on_frame, void *cont
         int status = pcap_next_ex(capture, &header, &packet);
         if (status != 1)
             return status != PCAP_ERROR || cw_fail(error, "%s", pcap_geterr(capture));
-        cw_radio_frame found;
-        if (!cw_radio_read(link_type, (cw_span){packet, header->caplen}, &found))
-            continue;
-        int64_t seconds = seconds_of(header);
-        if (seconds < 0 || seconds > CW_ASTM_END / CW_SECOND)
-            return cw_fail(error, "a packet's time is out of range");
-        found.frame.time = seconds * CW_SECOND + header->ts.tv_usec;
-        on_frame(context, &found.frame);
+        cw_time time = seconds_of(header) * CW_SECOND + header->ts.tv_usec;
+        cw_radio_read(
+            radio, &(cw_radio_packet){link_type, 0, time, {packet, header->caplen}, header->len});
     }
     return true;
 }

@@ -3,11 +3,11 @@
 
 #include <stdio.h>
 
-#include "drip/capture/report.h"
+#include "drip/capture/radio.h"
 
 typedef struct pcap cw_capture;
 
-/* Returns whether a file that starts with these bytes is pcap or pcapng. */
+/* Returns whether a file that starts with these bytes is pcap. */
 bool cw_capture_recognise(cw_span start);
 
 /* Takes over `file`, even if it fails. */
@@ -24,8 +24,7 @@ int cw_capture_descriptor(cw_capture *capture);
 bool cw_capture_needs_polling(cw_capture *capture);
 
 /* Reads all of a file, or what an interface has now. */
-bool cw_capture_read(cw_capture *capture, cw_drip_frame_fn *on_frame, void *context,
-                     cw_error *error);
+bool cw_capture_read(cw_capture *capture, cw_radio *radio, cw_error *error);
 
 /* Accepts NULL. */
 void cw_capture_close(cw_capture *capture);

@@ -1,6 +1,6 @@
 /*
- * An input is a file or pipe of Remote ID. It holds a capture, or lines of text and reports in any
- * mix.
+ * An input is a file or pipe of Remote ID, gzipped or not. It holds a capture, or lines of text and
+ * reports in any mix.
  */
 #pragma once
 
@@ -27,6 +27,15 @@ typedef struct cw_drip_input {
      * Returning false ends the input.
      */
     bool (*wait)(void *context, int descriptor);
+
+    /* This is optional. It is told, with the file, what was passed over. */
+    void (*on_note)(void *context, const char *message);
+
+    /*
+     * This is optional. For a log whose times count from its receiver's start, it returns when the
+     * first frame was heard. Without it, such frames have no time.
+     */
+    cw_time (*start_of)(void *context, const char *name);
 } cw_drip_input;
 
 /* "-" is standard input. What comes through a pipe is passed on as it comes. */

@@ -5,6 +5,7 @@
 #include <netinet/ip6.h>
 #include <netinet/udp.h>
 
+#include "base/memory.h"
 #include "drip/little_endian.h"
 
 enum {
@@ -29,14 +30,21 @@ enum {
     RADIOTAP_FLAGS = 0x02,
     RADIOTAP_BAD_FCS = 0x40,
 
+    PRISM_SIZE = 144,
+
     TZSP_PORT = 37008,
     TZSP_PADDING = 0,
     TZSP_END = 1,
     TZSP_FCS_ERROR = 17,
 };
 
+#define AVS_MAGIC 0x80211000U /* Its last digit is the version. */
+
 static const uint8_t asd_stan[] = {0xfa, 0x0b, 0xbc, CW_RADIO_APPLICATION_CODE};
 static const uint8_t parrot[] = {0x90, 0x3a, 0xe6, CW_RADIO_APPLICATION_CODE};
+
+/* This is the start of the SHA-256 of "org.opendroneid.remoteid". */
+static const uint8_t nan_service[] = {0x88, 0x69, 0x19, 0x9d, 0x92, 0x09};
 
 /* Takes a one-byte length and that many bytes. The result is empty if they are not all there. */
 static cw_span take_counted(cw_span *rest)
@@ -46,62 +54,84 @@ static cw_span take_counted(cw_span *rest)
     return value ? (cw_span){value, *length} : *rest;
 }
 
-static bool read_beacon(cw_span body, cw_radio_frame *found)
+/* A capture may have cut off only the padding, but otherwise the checksum would be read as data. */
+static void read_counted_payload(cw_span rest, size_t size, cw_radio *radio)
 {
-    cw_radio_take(&body, BEACON_FIXED_SIZE);
-    for (const uint8_t *element; (element = cw_radio_take(&body, 1));) {
-        cw_span value = take_counted(&body);
-        if (*element == ELEMENT_VENDOR && (cw_radio_accept(&value, asd_stan, sizeof asd_stan) ||
-                                           cw_radio_accept(&value, parrot, sizeof parrot)))
-            return cw_radio_read_payload(value, found);
-    }
-    return false;
+    if (size > rest.size && !radio->is_cut)
+        cw_radio_refuse(radio, "its length runs past the end of the Wi-Fi frame");
+    else
+        cw_radio_read_payload((cw_span){rest.data, CW_MIN(size, rest.size)}, radio);
 }
 
-static bool read_service(cw_span descriptor, cw_radio_frame *found)
+static void read_beacon(cw_span body, cw_radio *radio)
 {
-    /* This is the start of the SHA-256 of "org.opendroneid.remoteid". */
-    static const uint8_t service[] = {0x88, 0x69, 0x19, 0x9d, 0x92, 0x09};
-    if (!cw_radio_accept(&descriptor, service, sizeof service))
-        return false;
+    cw_radio_take(&body, BEACON_FIXED_SIZE);
+    for (const uint8_t *head; (head = cw_radio_take(&body, 2)); cw_radio_take(&body, head[1])) {
+        cw_span value = body;
+        if (head[0] == ELEMENT_VENDOR && head[1] >= sizeof asd_stan &&
+            (cw_radio_accept(&value, asd_stan, sizeof asd_stan) ||
+             cw_radio_accept(&value, parrot, sizeof parrot)))
+            read_counted_payload(value, head[1] - sizeof asd_stan, radio);
+    }
+}
+
+static void read_service(cw_span descriptor, cw_radio *radio)
+{
+    if (!cw_radio_accept(&descriptor, nan_service, sizeof nan_service))
+        return;
     cw_radio_take(&descriptor, 2); /* This skips the instance IDs. */
     const uint8_t *control = cw_radio_take(&descriptor, 1);
     if (!control || !(*control & NAN_SERVICE_INFO))
-        return false;
+        return;
     if (*control & NAN_BINDING_BITMAP)
         cw_radio_take(&descriptor, 2);
     if (*control & NAN_MATCHING_FILTER)
         take_counted(&descriptor);
     if (*control & NAN_RESPONSE_FILTER)
         take_counted(&descriptor);
-    return cw_radio_read_payload(take_counted(&descriptor), found);
+    const uint8_t *length = cw_radio_take(&descriptor, 1);
+    read_counted_payload(descriptor, length ? *length : 0, radio);
 }
 
-static bool read_action(cw_span body, cw_radio_frame *found)
+static void read_action(cw_span body, cw_radio *radio)
 {
     /* These bytes mean a public action, vendor specific, the Wi-Fi Alliance, and NAN. */
     static const uint8_t discovery[] = {0x04, 0x09, 0x50, 0x6f, 0x9a, 0x13};
     if (!cw_radio_accept(&body, discovery, sizeof discovery))
-        return false;
+        return;
     for (const uint8_t *head; (head = cw_radio_take(&body, 3));) {
         size_t size = cw_load_le16(head + 1);
-        const uint8_t *value = cw_radio_take(&body, size);
-        if (value && *head == NAN_SERVICE_DESCRIPTOR && read_service((cw_span){value, size}, found))
-            return true;
+        if (*head == NAN_SERVICE_DESCRIPTOR)
+            read_service((cw_span){body.data, CW_MIN(size, body.size)}, radio);
+        cw_radio_take(&body, size);
     }
-    return false;
 }
 
-bool cw_wifi_read(cw_span packet, cw_radio_frame *found)
+bool cw_wifi_search(cw_span bytes, cw_radio *radio)
+{
+    const uint8_t *vendor = memmem(bytes.data, bytes.size, asd_stan, sizeof asd_stan);
+    const uint8_t *service = memmem(bytes.data, bytes.size, nan_service, sizeof nan_service);
+    if (vendor)
+        cw_radio_read_payload(cw_span_after(bytes, (size_t)(vendor - bytes.data) + sizeof asd_stan),
+                              radio);
+    else if (service)
+        read_service(cw_span_after(bytes, (size_t)(service - bytes.data)), radio);
+    return vendor || service;
+}
+
+void cw_wifi_read(cw_span packet, cw_radio *radio)
 {
     const uint8_t *header = cw_radio_take(&packet, HEADER_SIZE);
     if (!header)
-        return false;
+        return;
     if (header[1] & HAS_HT_CONTROL)
         cw_radio_take(&packet, 4);
-    memcpy(found->address, header + TRANSMITTER_AT, sizeof found->address);
-    return header[0] == BEACON ? read_beacon(packet, found)
-                               : header[0] == ACTION && read_action(packet, found);
+    memcpy(radio->address, header + TRANSMITTER_AT, sizeof radio->address);
+    radio->has_address = true;
+    if (header[0] == BEACON)
+        read_beacon(packet, radio);
+    else if (header[0] == ACTION)
+        read_action(packet, radio);
 }
 
 /* The fields follow the last of the bitmaps, each aligned to its size. */
@@ -116,11 +146,29 @@ static bool has_bad_fcs(cw_span header)
     return present & RADIOTAP_FLAGS && at < header.size && header.data[at] & RADIOTAP_BAD_FCS;
 }
 
-bool cw_wifi_read_radiotap(cw_span packet, cw_radio_frame *found)
+void cw_wifi_read_radiotap(cw_span packet, cw_radio *radio)
 {
     size_t size = packet.size < 4 ? 0 : cw_load_le16(packet.data + 2);
     const uint8_t *header = size < 8 ? NULL : cw_radio_take(&packet, size);
-    return header && !has_bad_fcs((cw_span){header, size}) && cw_wifi_read(packet, found);
+    if (!header)
+        return;
+    radio->is_damaged |= has_bad_fcs((cw_span){header, size});
+    cw_wifi_read(packet, radio);
+}
+
+void cw_wifi_read_avs(cw_span packet, cw_radio *radio)
+{
+    if (packet.size >= 8 && cw_radio_take(&packet, cw_load_be32(packet.data + 4)))
+        cw_wifi_read(packet, radio);
+}
+
+/* Some drivers put an AVS header where the link type promises Prism's. */
+void cw_wifi_read_prism(cw_span packet, cw_radio *radio)
+{
+    if (packet.size >= 4 && cw_load_be32(packet.data) >> 4 == AVS_MAGIC >> 4)
+        cw_wifi_read_avs(packet, radio);
+    else if (cw_radio_take(&packet, PRISM_SIZE))
+        cw_wifi_read(packet, radio);
 }
 
 /* Steps from an Ethernet frame to the payload of its UDP datagram for `port`. */
@@ -142,18 +190,17 @@ static bool enter_udp(cw_span *packet, uint16_t port)
 }
 
 /* TZSP is how access points and remote sensors stream what their radios hear. */
-bool cw_wifi_read_tzsp(cw_span packet, cw_radio_frame *found)
+void cw_wifi_read_tzsp(cw_span packet, cw_radio *radio)
 {
     /* These bytes mean version 1, a received packet, and 802.11. */
     static const uint8_t head[] = {1, 0, 0, 18};
     if (!enter_udp(&packet, TZSP_PORT) || !cw_radio_accept(&packet, head, sizeof head))
-        return false;
+        return;
     for (const uint8_t *tag; (tag = cw_radio_take(&packet, 1)) && *tag != TZSP_END;) {
         cw_span value = *tag == TZSP_PADDING ? (cw_span){0} : take_counted(&packet);
-        if (*tag == TZSP_FCS_ERROR && value.size && value.data[0])
-            return false;
+        radio->is_damaged |= *tag == TZSP_FCS_ERROR && value.size && value.data[0];
     }
-    return cw_wifi_read(packet, found);
+    cw_wifi_read(packet, radio);
 }
 
 size_t cw_wifi_write(const cw_drip_frame *frame, uint8_t *out)

@@ -38,7 +38,7 @@ static void compare_with_sender(cw_claim *claim, cw_history *history)
     const cw_observed_sender *sender = claim->sender;
     if (sender->identity.has_det && !cw_det_equal(&sender->identity.det, &claim->auth.signer))
         fault(claim, "the Basic ID holds another DET than the signer's");
-    if (cw_history_contradicts(history, sender->shown.number, &claim->messages))
+    if (cw_history_contradicts(history, sender->serial, &claim->messages))
         fault(claim, "a position that was heard contradicts a signed one");
 }
 

@@ -86,8 +86,10 @@ bool cw_history_covers_id(const cw_history *history, uint64_t owner,
         cw_drip_manifest_read(signature, &manifest);
     if (signature->kind == CW_DRIP_WRAPPER)
         wrapped = cw_drip_wrapper_read(signature);
+    cw_det det;
     for (const item *it = history->items; it < history->items + CW_HISTORY_SIZE; it++)
         if (it->owner == owner && cw_astm_has_id(&it->heard.message) &&
+            !cw_astm_read_det(&it->heard.message, &det) &&
             (places_of(it, &manifest) || holds(wrapped, &it->heard.message)))
             return true;
     return false;

@@ -29,7 +29,7 @@ typedef struct cw_history {
     struct cw_history_item {
         cw_heard heard;
         uint64_t hash, frame_hash; /* They differ if the message came in a pack. */
-        uint64_t owner;            /* This is the number of the sender that it is put down to. */
+        uint64_t owner;            /* This is the serial of the sender that it is put down to. */
         bool listed;               /* A Manifest has listed it. */
     } items[CW_HISTORY_SIZE];
     uint64_t count; /* This counts all items ever added. They are numbered from 0. */
@@ -60,7 +60,7 @@ bool cw_history_add(cw_history *history, const cw_heard *heard, uint64_t hash, u
 const cw_heard *cw_history_transfer(cw_history *history, uint64_t *next, uint64_t from,
                                     uint64_t to);
 
-/* Returns whether a Wrapper holds, or a Manifest lists, one of the owner's Basic IDs. */
+/* Returns whether a Wrapper holds, or a Manifest lists, one of the owner's UAS IDs. */
 bool cw_history_covers_id(const cw_history *history, uint64_t owner,
                           const cw_drip_signed *signature);
 

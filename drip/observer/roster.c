@@ -11,7 +11,6 @@ enum {
 
 /* F3411 has each Basic ID sent at least every 3 seconds. */
 #define ID_ROUND (4 * CW_SECOND)
-#define NEWCOMER_WAIT (2 * ID_ROUND)
 
 void cw_roster_init(cw_roster *roster, const cw_drip_observer_options *options)
 {
@@ -20,6 +19,7 @@ void cw_roster_init(cw_roster *roster, const cw_drip_observer_options *options)
     cw_slru_init(&roster->sources, options->max_senders);
     cw_list_init(&roster->arrivals);
     cw_list_init(&roster->unsettled);
+    cw_list_init(&roster->waiting);
     cw_list_init(&roster->held.claims);
 }
 
@@ -58,6 +58,8 @@ void cw_roster_settle(cw_roster *roster)
 void cw_roster_note(cw_roster *roster, cw_observed_sender *sender, cw_drip_state evidence,
                     const char *reason)
 {
+    if (!sender->shown.number && !is_newcomer(sender))
+        sender->shown.number = ++roster->numbers;
     cw_observed_sender_note(sender, evidence, reason);
     if (cw_list_empty(&sender->unsettled))
         cw_list_append(&roster->unsettled, &sender->unsettled);
@@ -106,14 +108,15 @@ static void discard(cw_roster *it, cw_observed_sender *sender)
 /* Ends the wait, and shows what the newcomer said as having come from `owner`. */
 static void hand_over(cw_roster *it, cw_source *source, cw_observed_sender *owner)
 {
-    uint64_t newcomer = source->newcomer->shown.number;
+    uint64_t newcomer = source->newcomer->serial;
     source->newcomer = source->elder = NULL;
+    cw_list_remove(&source->waiting);
+    cw_roster_note(it, owner, CW_DRIP_NONE, NULL);
     uint64_t next = source->newcomer_start;
     for (const cw_heard *heard;
-         (heard = cw_history_transfer(&source->history, &next, newcomer, owner->shown.number));)
+         (heard = cw_history_transfer(&source->history, &next, newcomer, owner->serial));)
         if (cw_astm_is_plain(&heard->message))
             cw_roster_show(it, owner, heard, false);
-    cw_roster_note(it, owner, CW_DRIP_NONE, NULL);
 }
 
 static void merge_newcomer(cw_roster *it, cw_source *source)
@@ -139,7 +142,7 @@ static void decide_newcomer(cw_roster *it, cw_source *source)
 
 void cw_roster_conclude(cw_roster *roster)
 {
-    for (cw_source *each = NULL; (each = CW_SLRU_NEXT(&roster->sources, each, cw_source));)
+    CW_LIST_EACH(each, &roster->waiting, cw_source, waiting)
         decide_newcomer(roster, each);
     cw_roster_settle(roster);
 }
@@ -167,6 +170,11 @@ void cw_roster_free(cw_roster *roster)
 
 cw_source *cw_roster_open(cw_roster *roster, const cw_drip_frame *frame)
 {
+    /* Any frame tells the time, so a newcomer that has fallen silent is decided on too. */
+    cw_source *oldest = CW_LIST_FIRST(&roster->waiting, cw_source, waiting);
+    if (oldest && frame->time - oldest->newcomer->shown.first_heard > CW_DRIP_NEWCOMER_WAIT)
+        decide_newcomer(roster, oldest);
+
     uint8_t name[CW_SLRU_NAME_SIZE] = {frame->address != NULL};
     if (frame->address)
         memcpy(name + 1, frame->address, CW_ASTM_ADDRESS_SIZE);
@@ -179,7 +187,7 @@ cw_source *cw_roster_open(cw_roster *roster, const cw_drip_frame *frame)
         cw_slru_add(&roster->sources, &source->entry, name);
     }
     if (source->newcomer &&
-        (llabs(frame->time - source->newcomer->shown.first_heard) > NEWCOMER_WAIT ||
+        (llabs(frame->time - source->newcomer->shown.first_heard) > CW_DRIP_NEWCOMER_WAIT ||
          source->history.count - source->newcomer_start > NEWCOMER_ITEMS_MAX))
         decide_newcomer(roster, source);
     return roster->open = source;
@@ -195,9 +203,9 @@ static cw_observed_sender *add_sender(cw_roster *it, const cw_drip_frame *frame)
     if (source->sender_count == SENDERS_A_SOURCE)
         leave_source(it, CW_CONTAINER(source->senders.previous, cw_observed_sender, source_node));
 
-    cw_observed_sender *sender = cw_observed_sender_new(frame, ++it->count);
+    cw_observed_sender *sender = cw_observed_sender_new(frame, ++it->serials);
     uint8_t name[CW_SLRU_NAME_SIZE] = {0};
-    cw_store_be64(name, it->count);
+    cw_store_be64(name, sender->serial);
     cw_slru_add(&it->senders, &sender->entry, name);
     cw_list_append(&it->arrivals, &sender->arrival);
     return sender;
@@ -230,6 +238,7 @@ static cw_observed_sender *by_basic_ids(cw_roster *it, const cw_drip_frame *fram
     if (current && !cw_identity_conflicts(&current->identity, identity)) {
         source->newcomer = added;
         source->elder = current;
+        cw_list_append(&it->waiting, &source->waiting);
         source->newcomer_start = source->history.count;
         source->akin = frame->time - current->shown.first_heard <= ID_ROUND;
     }
@@ -241,7 +250,7 @@ static bool signs_for(const cw_source *source, const cw_observed_sender *sender,
                       const cw_drip_signed *signature)
 {
     return !sender->identity.has_det &&
-           cw_history_covers_id(&source->history, sender->shown.number, signature);
+           cw_history_covers_id(&source->history, sender->serial, signature);
 }
 
 static bool joins_by_signature(const cw_source *source, const cw_observed_sender *current,
@@ -262,6 +271,11 @@ static cw_observed_sender *by_signature(cw_roster *it, const cw_drip_frame *fram
     cw_identity_add_det(identity, &signature->signer);
     cw_observed_sender *found = cw_source_find(source, identity, frame->time);
     cw_observed_sender *current = cw_source_current(source, frame->time);
+    /* UAS IDs that were only heard beside the DET stay behind, unless the signer owns to one. */
+    if (found && !found->has_signed && found->identity.id_count &&
+        !cw_identity_shares_id(&found->identity, identity) &&
+        !cw_history_covers_id(&source->history, found->serial, signature))
+        return add_sender(it, frame);
     if (!found && current && joins_by_signature(source, current, &claimed, signature))
         found = current;
     if (!found)
@@ -302,17 +316,16 @@ void cw_roster_bind(cw_roster *roster, cw_claim *claim)
 {
     cw_source *source = roster->open;
     cw_observed_sender *sender = claim->sender;
-    if (claim->auth.kind == CW_DRIP_LINK) {
-        /* A newcomer may yet vanish, so it is given no claim. Only a bad Link tells on a sender. */
-        if (sender == source->newcomer && claim->auth.verdict == CW_DRIP_FAILED)
-            hand_over(roster, source, sender);
-        else if (sender == source->newcomer)
-            claim->sender = source->elder;
+    /* A newcomer may yet vanish, so a failure makes it stay, and other Links go to its elder. */
+    if (sender == source->newcomer && claim->auth.verdict == CW_DRIP_FAILED)
+        hand_over(roster, source, sender);
+    else if (sender == source->newcomer)
+        claim->sender = source->elder;
+    if (claim->auth.kind == CW_DRIP_LINK ||
+        !cw_identity_has_det(&sender->identity, &claim->auth.signer))
         return;
-    }
-    if (!cw_identity_has_det(&sender->identity, &claim->auth.signer))
-        return;
-    if (claim->waits || claim->auth.verdict != CW_DRIP_UNDECIDED) {
+    /* Only a fresh position keeps a verdict alive. */
+    if (claim->auth.verdict != CW_DRIP_UNDECIDED || !cw_observed_sender_has_passed(sender)) {
         sender->has_signed = true;
         sender->signed_at = CW_MAX(sender->signed_at, claim->auth.time);
     }

@@ -11,8 +11,9 @@ typedef struct cw_roster {
     cw_source *open;   /* Its frame is being heard, so it stays even with no sender. */
     cw_list arrivals;  /* These are the senders, in order of appearance. */
     cw_list unsettled; /* These senders may have changed state. */
+    cw_list waiting;   /* These sources have a newcomer. The oldest comes first. */
     cw_held_claims held;
-    uint64_t count; /* This counts all senders that there have been. */
+    uint64_t serials, numbers; /* These are the last that were given out. */
 } cw_roster;
 
 void cw_roster_init(cw_roster *roster, const cw_drip_observer_options *options);

@@ -1,19 +1,16 @@
 #include "drip/observer/sender.h"
 
-/* A flight ends after this much silence. */
-#define SILENCE (5 * CW_MINUTE)
-
 /* Anyone can go on sending in a signer's name, so its flight ends this long after it last signed.
  */
 #define LAPSE CW_MINUTE
 
-cw_observed_sender *cw_observed_sender_new(const cw_drip_frame *frame, uint64_t number)
+cw_observed_sender *cw_observed_sender_new(const cw_drip_frame *frame, uint64_t serial)
 {
     cw_observed_sender *sender = CW_NEW(cw_observed_sender);
     cw_list_init(&sender->unsettled);
     cw_list_init(&sender->held);
     cw_list_init(&sender->source_node);
-    sender->shown.number = sender->trail.owner = number;
+    sender->serial = sender->trail.owner = serial;
     sender->evidence = 1U << CW_DRIP_NONE;
     sender->shown.first_heard = sender->shown.last_heard = frame->time;
     if (frame->address)
@@ -29,7 +26,8 @@ bool cw_observed_sender_lasts(const cw_observed_sender *sender, cw_time time)
     const cw_drip_sender *shown = &sender->shown;
     if (sender->has_signed)
         return time >= shown->first_heard - LAPSE && time <= sender->signed_at + LAPSE;
-    return time >= shown->first_heard - SILENCE && time <= shown->last_heard + SILENCE;
+    return time >= shown->first_heard - CW_DRIP_SILENCE &&
+           time <= shown->last_heard + CW_DRIP_SILENCE;
 }
 
 void cw_observed_sender_hear(cw_observed_sender *sender, cw_time time)

@@ -11,6 +11,7 @@ enum {
 
 typedef struct cw_observed_sender {
     cw_slru_entry entry;
+    uint64_t serial; /* Unlike `shown.number`, even a newcomer has one. */
     cw_list arrival;
     struct cw_source *source; /* It is NULL once no frame can join this sender any more. */
     cw_list source_node;
@@ -45,7 +46,7 @@ typedef struct cw_observed_sender {
 } cw_observed_sender;
 
 /* Release it with free(). */
-cw_observed_sender *cw_observed_sender_new(const cw_drip_frame *frame, uint64_t number);
+cw_observed_sender *cw_observed_sender_new(const cw_drip_frame *frame, uint64_t serial);
 
 /* Returns whether something heard at `time` can belong to this flight. */
 bool cw_observed_sender_lasts(const cw_observed_sender *sender, cw_time time);

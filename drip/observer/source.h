@@ -17,6 +17,7 @@ typedef struct cw_source {
      * aircraft. Until that is known, `newcomer` takes its frames and is not announced.
      */
     cw_observed_sender *newcomer, *elder;
+    cw_list waiting;
     uint64_t newcomer_start; /* This is the number of its first item in the history. */
     bool akin;               /* The two began together, or have taken turns. */
 

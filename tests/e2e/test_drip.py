@@ -59,7 +59,8 @@ def spaced(text):
     lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     lambda text: spaced(text).replace("\n", "\r").encode("utf-8-sig").rstrip(),
     lambda text: "# Zürich\n".encode("latin-1") + re.sub(r"(?m)^(\w+)$", r'"0x\1",', text).encode(),
-], ids=["utf-16", "spaced", "quoted"])
+    lambda text: json.dumps(re.findall(r"(?m)^\w+$", text), indent=1).encode(),
+], ids=["utf-16", "spaced", "quoted", "list"])
 def test_hex_and_keys_work_as_people_save_them(tmp_path, save):
     anchor = tmp_path / "anchor.txt"
     anchor.write_text(f"# ours\r\n{EXAMPLE_DET.upper()}\t{bytes.fromhex(EXAMPLE_KEY).hex(':')}"
@@ -204,9 +205,9 @@ def test_the_table_shows_all_nine_states_in_their_colours(authority, tmp_path):
     anchors = vetted.write("anchors", f"{authority.public['apex']}\n"
                                       f"{vetted.public['apex']} trusted\n".encode())
     plain, trusted = (each.sign(2).decode().splitlines() for each in (authority, vetted))
-    forged = ["2256" + 46 * "0" + line[50:] if line.startswith("2256") else line
-              for line in plain[18:]]
-    senders = {"conflicting": trusted[:18] + forged, "questionable": plain[:18] + forged,
+    forged, forged_too = (["2256" + 46 * "0" + line[50:] if line.startswith("2256") else line
+                           for line in lines[18:]] for lines in (plain, trusted))
+    senders = {"conflicting": trusted[:18] + forged_too, "questionable": plain[:18] + forged,
                "unverified": forged, "trusted": trusted, "verified": plain,
                "unverifiable": plain[8:17], "unsupported": ["2210" + plain[8][4:]],
                "partial": plain[:12], "none": plain[:8]}

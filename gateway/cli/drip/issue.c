@@ -26,6 +26,18 @@ static bool make_identity(const char *old_file, uint64_t raa, uint64_t hda,
     return true;
 }
 
+/* The shell has already emptied the file of `keygen --out K > K.pub`, so its line goes back. */
+static int refuse_to_replace(const char *path)
+{
+    cw_drip_identity kept;
+    bool known = cw_drip_identity_load(path, &kept, NULL);
+    if (known)
+        fputs(cw_drip_public_format(&kept).text, stdout);
+    explicit_bzero(&kept, sizeof kept);
+    return cw_exit_with(CW_EXIT_FAILURE, "%s exists, and is never replaced%s", path,
+                        known ? ": the line printed is that of the key in it" : "");
+}
+
 static int keygen(const cw_arguments *arguments)
 {
     const char *new_file = cw_argument(arguments, "out"), *old_file = cw_argument(arguments, "key");
@@ -36,6 +48,9 @@ static int keygen(const cw_arguments *arguments)
     if (!cw_option_uint(arguments, "raa", 0, CW_DET_AUTHORITY_MAX, &raa, &error) ||
         !cw_option_uint(arguments, "hda", 0, CW_DET_AUTHORITY_MAX, &hda, &error))
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
+
+    if (new_file && access(new_file, F_OK) == 0)
+        return refuse_to_replace(new_file);
 
     cw_drip_identity identity;
     bool ready = new_file ? make_identity(old_file, raa, hda, &identity, &error) &&
@@ -49,10 +64,8 @@ static int keygen(const cw_arguments *arguments)
 
 static bool read_child(const char *word, cw_drip_public *child, cw_error *error)
 {
-    if (strchr(word, '=') && access(word, F_OK) != 0)
-        return cw_drip_public_parse(word, child, error);
     size_t count;
-    cw_drip_public *all = cw_drip_public_load(word, &count, error);
+    cw_drip_public *all = cw_drip_public_find(word, &count, error);
     if (!all)
         return false;
     *child = *all;

@@ -51,15 +51,6 @@ static bool parse_clean(char *text, cw_drip_public *parsed, cw_error *error)
            cw_det_check_key(&parsed->det, parsed->key, error);
 }
 
-bool cw_drip_public_parse(const char *text, cw_drip_public *parsed, cw_error *error)
-{
-    char *copy = cw_strdup(text);
-    cw_drip_line_clean(copy);
-    bool valid = parse_clean(copy, parsed, error);
-    free(copy);
-    return valid;
-}
-
 cw_drip_public_text cw_drip_public_format(const cw_drip_identity *identity)
 {
     cw_drip_public_text out;
@@ -88,7 +79,7 @@ static bool parse_lines(const char *path, char *text, cw_drip_public **all, size
     return *count || cw_fail(error, "%s has no DET=HEXKEY line: see `causeway drip keygen`", path);
 }
 
-cw_drip_public *cw_drip_public_load(const char *path, size_t *count, cw_error *error)
+static cw_drip_public *load_public(const char *path, size_t *count, cw_error *error)
 {
     cw_drip_public *all = NULL;
     *count = 0;
@@ -104,13 +95,31 @@ cw_drip_public *cw_drip_public_load(const char *path, size_t *count, cw_error *e
     return all;
 }
 
+/* A word that names no file is taken for a key if it looks like one, so that its fault is named. */
+cw_drip_public *cw_drip_public_find(const char *word, size_t *count, cw_error *error)
+{
+    bool like_key =
+        strpbrk(word, "=:") || strspn(word, "0123456789abcdefABCDEF") >= 2 * sizeof(cw_det);
+    if (!like_key || access(word, F_OK) == 0)
+        return load_public(word, count, error);
+    cw_drip_public *parsed = CW_NEW(cw_drip_public);
+    char *copy = cw_strdup(word);
+    cw_drip_line_clean(copy);
+    *count = parse_clean(copy, parsed, error);
+    free(copy);
+    if (*count)
+        return parsed;
+    free(parsed);
+    return NULL;
+}
+
 bool cw_drip_identity_load(const char *path, cw_drip_identity *identity, cw_error *error)
 {
     cw_private_key key;
     if (!cw_private_key_load(path, &key, error))
         return false;
     size_t count;
-    cw_drip_public *named = cw_drip_public_load(path, &count, error);
+    cw_drip_public *named = load_public(path, &count, error);
     bool loaded = named &&
                   cw_drip_identity_make(identity, key.seed, cw_det_raa(&named->det),
                                         cw_det_hda(&named->det), NULL) &&

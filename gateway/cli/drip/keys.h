@@ -16,16 +16,14 @@ typedef struct cw_drip_public_text {
     char text[sizeof(cw_det_text) + 2 * CW_DRIP_KEY_SIZE + 2];
 } cw_drip_public_text;
 
-/* Fails unless the key hashes to the DET. */
-bool cw_drip_public_parse(const char *text, cw_drip_public *parsed, cw_error *error);
-
 /* The text ends with a newline. */
 cw_drip_public_text cw_drip_public_format(const cw_drip_identity *identity);
 
 /*
- * Returns the one or more DET=HEXKEY lines of a public or private file. Release them with free().
+ * `word` is DET=HEXKEY, or names a public or private file of one or more such lines. Returns the
+ * keys, each of which hashes to its DET. Release them with free().
  */
-cw_drip_public *cw_drip_public_load(const char *path, size_t *count, cw_error *error);
+cw_drip_public *cw_drip_public_find(const char *word, size_t *count, cw_error *error);
 
 /* Wipe the identity after use. */
 bool cw_drip_identity_load(const char *path, cw_drip_identity *identity, cw_error *error);

@@ -31,13 +31,14 @@ typedef struct observing {
     cw_registry *registry;
     cw_report_sender *report_sender;
     cw_capture *live;
-    cw_drip_map map;
+    cw_radio radio; /* It reads the live interface. */
+    cw_drip_document document;
 
     uv_loop_t loop;
     uv_timer_t timer;
     uv_signal_t signals[2];
     uv_poll_t poll;
-    uint64_t ticks;
+    uint64_t ticks, heard_tick;
 
     /* This moves an input's times to --at. It is CW_NEVER until the first frame. */
     cw_duration shift;
@@ -45,7 +46,7 @@ typedef struct observing {
     uint64_t cached_chains;
     size_t faults, displaced;
     cw_error last_fault;
-    bool has_result, on_screen, stopping, ending;
+    bool has_result, has_notes, on_screen, stopping, ending;
 } observing;
 
 /* ---- From the observer ---- */
@@ -55,6 +56,8 @@ static void on_auth(void *context, const cw_drip_sender *sender, const cw_drip_a
     const observing *it = context;
     if (it->options.view == CW_DRIP_VIEW_JSON)
         cw_output_json(cw_drip_json_of_auth(sender, auth));
+    if (it->options.view == CW_DRIP_VIEW_DOCUMENT)
+        cw_drip_record_judge((cw_drip_sender *)sender, auth); /* The tag is ours to set. */
 }
 
 static void on_sender(void *context, cw_drip_sender *sender, bool last)
@@ -63,16 +66,16 @@ static void on_sender(void *context, cw_drip_sender *sender, bool last)
     it->displaced += last && !it->ending;
     if (it->options.view == CW_DRIP_VIEW_JSON)
         cw_output_json(cw_drip_json_of_sender(sender, last));
-    if (it->options.view == CW_DRIP_VIEW_MAP && last)
-        cw_drip_map_write(&it->map, sender);
+    if (it->options.view == CW_DRIP_VIEW_DOCUMENT && last)
+        it->options.format->write(&it->document, sender, cw_drip_record_finish(sender));
 }
 
 static void on_location(void *context, cw_drip_sender *sender, const cw_drip_content *content,
                         bool verified)
 {
     const observing *it = context;
-    if (it->options.view == CW_DRIP_VIEW_MAP)
-        cw_drip_map_note(sender, content, verified);
+    if (it->options.view == CW_DRIP_VIEW_DOCUMENT)
+        cw_drip_record_locate(sender, content, verified);
 }
 
 static void on_unknown(void *context, const cw_det *det)
@@ -91,6 +94,24 @@ static bool on_fault(void *context, const char *message)
     if (++it->faults <= COMPLAINTS_MAX)
         cw_complain("%s", message);
     return true;
+}
+
+static void on_note(void *context, const char *message)
+{
+    ((observing *)context)->has_notes = true;
+    cw_complain("%s", message);
+}
+
+/* What the aircraft says of the time cannot serve, since then every replay would be fresh. */
+static cw_time start_of(void *context, const char *name)
+{
+    const observing *it = context;
+    if (it->options.at != CW_NEVER)
+        return it->options.at - (it->shift == CW_NEVER ? 0 : it->shift);
+    cw_complain("%s has no time of day, so it is taken to start now; to check signatures of the "
+                "past, give --at",
+                name);
+    return cw_time_now();
 }
 
 static cw_time reception_time(observing *it, cw_time given)
@@ -116,6 +137,7 @@ static bool on_frame(void *context, const cw_drip_frame *given, cw_error *error)
     cw_drip_problem problem;
     if (!cw_drip_observer_hear(it->observer, &frame, &problem))
         return cw_fail(error, "%s", problem.message);
+    it->heard_tick = it->ticks;
     if (it->report_sender)
         cw_report_sender_add(it->report_sender, &frame);
     return it->has_result = true;
@@ -149,7 +171,7 @@ static void redraw(const observing *it, bool last)
         fputs(CLEAR_SCREEN, stdout);
     if (it->on_screen && it->faults)
         cw_complain("%s", it->last_fault.message);
-    cw_drip_print_table(it->observer, !last);
+    cw_drip_print_table(it->observer, !last, cw_argument(it->arguments, "by-aircraft"));
 }
 
 static void on_live_frame(void *context, const cw_drip_frame *frame)
@@ -157,13 +179,20 @@ static void on_live_frame(void *context, const cw_drip_frame *frame)
     on_frame(context, frame, NULL);
 }
 
+static void on_live_fault(void *context, const char *message)
+{
+    const observing *it = context;
+    cw_error error;
+    cw_error_set(&error, "%s: %s", cw_argument(it->arguments, "interface"), message);
+    on_fault(context, error.message);
+}
+
 static void read_interface(observing *it)
 {
     cw_error error;
-    if (cw_capture_read(it->live, on_live_frame, it, &error))
+    if (cw_capture_read(it->live, &it->radio, &error))
         return;
-    cw_error_wrap(&error, "%s", cw_argument(it->arguments, "interface"));
-    on_fault(it, error.message);
+    on_live_fault(it, error.message);
     it->stopping = true;
 }
 
@@ -172,6 +201,9 @@ static void on_tick(uv_timer_t *timer)
     observing *it = timer->data;
     if (it->live && !it->stopping && cw_capture_needs_polling(it->live))
         read_interface(it);
+    if (it->live && (cw_duration)(it->ticks - it->heard_tick) * TICK_MS * CW_MILLISECOND >
+                        CW_DRIP_NEWCOMER_WAIT)
+        cw_drip_observer_conclude(it->observer);
     if (it->report_sender)
         cw_report_sender_tick(it->report_sender);
     if (++it->ticks % TICKS_A_SECOND == 0) {
@@ -251,6 +283,7 @@ static bool open_interface(observing *it, const char *name, cw_error *error)
         return cw_fail_in(error, "%s", name);
     if (uv_poll_init(&it->loop, &it->poll, cw_capture_descriptor(it->live)) != 0)
         return cw_fail(error, "%s cannot be watched", name);
+    it->radio = (cw_radio){on_live_frame, on_live_fault, .context = it};
     it->poll.data = it;
     uv_poll_start(&it->poll, UV_READABLE, on_packets);
     cw_complain("listening on %s", name);
@@ -294,12 +327,18 @@ static int start(observing *it)
 
 static int observe(observing *it)
 {
-    cw_drip_input input = {it, on_frame, on_endorsement, on_fault, wait_for_input};
+    cw_drip_input input = {it,      on_frame, on_endorsement, on_fault, wait_for_input,
+                           on_note, start_of};
+    if (it->options.format)
+        it->options.format->begin(&it->document);
     for (size_t i = 0; i < it->arguments->operand_count && !it->stopping; i++)
         cw_drip_input_read(&input, it->arguments->operands[i]);
     while (!it->stopping && (it->live || (it->registry && cw_registry_is_busy(it->registry))))
         uv_run(&it->loop, UV_RUN_ONCE);
 
+    if (it->live)
+        cw_radio_finish(&it->radio, on_note);
+    cw_drip_observer_conclude(it->observer);
     save_cache(it);
     if (it->options.view == CW_DRIP_VIEW_TABLE && cw_drip_observer_next(it->observer, NULL))
         redraw(it, true);
@@ -308,7 +347,7 @@ static int observe(observing *it)
                     it->displaced);
     if (it->faults > COMPLAINTS_MAX)
         cw_complain("and %zu more faults", it->faults - COMPLAINTS_MAX);
-    if (!it->has_result && !it->faults)
+    if (!it->has_result && !it->faults && !it->has_notes)
         cw_complain("the input has no Remote ID");
     return it->has_result && !it->faults ? CW_EXIT_OK : CW_EXIT_FAILURE;
 }
@@ -331,6 +370,7 @@ static int run(const cw_arguments *arguments)
     if (!(it.observer = cw_drip_observer_new(&options, &problem)))
         return cw_exit_with(CW_EXIT_USAGE, "%s", problem.message);
 
+    it.document.keyring = cw_drip_observer_keyring(it.observer);
     open_loop(&it);
     int status = start(&it);
     bool started = status == CW_EXIT_OK;
@@ -339,18 +379,20 @@ static int run(const cw_arguments *arguments)
     close_loop(&it);
     it.ending = true;
     cw_drip_observer_free(it.observer);
-    if (started && it.options.view == CW_DRIP_VIEW_MAP)
-        cw_drip_map_finish(&it.map);
+    it.document.faults = it.faults;
+    if (started && it.options.format)
+        it.options.format->finish(&it.document);
     return cw_report_sender_close(it.report_sender) ? status : CW_EXIT_FAILURE;
 }
 
 const cw_command cw_command_drip_observe = {
     .name = "observe",
     .summary = "Check Remote ID from captures, hex, reports or a live interface",
-    .details = "INPUT is pcap, pcapng, or hex lines, reports and endorsements in any mix; '-' is "
-               "standard input. A sender is verified once it has signed a fresh position with a "
-               "key whose chain reaches an anchor. In the table, '?' marks a position that is not "
-               "verified.",
+    .details = "INPUT is pcap, pcapng, btsnoop, a receiver's CSV or JSON lines, or hex lines, "
+               "reports and endorsements in any mix; it may be gzipped, and '-' is standard input. "
+               "A sender is one flight of one identity from one address. It is verified once it "
+               "has signed a fresh position with a key whose chain reaches an anchor. In the "
+               "table, '?' marks a position that is not verified.",
     .example = "causeway drip observe capture.pcapng --anchor apex.pub\n"
                "causeway drip observe --interface wlan0 -c field.yaml --report-to ipn:977000.1.20\n"
                "causeway recv -c base.yaml --on ipn:977000.1.20 |\n"
@@ -361,7 +403,8 @@ const cw_command cw_command_drip_observe = {
         {
             {"interface", "NAME", "capture live, until interrupted", .letter = 'i'},
             {"anchor", "FILE", "lines of DET=HEXKEY, or DET=HEXKEY trusted", .repeats = true},
-            {"key", "DET=HEXKEY", "a key that checks signatures but is no anchor", .repeats = true},
+            {"key", "FILE", "keys, or one DET=HEXKEY, that check signatures but are no anchors",
+             .repeats = true},
             {"cache", "FILE", .help = "keep endorsements here from run to run"},
             {"resolver", "IP[:PORT]", .help = "look unknown keys up in DNS (default: never)"},
             {"at", "TIME",
@@ -372,6 +415,9 @@ const cw_command cw_command_drip_observe = {
             {"max-senders", "N", .help = "how many senders to remember (default: 1024)"},
             {"json", .help = "print events as JSON, one a line"},
             {"geojson", .help = "print tracks as GeoJSON"},
+            {"kml", .help = "print tracks as KML"},
+            {"html", .help = "print a report with the tracks and each sender's evidence"},
+            {"by-aircraft", .help = "print one row for the radios that proved the same DET"},
             {"report-to", "EID", .help = "send all that is heard there, through the gateway"},
             {"report-every", "DURATION", .help = "how often (default: 10s)"},
             {"report-lifetime", "DURATION", .help = "how long reports may wait (default: 7d)"},

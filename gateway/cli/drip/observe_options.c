@@ -54,13 +54,37 @@ static bool read_place(const cw_arguments *arguments, cw_observe_options *option
            cw_fail(error, "--range: expected a distance, as in 800m or 2km");
 }
 
+static bool read_view(const cw_arguments *arguments, cw_observe_options *options, cw_error *error)
+{
+    static const struct view_option {
+        const char *name;
+        cw_drip_view view;
+        const cw_drip_format *format;
+    } views[] = {
+        {"json", CW_DRIP_VIEW_JSON, NULL},
+        {"geojson", CW_DRIP_VIEW_DOCUMENT, &cw_drip_geojson},
+        {"kml", CW_DRIP_VIEW_DOCUMENT, &cw_drip_kml},
+        {"html", CW_DRIP_VIEW_DOCUMENT, &cw_drip_html},
+        {"by-aircraft", CW_DRIP_VIEW_TABLE, NULL},
+    };
+    const char *chosen = NULL;
+    for (const struct view_option *each = views; each < views + CW_COUNT(views); each++) {
+        if (!cw_argument(arguments, each->name))
+            continue;
+        if (chosen)
+            return cw_fail(error, "give --%s or --%s, not both", chosen, each->name);
+        chosen = each->name;
+        options->view = each->view;
+        options->format = each->format;
+    }
+    return true;
+}
+
 static bool check_combination(const cw_arguments *arguments, cw_error *error)
 {
-    static const char *const exclusive[][2] = {{"json", "geojson"}, {"at", "interface"}};
     static const char *const of_reports[] = {"report-every", "report-lifetime"};
-    for (size_t i = 0; i < CW_COUNT(exclusive); i++)
-        if (cw_argument(arguments, exclusive[i][0]) && cw_argument(arguments, exclusive[i][1]))
-            return cw_fail(error, "give --%s or --%s, not both", exclusive[i][0], exclusive[i][1]);
+    if (cw_argument(arguments, "at") && cw_argument(arguments, "interface"))
+        return cw_fail(error, "give --at or --interface, not both");
     for (size_t i = 0; i < CW_COUNT(of_reports); i++)
         if (cw_argument(arguments, of_reports[i]) && !cw_argument(arguments, "report-to"))
             return cw_fail(error, "--%s needs --report-to", of_reports[i]);
@@ -73,13 +97,10 @@ bool cw_observe_options_read(const cw_arguments *arguments, cw_observe_options *
 {
     const char *resolver = cw_argument(arguments, "resolver");
     *options = (cw_observe_options){.at = CW_NEVER};
-    if (cw_argument(arguments, "json"))
-        options->view = CW_DRIP_VIEW_JSON;
-    if (cw_argument(arguments, "geojson"))
-        options->view = CW_DRIP_VIEW_MAP;
     if (resolver && !cw_address_parse(resolver, DNS_PORT, &options->resolver, error))
         return cw_fail_in(error, "--resolver");
-    return check_combination(arguments, error) && read_place(arguments, options, error) &&
+    return read_view(arguments, options, error) && check_combination(arguments, error) &&
+           read_place(arguments, options, error) &&
            cw_drip_option_time(arguments, "at", &options->at, error) &&
            cw_drip_option_duration(arguments, "tolerance", &options->tolerance, error) &&
            cw_option_uint(arguments, "max-senders", 1, UINT32_MAX, &options->max_senders, error);
@@ -93,34 +114,31 @@ static bool add_key(cw_drip_observer *observer, const cw_drip_public *given, cw_
            cw_fail(error, "%s", problem.message);
 }
 
-static bool add_anchors(cw_drip_observer *observer, const char *path, cw_error *error)
+static bool add_keys(const cw_arguments *arguments, const char *option, cw_drip_observer *observer,
+                     cw_error *error)
 {
-    size_t count;
-    cw_drip_public *anchors = cw_drip_public_load(path, &count, error);
-    bool added = anchors != NULL;
-    for (size_t i = 0; added && i < count; i++)
-        added = add_key(observer, &anchors[i],
-                        anchors[i].trusted ? CW_DRIP_TRUSTED_ANCHOR : CW_DRIP_ANCHOR, error);
-    free(anchors);
+    bool anchors = strcmp(option, "anchor") == 0, added = true;
+    const char *word;
+    for (size_t nth = 0; added && (word = cw_argument_nth(arguments, option, nth)); nth++) {
+        size_t count;
+        cw_drip_public *keys = cw_drip_public_find(word, &count, error);
+        added = keys || cw_fail_in(error, "--%s", option);
+        for (size_t i = 0; added && i < count; i++) {
+            cw_drip_trust trust = keys[i].trusted ? CW_DRIP_TRUSTED_ANCHOR : CW_DRIP_ANCHOR;
+            added =
+                keys[i].trusted && !anchors
+                    ? cw_fail(error,
+                              "--key vouches for nothing: put a trusted key in an --anchor file")
+                    : add_key(observer, &keys[i], anchors ? trust : CW_DRIP_KEY_ONLY, error);
+        }
+        free(keys);
+    }
     return added;
 }
 
 bool cw_observe_options_add_keys(const cw_arguments *arguments, cw_drip_observer *observer,
                                  cw_error *error)
 {
-    const char *text;
-    for (size_t nth = 0; (text = cw_argument_nth(arguments, "anchor", nth)); nth++)
-        if (!add_anchors(observer, text, error))
-            return false;
-    for (size_t nth = 0; (text = cw_argument_nth(arguments, "key", nth)); nth++) {
-        cw_drip_public given;
-        if (!cw_drip_public_parse(text, &given, error))
-            return cw_fail_in(error, "--key");
-        if (given.trusted)
-            return cw_fail(error,
-                           "--key vouches for nothing: put a trusted key in an --anchor file");
-        if (!add_key(observer, &given, CW_DRIP_KEY_ONLY, error))
-            return false;
-    }
-    return true;
+    return add_keys(arguments, "anchor", observer, error) &&
+           add_keys(arguments, "key", observer, error);
 }

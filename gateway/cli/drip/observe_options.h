@@ -2,18 +2,19 @@
 #pragma once
 
 #include "base/address.h"
-#include "drip/observer.h"
+#include "gateway/cli/drip/document.h"
 #include "gateway/cli/drip/options.h"
 
 typedef enum cw_drip_view {
     CW_DRIP_VIEW_TABLE,
     CW_DRIP_VIEW_JSON,
-    CW_DRIP_VIEW_MAP,
+    CW_DRIP_VIEW_DOCUMENT,
 } cw_drip_view;
 
 typedef struct cw_observe_options {
     cw_drip_view view;
-    cw_time at; /* It is CW_NEVER if it is not given. */
+    const cw_drip_format *format; /* This is the format of a document. */
+    cw_time at;                   /* It is CW_NEVER if it is not given. */
     cw_duration tolerance;
     uint64_t max_senders;
     double latitude, longitude, range;

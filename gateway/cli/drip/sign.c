@@ -22,6 +22,9 @@ enum {
 /* The first Location of a live feed may be this old. */
 #define FEED_DELAY CW_MINUTE
 
+/* This is how far observers let a position's time differ from their own, by default. */
+#define TOLERANCE (10 * CW_SECOND)
+
 typedef struct signing {
     cw_drip_transmitter *transmitter;
     cw_drip_endorsement chain[CHAIN_MAX];
@@ -32,7 +35,7 @@ typedef struct signing {
     cw_time start;
     /* This is the second being gathered. It is CW_NEVER until a message gives the time. */
     cw_time second;
-    bool has_messages;
+    bool has_messages, warned;
     int status;
 } signing;
 
@@ -93,9 +96,31 @@ static cw_time time_of(const signing *it, const cw_astm_message *message, cw_tim
     return cw_astm_nearest_time(seconds, first ? it->start - FEED_DELAY + CW_HOUR / 2 : it->second);
 }
 
+/* Without a time of its own, the first Location can only be compared with the start. */
+static void check_clock(signing *it, const cw_astm_message *message, cw_time given)
+{
+    if (it->warned || cw_astm_type_of(message) != CW_ASTM_LOCATION ||
+        (given == CW_NEVER && it->second != CW_NEVER))
+        return;
+    double seconds = cw_astm_read_location(message).seconds;
+    cw_time sent = given == CW_NEVER ? it->start : given;
+    cw_duration ahead = isnan(seconds) ? 0 : cw_astm_nearest_time(seconds, sent) - sent;
+    bool leap = cw_astm_is_leap_offset(given == CW_NEVER ? ahead : llabs(ahead));
+    it->warned = leap || (given != CW_NEVER && llabs(ahead) > TOLERANCE);
+    if (it->warned)
+        cw_complain(
+            "warning: a Location's time is %.0f s %s the time of sending, so observers will "
+            "not verify it%s",
+            fabs((double)ahead / CW_SECOND), ahead > 0 ? "ahead of" : "behind",
+            leap ? ". One of the two is probably GPS time, which leap seconds have put 18 s "
+                   "ahead of UTC"
+                 : "");
+}
+
 static bool take_message(signing *it, const cw_astm_message *message, cw_time given,
                          cw_error *error)
 {
+    check_clock(it, message, given);
     cw_time time = time_of(it, message, given);
     if (time != CW_NEVER) {
         time -= time % CW_SECOND;

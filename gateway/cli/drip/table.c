@@ -46,11 +46,21 @@ typedef struct table_shape {
     bool wide, observers;
 } table_shape;
 
-static void add_row(cw_output_table *table, const cw_drip_sender *sender, table_shape shape)
+/* A row is a sender, into which others of the same aircraft may have been folded. */
+typedef struct table_row {
+    cw_drip_sender sender;
+    size_t others;
+} table_row;
+
+static void add_row(cw_output_table *table, const table_row *row, table_shape shape)
 {
+    const cw_drip_sender *sender = &row->sender;
     const cw_drip_location *at = sender->location;
     cw_output_cell(table, "%s", cw_drip_state_name(sender->state));
-    cw_output_cell(table, "%s", cw_drip_sender_id(sender).text);
+    if (!sender->det && sender->uas_id_count > 1)
+        cw_output_cell(table, "%s, %s", sender->uas_ids[0].text, sender->uas_ids[1].text);
+    else
+        cw_output_cell(table, "%s", cw_drip_sender_id(sender).text);
     if (at)
         cw_output_cell(table, "%.5f,%.5f%s", at->latitude, at->longitude,
                        sender->location_verified ? "" : "?");
@@ -63,8 +73,13 @@ static void add_row(cw_output_table *table, const cw_drip_sender *sender, table_
     else
         cw_output_cell(table, "-");
     cw_output_cell(table, "%.8sZ", strchr(cw_format_time(sender->last_heard).text, 'T') + 1);
-    cw_output_cell(table, "%s",
-                   sender->address ? cw_drip_address_format(sender->address).text : "-");
+    cw_drip_address_text address = {"-"};
+    if (sender->address)
+        address = cw_drip_address_format(sender->address);
+    if (row->others)
+        cw_output_cell(table, "%s +%zu", address.text, row->others);
+    else
+        cw_output_cell(table, "%s", address.text);
     if (shape.observers)
         cw_output_cell(table, "%s", sender->observer ? sender->observer : "-");
 }
@@ -84,42 +99,89 @@ static table_shape choose_layout(const cw_drip_observer *observer, bool as_scree
     return shape;
 }
 
+static int by_proof(const void *left, const void *right)
+{
+    const cw_drip_sender *a = &((const table_row *)left)->sender;
+    const cw_drip_sender *b = &((const table_row *)right)->sender;
+    int order = a->det_verified && b->det_verified ? memcmp(a->det, b->det, sizeof *a->det)
+                                                   : a->det_verified - b->det_verified;
+    return order ? order : (a->first_heard > b->first_heard) - (a->first_heard < b->first_heard);
+}
+
+/* A failure on any radio shows in the aircraft's state. */
+static void fold(table_row *row, const cw_drip_sender *other)
+{
+    cw_drip_sender *into = &row->sender;
+    unsigned states = 1U << into->state | 1U << other->state;
+    into->state = CW_MAX(into->state, other->state);
+    if (into->state == CW_DRIP_QUESTIONABLE && states & 1U << CW_DRIP_TRUSTED)
+        into->state = CW_DRIP_CONFLICTING;
+    into->reason = into->reason ? into->reason : other->reason;
+    into->last_heard = CW_MAX(into->last_heard, other->last_heard);
+    if (other->location_verified &&
+        (!into->location_verified || other->location_time > into->location_time)) {
+        into->location = other->location;
+        into->location_time = other->location_time;
+        into->location_verified = true;
+    }
+    row->others++;
+}
+
+/* A sender that only claims a DET keeps its own row, since it would borrow the aircraft's state. */
+static size_t fold_aircraft(table_row *rows, size_t count)
+{
+    qsort(rows, count, sizeof *rows, by_proof);
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        const cw_drip_sender *last = kept ? &rows[kept - 1].sender : NULL, *next = &rows[i].sender;
+        if (last && last->det_verified && cw_det_equal(last->det, next->det) &&
+            next->first_heard - last->last_heard <= CW_DRIP_SILENCE)
+            fold(&rows[kept - 1], next);
+        else
+            rows[kept++] = rows[i];
+    }
+    return kept;
+}
+
 static int by_urgency(const void *left, const void *right)
 {
-    const cw_drip_sender *a = *(const cw_drip_sender *const *)left;
-    const cw_drip_sender *b = *(const cw_drip_sender *const *)right;
+    const cw_drip_sender *a = &((const table_row *)left)->sender;
+    const cw_drip_sender *b = &((const table_row *)right)->sender;
     if (a->state != b->state)
         return a->state > b->state ? -1 : 1;
     return (a->first_heard > b->first_heard) - (a->first_heard < b->first_heard);
 }
 
 /* The reasons go below the table, since a column of them would be cut off. */
-static void print_reasons(const cw_drip_sender **senders, size_t count, size_t rows)
+static void print_reasons(const table_row *all, size_t count, size_t rows)
 {
     const char *gap = "\n";
     for (size_t i = 0; i < count && rows > 1; i++) {
-        if (!senders[i]->reason)
+        const cw_drip_sender *sender = &all[i].sender;
+        if (!sender->reason)
             continue;
-        printf("%s%s is %s: %s\n", gap, cw_drip_sender_id(senders[i]).text,
-               cw_drip_state_name(senders[i]->state), senders[i]->reason);
+        printf("%s%s is %s: %s\n", gap, cw_drip_sender_id(sender).text,
+               cw_drip_state_name(sender->state), sender->reason);
         gap = "";
         rows -= 2; /* The line may wrap. */
     }
 }
 
-void cw_drip_print_table(const cw_drip_observer *observer, bool as_screen)
+void cw_drip_print_table(const cw_drip_observer *observer, bool as_screen, bool by_aircraft)
 {
     static const char *const headings[] = {"STATE", "ID",      "POSITION", "ALTITUDE",
                                            "HEARD", "ADDRESS", "OBSERVER"};
     enum {
         NARROW_COLUMNS = 3
     };
-    const cw_drip_sender **senders = cw_alloc(sizeof *senders);
+    table_row *senders = cw_alloc(sizeof *senders);
     size_t count = 0, capacity = 1;
     for (const cw_drip_sender *each = NULL; (each = cw_drip_observer_next(observer, each));) {
         senders = cw_grow(senders, &capacity, count + 1, sizeof *senders);
-        senders[count++] = each;
+        senders[count++] = (table_row){*each, 0};
     }
+    if (by_aircraft)
+        count = fold_aircraft(senders, count);
     qsort(senders, count, sizeof *senders, by_urgency);
 
     table_shape shape = choose_layout(observer, as_screen);
@@ -129,7 +191,7 @@ void cw_drip_print_table(const cw_drip_observer *observer, bool as_screen)
     table.tint = isatty(STDOUT_FILENO) && !(no_colour && *no_colour) ? tint_of : NULL;
     size_t shown = CW_MIN(count, shape.rows);
     for (size_t i = 0; i < shown; i++)
-        add_row(&table, senders[i], shape);
+        add_row(&table, &senders[i], shape);
     cw_output_flush(&table);
     if (shown < count)
         printf("and %zu more\n", count - shown);

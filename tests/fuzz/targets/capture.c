@@ -1,8 +1,13 @@
 /*
- * The input is read as a capture file, a report and lines of text, and each piece as a packet of
- * the link type that it starts with.
+ * The input is read as a file of any format, both as it is and gzipped, which must give the same
+ * frames. Each piece is also read as a line, and as a packet of the link type that it starts with.
  */
-#include "drip/capture/capture.h"
+#include <sys/mman.h>
+#include <unistd.h>
+#include <zlib.h>
+
+#include "base/file.h"
+#include "drip/capture/input.h"
 #include "drip/capture/lines.h"
 #include "drip/capture/radio.h"
 #include "tests/fuzz/fuzz.h"
@@ -21,42 +26,70 @@ static bool open_frame(const cw_drip_frame *frame, cw_span *bytes)
     return true;
 }
 
+static void on_text(void *context, const char *message)
+{
+    REQUIRE(*message);
+}
+
+static void compare_frame(void *expected, const cw_drip_frame *frame)
+{
+    const cw_drip_frame *written = expected;
+    REQUIRE(cw_span_equal((cw_span){frame->data, frame->size},
+                          (cw_span){written->data, written->size}));
+    REQUIRE(*frame->counter == *written->counter);
+}
+
 /* Whatever was heard can be written as a packet, and be read from that again. */
 static void on_frame(void *context, const cw_drip_frame *frame)
 {
-    cw_span bytes, again;
-    if (!open_frame(frame, &bytes) || !frame->address || !frame->counter)
+    cw_span bytes;
+    REQUIRE(open_frame(frame, &bytes));
+    if (!frame->address || !frame->counter)
         return;
-    cw_drip_frame trimmed = *frame;
-    trimmed.size = bytes.size;
     uint8_t packet[CW_RADIO_PACKET_MAX];
-    cw_span written = {packet, cw_radio_write(&trimmed, packet)};
-    cw_radio_frame found;
-    REQUIRE(cw_radio_read(cw_radio_link_type(cw_astm_is_pack(bytes)), written, &found));
-    REQUIRE(open_frame(&found.frame, &again) && cw_span_equal(bytes, again));
-    REQUIRE(*found.frame.counter == *frame->counter);
+    cw_span written = {packet, cw_radio_write(frame, packet)};
+    cw_radio radio = {compare_frame, on_text, (void *)frame};
+    cw_radio_read(&radio,
+                  &(cw_radio_packet){cw_radio_link_type(cw_astm_is_pack(bytes)), .bytes = written});
+    REQUIRE(radio.frames == 1);
 }
 
-static void read_capture(cw_span input)
+static bool sum_frame(void *sum, const cw_drip_frame *frame, cw_error *error)
 {
-    cw_error error;
-    if (!cw_capture_recognise(input))
-        return;
-    cw_capture *capture =
-        cw_capture_open_file(fmemopen((void *)input.data, input.size, "r"), &error);
-    if (capture)
-        cw_capture_read(capture, on_frame, NULL, &error);
-    cw_capture_close(capture);
+    on_frame(NULL, frame);
+    *(uLong *)sum = crc32(*(uLong *)sum + (uLong)frame->time, frame->data, frame->size);
+    return true;
 }
 
-static void read_report(cw_span input)
+static bool on_fault(void *context, const char *message)
 {
-    cw_error error;
-    size_t size;
-    if (input.size < CW_DRIP_REPORT_HEAD || !cw_drip_report_size(input.data, &size, &error))
-        return;
-    REQUIRE(size <= CW_DRIP_REPORT_MAX);
-    cw_drip_report_read(cw_span_after(input, CW_DRIP_REPORT_HEAD), on_frame, NULL, &error);
+    on_text(context, message);
+    return true;
+}
+
+static cw_time start_of(void *context, const char *name)
+{
+    return CW_ASTM_EPOCH;
+}
+
+/* Returns a checksum of the frames. */
+static uLong read_file(cw_span content, bool gzipped)
+{
+    int file = memfd_create("input", 0);
+    if (gzipped) {
+        gzFile packed = gzdopen(dup(file), "w1");
+        gzwrite(packed, content.data, content.size);
+        REQUIRE(gzclose(packed) == Z_OK);
+    } else {
+        REQUIRE(cw_file_write_all(file, content));
+    }
+    uLong sum = 0;
+    char *path = cw_format("/proc/self/fd/%d", file);
+    cw_drip_input_read(&(cw_drip_input){&sum, sum_frame, NULL, on_fault, NULL, on_text, start_of},
+                       path);
+    free(path);
+    close(file);
+    return sum;
 }
 
 static void read_line(cw_span bytes)
@@ -69,23 +102,19 @@ static void read_line(cw_span bytes)
     free(text);
 }
 
-static void read_packet(cw_span packet)
-{
-    int link_type = (int)fuzz_number(&packet, 2);
-    cw_radio_frame found;
-    if (!cw_radio_supports(link_type) || !cw_radio_read(link_type, packet, &found))
-        return;
-    REQUIRE(found.frame.data >= packet.data &&
-            found.frame.data + found.frame.size <= packet.data + packet.size);
-    on_frame(NULL, &found.frame);
-}
-
 FUZZ(capture)
 {
-    read_capture(input);
-    read_report(input);
+    uLong sum = read_file(input, false);
+    if (input.size && input.data[0] != 0x1f && input.size % 4 == 0)
+        REQUIRE(read_file(input, true) == sum);
+
+    cw_radio radio = {on_frame, on_text};
     for (cw_buffer *piece = NULL; fuzz_next(&input, &piece);) {
-        read_line(cw_buffer_span(piece));
-        read_packet(cw_buffer_span(piece));
+        cw_span bytes = cw_buffer_span(piece);
+        read_line(bytes);
+        cw_radio_read_logged(bytes, &radio);
+        int link_type = (int)fuzz_number(&bytes, 2);
+        cw_radio_read(&radio, &(cw_radio_packet){link_type, .bytes = bytes});
     }
+    cw_radio_finish(&radio, on_text);
 }

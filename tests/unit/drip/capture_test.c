@@ -34,6 +34,12 @@ static const struct {
     {DLT_BLUETOOTH_HCI_H4_WITH_PHDR, true, "00000001 04 3e2b 02 01 03 01" BACKWARDS "1f" BT4 "c0"},
     {DLT_BLUETOOTH_LINUX_MONITOR, true,
      "0000 0003 3e3c 0d 01 0000 01" BACKWARDS "03 03 00 7f c0 0000 00 000000000000 22" BT5},
+    {DLT_PPI, true,
+     "0000 2000 69000000 0200 1400 0000000000000000 0000 00000000000000000000" BEACON},
+    {DLT_PPI, false,
+     "0000 2000 69000000 0200 1400 0000000000000000 0400 00000000000000000000" BEACON},
+    {DLT_IEEE802_11_RADIO_AVS, true, "80211001 0000000c 00000000" BEACON},
+    {DLT_PRISM_HEADER, true, "80211001 0000000c 00000000" BEACON},
     {DLT_EN10MB, true,
      "ffffffffffff 020000000001 0800 4500 0000 00000000 4011 0000 c0000201 c0000202"
      "9090 9090 0000 0000 01000012 00 0a01c0 01" BEACON},
@@ -55,28 +61,89 @@ static void mutate(cw_span original, reader *read, int row)
     }
 }
 
+typedef struct heard {
+    size_t frames, faults;
+    uint8_t address[CW_ASTM_ADDRESS_SIZE], counter;
+    cw_astm_message last;
+} heard;
+
+static void keep_frame(void *context, const cw_drip_frame *frame)
+{
+    heard *it = context;
+    it->frames++;
+    it->counter = *frame->counter;
+    if (frame->address)
+        memcpy(it->address, frame->address, sizeof it->address);
+    if (frame->size >= sizeof it->last)
+        memcpy(&it->last, frame->data + frame->size - sizeof it->last, sizeof it->last);
+}
+
+static void count_fault(void *context, const char *message)
+{
+    ((heard *)context)->faults++;
+}
+
+static heard hear_packet(cw_span bytes, int row, size_t length)
+{
+    heard it = {0};
+    cw_radio radio = {keep_frame, count_fault, &it};
+    cw_radio_read(&radio, &(cw_radio_packet){packets[row].link_type, 0, START, bytes, length});
+    cw_radio_finish(&radio, NULL);
+    return it;
+}
+
 static void read_packet(cw_span bytes, int row)
 {
-    cw_radio_frame found;
-    if (cw_radio_read(packets[row].link_type, bytes, &found))
-        REQUIRE(found.frame.data > bytes.data &&
-                found.frame.data + found.frame.size <= bytes.data + bytes.size);
+    hear_packet(bytes, row, bytes.size);
 }
 
 TEST_ROWS(each_framing_gives_the_sender_the_counter_and_the_message, CW_COUNT(packets))
 {
     cw_buffer *packet = test_hex(packets[row].packet), *message = test_hex(MESSAGE);
-    cw_radio_frame found;
-    ck_assert_int_eq(cw_radio_read(packets[row].link_type, cw_buffer_span(packet), &found),
-                     packets[row].good);
+    heard found = hear_packet(cw_buffer_span(packet), row, packet->size);
+    ck_assert(found.frames == packets[row].good && !found.faults);
     if (packets[row].good) {
-        ck_assert_mem_eq(found.frame.address, "\1\2\3\4\5\6", 6);
-        ck_assert_int_eq(*found.frame.counter, 7);
-        ck_assert_mem_eq(found.frame.data + found.frame.size - 25, message->data, 25);
+        ck_assert_mem_eq(found.address, "\1\2\3\4\5\6", 6);
+        ck_assert_int_eq(found.counter, 7);
+        ck_assert_mem_eq(&found.last, message->data, 25);
+        heard cut = hear_packet((cw_span){packet->data, packet->size - 10}, row, packet->size);
+        ck_assert(cut.frames == 0 && cut.faults == 1);
     }
     mutate(cw_buffer_span(packet), read_packet, row);
     cw_buffer_release(packet);
     cw_buffer_release(message);
+}
+
+#define PART(status, address, size) \
+    "04 3e00 0d 01" status "00 01" address "03 03 00 7f c0 0000 00 000000000000" size
+#define FIRST_PART(address) PART("20", address, "0e") "2116faff0d07 f21901 3200457861"
+#define LAST_PART(address) PART("00", address, "14") "6d706c652053656c662049440000000000000000"
+
+TEST_ROWS(split_reports_are_joined_by_address_and_a_lost_part_is_a_fault, 4)
+{
+    static const struct {
+        const char *events[4];
+        size_t frames, faults;
+    } cases[] = {
+        {{FIRST_PART(BACKWARDS), LAST_PART(BACKWARDS)}, 1, 0},
+        {{FIRST_PART(BACKWARDS), FIRST_PART("0a0a0a0a0a0a"), LAST_PART(BACKWARDS),
+          LAST_PART("0a0a0a0a0a0a")},
+         2,
+         0},
+        {{FIRST_PART(BACKWARDS), FIRST_PART(BACKWARDS), LAST_PART(BACKWARDS)}, 1, 1},
+        {{FIRST_PART(BACKWARDS)}, 0, 1},
+    };
+    heard it = {0};
+    cw_radio radio = {keep_frame, count_fault, &it};
+    for (size_t i = 0; i < 4 && cases[row].events[i]; i++) {
+        cw_buffer *event = test_hex(cases[row].events[i]);
+        cw_radio_read(&radio,
+                      &(cw_radio_packet){DLT_BLUETOOTH_HCI_H4, 0, START, cw_buffer_span(event)});
+        cw_buffer_release(event);
+    }
+    cw_radio_finish(&radio, NULL);
+    ck_assert(it.frames == cases[row].frames && it.faults == cases[row].faults);
+    ck_assert(!it.frames || strcmp(cw_astm_read_text(&it.last).text, "Example Self ID") == 0);
 }
 
 static void count_frame(void *count, const cw_drip_frame *frame)

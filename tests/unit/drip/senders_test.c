@@ -243,6 +243,18 @@ TEST_ROWS(an_unsigned_id_does_not_join_a_signer_that_has_none, 2)
     ck_assert_str_eq(first_sender(it)->operator_id, "CHE-123");
 }
 
+TEST(a_newcomer_that_falls_silent_is_announced_all_the_same)
+{
+    watcher *it = watch_with_chain();
+    hear_all(it, fly(&keys, true, 2));
+    hear_message(it, &(cw_astm_message){"\x02\x12OTHER"}, START + 2 * CW_SECOND);
+    const cw_drip_sender *newcomer = cw_drip_observer_next(it->observer, first_sender(it));
+    ck_assert_uint_eq(newcomer->number, 0);
+    it->address[0]++;
+    hear_message(it, &(cw_astm_message){"\x02\x12THIRD"}, START + 11 * CW_SECOND);
+    ck_assert_uint_eq(newcomer->number, 2);
+}
+
 TEST(a_verdict_lapses_when_only_unsigned_messages_follow)
 {
     watcher *it = watch_with_chain();
