@@ -24,10 +24,10 @@ cw_observed_sender *cw_observed_sender_new(const cw_drip_frame *frame, uint64_t 
 bool cw_observed_sender_lasts(const cw_observed_sender *sender, cw_time time)
 {
     const cw_drip_sender *shown = &sender->shown;
-    if (sender->has_signed)
-        return time >= shown->first_heard - LAPSE && time <= sender->signed_at + LAPSE;
-    return time >= shown->first_heard - CW_DRIP_SILENCE &&
-           time <= shown->last_heard + CW_DRIP_SILENCE;
+    cw_time end =
+        sender->has_signed ? sender->signed_at + LAPSE : shown->last_heard + CW_DRIP_SILENCE;
+    /* Reports can come out of order, so a flight also grows backwards. */
+    return time >= shown->first_heard - CW_DRIP_SILENCE && time <= end;
 }
 
 void cw_observed_sender_hear(cw_observed_sender *sender, cw_time time)
