@@ -1,7 +1,8 @@
 add_subdirectory(btpu)
+add_subdirectory(space)
 
 # frame/ reads the settings and serves the links of this folder, so the two are one archive.
-causeway_module(cw_cla FOLDERS . frame USES cw_btpu cw_bundle PkgConfig::uv)
+causeway_module(cw_cla FOLDERS . frame USES cw_btpu cw_space cw_bundle PkgConfig::uv)
 add_library(cw_frame ALIAS cw_cla)
 
 # Only the gateway links the TCP links, and open.c, which names them: plugins need no OpenSSL.

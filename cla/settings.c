@@ -9,6 +9,7 @@
 #include "base/memory.h"
 #include "cla/btpu/receiver.h"
 #include "cla/settings_fade.h"
+#include "cla/settings_space.h"
 
 enum {
     EXPERIMENTAL_ETHERTYPE = 0x88b5, /* BTPU has no EtherType of its own. */
@@ -52,22 +53,30 @@ static bool is_tcp(const cw_link_settings *settings)
 
 bool cw_link_settings_is_btpu(const cw_link_settings *settings)
 {
-    return settings->type == CW_LINK_BTPU_UDP || is_ethernet(settings);
+    return settings->type == CW_LINK_BTPU_UDP || settings->type == CW_LINK_BTPU_FRAMES ||
+           is_ethernet(settings);
 }
 
 static bool end_is_set(const cw_link_end *end)
 {
-    return cw_address_is_set(&end->ip) || cw_mac_is_set(end->mac);
+    return cw_address_is_set(&end->ip) || cw_mac_is_set(end->mac) || end->path[0];
 }
 
 bool cw_link_settings_sends(const cw_link_settings *settings)
 {
+    /* A caller may discard what it did not ask for, so a listener sends only if given a rate. */
+    if (cw_link_over_stream(settings))
+        return !settings->receive_only && !settings->remote.none &&
+               (!end_is_set(&settings->listen) || end_is_set(&settings->remote) ||
+                cw_link_key_given(settings, "rate"));
     return end_is_set(&settings->remote) ||
            (settings->type == CW_LINK_TCPCL && settings->neighbor.text[0]);
 }
 
 bool cw_link_settings_receives(const cw_link_settings *settings)
 {
+    if (cw_link_over_stream(settings))
+        return !settings->send_only && !settings->listen.none;
     return is_ethernet(settings) ? !settings->listen.none : end_is_set(&settings->listen);
 }
 
@@ -76,8 +85,20 @@ cw_address_text cw_link_end_format(const cw_link_end *end)
     if (cw_address_is_set(&end->ip))
         return cw_address_format(&end->ip);
     cw_address_text out = {""};
+    snprintf(out.text, sizeof out.text, "%s", end->path);
     if (cw_mac_is_set(end->mac))
         snprintf(out.text, sizeof out.text, "%s", cw_mac_format(end->mac).text);
+    return out;
+}
+
+cw_address_text cw_link_settings_place(const cw_link_settings *settings, bool sending)
+{
+    const cw_link_end *end = sending ? &settings->remote : &settings->listen;
+    if (cw_link_over_stream(settings) && !end_is_set(end))
+        end = sending ? &settings->listen : &settings->remote;
+    cw_address_text out = cw_link_end_format(end);
+    if (settings->device[0])
+        snprintf(out.text, sizeof out.text, "%.*s", (int)sizeof out.text - 1, settings->device);
     return out;
 }
 
@@ -97,6 +118,9 @@ static bool check_end(const cw_link_settings *settings, const char *name, const 
                       const char **key, cw_error *error)
 {
     const char *type = cw_link_type_names[settings->type];
+    if (end->path[0] && settings->over != CW_OVER_UNIX && settings->over != CW_OVER_SERIAL)
+        return blame(name, "`%s` is a path, which only an epp or btpu-frames link with `over: unix` takes",
+                     name);
     if (is_ethernet(settings) && cw_address_is_set(&end->ip))
         return blame(name, "`%s` of a %s link is a MAC address such as 02:00:00:00:00:02", name,
                      type);
@@ -113,7 +137,13 @@ static bool check_addresses(const cw_link_settings *settings, const char **key, 
         return false;
     if (is_ethernet(settings) && !settings->interface[0])
         return blame("interface", "an Ethernet link needs `interface`, such as eth1");
-    if (!end_is_set(&settings->remote) && !cw_link_settings_receives(settings))
+    if (cw_link_over_stream(settings) && settings->over != CW_OVER_SERIAL &&
+        !end_is_set(&settings->remote) && !end_is_set(&settings->listen))
+        return blame("remote", "the link needs `remote` to dial, `listen` to be dialled, or both");
+    if (cw_link_over_stream(settings) && !cw_link_settings_sends(settings) &&
+        !cw_link_settings_receives(settings))
+        return blame("listen", "with `listen: none` the link only sends, so it needs a `neighbor`");
+    if (!cw_link_over_stream(settings) && !end_is_set(&settings->remote) && !cw_link_settings_receives(settings))
         return blame("remote", "the link needs `remote` to send, `listen` to receive, or both");
     if (wildcard_family(&settings->remote.ip) != AF_UNSPEC)
         return blame("remote", "`remote` must name the far end; %s stands for any address",
@@ -170,6 +200,9 @@ bool cw_link_settings_validate(cw_link_settings *settings, const char **key, cw_
      */
     if (strcasecmp(settings->listen.ip.host, "localhost") == 0)
         settings->listen.ip = (cw_address){"127.0.0.1", settings->listen.ip.port};
+    if (cw_link_has_carrier(settings) &&
+        !cw_link_space_settle(settings, cw_link_settings_sends(settings), key, error))
+        return false;
     if (is_tcp(settings) && !settings->rate)
         settings->rate = CW_RATE_UNLIMITED;
     if (settings->type == CW_LINK_UDP && !settings->pdu_size)
@@ -194,7 +227,9 @@ static bool share_port(const cw_link_settings *a, const cw_link_settings *b)
     const cw_address *one = &a->listen.ip, *other = &b->listen.ip;
     if (a->interface[0] && b->interface[0] && strcmp(a->interface, b->interface) != 0)
         return false;
-    return one->port == other->port &&
+    if (a->listen.path[0] || b->listen.path[0])
+        return strcmp(a->listen.path, b->listen.path) == 0;
+    return cw_address_is_set(one) && one->port == other->port &&
            (cw_address_equal(one, other) || covers(one, other) || covers(other, one));
 }
 
@@ -216,16 +251,37 @@ static void narrow_to_remote(cw_link_settings *settings)
         settings->from = settings->remote.mac;
 }
 
+static bool is_over_tcp(const cw_link_settings *settings)
+{
+    return is_tcp(settings) || settings->over == CW_OVER_TCP;
+}
+
+/* Two links that share their `remote` may still compete for a port. */
+static bool reconcile_ports(const cw_link_settings *earlier, const cw_link_settings *later,
+                            const char **key, cw_error *error)
+{
+    bool shares = cw_link_shares(earlier, later);
+    if (shares && !cw_link_check_sharing(earlier, later, key, error))
+        return false;
+    if (!shares && later->device[0] && strcmp(earlier->device, later->device) == 0)
+        return blame("device", "link %s has this `device`; links share one only with the same "
+                               "`frames` and `kiss_port`, each on its own `virtual_channel`",
+                     earlier->name);
+    return (shares && cw_link_end_equal(&earlier->listen, &later->listen)) ||
+           is_over_tcp(earlier) != is_over_tcp(later) || !share_port(earlier, later) ||
+           blame("listen", "link %s already listens on %s; give `listen` another port",
+                 earlier->name, cw_link_end_format(&earlier->listen).text);
+}
+
 bool cw_link_settings_reconcile(cw_link_settings *earlier, cw_link_settings *later,
                                 const char **key, cw_error *error)
 {
-    if (is_ethernet(earlier) != is_ethernet(later) || is_tcp(earlier) != is_tcp(later) ||
-        !cw_link_settings_receives(earlier) || !cw_link_settings_receives(later))
+    if (is_ethernet(earlier) != is_ethernet(later))
         return true;
     if (!is_ethernet(later))
-        return !share_port(earlier, later) ||
-               blame("listen", "link %s already listens on %s; give `listen` another port",
-                     earlier->name, cw_link_end_format(&earlier->listen).text);
+        return reconcile_ports(earlier, later, key, error);
+    if (!cw_link_settings_receives(earlier) || !cw_link_settings_receives(later))
+        return true;
 
     if (share_frames(earlier, later)) {
         narrow_to_remote(earlier);

@@ -30,5 +30,8 @@ bool cw_link_settings_is_btpu(const cw_link_settings *settings);
 bool cw_link_settings_sends(const cw_link_settings *settings);
 bool cw_link_settings_receives(const cw_link_settings *settings);
 
+/* Returns where the link sends to or receives at: its device, or else the address that serves. */
+cw_address_text cw_link_settings_place(const cw_link_settings *settings, bool sending);
+
 /* Returns the address as the operator would write it, or "" if there is none. */
 cw_address_text cw_link_end_format(const cw_link_end *end);

@@ -20,7 +20,7 @@ static cw_btpu_group_times times_of(const cw_link_settings *settings, uint64_t r
 {
     return cw_btpu_group_times_for(
         settings->fade, (unsigned)settings->fec,
-        cw_btpu_frame_time(pdu_size_of(settings) + settings->overhead, rate));
+        cw_btpu_frame_time(pdu_size_of(settings) + cw_link_overhead(settings), rate));
 }
 
 static double octets_in(cw_duration time, uint64_t rate)
@@ -51,7 +51,7 @@ static bool fits_a_group(const cw_link_settings *settings)
     cw_btpu_group_times times = times_of(settings, settings->rate);
     uint64_t pdu_size = pdu_size_of(settings);
     return times.span + times.spacing <= CW_BTPU_MAX_HOLD &&
-           octets_in(times.longest, settings->rate) / (double)(pdu_size + settings->overhead) <=
+           octets_in(times.longest, settings->rate) / (double)(pdu_size + cw_link_overhead(settings)) <=
                cw_btpu_group_most_symbols(cw_btpu_symbol_size(pdu_size));
 }
 
@@ -82,7 +82,7 @@ static bool check_heartbeat(const cw_link_settings *settings, const char **key, 
     uint64_t frame = settings->fixed_size ? pdu_size_of(settings) : CW_BTPU_HEARTBEAT_SIZE;
     cw_duration least =
         HEARTBEAT_SHARE * (coded ? 3 : 1) *
-        cw_btpu_frame_time(frame + settings->overhead,
+        cw_btpu_frame_time(frame + cw_link_overhead(settings),
                            settings->rate == CW_RATE_UNLIMITED ? 0 : settings->rate);
     return !settings->heartbeat || settings->heartbeat >= least ||
            blame("heartbeat",

@@ -11,6 +11,7 @@
 #include "base/text.h"
 #include "cla/btpu/code.h"
 #include "cla/btpu/sender.h"
+#include "cla/space/kiss.h"
 
 enum {
     DTN_PORT = 4556,
@@ -21,10 +22,12 @@ enum {
 #define GIB (KIB * KIB * KIB)
 
 enum {
-    UDP = 1 << CW_LINK_BTPU_UDP | 1 << CW_LINK_UDP,
+    SPACE = 1 << CW_LINK_BTPU_FRAMES,
+    CARRIED = SPACE | 1 << CW_LINK_EPP,
+    UDP = 1 << CW_LINK_BTPU_UDP | 1 << CW_LINK_UDP | CARRIED,
     ETHERNET = 1 << CW_LINK_BTPU_ETHERNET,
     FRAMES = UDP | ETHERNET,
-    BTPU = 1 << CW_LINK_BTPU_UDP | ETHERNET,
+    BTPU = 1 << CW_LINK_BTPU_UDP | ETHERNET | SPACE,
     TCPCL = 1 << CW_LINK_TCPCL,
     STCP = 1 << CW_LINK_STCP,
     TCP = TCPCL | STCP | 1 << CW_LINK_MTCP,
@@ -43,7 +46,10 @@ const char *const cw_link_type_names[CW_LINK_TYPES] = {
     [CW_LINK_BTPU_UDP] = "btpu-udp", [CW_LINK_BTPU_ETHERNET] = "btpu-ethernet",
     [CW_LINK_UDP] = "udp",           [CW_LINK_TCPCL] = "tcpcl",
     [CW_LINK_MTCP] = "mtcp",         [CW_LINK_STCP] = "stcp",
+    [CW_LINK_BTPU_FRAMES] = "btpu-frames", [CW_LINK_EPP] = "epp",
 };
+
+const char *const cw_link_over_names[CW_OVERS] = {"udp", "tcp", "serial", "unix"};
 
 static bool copy_text(const link_key *key, const char *text, char *value, cw_error *error)
 {
@@ -89,6 +95,18 @@ static bool parse_wire(const link_key *key, const char *text, void *value, cw_er
     return cw_parse_keyword(text, cw_btpu_wire_names, CW_BTPU_WIRES, value, error);
 }
 
+static bool parse_over(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    (void)key;
+    return cw_parse_keyword(text, cw_link_over_names, CW_OVERS, value, error);
+}
+
+static bool parse_frames(const link_key *key, const char *text, void *value, cw_error *error)
+{
+    (void)key;
+    return cw_parse_keyword(text, cw_space_kind_names, CW_SPACE_KINDS, value, error);
+}
+
 /* The type may not be known yet, so the text's shape decides, and validation checks the fit. */
 static bool parse_end(const link_key *key, const char *text, void *value, cw_error *error)
 {
@@ -97,6 +115,8 @@ static bool parse_end(const link_key *key, const char *text, void *value, cw_err
     end->none = strcasecmp(text, "none") == 0;
     if (end->none)
         return true;
+    if (text[0] == '/')
+        return parse_name(&(link_key){.size = sizeof end->path}, text, end->path, error);
     if (cw_mac_resembles(text))
         return cw_mac_parse(text, &end->mac, error);
     return cw_address_parse(text, DTN_PORT, &end->ip, error);
@@ -204,12 +224,29 @@ static const link_key keys[] = {
     KEY(reassembly_memory, BTPU | TCP, parse_size, 64 * KIB, 1024 * GIB),
     KEY(reassembly_timeout, BTPU, parse_duration, 100 * CW_MILLISECOND, 30 * CW_DAY),
     KEY(max_channels, BTPU, parse_count, 1, 65536),
-    KEY(max_connections, TCP, parse_count, 1, 65536),
-    KEY(idle_timeout, TCP, parse_duration, 100 * CW_MILLISECOND, CW_DAY),
+    KEY(max_connections, TCP | CARRIED, parse_count, 1, 65536),
+    KEY(idle_timeout, TCP | CARRIED, parse_duration, 100 * CW_MILLISECOND, CW_DAY),
     KEY(keepalive, TCPCL | STCP, parse_seconds, 0, UINT16_MAX *CW_SECOND),
     KEY(tls_certificate, TCPCL, parse_path),
     KEY(tls_key, TCPCL, parse_path),
     KEY(tls_ca, TCPCL, parse_path),
+    KEY(over, CARRIED, parse_over),
+    KEY(device, CARRIED, parse_path),
+    KEY(baud, CARRIED, parse_count, 1, UINT32_MAX),
+    KEY(kiss, CARRIED, parse_bool),
+    KEY(kiss_port, CARRIED, parse_count, 0, CW_KISS_PORTS - 1),
+    KEY(frames, SPACE, parse_frames),
+    KEY(spacecraft_id, SPACE, parse_count, 0, UINT16_MAX),
+    KEY(virtual_channel, SPACE, parse_count, 0, UINT8_MAX),
+    KEY(frame_length, SPACE, parse_size, CW_BTPU_MIN_PDU, CW_LINK_LARGEST_PDU),
+    KEY(fecf, SPACE, parse_bool),
+    KEY(ocf, SPACE, parse_bool),
+    KEY(insert_zone, SPACE, parse_size, 0, 2 * KIB),
+    KEY(secondary_header, SPACE, parse_size, 0, 64),
+    KEY(header_error_control, SPACE, parse_bool),
+    KEY(sync_marker, SPACE, parse_bool),
+    KEY(randomizer, SPACE, parse_bool),
+    KEY(idle_frames, SPACE, parse_bool),
 };
 
 _Static_assert(CW_LINK_INTERFACE_SIZE == IF_NAMESIZE, "every interface name fits");
@@ -249,6 +286,8 @@ bool cw_link_settings_set(cw_link_settings *settings, const char *key, const cha
     if (!found->parse(found, text, (char *)&changed + found->offset, error))
         return false;
     changed.given |= bit_of(found);
+    if (changed.device[0] && !(changed.given & bit_of(find("over"))))
+        changed.over = CW_OVER_SERIAL;
     *settings = changed;
     return true;
 }
@@ -266,20 +305,29 @@ const char *cw_link_key_misplaced(const cw_link_settings *settings)
     return NULL;
 }
 
-static bool same_value(const link_key *key, const void *a, const void *b)
+bool cw_link_end_equal(const cw_link_end *a, const cw_link_end *b)
 {
-    if (key->parse != parse_end)
-        return memcmp(a, b, key->size) == 0;
-    const cw_link_end *one = a, *other = b;
-    return cw_address_equal(&one->ip, &other->ip) && cw_mac_equal(one->mac, other->mac) &&
-           one->none == other->none;
+    return cw_address_equal(&a->ip, &b->ip) && cw_mac_equal(a->mac, b->mac) &&
+           strcmp(a->path, b->path) == 0 && a->none == b->none;
+}
+
+static bool same_value(const link_key *key, const cw_link_settings *a, const cw_link_settings *b)
+{
+    const void *one = (const char *)a + key->offset, *other = (const char *)b + key->offset;
+    return key->parse == parse_end ? cw_link_end_equal(one, other)
+                                   : memcmp(one, other, key->size) == 0;
+}
+
+bool cw_link_key_equal(const cw_link_settings *a, const cw_link_settings *b, const char *key)
+{
+    return same_value(find(key), a, b);
 }
 
 bool cw_link_settings_equal(const cw_link_settings *a, const cw_link_settings *b)
 {
     for (const link_key *key = keys; key < keys + CW_COUNT(keys); key++)
-        if (!same_value(key, (const char *)a + key->offset, (const char *)b + key->offset))
+        if (!same_value(key, a, b))
             return false;
-    return strcmp(a->node.text, b->node.text) == 0 &&
+    return a->receive_only == b->receive_only && strcmp(a->node.text, b->node.text) == 0 &&
            strcmp(a->neighbor.text, b->neighbor.text) == 0;
 }

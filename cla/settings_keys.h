@@ -18,6 +18,11 @@ bool cw_link_settings_set(cw_link_settings *settings, const char *key, const cha
 /* Returns whether a link opened with `a` would behave as one opened with `b`. */
 bool cw_link_settings_equal(const cw_link_settings *a, const cw_link_settings *b);
 
+/* Returns whether they have the same value for this key, which must exist. */
+bool cw_link_key_equal(const cw_link_settings *a, const cw_link_settings *b, const char *key);
+
+bool cw_link_end_equal(const cw_link_end *a, const cw_link_end *b);
+
 /* Returns whether the operator set this key, which must exist. */
 bool cw_link_key_given(const cw_link_settings *settings, const char *key);
 

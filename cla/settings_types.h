@@ -5,11 +5,13 @@
 #include "base/units.h"
 #include "cla/btpu/wire.h"
 #include "cla/mac.h"
+#include "cla/space/frame.h"
 #include "eid/eid.h"
 
 enum {
     CW_LINK_INTERFACE_SIZE = 16,
     CW_LINK_PATH_SIZE = 512,
+    CW_LINK_SOCKET_PATH_SIZE = 108,
     CW_LINK_LARGEST_PDU = 65507, /* This is the most that a UDP datagram holds. */
 };
 
@@ -20,18 +22,31 @@ typedef enum cw_link_type {
     CW_LINK_TCPCL,
     CW_LINK_MTCP,
     CW_LINK_STCP,
+    CW_LINK_BTPU_FRAMES,
+    CW_LINK_EPP,
     CW_LINK_TYPES,
 } cw_link_type;
 
 extern const char *const cw_link_type_names[CW_LINK_TYPES];
 
+typedef enum cw_link_over {
+    CW_OVER_UDP,
+    CW_OVER_TCP,
+    CW_OVER_SERIAL,
+    CW_OVER_UNIX,
+    CW_OVERS,
+} cw_link_over;
+
+extern const char *const cw_link_over_names[CW_OVERS];
+
 /*
- * This is one end of a link. The link's type says which member counts; both are unset if there is
+ * This is one end of a link. The link's type says which member counts; all are unset if there is
  * none.
  */
 typedef struct cw_link_end {
     cw_address ip;
     cw_mac mac;
+    char path[CW_LINK_SOCKET_PATH_SIZE];
     bool none; /* The operator wrote "none". */
 } cw_link_end;
 
@@ -63,6 +78,21 @@ typedef struct cw_link_settings {
     cw_duration fade, heartbeat;        /* Each is 0 when it is off. */
     char tally_file[CW_LINK_PATH_SIZE]; /* It keeps the heartbeats' counts across restarts. */
 
+    /* These say what carries btpu-frames and epp. */
+    cw_link_over over;
+    bool kiss;
+    uint64_t kiss_port, baud;
+    char device[CW_LINK_PATH_SIZE];
+    uint64_t framing; /* Validation sets this to the octets that are put around each PDU. */
+
+    /* A byte stream could do both at one address. No key sets these, so the host must. */
+    bool receive_only, send_only;
+
+    /* These describe the frames of btpu-frames. */
+    cw_space_kind frames;
+    uint64_t spacecraft_id, virtual_channel, frame_length, insert_zone, secondary_header;
+    bool fecf, ocf, header_error_control, sync_marker, randomizer, idle_frames;
+
     /* These apply to TCP. */
     uint64_t max_connections;
     cw_duration keepalive, idle_timeout;
@@ -75,3 +105,9 @@ typedef struct cw_link_settings {
 
     uint64_t given; /* It has a bit for each key that was set. */
 } cw_link_settings;
+
+/* Returns all the octets that count toward `rate` with each PDU. */
+static inline uint64_t cw_link_overhead(const cw_link_settings *settings)
+{
+    return settings->overhead + settings->framing;
+}

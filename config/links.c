@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "cla/settings_space.h"
 #include "config/sections.h"
 
 #define QUEUE_DEFAULT (UINT64_C(16) << 20)
@@ -76,6 +77,8 @@ static bool read_carrier(cw_reader *reader, const cw_yaml *mapping, cw_config_li
         settings->node = node_text(&reader->config->node, link->ipn_encoding);
         settings->neighbor = node_text(&link->neighbor, CW_IPN_RECOMMENDED);
     }
+    settings->receive_only =
+        cw_link_over_stream(settings) && cw_eid_is_null(&link->neighbor) && !link->domain;
     const char *key;
     if (!cw_link_settings_validate(settings, &key, reader->error))
         return blame_key(reader, mapping, key);

@@ -10,6 +10,7 @@ from .result import HEADINGS, Result, Results, Unavailable
 BENCHMARKS: dict[str, Callable[[], Results]] = {
     "core": core.speed,
     "udp": links.udp,
+    "space": links.space,
     "ethernet": links.ethernet,
     "mtcp": relay.mtcp,
     "relay": relay.many_routes,

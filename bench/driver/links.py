@@ -13,10 +13,10 @@ from .rig import Rig, Settings
 ENDPOINTS = {"from": "ipn:3.1", "to": "ipn:2.1"}
 
 
-def btpu_over_udp(size: int) -> Trial:
+def btpu_over_udp(size: int, **link: str) -> Trial:
     address = free_address()
-    source = {"type": "btpu-udp", "remote": address, "size": size, **ENDPOINTS}
-    sink = {"type": "btpu-udp", "listen": address}
+    source = {"type": "btpu-udp", "remote": address, "size": size, **ENDPOINTS, **link}
+    sink = {"type": "btpu-udp", "listen": address, **link}
     return highest(lambda rate: pair("traffic", source, sink, rate=rate))
 
 
@@ -25,6 +25,15 @@ def udp() -> Results:
     raw = highest(lambda rate: pair("raw", {"remote": address}, {"listen": address}, rate=rate))
     yield at_least("BTPU over UDP, 100 kB", btpu_over_udp(100_000).bits,
                    "raw UDP with offload", raw.bits, 0.5, bit_rate)
+
+
+def space() -> Results:
+    bare = btpu_over_udp(100_000, pdu_size="1115")
+    for frames in "uslp", "aos", "tm":
+        framed = btpu_over_udp(100_000, type="btpu-frames", frames=frames, spacecraft_id="171",
+                               frame_length="1115")
+        yield at_least(f"{frames.upper()} frames of 1115 octets over UDP, 100 kB", framed.bits,
+                       "`btpu-udp` with PDUs of 1115", bare.bits, 0.85, bit_rate)
 
 
 class Wire:

@@ -6,7 +6,8 @@
 #include "base/log.h"
 #include "cla/frame/loss_report.h"
 #include "cla/frame/tally_file.h"
-#include "cla/frame/transport.h"
+#include "cla/frame/sockets.h"
+#include "cla/frame/virtual_channel.h"
 
 /*
  * Above this rate the processor is the bottleneck, so padding PDUs for segmentation offload pays.
@@ -19,6 +20,7 @@
 enum {
     /* What has waited for a repair is given out so many symbols each millisecond. */
     RELEASE_SLICE = 128,
+    REPEAT_SPREAD = 2 * CW_BTPU_MAX_REPEAT, /* in frames */
 };
 
 typedef struct btpu_link {
@@ -43,7 +45,8 @@ static btpu_link *btpu_link_of(const cw_link *link)
 static cw_outgoing *pull(void *context, cw_priority priority)
 {
     const cw_link *link = context;
-    return cw_link_pull(&link->host, priority, link->max_bundle_size);
+    return cw_frame_transport_escort(btpu_link_of(link)->transport,
+                                     cw_link_pull(&link->host, priority, link->max_bundle_size));
 }
 
 static size_t fill(void *context, uint8_t *frame, cw_ticks now)
@@ -160,7 +163,7 @@ static void set_rate(cw_link *link, uint64_t rate)
 {
     btpu_link *self = btpu_link_of(link);
     cw_frame_transport_set_rate(self->transport, rate);
-    cw_btpu_sender_set_rate(self->sender, rate, self->settings.overhead);
+    cw_btpu_sender_set_rate(self->sender, cw_frame_transport_rate(self->transport), cw_link_overhead(&self->settings));
 }
 
 static void set_contact(cw_link *link, cw_duration left)
@@ -168,6 +171,7 @@ static void set_contact(cw_link *link, cw_duration left)
     btpu_link *self = btpu_link_of(link);
     cw_ticks now = cw_ticks_now();
     cw_btpu_sender_set_contact(self->sender, left > 0, now + CW_MIN(left, CW_NEVER - now));
+    cw_frame_transport_set_contact(self->transport, left > 0);
     self->report.since = left > 0 ? CW_MIN(self->report.since, now) : CW_NEVER;
     expire_by(self, now, now);
     if (link->up)
@@ -182,7 +186,7 @@ static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint6
         return 0;
     cw_duration delay = cw_frame_transport_delay(self->transport);
     cw_duration sending =
-        cw_btpu_sender_time_to_send(self->sender, priority, size, rate, self->settings.overhead);
+        cw_btpu_sender_time_to_send(self->sender, priority, size, rate, cw_link_overhead(&self->settings));
     return delay + CW_MIN(sending, CW_NEVER - delay);
 }
 
@@ -199,15 +203,20 @@ void cw_btpu_link_count_sender(const cw_btpu_sender *sender, cw_link_counter_fn 
     report(context, "heartbeats_sent", sending->heartbeats);
 }
 
-void cw_btpu_link_count_receiver(const cw_btpu_receiver *receiver, cw_link_counter_fn *report,
+static void count_receiver(const cw_btpu_receiver *receiver, const cw_btpu_meter *meter, cw_link_counter_fn *report,
                                  void *context)
 {
     for (cw_btpu_counter each = 0; each < CW_BTPU_COUNTERS; each++)
         report(context, cw_btpu_counter_names[each], cw_btpu_receiver_count(receiver, each));
-    const cw_btpu_meter *meter = cw_btpu_receiver_meter(receiver);
     report(context, "bundles_lost", cw_btpu_receiver_lost(receiver));
     report(context, "frames_missed", meter->missed);
     report(context, "longest_gap_ms", (uint64_t)(meter->longest_gap / CW_MILLISECOND));
+}
+
+void cw_btpu_link_count_receiver(const cw_btpu_receiver *receiver, cw_link_counter_fn *report,
+                                 void *context)
+{
+    count_receiver(receiver, cw_btpu_receiver_meter(receiver), report, context);
 }
 
 static void count(const cw_link *link, cw_link_counter_fn *report, void *context)
@@ -215,7 +224,8 @@ static void count(const cw_link *link, cw_link_counter_fn *report, void *context
     const btpu_link *self = btpu_link_of(link);
     cw_frame_transport_count(self->transport, report, context);
     cw_btpu_link_count_sender(self->sender, report, context);
-    cw_btpu_link_count_receiver(self->receiver, report, context);
+    cw_btpu_meter meter = cw_loss_report_meter(&self->report);
+    count_receiver(self->receiver, &meter, report, context);
 }
 
 static void on_closed(uv_handle_t *expiry)
@@ -243,7 +253,9 @@ static bool open_transport(btpu_link *self, uv_loop_t *loop, cw_error *error)
         .abandoned = abandoned,
         .receive = receive,
     };
-    self->transport = cw_frame_transport_open(loop, &self->settings, &self->link, &framing, error);
+    cw_frame_transport_open_fn *open_one =
+        self->settings.type == CW_LINK_BTPU_FRAMES ? cw_virtual_channel_open : cw_sockets_open;
+    self->transport = open_one(loop, &self->settings, &self->link, &framing, error);
     return self->transport != NULL;
 }
 
@@ -269,13 +281,13 @@ static bool open_sender(btpu_link *self, cw_error *error)
     cw_btpu_sender_options options = cw_btpu_link_sending(settings);
     options.pdu_size = cw_frame_transport_pdu_size(self->transport);
     options.pad_runs =
-        settings->type == CW_LINK_BTPU_UDP && settings->offload && settings->rate > PAD_RUNS_ABOVE;
+        settings->type != CW_LINK_BTPU_ETHERNET && settings->over == CW_OVER_UDP && settings->offload && settings->rate > PAD_RUNS_ABOVE;
     if (!cw_link_settings_sends(settings))
         options.fade = options.heartbeat = 0;
     self->sender = cw_btpu_sender_new(&options, pull, &self->link, error);
     if (self->sender)
         cw_btpu_sender_set_rate(self->sender, cw_frame_transport_rate(self->transport),
-                                settings->overhead);
+                                cw_link_overhead(settings));
     return self->sender != NULL;
 }
 
@@ -290,6 +302,12 @@ cw_btpu_receiver_options cw_btpu_link_receiving(const cw_link_settings *settings
     options.max_channels = settings->max_channels;
     options.idle_timeout = settings->reassembly_timeout;
     options.fade = settings->fade;
+
+    /* On a slow radio the copies of one bundle lie many seconds apart. */
+    if (settings->type == CW_LINK_BTPU_FRAMES && settings->rate)
+        options.repeat_memory = CW_MAX(
+            options.repeat_memory,
+            (cw_duration)(REPEAT_SPREAD * settings->frame_length * 8 * CW_SECOND / settings->rate));
     return options;
 }
 
@@ -308,6 +326,7 @@ static void start_counting(btpu_link *self)
     cw_ticks now = cw_ticks_now();
     self->report = (cw_loss_report){settings, self->receiver, &self->link.reception,
                                     .expected = sends ? 0 : settings->heartbeat, .since = now};
+    self->report.counted = self->transport->meter;
     cw_btpu_receiver_start(self->receiver, now);
     expire_by(self, now, now);
 

@@ -1,4 +1,4 @@
-/* The links of type btpu-udp and btpu-ethernet. */
+/* The links of type btpu-udp, btpu-ethernet and btpu-frames. */
 #pragma once
 
 #include "cla/btpu/receiver.h"

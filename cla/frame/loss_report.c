@@ -57,9 +57,20 @@ static uint64_t unlogged_bundles(const cw_loss_report *report)
     return sum;
 }
 
+/* Each meter can only miss losses: a short frame count wraps, and BTPU's numbers are sparse. */
+cw_btpu_meter cw_loss_report_meter(const cw_loss_report *report)
+{
+    const cw_btpu_meter *inferred = cw_btpu_receiver_meter(report->receiver);
+    const cw_btpu_meter *counted = report->counted ? report->counted : inferred;
+    cw_btpu_meter best = counted->missed >= inferred->missed ? *counted : *inferred;
+    best.longest_gap = CW_MAX(counted->longest_gap, inferred->longest_gap);
+    return best;
+}
+
 static void measure(cw_loss_report *report)
 {
-    const cw_btpu_meter *meter = cw_btpu_receiver_meter(report->receiver);
+    cw_btpu_meter best = cw_loss_report_meter(report);
+    const cw_btpu_meter *meter = &best;
     cw_link_reception *it = report->reception;
     if (!meter->missed)
         return;
@@ -85,7 +96,8 @@ static void append_advice(line *it, const cw_loss_report *report)
                cw_format_duration(reception->longest_gap / CW_MILLISECOND * CW_MILLISECOND).text);
     append(it, "; try `fec: %u%%` and `fade: %s` at both ends", reception->suggested_fec,
            cw_format_duration(reception->suggested_fade).text);
-    if (!cw_btpu_meter_suggest(cw_btpu_receiver_meter(report->receiver)).suffices)
+    cw_btpu_meter meter = cw_loss_report_meter(report);
+    if (!cw_btpu_meter_suggest(&meter).suffices)
         append(it, ", though no coding repairs all of that");
 }
 

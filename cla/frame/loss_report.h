@@ -11,11 +11,15 @@ typedef struct cw_loss_report {
     cw_link_reception *reception;
     cw_duration expected; /* the heartbeat that is expected before any has come, or 0 */
     cw_ticks since;       /* when the link's contact began; CW_NEVER outside one */
+    const cw_btpu_meter *counted; /* what the counts in the frames show, or NULL */
 
     uint64_t logged[CW_BTPU_COUNTERS];
     cw_ticks next_warning;
     cw_ticks quiet_since;
 } cw_loss_report;
+
+/* Returns the best measure of lost frames that there is. */
+cw_btpu_meter cw_loss_report_meter(const cw_loss_report *report);
 
 /* Brings the log and `reception` up to date. Returns when to call it again even if nothing comes.
  */

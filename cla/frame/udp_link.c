@@ -1,7 +1,7 @@
 #include "cla/frame/udp_link.h"
 
 #include "base/log.h"
-#include "cla/frame/transport.h"
+#include "cla/frame/sockets.h"
 
 enum {
     KEEPALIVE_SIZE = 4 /* RFC 7122's keepalive is this many zero octets */
@@ -123,7 +123,7 @@ cw_link *cw_udp_link_open(uv_loop_t *loop, const cw_link_settings *settings,
     cw_list_init(&self->leaving);
 
     cw_framing framing = {self, fill, no_deadline, sent, abandoned, receive};
-    self->transport = cw_frame_transport_open(loop, settings, &self->link, &framing, error);
+    self->transport = cw_sockets_open(loop, settings, &self->link, &framing, error);
     if (!self->transport) {
         free(self);
         return NULL;

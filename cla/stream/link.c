@@ -3,8 +3,8 @@
 
 #include "base/log.h"
 #include "cla/stream/connection.h"
-#include "cla/stream/dialer.h"
-#include "cla/stream/listener.h"
+#include "cla/frame/dialer.h"
+#include "cla/frame/listener.h"
 #include "cla/stream/prefixed.h"
 #include "cla/stream/tcpcl/session.h"
 

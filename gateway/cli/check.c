@@ -4,6 +4,7 @@
 #include "config/load.h"
 #include "config/warnings.h"
 #include "gateway/cli/check_contacts.h"
+#include "gateway/cli/check_carrier.h"
 #include "gateway/cli/check_fade.h"
 #include "gateway/cli/command.h"
 #include "gateway/cli/say.h"
@@ -52,7 +53,7 @@ static void say_link(const cw_config *config, const cw_config_link *link)
     if (link->border)
         cw_say("  is a border with %s", link->domain);
     if (cw_link_settings_sends(settings)) {
-        cw_address_text remote = cw_link_end_format(&settings->remote);
+        cw_address_text remote = cw_link_settings_place(settings, true);
         cw_say("  sends to %s, rate %s",
                remote.text[0] ? remote.text : "its neighbor once that connects",
                cw_format_rate(settings->rate).text);
@@ -60,12 +61,13 @@ static void say_link(const cw_config *config, const cw_config_link *link)
             cw_say("  gives bulk bundles at least %" PRIu64 "%% of what it sends",
                    link->bulk_share);
     }
+    cw_check_say_carrier(config, link);
     cw_check_say_fade(link);
     if (settings->tls_certificate[0])
         cw_say("  requires TLS, and a certificate that names the peer's node");
     cw_say_link_contacts(config, link);
     if (cw_link_settings_receives(settings)) {
-        cw_address_text local = cw_link_end_format(&settings->listen);
+        cw_address_text local = cw_link_settings_place(settings, false);
         cw_say("  receives on %s", local.text[0] ? local.text : settings->interface);
     }
 }

@@ -2,6 +2,7 @@
 
 #include "bundle/bundle.h"
 #include "cla/btpu/message.h"
+#include "cla/space/packet.h"
 #include "gateway/forward/next_hop.h"
 #include "gateway/link_set.h"
 
@@ -55,7 +56,7 @@ static double packed_size(const cw_adjacency *adjacency, const cw_link_settings 
     bool padded = settings->fixed_size ||
                   (adjacency->paced_to && cost_of_bytes(adjacency, pdu - pdu / 4) < 0.5);
     uint64_t used = padded ? pdu : count * (size + OTHER_HEADER);
-    return (double)(settings->repeat * (used + settings->overhead)) / (double)count;
+    return (double)(settings->repeat * (used + cw_link_overhead(settings))) / (double)count;
 }
 
 /*
@@ -67,7 +68,10 @@ static double wire_size(const cw_adjacency *adjacency, double large_cost, uint64
     const cw_link_settings *settings = &cw_open_link_of(adjacency)->config->settings;
     double cost = CW_MAX(cost_of_bytes(adjacency, size), large_cost);
     if (settings->type == CW_LINK_UDP)
-        return (double)size * cost + (double)settings->overhead;
+        return (double)size * cost + (double)cw_link_overhead(settings);
+    if (settings->type == CW_LINK_EPP)
+        return (double)(size + cw_packet_header_size(size)) * cost +
+               (double)cw_link_overhead(settings);
     double bytes =
         (double)(size + (settings->type == CW_LINK_TCPCL ? TCPCL_HEADER : OTHER_HEADER)) * cost;
     if (!cw_link_settings_is_btpu(settings))
@@ -75,7 +79,7 @@ static double wire_size(const cw_adjacency *adjacency, double large_cost, uint64
     /* With coding, even the smallest bundle has a source message and a repair message. */
     if (settings->fec)
         return bytes +
-               (double)(2 * settings->repeat * (CW_BTPU_SYMBOL_HEADER + settings->overhead));
+               (double)(2 * settings->repeat * (CW_BTPU_SYMBOL_HEADER + cw_link_overhead(settings)));
     return CW_MAX(bytes, packed_size(adjacency, settings, size));
 }
 

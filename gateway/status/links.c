@@ -82,6 +82,7 @@ static json_t *row_of(const cw_adjacency *adjacency)
         {"neighbor", cw_json_of_eid(&config->neighbor)},
         {"domain", cw_json_of_text(config->domain)}, {"listen", json_of_end(&settings->listen)},
         {"remote", json_of_end(&settings->remote)},
+        {"device", cw_json_of_text(settings->device[0] ? settings->device : NULL)},
         {"rate", cw_json_of_limit(settings->rate == CW_RATE_UNLIMITED ? 0 : settings->rate)},
         {"bundles_sent", cw_json_of_count(adjacency->sent.bundles)},
         {"bytes_sent", cw_json_of_count(adjacency->sent.bytes)},

@@ -1,4 +1,5 @@
 /* A host gives a link's settings key by key, or in one string. */
+#include "cla/settings_space.h"
 #include "plugins/library/api.h"
 
 cw_options *cw_options_new(const cw_options *model)
@@ -45,12 +46,16 @@ static bool set_address(cw_link_settings *settings, char *address, cw_direction 
                         cw_error *error)
 {
     const char *end = direction == CW_SEND ? "remote" : "listen";
+    if (address[0] == '/')
+        return set(settings, settings->over == CW_OVER_UNIX ? end : "device", address, error);
     char *mac = address;
     const char *interface = strsep(&mac, "/");
     if (!mac && cw_mac_resembles(address))
         return cw_fail(error, "a MAC address follows its interface, as in eth1/%s", address);
     if (!mac)
-        return set(settings, "type", "btpu-udp", error) && set(settings, end, address, error);
+        return (cw_link_has_carrier(settings) || cw_link_key_given(settings, "frames") ||
+                set(settings, "type", "btpu-udp", error)) &&
+               set(settings, end, address, error);
     if (direction == CW_SEND && !*mac)
         return cw_fail(error, "to send, name the far end too, as in %s/02:00:00:00:00:02",
                        interface);
@@ -95,16 +100,31 @@ static void fill_in(cw_link_settings *settings)
 {
     bool has_ip =
         cw_address_is_set(&settings->remote.ip) || cw_address_is_set(&settings->listen.ip);
+    bool has_carrier = cw_link_key_given(settings, "frames") ||
+                       cw_link_key_given(settings, "over") || settings->device[0];
+    if (has_carrier && settings->type == CW_LINK_BTPU_UDP)
+        set(settings, "type", "btpu-frames", NULL);
     if (!cw_link_key_given(settings, "type"))
         set(settings, "type", settings->interface[0] && !has_ip ? "btpu-ethernet" : "btpu-udp",
             NULL);
     if (cw_link_key_given(settings, "name"))
         return;
-    cw_address_text address = cw_link_end_format(
-        cw_link_settings_sends(settings) ? &settings->remote : &settings->listen);
+    cw_address_text address = cw_link_settings_place(settings, cw_link_settings_sends(settings));
     if (!set(settings, "name", address.text, NULL) &&
         !set(settings, "name", settings->interface, NULL))
         set(settings, "name", "btpu", NULL);
+}
+
+/* A byte stream keeps its only address, whichever way the bundles go. */
+static void narrow(cw_link_settings *settings, unsigned directions)
+{
+    settings->send_only = directions == CW_SEND;
+    settings->receive_only = directions == CW_RECEIVE;
+    if (!settings->send_only && !settings->receive_only)
+        return;
+    const cw_link_end *used = settings->send_only ? &settings->remote : &settings->listen;
+    if (settings->over == CW_OVER_UDP || cw_link_end_format(used).text[0])
+        *(settings->send_only ? &settings->listen : &settings->remote) = (cw_link_end){.none = true};
 }
 
 bool cw_options_for_link(const cw_options *options, unsigned directions, cw_link_settings *settings,
@@ -113,17 +133,15 @@ bool cw_options_for_link(const cw_options *options, unsigned directions, cw_link
     if (directions & ~(unsigned)(CW_SEND | CW_RECEIVE))
         return cw_fail(error, "`directions` may hold only CW_SEND and CW_RECEIVE");
     *settings = options->settings;
-    if (directions == CW_SEND)
-        settings->listen = (cw_link_end){.none = true};
-    if (directions == CW_RECEIVE)
-        settings->remote = (cw_link_end){.none = true};
+    narrow(settings, directions);
     fill_in(settings);
 
-    if (!cw_link_settings_is_btpu(settings))
+    if (!cw_link_settings_is_btpu(settings) && settings->type != CW_LINK_EPP)
         return cw_fail(error,
-                       "the library carries only links of `type` btpu-udp and btpu-ethernet");
+                       "the library carries only links of `type` btpu-udp, btpu-ethernet, btpu-frames and epp");
     if ((directions & CW_SEND) && !cw_link_settings_sends(settings))
-        return cw_fail(error, "the link needs `remote` to send");
+        return cw_fail(error, "the link needs `%s` to send",
+                       cw_link_over_stream(settings) ? "rate" : "remote");
     if ((directions & CW_RECEIVE) && !cw_link_settings_receives(settings))
         return cw_fail(error, "the link needs `listen` to receive");
     const char *key;

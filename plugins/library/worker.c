@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "cla/frame/btpu_link.h"
+#include "cla/frame/epp_link.h"
 
 static _Thread_local cw_carrier *current;
 
@@ -248,7 +249,9 @@ static bool launch(cw_carrier *carrier, cw_error *error)
         return cw_fail(error, "cannot make an event loop: %s", uv_strerror(status));
 
     cw_link_host host = {carrier, pull, receive, changed};
-    cw_link *link = cw_btpu_link_open(&carrier->loop, &carrier->settings, &host, error);
+    cw_link_open_fn *open_link =
+        carrier->settings.type == CW_LINK_EPP ? cw_epp_link_open : cw_btpu_link_open;
+    cw_link *link = open_link(&carrier->loop, &carrier->settings, &host, error);
     if (!link)
         return false;
     carrier->link = link;

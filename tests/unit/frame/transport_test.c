@@ -1,5 +1,5 @@
 /* Tests transports on loopback sockets. What needs a network of its own is tested end to end. */
-#include "cla/frame/transport.h"
+#include "cla/frame/sockets.h"
 
 #include <stdio.h>
 #include <unistd.h>
@@ -31,7 +31,7 @@ static bool open_end(end *self, cw_link_settings settings, size_t frame_size)
     settings.pdu_size = frame_size;
     cw_framing framing = numbered_framing(&self->frames);
     self->transport =
-        cw_frame_transport_open(uv_default_loop(), &settings, &self->link, &framing, &self->error);
+        cw_sockets_open(uv_default_loop(), &settings, &self->link, &framing, &self->error);
     return self->transport != NULL;
 }
 

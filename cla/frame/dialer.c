@@ -1,4 +1,4 @@
-#include "cla/stream/dialer.h"
+#include "cla/frame/dialer.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,12 +1,14 @@
-#include "cla/stream/listener.h"
+#include "cla/frame/listener.h"
 
 #include <errno.h>
 #include <netinet/in.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/log.h"
 #include "base/memory.h"
 #include "cla/frame/locator.h"
+#include "cla/frame/unix_socket.h"
 #include "cla/frame/watch.h"
 #include "cla/socket.h"
 
@@ -91,6 +93,16 @@ static bool bind_to(cw_stream_listener *listener, const struct sockaddr_storage 
                    cw_sockaddr_format((const struct sockaddr *)address).text, cause);
 }
 
+static bool bind_path(cw_stream_listener *listener, cw_error *error)
+{
+    int descriptor = cw_unix_listen(listener->settings->listen.path, error);
+    if (descriptor >= 0)
+        listener->socket = cw_watch_open(listener->retry.loop, descriptor, on_caller, listener, error);
+    if (listener->socket)
+        cw_watch_wait_for(listener->socket, UV_READABLE);
+    return listener->socket != NULL;
+}
+
 static void resume(void *context)
 {
     cw_stream_listener *listener = context;
@@ -122,10 +134,12 @@ cw_stream_listener *cw_stream_listener_open(uv_loop_t *loop, const cw_link_setti
     uv_timer_init(loop, &listener->retry);
     listener->retry.data = listener;
 
-    listener->locator = cw_locator_open(loop, &settings->listen.ip, resume, listener);
+    if (!settings->listen.path[0])
+        listener->locator = cw_locator_open(loop, &settings->listen.ip, resume, listener);
     const struct sockaddr_storage *addresses;
-    if (!cw_locator_addresses(listener->locator, &addresses, NULL) ||
-        bind_to(listener, addresses, error))
+    if (listener->locator ? !cw_locator_addresses(listener->locator, &addresses, NULL) ||
+                                bind_to(listener, addresses, error)
+                          : bind_path(listener, error))
         return listener;
     cw_stream_listener_close(listener);
     return NULL;
@@ -140,6 +154,8 @@ void cw_stream_listener_close(cw_stream_listener *listener)
 {
     if (!listener)
         return;
+    if (listener->socket && !listener->locator)
+        unlink(listener->settings->listen.path);
     cw_watch_close(&listener->socket);
     cw_locator_close(listener->locator);
     uv_close((uv_handle_t *)&listener->retry, on_closed);

@@ -1,4 +1,4 @@
-/* Accepts TCP connections on a link's `listen` address. */
+/* Accepts TCP or Unix connections on a link's `listen` address. */
 #pragma once
 
 #include <uv.h>

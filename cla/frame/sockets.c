@@ -1,11 +1,10 @@
-#include "cla/frame/transport.h"
+#include "cla/frame/sockets.h"
 
 #include <unistd.h>
 
 #include "base/log.h"
 #include "cla/frame/network.h"
 #include "cla/frame/receiver.h"
-#include "cla/frame/sender.h"
 
 /*
  * One change to the network brings several notices, some before it takes effect, so a second check
@@ -14,7 +13,8 @@
 #define SETTLE_MS 10
 #define RETRY_MS 1000
 
-struct cw_frame_transport {
+typedef struct sockets {
+    cw_frame_transport base;
     cw_link_settings settings;
     cw_link *link;
     cw_framing framing;
@@ -27,18 +27,18 @@ struct cw_frame_transport {
     uv_timer_t recheck;
     cw_error why_not_listening; /* the cause that was last logged */
     uint64_t outages;
-};
+} sockets;
 
 static void on_recheck(uv_timer_t *timer);
 
-static void recheck_within(cw_frame_transport *transport, uint64_t milliseconds)
+static void recheck_within(sockets *transport, uint64_t milliseconds)
 {
     if (!uv_is_active((uv_handle_t *)&transport->recheck) ||
         uv_timer_get_due_in(&transport->recheck) > milliseconds)
         uv_timer_start(&transport->recheck, on_recheck, milliseconds, 0);
 }
 
-static cw_socket_verdict start_receiving(cw_frame_transport *transport, cw_error *error)
+static cw_socket_verdict start_receiving(sockets *transport, cw_error *error)
 {
     int descriptor = -1;
     cw_socket_verdict verdict =
@@ -53,7 +53,7 @@ static cw_socket_verdict start_receiving(cw_frame_transport *transport, cw_error
     return verdict;
 }
 
-static bool start_sending(cw_frame_transport *transport)
+static bool start_sending(sockets *transport)
 {
     cw_link *link = transport->link;
     int descriptor = -1;
@@ -67,7 +67,7 @@ static bool start_sending(cw_frame_transport *transport)
 }
 
 /* The link is marked down first, so that its host does not offer it the bundles that come back. */
-static void stop_sending(cw_frame_transport *transport)
+static void stop_sending(sockets *transport)
 {
     transport->outages++;
     transport->link->up = false;
@@ -75,7 +75,7 @@ static void stop_sending(cw_frame_transport *transport)
     transport->link->host.changed(transport->link->host.context);
 }
 
-static void recheck_receiver(cw_frame_transport *transport)
+static void recheck_receiver(sockets *transport)
 {
     cw_watch *socket = transport->receiver.socket;
     if (socket &&
@@ -91,7 +91,7 @@ static void recheck_receiver(cw_frame_transport *transport)
     transport->why_not_listening = why;
 }
 
-static void recheck_sender(cw_frame_transport *transport)
+static void recheck_sender(sockets *transport)
 {
     cw_link *link = transport->link;
     if (link->up && !transport->driver->ops->sender_is_current(transport->driver, &link->why_down))
@@ -100,7 +100,7 @@ static void recheck_sender(cw_frame_transport *transport)
         link->host.changed(link->host.context);
 }
 
-static void plan_recheck(cw_frame_transport *transport)
+static void plan_recheck(sockets *transport)
 {
     if (!transport->network || (transport->sends && !transport->link->up) ||
         (transport->receives && !transport->receiver.socket))
@@ -109,7 +109,7 @@ static void plan_recheck(cw_frame_transport *transport)
 
 static void on_recheck(uv_timer_t *timer)
 {
-    cw_frame_transport *transport = timer->data;
+    sockets *transport = timer->data;
     if (transport->receives)
         recheck_receiver(transport);
     if (transport->sends)
@@ -124,7 +124,7 @@ static void on_driver_changed(void *context)
 
 static void on_network_changed(void *context)
 {
-    cw_frame_transport *transport = context;
+    sockets *transport = context;
     /*
      * An interface with no carrier discards frames and reports success, so it is checked at once.
      */
@@ -135,7 +135,7 @@ static void on_network_changed(void *context)
 
 static void on_broken(cw_frame_sender *sender, int cause)
 {
-    cw_frame_transport *transport = CW_CONTAINER(sender, cw_frame_transport, sender);
+    sockets *transport = CW_CONTAINER(sender, sockets, sender);
     cw_error *why = &transport->link->why_down;
     if (transport->driver->ops->sender_is_current(transport->driver, why))
         cw_error_set(why, "cannot send to %s: %s",
@@ -144,7 +144,7 @@ static void on_broken(cw_frame_sender *sender, int cause)
     plan_recheck(transport);
 }
 
-static bool start(cw_frame_transport *transport, uv_loop_t *loop, cw_error *error)
+static bool start(sockets *transport, uv_loop_t *loop, cw_error *error)
 {
     /* Subscribing comes first, so that no change is missed while the sockets are opened. */
     transport->network =
@@ -175,22 +175,9 @@ static bool start(cw_frame_transport *transport, uv_loop_t *loop, cw_error *erro
     return true;
 }
 
-cw_frame_transport *cw_frame_transport_open(uv_loop_t *loop, const cw_link_settings *settings,
-                                            cw_link *link, const cw_framing *framing,
-                                            cw_error *error)
+static sockets *sockets_of(const cw_frame_transport *base)
 {
-    cw_frame_transport *transport = CW_NEW(cw_frame_transport);
-    transport->settings = *settings;
-    transport->link = link;
-    transport->framing = *framing;
-    transport->sends = cw_link_settings_sends(settings);
-    transport->receives = cw_link_settings_receives(settings) && link->host.receive;
-    uv_timer_init(loop, &transport->recheck);
-    transport->recheck.data = transport;
-    if (start(transport, loop, error))
-        return transport;
-    cw_frame_transport_close(transport);
-    return NULL;
+    return CW_CONTAINER(base, sockets, base);
 }
 
 static void on_closed(uv_handle_t *recheck)
@@ -198,10 +185,9 @@ static void on_closed(uv_handle_t *recheck)
     free(recheck->data);
 }
 
-void cw_frame_transport_close(cw_frame_transport *transport)
+static void close_transport(cw_frame_transport *base)
 {
-    if (!transport)
-        return;
+    sockets *transport = sockets_of(base);
     transport->link->up = false;
     cw_frame_receiver_stop(&transport->receiver);
     cw_frame_sender_close(&transport->sender);
@@ -211,49 +197,38 @@ void cw_frame_transport_close(cw_frame_transport *transport)
     uv_close((uv_handle_t *)&transport->recheck, on_closed);
 }
 
-size_t cw_frame_transport_pdu_size(const cw_frame_transport *transport)
+static uint64_t rate(const cw_frame_transport *base)
 {
-    return transport->driver->pdu_size;
+    return (uint64_t)sockets_of(base)->sender.pacer.rate;
 }
 
-uint64_t cw_frame_transport_rate(const cw_frame_transport *transport)
+static void set_rate(cw_frame_transport *base, uint64_t bits_per_second)
 {
-    return (uint64_t)transport->sender.pacer.rate;
+    cw_pacer_set_rate(&sockets_of(base)->sender.pacer, bits_per_second, cw_ticks_now());
 }
 
-void cw_frame_transport_set_rate(cw_frame_transport *transport, uint64_t rate)
+static cw_duration time_for(const cw_frame_transport *base, uint64_t octets)
 {
-    cw_pacer_set_rate(&transport->sender.pacer, rate, cw_ticks_now());
+    return cw_frame_sender_time_for(&sockets_of(base)->sender, octets);
 }
 
-cw_duration cw_frame_transport_time_to_send(const cw_frame_transport *transport, uint64_t size)
+static void wake(cw_frame_transport *base)
 {
-    uint64_t overhead = transport->settings.overhead;
-    return cw_frame_sender_time_for(&transport->sender,
-                                    overhead + CW_MIN(size, UINT64_MAX - overhead));
+    cw_frame_sender_wake(&sockets_of(base)->sender);
 }
 
-cw_duration cw_frame_transport_delay(const cw_frame_transport *transport)
+static void abandon(cw_frame_transport *base)
 {
-    return cw_frame_sender_time_for(&transport->sender, 0);
-}
-
-void cw_frame_transport_wake(cw_frame_transport *transport)
-{
-    cw_frame_sender_wake(&transport->sender);
-}
-
-void cw_frame_transport_abandon(cw_frame_transport *transport)
-{
+    sockets *transport = sockets_of(base);
     if (!transport->sends)
         return;
     cw_frame_sender_abandon(&transport->sender);
     cw_frame_sender_wake(&transport->sender);
 }
 
-void cw_frame_transport_count(cw_frame_transport *transport, cw_link_counter_fn *report,
-                              void *context)
+static void count(cw_frame_transport *base, cw_link_counter_fn *report, void *context)
 {
+    sockets *transport = sockets_of(base);
     cw_frame_receiver_count_drops(&transport->receiver);
     report(context, "frames_sent", transport->sender.frames);
     report(context, "frame_bytes_sent", transport->sender.octets);
@@ -264,4 +239,39 @@ void cw_frame_transport_count(cw_frame_transport *transport, cw_link_counter_fn 
     report(context, "frame_bytes_received", transport->receiver.octets);
     report(context, "frames_ignored", transport->receiver.ignored);
     report(context, "kernel_drops", transport->receiver.kernel_drops);
+}
+
+cw_frame_transport *cw_sockets_open(uv_loop_t *loop, const cw_link_settings *settings,
+                                            cw_link *link, const cw_framing *framing,
+                                            cw_error *error)
+{
+    static const cw_frame_transport_ops ops = {
+        .close = close_transport,
+        .rate = rate,
+        .set_rate = set_rate,
+        .time_for = time_for,
+        .wake = wake,
+        .abandon = abandon,
+        .count = count,
+    };
+    sockets *transport = CW_NEW(sockets);
+    transport->settings = *settings;
+    transport->link = link;
+    transport->framing = *framing;
+    transport->sends = cw_link_settings_sends(settings);
+    transport->receives = cw_link_settings_receives(settings) && link->host.receive;
+    uv_timer_init(loop, &transport->recheck);
+    transport->recheck.data = transport;
+    if (!start(transport, loop, error)) {
+        close_transport(&transport->base);
+        return NULL;
+    }
+    transport->base = (cw_frame_transport){
+        .ops = &ops, .pdu_size = transport->driver->pdu_size, .overhead = settings->overhead};
+    return &transport->base;
+}
+
+cw_frame_sender *cw_sockets_sender(cw_frame_transport *transport)
+{
+    return &sockets_of(transport)->sender;
 }

@@ -1,0 +1,1 @@
+causeway_module(cw_space USES cw_base)
