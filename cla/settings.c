@@ -119,8 +119,9 @@ static bool check_end(const cw_link_settings *settings, const char *name, const 
 {
     const char *type = cw_link_type_names[settings->type];
     if (end->path[0] && settings->over != CW_OVER_UNIX && settings->over != CW_OVER_SERIAL)
-        return blame(name, "`%s` is a path, which only an epp or btpu-frames link with `over: unix` takes",
-                     name);
+        return blame(
+            name, "`%s` is a path, which only an epp or btpu-frames link with `over: unix` takes",
+            name);
     if (is_ethernet(settings) && cw_address_is_set(&end->ip))
         return blame(name, "`%s` of a %s link is a MAC address such as 02:00:00:00:00:02", name,
                      type);
@@ -143,7 +144,8 @@ static bool check_addresses(const cw_link_settings *settings, const char **key, 
     if (cw_link_over_stream(settings) && !cw_link_settings_sends(settings) &&
         !cw_link_settings_receives(settings))
         return blame("listen", "with `listen: none` the link only sends, so it needs a `neighbor`");
-    if (!cw_link_over_stream(settings) && !end_is_set(&settings->remote) && !cw_link_settings_receives(settings))
+    if (!cw_link_over_stream(settings) && !end_is_set(&settings->remote) &&
+        !cw_link_settings_receives(settings))
         return blame("remote", "the link needs `remote` to send, `listen` to receive, or both");
     if (wildcard_family(&settings->remote.ip) != AF_UNSPEC)
         return blame("remote", "`remote` must name the far end; %s stands for any address",
@@ -264,8 +266,9 @@ static bool reconcile_ports(const cw_link_settings *earlier, const cw_link_setti
     if (shares && !cw_link_check_sharing(earlier, later, key, error))
         return false;
     if (!shares && later->device[0] && strcmp(earlier->device, later->device) == 0)
-        return blame("device", "link %s has this `device`; links share one only with the same "
-                               "`frames` and `kiss_port`, each on its own `virtual_channel`",
+        return blame("device",
+                     "link %s has this `device`; links share one only with the same "
+                     "`frames` and `kiss_port`, each on its own `virtual_channel`",
                      earlier->name);
     return (shares && cw_link_end_equal(&earlier->listen, &later->listen)) ||
            is_over_tcp(earlier) != is_over_tcp(later) || !share_port(earlier, later) ||

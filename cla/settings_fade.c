@@ -51,7 +51,8 @@ static bool fits_a_group(const cw_link_settings *settings)
     cw_btpu_group_times times = times_of(settings, settings->rate);
     uint64_t pdu_size = pdu_size_of(settings);
     return times.span + times.spacing <= CW_BTPU_MAX_HOLD &&
-           octets_in(times.longest, settings->rate) / (double)(pdu_size + cw_link_overhead(settings)) <=
+           octets_in(times.longest, settings->rate) /
+                   (double)(pdu_size + cw_link_overhead(settings)) <=
                cw_btpu_group_most_symbols(cw_btpu_symbol_size(pdu_size));
 }
 

@@ -43,10 +43,14 @@ typedef struct link_key {
 } link_key;
 
 const char *const cw_link_type_names[CW_LINK_TYPES] = {
-    [CW_LINK_BTPU_UDP] = "btpu-udp", [CW_LINK_BTPU_ETHERNET] = "btpu-ethernet",
-    [CW_LINK_UDP] = "udp",           [CW_LINK_TCPCL] = "tcpcl",
-    [CW_LINK_MTCP] = "mtcp",         [CW_LINK_STCP] = "stcp",
-    [CW_LINK_BTPU_FRAMES] = "btpu-frames", [CW_LINK_EPP] = "epp",
+    [CW_LINK_BTPU_UDP] = "btpu-udp",
+    [CW_LINK_BTPU_ETHERNET] = "btpu-ethernet",
+    [CW_LINK_UDP] = "udp",
+    [CW_LINK_TCPCL] = "tcpcl",
+    [CW_LINK_MTCP] = "mtcp",
+    [CW_LINK_STCP] = "stcp",
+    [CW_LINK_BTPU_FRAMES] = "btpu-frames",
+    [CW_LINK_EPP] = "epp",
 };
 
 const char *const cw_link_over_names[CW_OVERS] = {"udp", "tcp", "serial", "unix"};

@@ -7,7 +7,7 @@
 #include "cla/space/kiss.h"
 
 enum {
-    USUAL_FRAME = 1115, /* five interleaved Reed-Solomon codewords */
+    USUAL_FRAME = 1115,         /* five interleaved Reed-Solomon codewords */
     USUAL_BASEBAND_FRAME = 879, /* a short frame at rate 1/2 */
     USUAL_KISS_FRAME = 256,
     STREAM_CHUNK = 16384,
@@ -83,8 +83,10 @@ static bool check_end(const cw_link_settings *settings, const char *name, const 
     if (settings->over == CW_OVER_SERIAL && (has_host || end->path[0]))
         return blame(name, "`%s` does not apply with `over: serial`, which has `device`", name);
     if (settings->over == CW_OVER_UNIX && has_host)
-        return blame(name, "with `over: unix`, `%s` is the whole path of a socket, such as "
-                           "/run/modem.sock", name);
+        return blame(name,
+                     "with `over: unix`, `%s` is the whole path of a socket, such as "
+                     "/run/modem.sock",
+                     name);
     return true;
 }
 
@@ -99,9 +101,14 @@ static bool check_carrier(const cw_link_settings *settings, const char **key, cw
         const char *name;
         unsigned carriers;
     } uses[] = {
-        {"device", SERIAL},           {"baud", SERIAL},   {"interface", UDP},
-        {"hop_limit", UDP},           {"offload", UDP},   {"receive_buffer", UDP},
-        {"max_connections", SOCKETS}, {"idle_timeout", SOCKETS | SERIAL},
+        {"device", SERIAL},
+        {"baud", SERIAL},
+        {"interface", UDP},
+        {"hop_limit", UDP},
+        {"offload", UDP},
+        {"receive_buffer", UDP},
+        {"max_connections", SOCKETS},
+        {"idle_timeout", SOCKETS | SERIAL},
     };
     for (size_t i = 0; i < CW_COUNT(uses); i++)
         if (cw_link_key_given(settings, uses[i].name) && !(uses[i].carriers & 1U << settings->over))
@@ -140,7 +147,8 @@ static bool check_fields(const cw_link_settings *settings, const char **key, cw_
     const char *frames = cw_space_kind_names[settings->frames];
     for (size_t i = 0; i < CW_COUNT(uses); i++)
         if (uses[i].used && !(uses[i].kinds & 1U << settings->frames))
-            return blame(uses[i].name, "`%s` does not apply with `frames: %s`", uses[i].name, frames);
+            return blame(uses[i].name, "`%s` does not apply with `frames: %s`", uses[i].name,
+                         frames);
 
     const cw_space_limits *most = &cw_space_limits_of[settings->frames];
     if (most->spacecraft && !cw_link_key_given(settings, "spacecraft_id"))
@@ -152,7 +160,8 @@ static bool check_fields(const cw_link_settings *settings, const char **key, cw_
     if (settings->virtual_channel > most->channel)
         return blame("virtual_channel", "`virtual_channel` of %s frames is at most %u%s", frames,
                      most->channel,
-                     most->idle_channel > most->channel ? ", since the last is for idle frames" : "");
+                     most->idle_channel > most->channel ? ", since the last is for idle frames"
+                                                        : "");
     if (settings->secondary_header == 1)
         return blame("secondary_header", "`secondary_header` counts its own first octet, so it is "
                                          "from 2 to 64");
@@ -286,11 +295,15 @@ bool cw_link_shares(const cw_link_settings *a, const cw_link_settings *b)
 }
 
 bool cw_link_check_frames(const cw_link_settings *earlier, const cw_link_settings *later,
-                           const char **key, cw_error *error)
+                          const char **key, cw_error *error)
 {
     static const char *const common[] = {
-        "frames",      "frame_length", "fecf",        "ocf",  "insert_zone", "secondary_header",
-        "sync_marker", "randomizer",   "idle_frames", "kiss", "baud",        "overhead",
+        "frames",      "frame_length",
+        "fecf",        "ocf",
+        "insert_zone", "secondary_header",
+        "sync_marker", "randomizer",
+        "idle_frames", "kiss",
+        "baud",        "overhead",
         "interface",   "header_error_control",
     };
     for (size_t i = 0; i < CW_COUNT(common); i++)
@@ -307,10 +320,14 @@ bool cw_link_check_sharing(const cw_link_settings *earlier, const cw_link_settin
         return false;
     if (later->frames == CW_SPACE_DVB_S2 &&
         !(cw_link_format(earlier).multistream && cw_link_format(later).multistream))
-        return blame("virtual_channel", "link %s has the same carrier, so each needs a "
-                                        "`virtual_channel`", earlier->name);
+        return blame("virtual_channel",
+                     "link %s has the same carrier, so each needs a "
+                     "`virtual_channel`",
+                     earlier->name);
     return earlier->spacecraft_id != later->spacecraft_id ||
            earlier->virtual_channel != later->virtual_channel ||
-           blame("virtual_channel", "link %s has the same carrier and the same `virtual_channel`; "
-                                    "give each its own", earlier->name);
+           blame("virtual_channel",
+                 "link %s has the same carrier and the same `virtual_channel`; "
+                 "give each its own",
+                 earlier->name);
 }

@@ -20,7 +20,8 @@ cw_splitter_options cw_link_splitting(const cw_link_settings *settings);
 uint64_t cw_link_line_rate(const cw_link_settings *settings);
 
 /* Checks these keys against one another, and fills in what follows from them. */
-bool cw_link_space_settle(cw_link_settings *settings, bool sends, const char **key, cw_error *error);
+bool cw_link_space_settle(cw_link_settings *settings, bool sends, const char **key,
+                          cw_error *error);
 
 /* Returns whether both links have virtual channels, and name the same address or device. */
 bool cw_link_shares(const cw_link_settings *a, const cw_link_settings *b);

@@ -5,8 +5,8 @@
 
 #include "base/log.h"
 #include "cla/frame/loss_report.h"
-#include "cla/frame/tally_file.h"
 #include "cla/frame/sockets.h"
+#include "cla/frame/tally_file.h"
 #include "cla/frame/virtual_channel.h"
 
 /*
@@ -163,7 +163,8 @@ static void set_rate(cw_link *link, uint64_t rate)
 {
     btpu_link *self = btpu_link_of(link);
     cw_frame_transport_set_rate(self->transport, rate);
-    cw_btpu_sender_set_rate(self->sender, cw_frame_transport_rate(self->transport), cw_link_overhead(&self->settings));
+    cw_btpu_sender_set_rate(self->sender, cw_frame_transport_rate(self->transport),
+                            cw_link_overhead(&self->settings));
 }
 
 static void set_contact(cw_link *link, cw_duration left)
@@ -185,8 +186,8 @@ static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint6
     if (!rate)
         return 0;
     cw_duration delay = cw_frame_transport_delay(self->transport);
-    cw_duration sending =
-        cw_btpu_sender_time_to_send(self->sender, priority, size, rate, cw_link_overhead(&self->settings));
+    cw_duration sending = cw_btpu_sender_time_to_send(self->sender, priority, size, rate,
+                                                      cw_link_overhead(&self->settings));
     return delay + CW_MIN(sending, CW_NEVER - delay);
 }
 
@@ -203,8 +204,8 @@ void cw_btpu_link_count_sender(const cw_btpu_sender *sender, cw_link_counter_fn 
     report(context, "heartbeats_sent", sending->heartbeats);
 }
 
-static void count_receiver(const cw_btpu_receiver *receiver, const cw_btpu_meter *meter, cw_link_counter_fn *report,
-                                 void *context)
+static void count_receiver(const cw_btpu_receiver *receiver, const cw_btpu_meter *meter,
+                           cw_link_counter_fn *report, void *context)
 {
     for (cw_btpu_counter each = 0; each < CW_BTPU_COUNTERS; each++)
         report(context, cw_btpu_counter_names[each], cw_btpu_receiver_count(receiver, each));
@@ -280,8 +281,8 @@ static bool open_sender(btpu_link *self, cw_error *error)
     const cw_link_settings *settings = &self->settings;
     cw_btpu_sender_options options = cw_btpu_link_sending(settings);
     options.pdu_size = cw_frame_transport_pdu_size(self->transport);
-    options.pad_runs =
-        settings->type != CW_LINK_BTPU_ETHERNET && settings->over == CW_OVER_UDP && settings->offload && settings->rate > PAD_RUNS_ABOVE;
+    options.pad_runs = settings->type != CW_LINK_BTPU_ETHERNET && settings->over == CW_OVER_UDP &&
+                       settings->offload && settings->rate > PAD_RUNS_ABOVE;
     if (!cw_link_settings_sends(settings))
         options.fade = options.heartbeat = 0;
     self->sender = cw_btpu_sender_new(&options, pull, &self->link, error);
@@ -305,9 +306,9 @@ cw_btpu_receiver_options cw_btpu_link_receiving(const cw_link_settings *settings
 
     /* On a slow radio the copies of one bundle lie many seconds apart. */
     if (settings->type == CW_LINK_BTPU_FRAMES && settings->rate)
-        options.repeat_memory = CW_MAX(
-            options.repeat_memory,
-            (cw_duration)(REPEAT_SPREAD * settings->frame_length * 8 * CW_SECOND / settings->rate));
+        options.repeat_memory =
+            CW_MAX(options.repeat_memory, (cw_duration)(REPEAT_SPREAD * settings->frame_length * 8 *
+                                                        CW_SECOND / settings->rate));
     return options;
 }
 

@@ -49,7 +49,7 @@ struct cw_byte_stream {
 
     cw_stream_listener *listener;
     cw_stream_dialer *dialer;
-    uv_timer_t timer; /* it reopens a device or a Unix socket, and notices silence */
+    uv_timer_t timer;    /* it reopens a device or a Unix socket, and notices silence */
     cw_list connections; /* the oldest is first */
     size_t connection_count;
     bool held;
@@ -192,8 +192,8 @@ static void take(void *context, cw_split what, cw_span bytes)
     const cw_byte_stream *stream = from->stream;
     if (what == CW_SPLIT_FOUND)
         stream->framing.receive(stream->framing.context,
-                                (cw_span){(const uint8_t *)&from->number, sizeof from->number}, bytes,
-                                from->heard);
+                                (cw_span){(const uint8_t *)&from->number, sizeof from->number},
+                                bytes, from->heard);
     else
         stream->reader.take(stream->reader.context, what, bytes);
 }
@@ -206,7 +206,8 @@ static bool knows(void *context, unsigned spacecraft)
 
 static cw_duration pause_of(const cw_byte_stream *stream)
 {
-    return PAUSE + (cw_duration)(PAUSE_OCTETS * 8 * CW_SECOND / cw_link_line_rate(&stream->settings));
+    return PAUSE +
+           (cw_duration)(PAUSE_OCTETS * 8 * CW_SECOND / cw_link_line_rate(&stream->settings));
 }
 
 static void on_readable(void *context)
@@ -297,9 +298,9 @@ static void reopen(cw_byte_stream *stream)
 {
     const cw_link_settings *settings = &stream->settings;
     cw_error why;
-    int descriptor = is_serial(stream)
-                         ? cw_serial_open(settings->device, settings->baud, !settings->send_only, &why)
-                         : cw_unix_dial(settings->remote.path, &why);
+    int descriptor = is_serial(stream) ? cw_serial_open(settings->device, settings->baud,
+                                                        !settings->send_only, &why)
+                                       : cw_unix_dial(settings->remote.path, &why);
     if (descriptor >= 0)
         adopt(stream, descriptor);
     else if (strcmp(why.message, stream->logged.message) != 0)
@@ -356,16 +357,17 @@ static bool start(cw_byte_stream *stream, uv_loop_t *loop, cw_error *error)
     }
     cw_error_set(&stream->link->why_down, "opening %s", place_of(stream).text);
     if (settings->over == CW_OVER_TCP)
-        stream->dialer = cw_stream_dialer_open(loop, &settings->remote.ip, DIAL_TIMEOUT,
-                                               &(cw_stream_dialer_user){stream, adopt, note_failure});
+        stream->dialer =
+            cw_stream_dialer_open(loop, &settings->remote.ip, DIAL_TIMEOUT,
+                                  &(cw_stream_dialer_user){stream, adopt, note_failure});
     else
         attend_within(stream, 0);
     return true;
 }
 
-cw_byte_stream *cw_byte_stream_open(uv_loop_t *loop, const cw_link_settings *settings, cw_link *link,
-                                    const cw_framing *framing, const cw_splitter_user *reader,
-                                    cw_error *error)
+cw_byte_stream *cw_byte_stream_open(uv_loop_t *loop, const cw_link_settings *settings,
+                                    cw_link *link, const cw_framing *framing,
+                                    const cw_splitter_user *reader, cw_error *error)
 {
     static const cw_frame_driver_ops ops = {.send = write_frames};
     cw_byte_stream *stream = CW_NEW(cw_byte_stream);

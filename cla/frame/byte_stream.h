@@ -11,9 +11,9 @@
 typedef struct cw_byte_stream cw_byte_stream;
 
 /* Frames go to the framing's `receive`. All else that a connection holds goes to `reader`. */
-cw_byte_stream *cw_byte_stream_open(uv_loop_t *loop, const cw_link_settings *settings, cw_link *link,
-                                    const cw_framing *framing, const cw_splitter_user *reader,
-                                    cw_error *error);
+cw_byte_stream *cw_byte_stream_open(uv_loop_t *loop, const cw_link_settings *settings,
+                                    cw_link *link, const cw_framing *framing,
+                                    const cw_splitter_user *reader, cw_error *error);
 void cw_byte_stream_close(cw_byte_stream *stream);
 
 cw_frame_sender *cw_byte_stream_sender(cw_byte_stream *stream);

@@ -73,9 +73,9 @@ static void explain(uv_timer_t *timer)
         return;
     const cw_link_settings *link = demux->outputs[0]->settings;
     cw_span sample = cw_buffer_span(demux->sample);
-    cw_space_survey ours = {demux->format,
-                            {.spacecraft = (unsigned)link->spacecraft_id,
-                             .channel = (unsigned)link->virtual_channel}};
+    cw_space_survey ours = {
+        demux->format,
+        {.spacecraft = (unsigned)link->spacecraft_id, .channel = (unsigned)link->virtual_channel}};
     cw_space_survey found = demux->sample_is_unit ? cw_space_survey_unit(&demux->format, sample)
                                                   : cw_space_survey_stream(&demux->format, sample);
     cw_error text;
@@ -91,7 +91,8 @@ static void explain(uv_timer_t *timer)
     demux->explained = text;
 
     /* On a slow stream the sample must grow for a while before frames show in it. */
-    if (demux->sample_is_unit || found.format.kind != CW_SPACE_NONE || sample.size >= STREAM_SAMPLE_SIZE) {
+    if (demux->sample_is_unit || found.format.kind != CW_SPACE_NONE ||
+        sample.size >= STREAM_SAMPLE_SIZE) {
         forget_sample(demux);
         demux->next_explanation = cw_ticks_now() + EXPLANATION_INTERVAL;
     }
@@ -123,7 +124,8 @@ static void note_gap(cw_demux *demux, cw_demux_output *output, uint64_t missing)
     if (settings->fec || settings->repeat > 1 || demux->now < demux->next_gap_warning)
         return;
     demux->next_gap_warning = demux->now + GAP_WARNING_INTERVAL;
-    cw_log_warning("link %s lost %" PRIu64 " frame%s (%" PRIu64 " in all), by a gap in the frame count",
+    cw_log_warning("link %s lost %" PRIu64 " frame%s (%" PRIu64
+                   " in all), by a gap in the frame count",
                    settings->name, missing, missing == 1 ? "" : "s", output->meter.missed);
 }
 
@@ -163,7 +165,8 @@ static void pass_over(cw_demux *demux, const cw_space_header *header, cw_span un
     bool known = knows(demux, header->spacecraft);
     demux->counters[header->idle ? IDLE : (known ? OTHER_CHANNEL : OTHER_SPACECRAFT)]++;
 
-    /* Others' frames are normal, and an idle frame of this spacecraft shows only that it is there. */
+    /* Others' frames are normal, and an idle frame of this spacecraft shows only that it is there.
+     */
     if (!demux->has_fitted && !(header->idle && known))
         keep_sample(demux, unit, true);
 }
@@ -257,7 +260,8 @@ static void take_from_frames(void *context, cw_split what, cw_span bytes)
 cw_splitter_user cw_demux_reader(cw_demux *demux)
 {
     return (cw_splitter_user){
-        demux, cw_link_streams_packets(demux->settings) ? take_from_packets : take_from_frames, knows};
+        demux, cw_link_streams_packets(demux->settings) ? take_from_packets : take_from_frames,
+        knows};
 }
 
 void cw_demux_receive(cw_demux *demux, cw_span source, cw_span bytes, cw_ticks now)
@@ -284,7 +288,8 @@ cw_demux *cw_demux_open(uv_loop_t *loop, const cw_link_settings *settings)
     demux->timer.data = demux;
     if (settings->kiss && settings->over == CW_OVER_UDP) {
         cw_splitter_options options = cw_link_splitting(settings);
-        demux->kiss = cw_splitter_new(&options, &(cw_splitter_user){demux, take_from_frames, knows});
+        demux->kiss =
+            cw_splitter_new(&options, &(cw_splitter_user){demux, take_from_frames, knows});
     }
     if (settings->type == CW_LINK_EPP && !cw_link_streams_packets(settings))
         demux->packets = cw_splitter_new(
@@ -326,9 +331,9 @@ void cw_demux_remove(cw_demux *demux, const cw_demux_output *output)
 void cw_demux_count(const cw_demux *demux, cw_link_counter_fn *report, void *context)
 {
     static const char *const names[COUNTERS] = {
-        "idle_frames_received", "frames_other_spacecraft", "frames_other_channel",
-        "frames_damaged",       "frames_misfit",           "bytes_skipped",
-        "packets_other_protocol", "bundles_incomplete",    "bundles_declined",
+        "idle_frames_received",   "frames_other_spacecraft", "frames_other_channel",
+        "frames_damaged",         "frames_misfit",           "bytes_skipped",
+        "packets_other_protocol", "bundles_incomplete",      "bundles_declined",
     };
     counter end = demux->settings->type == CW_LINK_EPP ? COUNTERS : OTHER_PACKETS;
     for (counter each = 0; each < end; each++)

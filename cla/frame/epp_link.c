@@ -123,9 +123,11 @@ static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint6
 {
     (void)priority;
     const epp_link *self = epp_link_of(link);
-    uint64_t ahead = self->filling + (self->current ? self->current->bytes.size - self->offset : 0) +
+    uint64_t ahead = self->filling +
+                     (self->current ? self->current->bytes.size - self->offset : 0) +
                      cw_packet_header_size(size);
-    return cw_frame_transport_time_to_send(self->transport, ahead + CW_MIN(size, UINT64_MAX - ahead));
+    return cw_frame_transport_time_to_send(self->transport,
+                                           ahead + CW_MIN(size, UINT64_MAX - ahead));
 }
 
 static void hold(cw_link *link, bool held)
@@ -146,8 +148,8 @@ static void close_link(cw_link *link)
     free(self);
 }
 
-cw_link *cw_epp_link_open(uv_loop_t *loop, const cw_link_settings *settings, const cw_link_host *host,
-                          cw_error *error)
+cw_link *cw_epp_link_open(uv_loop_t *loop, const cw_link_settings *settings,
+                          const cw_link_host *host, cw_error *error)
 {
     epp_link *self = CW_NEW(epp_link);
     self->streams = cw_link_streams_packets(settings);

@@ -33,8 +33,8 @@ static bool finish_delivered(cw_escort *escort)
 {
     uint64_t delivered = cw_byte_stream_delivered(escort->stream);
     bool any = false;
-    for (stand_in *it; (it = CW_LIST_FIRST(&escort->waiting, stand_in, outgoing.node)) &&
-                       it->end <= delivered;
+    for (stand_in *it;
+         (it = CW_LIST_FIRST(&escort->waiting, stand_in, outgoing.node)) && it->end <= delivered;
          any = true) {
         cw_list_shift(&escort->waiting);
         finish(it, CW_OUTGOING_SENT);

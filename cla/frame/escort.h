@@ -10,7 +10,8 @@ typedef struct cw_escort cw_escort;
 
 cw_escort *cw_escort_open(uv_loop_t *loop, cw_byte_stream *stream);
 
-/* Returns a stand-in for the bundle. After the escort has closed, it must not be reported as sent. */
+/* Returns a stand-in for the bundle. After the escort has closed, it must not be reported as sent.
+ */
 cw_outgoing *cw_escort_take(cw_escort *escort, cw_outgoing *outgoing);
 
 /* Both of these finish every bundle that waits for delivery, and accept NULL. */

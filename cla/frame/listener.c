@@ -97,7 +97,8 @@ static bool bind_path(cw_stream_listener *listener, cw_error *error)
 {
     int descriptor = cw_unix_listen(listener->settings->listen.path, error);
     if (descriptor >= 0)
-        listener->socket = cw_watch_open(listener->retry.loop, descriptor, on_caller, listener, error);
+        listener->socket =
+            cw_watch_open(listener->retry.loop, descriptor, on_caller, listener, error);
     if (listener->socket)
         cw_watch_wait_for(listener->socket, UV_READABLE);
     return listener->socket != NULL;

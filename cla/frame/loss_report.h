@@ -9,8 +9,8 @@ typedef struct cw_loss_report {
     const cw_link_settings *settings;
     const cw_btpu_receiver *receiver;
     cw_link_reception *reception;
-    cw_duration expected; /* the heartbeat that is expected before any has come, or 0 */
-    cw_ticks since;       /* when the link's contact began; CW_NEVER outside one */
+    cw_duration expected;         /* the heartbeat that is expected before any has come, or 0 */
+    cw_ticks since;               /* when the link's contact began; CW_NEVER outside one */
     const cw_btpu_meter *counted; /* what the counts in the frames show, or NULL */
 
     uint64_t logged[CW_BTPU_COUNTERS];

@@ -15,8 +15,8 @@ void cw_mux_init(cw_mux *mux, const cw_link_settings *settings)
     if (settings->kiss)
         mux->unescaped = cw_resize(NULL, 1, cw_space_unit_size(&mux->format));
     cw_list_init(&mux->inputs);
-    mux->idle =
-        (cw_space_header){.channel = cw_space_limits_of[mux->format.kind].idle_channel, .idle = true};
+    mux->idle = (cw_space_header){.channel = cw_space_limits_of[mux->format.kind].idle_channel,
+                                  .idle = true};
 }
 
 void cw_mux_free(cw_mux *mux)
@@ -125,7 +125,8 @@ size_t cw_mux_fill(cw_mux *mux, uint8_t *out, cw_ticks now)
     CW_LIST_EACH(each, &mux->inputs, cw_mux_input, node) {
         const cw_framing *framing = each->framing;
         each->held_back = shared && each->due > (double)now;
-        size_t size = each->held_back ? 0 : framing->fill(framing->context, unit + mux->pdu_offset, now);
+        size_t size =
+            each->held_back ? 0 : framing->fill(framing->context, unit + mux->pdu_offset, now);
         if (!size)
             continue;
         size = finish(mux, &each->header, unit, size, out);

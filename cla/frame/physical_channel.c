@@ -5,7 +5,8 @@
 #include "cla/frame/sockets.h"
 #include "cla/settings_space.h"
 
-/* Links are opened one by one, and find one another here. Each of the library's has its own loop. */
+/* Links are opened one by one, and find one another here. Each of the library's has its own loop.
+ */
 static cw_list channels = {&channels, &channels};
 static pthread_mutex_t channels_lock = PTHREAD_MUTEX_INITIALIZER;
 
@@ -75,7 +76,8 @@ static bool start(cw_physical_channel *channel, cw_error *error)
             cw_byte_stream_open(channel->loop, &carrier, &channel->state, &framing, &reader, error);
         channel->sender = channel->stream ? cw_byte_stream_sender(channel->stream) : NULL;
     } else {
-        channel->sockets = cw_sockets_open(channel->loop, &carrier, &channel->state, &framing, error);
+        channel->sockets =
+            cw_sockets_open(channel->loop, &carrier, &channel->state, &framing, error);
         channel->sender = channel->sockets ? cw_sockets_sender(channel->sockets) : NULL;
     }
     return channel->sender != NULL;
@@ -107,7 +109,8 @@ cw_physical_channel *cw_physical_channel_join(uv_loop_t *loop, const cw_link_set
     }
     channel = CW_NEW(cw_physical_channel);
     channel->settings = *settings;
-    channel->state.host = (cw_link_host){.context = channel, .receive = no_bundles, .changed = changed};
+    channel->state.host =
+        (cw_link_host){.context = channel, .receive = no_bundles, .changed = changed};
     channel->loop = loop;
     channel->users = 1;
     cw_mux_init(&channel->mux, &channel->settings);

@@ -9,17 +9,19 @@
 
 #include "base/memory.h"
 
-#define SPEED(baud) {baud, B##baud}
+#define SPEED(baud)   \
+    {                 \
+        baud, B##baud \
+    }
 
 static const struct speed {
     uint64_t baud;
     speed_t code;
 } speeds[] = {
-    SPEED(300),     SPEED(600),     SPEED(1200),    SPEED(1800),    SPEED(2400),
-    SPEED(4800),    SPEED(9600),    SPEED(19200),   SPEED(38400),   SPEED(57600),
-    SPEED(115200),  SPEED(230400),  SPEED(460800),  SPEED(500000),  SPEED(576000),
-    SPEED(921600),  SPEED(1000000), SPEED(1152000), SPEED(1500000), SPEED(2000000),
-    SPEED(2500000), SPEED(3000000), SPEED(3500000), SPEED(4000000),
+    SPEED(300),     SPEED(600),     SPEED(1200),    SPEED(1800),    SPEED(2400),    SPEED(4800),
+    SPEED(9600),    SPEED(19200),   SPEED(38400),   SPEED(57600),   SPEED(115200),  SPEED(230400),
+    SPEED(460800),  SPEED(500000),  SPEED(576000),  SPEED(921600),  SPEED(1000000), SPEED(1152000),
+    SPEED(1500000), SPEED(2000000), SPEED(2500000), SPEED(3000000), SPEED(3500000), SPEED(4000000),
 };
 
 static const struct speed *nearest(uint64_t baud)
@@ -45,7 +47,8 @@ static bool configure(int descriptor, uint64_t baud)
     cfmakeraw(&line);
     line.c_cflag = (line.c_cflag & ~(tcflag_t)(CSTOPB | CRTSCTS)) | CLOCAL | CREAD;
     line.c_iflag &= ~(tcflag_t)(IXOFF | IXANY);
-    return cfsetspeed(&line, nearest(baud)->code) == 0 && tcsetattr(descriptor, TCSANOW, &line) == 0;
+    return cfsetspeed(&line, nearest(baud)->code) == 0 &&
+           tcsetattr(descriptor, TCSANOW, &line) == 0;
 }
 
 static const char *cause_of(int failure)

@@ -242,8 +242,7 @@ static void count(cw_frame_transport *base, cw_link_counter_fn *report, void *co
 }
 
 cw_frame_transport *cw_sockets_open(uv_loop_t *loop, const cw_link_settings *settings,
-                                            cw_link *link, const cw_framing *framing,
-                                            cw_error *error)
+                                    cw_link *link, const cw_framing *framing, cw_error *error)
 {
     static const cw_frame_transport_ops ops = {
         .close = close_transport,

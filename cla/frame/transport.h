@@ -110,10 +110,12 @@ static inline void cw_frame_transport_set_contact(cw_frame_transport *transport,
 
 /*
  * The framing passes each bundle that it pulls through this, and uses the result in its place. A
- * transport that can still lose what the kernel has taken then delays CW_OUTGOING_SENT. Accepts NULL.
+ * transport that can still lose what the kernel has taken then delays CW_OUTGOING_SENT. Accepts
+ * NULL.
  */
 static inline cw_outgoing *cw_frame_transport_escort(cw_frame_transport *transport,
                                                      cw_outgoing *outgoing)
 {
-    return outgoing && transport->ops->escort ? transport->ops->escort(transport, outgoing) : outgoing;
+    return outgoing && transport->ops->escort ? transport->ops->escort(transport, outgoing)
+                                              : outgoing;
 }

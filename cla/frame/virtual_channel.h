@@ -5,7 +5,8 @@
 
 cw_frame_transport_open_fn cw_virtual_channel_open;
 
-/* Like cw_frame_transport_abandon, but it also breaks off a packet that is partly on a byte stream. */
+/* Like cw_frame_transport_abandon, but it also breaks off a packet that is partly on a byte stream.
+ */
 void cw_virtual_channel_cut(cw_frame_transport *transport);
 
 /* Stops or resumes reading its byte streams. */

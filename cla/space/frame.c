@@ -183,8 +183,10 @@ bool cw_space_read_header(cw_space_kind kind, const uint8_t *frame, cw_space_hea
         header->idle = header->channel == cw_space_limits_of[kind].idle_channel;
         return word >> 30 == AOS_VERSION;
     case CW_SPACE_TM:
-        *header = (cw_space_header){word >> 20 & 0x3ff, word >> 17 & 7, frame[3], 8, frame[2],
-                                    (cw_load_be16(frame + 4) & TM_NO_PACKET) == TM_ONLY_IDLE};
+        *header = (cw_space_header){
+            word >> 20 & 0x3ff, word >> 17 & 7,
+            frame[3],           8,
+            frame[2],           (cw_load_be16(frame + 4) & TM_NO_PACKET) == TM_ONLY_IDLE};
         return word >> 30 == 0;
     case CW_SPACE_DVB_S2:
         *header = (cw_space_header){.channel = frame[0] & BB_SINGLE_STREAM ? 0 : frame[1],

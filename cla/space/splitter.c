@@ -119,7 +119,8 @@ static size_t step_kiss(cw_splitter *self, cw_span bytes, stream_state state)
     if (decoded < 2)
         return give(self, CW_SPLIT_NOISE, bytes, size);
     bool ours = self->scratch[0] == self->options.kiss_port << 4;
-    give(self, ours ? CW_SPLIT_FOUND : CW_SPLIT_OTHER, (cw_span){self->scratch + 1, 0}, decoded - 1);
+    give(self, ours ? CW_SPLIT_FOUND : CW_SPLIT_OTHER, (cw_span){self->scratch + 1, 0},
+         decoded - 1);
     return size;
 }
 
@@ -242,10 +243,10 @@ cw_splitter *cw_splitter_new(const cw_splitter_options *options, const cw_splitt
     cw_splitter *splitter = CW_NEW(cw_splitter);
     *splitter = (cw_splitter){.options = *options, .user = *user};
     if (options->mode != CW_SPLIT_PACKETS)
-        splitter->scratch = cw_resize(NULL, 1,
-                                      options->mode == CW_SPLIT_KISS
-                                          ? cw_kiss_longest(options->largest)
-                                          : options->format.length);
+        splitter->scratch =
+            cw_resize(NULL, 1,
+                      options->mode == CW_SPLIT_KISS ? cw_kiss_longest(options->largest)
+                                                     : options->format.length);
     cw_splitter_end(splitter);
     return splitter;
 }

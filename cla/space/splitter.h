@@ -1,4 +1,5 @@
-/* Finds the frames or packets in a byte stream, and finds them again after noise or a partial one. */
+/* Finds the frames or packets in a byte stream, and finds them again after noise or a partial one.
+ */
 #pragma once
 
 #include "cla/space/frame.h"

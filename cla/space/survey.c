@@ -63,7 +63,8 @@ cw_space_survey cw_space_survey_stream(const cw_space_format *expected, cw_span 
         size_t room = sample.size - start, steps = start ? 2 : 1;
         if (room < CW_SPACE_HEADER_SIZE || cw_load_be32(at) == 0)
             continue;
-        for (size_t size = CW_SPACE_HEADER_SIZE; steps * size + CW_SPACE_HEADER_SIZE <= room; size++)
+        for (size_t size = CW_SPACE_HEADER_SIZE; steps * size + CW_SPACE_HEADER_SIZE <= room;
+             size++)
             if (follows(at, at + size) && (!start || follows(at + size, at + 2 * size)))
                 return cw_space_survey_unit(expected, (cw_span){at, size});
     }
@@ -102,8 +103,8 @@ static void compare_flag(cw_error *text, const char *key, bool found, bool set)
 void cw_space_survey_explain(const cw_space_survey *found, const cw_space_survey *link,
                              cw_error *text)
 {
-    static const char *const versions[CW_SPACE_KINDS] = {NULL, "USLP (version 4)", "AOS (version 2)",
-                                                         "TM (version 1)", "DVB-S2 baseband"};
+    static const char *const versions[CW_SPACE_KINDS] = {
+        NULL, "USLP (version 4)", "AOS (version 2)", "TM (version 1)", "DVB-S2 baseband"};
     const cw_space_format *theirs = &found->format, *ours = &link->format;
     if (theirs->kind == CW_SPACE_NONE) {
         cw_error_set(text, "they have no known version");

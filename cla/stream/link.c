@@ -2,9 +2,9 @@
 #include "cla/stream/link.h"
 
 #include "base/log.h"
-#include "cla/stream/connection.h"
 #include "cla/frame/dialer.h"
 #include "cla/frame/listener.h"
+#include "cla/stream/connection.h"
 #include "cla/stream/prefixed.h"
 #include "cla/stream/tcpcl/session.h"
 

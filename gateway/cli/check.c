@@ -3,8 +3,8 @@
 
 #include "config/load.h"
 #include "config/warnings.h"
-#include "gateway/cli/check_contacts.h"
 #include "gateway/cli/check_carrier.h"
+#include "gateway/cli/check_contacts.h"
 #include "gateway/cli/check_fade.h"
 #include "gateway/cli/command.h"
 #include "gateway/cli/say.h"

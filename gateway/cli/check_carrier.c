@@ -4,7 +4,6 @@
 #include "cla/settings_space.h"
 #include "gateway/cli/say.h"
 
-
 static void say_frames(const cw_link_settings *settings)
 {
     if (settings->frames == CW_SPACE_NONE) {

@@ -78,8 +78,8 @@ static double wire_size(const cw_adjacency *adjacency, double large_cost, uint64
         return bytes;
     /* With coding, even the smallest bundle has a source message and a repair message. */
     if (settings->fec)
-        return bytes +
-               (double)(2 * settings->repeat * (CW_BTPU_SYMBOL_HEADER + cw_link_overhead(settings)));
+        return bytes + (double)(2 * settings->repeat *
+                                (CW_BTPU_SYMBOL_HEADER + cw_link_overhead(settings)));
     return CW_MAX(bytes, packed_size(adjacency, settings, size));
 }
 

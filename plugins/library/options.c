@@ -124,7 +124,8 @@ static void narrow(cw_link_settings *settings, unsigned directions)
         return;
     const cw_link_end *used = settings->send_only ? &settings->remote : &settings->listen;
     if (settings->over == CW_OVER_UDP || cw_link_end_format(used).text[0])
-        *(settings->send_only ? &settings->listen : &settings->remote) = (cw_link_end){.none = true};
+        *(settings->send_only ? &settings->listen : &settings->remote) =
+            (cw_link_end){.none = true};
 }
 
 bool cw_options_for_link(const cw_options *options, unsigned directions, cw_link_settings *settings,
@@ -137,8 +138,8 @@ bool cw_options_for_link(const cw_options *options, unsigned directions, cw_link
     fill_in(settings);
 
     if (!cw_link_settings_is_btpu(settings) && settings->type != CW_LINK_EPP)
-        return cw_fail(error,
-                       "the library carries only links of `type` btpu-udp, btpu-ethernet, btpu-frames and epp");
+        return cw_fail(error, "the library carries only links of `type` btpu-udp, btpu-ethernet, "
+                              "btpu-frames and epp");
     if ((directions & CW_SEND) && !cw_link_settings_sends(settings))
         return cw_fail(error, "the link needs `%s` to send",
                        cw_link_over_stream(settings) ? "rate" : "remote");

@@ -37,7 +37,8 @@ static bool add_ours(cw_ud3tn_sections *sections, const char *text, cw_error *er
     cw_ud3tn_section *section = &sections->items[sections->count++];
     section->text = respell(text);
     section->options = cw_options_new(NULL);
-    section->listens = starts_with_address(text) || (strstr(text, "over=") && strstr(text, "remote="));
+    section->listens =
+        starts_with_address(text) || (strstr(text, "over=") && strstr(text, "remote="));
     if (!section->listens && strstr(text, "listen="))
         return cw_fail(error, "put the address to listen on first, as in btpu:*,4556");
 

@@ -335,3 +335,25 @@ TEST(what_can_never_work_fails_with_its_cause)
     cw_carrier_close(receiver);
     ck_assert(!outcomes[CW_REFUSED] && !outcomes[CW_RETURNED]);
 }
+
+static const char *const space_links[] = {
+    "frames=uslp,spacecraft_id=171,rate=100Mbps",
+    "frames=tm,spacecraft_id=171,over=tcp,sync_marker=true,rate=100Mbps",
+    "type=epp,over=tcp",
+};
+
+TEST_ROWS(space_links_carry_a_bundle, CW_COUNT(space_links))
+{
+    static const uint8_t packed[5000] = {0x9f, 0x89, 0x07, [sizeof packed - 1] = 0xff};
+    cw_carrier *receiver = open_receiver(space_links[row], (cw_carrier_host){0});
+    cw_carrier *sender = open_sender(space_links[row], 0);
+    cw_shipment shipment = {.struct_size = sizeof shipment, .data = packed, .size = sizeof packed};
+    cw_arrival *arrival;
+    ck_assert(cw_carrier_send(sender, &shipment, CW_FOREVER, NULL) == CW_OK);
+    ck_assert(cw_carrier_receive(receiver, &arrival, CW_FOREVER, NULL) == CW_OK);
+    ck_assert_uint_eq(cw_arrival_size(arrival), sizeof packed);
+    ck_assert_mem_eq(cw_arrival_data(arrival), packed, sizeof packed);
+    cw_arrival_free(arrival);
+    cw_carrier_close(sender);
+    cw_carrier_close(receiver);
+}

@@ -39,7 +39,6 @@ static vector vector_at(int row)
     *(it.format.kind == CW_SPACE_TM ? &it.format.secondary_header : &it.format.insert_zone) = zone;
     it.format.fecf = strchr(options, 'f');
     it.format.ocf = strchr(options, 'o');
-    it.format.header_error_control = strchr(options, 'h');
     it.format.sync_marker = strchr(options, 'm');
     it.format.randomizer = strchr(options, 'r');
     it.header.idle = strchr(options, 'i');
@@ -79,10 +78,7 @@ TEST_ROWS(no_wrong_bit_passes_a_check_code, VECTORS)
     uint8_t scratch[ROOM];
     cw_space_header header;
     cw_span pdu, unit = cw_buffer_span(it.unit);
-    for (size_t bit = 0; bit < 8 * unit.size; bit++) {
-        bool in_protected_header = bit / 8 < 2 || (bit / 8 >= 5 && bit / 8 < 8);
-        if (!it.format.fecf && !(it.format.header_error_control && in_protected_header))
-            continue;
+    for (size_t bit = 0; it.format.fecf && bit < 8 * unit.size; bit++) {
         it.unit->data[bit / 8] ^= 1 << bit % 8;
         REQUIRE(cw_space_open(&it.format, unit, scratch, &header, &pdu) != CW_SPACE_GOOD);
         it.unit->data[bit / 8] ^= 1 << bit % 8;
@@ -90,6 +86,22 @@ TEST_ROWS(no_wrong_bit_passes_a_check_code, VECTORS)
     for (unit.size = 0; unit.size < it.unit->size; unit.size++)
         REQUIRE(cw_space_open(&it.format, unit, scratch, &header, &pdu) == CW_SPACE_MISFIT);
     cw_buffer_release(it.unit);
+}
+
+/* These two values are from the tests of Yamcs. */
+TEST(header_error_control_is_that_of_another_implementation)
+{
+    ck_assert_uint_eq(cw_space_header_parity((uint8_t[]){0x12, 0x34, 0, 0, 0, 0x56}), 0x94dc);
+    ck_assert_uint_eq(cw_space_header_parity((uint8_t[]){0x36, 0x9c, 1, 2, 3, 0xfa}), 0x457c);
+
+    cw_space_format format = {CW_SPACE_AOS, 48, .header_error_control = true};
+    uint8_t unit[48] = {0};
+    cw_space_header header = {171, 3};
+    cw_span pdu, whole = {unit, cw_space_seal(&format, &header, unit, 40)};
+    ck_assert(cw_space_open(&format, whole, NULL, &header, &pdu) == CW_SPACE_GOOD);
+    ck_assert(pdu.data == unit + 8 && pdu.size == 40);
+    unit[1] ^= 1;
+    ck_assert(cw_space_open(&format, whole, NULL, &header, &pdu) == CW_SPACE_DAMAGED);
 }
 
 TEST(the_fecf_is_the_same_bit_by_bit_at_every_length)
@@ -143,10 +155,10 @@ static const struct {
     {8, {253, 254, 255, 0, 1, 2}, 0},
     {8, {250, 251, 2, 3, 203, 204}, 6 + 199},
     {24, {0xfffffe, 0xffffff, 1, 2, 1002, 1003}, 1 + 999},
-    {24, {5, 6, 6, 5, 7, 8}, 0},                 /* copies */
-    {24, {5, 7, 6, 8, 10, 11}, 1},               /* 6 was late, and 9 is lost */
-    {32, {9000, 9001, 0, 1, 2, 3}, 0},           /* a restart */
-    {32, {9000, 9001, 3, 4, 6, 7}, 1},           /* a restart whose first frames are lost */
+    {24, {5, 6, 6, 5, 7, 8}, 0},       /* copies */
+    {24, {5, 7, 6, 8, 10, 11}, 1},     /* 6 was late, and 9 is lost */
+    {32, {9000, 9001, 0, 1, 2, 3}, 0}, /* a restart */
+    {32, {9000, 9001, 3, 4, 6, 7}, 1}, /* a restart whose first frames are lost */
     {0, {0, 0, 0, 0, 0, 0}, 0},
 };
 
@@ -155,7 +167,8 @@ TEST_ROWS(gaps_in_the_count_are_missing_frames, CW_COUNT(runs))
     cw_space_sequence sequence = {0};
     uint64_t missing = 0;
     for (size_t i = 0; i < CW_COUNT(runs[row].counts); i++)
-        missing += cw_space_sequence_follow(
-            &sequence, &(cw_space_header){.count = runs[row].counts[i], .count_bits = runs[row].bits});
+        missing +=
+            cw_space_sequence_follow(&sequence, &(cw_space_header){.count = runs[row].counts[i],
+                                                                   .count_bits = runs[row].bits});
     ck_assert_uint_eq(missing, runs[row].missing);
 }

@@ -25,8 +25,8 @@ static const cw_splitter_options streams[] = {
 };
 
 /* Returns the size on the line of a random frame or packet, and appends what should be found. */
-static size_t make(const cw_splitter_options *options, uint64_t *seed, uint64_t count, uint8_t *line,
-                   cw_buffer **expected)
+static size_t make(const cw_splitter_options *options, uint64_t *seed, uint64_t count,
+                   uint8_t *line, cw_buffer **expected)
 {
     const cw_space_format *format = &options->format;
     uint8_t unit[ROOM];
@@ -77,7 +77,8 @@ TEST_ROWS(finds_every_whole_frame_among_noise_and_partial_ones, CW_COUNT(streams
         REQUIRE(cw_buffer_append(&stream, (cw_span){line, size}));
     }
 
-    cw_splitter *splitter = cw_splitter_new(&streams[row], &(cw_splitter_user){&found, take, knows});
+    cw_splitter *splitter =
+        cw_splitter_new(&streams[row], &(cw_splitter_user){&found, take, knows});
     for (cw_span rest = cw_buffer_span(stream); rest.size;) {
         size_t size = 1 + test_random_below(&seed, test_random_below(&seed, 2) ? 3 : 400);
         size = CW_MIN(size, rest.size);
