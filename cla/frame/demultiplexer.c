@@ -14,6 +14,9 @@ enum {
 
     /* Frames that do not fit are explained once no other has come for this long. */
     PATIENCE_MS = 1000,
+
+    /* On a link that has worked, less than this is only a damaged frame or two. */
+    MISFIT_OCTETS = 4096,
 };
 
 #define EXPLANATION_INTERVAL (10 * CW_SECOND)
@@ -48,6 +51,7 @@ struct cw_demux {
     uv_timer_t timer;
     cw_buffer *sample; /* of what has come since the last frame that fitted, or NULL */
     bool sample_is_unit, has_fitted;
+    uint64_t misfit_octets; /* since then too */
     cw_ticks next_explanation, next_gap_warning;
     cw_error explained;
 };
@@ -100,6 +104,9 @@ static void explain(uv_timer_t *timer)
 
 static void keep_sample(cw_demux *demux, cw_span bytes, bool is_unit)
 {
+    demux->misfit_octets += bytes.size;
+    if (demux->has_fitted && demux->misfit_octets < MISFIT_OCTETS)
+        return;
     if (!demux->output_count || (!demux->sample && cw_ticks_now() < demux->next_explanation))
         return;
     if (demux->sample && is_unit && !demux->sample_is_unit)
@@ -112,6 +119,18 @@ static void keep_sample(cw_demux *demux, cw_span bytes, bool is_unit)
     if (bytes.size && cw_buffer_append(&demux->sample, bytes) &&
         !uv_is_active((uv_handle_t *)&demux->timer))
         uv_timer_start(&demux->timer, explain, PATIENCE_MS, 0);
+}
+
+/* Anything passes for a bare PDU, so the first is looked at in case `frames` was left out. */
+static void doubt_bare(const cw_demux *demux, cw_span unit)
+{
+    cw_space_survey found = cw_space_survey_unit(&demux->format, unit);
+    if (demux->format.fecf || found.format.kind == CW_SPACE_NONE ||
+        !(found.format.fecf || found.format.kind == CW_SPACE_DVB_S2))
+        return;
+    cw_error text;
+    cw_space_survey_explain(&found, &(cw_space_survey){.format = demux->format}, &text);
+    cw_log_warning("link %s expects bare PDUs, but %s", name_of(demux), text.message);
 }
 
 /* Frames */
@@ -135,6 +154,7 @@ static void hand_over(cw_demux *demux, cw_demux_output *output, cw_span channel,
     if (demux->sample)
         forget_sample(demux);
     demux->has_fitted = true;
+    demux->misfit_octets = 0;
     demux->explained.message[0] = '\0';
     output->frames++;
     output->octets += size;
@@ -197,6 +217,8 @@ static void take_unit(cw_demux *demux, cw_span unit)
         uint8_t channel[4];
         cw_store_be32(channel, header.spacecraft << 8 | header.channel);
         bool bare = demux->format.kind == CW_SPACE_NONE;
+        if (bare && !demux->has_fitted)
+            doubt_bare(demux, unit);
         hand_over(demux, output, bare ? demux->source : (cw_span){channel, sizeof channel}, pdu,
                   unit.size);
     }

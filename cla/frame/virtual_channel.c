@@ -182,6 +182,7 @@ static bool join_all(virtual_channel *self, uv_loop_t *loop, bool receives, cw_e
 
     cw_link_settings far = *settings, near = *settings;
     far.listen = near.remote = (cw_link_end){0};
+    far.remote.none = false;
     return (!cw_link_settings_place(&far, true).text[0] ||
             join(self, loop, &far, receives && stream, error)) &&
            (!cw_link_end_format(&near.listen).text[0] || !(receives || stream) ||

@@ -50,6 +50,7 @@ static uint16_t fecf_by_table(unsigned crc, cw_span bytes)
  * octets that have the same remainder, in several lanes so that the multiplications overlap.
  */
 #define FOLDS __attribute__((target("pclmul,ssse3")))
+#define REVERSE _mm_set_epi64x(0x0001020304050607, 0x08090a0b0c0d0e0f)
 
 enum {
     BLOCK = 16,
@@ -57,8 +58,8 @@ enum {
     ROW = BLOCK * LANES,
 };
 
-static bool can_fold;
-static __m128i past_block, past_row;
+static bool can_fold, can_fold_rows;
+static __m128i past_block, past_row, to_row_end[LANES];
 
 static __m128i multipliers(unsigned octets)
 {
@@ -67,7 +68,7 @@ static __m128i multipliers(unsigned octets)
 
 FOLDS static __m128i reversed(__m128i block)
 {
-    return _mm_shuffle_epi8(block, _mm_set_epi64x(0x0001020304050607, 0x08090a0b0c0d0e0f));
+    return _mm_shuffle_epi8(block, REVERSE);
 }
 
 FOLDS static __m128i load(const uint8_t *at)
@@ -103,11 +104,43 @@ FOLDS static uint16_t fecf_by_folding(cw_span bytes)
     return fecf_by_table(fecf_by_table(0, (cw_span){(const uint8_t *)&sum, BLOCK}),
                          (cw_span){at, (size_t)(end - at)});
 }
+
+/* The same with a whole row in one register. Zeros before a frame make its first row whole. */
+__attribute__((target("vpclmulqdq,avx512f,avx512bw"))) static uint16_t fecf_by_rows(cw_span bytes)
+{
+    const __m512i reverse = _mm512_broadcast_i32x4(REVERSE),
+                  past = _mm512_broadcast_i32x4(past_row);
+    size_t zeros = -bytes.size % ROW;
+    const uint8_t *at = bytes.data + ROW - zeros, *end = bytes.data + bytes.size;
+    __m512i first = _mm512_maskz_loadu_epi8(UINT64_MAX << zeros, at - ROW);
+    __m512i sum = _mm512_shuffle_epi8(first ^ _mm512_movm_epi8(UINT64_C(3) << zeros), reverse);
+    for (; at < end; at += ROW)
+        sum = _mm512_clmulepi64_epi128(sum, past, 0x00) ^
+              _mm512_clmulepi64_epi128(sum, past, 0x11) ^
+              _mm512_shuffle_epi8(_mm512_loadu_si512(at), reverse);
+
+    __m512i last = _mm512_loadu_si512(to_row_end);
+    sum = _mm512_clmulepi64_epi128(sum, last, 0x00) ^ _mm512_clmulepi64_epi128(sum, last, 0x11);
+    __m256i half = _mm512_castsi512_si256(sum) ^ _mm512_extracti64x4_epi64(sum, 1);
+    __m128i block = _mm256_castsi256_si128(half) ^ _mm256_extracti128_si256(half, 1);
+
+    /* The products have 80 bits, and the top 16 are a remainder that the other 64 follow. */
+    uint64_t low = (uint64_t)_mm_cvtsi128_si64(block), high = (uint64_t)_mm_extract_epi16(block, 4);
+    low ^= (uint64_t)(fecf_table[1][high >> 8] ^ fecf_table[0][high & 0xff]) << 48;
+    unsigned crc = 0;
+#pragma GCC unroll 8
+    for (int i = 0; i < STRIDE; i++)
+        crc ^= fecf_table[i][low >> CHAR_BIT * i & 0xff];
+    return (uint16_t)crc;
+}
 #endif
 
 uint16_t cw_space_fecf(cw_span bytes)
 {
 #ifdef __x86_64__
+    /* The first row must hold both octets that the initial value changes. */
+    if (can_fold_rows && bytes.size >= ROW && bytes.size % ROW != 1)
+        return fecf_by_rows(bytes);
     if (can_fold && bytes.size >= ROW)
         return fecf_by_folding(bytes);
 #endif
@@ -135,6 +168,9 @@ __attribute__((constructor)) static void fill_tables(void)
 #ifdef __x86_64__
     __builtin_cpu_init();
     can_fold = __builtin_cpu_supports("pclmul") && __builtin_cpu_supports("ssse3");
+    can_fold_rows = __builtin_cpu_supports("vpclmulqdq") && __builtin_cpu_supports("avx512bw");
+    for (unsigned i = 0; i < LANES; i++)
+        to_row_end[i] = multipliers((LANES - 1 - i) * BLOCK);
     past_block = multipliers(BLOCK);
     past_row = multipliers(ROW);
 #endif

@@ -7,7 +7,9 @@
 #include "cla/space/codes.h"
 
 enum {
-    FARTHEST_START = 2048, /* this bounds the search of a stream to a few milliseconds */
+    /* These bound the search of a stream to a few milliseconds. */
+    FARTHEST_START = 2048,
+    MOST_TRIES = 200000,
 };
 
 /* A baseband header comes first, since its CRC tells it from the AOS header that it resembles. */
@@ -56,17 +58,28 @@ static bool follows(const uint8_t *frame, const uint8_t *next)
            (kind == CW_SPACE_DVB_S2 || (uint8_t)(other.count - one.count) == 1);
 }
 
+/* Returns the size of the frames if one begins at `at` and `steps` more follow it, or else 0. */
+static size_t period_at(const uint8_t *at, size_t room, size_t steps, size_t *tries)
+{
+    const uint8_t *end = at + (room - CW_SPACE_HEADER_SIZE) / steps + 1;
+    for (const uint8_t *next = at + CW_SPACE_HEADER_SIZE;
+         next < end && *tries < MOST_TRIES && (next = memchr(next, *at, (size_t)(end - next)));
+         next++, ++*tries)
+        if (follows(at, next) && (steps == 1 || follows(next, next + (next - at))))
+            return (size_t)(next - at);
+    return 0;
+}
+
 cw_space_survey cw_space_survey_stream(const cw_space_format *expected, cw_span sample)
 {
-    for (size_t start = 0; start < CW_MIN(sample.size, (size_t)FARTHEST_START); start++) {
+    size_t tries = 0;
+    for (size_t start = 0; start < FARTHEST_START && start + CW_SPACE_HEADER_SIZE <= sample.size;
+         start++) {
         const uint8_t *at = sample.data + start;
-        size_t room = sample.size - start, steps = start ? 2 : 1;
-        if (room < CW_SPACE_HEADER_SIZE || cw_load_be32(at) == 0)
-            continue;
-        for (size_t size = CW_SPACE_HEADER_SIZE; steps * size + CW_SPACE_HEADER_SIZE <= room;
-             size++)
-            if (follows(at, at + size) && (!start || follows(at + size, at + 2 * size)))
-                return cw_space_survey_unit(expected, (cw_span){at, size});
+        bool is_fill = memcmp(at, at + 1, CW_SPACE_MARKER_SIZE) == 0 || (start && !at[0] && !at[1]);
+        size_t size = is_fill ? 0 : period_at(at, sample.size - start, start ? 2 : 1, &tries);
+        if (size)
+            return cw_space_survey_unit(expected, (cw_span){at, size});
     }
     cw_space_survey whole = cw_space_survey_unit(expected, sample);
     return whole.format.fecf ? whole : (cw_space_survey){0};

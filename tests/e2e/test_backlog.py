@@ -43,7 +43,9 @@ def stored(gateway):
     ("btpu-udp", {"fixed_size": True}, [700] * 40),
     ("btpu-udp", {"wire": "draft-02", "fec": "50%"}, [20_000] * 9),
     ("btpu-udp", {"wire": "draft-02", "fec": "50%"}, [300] * 60),
-], ids=["tcpcl", "udp", "repeat", "overhead", "padding", "fec", "small fec"])
+    ("btpu-frames", {"frames": "uslp", "spacecraft_id": 1, "frame_length": 64}, [100_000]),
+    ("epp", {"overhead": 200}, [400] * 110),
+], ids=["tcpcl", "udp", "repeat", "overhead", "padding", "fec", "small fec", "frames", "epp"])
 def test_the_backlog_drains_when_it_was_forecast_to(pair, type, costs, sizes):
     it = pair(type, rate="2 Mbit/s" if sizes[0] > 1000 else "400 kbit/s", **costs, **NO_CONTACT)
     it.near.send(INBOX, *map(bytes, sizes))

@@ -70,6 +70,12 @@ def test_ion_to_ion_with_bping_and_a_10_mb_file(pair, medium):
     print(*re.findall(r".*btpucl.*", one.log + two.log), sep="\n")
 
 
+def test_ion_to_ion_in_space_frames(pair):
+    one, two = pair(both="--frames uslp --spacecraft-id 171")
+    one.send(two.eid(2), noise(50_000))
+    assert two.recv(2) == [noise(50_000)]
+
+
 @pytest.mark.parametrize("medium", ["udp", "ethernet"])
 def test_ion_to_the_gateway_and_back(ion, gateway, namespace, medium):  # noqa: F811
     node, far = ion(1), namespace()

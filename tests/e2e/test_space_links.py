@@ -115,7 +115,8 @@ def test_others_frames_are_counted_and_a_gap_is_a_loss(gateway, udp_peer, kind):
 
 def test_the_log_says_what_frames_look_like_when_none_fits(gateway, udp_peer):
     cases = {"`frame_length: 892`": ("uslp", {"length": 892}), "`frames: aos`": ("aos", {}),
-             "`spacecraft_id: 42`": ("uslp", {"spacecraft": 42}), "`fecf: false`": ("uslp", {"fecf": False})}
+             "`spacecraft_id: 42`": ("uslp", {"spacecraft": 42}),
+             "`fecf: false`": ("uslp", {"fecf": False})}
     links = [link(f"{over}{n}", over=over, listen=free_address())
              for over in ("udp", "tcp") for n in range(len(cases))]
     receiver = gateway(far(*links))
@@ -130,6 +131,29 @@ def test_the_log_says_what_frames_look_like_when_none_fits(gateway, udp_peer):
         receiver.wait_for_log(f"link {each['name']} gets frames, but none fits: .*; try {advice}\n")
 
 
+def test_a_link_without_frames_says_that_it_gets_some(gateway, udp_peer):
+    address = free_address()
+    receiver = gateway(far(link(frames="none", listen=address)))
+    udp_peer().send_pdus(address, *frames_of("aos", [b"x"]))
+    receiver.wait_for_log("expects bare PDUs, .* try `frames: aos`")
+
+
+def test_a_fade_is_ridden_out_and_measured(gateway, udp_peer):
+    air, address = udp_peer(), free_address()
+    keys = link(wire="draft-02", fec="50%", fade="100ms", heartbeat="100ms")
+    receiver = gateway(far({**keys, "listen": address}))
+    payloads = [os.urandom(100_000), b"small"]
+    waiting = receiver.receiver(SINK, 2)
+    gateway(near({**keys, "remote": air.address, "rate": "2 Mbit/s"})).send(SINK, *payloads)
+    for count in range(165):
+        frame = air.socket.recv(2000)
+        if not 60 <= count < 70:
+            air.send_pdus(address, frame)
+    assert sorted(waiting.wait()) == sorted(payloads)
+    seen = counters(receiver)
+    assert seen["frames_missed"] == 10 and seen["heartbeats_received"] and not seen["bundles_lost"]
+
+
 @pytest.mark.parametrize("keys, encode", [
     (link(), lambda n, data: space.frame("uslp", btpu.encode(data)[0], n)),
     (link(frames="tm", sync_marker=True, fecf=False),
@@ -141,7 +165,8 @@ def test_a_serial_line_survives_noise_and_being_unplugged(gateway, port, keys, e
     receiver = gateway(far({**keys, "device": str(port.path), "baud": 115200}))
     noise = random.Random(1).randbytes(300)
     partial = encode(1, bundle(bytes(900)))[:40]
-    port.write(noise + encode(0, bundle(b"after noise")) + partial + encode(2, bundle(b"after part")))
+    port.write(noise + encode(0, bundle(b"after noise")) + partial +
+               encode(2, bundle(b"after part")))
     assert sorted(receiver.recv(SINK, 2)) == [b"after noise", b"after part"]
     port.unplug()
     receiver.wait_for_log("cannot open .*tty")
@@ -187,7 +212,8 @@ def test_idle_frames_fill_the_sum_of_the_rates_and_each_link_keeps_to_its_own(ga
     peer = udp_peer()
     common = {"remote": peer.address, "idle_frames": True, "frames": "aos"}
     sender = gateway(near(link("a", virtual_channel=1, rate="250 kbit/s", **common),
-                          link("b", virtual_channel=2, rate="750 kbit/s", neighbor="ipn:3.0", **common)))
+                          link("b", virtual_channel=2, rate="750 kbit/s", neighbor="ipn:3.0",
+                               **common)))
     sender.send(SINK, bytes(25_000))
     frames = []
     while sum(each[1] & 63 == 1 for each in frames) < 22:
@@ -212,15 +238,26 @@ def test_short_contacts_carry_a_large_bundle_at_their_own_rate(gateway, keys):
 
 
 def test_epp_passes_over_other_packets_and_reports_what_it_loses(gateway, server):
-    receiver = gateway(far({**EPP, "over": "tcp", "remote": address_of(server), "max_bundle_size": 1000}))
+    receiver = gateway(far({**EPP, "over": "tcp", "remote": address_of(server),
+                            "max_bundle_size": 1000}))
     with server.accept()[0] as connection:
         connection.sendall(b"\xe0" + space.packet(bytes(20), 0) + space.packet(b"LTP", 1) +
                            space.packet(b"\x06" + bytes(50)) + space.packet(bundle(bytes(2000))) +
                            space.packet(bundle(b"good")) + space.packet(bundle(b"cut"))[:-5])
     assert receiver.recv(SINK) == [b"good"]
     wait_for(lambda: receiver.show("links")[0]["bundles_lost"] == 3, "three losses")
-    assert {"idle_frames_received": 2, "packets_other_protocol": 1}.items() <= counters(receiver).items()
+    seen = counters(receiver)
+    assert (seen["idle_frames_received"], seen["packets_other_protocol"]) == (2, 1)
     assert "not BPv7" in receiver.log
+
+
+def test_a_full_store_makes_an_epp_sender_wait(gateway):
+    address, keys = free_address(), {**EPP, "over": "tcp"}
+    receiver = gateway({**far({**keys, "listen": address}), "store": {"max_bundles": 5}})
+    payloads = [os.urandom(3000) for _ in range(200)]
+    gateway(near({**keys, "remote": address})).send(SINK, *payloads)
+    wait_for(lambda: receiver.show("links")[0]["bundles_received"] >= 5, "a full store")
+    assert sorted(receiver.recv(SINK, len(payloads))) == sorted(payloads)
 
 
 @pytest.mark.parametrize("links, complaint", [

@@ -42,8 +42,8 @@ def capture(gateway, udp_peer):
     """capture(*links): for each link, the datagrams in which a gateway sends PAYLOAD on it."""
     def make(*links):
         peers = [udp_peer() for _ in links]
-        sender = gateway(near(*({**each, "name": f"l{n}", "remote": peer.address, "rate": "200 kbit/s",
-                                 "neighbor": f"ipn:{n + 2}.0"}
+        sender = gateway(near(*({**each, "name": f"l{n}", "remote": peer.address,
+                                 "rate": "200 kbit/s", "neighbor": f"ipn:{n + 2}.0"}
                                 for n, (each, peer) in enumerate(zip(links, peers)))))
         for n in range(len(links)):
             sender.send(f"ipn:{n + 2}.1", PAYLOAD)
@@ -70,25 +70,29 @@ def over_udp(frames, port=52001):
 
 def over_tcp(frames):
     data = b"".join(frames)
-    return [in_ip(socket.IPPROTO_TCP, struct.pack("!HHIIBBH4x", 40000, 52001, at, 0, 0x50, 0x10, 9999),
+    header = struct.Struct("!HHIIBBH4x")
+    return [in_ip(socket.IPPROTO_TCP, header.pack(40000, 52001, at, 0, 0x50, 0x10, 9999),
                   data[at:at + 1400]) for at in range(0, len(data), 1400)]
 
 
 def dissect(packets, fields, *options):
-    done = subprocess.run(["tshark", "-n", "-r", "-", "-T", "fields", *(f"-e{name}" for name in fields),
-                           *options], input=tshark.pcap(packets, LINKTYPE_RAW_IP), capture_output=True,
-                          timeout=PATIENCE)
+    done = subprocess.run(
+        ["tshark", "-n", "-r", "-", "-T", "fields", *(f"-e{name}" for name in fields), *options],
+        input=tshark.pcap(packets, LINKTYPE_RAW_IP), capture_output=True, timeout=PATIENCE)
     assert done.returncode == 0 and b"Lua" not in done.stderr, done.stderr.decode()
     rows = [line.split("\t") for line in done.stdout.decode().splitlines()]
-    return [[value for cell in column if cell for value in cell.split(",")] for column in zip(*rows)]
+    return [[value for cell in column if cell for value in cell.split(",")]
+            for column in zip(*rows)]
 
 
 def test_tshark_decodes_our_baseband_frames(capture):
     single, multiple = capture(link(frames="dvb-s2"), link(frames="dvb-s2", virtual_channel=7))
-    fields = [f"dvb-s2_bb.{name}" for name in ("crc.status", "matype1.tsgs", "dfl", "matype2", "df")]
+    fields = [f"dvb-s2_bb.{name}"
+              for name in ("crc.status", "matype1.tsgs", "dfl", "matype2", "df")]
     crcs, types, sizes, streams, data, complaints = dissect(
         over_udp(single + multiple), [*fields, "_ws.expert.message"],
-        "--enable-heuristic", "dvb_s2_udp", "-o", "dvb-s2_modeadapt.default_modeadapt:L.1 (0 bytes)")
+        "--enable-heuristic", "dvb_s2_udp",
+        "-o", "dvb-s2_modeadapt.default_modeadapt:L.1 (0 bytes)")
     assert crcs == [tshark.CRC_GOOD] * (len(single) + len(multiple)) and not complaints
     assert (set(types), set(sizes), streams[-1]) == ({"1"}, {str(869 * 8)}, "0x07")
     assert payloads_in(map(bytes.fromhex, data[:len(single)])) == [PAYLOAD]
@@ -96,13 +100,15 @@ def test_tshark_decodes_our_baseband_frames(capture):
 
 def test_our_dissector_shows_the_frames_and_the_bundles_inside(capture):
     uslp, aos, tm, baseband, dressed = capture(
-        link(ocf=True), link(frames="aos", sync_marker=True), link(frames="tm", secondary_header=4),
-        link(frames="dvb-s2"), link(kiss=True, randomizer=True))
-    fields = ["spaceframe.kind", "spaceframe.spacecraft_id", "bpv7.primary.dst_uri", "bpv7.crc_status",
-              "_ws.lua.error"]
+        link(ocf=True), link(frames="aos", sync_marker=True),
+        link(frames="tm", secondary_header=4), link(frames="dvb-s2"),
+        link(kiss=True, randomizer=True))
+    fields = ["spaceframe.kind", "spaceframe.spacecraft_id", "bpv7.primary.dst_uri",
+              "bpv7.crc_status", "_ws.lua.error"]
     script = "-X", f"lua_script:{PROJECT}/wireshark/btpu.lua"
     kinds, spacecraft, bundles, crcs, errors = dissect(
-        over_udp(uslp, 4556) + over_udp(aos) + over_udp(tm, 52002) + over_udp(baseband), fields, *script)
+        over_udp(uslp, 4556) + over_udp(aos) + over_udp(tm, 52002) + over_udp(baseband),
+        fields, *script)
     assert (set(kinds), set(spacecraft)) == ({"USLP", "AOS", "TM", "DVB-S2"}, {"171"})
     assert bundles == [f"ipn:{n}.1" for n in (2, 3, 4, 5)]
     assert set(crcs) == {tshark.CRC_GOOD} and not errors
@@ -114,13 +120,15 @@ def test_our_dissector_shows_the_frames_and_the_bundles_inside(capture):
         assert (len(kinds), bundles, errors) == (len(frames), [to], [])
 
 
-@pytest.mark.parametrize("kind, zone", [("tm", {"secondary_header": 5}), ("aos", {"insert_zone": 6})])
+@pytest.mark.parametrize("kind, zone", [("tm", {"secondary_header": 5}),
+                                        ("aos", {"insert_zone": 6})])
 def test_a_java_library_reads_our_frames(capture, kind, zone):
     classes = tree("CAUSEWAY_CCSDS_CLASSES", "the compiled tmtc classes of dariol83/ccsds")
-    [frames] = capture(link(frames=kind, ocf=True, sync_marker=True, randomizer=True, idle_frames=True,
-                            **zone))
-    done = subprocess.run(["java", "-cp", classes, PROJECT / "tests/e2e/programs/ReadFrames.java", kind],
-                          input="\n".join(map(bytes.hex, frames)), text=True, capture_output=True)
+    [frames] = capture(link(frames=kind, ocf=True, sync_marker=True, randomizer=True,
+                            idle_frames=True, **zone))
+    done = subprocess.run(
+        ["java", "-cp", classes, PROJECT / "tests/e2e/programs/ReadFrames.java", kind],
+        input="\n".join(map(bytes.hex, frames)), text=True, capture_output=True)
     rows = [line.split() for line in done.stdout.splitlines()]
     assert [row[0] for row in rows] == ["true"] * len(frames), done.stderr
     busy = [row for row in rows if row[1] == "false"]
@@ -161,7 +169,8 @@ def test_a_file_crosses_two_dire_wolf_modems(gateway, namespace, start, cleanup,
     cleanup.callback(os.close, fifo)
     (tmp_path / ".asoundrc").write_text(
         f'pcm.air {{ type file; slave.pcm null; file "{audio}"; format raw }}\n')
-    for name, devices, port in ("sending", "UDP:7356 air", 8001), ("hearing", "UDP:7355 null", 8002):
+    modems = ("sending", "UDP:7356 air", 8001), ("hearing", "UDP:7355 null", 8002)
+    for name, devices, port in modems:
         (tmp_path / name).write_text(f"ADEVICE {devices}\nARATE 48000\nMODEM 9600\nFULLDUP ON\n"
                                      f"MYCALL N0CALL\nAGWPORT 0\nKISSPORT {port}\n")
         start(name, host.command("direwolf", "-t", "0", "-c", tmp_path / name),
@@ -205,10 +214,11 @@ def test_files_pass_both_ways_with_hdtn(gateway, namespace, start, tmp_path):
         programs / "bpreceivefile", "--my-uri-eid", SINK, "--save-directory", tmp_path / "got",
         "--inducts-config-file", tmp_path / "in.json"), cwd=tmp_path)
     start("bpsendfile", host.command(
-        programs / "bpsendfile", "--use-bp-version-7", "--my-uri-eid", "ipn:3.1", "--dest-uri-eid", SINK,
-        "--file-or-folder-path", tmp_path / "sent", "--outducts-config-file", tmp_path / "out.json"),
-        cwd=tmp_path)
-    wait_for(lambda: {each.name: each.read_bytes() for each in (tmp_path / "got").rglob("file*")} == files,
+        programs / "bpsendfile", "--use-bp-version-7", "--my-uri-eid", "ipn:3.1",
+        "--dest-uri-eid", SINK, "--file-or-folder-path", tmp_path / "sent",
+        "--outducts-config-file", tmp_path / "out.json"), cwd=tmp_path)
+    got = tmp_path / "got"
+    wait_for(lambda: {each.name: each.read_bytes() for each in got.rglob("file*")} == files,
              "HDTN to save the files")
-    wait_for(lambda: [(row["bundles_received"], row["bundles_sent"]) for row in middle.show("links")] ==
-             [(3, 0), (0, 3)], "the counts")
+    wait_for(lambda: [(row["bundles_received"], row["bundles_sent"])
+                      for row in middle.show("links")] == [(3, 0), (0, 3)], "the counts")

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from harness import bpv7, free_address, free_port
+from harness import bpv7, free_address, free_port, space
 from harness.fading import FadingPath
 from harness.ud3tn import BUNDLE_DISPATCH, FIB_CONTROL, LINK_DOWN
 
@@ -37,6 +37,20 @@ def pair(ud3tn, options, nodes=("ipn:1.0", "ipn:2.0"), **how):
 
 def test_ud3tn_to_ud3tn_over_udp(ud3tn):
     exchange(*pair(ud3tn, RATE))
+
+
+def test_ud3tn_to_ud3tn_in_space_frames(ud3tn):
+    exchange(*pair(ud3tn, f"{RATE},frames=aos,spacecraft_id=171"), PAYLOADS[:3])
+
+
+def test_ud3tn_sends_over_a_kiss_serial_line(ud3tn, cleanup, tmp_path):
+    cable, options = space.Cable(cleanup, tmp_path), "baud=4000000,kiss=true,rate=2Mbps"
+    a = ud3tn("ipn:1.0", f"btpu:{cable.near},{options}")
+    b = ud3tn("ipn:2.0", f"btpu:{cable.far},{options}")
+    a.link(b.node, f"btpu:{cable.near}")
+    arriving = b.receiver(b.endpoint(1), 1)
+    a.send(b.endpoint(1), PAYLOADS[2])
+    assert arriving.wait() == [PAYLOADS[2]]
 
 
 def test_ud3tn_rides_out_a_fade(ud3tn, cleanup):

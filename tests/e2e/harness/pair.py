@@ -6,7 +6,7 @@ NEAR, FAR = "ipn:1.0", "ipn:2.0"
 INBOX, OTHER_INBOX = "ipn:2.5", "ipn:2.6"
 
 # These must be the same at both ends.
-AGREED = "wire", "fec"
+AGREED = "wire", "fec", "frames", "spacecraft_id", "frame_length"
 
 
 class Pair:

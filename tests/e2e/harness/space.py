@@ -1,4 +1,4 @@
-"""Transfer frames, KISS, Encapsulation Packets and serial lines, written apart from the gateway's."""
+"""Transfer frames, KISS, Encapsulation Packets and serial lines, apart from the gateway's."""
 
 import binascii
 import os
@@ -33,8 +33,8 @@ def counters(gateway, name="space"):
 def frame(kind, pdu, count, spacecraft=171, channel=3, length=1115, fecf=True):
     size = length - HEADERS[kind] - 2 * fecf
     if kind == "uslp":
-        header = struct.pack(">IHBIBH", 0xC << 28 | spacecraft << 12 | channel << 5, length - 1, 0x84,
-                             count, 0x25, size - 1)
+        header = struct.pack(">IHBIBH", 0xC << 28 | spacecraft << 12 | channel << 5, length - 1,
+                             0x84, count, 0x25, size - 1)
     elif kind == "aos":
         header = struct.pack(">HI", 1 << 14 | spacecraft << 6 | channel, count << 8)
     else:
@@ -74,7 +74,8 @@ class SerialPort:
             data = data[os.write(self.master, data):]
 
     def read(self, timeout):
-        return os.read(self.master, 65536) if select.select([self.master], [], [], timeout)[0] else b""
+        ready, _, _ = select.select([self.master], [], [], timeout)
+        return os.read(self.master, 65536) if ready else b""
 
 
 class Cable:
