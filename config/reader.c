@@ -67,12 +67,13 @@ static bool refuse_key(cw_reader *reader, const cw_section *section, const cw_ya
         return cw_reader_fail(reader, &place, "unknown key '%.*s' in %s: did you mean '%s'?",
                               KEY_MAX, entry->key, section->name, nearest);
 
+    /* A link has more keys than a message can hold beside the name of the file. */
     char known[sizeof reader->error->message] = "";
-    for (size_t i = 0; (key = key_of(section, i)); i++)
+    for (size_t i = 0; (key = key_of(section, i)) && strlen(known) < sizeof known / 2; i++)
         snprintf(strchr(known, '\0'), sizeof known - strlen(known), "%s%s", i ? ", " : "", key);
-    return cw_reader_fail(reader, &place,
-                          "unknown key '%.*s' in %s: check its indentation, or use %s", KEY_MAX,
-                          entry->key, section->name, known);
+    return cw_reader_fail(
+        reader, &place, "unknown key '%.*s' in %s: check its indentation, %sor use %s", KEY_MAX,
+        entry->key, section->name, key ? "see the manual for more keys, " : "", known);
 }
 
 /* Returns the key's place in the section, or SIZE_MAX. */

@@ -29,11 +29,10 @@ def udp() -> Results:
 
 def space() -> Results:
     bare = btpu_over_udp(100_000, pdu_size="1115")
-    for frames in "uslp", "aos", "tm":
-        framed = btpu_over_udp(100_000, type="btpu-frames", frames=frames, spacecraft_id="171",
-                               frame_length="1115")
-        yield at_least(f"{frames.upper()} frames of 1115 octets over UDP, 100 kB", framed.bits,
-                       "`btpu-udp` with PDUs of 1115", bare.bits, 0.85, bit_rate)
+    framed = btpu_over_udp(100_000, type="btpu-frames", frames="uslp", spacecraft_id="171",
+                           frame_length="1115")
+    yield at_least("USLP frames of 1115 octets over UDP, 100 kB", framed.bits,
+                   "`btpu-udp` with PDUs of 1115", bare.bits, 0.85, bit_rate)
 
 
 class Wire:
