@@ -29,6 +29,7 @@ cw_rib *cw_rib_new(cw_fib *fib, const cw_rib_settings *settings, const cw_rib_ho
     rib->domain = cw_strdup(settings->domain);
     rib->node = cw_eid_clone(&settings->node);
     rib->controller = settings->controller;
+    rib->lead = rib->doubted_since = CW_NEVER;
     rib->own = cw_fib_source_new(fib, CW_ROUTE_ADVERTISED, settings->domain);
     rib->renew_at = CW_NEVER;
     rib->planned = (cw_planned){.fib = fib, .due = CW_NEVER};
@@ -135,6 +136,16 @@ void cw_rib_set_controller(cw_rib *rib, bool controller)
     review_exports(rib);
 }
 
+/* No peer sends a route twice, so a clock that is ahead for a moment must not free any. */
+static cw_time time_for_expiry(cw_rib *rib, cw_time now, cw_ticks ticks)
+{
+    bool leapt = now - ticks - CW_MINUTE > rib->lead;
+    rib->doubted_since = leapt ? CW_MIN(rib->doubted_since, ticks) : CW_NEVER;
+    if (!leapt || ticks - rib->doubted_since >= CW_FIB_EXPIRY_GRACE)
+        rib->lead = now - ticks;
+    return ticks + rib->lead;
+}
+
 bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
 {
     cw_time before = rib->now;
@@ -142,7 +153,7 @@ bool cw_rib_work(cw_rib *rib, cw_time now, cw_ticks ticks)
     cw_rib_expire_lost(rib, ticks);
     rib->planned.outdated |= now < before;
     bool planning = cw_planned_work(&rib->planned, rib->domain, rib->node, now);
-    bool sweeping = cw_fib_work(rib->fib, now);
+    bool sweeping = cw_fib_work(rib->fib, time_for_expiry(rib, now, ticks));
     bool reviewing = cw_policies_review(&rib->policies, rib->fib, rib->domain);
 
     /* A gateway may be reached by a route whose window has just opened or closed. */
@@ -165,10 +176,11 @@ static cw_duration time_until(int64_t deadline, int64_t now)
 
 cw_duration cw_rib_idle_time(cw_rib *rib, cw_time now, cw_ticks ticks)
 {
-    cw_time due = CW_MIN(cw_fib_next_expiry(rib->fib), CW_MIN(rib->renew_at, rib->planned.due));
+    cw_time due = CW_MIN(rib->renew_at, rib->planned.due);
     if (rib->gateways.indirect)
         due = CW_MIN(due, cw_fib_next_boundary(rib->fib, CW_MIN(now, rib->now)));
-    cw_duration by_clock = time_until(due, now);
+    cw_duration expiry = time_until(cw_fib_next_expiry(rib->fib), time_for_expiry(rib, now, ticks));
+    cw_duration by_clock = CW_MIN(time_until(due, now), expiry);
     cw_duration by_ticks = time_until(cw_rib_next_expiry(rib), ticks);
     return CW_MIN(by_clock, by_ticks);
 }

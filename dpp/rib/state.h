@@ -19,9 +19,13 @@ struct cw_rib {
     cw_list peers;
     cw_list lost; /* These speakers still have stale routes. The oldest comes first. */
     cw_time now, next_boundary; /* These date from the last cw_rib_work. */
-    cw_time renew_at;           /* A series that went out cut short can be extended then. */
-    bool windows_changed;       /* Learned windows may have changed since the last snapshot. */
-    bool warned_of_snapshot;    /* The log has said that a snapshot left some out. */
+    /* Routes expire by ticks plus this lead, which follows a step forward only once it has lasted.
+     */
+    cw_duration lead;
+    cw_ticks doubted_since;  /* It is CW_NEVER while the lead is the clock's. */
+    cw_time renew_at;        /* A series that went out cut short can be extended then. */
+    bool windows_changed;    /* Learned windows may have changed since the last snapshot. */
+    bool warned_of_snapshot; /* The log has said that a snapshot left some out. */
 
     cw_planned planned;
     cw_policies policies;

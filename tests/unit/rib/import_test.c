@@ -165,3 +165,28 @@ TEST(a_domain_that_flaps_under_new_names_leaves_few_stale_routes)
     ck_assert_uint_eq(cw_fib_route_count(a.fib), 8);
     router_close(&a);
 }
+
+TEST(a_clock_that_leaps_ahead_for_a_while_frees_no_window)
+{
+    router it;
+    router_open(&it, "a", "ipn:1.1.0", false);
+    tell(router_peer(&it, "b"), "+ipn:2.* path=b via=ipn:2.1.0 from=10 until=20000");
+    router_work(&it);
+    const struct {
+        cw_duration error;
+        cw_ticks ticks;
+        size_t routes;
+    } moments[] = {{CW_DAY, CW_SECOND, 1},
+                   {CW_DAY, 59 * CW_MINUTE, 1},
+                   {0, CW_HOUR, 1},
+                   {CW_DAY, 2 * CW_HOUR, 1},
+                   {CW_DAY, 3 * CW_HOUR, 0}};
+    for (size_t i = 0; i < CW_COUNT(moments); i++) {
+        cw_time now = moments[i].ticks + moments[i].error;
+        while (cw_rib_work(it.rib, now, moments[i].ticks))
+            continue;
+        ck_assert_uint_eq(cw_fib_route_count(it.fib), moments[i].routes);
+        ck_assert_int_gt(cw_rib_idle_time(it.rib, now, moments[i].ticks), 0);
+    }
+    router_close(&it);
+}
