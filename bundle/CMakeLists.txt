@@ -1,1 +1,2 @@
 causeway_module(cw_bundle USES cw_eid PkgConfig::isal)
+add_subdirectory(security)

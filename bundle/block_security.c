@@ -1,6 +1,6 @@
 /*
  * The integrity and confidentiality blocks of BPSec (RFC 9172). Only their targets and security
- * source are read, so that a hop leaves the targets as they are.
+ * source are read here, so that a hop leaves the targets as they are. security/ reads the rest.
  */
 #include "bundle/block_handler.h"
 #include "bundle/format.h"

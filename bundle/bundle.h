@@ -99,7 +99,8 @@ typedef struct cw_bundle {
 enum cw_parse_option {
     CW_PARSE_ALLOW_UNPROTECTED_PRIMARY = 0x1,
     CW_PARSE_SKIP_CRC = 0x2,
-    CW_PARSE_TRUSTED = 0x3, /* for bytes that we built or have accepted before */
+    CW_PARSE_TRUSTED = 0x3,       /* for bytes that we built or have accepted before */
+    CW_PARSE_ALLOW_AGELESS = 0x4, /* creation time 0 and no Bundle Age, as in RFC 9173's examples */
 };
 
 /* Parses one bundle that fills `bytes`, which must outlive `bundle`. It allocates nothing. */

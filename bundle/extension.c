@@ -30,7 +30,7 @@ static bool type_occurs_before(const cw_bundle *bundle, uint64_t type, const cw_
     return false;
 }
 
-bool cw_extensions_read(cw_bundle *bundle, cw_error *error)
+bool cw_extensions_read(cw_bundle *bundle, unsigned options, cw_error *error)
 {
     cw_block *payload = &bundle->blocks[bundle->block_count - 1];
     bundle->priority = CW_PRIORITY_NORMAL;
@@ -51,7 +51,8 @@ bool cw_extensions_read(cw_bundle *bundle, cw_error *error)
         if (!block->understood && !block->encrypted && !parse_data(bundle, block, handler, error))
             return false;
     }
-    if (bundle->primary.created.time == 0 && !type_occurs_before(bundle, CW_BLOCK_AGE, payload))
+    if (bundle->primary.created.time == 0 && !(options & CW_PARSE_ALLOW_AGELESS) &&
+        !type_occurs_before(bundle, CW_BLOCK_AGE, payload))
         return cw_fail(error, "the creation time is 0 and there is no bundle age block");
     if (bundle->has_security && __builtin_popcountll(~bundle->numbers_taken) <= unnumbered)
         return cw_fail(error, "security blocks name too many blocks that are not there");

@@ -37,7 +37,7 @@ static inline uint64_t cw_block_number_take(uint64_t *taken)
 void cw_timestamp_read(cw_cbor_reader *reader, cw_timestamp *timestamp);
 
 /* Fills in the fields of `bundle` that come from the data of its extension blocks. */
-bool cw_extensions_read(cw_bundle *bundle, cw_error *error);
+bool cw_extensions_read(cw_bundle *bundle, unsigned options, cw_error *error);
 
 /* Sets an error that names the block, and returns false. */
 __attribute__((cold)) bool cw_block_fail(const cw_block *block, const char *problem,

@@ -176,6 +176,6 @@ bool cw_bundle_parse(cw_span bytes, unsigned options, cw_bundle *bundle, cw_erro
     read_primary(&reader, options, bundle);
     if (reader.problem)
         return cw_fail(error, "primary block: %s", reader.problem);
-    return read_blocks(&reader, options, bundle, error) && cw_extensions_read(bundle, error) &&
-           check_primary(bundle, options, error);
+    return read_blocks(&reader, options, bundle, error) &&
+           cw_extensions_read(bundle, options, error) && check_primary(bundle, options, error);
 }

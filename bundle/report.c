@@ -26,6 +26,11 @@ const char *cw_reason_name(uint64_t reason)
         [CW_REASON_HOP_LIMIT] = "hop limit exceeded",
         [CW_REASON_TRAFFIC_PARED] = "traffic pared",
         [CW_REASON_BLOCK_UNSUPPORTED] = "block unsupported",
+        [CW_REASON_SECURITY_MISSING] = "missing security operation",
+        [CW_REASON_SECURITY_UNKNOWN] = "unknown security operation",
+        [CW_REASON_SECURITY_UNEXPECTED] = "unexpected security operation",
+        [CW_REASON_SECURITY_FAILED] = "failed security operation",
+        [CW_REASON_SECURITY_CONFLICT] = "conflicting security operation",
     };
     return reason < CW_REASONS ? names[reason] : "unknown reason";
 }

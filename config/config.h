@@ -72,6 +72,11 @@ typedef struct cw_config {
     cw_config_priority *priorities; /* in the file's order */
     size_t priority_count;
 
+    cw_config_security security;
+    const char *key_set_path; /* NULL without a `bpsec` section */
+    cw_security_key *keys;    /* those of its rules, once cw_config_read_keys has read them */
+    size_t key_count;
+
     cw_dpp_settings *dpp; /* NULL if the file has no such section */
     unsigned dpp_key_line;
     cw_advertisement *advertisements;

@@ -57,6 +57,7 @@ static const cw_field fields[] = {
     {"date_order", cw_read_date_order, CW_AT(cw_config, time_style.order)},
     {"links", cw_read_links, CW_WHOLE},
     {"contact_plan", cw_read_contact_plan, CW_WHOLE},
+    {"bpsec", cw_read_security, CW_WHOLE},
     {"dpp", cw_read_dpp, CW_WHOLE},
     {"routes", cw_read_routes, CW_WHOLE},
 };
@@ -173,6 +174,8 @@ void cw_config_free(cw_config *config)
         return;
     for (cw_contact_list *list = config->contact_lists; list && !config->borrows; list = list->next)
         cw_contact_list_clear(list);
+    if (config->key_count && !config->borrows)
+        explicit_bzero(config->keys, config->key_count * sizeof *config->keys);
     cw_arena_free(&config->timetable);
     cw_arena_free(&config->arena);
     free(config);

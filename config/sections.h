@@ -16,6 +16,7 @@ cw_read_value cw_read_date_order;     /* cw_date_order */
 cw_read_value cw_read_links;          /* cw_config */
 cw_read_value cw_read_contacts;       /* cw_config_link */
 cw_read_value cw_read_contact_plan;   /* cw_config */
+cw_read_value cw_read_security;       /* cw_config */
 cw_read_value cw_read_dpp;            /* cw_config */
 cw_read_value cw_read_peers;          /* cw_dpp_settings */
 cw_read_value cw_read_advertisements; /* `out` is unused. They go into the reader's cw_config. */

@@ -74,6 +74,7 @@ static cw_forwarder_settings settings_of(const cw_config *config)
         .two_element_destinations = config->two_element_destinations,
         .priorities = config->priorities,
         .priority_count = config->priority_count,
+        .security = config->security,
         .reports_per_second = config->status_reports ? config->status_report_limit : 0,
         .plan = config->plan,
         .plan_count = config->plan_count,
@@ -117,7 +118,7 @@ bool cw_forwarding_start(cw_forwarding *forwarding, uv_loop_t *loop, const cw_co
     cw_random_bytes(&random, sizeof random);
     cw_forwarder_settings settings = settings_of(config);
     cw_forwarder_host host = {forwarding, wake, on_transmitted,
-                              cw_store_storage(&forwarding->store)};
+                              cw_store_storage(&forwarding->store), cw_random_bytes};
     cw_forwarder_init(&forwarding->forwarder, &settings, &host, fib, random);
     return restore(forwarding, config->state_dir, error);
 }

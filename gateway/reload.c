@@ -1,4 +1,5 @@
 #include "gateway/reload.h"
+#include "config/security_keys.h"
 
 #include "base/log.h"
 #include "config/load.h"
@@ -145,6 +146,10 @@ static void read_file(uv_work_t *work)
 {
     cw_reload *reload = CW_CONTAINER(work, cw_reload, work);
     reload->config = cw_config_load(reload->old->path, &reload->error);
+    if (reload->config && !cw_config_read_keys(reload->config, &reload->error)) {
+        cw_config_free(reload->config);
+        reload->config = NULL;
+    }
 }
 
 static void start_reading(cw_reload *reload);

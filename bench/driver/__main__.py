@@ -3,8 +3,8 @@
 import sys
 from typing import Callable
 
-from . import (contacts, core, drip, fades, files, ion, links, payload, plan_load, plan_routing,
-               relay, routes, scale, store)
+from . import (bpsec, contacts, core, drip, fades, files, ion, links, payload, plan_load,
+               plan_routing, relay, routes, scale, store)
 from .result import HEADINGS, Result, Results, Unavailable
 
 BENCHMARKS: dict[str, Callable[[], Results]] = {
@@ -15,6 +15,7 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "mtcp": relay.mtcp,
     "relay": relay.many_routes,
     "drip": drip.checking,
+    "bpsec": bpsec.services,
     "ion": ion.ducts,
     "store": store.throughput,
     "coded": links.coded,

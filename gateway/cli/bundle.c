@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "base/units.h"
 #include "bundle/report.h"
+#include "gateway/cli/bundle_security.h"
 #include "gateway/cli/command.h"
 #include "gateway/cli/fields.h"
 
@@ -153,12 +154,14 @@ static json_t *describe(const cw_bundle *bundle)
 
     cw_report report;
     if (bundle->primary.flags & CW_BUNDLE_IS_ADMIN_RECORD &&
+        !cw_bundle_payload_block(bundle)->encrypted &&
         cw_report_parse(bundle->payload, &report, NULL))
         json_object_set_new(fields, "status_report", describe_report(&report));
     return fields;
 }
 
-static int run(const cw_arguments *arguments)
+/* `keys` may be NULL. */
+static int inspect(const cw_arguments *arguments, const cw_key_set *keys)
 {
     const char *path = arguments->operands[0];
     cw_error error;
@@ -172,10 +175,25 @@ static int run(const cw_arguments *arguments)
     cw_bundle bundle;
     bool valid = cw_bundle_parse(cw_buffer_span(bytes), options, &bundle, &error) &&
                  cw_bundle_may_enter(&bundle, cw_argument(arguments, "border"), &error);
-    if (valid)
-        cw_fields_print(describe(&bundle), cw_argument(arguments, "json"));
+    if (valid) {
+        json_t *fields = describe(&bundle);
+        valid = cw_describe_security(&bundle, keys, json_object_get(fields, "blocks"), &error);
+        cw_fields_print(fields, cw_argument(arguments, "json"));
+    }
     cw_buffer_release(bytes);
     return valid ? CW_EXIT_OK : cw_exit_with(CW_EXIT_FAILURE, "%s: %s", path, error.message);
+}
+
+static int run(const cw_arguments *arguments)
+{
+    const char *path = cw_argument(arguments, "keys");
+    cw_key_set keys = {0};
+    cw_error error;
+    if (path && !cw_key_set_load(path, &keys, &error))
+        return cw_exit_with(CW_EXIT_USAGE, "--keys: %s", error.message);
+    int status = inspect(arguments, path ? &keys : NULL);
+    cw_key_set_free(&keys);
+    return status;
 }
 
 const cw_command cw_command_bundle = {
@@ -184,15 +202,18 @@ const cw_command cw_command_bundle = {
     .details =
         "FILE holds one bundle, raw or in hex; - is standard input. The bundle is checked as "
         "if it came from a link, except that it may have expired or run out of hops. Exits "
-        "with 1 and the cause if it is not valid.",
+        "with 1 and the cause if it is not valid. With --keys it must also have security "
+        "blocks, and each must verify with one of the keys.",
     .example = "causeway bundle captured.bundle\n"
-               "causeway bundle --border --json captured.hex",
+               "causeway bundle --border --json captured.hex\n"
+               "causeway bundle --keys keys.jwks captured.bundle",
     .operands = "FILE",
     .min_operands = 1,
     .max_operands = 1,
     .options = {{"border", .help = "also refuse Private Use EIDs, as a border link does"},
                 {"allow-unprotected-primary",
                  .help = "accept a primary block with no CRC and no integrity block"},
+                {"keys", "FILE", .help = "verify its BPSec blocks with this JSON Web Key Set"},
                 CW_OPTION_JSON},
     .run = run,
 };

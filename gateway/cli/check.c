@@ -6,6 +6,7 @@
 #include "gateway/cli/check_carrier.h"
 #include "gateway/cli/check_contacts.h"
 #include "gateway/cli/check_fade.h"
+#include "gateway/cli/check_security.h"
 #include "gateway/cli/command.h"
 #include "gateway/cli/say.h"
 #include "gateway/cli/settings.h"
@@ -206,6 +207,8 @@ static void say_config(const cw_config *config, const cw_public_key *key)
         cw_say("Destinations that get two-element ipn EIDs");
         say_patterns(old->items, old->count, false);
     }
+    if (config->key_set_path)
+        cw_say_security(config);
     if (config->dpp)
         say_dpp(config, key);
     cw_config_warn(config, cw_say_warning);

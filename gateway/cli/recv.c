@@ -21,6 +21,7 @@ enum {
 typedef struct receiving {
     cw_client client;
     const char *endpoint, *folder;
+    bool encrypted;
     uint64_t wanted; /* It is 0 for no end. */
     uint64_t bundles, bytes;
     bool to_file;          /* Standard output is a file, on which each sync takes long. */
@@ -174,10 +175,10 @@ static bool receive_one(receiving *it)
 static void receive(receiving *it)
 {
     json_int_t count = it->wanted ? (json_int_t)(it->wanted - it->bundles) : 0;
-    if (cw_client_send(
-            &it->client,
-            json_pack("{ss ss sI}", "command", "receive", "on", it->endpoint, "count", count),
-            (cw_span){0}))
+    if (cw_client_send(&it->client,
+                       json_pack("{ss ss sI sb}", "command", "receive", "on", it->endpoint, "count",
+                                 count, "encrypted", it->encrypted),
+                       (cw_span){0}))
         while (receive_one(it) && !is_done(it))
             continue;
 }
@@ -239,7 +240,8 @@ static bool start(receiving *it, const cw_arguments *arguments)
 static int run(const cw_arguments *arguments)
 {
     receiving it = {.endpoint = cw_argument(arguments, "on"),
-                    .folder = cw_argument(arguments, "out")};
+                    .folder = cw_argument(arguments, "out"),
+                    .encrypted = cw_argument(arguments, "encrypted")};
     if (start(&it, arguments))
         (it.sink ? relay : receive)(&it);
     int status = cw_client_close(&it.client);
@@ -263,6 +265,7 @@ const cw_command cw_command_recv = {
             {"out", "DIR", .help = "one file for each payload (default: all to standard output)"},
             {"udp", "ADDRESS", .help = "one datagram for each payload, to this host and port"},
             {"rate", "RATE", .help = "the pace of --udp (default: 100 Mbit/s to another machine)"},
+            {"encrypted", .help = "also take payloads that BPSec has left encrypted, as they are"},
         },
     .run = run,
 };

@@ -2,6 +2,7 @@
 
 #include "cla/stream/link.h"
 #include "config/load.h"
+#include "config/security_keys.h"
 #include "dpp/identity/tls.h"
 
 static bool check_links(const cw_config *config, cw_error *error)
@@ -32,7 +33,8 @@ static bool check_dpp(const cw_config *config, cw_public_key *public_key, cw_err
 cw_config *cw_settings_load(const char *path, cw_public_key *key, cw_error *error)
 {
     cw_config *config = cw_config_load(path, error);
-    if (config && check_links(config, error) && (!config->dpp || check_dpp(config, key, error)))
+    if (config && check_links(config, error) && cw_config_read_keys(config, error) &&
+        (!config->dpp || check_dpp(config, key, error)))
         return config;
     cw_config_free(config);
     return NULL;

@@ -68,6 +68,7 @@ void cw_request_receive(cw_connection *connection, const json_t *header, cw_span
     it->job = (cw_job){.step = step, .wind_down = wind_down, .end = end};
     it->wanted = count > 0 ? (uint64_t)count : UINT64_MAX;
     it->inbox.grouped = json_is_true(json_object_get(header, "grouped"));
+    it->inbox.endpoint.takes_ciphertext = json_is_true(json_object_get(header, "encrypted"));
     cw_job_start(connection, &it->job);
     cw_inbox_open(forwarder_of(it), &it->inbox, &eid, wake);
 }

@@ -1,10 +1,13 @@
 #include "gateway/forward/admit.h"
 
+#include "base/log.h"
+#include "bundle/security/acceptor.h"
 #include "gateway/forward/backoff.h"
 #include "gateway/forward/checks.h"
 #include "gateway/forward/lifecycle.h"
 #include "gateway/forward/next_hop.h"
 #include "gateway/forward/origin.h"
+#include "gateway/forward/security.h"
 
 /* A bundle that is not held yet. */
 typedef struct arrival {
@@ -16,7 +19,8 @@ typedef struct arrival {
     const cw_bundle *bundle; /* NULL if it is not one */
     cw_duration life_left;
     cw_row row;
-    bool returned; /* it has been here before */
+    bool returned;   /* it has been here before */
+    bool unverified; /* it is a fragment, and a rule will check its whole */
 } arrival;
 
 static void refuse(const arrival *it, cw_drop drop, const char *cause)
@@ -45,6 +49,8 @@ static void describe(arrival *it, const cw_bundle *bundle)
         .arrived = cw_forwarder_now(forwarder),
         .expires = cw_time_plus(it->life_left, cw_forwarder_now(forwarder)),
         .destination = &bundle->primary.destination,
+        .encrypted = cw_bundle_payload_block(bundle)->encrypted && !cw_bundle_is_fragment(bundle) &&
+                     cw_forwarder_is_local(forwarder, &bundle->primary.destination),
     };
 }
 
@@ -54,7 +60,8 @@ static bool identify(arrival *it, uint32_t neighbor)
     const cw_bundle *bundle = it->bundle;
     it->row.priority = cw_origin_priority(&it->forwarder->settings, &bundle->primary.source,
                                           it->row.destination, bundle->priority);
-    it->row.fingerprint = cw_fingerprint_of(bundle);
+    it->row.fingerprint =
+        it->unverified ? cw_fingerprint_of_all(bundle) : cw_fingerprint_of(bundle);
     bool local = cw_forwarder_is_local(it->forwarder, it->row.destination);
     uint8_t hops = local || !bundle->has_hop_count ? 0 : (uint8_t)CW_MIN(bundle->hop_count, 255);
     cw_seen_verdict verdict =
@@ -74,6 +81,10 @@ static cw_held *hold(const arrival *it)
     if (it->returned)
         cw_backoff_looping(it->forwarder, held->flow,
                            it->bundle->has_hop_count ? it->bundle->hop_count : 0);
+    if (it->row.encrypted)
+        cw_log_warning("a bundle for %s has an encrypted payload that no bpsec rule decrypts; it "
+                       "waits for such a rule, or for `recv --encrypted`",
+                       cw_eid_format(it->row.destination).text);
     held->bytes = cw_buffer_retain(it->bytes);
     held->receipt = it->receipt;
     held->from_link = it->adjacency != NULL;
@@ -92,10 +103,53 @@ static uint64_t previous_node(const arrival *it)
 static bool admit(const arrival *it)
 {
     cw_drop fault = cw_check_arrival(&it->forwarder->settings, it->bundle, it->life_left);
+    if (it->row.gathered &&
+        it->bundle->primary.total_length > it->forwarder->settings.max_bundle_size)
+        fault = CW_DROP_TOO_LARGE;
     if (fault == CW_DROPS)
         return cw_held_admit(it->forwarder, hold(it), it->bundle, it->source, previous_node(it));
     refuse(it, fault, NULL);
     return true;
+}
+
+static bool will_be_secured(const arrival *it)
+{
+    const cw_adjacency *link =
+        cw_next_hop_find(it->forwarder, &(cw_flow_key){.destination = *it->row.destination,
+                                                       .in_transit = it->row.in_transit})
+            .adjacency;
+    return cw_security_has_source(&it->forwarder->settings, it->bundle,
+                                  link ? link->settings.name : NULL);
+}
+
+/* BPSec works on whole bundles, so a fragment that a rule applies to is joined here. */
+static void sort_fragment(arrival *it)
+{
+    const cw_forwarder_settings *settings = &it->forwarder->settings;
+    const cw_fragments *fragments = &it->forwarder->fragments;
+    const char *link = it->adjacency->settings.name;
+    it->unverified = cw_security_guards(settings, it->bundle, link);
+    it->row.came_by = cw_security_tag(settings, it->bundle, link);
+    it->row.gathered = it->unverified || (settings->security.rule_count && will_be_secured(it)) ||
+                       (fragments->table.count && cw_fragments_find(fragments, it->bundle));
+}
+
+/* Verifies and decrypts a whole bundle as the rules say. Returns false if it was dropped. */
+static bool meet_rules(arrival *it, cw_bundle *bundle)
+{
+    cw_buffer *accepted;
+    cw_error error;
+    cw_drop fault = cw_security_receive(&it->forwarder->settings, bundle,
+                                        it->adjacency->settings.name, &accepted, &error);
+    if (fault != CW_DROPS) {
+        refuse(it, fault, error.message);
+    } else if (accepted) {
+        cw_buffer_release(it->bytes);
+        it->bytes = accepted;
+        cw_security_parse(accepted, bundle, NULL);
+        describe(it, bundle);
+    }
+    return fault == CW_DROPS;
 }
 
 /* Returns false if the bundle was declined. */
@@ -113,6 +167,12 @@ static bool receive(arrival *it, cw_bundle *bundle)
         return true;
     }
     describe(it, bundle);
+
+    /* This comes before the test for duplicates, so that a forgery cannot shut out the original. */
+    if (cw_bundle_is_fragment(bundle))
+        sort_fragment(it);
+    else if (it->forwarder->settings.security.rule_count && !meet_rules(it, bundle))
+        return true;
     if (!identify(it, it->adjacency->neighbor_hash))
         return true;
     if (!admit(it))
@@ -131,7 +191,7 @@ void cw_admit_received(cw_forwarder *forwarder, cw_adjacency *adjacency, cw_buff
     adjacency->received.bytes += bytes->size;
     bool received = receive(&it, &bundle);
     forwarder->ledger.received += received;
-    cw_buffer_release(bytes);
+    cw_buffer_release(it.bytes);
 }
 
 /* Parses a bundle that was built here. Returns false if it was dropped. */
@@ -168,17 +228,31 @@ void cw_admit_created(cw_forwarder *forwarder, cw_buffer *bytes, cw_source *sour
     cw_buffer_release(bytes);
 }
 
-void cw_admit_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_time expires,
-                          cw_receipt *receipt)
+void cw_admit_reassembled(cw_forwarder *forwarder, cw_buffer *bytes,
+                          const cw_inheritance *inheritance, cw_receipt *receipt)
 {
     arrival it = {forwarder, .receipt = receipt, .bytes = bytes};
     cw_bundle bundle;
 
     forwarder->ledger.reassembled++;
     if (open_own(&it, &bundle) && identify(&it, 0)) {
-        it.row.expires = expires;
+        it.row.arrived = inheritance->arrived;
+        it.row.expires = inheritance->expires;
+        it.row.in_transit = inheritance->in_transit;
         cw_held_replace_fragments(forwarder, hold(&it));
     }
+    cw_buffer_release(bytes);
+}
+
+void cw_admit_refuse_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_drop drop,
+                                 const char *cause)
+{
+    arrival it = {forwarder, .bytes = bytes};
+    cw_bundle bundle;
+
+    forwarder->ledger.reassembled++;
+    if (open_own(&it, &bundle))
+        refuse(&it, drop, cause);
     cw_buffer_release(bytes);
 }
 
@@ -187,7 +261,7 @@ void cw_admit_restored(void *context, const cw_row *row, const cw_ranges *sent)
     cw_forwarder *forwarder = context;
     forwarder->ledger.restored++;
     forwarder->last_id = row->id;
-    cw_held_restore(forwarder, cw_held_new(forwarder, row, CW_ASIDE_NONE), sent);
+    cw_held_restore(forwarder, cw_held_new(forwarder, row, CW_ASIDE_NONE), sent, row->seal);
 }
 
 static bool is_held_back(const cw_held *held, const cw_source *source)

@@ -14,9 +14,20 @@ void cw_admit_received(cw_forwarder *forwarder, cw_adjacency *adjacency, cw_buff
 void cw_admit_created(cw_forwarder *forwarder, cw_buffer *bytes, cw_source *source,
                       cw_receipt *receipt);
 
-/* Admits a bundle in place of its fragments, the last of which expires at `expires`. */
-void cw_admit_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_time expires,
-                          cw_receipt *receipt);
+/* What a joined bundle has from its fragments. */
+typedef struct cw_inheritance {
+    cw_time arrived; /* of the fragment that gave it its Bundle Age */
+    cw_time expires; /* of the last */
+    bool in_transit;
+} cw_inheritance;
+
+/* Admits a bundle in place of its fragments. It has met the BPSec rules. Takes over `bytes`. */
+void cw_admit_reassembled(cw_forwarder *forwarder, cw_buffer *bytes,
+                          const cw_inheritance *inheritance, cw_receipt *receipt);
+
+/* Counts and drops a joined bundle that has not met them. Takes over `bytes`. */
+void cw_admit_refuse_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_drop drop,
+                                 const char *cause);
 
 /* Takes a bundle that the store has, before cw_forwarder_start. The context is the forwarder. */
 cw_row_fn cw_admit_restored;

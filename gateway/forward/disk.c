@@ -151,6 +151,9 @@ static cw_row row_of(cw_disk *disk, const cw_held *held)
         .expires = held->expiry.key,
         .fingerprint = held->fingerprint,
         .destination = copy_destination(&disk->batch_text, &key->destination),
+        .encrypted = key->encrypted_under != 0,
+        .gathered = key->fragments,
+        .came_by = key->came_by,
     };
 }
 
@@ -176,7 +179,7 @@ static void gather_checkpoints(cw_disk *disk, cw_changes *changes)
         changes->checkpoints = cw_grow(changes->checkpoints, &disk->checkpoint_capacity,
                                        changes->checkpoint_count + 1, sizeof *changes->checkpoints);
         changes->checkpoints[changes->checkpoint_count++] =
-            (cw_checkpoint){progress->held->id, cw_ranges_copy(&progress->sent)};
+            (cw_checkpoint){progress->held->id, cw_ranges_copy(&progress->sent), progress->seal};
     }
     if (cw_list_empty(&disk->unsaved_progress))
         disk->progress_due = CW_NEVER;

@@ -39,18 +39,23 @@ static uint64_t itinerary_of(const cw_flow_key *key)
     return key->itinerary ? key->itinerary->id : 0;
 }
 
-/* Packs all of a key but its destination and itinerary. */
+/* Packs all of a key but its destination, its itinerary and what BPSec adds. */
 static uint64_t traits_of(const cw_flow_key *key)
 {
     return (uint64_t)key->size << 12 | key->aside << 8 | (unsigned)key->may_fragment << 6 |
            (unsigned)key->fragments << 5 | (unsigned)key->in_transit << 4 | key->priority;
 }
 
+static uint64_t security_of(const cw_flow_key *key)
+{
+    return (uint64_t)key->encrypted_under << 32 | key->came_by;
+}
+
 static uint64_t hash_of(const cw_flow_key *key)
 {
     const uint64_t odd_constant = 0x9e3779b97f4a7c15;
     return cw_eid_hash(&key->destination) ^ (traits_of(key) * odd_constant >> 16) ^
-           itinerary_of(key);
+           itinerary_of(key) ^ security_of(key);
 }
 
 static cw_flow *find(const cw_flows *flows, const cw_flow_key *key, uint64_t hash)
@@ -60,6 +65,7 @@ static cw_flow *find(const cw_flows *flows, const cw_flow_key *key, uint64_t has
         cw_flow *flow = CW_CONTAINER(node, cw_flow, entry);
         if (traits_of(&flow->key) == traits_of(key) &&
             itinerary_of(&flow->key) == itinerary_of(key) &&
+            security_of(&flow->key) == security_of(key) &&
             cw_eid_equal(&flow->key.destination, &key->destination))
             return flow;
     }

@@ -23,9 +23,16 @@ typedef struct cw_flow_key {
     cw_aside aside;
     uint32_t size;     /* its bundles need a route that takes at least this much; usually 0 */
     bool may_fragment; /* with `size`: any route will do if there is no such one */
-    bool fragments;    /* they are fragments for this node */
+    bool fragments;    /* they are fragments that are joined here */
     bool in_transit;   /* they came over a border, and are not for this node */
     const cw_itinerary *itinerary; /* NULL unless they are booked on the contact plan */
+    cw_link_tag came_by;           /* with `fragments` */
+
+    /*
+     * This is 0 unless they are for this node and have encrypted payloads. Then it is the
+     * forwarder's `configuration` that could not decrypt them.
+     */
+    uint32_t encrypted_under;
 } cw_flow_key;
 
 struct cw_flow {

@@ -28,6 +28,7 @@ void cw_forwarder_init(cw_forwarder *forwarder, const cw_forwarder_settings *set
         .fib = fib,
         .seen = cw_seen_new(),
         .sequence = cw_sequence_start(random),
+        .nonces.random = host->random,
         .due = CW_ALWAYS,
         .contacts_due = CW_NEVER,
         .room_rests_until = CW_ALWAYS,
@@ -46,6 +47,7 @@ void cw_forwarder_init(cw_forwarder *forwarder, const cw_forwarder_settings *set
 void cw_forwarder_configure(cw_forwarder *forwarder, const cw_forwarder_settings *settings)
 {
     forwarder->settings = *settings;
+    forwarder->configuration++;
     forwarder->disk.room.limits = settings->store;
     forwarder->disk.room.max_bundle_size = settings->max_bundle_size;
     forwarder->room_due = CW_ALWAYS;
@@ -67,6 +69,7 @@ void cw_forwarder_start(cw_forwarder *forwarder, const cw_anchor *anchor, cw_ins
     bool resumes = anchor && forwarder->ledger.restored;
     forwarder->timeline = cw_timeline_resume(resumes ? anchor : &fresh, clocks, boot,
                                              forwarder->settings.clock_untrusted);
+    forwarder->configuration++; /* what was restored came under the settings of an earlier run */
     save_anchor(forwarder, CW_ALWAYS);
     forwarder->host.wake(forwarder->host.context);
 }
@@ -103,6 +106,8 @@ void cw_forwarder_register(cw_forwarder *forwarder, cw_endpoint *endpoint, const
     cw_egress_init(&endpoint->egress, capacity, wake);
     cw_list_append(&forwarder->endpoints, &endpoint->node);
     route_endpoint(forwarder, eid);
+    if (forwarder->has_held_ciphertext)
+        cw_forwarder_reroute(forwarder);
 }
 
 void cw_forwarder_unregister(cw_forwarder *forwarder, cw_endpoint *endpoint)

@@ -82,7 +82,7 @@ void cw_fragments_add(cw_fragments *fragments, cw_held *held, const cw_bundle *f
     if (!set)
         set = new_set(fragments, &key, held->arrived);
     held->piece = CW_NEW(cw_piece);
-    *held->piece = (cw_piece){set, range_of(fragment)};
+    *held->piece = (cw_piece){set, .range = range_of(fragment)};
     cw_held_insert(&set->unjoined, held);
     cw_ranges_add(&set->covered, held->piece->range);
 
@@ -199,7 +199,7 @@ static bool is_abandoned(const cw_fragment_set *set, bool urgent, cw_time now)
     cw_duration silence = now - set->heard;
     if (!cw_list_empty(&set->complete_node))
         return false;
-    return silence > set->expires - now ||
+    return set->failures || silence > set->expires - now ||
            (urgent && !set->acknowledged &&
             silence > CW_MAX(STALL_FACTOR * set->longest_silence, SHORTEST_STALL));
 }

@@ -1,6 +1,6 @@
 /*
- * The fragments for this node, sorted into one set for each bundle. They wait in the store, and
- * only their extents are kept in memory until those cover the payload.
+ * The fragments that are joined here, in one set for each bundle. They wait in the store, and only
+ * their extents are kept in memory until those cover the payload.
  */
 #pragma once
 
@@ -28,6 +28,12 @@ typedef struct cw_fragment_set {
     cw_time heard, expires;
     cw_duration longest_silence;
     bool acknowledged; /* some source has been told that its fragment is safe, or may have been */
+
+    /* A BPSec rule will check the whole, so any of the fragments may be forged. */
+    bool guarded;
+    bool newest_first;    /* this is the order of the present attempt to join them */
+    unsigned failures;    /* times that they gave no bundle that verifies */
+    int64_t last_suspect; /* the newest fragment at the first of those */
 } cw_fragment_set;
 
 typedef struct cw_fragments {
@@ -72,8 +78,9 @@ void cw_fragments_doom(cw_fragments *fragments, const cw_bundle *fragment);
 
 /*
  * Returns a set, other than `spared`, that is unlikely ever to be finished; or NULL. A set has been
- * abandoned once it is silent for half of the life that it had left. If `urgent`, a new bundle will
- * be lost unless one goes, and a set from a one-way link only needs to have stalled.
+ * abandoned once it failed to verify, or is silent for half of the life that it had left. If
+ * `urgent`, a new bundle will be lost unless one goes, and a set from a one-way link only needs to
+ * have stalled.
  */
 cw_fragment_set *cw_fragments_find_abandoned(const cw_fragments *fragments,
                                              const cw_fragment_set *spared, bool urgent,

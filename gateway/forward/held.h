@@ -40,12 +40,19 @@ typedef struct cw_progress {
     /* The offset at which sending resumed, and when the link that it resumed on had come up. */
     uint32_t resumed_at;
     cw_time resumed_in;
+
+    /* How those ranges were secured; and while the bundle is in memory, the bytes that gave. */
+    uint32_t seal;
+    uint32_t secured_under; /* the forwarder's `configuration` */
+    const struct cw_adjacency *secured_for;
+    cw_buffer *secured;
 } cw_progress;
 
-/* The part of its bundle that a fragment for this node carries. */
+/* The part of its bundle that a gathered fragment carries. */
 typedef struct cw_piece {
     struct cw_fragment_set *set;
     cw_range range;
+    bool left_out; /* of the present attempt to join, since it disagrees with another */
 } cw_piece;
 
 /* A million of these may wait, so each field counts. */
@@ -59,7 +66,7 @@ struct cw_held {
     cw_receipt *receipt; /* until its source has been answered */
     union {
         cw_progress *progress; /* NULL until a fragment is made of it */
-        cw_piece *piece;       /* in a flow of fragments for this node, once its set is known */
+        cw_piece *piece;       /* in a flow of gathered fragments, once its set is known */
     };
     cw_time arrived;
     cw_fingerprint fingerprint;

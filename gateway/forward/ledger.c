@@ -35,6 +35,15 @@ const cw_drop_kind cw_drop_kinds[CW_DROPS] = {
     [CW_DROP_CONFLICT] = {"conflict",
                           "it is a fragment, and a later one with its ID has other bytes",
                           CW_REASON_BLOCK_UNINTELLIGIBLE},
+    [CW_DROP_SECURITY_MISSING] = {"security_missing",
+                                  "it lacks a security block that a rule requires",
+                                  CW_REASON_SECURITY_MISSING},
+    [CW_DROP_SECURITY_FAILED] = {"security_failed", "it does not verify",
+                                 CW_REASON_SECURITY_FAILED},
+    [CW_DROP_SECURITY_UNKNOWN] = {"security_unknown", "its security context is unknown",
+                                  CW_REASON_SECURITY_UNKNOWN},
+    [CW_DROP_SECURITY_CONFLICT] = {"security_conflict", "its security blocks conflict",
+                                   CW_REASON_SECURITY_CONFLICT},
 };
 
 static cw_receipt_verdict verdict_of(cw_drop drop)

@@ -4,7 +4,7 @@
  *                  admit                            restore
  *        .-----------+-----------+-----------.      .--+--.
  *        |           |           v           v      v     v
- *        |        SAVING ---> WAITING <-> PASSED_OVER  GATHERED <-- admit (a fragment for us)
+ *        |        SAVING ---> WAITING <-> PASSED_OVER  GATHERED <-- admit (a fragment to join)
  *        |           |         |   ^          ^           |
  *        v           v         v   |          |           |
  *        '-----------+------> QUEUED ---------'           |
@@ -21,7 +21,8 @@
  * QUEUED       It is in the egress queue, and in memory or on its way there. A bundle that leaves
  *              as fragments stays here until the last has been made.
  * TAKEN        A link, an application or the caller has it.
- * GATHERED     It is with the other fragments of its bundle.
+ * GATHERED     It is with the other fragments of its bundle, which is for this node or which a
+ *              BPSec rule needs whole. For such a rule a QUEUED fragment may come here too.
  * ENDED        It has been counted out, and is freed once no read or fragment refers to it.
  *
  * Its copy on the disk has stages of its own. A bundle that is QUEUED at once only lingers, and is
@@ -69,17 +70,22 @@ void cw_held_load(cw_forwarder *forwarder, cw_held *held)
     plan_disk(forwarder);
 }
 
+static cw_progress *progress_of(const cw_held *held)
+{
+    return held->flow->key.fragments ? NULL : held->progress;
+}
+
 void cw_held_unload(cw_held *held)
 {
+    cw_progress *progress = progress_of(held);
+    if (progress) {
+        cw_buffer_release(progress->secured);
+        progress->secured = NULL;
+    }
     if (held->copy == CW_COPY_SAVED) {
         cw_buffer_release(held->bytes);
         held->bytes = NULL;
     }
-}
-
-static cw_progress *progress_of(const cw_held *held)
-{
-    return held->flow->key.fragments ? NULL : held->progress;
 }
 
 cw_progress *cw_held_progress(cw_held *held)
@@ -185,14 +191,21 @@ static void leave_flow(cw_forwarder *forwarder, const cw_held *held)
         cw_planner_release(&forwarder->planner, held->flow, UINT64_MAX, true);
 }
 
-static void destroy(cw_forwarder *forwarder, cw_held *held)
+static void free_progress(cw_held *held)
 {
     cw_progress *progress = progress_of(held);
-    if (progress) {
-        cw_ranges_free(&progress->sent);
-        cw_ranges_free(&progress->claimed);
-        free(progress);
-    }
+    if (!progress)
+        return;
+    cw_ranges_free(&progress->sent);
+    cw_ranges_free(&progress->claimed);
+    cw_buffer_release(progress->secured);
+    free(progress);
+    held->progress = NULL;
+}
+
+static void destroy(cw_forwarder *forwarder, cw_held *held)
+{
+    free_progress(held);
     cw_buffer_release(held->bytes);
     leave_flow(forwarder, held);
     free(held);
@@ -511,6 +524,7 @@ static bool must_be_saved_first(const cw_forwarder *forwarder, const cw_held *he
     if (held->copy == CW_COPY_SAVED)
         return false;
     return (forwarder->settings.store.always && !held->passing) ||
+           held->flow->key.encrypted_under ||
            (held->receipt && held->from_link && egress && egress->adjacency &&
             !egress->adjacency->link->acknowledges);
 }
@@ -532,6 +546,7 @@ static cw_flow *flow_for(cw_forwarder *forwarder, const cw_flow_key *key)
     cw_flow *flow = cw_flows_get(&forwarder->flows, key);
     if (flow->account)
         return flow;
+    forwarder->has_held_ciphertext |= key->encrypted_under != 0;
     /* The endpoints of another node all fail together, so they share an account. */
     cw_eid owner = cw_forwarder_is_local(forwarder, &key->destination)
                        ? key->destination
@@ -735,6 +750,25 @@ void cw_held_gather(cw_forwarder *forwarder, cw_held *held)
         plan_joining(forwarder);
 }
 
+void cw_held_gather_instead(cw_forwarder *forwarder, cw_held *held)
+{
+    const cw_flow_key *old = &held->flow->key;
+    cw_held_take(forwarder, held);
+    if (held->progress)
+        cw_list_remove(&held->progress->unsaved);
+    free_progress(held);
+
+    /* Its room moves to the account of the fragments. */
+    cw_room_count(&forwarder->disk.room, held, -1);
+    change_flow(forwarder, held,
+                &(cw_flow_key){old->destination, old->priority, .fragments = true,
+                               .in_transit = old->in_transit});
+    cw_room_count(&forwarder->disk.room, held, 1);
+    if (held->copy >= CW_COPY_PENDING ||
+        (hold_in(forwarder, held, CW_HELD_SAVING) && held->copy >= CW_COPY_PENDING))
+        cw_held_gather(forwarder, held);
+}
+
 void cw_held_unsort(cw_forwarder *forwarder, cw_held *held)
 {
     cw_held_take(forwarder, held);
@@ -747,9 +781,14 @@ void cw_held_unsort(cw_forwarder *forwarder, cw_held *held)
 cw_held *cw_held_new(cw_forwarder *forwarder, const cw_row *row, cw_aside aside)
 {
     bool local = cw_forwarder_is_local(forwarder, row->destination);
-    cw_flow_key key = {*row->destination, row->priority, aside,
-                       .fragments = local && (row->flags & CW_BUNDLE_IS_FRAGMENT),
-                       .in_transit = row->in_transit && !local};
+    cw_flow_key key = {*row->destination,
+                       row->priority,
+                       aside,
+                       .fragments =
+                           (local || row->gathered) && (row->flags & CW_BUNDLE_IS_FRAGMENT),
+                       .in_transit = row->in_transit && !local,
+                       .came_by = row->came_by,
+                       .encrypted_under = row->encrypted ? forwarder->configuration : 0};
     cw_held *held = cw_resize(NULL, 1, sizeof *held);
     *held = (cw_held){
         .expiry.key = row->expires,
@@ -872,7 +911,7 @@ bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bund
     return true;
 }
 
-void cw_held_restore(cw_forwarder *forwarder, cw_held *held, const cw_ranges *sent)
+void cw_held_restore(cw_forwarder *forwarder, cw_held *held, const cw_ranges *sent, uint32_t seal)
 {
     cw_disk_set(&forwarder->disk, held, CW_COPY_SAVED);
     cw_seen_secure(forwarder->seen, held->fingerprint);
@@ -883,6 +922,7 @@ void cw_held_restore(cw_forwarder *forwarder, cw_held *held, const cw_ranges *se
     if (sent->count) {
         cw_held_progress(held)->sent = cw_ranges_copy(sent);
         held->progress->claimed = cw_ranges_copy(sent);
+        held->progress->seal = seal;
     }
     put_back(forwarder, held);
 }

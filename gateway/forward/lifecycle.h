@@ -24,7 +24,7 @@ bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bund
                    cw_source *source, uint64_t previous);
 
 /* The same for a bundle that is on the disk, and for one that was joined from stored fragments. */
-void cw_held_restore(cw_forwarder *forwarder, cw_held *held, const cw_ranges *sent);
+void cw_held_restore(cw_forwarder *forwarder, cw_held *held, const cw_ranges *sent, uint32_t seal);
 void cw_held_replace_fragments(cw_forwarder *forwarder, cw_held *held);
 
 /* Parses a bundle whose bytes are in memory. */
@@ -58,8 +58,8 @@ void cw_held_book(cw_forwarder *forwarder, cw_held *held, uint64_t previous);
 
 /*
  * Returns false if the bundle may not leave before it is saved, and then sets it aside for that.
- * This is so under store.always, and while a peer awaits an acknowledgement that the next hop will
- * not give us in turn.
+ * This is so under store.always, for ciphertext that ends here, and while a peer awaits an
+ * acknowledgement that the next hop will not give us in turn.
  */
 bool cw_held_may_leave(cw_forwarder *forwarder, cw_held *held);
 
@@ -74,9 +74,12 @@ bool cw_held_needs_larger_route(const cw_forwarder *forwarder, cw_held *held,
 /* Returns its progress, which starts empty. */
 cw_progress *cw_held_progress(cw_held *held);
 
-/* A fragment for this node that is in memory goes to its set; or back to be sorted afresh. */
+/* A fragment to be joined that is in memory goes to its set; or back to be sorted afresh. */
 void cw_held_gather(cw_forwarder *forwarder, cw_held *held);
 void cw_held_unsort(cw_forwarder *forwarder, cw_held *held);
+
+/* A fragment that was to be forwarded, and of which no link has a part, is to be joined here. */
+void cw_held_gather_instead(cw_forwarder *forwarder, cw_held *held);
 
 /* The disk */
 

@@ -1,5 +1,7 @@
 #include "gateway/forward/next_hop.h"
 
+#include "gateway/forward/security.h"
+
 const char *const cw_wait_names[CW_WAITS] = {
     [CW_WAIT_TURN] = "queued",
     [CW_WAIT_NO_ROUTE] = "no_route",
@@ -14,16 +16,21 @@ const char *const cw_wait_names[CW_WAITS] = {
     [CW_WAIT_LONGER_CONTACT] = "contact_too_short",
     [CW_WAIT_BOOKING] = "planning",
     [CW_WAIT_NO_TIME] = "no_route_in_time",
+    [CW_WAIT_ENCRYPTED] = "encrypted",
 };
 
-/* Bundles go to the first application that registered the endpoint. */
+/* Bundles go to the first application that registered the endpoint and can use them. */
 static cw_next_hop local_hop(const cw_forwarder *forwarder, const cw_flow_key *key)
 {
+    bool opaque =
+        key->encrypted_under && (key->encrypted_under == forwarder->configuration ||
+                                 !cw_security_may_decrypt(&forwarder->settings, &key->destination));
     CW_LIST_EACH(endpoint, &forwarder->endpoints, cw_endpoint, node)
-        if (cw_eid_equal(endpoint->eid, &key->destination))
+        if (cw_eid_equal(endpoint->eid, &key->destination) &&
+            (!opaque || endpoint->takes_ciphertext))
             return (cw_next_hop){CW_WAIT_TURN,    NULL, &endpoint->egress, UINT32_MAX,
                                  CW_ROUTE_ALWAYS, 0};
-    return (cw_next_hop){.wait = CW_WAIT_NO_RECEIVER};
+    return (cw_next_hop){.wait = opaque ? CW_WAIT_ENCRYPTED : CW_WAIT_NO_RECEIVER};
 }
 
 static cw_window overlap(cw_window a, cw_window b)

@@ -78,6 +78,29 @@ cw_fingerprint cw_fingerprint_of(const cw_bundle *bundle)
     return print;
 }
 
+static bool changes_at_each_hop(const cw_block *block)
+{
+    return !block->secured && (block->type == CW_BLOCK_PREVIOUS_NODE ||
+                               block->type == CW_BLOCK_AGE || block->type == CW_BLOCK_HOP_COUNT);
+}
+
+cw_fingerprint cw_fingerprint_of_all(const cw_bundle *fragment)
+{
+    crypto_generichash_state state;
+    uint8_t digest[crypto_generichash_BYTES_MIN];
+    crypto_generichash_init(&state, NULL, 0, sizeof digest);
+    crypto_generichash_update(&state, fragment->primary_bytes.data, fragment->primary_bytes.size);
+    for (size_t i = 0; i < fragment->block_count; i++) {
+        const cw_block *block = &fragment->blocks[i];
+        if (!changes_at_each_hop(block))
+            crypto_generichash_update(&state, block->bytes.data, block->bytes.size);
+    }
+    crypto_generichash_final(&state, digest, sizeof digest);
+    cw_fingerprint print;
+    memcpy(&print, digest, sizeof print);
+    return print;
+}
+
 static bool is_anonymous(cw_fingerprint print)
 {
     return (print.words[0] | print.words[1] | print.words[2]) == 0;

@@ -12,6 +12,9 @@ cw_seen *cw_seen_new(void);
 /* All zero for an anonymous bundle, which nothing here ever matches. */
 cw_fingerprint cw_fingerprint_of(const cw_bundle *bundle);
 
+/* For a fragment that cannot be verified yet. No forgery can share this with a true fragment. */
+cw_fingerprint cw_fingerprint_of_all(const cw_bundle *fragment);
+
 typedef struct cw_seen_arrival {
     uint32_t neighbor; /* a hash of its node ID */
     uint8_t hops;      /* its Hop Count; 0 if it has none, or ends at this node */

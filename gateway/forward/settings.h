@@ -14,6 +14,7 @@ typedef struct cw_forwarder_settings {
     cw_config_patterns two_element_destinations;
     const cw_config_priority *priorities;
     size_t priority_count;
+    cw_config_security security;
     uint64_t reports_per_second; /* 0 turns status reports off */
 
     /* Only its contacts between other nodes count. This node's are those of its links. */

@@ -1,6 +1,7 @@
 /* All that a forwarder knows. Others may read it, and change it only through forwarder.h. */
 #pragma once
 
+#include "bundle/security/nonces.h"
 #include "gateway/forward/adjacency.h"
 #include "gateway/forward/disk.h"
 #include "gateway/forward/fragments.h"
@@ -20,6 +21,9 @@ typedef struct cw_forwarder_host {
     void (*done)(cw_outgoing *outgoing, cw_outgoing_outcome outcome);
 
     cw_storage storage;
+
+    /* Gives unpredictable bytes. Only source rules that encrypt or wrap keys need it. */
+    void (*random)(void *out, size_t size);
 } cw_forwarder_host;
 
 /* An application's registration for an endpoint of this node. */
@@ -27,6 +31,7 @@ typedef struct cw_endpoint {
     cw_egress egress;
     cw_list node;
     cw_eid *eid;
+    bool takes_ciphertext; /* the application sets this before it registers */
 } cw_endpoint;
 
 typedef struct cw_forwarder {
@@ -35,6 +40,7 @@ typedef struct cw_forwarder {
     const cw_fib *fib;
     cw_timeline timeline;
     uint32_t clock_steps;
+    uint32_t configuration; /* rises with each change of the settings */
 
     cw_adjacencies adjacencies;
     cw_list endpoints;
@@ -49,7 +55,9 @@ typedef struct cw_forwarder {
     cw_reporter reporter;
     cw_seen *seen;
     cw_sequence sequence;
+    cw_nonces nonces;
     int64_t last_id;
+    bool has_held_ciphertext; /* so a new application may matter to more than its usual flows */
 
     /* When there is next work, in node time: of any kind, and of four kinds. */
     cw_time due;

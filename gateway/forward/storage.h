@@ -22,6 +22,11 @@ typedef struct cw_fingerprint {
     uint32_t words[3];
 } cw_fingerprint;
 
+/* Stands for a link's name, or is 0. */
+typedef uint32_t cw_link_tag;
+
+#define CW_LINK_TAG_MAX ((UINT32_C(1) << 29) - 1)
+
 /* Enough about a bundle to queue it without reading it. */
 typedef struct cw_row {
     int64_t id; /* above 0, and rising in the order of arrival */
@@ -32,6 +37,11 @@ typedef struct cw_row {
     cw_time arrived, expires; /* in node time */
     cw_fingerprint fingerprint;
     const cw_eid *destination;
+
+    bool encrypted;      /* it is for this node, and its payload is ciphertext */
+    bool gathered;       /* it is a fragment that is joined here, wherever it is going */
+    cw_link_tag came_by; /* such a fragment's link, if a BPSec rule names that */
+    uint32_t seal;       /* of its checkpoint, when it is restored */
 } cw_row;
 
 /* Gets each stored bundle at the start, in order. `sent` is the payload that has left already. */
@@ -46,6 +56,7 @@ typedef struct cw_insertion {
 typedef struct cw_checkpoint {
     int64_t id;
     cw_ranges sent;
+    uint32_t seal; /* says how that payload was secured */
 } cw_checkpoint;
 
 /* The store makes all of these changes, durably, or none. */

@@ -5,11 +5,13 @@
 #include "gateway/forward/checks.h"
 #include "gateway/forward/lifecycle.h"
 #include "gateway/forward/origin.h"
+#include "gateway/forward/secured.h"
 
 enum {
     /* A pull looks at no more bundles than this. The link is woken again if there are more. */
     PULL_SLICE = 1024,
     BREAKS_TOLERATED = 1,
+    SECURED_GROWTH = 512, /* the usual security blocks and the blocks of a hop take less */
 
     /* A transfer that had less than this part of a connection's life was only unlucky. */
     TELLING_PART = 4,
@@ -24,6 +26,8 @@ typedef struct transfer {
     cw_held *held;
     cw_buffer *fragment; /* NULL if the bundle goes whole */
     cw_range range;      /* of the payload, for a fragment */
+    cw_buffer *secured;  /* the bytes of a whole bundle, if they are not the held ones */
+    uint32_t seal;       /* of the bundle's progress, when the fragment was made */
     uint32_t payload_size;
     cw_time began;
     bool interleaved; /* it counts in the egress's `bulk_unwritten` */
@@ -59,10 +63,12 @@ cw_held *cw_transmit_take(cw_forwarder *forwarder, cw_endpoint *endpoint)
 {
     size_t examined = 0;
     for (cw_priority priority = CW_PRIORITIES; priority-- > 0;) {
-        cw_held *held = next_in_turn(forwarder, &endpoint->egress, priority, &examined);
-        if (held) {
-            cw_held_take(forwarder, held);
-            return held;
+        for (cw_held *held;
+             (held = next_in_turn(forwarder, &endpoint->egress, priority, &examined));) {
+            if (cw_secured_may_deliver(forwarder, held, endpoint)) {
+                cw_held_take(forwarder, held);
+                return held;
+            }
         }
     }
     return NULL;
@@ -130,6 +136,12 @@ static cw_outgoing *start(transfer *it, bool last)
     return &it->outgoing;
 }
 
+static cw_outgoing *start_whole(transfer *it, const cw_secured *secured)
+{
+    it->secured = secured->bytes ? cw_buffer_retain(secured->bytes) : NULL;
+    return start(it, true);
+}
+
 /* Returns the payload that is to go next. Progress that cannot be true is given up. */
 static cw_range payload_to_send(cw_held *held, uint32_t payload_size)
 {
@@ -165,6 +177,7 @@ static cw_outgoing *start_fragment(cw_forwarder *forwarder, cw_held *held, const
         progress->resumed_in = it->adjacency->usable_since;
         progress->resumed_at = gap.start;
     }
+    it->seal = progress->seal;
     progress->in_flight++;
     cw_ranges_add(&progress->claimed, it->range);
     gap = cw_ranges_first_gap(&progress->claimed, it->payload_size);
@@ -189,7 +202,7 @@ static void pass_over(cw_forwarder *forwarder, cw_held *held, uint64_t fitting)
 
 /* Asks the scheduler about a bundle that does not simply go whole, and acts on its decision. */
 static cw_outgoing *schedule(cw_forwarder *forwarder, transfer *whole, const cw_bundle *bundle,
-                             const cw_opportunity *opportunity)
+                             const cw_secured *secured, const cw_opportunity *opportunity)
 {
     cw_held *held = whole->held;
     cw_flow *flow = held->flow;
@@ -205,10 +218,12 @@ static cw_outgoing *schedule(cw_forwarder *forwarder, transfer *whole, const cw_
 
     cw_decision decision = cw_schedule(opportunity, &demand);
     if (decision.kind == CW_SEND_WHOLE)
-        return start(whole, true);
+        return start_whole(whole, secured);
     free(whole);
-    if (decision.kind == CW_SEND_FRAGMENT)
+    if (decision.kind == CW_SEND_FRAGMENT) {
+        cw_secured_keep(forwarder, held, secured);
         return start_fragment(forwarder, held, bundle, gap, decision.size - growth);
+    }
     cw_adjacency *adjacency = flow->egress->adjacency;
     adjacency->turned_away |= has_transfers(adjacency);
     if (decision.kind == CW_PASS_OVER) {
@@ -235,6 +250,34 @@ static uint64_t unforeseen_return(const cw_flow *flow, const cw_bundle *bundle)
     return returns ? cw_eid_packed_node(previous) : 0;
 }
 
+/* Sends a bundle that is secured, whole or in part, or moves it out of the way. */
+static cw_outgoing *offer_secured(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle,
+                                  const cw_secured *secured, const cw_opportunity *opportunity)
+{
+    transfer *whole = rewrite(forwarder, held, bundle);
+    size_t size = whole->outgoing.bytes.size;
+    if (held->progress)
+        cw_secured_keep(forwarder, held, secured);
+    else if (!held->breaks && cw_schedule_fits(opportunity, size))
+        return start_whole(whole, secured);
+
+    cw_flow_key key;
+    if ((size > held->flow->limit || held->progress) &&
+        cw_held_needs_larger_route(forwarder, held, bundle, size, &key)) {
+        free(whole);
+        cw_held_step_aside(forwarder, held, &key);
+        return NULL;
+    }
+    return schedule(forwarder, whole, bundle, secured, opportunity);
+}
+
+/* If this guesses wrong, the bundle has another seal after a restart, and is sent afresh. */
+static bool may_be_fragmented(const cw_held *held, const cw_opportunity *opportunity)
+{
+    return held->progress || held->breaks ||
+           !cw_schedule_fits(opportunity, held->size + (uint64_t)SECURED_GROWTH);
+}
+
 /* Returns NULL if nothing of the bundle goes now. It is then out of the way. */
 static cw_outgoing *offer(cw_forwarder *forwarder, cw_held *held)
 {
@@ -254,20 +297,14 @@ static cw_outgoing *offer(cw_forwarder *forwarder, cw_held *held)
         return NULL;
     }
 
-    transfer *whole = rewrite(forwarder, held, &bundle);
-    size_t size = whole->outgoing.bytes.size;
     cw_opportunity opportunity = cw_held_opportunity(forwarder, flow);
-    if (!held->progress && !held->breaks && cw_schedule_fits(&opportunity, size))
-        return start(whole, true);
-
-    cw_flow_key key;
-    if ((size > flow->limit || held->progress) &&
-        cw_held_needs_larger_route(forwarder, held, &bundle, size, &key)) {
-        free(whole);
-        cw_held_step_aside(forwarder, held, &key);
+    cw_secured secured = {0};
+    if (forwarder->settings.security.rule_count &&
+        !cw_secured_make(forwarder, held, may_be_fragmented(held, &opportunity), &bundle, &secured))
         return NULL;
-    }
-    return schedule(forwarder, whole, &bundle, &opportunity);
+    cw_outgoing *outgoing = offer_secured(forwarder, held, &bundle, &secured, &opportunity);
+    cw_buffer_release(secured.bytes);
+    return outgoing;
 }
 
 cw_outgoing *cw_transmit_pull(cw_forwarder *forwarder, cw_adjacency *adjacency,
@@ -401,9 +438,11 @@ void cw_transmit_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
         held->breaks = 0;
     cw_list_remove(&it->node);
     reconsider(it->forwarder, adjacency);
+    /* The bundle has started afresh if it was secured otherwise since this fragment was made. */
+    bool obsolete = it->fragment && it->seal != held->progress->seal;
     if (it->fragment) {
         held->progress->in_flight--;
-        if (!arrived)
+        if (!arrived && !obsolete)
             cw_ranges_remove(&held->progress->claimed, it->range);
     }
     if (arrived)
@@ -413,6 +452,8 @@ void cw_transmit_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 
     if (held->state == CW_HELD_ENDED)
         cw_held_collect(it->forwarder, held);
+    else if (obsolete)
+        cw_egress_update(flow);
     else if (arrived)
         on_sent(it);
     else if (outcome == CW_OUTGOING_RETURNED)
@@ -422,5 +463,6 @@ void cw_transmit_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
     else
         cw_held_drop(it->forwarder, held, CW_DROP_REFUSED, NULL);
     cw_buffer_release(it->fragment);
+    cw_buffer_release(it->secured);
     free(it);
 }

@@ -42,7 +42,7 @@ static const char schema[] =
 /* Format 2 adds these. They exist already if a migration failed only in its last sync. */
 static const char later_schema[] =
     "CREATE TABLE IF NOT EXISTS progress (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL,"
-    " sent BLOB NOT NULL);"
+    " sent BLOB NOT NULL, seal INTEGER NOT NULL DEFAULT 0);"
     "CREATE TABLE IF NOT EXISTS clock (id INTEGER PRIMARY KEY, now INTEGER NOT NULL,"
     " wall INTEGER NOT NULL, uptime INTEGER NOT NULL, boot INTEGER NOT NULL);";
 
@@ -75,7 +75,7 @@ static const char *const statement_texts[STATEMENTS] = {
     [DELETE_BUNDLE] = "DELETE FROM bundles WHERE id BETWEEN ? AND ?",
     [DELETE_CHUNKS] = "DELETE FROM chunks WHERE id BETWEEN ? AND ?",
     [SELECT_CHUNK] = "SELECT crc, data FROM chunks WHERE id = ?",
-    [INSERT_PROGRESS] = "INSERT OR REPLACE INTO progress VALUES (?, ?, ?)",
+    [INSERT_PROGRESS] = "INSERT OR REPLACE INTO progress VALUES (?, ?, ?, ?)",
     [DELETE_PROGRESS] = "DELETE FROM progress WHERE id BETWEEN ? AND ?",
     [ANY_PROGRESS] = "SELECT 1 FROM progress LIMIT 1",
     [INSERT_ANCHOR] = "INSERT OR REPLACE INTO clock VALUES (1, ?, ?, ?, ?)",
@@ -175,6 +175,27 @@ static bool check_format(cw_database *database, cw_error *error)
     return true;
 }
 
+/* The `flags` column has those of the primary block in its low half, and ours above them. */
+enum {
+    ENCRYPTED_BIT = 32,
+    GATHERED_BIT,
+    LINK_TAG_SHIFT
+};
+
+static uint64_t pack_flags(const cw_row *row)
+{
+    return (row->flags & UINT32_MAX) | (uint64_t)row->encrypted << ENCRYPTED_BIT |
+           (uint64_t)row->gathered << GATHERED_BIT | (uint64_t)row->came_by << LINK_TAG_SHIFT;
+}
+
+static void unpack_flags(uint64_t flags, cw_row *row)
+{
+    row->flags = flags & UINT32_MAX;
+    row->encrypted = flags >> ENCRYPTED_BIT & 1;
+    row->gathered = flags >> GATHERED_BIT & 1;
+    row->came_by = flags >> LINK_TAG_SHIFT & CW_LINK_TAG_MAX;
+}
+
 /* Damaged progress counts as none, which only makes the bundle leave again from its start. */
 static cw_ranges read_progress(sqlite3_stmt *select)
 {
@@ -195,11 +216,13 @@ typedef struct restoration {
     void *context;
 } restoration;
 
-static cw_ranges progress_of(restoration *it, int64_t id)
+static cw_ranges progress_of(restoration *it, cw_row *row)
 {
+    int64_t id = row->id;
     while (it->progress_step == SQLITE_ROW && sqlite3_column_int64(it->progress, 0) < id)
         it->progress_step = sqlite3_step(it->progress);
     bool found = it->progress_step == SQLITE_ROW && sqlite3_column_int64(it->progress, 0) == id;
+    row->seal = found ? (uint32_t)sqlite3_column_int64(it->progress, 3) : 0;
     return found ? read_progress(it->progress) : (cw_ranges){0};
 }
 
@@ -224,14 +247,14 @@ static bool visit_row(restoration *it, cw_error *error)
         .id = id,
         .size = (uint32_t)size,
         .priority = (cw_priority)priority,
-        .flags = (uint64_t)sqlite3_column_int64(select, 3),
         .in_transit = sqlite3_column_int(select, 8) != 0,
         .arrived = arrived,
         .expires = sqlite3_column_int64(select, 5),
         .destination = &destination,
     };
+    unpack_flags((uint64_t)sqlite3_column_int64(select, 3), &row);
     memcpy(&row.fingerprint, fingerprint.data, fingerprint.size);
-    cw_ranges sent = progress_of(it, id);
+    cw_ranges sent = progress_of(it, &row);
     it->visit(it->context, &row, &sent);
     cw_ranges_free(&sent);
     return true;
@@ -429,7 +452,7 @@ static bool insert_row(cw_database *database, const cw_row *row, cw_error *error
     sqlite3_bind_int64(insert, 1, row->id);
     sqlite3_bind_int64(insert, 2, row->size);
     sqlite3_bind_int64(insert, 3, row->priority);
-    sqlite3_bind_int64(insert, 4, (int64_t)row->flags);
+    sqlite3_bind_int64(insert, 4, (int64_t)pack_flags(row));
     sqlite3_bind_int64(insert, 5, row->arrived);
     sqlite3_bind_int64(insert, 6, row->expires);
     sqlite3_bind_blob64(insert, 7, &row->fingerprint, sizeof row->fingerprint, SQLITE_STATIC);
@@ -502,6 +525,7 @@ static bool insert_checkpoint(cw_database *database, const cw_checkpoint *checkp
     sqlite3_bind_int64(insert, 1, checkpoint->id);
     sqlite3_bind_int64(insert, 2, cw_crc(CW_CRC_32C, 0, (cw_span){blob, size}));
     sqlite3_bind_blob64(insert, 3, blob, size, SQLITE_STATIC);
+    sqlite3_bind_int64(insert, 4, checkpoint->seal);
     bool done = run(database, insert, error);
     free(blob);
     return done;

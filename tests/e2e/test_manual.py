@@ -50,6 +50,7 @@ def whole_file(excerpt):
 
 def test_every_settings_example_is_valid(tmp_path):
     keygen("dsn.example.org", tmp_path / "dsn.key")
+    causeway("bpsec", "keygen", "--keys", tmp_path / "keys.jwks", "sign-1", "encrypt-1")
     names = "DNS:dsn.example.org,otherName:1.3.6.1.5.5.7.8.11;IA5STRING:ipn:977000.1.0"
     HOST.run("openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=example",
              "-addext", f"subjectAltName={names}", "-keyout", tmp_path / "dsn-tls.key",
@@ -74,7 +75,8 @@ def test_every_command_and_option_in_an_example_exists():
     options = {}
     for line in lines:
         for command, rest in re.findall(
-                r"(?:^|[$|] |build/)causeway ((?:drip |files |store )?[a-z]+)([^|#]*)", line):
+                r"(?:^|[$|] |build/)causeway ((?:bpsec |drip |files |store )?[a-z]+)([^|#]*)",
+                line):
             options.setdefault(command, set()).update(re.findall(r" (--[a-z-]+)", rest))
     assert {"send", "drip observe", "store export"} <= options.keys()
     for command, used in options.items():

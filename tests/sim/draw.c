@@ -11,6 +11,7 @@ enum {
     LARGEST_PAYLOAD = 400000,
     HEADERS = 150,    /* more than any bundle here has beside its payload */
     FEW_HEADERS = 60, /* fewer than any has */
+    SECURITY_BLOCKS = 400,
     MEASURED_CONTACTS = 4,
 };
 
@@ -158,6 +159,23 @@ static bool are_joined(const sim_plan *plan, size_t one, size_t other)
     return false;
 }
 
+/* A relay that checks bundles needs all of their fragments, so it must be on their only path. */
+static void draw_security(sim_plan *plan)
+{
+    sim_security_plan *security = &plan->security;
+    bool tree = plan->kind == SIM_TREE;
+    if (!sim_chance(tree ? 40 : 10))
+        return;
+    security->kind = tree && sim_chance(50) ? SIM_ACROSS_BORDER : SIM_END_TO_END;
+    security->border = (size_t)sim_between(0, (int64_t)plan->wire_count - 1);
+    security->services[CW_SERVICE_INTEGRITY] = sim_chance(60);
+    security->services[CW_SERVICE_CONFIDENTIALITY] =
+        !security->services[CW_SERVICE_INTEGRITY] || sim_chance(50);
+    security->wrap = sim_chance(25);
+    security->relays_verify = tree && security->kind == SIM_END_TO_END && sim_chance(40);
+    security->rotates = tree && sim_chance(40);
+}
+
 /* Wire i joins node i + 1 to its parent. Returns a payload size that fits every wire whole. */
 static int64_t draw_network(sim_plan *plan)
 {
@@ -184,7 +202,8 @@ static int64_t draw_network(sim_plan *plan)
         double contact = draw_schedule(plan, wire);
         fits = CW_MIN(fits, CW_MIN(contact / 4, (double)wire->max_bundle_size));
     }
-    return CW_MAX((int64_t)fits - HEADERS, 1);
+    draw_security(plan);
+    return CW_MAX((int64_t)fits - HEADERS - (plan->security.kind ? SECURITY_BLOCKS : 0), 1);
 }
 
 /* Traffic */

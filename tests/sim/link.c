@@ -98,6 +98,7 @@ static void on_receive(void *context, cw_buffer *bundle, cw_receipt *receipt)
     sim_trace(self->machine->name, "receives %s from %s", sim_name(&piece).text,
               self->peer->machine->name);
     self->received++;
+    sim_observe_crossing(self->wire->plan, cw_buffer_span(bundle));
     sim_observe_received(self->machine, &piece, receipt != NULL);
     cw_admit_received(sim_machine_forwarder(self->machine), &self->adjacency, bundle, receipt);
 }

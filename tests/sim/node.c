@@ -45,12 +45,14 @@ static void start(sim_node *node)
         .max_bundle_size = 256 << 20,
         .clock_untrusted = machine->plan->clock == SIM_CLOCK_UNTRUSTED,
         .store = machine->plan->store,
+        .security = {node->security.rules, node->security.rule_count},
         .reports_per_second = machine->plan->reports ? 100 : 0,
         .plan = node->contacts,
         .plan_count = node->contact_count,
     };
     cw_forwarder_host host = {machine, sim_machine_wake, sim_link_done,
-                              sim_store_storage(&node->store)};
+                              sim_store_storage(&node->store), sim_security_random};
+    sim_security_rotate(&node->security);
     sim_trace(machine->name, "starts with %zu stored bundles", node->store.by_id.count);
     machine->process = SIM_RUNNING;
     sim_router_open(&node->router);
@@ -150,6 +152,7 @@ void sim_node_reload(sim_node *node, sim_link *link)
     if (node->machine.process != SIM_RUNNING)
         return;
     cw_forwarder *forwarder = sim_machine_forwarder(&node->machine);
+    sim_security_rotate(&node->security);
     cw_forwarder_configure(forwarder, &forwarder->settings);
     if (sim_chance(50)) {
         cw_adjacency_settings settings = settings_of(node, link);
@@ -171,6 +174,7 @@ void sim_node_init(sim_node *node, const sim_plan *plan, size_t index)
     sim_machine_init(machine, plan, index);
     machine->stopped = on_stopped;
     sim_store_init(&node->store, machine);
+    sim_security_init(&node->security, plan, index);
     node->router = (sim_router){plan, machine};
     if (plan->by_contact_plan)
         node->contacts = sim_contact_plan(plan, machine->plan->domain, &node->contact_count);

@@ -4,11 +4,13 @@
 #include "tests/sim/apps.h"
 #include "tests/sim/link.h"
 #include "tests/sim/router.h"
+#include "tests/sim/security.h"
 
 typedef struct sim_node {
     sim_machine machine;
     sim_store store;
     sim_router router;
+    sim_security security;
     sim_receiver receivers[SIM_SERVICES];
     sim_link *links[SIM_WIRES];
     size_t link_count;

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "bundle/identity.h"
+#include "tests/sim/security.h"
 
 /* Ages and timestamps are rounded to the millisecond at each hop. */
 #define AGE_TOLERANCE (100 * CW_MILLISECOND)
@@ -186,6 +187,11 @@ void sim_observe_received(const sim_machine *machine, const sim_piece *piece, bo
         record->headers = piece->size - (piece->range.end - piece->range.start);
 }
 
+void sim_observe_crossing(const sim_wire_plan *wire, cw_span bytes)
+{
+    sim_security_check(observer.plan, wire, bytes);
+}
+
 /* After a reboot, a clock that was set in the meantime cannot be told from time that passed. */
 void sim_observe_start(const sim_store *store)
 {
@@ -284,6 +290,10 @@ void sim_observe_drop(const sim_store *store, const cw_loss *loss)
               loss->cause ? loss->cause : cw_drop_kinds[loss->drop].text);
     /* Dropping a duplicate excuses nothing, since the other copy has to arrive. */
     if (!record || loss->drop == CW_DROP_DUPLICATE)
+        return;
+
+    /* A bundle starts afresh when its key changes. The new fragments have to arrive. */
+    if (loss->drop == CW_DROP_SECURITY_FAILED && observer.plan->security.rotates)
         return;
 
     /* Fragments go with their whole, whose own drop has been checked. */

@@ -57,6 +57,9 @@ void sim_observe_received(const sim_machine *machine, const sim_piece *piece, bo
 void sim_observe_drop(const sim_store *store, const cw_loss *loss);
 void sim_observe_start(const sim_store *store);
 
+/* Checks that a bundle has crossed the wire as secured as the plan says. */
+void sim_observe_crossing(const sim_wire_plan *wire, cw_span bytes);
+
 /* `epoch` changes whenever the application or its gateway starts afresh. */
 void sim_observe_delivered(const sim_machine *machine, const cw_eid *endpoint, cw_span bytes,
                            uint64_t epoch);

@@ -10,6 +10,7 @@
 
 enum {
     HOP_GROWTH = 100,
+    SECURITY_GROWTH = 400,
     USEFUL_FRAGMENT = 500,
 };
 
@@ -86,7 +87,8 @@ static bool has_broken_lately(const sim_node *node)
 static bool may_send(sim_node *node, const sim_link *link, const cw_held *held, double room)
 {
     if (held->state == CW_HELD_TAKEN || held->state == CW_HELD_ENDED ||
-        held->state == CW_HELD_SAVING || !is_routed_to(node, link, held, 0))
+        held->state == CW_HELD_SAVING || held->flow->key.fragments ||
+        !is_routed_to(node, link, held, 0))
         return false;
     const sim_record *record = piece_of(node, held).record;
     bool looping = held->flow->key.aside == CW_ASIDE_LOOPING && cw_flow_is_paused(held->flow);
@@ -95,7 +97,7 @@ static bool may_send(sim_node *node, const sim_link *link, const cw_held *held, 
     /* It may be waiting its turn on a route that takes it whole. */
     if (held->flow->key.size && held->flow->egress && held->flow->egress != &link->adjacency.egress)
         return false;
-    uint64_t size = held->size + HOP_GROWTH;
+    uint64_t size = held->size + HOP_GROWTH + (node->security.rule_count ? SECURITY_GROWTH : 0);
     return !(record->plan->flags & CW_BUNDLE_DO_NOT_FRAGMENT) ||
            (is_routed_to(node, link, held, size) && (double)size <= room &&
             !has_broken_lately(node));

@@ -146,11 +146,26 @@ static void print_wire(const sim_wire_plan *wire)
     }
 }
 
+static void print_security(const sim_security_plan *security)
+{
+    if (security->kind == SIM_END_TO_END)
+        printf("BPSec from end to end");
+    else
+        printf("BPSec across wire %zu", security->border);
+    printf("%s%s%s%s%s\n", security->services[CW_SERVICE_INTEGRITY] ? ", signed" : "",
+           security->services[CW_SERVICE_CONFIDENTIALITY] ? ", encrypted" : "",
+           security->wrap ? ", with wrapped keys" : "",
+           security->relays_verify ? ", verified by relays" : "",
+           security->rotates ? ", with keys that change" : "");
+}
+
 void sim_plan_print(const sim_plan *plan)
 {
     printf("%s of %zu nodes, with %zu bundles and %zu faults; calm from %.3f s\n",
            sim_kind_names[plan->kind], plan->node_count, plan->bundle_count, plan->fault_count,
            sim_seconds(plan->calm));
+    if (plan->security.kind != SIM_UNSECURED)
+        print_security(&plan->security);
     for (size_t i = 0; i < plan->node_count; i++)
         print_node(i, &plan->nodes[i]);
     for (size_t i = 0; i < plan->wire_count; i++)

@@ -120,8 +120,24 @@ typedef struct sim_fault_plan {
     cw_window window;
 } sim_fault_plan;
 
+typedef enum sim_security_kind {
+    SIM_UNSECURED,
+    SIM_END_TO_END,    /* each node secures its own bundles, and accepts those for it */
+    SIM_ACROSS_BORDER, /* the two ends of one wire secure all that crosses it, by rules for links */
+} sim_security_kind;
+
+typedef struct sim_security_plan {
+    sim_security_kind kind;
+    bool services[CW_SERVICES];
+    bool wrap;
+    bool relays_verify;
+    bool rotates;  /* a reload or a restart changes the node's key */
+    size_t border; /* the wire */
+} sim_security_plan;
+
 typedef struct sim_plan {
     sim_kind kind;
+    sim_security_plan security;
     sim_node_plan nodes[SIM_NODES];
     sim_wire_plan wires[SIM_WIRES];
     sim_fault_plan faults[SIM_FAULTS];

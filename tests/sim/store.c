@@ -53,8 +53,7 @@ static cw_bundle_key key_of(const sim_row *row)
 /* A bundle that was joined here is written before its fragments are deleted. */
 static bool replaces_fragments(const sim_store *store, const sim_row *whole)
 {
-    if (whole->row.flags & CW_BUNDLE_IS_FRAGMENT ||
-        !cw_forwarder_is_local(&store->machine->forwarder, &whole->destination))
+    if (whole->row.flags & CW_BUNDLE_IS_FRAGMENT)
         return false;
     cw_bundle_key key = key_of(whole);
     CW_LIST_EACH(row, &store->rows, sim_row, node) {
@@ -103,6 +102,7 @@ static bool commit(sim_store *store, const cw_changes *changes)
             sim_fail("safety: %s saves the progress of a row that is gone", store->machine->name);
         cw_ranges_free(&row->sent);
         row->sent = cw_ranges_copy(&changes->checkpoints[i].sent);
+        row->row.seal = changes->checkpoints[i].seal;
     }
     if (changes->anchor) {
         store->has_anchor = true;

@@ -10,7 +10,7 @@ target_compile_definitions(test_support PRIVATE TEST_DATA="${PROJECT_SOURCE_DIR}
 # Check gives each test a process, and a search for leaks at the end of each takes most of the time.
 # These tests leave nothing behind for the next, so under a sanitizer they share one.
 set(self_contained
-    "^(base_cbor|base_units|btpu|bundle|cla_settings|config|dpp_svcb|dpp_update|drip|eid|fib|ion_wanted|rib|space)_")
+    "^(base_cbor|base_units|btpu|bundle|cla_settings|config|dpp_svcb|dpp_update|drip|eid|fib|ion_wanted|rib|security|space)_")
 
 file(GLOB_RECURSE tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_test.c)
 foreach(source ${tests})

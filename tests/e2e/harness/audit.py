@@ -3,7 +3,7 @@
 The harness sees `send` and `recv` when they run through a Gateway, and the plain UDP and TCP
 sockets of HOST. It does not see other agents, TLS, Ethernet, coded frames, or what passes between
 two gateways. So the counters have only lower bounds, and a payload is judged only if all that its
-source sent was seen.
+source sent was seen, and no gateway encrypts or decrypts.
 """
 
 import contextlib
@@ -125,6 +125,7 @@ class _Originals:
         self._seen_sources -= {None, *(_node(account.name) for account in accounts
                                        if account.has_unseen_bundles())}
         self._reports = any(account.history.reports for account in accounts)
+        self._ciphers = any(account.history.ciphers for account in accounts)
 
     def _add_injected(self, seen):
         self._seen_sources.add(_node(seen.source))
@@ -136,7 +137,7 @@ class _Originals:
             self._whole[endpoint].add(seen.payload)
 
     def can_judge(self, source, payload):
-        return (_node(source) in self._seen_sources and not _is_echo(source)
+        return (_node(source) in self._seen_sources and not _is_echo(source) and not self._ciphers
                 and not (self._reports and payload.startswith(STATUS_REPORT)))
 
     def include(self, endpoint, extent, payload):

@@ -67,6 +67,7 @@ class History:
         self.runs = []
         self.links = []  # every link that its file has had
         self.reports = False
+        self.ciphers = False
         self._store = None
 
     def _store_signature(self):
@@ -78,6 +79,8 @@ class History:
     def configured(self, config):
         self.links += [dict(link) for link in config.get("links", ()) if link not in self.links]
         self.reports |= bool(config.get("status_reports"))
+        self.ciphers |= any(rule.get("service") == "confidentiality"
+                            for rule in config.get("bpsec", {}).get("rules", ()))
 
     def starting(self):
         self.runs.append(Run(same_store=self._store == self._store_signature()))

@@ -56,6 +56,10 @@ static const struct {
     [CW_DROP_NO_MEMORY] = {"no_memory", 4, CW_RECEIPT_NO_ROOM},
     [CW_DROP_DELETED] = {"deleted", 3, CW_RECEIPT_REJECTED},
     [CW_DROP_CONFLICT] = {"conflict", 8, CW_RECEIPT_REJECTED},
+    [CW_DROP_SECURITY_MISSING] = {"security_missing", 12, CW_RECEIPT_REJECTED},
+    [CW_DROP_SECURITY_FAILED] = {"security_failed", 15, CW_RECEIPT_REJECTED},
+    [CW_DROP_SECURITY_UNKNOWN] = {"security_unknown", 13, CW_RECEIPT_REJECTED},
+    [CW_DROP_SECURITY_CONFLICT] = {"security_conflict", 16, CW_RECEIPT_REJECTED},
 };
 
 TEST_ROWS(each_drop_is_counted_logged_and_answered, CW_DROPS)
