@@ -88,6 +88,12 @@ typedef struct cw_link_ops {
     void (*set_contact)(cw_link *link, cw_duration left);
 
     /*
+     * Hands over the whole bundles that wait for an earlier one, as a host wants before `close`.
+     * NULL where none ever waits.
+     */
+    void (*flush)(cw_link *link);
+
+    /*
      * Finishes every bundle, frees the link's addresses for reuse, and never calls the host again.
      * The link frees itself as the loop runs on.
      */

@@ -66,7 +66,7 @@ struct cw_btpu_group_decoder {
     uint64_t multiplier; /* secret, so that no peer can choose numbers that collide */
     size_t memory;
 
-    bool started, joined_late;
+    bool started, joined_late, heard_piece;
     uint32_t stream, former_stream;
     int64_t next;     /* the symbol that is to be given out next */
     int64_t greatest; /* the highest that is known to have been sent */
@@ -432,10 +432,16 @@ static block *block_numbered(cw_btpu_group_decoder *decoder, uint32_t number)
 
 /* Taking messages */
 
+/* What was sent before this end listened says nothing about the link. */
+static bool was_listening(const cw_btpu_group_decoder *decoder)
+{
+    return decoder->heard_piece || !decoder->joined_late;
+}
+
 static uint32_t note_sent(cw_btpu_group_decoder *decoder, int64_t number, bool arrived)
 {
     int64_t skipped = number - arrived - decoder->greatest;
-    bool known = decoder->greatest >= 0 || !decoder->joined_late;
+    bool known = was_listening(decoder);
     decoder->greatest = CW_MAX(decoder->greatest, number);
     return known && skipped > 0 ? (uint32_t)skipped : 0;
 }
@@ -474,7 +480,9 @@ static uint32_t add_piece(cw_btpu_group_decoder *decoder, int64_t number,
         decoder->counts->inconsistent++;
         return 0;
     }
-    uint32_t missing = note_sent(decoder, number, true) + (offset > end_of(it));
+    bool lacks_start = offset > end_of(it) && was_listening(decoder);
+    uint32_t missing = note_sent(decoder, number, true) + lacks_start;
+    decoder->heard_piece = true;
     if (message->data.size)
         insert_piece(decoder, it, before, offset, message->data, now);
     if (message->place.last) {
@@ -529,6 +537,7 @@ static uint32_t add_repair(cw_btpu_group_decoder *decoder, int64_t first,
         in->sources = place->sources;
         in->blocks = place->blocks;
         in->size = message->data.size;
+        in->next_index = decoder->joined_late ? place->index : 0;
     }
     if (first != in->first || place->sources != in->sources || place->blocks != in->blocks ||
         message->data.size != in->size) {
@@ -553,7 +562,7 @@ static void start_stream(cw_btpu_group_decoder *decoder, const cw_btpu_place *pl
     cw_btpu_group_decoder_flush(decoder);
     decoder->former_stream = decoder->started ? decoder->stream : place->stream;
     decoder->stream = place->stream;
-    decoder->joined_late = !decoder->started && place->symbol != 0;
+    decoder->joined_late = !decoder->started && (place->symbol || place->offset || place->index);
     decoder->started = true;
     decoder->next = decoder->settled = 0;
     decoder->greatest = -1;
@@ -576,6 +585,7 @@ uint32_t cw_btpu_group_decoder_add(cw_btpu_group_decoder *decoder, const cw_btpu
         start_stream(decoder, place);
     decoder->heard = now;
     decoder->hold = CW_MIN(place->hold, decoder->longest_hold);
+    decoder->counts->wanted_hold = CW_MAX(decoder->counts->wanted_hold, place->hold);
 
     int64_t number =
         decoder->greatest < 0

@@ -17,6 +17,7 @@ typedef struct cw_btpu_group_counts {
     uint64_t recovered, unrepaired;   /* source symbols */
     uint64_t duplicate, inconsistent; /* messages that were skipped */
     uint64_t unneeded;                /* repair symbols */
+    cw_duration wanted_hold;          /* the longest wait for repairs that a sender asked for */
 } cw_btpu_group_counts;
 
 /* Takes whole messages, and the time when they came. It must not call the decoder. */

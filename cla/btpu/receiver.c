@@ -138,6 +138,7 @@ static void take_heartbeat(channel *from, const cw_btpu_heartbeat *heartbeat, cw
         return;
     }
     receiver->counters[CW_BTPU_HEARTBEATS]++;
+    from->run += former->identity && !same_run && !from->coded;
     bool comparable =
         same_run && !from->coded && frames < MOST_FRAMES && heartbeat->uptime >= former->uptime;
     cw_btpu_meter_compare(&receiver->meter, &from->timing, comparable ? frames : 0);
@@ -224,10 +225,19 @@ static void release(channel *it, size_t most)
     receiver->group_memory += it->group_memory;
 }
 
+/* Within its contact, a sender pauses for no longer than a heartbeat. */
+static bool was_silence_a_gap(const channel *from, uint32_t missing)
+{
+    const cw_btpu_receiver *receiver = from->receiver;
+    return from->heartbeat.interval && from->timing.silence > 2 * from->heartbeat.interval &&
+           missing > 2 && receiver->now <= receiver->promise.until;
+}
+
 static void take_coded(channel *from, const cw_btpu_message *message)
 {
     cw_btpu_receiver *receiver = from->receiver;
     if (!receiver->options.fec) {
+        from->run = message->place.stream;
         take_content(from, message->data, receiver->now);
         return;
     }
@@ -235,8 +245,10 @@ static void take_coded(channel *from, const cw_btpu_message *message)
         from->groups = cw_btpu_group_decoder_new(receiver->options.idle_timeout,
                                                  &receiver->group_counts, take_content, from);
     uint32_t missing = cw_btpu_group_decoder_add(from->groups, message, receiver->now);
+    from->run = message->place.stream; /* only now, since the former stream's rest came first */
     if (missing)
-        cw_btpu_meter_miss(&receiver->meter, &from->timing, missing, false);
+        cw_btpu_meter_miss(&receiver->meter, &from->timing, missing,
+                           was_silence_a_gap(from, missing));
     release(from, RELEASED_BY_A_FRAME);
 }
 
@@ -331,6 +343,18 @@ void cw_btpu_receiver_expire(cw_btpu_receiver *receiver, cw_ticks now)
     attend(receiver, receiver->options.release_slice);
 }
 
+void cw_btpu_receiver_flush(cw_btpu_receiver *receiver, cw_ticks now)
+{
+    set_time(receiver, now);
+    CW_LIST_EACH(each, &receiver->channels, channel, by_age) {
+        if (!each->groups)
+            continue;
+        cw_btpu_group_decoder_flush(each->groups);
+        release(each, 0);
+        plan(each);
+    }
+}
+
 /* What it has counted */
 
 uint64_t cw_btpu_receiver_count(const cw_btpu_receiver *receiver, cw_btpu_counter counter)
@@ -370,6 +394,12 @@ const cw_btpu_meter *cw_btpu_receiver_meter(const cw_btpu_receiver *receiver)
 cw_btpu_promise cw_btpu_receiver_promise(const cw_btpu_receiver *receiver)
 {
     return receiver->promise;
+}
+
+cw_duration cw_btpu_receiver_timeout_needed(const cw_btpu_receiver *receiver)
+{
+    cw_duration wanted = receiver->group_counts.wanted_hold;
+    return wanted > receiver->options.idle_timeout ? wanted : 0;
 }
 
 void cw_btpu_receiver_use_tally(cw_btpu_receiver *receiver, cw_btpu_tally *tally)

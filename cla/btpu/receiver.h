@@ -34,6 +34,9 @@ void cw_btpu_receiver_push(cw_btpu_receiver *receiver, cw_span key, cw_span pdu,
 cw_ticks cw_btpu_receiver_deadline(const cw_btpu_receiver *receiver);
 void cw_btpu_receiver_expire(cw_btpu_receiver *receiver, cw_ticks now);
 
+/* Gives up the repairs that have not come, and delivers the whole bundles that wait for them. */
+void cw_btpu_receiver_flush(cw_btpu_receiver *receiver, cw_ticks now);
+
 /* Counters only ever rise. */
 uint64_t cw_btpu_receiver_count(const cw_btpu_receiver *receiver, cw_btpu_counter counter);
 
@@ -44,6 +47,9 @@ uint64_t cw_btpu_receiver_lost(const cw_btpu_receiver *receiver);
 const cw_btpu_meter *cw_btpu_receiver_meter(const cw_btpu_receiver *receiver);
 
 cw_btpu_promise cw_btpu_receiver_promise(const cw_btpu_receiver *receiver);
+
+/* Returns the idle timeout that the senders' repairs need, or 0 if the present one will do. */
+cw_duration cw_btpu_receiver_timeout_needed(const cw_btpu_receiver *receiver);
 
 /*
  * Says from when it has listened. A sender that starts later is counted from its first bundle, and

@@ -17,6 +17,7 @@ typedef struct cw_btpu_channel {
     cw_list by_age;
     cw_btpu_window window;
     cw_btpu_recent *recent; /* allocated for the first unsegmented bundle */
+    uint32_t run;           /* changes when the sender restarts, as far as that is known */
     size_t unfinished;
     cw_btpu_receiver *receiver;
     cw_heap_node deadline;

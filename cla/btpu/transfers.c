@@ -85,7 +85,8 @@ static void take_bundle(cw_btpu_receiver *receiver, channel *from, cw_span bundl
     cw_duration fade = CW_MAX(receiver->options.fade, from->heartbeat.fade);
     if (fade && !from->coded)
         remember_longer(receiver, from, fade);
-    uint64_t fingerprint = cw_btpu_fingerprint(bundle);
+    /* A sender that has restarted counts what it sends again, so that is no repeat. */
+    uint64_t fingerprint = cw_btpu_fingerprint(bundle) ^ from->run;
     /*
      * The copy starts before it is known to be needed, so that it overlaps with computing the
      * fingerprint.

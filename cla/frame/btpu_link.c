@@ -229,6 +229,13 @@ static void count(const cw_link *link, cw_link_counter_fn *report, void *context
     count_receiver(self->receiver, &meter, report, context);
 }
 
+static void flush(cw_link *link)
+{
+    btpu_link *self = btpu_link_of(link);
+    cw_btpu_receiver_flush(self->receiver, cw_ticks_now());
+    cw_loss_report_finish(&self->report);
+}
+
 static void on_closed(uv_handle_t *expiry)
 {
     free(expiry->data);
@@ -325,7 +332,7 @@ static void start_counting(btpu_link *self)
     const cw_link_settings *settings = &self->settings;
     bool sends = cw_link_settings_sends(settings);
     cw_ticks now = cw_ticks_now();
-    self->report = (cw_loss_report){settings, self->receiver, &self->link.reception,
+    self->report = (cw_loss_report){settings, self->receiver, &self->link,
                                     .expected = sends ? 0 : settings->heartbeat, .since = now};
     self->report.counted = self->transport->meter;
     cw_btpu_receiver_start(self->receiver, now);
@@ -349,6 +356,7 @@ cw_link *cw_btpu_link_open(uv_loop_t *loop, const cw_link_settings *settings,
         .set_rate = set_rate,
         .count = count,
         .set_contact = set_contact,
+        .flush = flush,
         .close = close_link,
     };
     btpu_link *self = CW_NEW(btpu_link);

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "base/log.h"
 
@@ -67,27 +68,53 @@ cw_btpu_meter cw_loss_report_meter(const cw_loss_report *report)
     return best;
 }
 
+static bool has_unlogged(const cw_loss_report *report)
+{
+    return unlogged_bundles(report) || unlogged(report, CW_BTPU_UNREPAIRED_SYMBOLS);
+}
+
+static void take_kernel_drops(void *drops, const char *name, uint64_t value)
+{
+    if (strcmp(name, "kernel_drops") == 0)
+        *(uint64_t *)drops = value;
+}
+
+/* Frames that this end's kernel dropped look like gaps, but more coding would only add to them. */
+static bool is_mostly_own_loss(const cw_loss_report *report, const cw_btpu_meter *meter)
+{
+    uint64_t drops = 0;
+    report->link->ops->count(report->link, take_kernel_drops, &drops);
+    return drops > meter->missed / 2;
+}
+
 static void measure(cw_loss_report *report)
 {
     cw_btpu_meter best = cw_loss_report_meter(report);
     const cw_btpu_meter *meter = &best;
-    cw_link_reception *it = report->reception;
+    cw_link_reception *it = &report->link->reception;
     if (!meter->missed)
         return;
     it->frame_loss = (double)meter->missed / ((double)meter->missed + (double)meter->heard);
     it->longest_gap = meter->longest_gap;
     if (!cw_btpu_receiver_lost(report->receiver) && !count_of(report, CW_BTPU_UNREPAIRED_SYMBOLS))
         return;
+    /* The sender's `fade` has not been enough, so a shorter one would not be. */
     cw_btpu_suggestion suggestion = cw_btpu_meter_suggest(meter);
-    it->suggested_fec = suggestion.fec;
-    it->suggested_fade = suggestion.fade;
+    bool fault_is_here =
+        is_mostly_own_loss(report, meter) || cw_btpu_receiver_timeout_needed(report->receiver);
+    it->suggested_fec = fault_is_here ? 0 : suggestion.fec;
+    it->suggested_fade = CW_MAX(suggestion.fade, cw_btpu_receiver_promise(report->receiver).fade);
 }
 
 static void append_advice(line *it, const cw_loss_report *report)
 {
-    const cw_link_reception *reception = report->reception;
+    const cw_link_reception *reception = &report->link->reception;
     if (unlogged(report, CW_BTPU_SYMBOL_OVERFLOWS))
         append(it, "; `reassembly_memory` is too small for the sender's `fade`");
+    cw_duration timeout = cw_btpu_receiver_timeout_needed(report->receiver);
+    if (timeout)
+        append(it, "; the sender's repairs come too late without `reassembly_timeout: %s` here",
+               cw_format_duration(timeout).text);
     if (!reception->suggested_fec)
         return;
     append(it, "; about %.2g%% of frames are lost", 100 * CW_MIN(reception->frame_loss, 0.99));
@@ -134,21 +161,23 @@ static cw_ticks quiet_from(const cw_loss_report *report)
         return CW_NEVER;
 
     /* A contact of the link's own that has begun since the sender's ended is the sender's next. */
-    cw_ticks due = CW_MAX(report->reception->last_heard, report->since) +
+    cw_ticks due = CW_MAX(report->link->reception.last_heard, report->since) +
                    QUIET_HEARTBEATS * promise.interval + promise.fade;
     return due < promise.until || report->since > promise.until ? due : CW_NEVER;
 }
 
 static cw_ticks follow_silence(cw_loss_report *report, cw_ticks now)
 {
-    cw_link_reception *it = report->reception;
+    cw_link_reception *it = &report->link->reception;
     cw_ticks due = quiet_from(report), heard = CW_MAX(it->last_heard, report->since);
     bool quiet = now >= due;
     if (quiet && !it->quiet) {
         report->quiet_since = heard;
-        cw_log_warning("link %s is quiet: no heartbeat for %s, so whatever is sent now is lost",
-                       report->settings->name,
-                       cw_format_duration((now - heard) / CW_MILLISECOND * CW_MILLISECOND).text);
+        bool beats = cw_btpu_receiver_promise(report->receiver).interval != 0;
+        cw_log_warning("link %s is quiet: no heartbeat for %s, %s", report->settings->name,
+                       cw_format_duration((now - heard) / CW_MILLISECOND * CW_MILLISECOND).text,
+                       beats ? "so whatever is sent now is lost"
+                             : "and none so far; does the sender run, and have `heartbeat` too?");
     } else if (it->quiet && it->last_heard > report->quiet_since) {
         cw_log_info("link %s is heard again", report->settings->name);
     }
@@ -160,11 +189,18 @@ cw_ticks cw_loss_report_update(cw_loss_report *report, cw_ticks now)
 {
     measure(report);
     cw_ticks due = follow_silence(report, now);
-    if (!unlogged_bundles(report) && !unlogged(report, CW_BTPU_UNREPAIRED_SYMBOLS))
+    if (!has_unlogged(report))
         return due;
     if (now < report->next_warning)
         return CW_MIN(due, report->next_warning);
     warn(report);
     report->next_warning = now + WARNING_INTERVAL;
     return due;
+}
+
+void cw_loss_report_finish(cw_loss_report *report)
+{
+    measure(report);
+    if (has_unlogged(report))
+        warn(report);
 }

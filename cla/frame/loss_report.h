@@ -8,7 +8,7 @@
 typedef struct cw_loss_report {
     const cw_link_settings *settings;
     const cw_btpu_receiver *receiver;
-    cw_link_reception *reception;
+    cw_link *link;
     cw_duration expected;         /* the heartbeat that is expected before any has come, or 0 */
     cw_ticks since;               /* when the link's contact began; CW_NEVER outside one */
     const cw_btpu_meter *counted; /* what the counts in the frames show, or NULL */
@@ -24,3 +24,6 @@ cw_btpu_meter cw_loss_report_meter(const cw_loss_report *report);
 /* Brings the log and `reception` up to date. Returns when to call it again even if nothing comes.
  */
 cw_ticks cw_loss_report_update(cw_loss_report *report, cw_ticks now);
+
+/* Logs the losses that still wait for their turn, before the link closes. */
+void cw_loss_report_finish(cw_loss_report *report);

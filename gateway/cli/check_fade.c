@@ -88,6 +88,21 @@ static void say_repeats(const cw_link_settings *settings, const cw_link_fade *it
            CW_BTPU_RECENT_BUNDLES);
 }
 
+static void say_short_contacts(const cw_config_link *link)
+{
+    size_t count = 0;
+    for (const cw_contact *each = link->contacts; each < link->contacts + link->contact_count;
+         each++) {
+        cw_link_fade it =
+            cw_link_fade_at(&link->settings, each->rate ? each->rate : link->settings.rate);
+        count += each->until != CW_NEVER && each->from >= each->until - it.tail;
+    }
+    if (count)
+        printf("  can send no bundle in %zu of its %zu contacts, for lack of that time; shorten "
+               "`fade`\n",
+               count, link->contact_count);
+}
+
 static void say_sending(const cw_config_link *link)
 {
     const cw_link_settings *settings = &link->settings;
@@ -100,6 +115,7 @@ static void say_sending(const cw_config_link *link)
     if (link->contact_count)
         printf("  keeps the last %s of each contact for %s\n", time_of(it.tail).text,
                settings->fec ? "repairs" : "repeats");
+    say_short_contacts(link);
 }
 
 void cw_check_say_fade(const cw_config_link *link)

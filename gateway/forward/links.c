@@ -73,6 +73,8 @@ void cw_links_close(cw_forwarder *forwarder, cw_adjacency *adjacency)
     cw_link *link = adjacency->link;
     if (!link)
         return;
+    if (link->ops->flush)
+        link->ops->flush(link);
     adjacency->link = NULL;
     note_change(forwarder, adjacency);
     cw_source_forget(&adjacency->source);

@@ -43,12 +43,16 @@ static json_t *json_of_suggestion(const cw_link_reception *reception)
 /* Returns what the operator should know of the link's reception, in a few words. */
 static json_t *json_of_warning(const cw_link_reception *reception, const json_t *counters)
 {
-    char *parts[4];
+    char *parts[6];
     size_t count = 0;
     json_int_t drops = json_integer_value(json_object_get(counters, "kernel_drops"));
     json_int_t oversized = json_integer_value(json_object_get(counters, "oversized_bundles"));
     if (reception->quiet)
         parts[count++] = cw_strdup("quiet");
+    if (json_integer_value(json_object_get(counters, "other_revision")))
+        parts[count++] = cw_strdup("wire is not the sender's");
+    if (json_integer_value(json_object_get(counters, "unexpected_fec")))
+        parts[count++] = cw_strdup("needs fec");
     if (oversized)
         parts[count++] = cw_format("%" JSON_INTEGER_FORMAT " over max_bundle_size", oversized);
     if (drops)

@@ -5,6 +5,7 @@ import io
 import os
 import random
 import re
+import signal
 import struct
 import subprocess
 import time
@@ -146,6 +147,81 @@ def test_the_count_is_exact_across_restarts_of_either_end(link, how):
     it.wait_for_lost(7)
 
 
+@pytest.mark.parametrize("how", ["reload", "restart"])
+def test_closing_a_link_delivers_what_waits_behind_a_gap(link, how):
+    """No repair comes, so the bundles after the damaged one wait for it."""
+    sent = payloads(40, 1000)
+    it = link({**CODED, "fade": "1s", "heartbeat": "100ms"}, {"rate": "2 Mbit/s"},
+              loses=lambda _, pdu: pdu[0] == REPAIR or b"x" * 1400 in pdu)
+    it.send(sent[0], b"x" * 6000, *sent[1:])
+    assert it.row()["bundles_received"] == 1
+    if how == "reload":
+        it.far.config["links"][0]["max_channels"] = 7
+        it.far.write_config()
+        it.far.run("reload")
+    else:
+        it.far.restart()
+    assert it.far.recv(INBOX, 40) == sent
+    assert "warning: link in lost 1 bundle" in it.far.log_path.read_text()
+
+
+@pytest.mark.parametrize("settings", [{**CODED, "fade": "3s"}, {"repeat": 2, "fade": "1s"}])
+def test_what_a_restarted_sender_sends_again_is_not_lost(link, settings):
+    """The path keeps its source port, so both runs are one channel."""
+    it = link({**settings, "heartbeat": "100ms"}, {"rate": "2 Mbit/s"})
+    it.near.send(INBOX, *payloads(9, 100))
+    wait_for(lambda: it.row()["bundles_received"] == 9, "the first copies")
+    it.near.restart()
+    wait_for(lambda: it.row()["bundles_received"] == 18, "them to come again")
+    beats = it.row()["counters"]["heartbeats_received"]
+    wait_for(lambda: it.row()["counters"]["heartbeats_received"] > beats + 15, "the counts")
+    assert it.row()["bundles_lost"] == 0
+
+
+def test_a_receivers_own_downtime_is_no_reason_for_other_settings(link):
+    it = link({**CODED, "heartbeat": "50ms"})
+    wait_for(lambda: (it.far.state_dir / "in.tally").exists(), "a heartbeat")
+    it.far.stop()
+    repairs = []
+
+    def before_listening(_, pdu):
+        if pdu[0] == REPAIR and len(pdu) > 1000:
+            repairs.append(pdu)
+        return len(repairs) < 10
+    it.path.loses = before_listening
+    it.far.start()
+    it.send(*payloads(30, 1000))
+    wait_for(lambda: it.row()["counters"]["frames_received"] > 30, "the repairs and more")
+    assert it.row()["counters"]["frames_missed"] == 0
+
+
+def test_kernel_drops_are_no_reason_for_other_settings(link):
+    it = link({"heartbeat": "50ms"}, far={"receive_buffer": "16 KiB"})
+    wait_for(lambda: it.row()["counters"]["heartbeats_received"], "a heartbeat")
+    it.far.process.signal(signal.SIGSTOP)
+    try:
+        it.send(*payloads(200, 1000))
+    finally:
+        it.far.process.signal(signal.SIGCONT)
+    wait_for(lambda: it.row()["bundles_lost"] > 100, "the loss to be counted")
+    assert "dropped by the kernel" in it.row()["warning"] and not it.row()["suggestion"]
+
+
+def test_a_timeout_too_short_for_the_senders_repairs_is_named(link):
+    it = link({"wire": "draft-02", "fec": "25%"}, {"fade": "500ms"}, {"reassembly_timeout": "100ms"},
+              loses=lambda _, pdu: b"x" * 1400 in pdu)
+    it.send(bytes(100), b"x" * 6000, *payloads(40, 1000))
+    it.far.wait_for_log(r"link in lost .* without `reassembly_timeout: \w+` here")
+    assert not it.row()["suggestion"]
+
+
+def test_settings_that_differ_from_the_senders_are_named(link):
+    it = link(near=CODED)
+    it.send(bytes(9000))
+    wait_for(lambda: "wire is not the sender's; needs fec" in (it.row()["warning"] or ""), "both")
+    link(far={"heartbeat": "20ms"}).far.wait_for_log("does the sender run, and have `heartbeat`")
+
+
 def test_heartbeats_keep_to_the_contact_and_its_end_is_no_alarm(link):
     began, times = time.time() + 1.5, []
     it = link(near={"heartbeat": "200ms", "contacts": [window(began, began + 1)]},
@@ -197,6 +273,8 @@ def test_check_says_what_the_manual_shows(gateway):
     shown = re.search(r"```\n(  survives.*?)```", (PROJECT / "docs/loss.md").read_text(), re.S)[1]
     assert shown in check(gateway, **CODED, heartbeat="1s")
     assert "2 copies at least 500" in check(gateway, repeat=2, fade="500ms")
+    contacts = [{"from": "+1m", "duration": "400ms"}, {"from": "+2m", "duration": "2s"}]
+    assert "no bundle in 1 of its 2 contacts" in check(gateway, **CODED, contacts=contacts)
 
 
 @pytest.mark.parametrize("settings, advice", [

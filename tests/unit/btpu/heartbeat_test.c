@@ -147,6 +147,22 @@ TEST_ROWS(the_suggested_settings_would_have_lost_nothing, 6)
     timed_close(&again);
 }
 
+TEST(heartbeats_show_the_whole_of_a_gap_on_a_link_that_is_mostly_idle)
+{
+    timed_link link = timed_link_with(25, 1, 100 * MS);
+    link.sending.heartbeat = 200 * MS;
+    link.smallest = link.largest = 100;
+    link.count = 2000;
+    link.pause = 5 * MS;
+    link.first_gap = 2 * CW_SECOND;
+    link.gap = 3 * CW_SECOND;
+    link.period = CW_MINUTE;
+    timed_run(&link, 12 * CW_SECOND);
+    cw_duration measured = cw_btpu_receiver_meter(link.receiver)->longest_gap;
+    REQUIRE(measured >= link.gap && measured < link.gap + 2 * link.sending.heartbeat);
+    timed_close(&link);
+}
+
 TEST(scattered_loss_is_measured_and_is_no_gap)
 {
     timed_link link = lossy_link(1000, CW_SECOND);
