@@ -208,7 +208,7 @@ def test_kernel_drops_are_no_reason_for_other_settings(link):
 
 
 def test_a_timeout_too_short_for_the_senders_repairs_is_named(link):
-    it = link({"wire": "draft-02", "fec": "25%"}, {"fade": "500ms"}, {"reassembly_timeout": "100ms"},
+    it = link(CODED, far={"fade": "off", "reassembly_timeout": "100ms"},
               loses=lambda _, pdu: b"x" * 1400 in pdu)
     it.send(bytes(100), b"x" * 6000, *payloads(40, 1000))
     it.far.wait_for_log(r"link in lost .* without `reassembly_timeout: \w+` here")
