@@ -127,6 +127,8 @@ int main(int argc, char **argv)
     it.plain = cw_bundle_build(
         &(cw_bundle_plan){cw_eid_from_packed(2, 1), cw_eid_from_packed(1, 1), .hop_limit = 64},
         it.payload);
+    if (!it.plain || !it.scratch)
+        bench_die("size", "there is no memory for it");
     it.secured = pass(it.plain, true);
     start_openssl(encrypts);
     puts("ready");

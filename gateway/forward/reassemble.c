@@ -207,7 +207,7 @@ static void finish(cw_forwarder *forwarder, cw_fragment_set *set)
 static void fail_to_join(cw_forwarder *forwarder, cw_fragment_set *set)
 {
     cw_eid_text destination =
-        cw_eid_format(&CW_LIST_FIRST(&set->joined, cw_held, node)->flow->key.destination);
+        cw_eid_format(&CW_CONTAINER(set->joined.next, cw_held, node)->flow->key.destination);
     if (try_otherwise(forwarder, set))
         cw_log_warning("fragments of a bundle for %s disagree, so some are forged or were secured "
                        "with another key; they wait for more",

@@ -3,9 +3,9 @@
 #include "bundle/security/acceptor.h"
 #include "bundle/security/source.h"
 
-#define EACH_RULE(rule, settings)                                          \
-    for (const cw_config_security_rule *rule = (settings)->security.rules; \
-         rule < (settings)->security.rules + (settings)->security.rule_count; rule++)
+#define EACH_RULE(rule, settings)                                            \
+    for (const cw_config_security_rule *(rule) = (settings)->security.rules; \
+         (rule) < (settings)->security.rules + (settings)->security.rule_count; (rule)++)
 
 /* This stands for a link that no rule names any more. Every rule applies to its bundles. */
 static const char unknown_link[] = "";
