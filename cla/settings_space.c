@@ -259,7 +259,8 @@ static bool settle_rate(cw_link_settings *settings, bool sends, const char **key
     if (settings->over == CW_OVER_SERIAL && !cw_link_key_given(settings, "idle_timeout"))
         settings->idle_timeout = SERIAL_SILENCE;
     uint64_t rate = settings->rate ? settings->rate : cw_link_line_rate(settings);
-    cw_duration frame_time = (cw_duration)(settings->frame_length * 8 * CW_SECOND / rate);
+    cw_duration frame_time =
+        (cw_duration)(settings->frame_length * 8 * CW_SECOND / CW_MAX(rate, 1U));
     if (!cw_link_key_given(settings, "reassembly_timeout"))
         settings->reassembly_timeout =
             CW_MAX(settings->reassembly_timeout, PATIENCE_IN_FRAMES * frame_time);

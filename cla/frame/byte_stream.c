@@ -121,7 +121,7 @@ uint64_t cw_byte_stream_delivered(cw_byte_stream *stream)
 static void start_sending(cw_byte_stream *stream)
 {
     cw_link *link = stream->link;
-    if (link->up || !oldest(stream))
+    if (link->up || !stream->connection_count)
         return;
     /* The sender closes its descriptor, so it gets a duplicate. */
     int descriptor = fcntl(cw_watch_descriptor(oldest(stream)->watch), F_DUPFD_CLOEXEC, 0);
@@ -305,7 +305,7 @@ static void reopen(cw_byte_stream *stream)
         adopt(stream, descriptor);
     else if (strcmp(why.message, stream->logged.message) != 0)
         note_failure(stream, &why);
-    if (!oldest(stream))
+    if (!stream->connection_count)
         attend_within(stream, REOPEN_MS);
 }
 
@@ -335,7 +335,7 @@ static void notice_silence(connection *it, cw_ticks now)
 static void on_timer(uv_timer_t *timer)
 {
     cw_byte_stream *stream = timer->data;
-    if (!oldest(stream) && !stream->listener && !stream->dialer)
+    if (!stream->connection_count && !stream->listener && !stream->dialer)
         reopen(stream);
     start_sending(stream);
     CW_LIST_EACH(each, &stream->connections, connection, node)
