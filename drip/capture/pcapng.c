@@ -99,7 +99,7 @@ static bool read_packet(reading *it, uint32_t type, cw_span body, cw_error *erro
     if (!head || (!simple && load32(it, head + 12) > body.size))
         return cw_fail(error, "a packet is longer than its block");
     uint32_t number = simple ? 0 : type == OBSOLETE_PACKET ? load16(it, head) : load32(it, head);
-    if (number >= it->count)
+    if (!it->interfaces || number >= it->count)
         return cw_fail(error, "a packet is of interface %u, which the section lacks", number);
 
     const interface *from = &it->interfaces[number];
