@@ -168,7 +168,12 @@ static void check_signature(cw_claim *claim, cw_keyring *keyring,
     if (!key || !cw_drip_parse(&claim->sam, &parsed, &claim->flaw))
         return;
     memcpy(claim->key, key, sizeof claim->key);
-    claim->auth.signature = cw_drip_verify(&parsed, key) ? CW_DRIP_VALID : CW_DRIP_INVALID;
+    /* An aircraft sends the same few Links all flight long. */
+    bool checked =
+        parsed.kind == CW_DRIP_LINK &&
+        cw_keyring_has_checked(keyring, (const cw_drip_endorsement *)(claim->sam.bytes + 1));
+    claim->auth.signature =
+        checked || cw_drip_verify(&parsed, key) ? CW_DRIP_VALID : CW_DRIP_INVALID;
     if (claim->auth.signature == CW_DRIP_VALID)
         validate(claim, &parsed, options);
 }

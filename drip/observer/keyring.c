@@ -190,6 +190,16 @@ cw_keyring_change cw_keyring_add_endorsement(cw_keyring *keyring,
     return change;
 }
 
+bool cw_keyring_has_checked(cw_keyring *keyring, const cw_drip_endorsement *endorsement)
+{
+    cw_det subject = cw_drip_endorsement_read(endorsement).subject;
+    const known_key *known = find(keyring, &subject);
+    for (size_t i = 0; known && i < known->link_count; i++)
+        if (memcmp(&known->links[i].endorsement, endorsement, sizeof *endorsement) == 0)
+            return known->links[i].signature == CW_DRIP_VALID;
+    return false;
+}
+
 bool cw_keyring_has_link(cw_keyring *keyring, const cw_det *det, uint64_t hash)
 {
     const known_key *known = find(keyring, det);

@@ -57,6 +57,9 @@ cw_drip_trust cw_keyring_trust(cw_keyring *keyring, const cw_det *det, cw_time t
 size_t cw_keyring_chain(cw_keyring *keyring, const cw_det *det, cw_time time,
                         cw_drip_endorsement chain[CW_DRIP_CHAIN_MAX]);
 
+/* Returns whether it has this very endorsement, and has found its signature valid. */
+bool cw_keyring_has_checked(cw_keyring *keyring, const cw_drip_endorsement *endorsement);
+
 /* Returns whether it has an endorsement of `det` with this Manifest hash. */
 bool cw_keyring_has_link(cw_keyring *keyring, const cw_det *det, uint64_t hash);
 

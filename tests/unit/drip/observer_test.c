@@ -226,6 +226,19 @@ TEST_ROWS(a_bad_endorsement_never_passes, 3 * 3 * 2)
     assert_contains(first_sender(it)->reason, reasons[way]);
 }
 
+TEST(a_link_that_was_checked_vouches_for_no_altered_copy)
+{
+    watcher *it = watch_with_chain();
+    cw_drip_sam link = cw_drip_link(&keys.chain[HDA]);
+    hear_sam(it, &link, START);
+    ck_assert_int_eq(it->last.verdict, CW_DRIP_PASSED);
+    hear_sam(it, &link, START + 2 * CW_DAY);
+    assert_contains(it->last.reason, "has expired");
+    link.bytes[5]++;
+    hear_sam(it, &link, START);
+    assert_contains(it->last.reason, "is forged");
+}
+
 TEST(an_endorsement_counts_only_while_it_is_valid)
 {
     watcher *it = watch_with_chain();
