@@ -186,9 +186,10 @@ bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *
     uint64_t slack = alone || !lacking ? 0 : lacking / SLACK_PART + CW_MIN(usual_payload, lacking);
 
     *request = (cw_room_request){CW_ACCOUNT_OF_FRAGMENTS, size, .promised = set != &none};
-    if (!leads)
-        request->follows =
-            (cw_amount){CW_MIN(pieces, lacking / SMALL_PAYLOAD), lacking + headers + slack};
+    if (!leads) {
+        request->follows = lacking;
+        request->margin = (cw_amount){CW_MIN(pieces, lacking / SMALL_PAYLOAD), headers + slack};
+    }
     return set->stored.bytes + size + lacking <= limits->limit &&
            !has_taken_last_row(fragments, set, limits->max_bundles) &&
            set->covered.count < EXTENTS_MAX;

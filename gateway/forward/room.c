@@ -98,9 +98,9 @@ static bool has_room(const cw_room *room, const cw_room_request *request, cw_amo
                      cw_amount used)
 {
     const cw_config_store *limits = &room->limits;
-    return fits(request, request->size + request->follows.bytes, own.bytes, used.bytes,
-                limits->limit) &&
-           fits(request, 1 + request->follows.bundles, own.bundles, used.bundles,
+    return fits(request, request->size + request->follows + request->margin.bytes, own.bytes,
+                used.bytes, limits->limit) &&
+           fits(request, 1 + request->margin.bundles, own.bundles, used.bundles,
                 limits->max_bundles);
 }
 
@@ -120,7 +120,7 @@ bool cw_room_lacks_only_fragments(const cw_room *room, const cw_room_request *re
     cw_amount fragments = cw_room_used_by(room, CW_ACCOUNT_OF_FRAGMENTS), own = {0};
     cw_amount others = {room->used.bundles - fragments.bundles, room->used.bytes - fragments.bytes};
     cw_room_request alone = *request;
-    alone.follows.bundles = 0;
+    alone.margin = (cw_amount){0};
     if (request->account != CW_ACCOUNT_OF_FRAGMENTS)
         own = cw_room_used_by(room, request->account);
     return fragments.bundles && !room->unwritable && has_room(room, &alone, own, others);

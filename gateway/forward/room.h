@@ -26,9 +26,10 @@ typedef struct cw_room {
 typedef struct cw_room_request {
     uint64_t account;
     uint64_t size;
-    cw_amount follows; /* more that must fit for this to be of use */
-    bool live;         /* it has a next hop now */
-    bool promised;     /* it was counted in an earlier `follows`, so no reserve is kept from it */
+    uint64_t follows; /* the bytes that a fragment's bundle still lacks */
+    cw_amount margin; /* what that rest may cost besides, kept only while other sets compete */
+    bool live;        /* it has a next hop now */
+    bool promised;    /* it was counted in an earlier `follows`, so no reserve is kept from it */
 } cw_room_request;
 
 typedef enum cw_room_verdict {

@@ -134,19 +134,21 @@ TEST(a_fragment_asks_for_all_that_its_bundle_lacks_unless_its_set_leads)
     begin();
     ck_assert(ask(part(1, 0, 1000)));
     ck_assert(request.account == CW_ACCOUNT_OF_FRAGMENTS && request.size == 1050);
-    ck_assert(request.follows.bytes == 9000 && !request.promised);
+    ck_assert(request.follows == 9000 && !request.promised);
     add(part(1, 0, 1000));
-    ck_assert(ask(part(1, 1000, 2000)) && request.follows.bytes == 0 && request.promised);
-    ck_assert(ask(part(1, 0, 1000)) && request.follows.bytes == 0 && request.promised);
+    ck_assert(ask(part(1, 1000, 2000)) && request.follows == 0 && request.promised);
+    ck_assert(ask(part(1, 0, 1000)) && request.follows == 0 && request.promised);
 
     /* Beside another set it asks for headers too, of which a tiny fragment is a poor sample. */
-    ck_assert(ask(part(2, 0, 1000)) && request.follows.bytes == 9450 + 1125 + 1000);
-    ck_assert_uint_eq(request.follows.bundles, 9);
-    ck_assert(ask(part(2, 0, 4)) && request.follows.bytes == 9996 + 2499 + 1249 + 4);
-    ck_assert_uint_eq(request.follows.bundles, 9996 / 256);
+    ck_assert(ask(part(2, 0, 1000)) &&
+              request.follows + request.margin.bytes == 9450 + 1125 + 1000);
+    ck_assert_uint_eq(request.margin.bundles, 9);
+    ck_assert(ask(part(2, 0, 4)) &&
+              request.follows + request.margin.bytes == 9996 + 2499 + 1249 + 4);
+    ck_assert_uint_eq(request.margin.bundles, 9996 / 256);
     add(part(2, 0, 1000));
-    ck_assert(ask(part(1, 500, 1500)) && request.follows.bytes == 8950 + 1062 + 1000 &&
-              request.promised);
+    ck_assert(ask(part(1, 500, 1500)) &&
+              request.follows + request.margin.bytes == 8950 + 1062 + 1000 && request.promised);
     end();
 }
 

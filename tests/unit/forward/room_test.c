@@ -51,10 +51,23 @@ TEST(an_empty_store_takes_a_bundle_of_its_own_size)
     begin(6400, 1);
     ck_assert_int_eq(ASK(1, 6400), CW_ROOM_FREE);
     ck_assert_int_eq(ASK(1, 6401), CW_ROOM_NEVER);
-    ck_assert_int_eq(ASK(1, 6000, .follows.bytes = 401), CW_ROOM_FULL);
-    ck_assert_int_eq(ASK(1, 1, .follows.bundles = 1), CW_ROOM_FULL);
+    ck_assert_int_eq(ASK(1, 6000, .follows = 401), CW_ROOM_FULL);
+    ck_assert_int_eq(ASK(1, 1, .margin.bundles = 1), CW_ROOM_FULL);
     count(1, 1, CW_COPY_SAVED);
     ck_assert_int_eq(ASK(2, 1, .live = true, .promised = true), CW_ROOM_FULL);
+    end();
+}
+
+TEST(evicting_other_sets_also_frees_the_margin_kept_for_their_sake)
+{
+    begin(6400, 100);
+    count(CW_ACCOUNT_OF_FRAGMENTS, 100, CW_COPY_SAVED);
+    cw_room_request request = {CW_ACCOUNT_OF_FRAGMENTS, 1000, .follows = 5000, .margin = {5, 1600},
+                               .promised = true};
+    ck_assert_int_eq(cw_room_ask(&room, &request), CW_ROOM_FULL);
+    ck_assert(cw_room_lacks_only_fragments(&room, &request));
+    count(2, 401, CW_COPY_SAVED);
+    ck_assert(!cw_room_lacks_only_fragments(&room, &request));
     end();
 }
 
