@@ -29,7 +29,7 @@ cw_rib *cw_rib_new(cw_fib *fib, const cw_rib_settings *settings, const cw_rib_ho
     rib->domain = cw_strdup(settings->domain);
     rib->node = cw_eid_clone(&settings->node);
     rib->controller = settings->controller;
-    rib->lead = rib->doubted_since = CW_NEVER;
+    rib->doubted_since = CW_NEVER;
     rib->own = cw_fib_source_new(fib, CW_ROUTE_ADVERTISED, settings->domain);
     rib->renew_at = CW_NEVER;
     rib->planned = (cw_planned){.fib = fib, .due = CW_NEVER};

@@ -19,7 +19,9 @@ struct cw_rib {
     cw_list peers;
     cw_list lost; /* These speakers still have stale routes. The oldest comes first. */
     cw_time now, next_boundary; /* These date from the last cw_rib_work. */
-    /* Routes expire by ticks plus this lead, which follows a step forward only once it has lasted.
+    /*
+     * Routes expire by ticks plus this lead, which follows a step forward only once it has lasted.
+     * It starts at 0, so the clock at a start is doubted like any other step.
      */
     cw_duration lead;
     cw_ticks doubted_since;  /* It is CW_NEVER while the lead is the clock's. */

@@ -166,12 +166,13 @@ TEST(a_domain_that_flaps_under_new_names_leaves_few_stale_routes)
     router_close(&a);
 }
 
-TEST(a_clock_that_leaps_ahead_for_a_while_frees_no_window)
+TEST_ROWS(a_clock_that_leaps_or_starts_ahead_for_a_while_frees_no_window, 2)
 {
     router it;
     router_open(&it, "a", "ipn:1.1.0", false);
     tell(router_peer(&it, "b"), "+ipn:2.* path=b via=ipn:2.1.0 from=10 until=20000");
-    router_work(&it);
+    if (row)
+        router_work(&it);
     const struct {
         cw_duration error;
         cw_ticks ticks;
