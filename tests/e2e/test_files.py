@@ -134,6 +134,32 @@ def test_the_status_names_what_is_lacking_and_only_that_is_sent_again(site, tmp_
     site.assert_mirrored()
 
 
+def test_a_status_is_not_applied_to_other_paths(site):
+    (site.day / "file").write_bytes(b"a" * 500)
+    pdus = site.capture(site.day)
+    site.receive()
+    site.inject([pdu for pdu in pdus if b"a" * 500 not in pdu])
+    report = json.dumps(list(files.status(site.out).values())).encode()
+    result = site.send("--missing", "-", f"{site.day}/.", input=report, status=1)
+    assert "nothing was sent" in result.stderr
+    assert list(lacking(site.out)) == ["day/file"]
+
+
+def test_a_file_waits_while_a_folder_has_its_name(site):
+    (site.day / "name").mkdir()
+    site.receive()
+    site.send(site.day)
+    (site.day / "name").rmdir()
+    (site.day / "name").write_text("now a file")
+    site.send(site.day)
+    assert lacking(site.out)["day/name"]["reason"] == "a folder has its name"
+    assert site.receiver.stop() == 0
+    (site.out / "day/name").rmdir()
+    site.receive()
+    wait_for((site.out / "day/name").exists, "the file to take its name")
+    assert (site.out / "day/name").read_text() == "now a file"
+
+
 def test_two_sendings_with_different_losses_make_one_file(site):
     (site.day / "file").write_bytes(os.urandom(10_000))
     first, second = (site.capture("--piece-size", "1000", site.day) for _ in range(2))

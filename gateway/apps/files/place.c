@@ -49,7 +49,10 @@ static cw_placing place_over(cw_folder *folder, cw_record *record, cw_error *why
     struct stat status;
     if (cw_place_adopt(folder, record))
         return CW_PLACED_ALREADY;
-    if (!cw_folder_stat(folder, path, &status) || !cw_mark_matches(record->previous, &status))
+    bool seen = cw_folder_stat(folder, path, &status);
+    if (seen && S_ISDIR(status.st_mode))
+        cw_error_set(why_blocked, "a folder has its name");
+    else if (!seen || !cw_mark_matches(record->previous, &status))
         cw_error_set(why_blocked, "something that was made or changed here has its name");
     else if (!cw_folder_keep_copy(folder, path))
         cw_error_set(why_blocked, "the old version cannot be kept in " CW_FILES_REPLACED ": %s",

@@ -237,7 +237,7 @@ static void apply_row(const json_t *row, cw_item *item)
     json_decref(ours);
 }
 
-void cw_files_status_apply(json_t *rows, cw_listing *listing)
+bool cw_files_status_apply(json_t *rows, cw_listing *listing)
 {
     /* A receiver that lacks some names cannot ask for those files, so all it does not name go. */
     bool lacks_names = false;
@@ -249,6 +249,7 @@ void cw_files_status_apply(json_t *rows, cw_listing *listing)
         else
             json_object_set(unused, path, json_object_iter_value(at));
     }
+    size_t named = json_object_size(unused);
     for (cw_item *item = listing->items; item < listing->items + listing->count; item++) {
         char *key = cw_path_escape(item->entry.path);
         const json_t *row = json_object_get(rows, key);
@@ -261,4 +262,5 @@ void cw_files_status_apply(json_t *rows, cw_listing *listing)
     }
     json_object_clear(rows);
     json_object_update_new(rows, unused);
+    return lacks_names || json_object_size(rows) < named;
 }

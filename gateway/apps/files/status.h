@@ -15,7 +15,10 @@ bool cw_files_status_make(const char *path, bool forget, void (*visit)(void *con
 /* Reads what `files status` printed, with or without --json. Returns its rows, named by path. */
 json_t *cw_files_status_parse(const char *text, cw_error *error);
 
-/* Marks in the listing what need not be sent, and takes the rows that it used out of `rows`. */
-void cw_files_status_apply(json_t *rows, cw_listing *listing);
+/*
+ * Marks in the listing what need not be sent, and takes the rows that it used out of `rows`.
+ * Returns false if no row concerns the listing.
+ */
+bool cw_files_status_apply(json_t *rows, cw_listing *listing);
 
 bool cw_files_is_complete(const json_t *row);

@@ -41,7 +41,7 @@ static bool keep_missing(sending *it, const char *path, cw_listing *listing)
     if (!rows)
         return cw_client_fail(&it->outbox.client, CW_EXIT_USAGE, "--missing: %s", error.message);
 
-    cw_files_status_apply(rows, listing);
+    bool concerned = cw_files_status_apply(rows, listing);
     for (void *at = json_object_iter(rows); at; at = json_object_iter_next(rows, at)) {
         if (cw_files_is_complete(json_object_iter_value(at)))
             continue;
@@ -49,7 +49,12 @@ static bool keep_missing(sending *it, const char *path, cw_listing *listing)
         it->incomplete = true;
     }
     json_decref(rows);
-    return true;
+
+    /* A manifest of the wrong paths would make the receiver wait for files under wrong names. */
+    return concerned || !it->incomplete ||
+           cw_client_fail(&it->outbox.client, CW_EXIT_FAILURE,
+                          "nothing was sent; give the paths as in the first sending, where DIR and "
+                          "DIR/. differ");
 }
 
 static void send_once(sending *it, const cw_arguments *arguments)
