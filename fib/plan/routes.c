@@ -59,11 +59,10 @@ cw_time cw_plan_routes_update(cw_plan_routes *routes, cw_fib *fib, const cw_plan
 
     const cw_plan_route *old = routes->items, *new = fresh.items;
     for (size_t i = 0, j = 0; i < routes->count || j < fresh.count;) {
-        if (j == fresh.count || (i < routes->count && old[i].node < new[j].node)) {
-            withdraw(fib, routes->source, &old[i++]);
-        } else if (i == routes->count || new[j].node < old[i].node) {
+        if (i == routes->count || (j < fresh.count && new[j].node < old[i].node)) {
             add(fib, routes->source, &new[j++]);
-        } else if (old[i].gateway != new[j].gateway) {
+        } else if (j == fresh.count || old[i].node < new[j].node ||
+                   old[i].gateway != new[j].gateway) {
             withdraw(fib, routes->source, &old[i++]);
         } else {
             i++, j++;

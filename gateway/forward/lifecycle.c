@@ -319,8 +319,14 @@ static void decline(cw_forwarder *forwarder, cw_held *held)
 static void drop_set(cw_forwarder *forwarder, cw_fragment_set *set, cw_drop drop, const char *cause)
 {
     cw_fragments_recount(&forwarder->fragments, set);
-    for (uint64_t left = set->stored.bundles; left > 0; left--)
-        cw_held_drop(forwarder, CW_CONTAINER(set->unjoined.next, cw_held, node), drop, cause);
+
+    /* The set is freed with its last fragment, so the walk goes by count. */
+    cw_list *node = set->unjoined.next;
+    for (uint64_t left = set->stored.bundles; left > 0; left--) {
+        cw_held *held = CW_CONTAINER(node, cw_held, node);
+        node = node->next;
+        cw_held_drop(forwarder, held, drop, cause);
+    }
 }
 
 #define WHOLE_TOO_LARGE "it is a fragment, and its whole bundle is larger than store.limit allows"

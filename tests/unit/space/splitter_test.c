@@ -33,7 +33,8 @@ static size_t make(const cw_splitter_options *options, uint64_t *seed, uint64_t 
     size_t size = LENGTH;
     test_random_fill(seed, unit, sizeof unit);
     if (options->mode == CW_SPLIT_PACKETS) {
-        memcpy(unit + cw_packet_write_header(unit, LENGTH - 2), "\x9f\x89\x07", 3);
+        static const uint8_t bundle_start[] = {0x9f, 0x89, 0x07};
+        memcpy(unit + cw_packet_write_header(unit, LENGTH - 2), bundle_start, sizeof bundle_start);
         unit[LENGTH - 1] = 0xff;
     } else {
         size = cw_space_seal(format, &(cw_space_header){SPACECRAFT, 0, count}, unit,
