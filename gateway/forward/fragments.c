@@ -15,7 +15,7 @@ enum {
 
 void cw_fragments_init(cw_fragments *fragments)
 {
-    *fragments = (cw_fragments){0};
+    *fragments = (cw_fragments){.made_room = CW_ALWAYS};
     cw_list_init(&fragments->sets);
     cw_list_init(&fragments->complete);
     cw_list_init(&fragments->unsorted);
@@ -195,9 +195,12 @@ bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *
            set->covered.count < EXTENTS_MAX;
 }
 
-static bool is_abandoned(const cw_fragment_set *set, bool urgent, cw_time now)
+static bool is_abandoned(const cw_fragments *fragments, const cw_fragment_set *set, bool urgent,
+                         cw_time now)
 {
-    cw_duration silence = now - set->heard;
+    /* A set that was silent for lack of room gets its chance once room has been made. */
+    cw_duration silence =
+        now - (set->kept_waiting ? CW_MAX(set->heard, fragments->made_room) : set->heard);
     if (!cw_list_empty(&set->complete_node))
         return false;
     return set->failures || silence > set->expires - now ||
@@ -211,7 +214,7 @@ cw_fragment_set *cw_fragments_find_abandoned(const cw_fragments *fragments,
 {
     size_t examined = 0;
     CW_LIST_EACH(set, &fragments->sets, cw_fragment_set, node) {
-        if (set != spared && is_abandoned(set, urgent, now))
+        if (set != spared && is_abandoned(fragments, set, urgent, now))
             return set;
         if (++examined == SETS_EXAMINED)
             break;

@@ -28,6 +28,7 @@ typedef struct cw_fragment_set {
     cw_time heard, expires;
     cw_duration longest_silence;
     bool acknowledged; /* some source has been told that its fragment is safe, or may have been */
+    bool kept_waiting; /* its latest fragment found no room */
 
     /* A BPSec rule will check the whole, so any of the fragments may be forged. */
     bool guarded;
@@ -45,6 +46,8 @@ typedef struct cw_fragments {
 
     uint64_t doomed[64]; /* hashes of the latest sets that turned out too large */
     size_t doomed_count;
+
+    cw_time made_room; /* when a set was last given up for the sake of another bundle */
 } cw_fragments;
 
 void cw_fragments_init(cw_fragments *fragments);

@@ -364,12 +364,15 @@ static cw_room_verdict ask_for_room(cw_forwarder *forwarder, const cw_held *held
         if (flow->key.fragments && !request_for_fragment(forwarder, held, &own, &request))
             return CW_ROOM_NEVER;
         cw_room_verdict verdict = cw_room_ask(room, &request);
+        if (own)
+            own->kept_waiting = verdict == CW_ROOM_FULL;
         if (verdict != CW_ROOM_FULL || !cw_room_lacks_only_fragments(room, &request))
             return verdict;
         cw_fragment_set *abandoned = cw_fragments_find_abandoned(
             &forwarder->fragments, own, !held->may_await_room, cw_forwarder_now(forwarder));
         if (!abandoned)
             return verdict;
+        forwarder->fragments.made_room = cw_forwarder_now(forwarder);
         drop_set(forwarder, abandoned, CW_DROP_STORE_FULL,
                  "it is a fragment whose rest has not come, and another bundle needs its room");
     }

@@ -187,6 +187,18 @@ TEST(a_set_is_abandoned_after_half_of_its_life_and_the_longest_silent_goes_first
     end();
 }
 
+TEST(a_set_that_was_refused_room_has_time_again_once_room_is_made)
+{
+    begin();
+    cw_fragment_set *set = add(part(1, 0, 1))->piece->set;
+    set->kept_waiting = true;
+    ck_assert_ptr_eq(abandoned_at(40 * CW_MINUTE, false), set);
+    fragments.made_room = 40 * CW_MINUTE;
+    ck_assert_ptr_null(abandoned_at(50 * CW_MINUTE, false));
+    ck_assert_ptr_eq(abandoned_at(50 * CW_MINUTE + 1, false), set);
+    end();
+}
+
 TEST(in_need_a_set_that_has_stalled_goes_unless_it_was_acknowledged)
 {
     begin();
