@@ -225,10 +225,11 @@ def test_settings_that_differ_from_the_senders_are_named(link):
 def test_heartbeats_keep_to_the_contact_and_its_end_is_no_alarm(link):
     began, times = time.time() + 1.5, []
     it = link(near={"heartbeat": "200ms", "contacts": [window(began, began + 1)]},
-              loses=lambda *_: times.append(time.time()))
+              loses=lambda seconds, _: times.append(seconds))
     it.near.wait_for_log("contact ended")
     wait_for(lambda: time.time() > began + 2, "three heartbeats' time")
-    assert 1 <= len(times) <= 5 and began - 0.01 < times[0] and times[-1] < began + 1.2
+    assert 1 <= len(times) <= 5
+    assert began - 0.01 < it.path.began and it.path.began + times[-1] < began + 1.2
     assert not it.row()["quiet"]
 
 

@@ -7,12 +7,13 @@ import struct
 import pytest
 
 from harness import bpv7, btpu, free_address, free_port, wait_for
+from harness.udp import note_arrivals, recv_timed
 
 HERE, THERE = "ipn:1.0", "ipn:2.0"
 SOURCE, SINK = "ipn:1.1", "ipn:2.1"
 IPV4 = "192.0.2.1/24", "192.0.2.2/24"
 IPV6 = "2001:db8::1/64", "2001:db8::2/64"
-SO_TIMESTAMPNS, IP_RECVTTL = 35, 12
+IP_RECVTTL = 12
 
 
 def sending(remote, **keys):
@@ -78,13 +79,12 @@ def test_the_other_revision_is_named_once(gateway, udp_peer):
 
 def test_no_stretch_of_time_carries_more_than_the_rate_allows(gateway, udp_peer):
     peer = udp_peer()
-    peer.socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+    note_arrivals(peer.socket)
     gateway(sending(peer.address, rate="4 Mbit/s")).send(SINK, bytes(200_000))
     arrivals = []
     while sum(size for _, size in arrivals) < 200_000:
-        pdu, [(_, _, stamp)], _, _ = peer.socket.recvmsg(2000, 64)
-        seconds, nanoseconds = struct.unpack("ll", stamp)
-        arrivals.append((seconds + nanoseconds / 1e9, len(pdu)))
+        arrived, pdu = recv_timed(peer.socket)
+        arrivals.append((arrived, len(pdu)))
     # A batch that was filled before a stall leaves just ahead of the one that makes up for it.
     burst = 2 * (500_000 * 0.010 + 1472)
     backlog, previous = 0, arrivals[0][0]

@@ -2,11 +2,10 @@
 
 import socket
 import threading
-import time
 
 from .netns import HOST
 from .ports import free_address, split_address
-from .udp import widen
+from .udp import note_arrivals, recv_timed, widen
 
 
 class FadingPath:
@@ -15,8 +14,10 @@ class FadingPath:
     def __init__(self, loses=lambda seconds, datagram: False, host=HOST):
         self.loses, self.address = loses, free_address()
         self.octets = self.lost = 0
+        self.began = None
         self._socket = host.socket(socket.AF_INET, socket.SOCK_DGRAM)
         widen(self._socket)
+        note_arrivals(self._socket)
         self._socket.bind(split_address(self.address))
         self._socket.settimeout(0.1)
         self._out = host.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -37,15 +38,14 @@ class FadingPath:
         self._out.close()
 
     def _run(self):
-        began = None
         while self._open:
             try:
-                datagram = self._socket.recv(65535)
+                arrived, datagram = recv_timed(self._socket)
             except TimeoutError:
                 continue
-            began = began or time.monotonic()
+            self.began = self.began or arrived
             self.octets += len(datagram)
-            if self.loses(time.monotonic() - began, datagram):
+            if self.loses(arrived - self.began, datagram):
                 self.lost += 1
             else:
                 self._out.sendto(datagram, self._far)

@@ -2,12 +2,13 @@
 
 import select
 import socket
+import struct
 
 from . import btpu
 from .netns import HOST
 from .ports import free_address, split_address
 
-SO_RCVBUFFORCE = 33
+SO_RCVBUFFORCE, SO_TIMESTAMPNS = 33, 35
 
 
 def widen(receiver):
@@ -16,6 +17,18 @@ def widen(receiver):
         receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 32 << 20)
     except PermissionError:
         receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 32 << 20)
+
+
+def note_arrivals(receiver):
+    """Has the kernel time each datagram, since a test may be late to read it."""
+    receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+
+
+def recv_timed(receiver):
+    """The next datagram, after the time.time() of its arrival. It needs `note_arrivals`."""
+    datagram, [(_, _, stamp)], _, _ = receiver.recvmsg(65535, 64)
+    seconds, nanoseconds = struct.unpack("ll", stamp)
+    return seconds + nanoseconds / 1e9, datagram
 
 
 class UdpPeer:
