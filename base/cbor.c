@@ -1,7 +1,5 @@
 #include "base/cbor.h"
 
-#include <cbor.h>
-
 enum {
     DEPTH_MAX = 16,
     /* These bits of an item's first byte hold a tiny value, a width, or INDEFINITE. */
@@ -15,30 +13,10 @@ static const char truncated[] = "the data ends early";
 
 /* An item's head holds its major type, and its value, length or count. */
 typedef struct head {
-    cbor_type type;
+    cw_cbor_type type;
     bool indefinite;
     uint64_t value;
 } head;
-
-static void on_8(void *value, uint8_t number)
-{
-    *(uint64_t *)value = number;
-}
-
-static void on_16(void *value, uint16_t number)
-{
-    *(uint64_t *)value = number;
-}
-
-static void on_32(void *value, uint32_t number)
-{
-    *(uint64_t *)value = number;
-}
-
-static void on_64(void *value, uint64_t number)
-{
-    *(uint64_t *)value = number;
-}
 
 void cw_cbor_refuse(cw_cbor_reader *reader, const char *problem)
 {
@@ -47,30 +25,20 @@ void cw_cbor_refuse(cw_cbor_reader *reader, const char *problem)
     reader->rest.size = 0;
 }
 
-/*
- * Every head is an unsigned integer apart from its top three bits, and libcbor is shown only that
- * integer. So lengths are checked here, against what is left, and the unassigned tags and simple
- * values that libcbor 0.8 refuses can be skipped.
- */
-static uint64_t read_argument(cw_cbor_reader *reader)
+/* Reads a head whose value follows its first byte, in 1, 2, 4 or 8 bytes. */
+static inline uint64_t read_argument(cw_cbor_reader *reader, unsigned low_bits)
 {
-    static const struct cbor_callbacks callbacks = {
-        .uint8 = on_8, .uint16 = on_16, .uint32 = on_32, .uint64 = on_64};
-    uint8_t number[CW_CBOR_HEAD_MAX] = {0};
-    size_t size = sizeof number;
-    if (reader->rest.size >= sizeof number)
-        memcpy(number, reader->rest.data, sizeof number); /* A constant size needs no call. */
-    else
-        memcpy(number, reader->rest.data, size = reader->rest.size);
-    number[0] &= LOW_BITS;
-
-    uint64_t value = 0;
-    struct cbor_decoder_result result = cbor_stream_decode(number, size, &callbacks, &value);
-    if (result.status == CBOR_DECODER_FINISHED)
-        reader->rest = cw_span_after(reader->rest, result.read);
-    else
-        cw_cbor_refuse(reader, result.status == CBOR_DECODER_NEDATA ? truncated : "malformed CBOR");
-    return value;
+    size_t width = (size_t)1 << (low_bits - CW_CBOR_TINY);
+    if (width > sizeof(uint64_t) || width >= reader->rest.size) {
+        cw_cbor_refuse(reader, width > sizeof(uint64_t) ? "malformed CBOR" : truncated);
+        return 0;
+    }
+    const uint8_t *at = reader->rest.data + 1;
+    reader->rest = cw_span_after(reader->rest, 1 + width);
+    return width == 1   ? at[0]
+           : width == 2 ? cw_load_be16(at)
+           : width == 4 ? cw_load_be32(at)
+                        : cw_load_be64(at);
 }
 
 static inline head read_head(cw_cbor_reader *reader)
@@ -80,17 +48,17 @@ static inline head read_head(cw_cbor_reader *reader)
         return (head){0};
     }
     uint8_t first = reader->rest.data[0];
-    head item = {.type = (cbor_type)(first >> 5), .value = first & LOW_BITS};
+    head item = {.type = (cw_cbor_type)(first & ~LOW_BITS), .value = first & LOW_BITS};
     item.indefinite =
-        item.value == INDEFINITE && item.type >= CBOR_TYPE_BYTESTRING && item.type <= CBOR_TYPE_MAP;
+        item.value == INDEFINITE && item.type >= CW_CBOR_BYTES && item.type <= CW_CBOR_MAP;
     if (item.value < CW_CBOR_TINY || item.indefinite)
         reader->rest = cw_span_after(reader->rest, 1);
     else
-        item.value = read_argument(reader);
+        item.value = read_argument(reader, first & LOW_BITS);
     return item;
 }
 
-static inline uint64_t read_definite(cw_cbor_reader *reader, cbor_type type, const char *problem)
+static inline uint64_t read_definite(cw_cbor_reader *reader, cw_cbor_type type, const char *problem)
 {
     head item = read_head(reader);
     if (item.type == type && !item.indefinite)
@@ -118,19 +86,19 @@ static cw_span take(cw_cbor_reader *reader, uint64_t size)
 
 uint64_t cw_cbor_read_wide_uint(cw_cbor_reader *reader)
 {
-    return read_definite(reader, CBOR_TYPE_UINT, "expected an unsigned integer");
+    return read_definite(reader, CW_CBOR_UINT, "expected an unsigned integer");
 }
 
 cw_span cw_cbor_read_bytes(cw_cbor_reader *reader)
 {
-    return take(reader, read_definite(reader, CBOR_TYPE_BYTESTRING,
-                                      "expected a byte string of definite length"));
+    return take(reader,
+                read_definite(reader, CW_CBOR_BYTES, "expected a byte string of definite length"));
 }
 
 cw_span cw_cbor_read_text(cw_cbor_reader *reader)
 {
-    return take(reader, read_definite(reader, CBOR_TYPE_STRING,
-                                      "expected a text string of definite length"));
+    return take(reader,
+                read_definite(reader, CW_CBOR_TEXT, "expected a text string of definite length"));
 }
 
 bool cw_cbor_read_bool(cw_cbor_reader *reader)
@@ -160,13 +128,13 @@ static void skip(cw_cbor_reader *reader, unsigned depth)
     size_t inside = 0;
     if (item.indefinite)
         skip_to_break(reader, depth + 1);
-    else if (item.type == CBOR_TYPE_BYTESTRING || item.type == CBOR_TYPE_STRING)
+    else if (item.type == CW_CBOR_BYTES || item.type == CW_CBOR_TEXT)
         take(reader, item.value);
-    else if (item.type == CBOR_TYPE_ARRAY)
+    else if (item.type == CW_CBOR_ARRAY)
         inside = bounded(reader, item.value);
-    else if (item.type == CBOR_TYPE_MAP)
+    else if (item.type == CW_CBOR_MAP)
         inside = 2 * bounded(reader, item.value);
-    else if (item.type == CBOR_TYPE_TAG)
+    else if (item.type == CW_CBOR_TAG)
         inside = 1;
     for (; inside && !reader->problem; inside--)
         skip(reader, depth + 1);
@@ -180,7 +148,7 @@ void cw_cbor_skip(cw_cbor_reader *reader)
 cw_cbor_array cw_cbor_open_wide(cw_cbor_reader *reader)
 {
     if (!cw_cbor_accept(reader, CW_CBOR_INDEFINITE_ARRAY)) {
-        uint64_t count = read_definite(reader, CBOR_TYPE_ARRAY, "expected an array");
+        uint64_t count = read_definite(reader, CW_CBOR_ARRAY, "expected an array");
         return (cw_cbor_array){.count = bounded(reader, count)};
     }
     cw_cbor_reader ahead = *reader;
@@ -198,25 +166,26 @@ void cw_cbor_write_raw(cw_cbor_writer *writer, cw_span bytes)
     writer->size += bytes.size;
 }
 
-void cw_cbor_write_wide_uint(cw_cbor_writer *writer, uint64_t value)
+void cw_cbor_write_wide_head(cw_cbor_writer *writer, cw_cbor_type type, uint64_t value)
 {
-    uint8_t out[CW_CBOR_HEAD_MAX];
-    cw_cbor_write_raw(writer, (cw_span){out, cbor_encode_uint(value, out, sizeof out)});
+    unsigned doublings = value > UINT32_MAX ? 3 : value > UINT16_MAX ? 2 : value > UINT8_MAX;
+    size_t width = (size_t)1 << doublings, start = writer->size;
+    writer->size += 1 + width;
+    if (!cw_cbor_fits(writer))
+        return;
+    uint8_t *at = writer->data + start;
+    *at++ = (uint8_t)(type | (CW_CBOR_TINY + doublings));
+    if (width == 1)
+        *at = (uint8_t)value;
+    else if (width == 2)
+        cw_store_be16(at, (uint16_t)value);
+    else if (width == 4)
+        cw_store_be32(at, (uint32_t)value);
+    else
+        cw_store_be64(at, value);
 }
 
 void cw_cbor_write_bool(cw_cbor_writer *writer, bool value)
 {
     cw_cbor_write_byte(writer, value ? SIMPLE_TRUE : SIMPLE_FALSE);
-}
-
-void cw_cbor_begin_bytes(cw_cbor_writer *writer, size_t size)
-{
-    uint8_t out[CW_CBOR_HEAD_MAX];
-    cw_cbor_write_raw(writer, (cw_span){out, cbor_encode_bytestring_start(size, out, sizeof out)});
-}
-
-void cw_cbor_begin_text(cw_cbor_writer *writer, size_t size)
-{
-    uint8_t out[CW_CBOR_HEAD_MAX];
-    cw_cbor_write_raw(writer, (cw_span){out, cbor_encode_string_start(size, out, sizeof out)});
 }

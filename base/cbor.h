@@ -1,5 +1,5 @@
 /*
- * This reads and writes CBOR through libcbor, without allocation. Most items in a bundle take one
+ * This reads and writes CBOR in place, without allocation. Most items in a bundle take one
  * byte, so those are handled inline.
  */
 #pragma once
@@ -26,9 +26,18 @@ typedef struct cw_cbor_writer {
     size_t capacity, size;
 } cw_cbor_writer;
 
+/* A major type is the top three bits of an item's first byte. */
+typedef enum cw_cbor_type {
+    CW_CBOR_UINT = 0x00,
+    CW_CBOR_BYTES = 0x40,
+    CW_CBOR_TEXT = 0x60,
+    CW_CBOR_ARRAY = 0x80,
+    CW_CBOR_MAP = 0xa0,
+    CW_CBOR_TAG = 0xc0,
+} cw_cbor_type;
+
 enum {
     CW_CBOR_TINY = 24, /* Numbers below this sit in an item's first byte. */
-    CW_CBOR_ARRAY = 0x80,
     CW_CBOR_INDEFINITE_ARRAY = 0x9f,
     CW_CBOR_BREAK = 0xff,
     CW_CBOR_HEAD_MAX = 9,
@@ -101,12 +110,8 @@ static inline bool cw_cbor_finish(cw_cbor_reader *reader)
 }
 
 void cw_cbor_write_raw(cw_cbor_writer *writer, cw_span bytes);
-void cw_cbor_write_wide_uint(cw_cbor_writer *writer, uint64_t value);
+void cw_cbor_write_wide_head(cw_cbor_writer *writer, cw_cbor_type type, uint64_t value);
 void cw_cbor_write_bool(cw_cbor_writer *writer, bool value);
-
-/* These write the head of a string, whose `size` bytes the caller writes next. */
-void cw_cbor_begin_bytes(cw_cbor_writer *writer, size_t size);
-void cw_cbor_begin_text(cw_cbor_writer *writer, size_t size);
 
 static inline void cw_cbor_write_byte(cw_cbor_writer *writer, uint8_t byte)
 {
@@ -115,12 +120,28 @@ static inline void cw_cbor_write_byte(cw_cbor_writer *writer, uint8_t byte)
     writer->size++;
 }
 
-static inline void cw_cbor_write_uint(cw_cbor_writer *writer, uint64_t value)
+static inline void cw_cbor_write_head(cw_cbor_writer *writer, cw_cbor_type type, uint64_t value)
 {
     if (value < CW_CBOR_TINY)
-        cw_cbor_write_byte(writer, (uint8_t)value);
+        cw_cbor_write_byte(writer, (uint8_t)(type | value));
     else
-        cw_cbor_write_wide_uint(writer, value);
+        cw_cbor_write_wide_head(writer, type, value);
+}
+
+static inline void cw_cbor_write_uint(cw_cbor_writer *writer, uint64_t value)
+{
+    cw_cbor_write_head(writer, CW_CBOR_UINT, value);
+}
+
+/* These write the head of a string, whose `size` bytes the caller writes next. */
+static inline void cw_cbor_begin_bytes(cw_cbor_writer *writer, size_t size)
+{
+    cw_cbor_write_head(writer, CW_CBOR_BYTES, size);
+}
+
+static inline void cw_cbor_begin_text(cw_cbor_writer *writer, size_t size)
+{
+    cw_cbor_write_head(writer, CW_CBOR_TEXT, size);
 }
 
 /* `count` is below CW_CBOR_TINY, as it is for every array in a bundle. */

@@ -11,7 +11,6 @@ function(causeway_dependency name module package)
 endfunction()
 
 causeway_dependency(ares libcares libc-ares-dev)
-causeway_dependency(cbor libcbor libcbor-dev)
 causeway_dependency(crypto libcrypto libssl-dev)
 causeway_dependency(isal libisal libisal-dev)
 causeway_dependency(jansson jansson libjansson-dev)

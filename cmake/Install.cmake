@@ -28,7 +28,7 @@ if(NOT CMAKE_CROSSCOMPILING)
 endif()
 
 causeway_library(causeway
-  API cw_library MODULES cw_cla cw_space cw_btpu cw_bundle cw_eid cw_base NEEDS uv cbor isal sodium m
+  API cw_library MODULES cw_cla cw_space cw_btpu cw_bundle cw_eid cw_base NEEDS uv isal sodium m
   DESCRIPTION "BTPU over UDP, Ethernet or any frame link, and DTN endpoint IDs")
 causeway_library(causeway-drip
   API cw_drip_core MODULES cw_base NEEDS sodium m

@@ -32,8 +32,6 @@ function(ion_program name source)
   add_executable(${name} programs/${source})
   target_compile_options(${name} PRIVATE ${CAUSEWAY_WARNINGS})
   target_link_libraries(${name} PRIVATE cw_ion_agent ${ARGN})
-  # libici and libcbor both define cbor_encode_break. Only ION calls it, so its own must load first.
-  target_link_options(${name} PRIVATE LINKER:--no-as-needed,${ion_ici},--as-needed)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
                         INSTALL_RPATH_USE_LINK_PATH ON)
   add_dependencies(plugins ${name})

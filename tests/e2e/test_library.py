@@ -75,7 +75,7 @@ def test_both_libraries_offer_exactly_what_the_headers_declare(installed):
 def test_nothing_of_the_gateway_is_pulled_in(installed):
     shared = installed.lib / "libcauseway.so"
     assert "soname: [libcauseway.so.1]" in run("readelf", "--dynamic", shared)
-    assert needed(shared) <= {"libc", "libm", "libuv", "libcbor", "libisal", "libsodium"}
+    assert needed(shared) <= {"libc", "libm", "libuv", "libisal", "libsodium"}
     assert not re.search("grpc|sqlite|ssl|crypto", run("ldd", shared).replace(str(shared), ""))
     wanted = symbols("--undefined-only", installed.lib / "libcauseway.a")
     assert not [name for name in wanted if re.match("cw_|grpc|sqlite|SSL|EVP", name)]

@@ -6,7 +6,7 @@ static const struct {
 } items[] = {
     {"1b ffffffffffffffff"},
     {"38 63"},
-    {"f0"}, /* libcbor 0.8 does not know these simple values and tags. */
+    {"f0"}, /* These simple values and tags are unassigned. */
     {"f8 20"},
     {"c6 00"},
     {"fb 3ff199999999999a"},
