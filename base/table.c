@@ -11,11 +11,13 @@ enum {
 };
 
 static unsigned char hash_key[crypto_shorthash_KEYBYTES];
+static uint64_t factors[5];
 
 /* Drawing the key also initialises libsodium before any other code uses it. */
 __attribute__((constructor)) static void draw_hash_key(void)
 {
     cw_random_bytes(hash_key, sizeof hash_key);
+    cw_random_bytes(factors, sizeof factors);
 }
 
 uint64_t cw_hash(const void *key, size_t size)
@@ -23,6 +25,19 @@ uint64_t cw_hash(const void *key, size_t size)
     uint64_t hash;
     crypto_shorthash((unsigned char *)&hash, key, size, hash_key);
     return hash;
+}
+
+/*
+ * The sum is multilinear hashing: two keys have the same one with a chance of 2^-32 at most. What
+ * follows only spreads its high bits over the low ones, which choose the bucket.
+ */
+uint64_t cw_hash_numbers(uint64_t a, uint64_t b)
+{
+    uint64_t hash = factors[0] + factors[1] * (a >> 32) + factors[2] * (a & UINT32_MAX) +
+                    factors[3] * (b >> 32) + factors[4] * (b & UINT32_MAX);
+    hash = (hash ^ hash >> 32) * 0x9e3779b97f4a7c15;
+    hash = (hash ^ hash >> 32) * 0x9e3779b97f4a7c15;
+    return hash ^ hash >> 32;
 }
 
 static size_t bucket_of(const cw_table *table, uint64_t hash)

@@ -31,6 +31,9 @@ typedef struct cw_table {
  */
 uint64_t cw_hash(const void *key, size_t size);
 
+/* Does the same job for two numbers, several times as fast. */
+uint64_t cw_hash_numbers(uint64_t a, uint64_t b);
+
 /* Frees the buckets, not the items, and leaves the table empty. */
 void cw_table_free(cw_table *table);
 

@@ -10,6 +10,7 @@ const char *const cw_crc_names[CW_CRC_TYPES] = {"none", "CRC-16", "CRC-32C"};
 enum {
     X25_POLYNOMIAL = 0x8408, /* with its bits reversed */
     STRIDE = 8,
+    SHORT = 256,
 };
 
 /* ISA-L lacks the X.25 CRC. Entry [n][b] is the effect of byte b followed by n zero bytes. */
@@ -40,8 +41,28 @@ static uint32_t crc_16(uint32_t crc, cw_span bytes)
     return crc ^ UINT16_MAX;
 }
 
+#ifdef __x86_64__
+/* ISA-L takes longer to set up its vectors than this takes over a header. */
+__attribute__((target("sse4.2"))) static uint32_t short_crc_32c(uint32_t crc, cw_span bytes)
+{
+    uint64_t wide = ~crc, word;
+    for (; bytes.size >= sizeof word; bytes = cw_span_after(bytes, sizeof word)) {
+        memcpy(&word, bytes.data, sizeof word);
+        wide = __builtin_ia32_crc32di(wide, word);
+    }
+    crc = (uint32_t)wide;
+    for (size_t i = 0; i < bytes.size; i++)
+        crc = __builtin_ia32_crc32qi(crc, bytes.data[i]);
+    return ~crc;
+}
+#endif
+
 static uint32_t crc_32c(uint32_t crc, cw_span bytes)
 {
+#ifdef __x86_64__
+    if (bytes.size <= SHORT && __builtin_cpu_supports("sse4.2"))
+        return short_crc_32c(crc, bytes);
+#endif
     while (bytes.size) {
         size_t size = CW_MIN(bytes.size, (size_t)INT_MAX);
         crc = ~crc32_iscsi((unsigned char *)bytes.data, (int)size, ~crc);

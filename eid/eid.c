@@ -166,7 +166,7 @@ uint64_t cw_eid_hash(const cw_eid *eid)
     if (eid->scheme == CW_EID_NULL)
         return 0;
     if (eid->scheme == CW_EID_IPN)
-        return cw_hash(&eid->ipn, sizeof eid->ipn);
+        return cw_hash_numbers(cw_eid_packed_node(eid), eid->ipn.service);
     char key[CW_EID_SSP_MAX];
     size_t size = cw_eid_fold(eid, key).dtn.authority_length;
     key[size++] = '/';
@@ -177,11 +177,10 @@ uint64_t cw_eid_hash(const cw_eid *eid)
 
 cw_eid cw_eid_node(const cw_eid *eid)
 {
+    if (eid->scheme == CW_EID_IPN)
+        return (cw_eid){CW_EID_IPN, .ipn = {eid->ipn.allocator, eid->ipn.node}};
     cw_eid node = *eid;
-    if (node.scheme == CW_EID_IPN)
-        node.ipn.service = 0;
-    else if (node.scheme == CW_EID_DTN)
-        node.dtn.demux_length = 0;
+    node.dtn.demux_length = 0;
     return node;
 }
 

@@ -12,7 +12,13 @@ static bool read_ipn(cw_cbor_reader *reader, cw_eid *eid)
             cw_cbor_refuse(reader, "an ipn allocator or node does not fit 32 bits");
         packed = packed << 32 | node;
     }
-    *eid = cw_eid_from_packed(packed, cw_cbor_read_uint(reader));
+    uint64_t service = cw_cbor_read_uint(reader);
+    if (packed) { /* Building it elsewhere and copying it here would stall the processor. */
+        eid->scheme = CW_EID_IPN;
+        eid->ipn.allocator = (uint32_t)(packed >> 32);
+        eid->ipn.node = (uint32_t)packed;
+        eid->ipn.service = service;
+    }
     cw_cbor_close(reader, ssp);
     return ssp.count == 3;
 }

@@ -63,8 +63,8 @@ static uint64_t hash_block(uint32_t allocator, unsigned level, uint32_t block)
     enum {
         RUN = 64
     };
-    uint32_t key[] = {level == CW_FIB_LEVEL_ANY ? 0 : allocator, block / RUN, level};
-    return cw_hash(key, sizeof key) + block % RUN;
+    uint64_t run = (uint64_t)(level == CW_FIB_LEVEL_ANY ? 0 : allocator) << 32 | block / RUN;
+    return cw_hash_numbers(run, level) + block % RUN;
 }
 
 static char *copy_lower(char *out, const char *text, size_t length)

@@ -69,3 +69,15 @@ TEST(hashes_depend_on_every_byte)
     ck_assert_uint_eq(cw_hash("abc", 3), cw_hash("abcd", 3));
     ck_assert_uint_ne(cw_hash("abc", 3), cw_hash("abd", 3));
 }
+
+TEST_ROWS(numbers_that_differ_in_any_place_spread_over_the_buckets, 8)
+{
+    bool used[1024] = {0};
+    size_t count = 0, shift = row % 4 * 16;
+    for (uint64_t i = 0; i < CW_COUNT(used); i++) {
+        uint64_t hash = row < 4 ? cw_hash_numbers(i << shift, 7) : cw_hash_numbers(7, i << shift);
+        count += !used[hash % CW_COUNT(used)];
+        used[hash % CW_COUNT(used)] = true;
+    }
+    ck_assert_uint_gt(count, CW_COUNT(used) / 2);
+}
