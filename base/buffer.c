@@ -1,10 +1,12 @@
 #include "base/buffer.h"
 
 #include "base/memory.h"
+#include "base/spare.h"
 
 cw_buffer *cw_buffer_new(size_t capacity)
 {
-    cw_buffer *buffer = capacity > PTRDIFF_MAX / 2 ? NULL : malloc(sizeof *buffer + capacity);
+    cw_buffer *buffer =
+        capacity > PTRDIFF_MAX / 2 ? NULL : cw_spare_take(sizeof *buffer + capacity);
     if (buffer)
         *buffer = (cw_buffer){.references = 1, .capacity = capacity};
     return cw_memory_prefer_huge_pages(buffer, capacity);
@@ -55,5 +57,5 @@ bool cw_buffer_append(cw_buffer **buffer, cw_span bytes)
 void cw_buffer_release(cw_buffer *buffer)
 {
     if (buffer && --buffer->references == 0)
-        free(buffer);
+        cw_spare_give(buffer);
 }

@@ -8,6 +8,7 @@
 
 #include "base/file.h"
 #include "base/log.h"
+#include "base/spare.h"
 #include "config/load.h"
 #include "gateway/apps/echo.h"
 #include "gateway/control/server.h"
@@ -175,6 +176,7 @@ static bool serve_on_new_loop(cw_gateway *gateway, cw_error *error)
 bool cw_gateway_run(cw_config *config, cw_error *error)
 {
     cw_memory_keep_warm();
+    cw_spares_enable();
     cw_service_fill_standard_streams();
     cw_service_raise_descriptor_limit();
     cw_gateway gateway = {.config = config};

@@ -8,6 +8,7 @@
 #include "gateway/forward/next_hop.h"
 #include "gateway/forward/origin.h"
 #include "gateway/forward/security.h"
+#include "gateway/forward/status_report.h"
 
 /* A bundle that is not held yet. */
 typedef struct arrival {
@@ -27,7 +28,7 @@ static void refuse(const arrival *it, cw_drop drop, const char *cause)
 {
     if (it->bundle && drop != CW_DROP_DUPLICATE) {
         cw_seen_forget(it->forwarder->seen, it->row.fingerprint);
-        cw_held_report(it->forwarder, it->bundle, CW_STATUS_DELETED, cw_drop_kinds[drop].reason);
+        cw_status_report(it->forwarder, it->bundle, CW_STATUS_DELETED, cw_drop_kinds[drop].reason);
     }
     cw_ledger_drop(&it->forwarder->ledger,
                    &(cw_loss){drop, cause, it->adjacency ? it->adjacency->settings.name : NULL,
@@ -177,7 +178,7 @@ static bool receive(arrival *it, cw_bundle *bundle)
         return true;
     if (!admit(it))
         return false;
-    cw_held_report(it->forwarder, bundle, CW_STATUS_RECEIVED, CW_REASON_NONE);
+    cw_status_report(it->forwarder, bundle, CW_STATUS_RECEIVED, CW_REASON_NONE);
     return true;
 }
 

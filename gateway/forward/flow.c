@@ -1,5 +1,7 @@
 #include "gateway/forward/flow.h"
 
+#include "base/spare.h"
+
 /* A few empty flows are kept, so that steady traffic is not routed afresh for every bundle. */
 enum {
     EMPTY_KEPT = 256
@@ -18,7 +20,7 @@ void cw_flows_init(cw_flows *flows)
 static void free_flow(cw_flow *flow)
 {
     free((cw_itinerary *)flow->key.itinerary);
-    free(flow);
+    cw_spare_give(flow);
 }
 
 void cw_flows_free(cw_flows *flows)
@@ -82,7 +84,7 @@ static cw_flow *new_flow(const cw_flow_key *key)
     const cw_eid *from = &key->destination;
     bool has_text = from->scheme == CW_EID_DTN;
     size_t text = has_text ? (size_t)from->dtn.authority_length + from->dtn.demux_length : 0;
-    cw_flow *flow = cw_resize(NULL, 1, sizeof *flow + text);
+    cw_flow *flow = cw_spare_new(sizeof *flow + text);
     *flow = (cw_flow){.key = *key};
     if (has_text) {
         char *demux = mempcpy(flow->text, from->dtn.authority, from->dtn.authority_length);

@@ -37,113 +37,15 @@
 #include <inttypes.h>
 
 #include "base/log.h"
-#include "bundle/fragment.h"
+#include "base/spare.h"
+#include "gateway/forward/fit.h"
 #include "gateway/forward/next_hop.h"
 #include "gateway/forward/origin.h"
-
-#define REPORT_LIFETIME CW_DAY
+#include "gateway/forward/status_report.h"
 
 enum {
     FILL_SLICE = 1024
 };
-
-/* Bytes */
-
-void cw_held_parse(const cw_held *held, cw_bundle *bundle)
-{
-    /* Bytes from the disk are parsed as they are read, so these have passed before. */
-    if (!cw_bundle_parse(cw_buffer_span(held->bytes), CW_PARSE_TRUSTED, bundle, NULL))
-        abort();
-}
-
-static void plan_disk(cw_forwarder *forwarder)
-{
-    cw_forwarder_plan(forwarder, cw_disk_due(&forwarder->disk));
-}
-
-void cw_held_load(cw_forwarder *forwarder, cw_held *held)
-{
-    if (held->bytes || held->reading)
-        return;
-    held->reading = true;
-    cw_disk_read(&forwarder->disk, held, NULL, held);
-    plan_disk(forwarder);
-}
-
-static cw_progress *progress_of(const cw_held *held)
-{
-    return held->flow->key.fragments ? NULL : held->progress;
-}
-
-void cw_held_unload(cw_held *held)
-{
-    cw_progress *progress = progress_of(held);
-    if (progress) {
-        cw_buffer_release(progress->secured);
-        progress->secured = NULL;
-    }
-    if (held->copy == CW_COPY_SAVED) {
-        cw_buffer_release(held->bytes);
-        held->bytes = NULL;
-    }
-}
-
-cw_progress *cw_held_progress(cw_held *held)
-{
-    if (!held->progress) {
-        held->progress = CW_NEW(cw_progress);
-        held->progress->held = held;
-        held->progress->resumed_in = CW_ALWAYS;
-        cw_list_init(&held->progress->unsaved);
-    }
-    return held->progress;
-}
-
-static uint64_t bytes_to_send(const cw_held *held)
-{
-    const cw_progress *progress = progress_of(held);
-    return held->size - (progress ? CW_MIN(progress->sent.size, held->size) : 0);
-}
-
-/* Status reports */
-
-static bool reports_are_on(const cw_forwarder *forwarder)
-{
-    return forwarder->settings.reports_per_second && !forwarder->stopping;
-}
-
-/* The report is admitted later, since the caller may be in the middle of changing a flow. */
-void cw_held_report(cw_forwarder *forwarder, const cw_bundle *subject, cw_status status,
-                    cw_reason reason)
-{
-    if (!reports_are_on(forwarder) || !cw_report_wanted(subject, status) ||
-        !cw_reporter_has_allowance(&forwarder->reporter, cw_forwarder_now(forwarder)))
-        return;
-    cw_eid node = cw_eid_node(&forwarder->settings.node);
-    cw_bundle_plan plan =
-        cw_origin_plan(forwarder, &node, &subject->primary.report_to, REPORT_LIFETIME);
-    cw_time wall = cw_forwarder_trusts_clock(forwarder) ? cw_forwarder_wall(forwarder) : 0;
-    cw_report report = cw_report_about(subject, status, reason, wall);
-    cw_reporter_add(&forwarder->reporter, cw_report_build(&report, &plan),
-                    forwarder->settings.reports_per_second);
-    cw_forwarder_plan(forwarder, CW_ALWAYS);
-}
-
-/* A refusal for want of allowance is counted, so this is asked once for each event. */
-static bool may_report(cw_forwarder *forwarder, const cw_held *held, cw_status status)
-{
-    return reports_are_on(forwarder) && cw_report_requested(held->flags, status) &&
-           cw_reporter_has_allowance(&forwarder->reporter, cw_forwarder_now(forwarder));
-}
-
-static void report(cw_forwarder *forwarder, const cw_held *held, cw_status status, cw_reason reason)
-{
-    if (held->bytes && may_report(forwarder, held, status)) {
-        cw_bundle bundle;
-        cw_held_parse(held, &bundle);
-        cw_held_report(forwarder, &bundle, status, reason);
-    }
-}
 
 /* To TAKEN, through which every other transition passes */
 
@@ -191,24 +93,12 @@ static void leave_flow(cw_forwarder *forwarder, const cw_held *held)
         cw_planner_release(&forwarder->planner, held->flow, UINT64_MAX, true);
 }
 
-static void free_progress(cw_held *held)
-{
-    cw_progress *progress = progress_of(held);
-    if (!progress)
-        return;
-    cw_ranges_free(&progress->sent);
-    cw_ranges_free(&progress->claimed);
-    cw_buffer_release(progress->secured);
-    free(progress);
-    held->progress = NULL;
-}
-
 static void destroy(cw_forwarder *forwarder, cw_held *held)
 {
-    free_progress(held);
+    cw_held_free_progress(held);
     cw_buffer_release(held->bytes);
     leave_flow(forwarder, held);
-    free(held);
+    cw_spare_give(held);
 }
 
 void cw_held_collect(cw_forwarder *forwarder, cw_held *held)
@@ -216,7 +106,7 @@ void cw_held_collect(cw_forwarder *forwarder, cw_held *held)
     if (held->reading)
         return;
     give_up_room(forwarder, held);
-    const cw_progress *progress = progress_of(held);
+    const cw_progress *progress = cw_held_find_progress(held);
     if (!progress || !progress->in_flight)
         destroy(forwarder, held);
 }
@@ -234,7 +124,7 @@ static cw_receipt *end(cw_forwarder *forwarder, cw_held *held, bool left)
 {
     cw_receipt *receipt = held->receipt;
     if (held->flow->booked)
-        cw_planner_release(&forwarder->planner, held->flow, bytes_to_send(held), left);
+        cw_planner_release(&forwarder->planner, held->flow, cw_held_bytes_to_send(held), left);
     cw_held_take(forwarder, held);
     cw_heap_remove(&forwarder->expiries, &held->expiry);
     unblock_source(forwarder, held);
@@ -261,7 +151,7 @@ static void succeed(cw_forwarder *forwarder, cw_held *held, uint64_t *counter)
 void cw_held_forwarded(cw_forwarder *forwarder, cw_held *held, uint32_t neighbor)
 {
     cw_seen_forward(forwarder->seen, held->fingerprint, neighbor);
-    report(forwarder, held, CW_STATUS_FORWARDED, CW_REASON_NONE);
+    cw_status_report_held(forwarder, held, CW_STATUS_FORWARDED, CW_REASON_NONE);
     succeed(forwarder, held, &forwarder->ledger.forwarded);
 }
 
@@ -273,7 +163,7 @@ void cw_held_merged(cw_forwarder *forwarder, cw_held *held)
 
 void cw_held_delivered(cw_forwarder *forwarder, cw_held *held)
 {
-    report(forwarder, held, CW_STATUS_DELIVERED, CW_REASON_NONE);
+    cw_status_report_held(forwarder, held, CW_STATUS_DELIVERED, CW_REASON_NONE);
     cw_held_merged(forwarder, held);
 }
 
@@ -295,8 +185,9 @@ void cw_held_drop(cw_forwarder *forwarder, cw_held *held, cw_drop drop, const ch
     /* The report needs the bundle's ID, which only its bytes have. */
     held->reason = cw_drop_kinds[drop].reason & 0x1f;
     if (held->bytes && !sender_keeps_it)
-        report(forwarder, held, CW_STATUS_DELETED, held->reason);
-    else if (!held->bytes && !held->reading && may_report(forwarder, held, CW_STATUS_DELETED))
+        cw_status_report_held(forwarder, held, CW_STATUS_DELETED, held->reason);
+    else if (!held->bytes && !held->reading &&
+             cw_status_may_report(forwarder, held, CW_STATUS_DELETED))
         cw_held_load(forwarder, held);
     cw_held_collect(forwarder, held);
 }
@@ -382,7 +273,7 @@ static void save(cw_forwarder *forwarder, cw_held *held)
 {
     cw_disk_set(&forwarder->disk, held, CW_COPY_PENDING);
     unblock_source(forwarder, held);
-    plan_disk(forwarder);
+    cw_forwarder_plan(forwarder, cw_disk_due(&forwarder->disk));
 }
 
 static void await_room(cw_forwarder *forwarder, cw_held *held)
@@ -567,12 +458,12 @@ static cw_flow *flow_for(cw_forwarder *forwarder, const cw_flow_key *key)
 static cw_flow *change_flow(cw_forwarder *forwarder, cw_held *held, const cw_flow_key *key)
 {
     cw_flow *flow = flow_for(forwarder, key);
-    if (progress_of(held)) {
+    if (cw_held_find_progress(held)) {
         held->flow->in_flight -= held->progress->in_flight;
         flow->in_flight += held->progress->in_flight;
         cw_egress_update(held->flow);
     }
-    uint64_t booked = CW_MIN(bytes_to_send(held), held->flow->booked);
+    uint64_t booked = CW_MIN(cw_held_bytes_to_send(held), held->flow->booked);
     if (key->itinerary && key->itinerary == held->flow->key.itinerary) {
         held->flow->booked -= booked;
         flow->booked += booked;
@@ -602,7 +493,7 @@ static void book(cw_forwarder *forwarder, cw_held *held, uint64_t previous, bool
         return;
     cw_booking booking = {held->flow->plan_target,
                           previous,
-                          {cw_forwarder_wall(forwarder), bytes_to_send(held), key.priority},
+                          {cw_forwarder_wall(forwarder), cw_held_bytes_to_send(held), key.priority},
                           cw_timeline_to_wall(&forwarder->timeline, held->expiry.key),
                           .may_fragment = !held->whole_only,
                           .may_return = may_return};
@@ -623,50 +514,6 @@ void cw_held_book(cw_forwarder *forwarder, cw_held *held, uint64_t previous)
     queue_or_wait(forwarder, held);
 }
 
-bool cw_held_needs_larger_route(const cw_forwarder *forwarder, cw_held *held,
-                                const cw_bundle *bundle, size_t size, cw_flow_key *key)
-{
-    const cw_flow *flow = held->flow;
-    size_t smallest = cw_fragment_smallest(bundle);
-    bool fragments_fit =
-        smallest != SIZE_MAX && smallest + cw_origin_growth(&forwarder->settings) <= flow->limit;
-    *key = flow->key;
-    key->size = (uint32_t)size;
-    key->may_fragment = false;
-    if (fragments_fit && (held->progress || flow->key.size > flow->limit ||
-                          cw_next_hop_find(forwarder, key).wait != CW_WAIT_TURN))
-        return false;
-
-    /* All that this route is too small for share one flow, which keeps their order. */
-    key->size = CW_MAX(flow->key.size, flow->limit + 1);
-    key->may_fragment = fragments_fit;
-    return true;
-}
-
-cw_opportunity cw_held_opportunity(const cw_forwarder *forwarder, const cw_flow *flow)
-{
-    cw_adjacency *adjacency = flow->egress->adjacency;
-    uint64_t safe_size =
-        flow->live ? cw_adjacency_safe_size(adjacency, cw_forwarder_now(forwarder)) : UINT64_MAX;
-    safe_size = CW_MIN(safe_size, cw_adjacency_longest_turn(adjacency, flow->key.priority));
-    return (cw_opportunity){adjacency->link, flow->key.priority,
-                            flow->window,    cw_forwarder_wall(forwarder),
-                            flow->limit,     safe_size};
-}
-
-/* A bundle that takes several contacts takes turns with those behind it, instead of going first. */
-static bool is_long(const cw_forwarder *forwarder, const cw_held *held, cw_flow_key *key)
-{
-    const cw_flow *flow = held->flow;
-    if (!flow->egress || flow->window.until == CW_NEVER || flow->key.aside != CW_ASIDE_NONE ||
-        held->whole_only)
-        return false;
-    cw_opportunity opportunity = cw_held_opportunity(forwarder, flow);
-    *key = flow->key;
-    key->aside = CW_ASIDE_LONG;
-    return cw_schedule_is_long(&opportunity, held->size);
-}
-
 void cw_held_fill_queue(cw_forwarder *forwarder, cw_egress *egress, cw_priority priority)
 {
     cw_held *held;
@@ -677,7 +524,7 @@ void cw_held_fill_queue(cw_forwarder *forwarder, cw_egress *egress, cw_priority 
             cw_held_route(forwarder, held->flow);
         } else if (cw_flow_passes_over(held->flow, held)) {
             cw_held_pass_over(forwarder, held);
-        } else if (is_long(forwarder, held, &key)) {
+        } else if (cw_fit_is_long(forwarder, held, &key)) {
             cw_held_step_aside(forwarder, held, &key);
         } else {
             cw_list_remove(&held->node);
@@ -765,7 +612,7 @@ void cw_held_gather_instead(cw_forwarder *forwarder, cw_held *held)
     cw_held_take(forwarder, held);
     if (held->progress)
         cw_list_remove(&held->progress->unsaved);
-    free_progress(held);
+    cw_held_free_progress(held);
 
     /* Its room moves to the account of the fragments. */
     cw_room_count(&forwarder->disk.room, held, -1);
@@ -798,7 +645,7 @@ cw_held *cw_held_new(cw_forwarder *forwarder, const cw_row *row, cw_aside aside)
                        .in_transit = row->in_transit && !local,
                        .came_by = row->came_by,
                        .encrypted_under = row->encrypted ? forwarder->configuration : 0};
-    cw_held *held = cw_resize(NULL, 1, sizeof *held);
+    cw_held *held = cw_spare_new(sizeof *held);
     *held = (cw_held){
         .expiry.key = row->expires,
         .id = row->id,
@@ -828,11 +675,11 @@ static void choose_flow(cw_forwarder *forwarder, cw_held *held, const cw_bundle 
                                    held->arrived);
         cw_bundle_forward(bundle, &hop, NULL, 0, &chain);
         if (chain.size <= flow->limit ||
-            !cw_held_needs_larger_route(forwarder, held, bundle, chain.size, &key))
+            !cw_fit_needs_larger_route(forwarder, held, bundle, chain.size, &key))
             break;
         flow = change_flow(forwarder, held, &key);
     }
-    if (is_long(forwarder, held, &key))
+    if (cw_fit_is_long(forwarder, held, &key))
         change_flow(forwarder, held, &key);
 }
 
@@ -969,7 +816,7 @@ void cw_held_seek_room(cw_forwarder *forwarder, cw_held *held)
 void cw_held_saved(cw_forwarder *forwarder, cw_held *held)
 {
     cw_receipt *receipt = held->receipt;
-    cw_progress *progress = progress_of(held);
+    cw_progress *progress = cw_held_find_progress(held);
     held->receipt = NULL;
     cw_seen_secure(forwarder->seen, held->fingerprint);
     if (progress && progress->sent.count)
@@ -1009,7 +856,7 @@ void cw_held_loaded(cw_forwarder *forwarder, cw_held *held, cw_buffer *bytes, co
     if (held->flow->key.fragments)
         plan_joining(forwarder);
     if (held->state == CW_HELD_ENDED) {
-        report(forwarder, held, CW_STATUS_DELETED, held->reason);
+        cw_status_report_held(forwarder, held, CW_STATUS_DELETED, held->reason);
         cw_held_collect(forwarder, held);
     } else if (!held->bytes) {
         set_aside_unreadable(forwarder, held, error);

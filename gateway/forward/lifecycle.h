@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include "gateway/forward/schedule.h"
-#include "gateway/forward/state.h"
+#include "gateway/forward/contents.h"
 
 /* Long enough for a bundle to leave by a free link, short enough to be all that a crash loses. */
 #define CW_LINGER (200 * CW_MILLISECOND)
@@ -26,13 +25,6 @@ bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bund
 /* The same for a bundle that is on the disk, and for one that was joined from stored fragments. */
 void cw_held_restore(cw_forwarder *forwarder, cw_held *held, const cw_ranges *sent, uint32_t seal);
 void cw_held_replace_fragments(cw_forwarder *forwarder, cw_held *held);
-
-/* Parses a bundle whose bytes are in memory. */
-void cw_held_parse(const cw_held *held, cw_bundle *bundle);
-
-/* Queues a status report, if the bundle asks for one and the settings allow it. */
-void cw_held_report(cw_forwarder *forwarder, const cw_bundle *subject, cw_status status,
-                    cw_reason reason);
 
 /* Moving on. Each of these takes a bundle from wherever it is. */
 
@@ -63,17 +55,6 @@ void cw_held_book(cw_forwarder *forwarder, cw_held *held, uint64_t previous);
  */
 bool cw_held_may_leave(cw_forwarder *forwarder, cw_held *held);
 
-/*
- * For a bundle that has `size` as it leaves, and is over its flow's limit or has begun to leave as
- * fragments. Returns false if it is to go as fragments. Otherwise `key` is of a flow that looks for
- * a route that takes it whole.
- */
-bool cw_held_needs_larger_route(const cw_forwarder *forwarder, cw_held *held,
-                                const cw_bundle *bundle, size_t size, cw_flow_key *key);
-
-/* Returns its progress, which starts empty. */
-cw_progress *cw_held_progress(cw_held *held);
-
 /* A fragment to be joined that is in memory goes to its set; or back to be sorted afresh. */
 void cw_held_gather(cw_forwarder *forwarder, cw_held *held);
 void cw_held_unsort(cw_forwarder *forwarder, cw_held *held);
@@ -82,10 +63,6 @@ void cw_held_unsort(cw_forwarder *forwarder, cw_held *held);
 void cw_held_gather_instead(cw_forwarder *forwarder, cw_held *held);
 
 /* The disk */
-
-/* Asks the store for its bytes unless they are here; and frees them if the store has them. */
-void cw_held_load(cw_forwarder *forwarder, cw_held *held);
-void cw_held_unload(cw_held *held);
 
 /* The store has written it; or has read it, and `bytes` is NULL if that failed. */
 void cw_held_saved(cw_forwarder *forwarder, cw_held *held);
@@ -130,6 +107,3 @@ void cw_held_evacuate(cw_forwarder *forwarder, cw_egress *egress);
 
 /* Frees the empty flows that are not worth keeping. The caller must be using no flow. */
 void cw_held_trim_flows(cw_forwarder *forwarder);
-
-/* Returns what the link of a flow that has one offers now. */
-cw_opportunity cw_held_opportunity(const cw_forwarder *forwarder, const cw_flow *flow);

@@ -1,8 +1,10 @@
 #include "gateway/forward/transmit.h"
 
+#include "base/spare.h"
 #include "bundle/fragment.h"
 #include "gateway/forward/backoff.h"
 #include "gateway/forward/checks.h"
+#include "gateway/forward/fit.h"
 #include "gateway/forward/lifecycle.h"
 #include "gateway/forward/origin.h"
 #include "gateway/forward/secured.h"
@@ -98,7 +100,8 @@ static transfer *rewrite(cw_forwarder *forwarder, cw_held *held, const cw_bundle
     transfer *it = NULL;
     for (size_t room = 0, needed = CW_FORWARD_ROOM; needed > room;) {
         room = needed;
-        it = cw_resize(it, 1, sizeof *it + room);
+        cw_spare_give(it);
+        it = cw_spare_new(sizeof *it + room);
         *it = (transfer){
             {.priority = flow->key.priority, .done = forwarder->host.done, .written = on_written},
             .forwarder = forwarder,
@@ -219,7 +222,7 @@ static cw_outgoing *schedule(cw_forwarder *forwarder, transfer *whole, const cw_
     cw_decision decision = cw_schedule(opportunity, &demand);
     if (decision.kind == CW_SEND_WHOLE)
         return start_whole(whole, secured);
-    free(whole);
+    cw_spare_give(whole);
     if (decision.kind == CW_SEND_FRAGMENT) {
         cw_secured_keep(forwarder, held, secured);
         return start_fragment(forwarder, held, bundle, gap, decision.size - growth);
@@ -263,8 +266,8 @@ static cw_outgoing *offer_secured(cw_forwarder *forwarder, cw_held *held, const 
 
     cw_flow_key key;
     if ((size > held->flow->limit || held->progress) &&
-        cw_held_needs_larger_route(forwarder, held, bundle, size, &key)) {
-        free(whole);
+        cw_fit_needs_larger_route(forwarder, held, bundle, size, &key)) {
+        cw_spare_give(whole);
         cw_held_step_aside(forwarder, held, &key);
         return NULL;
     }
@@ -297,7 +300,7 @@ static cw_outgoing *offer(cw_forwarder *forwarder, cw_held *held)
         return NULL;
     }
 
-    cw_opportunity opportunity = cw_held_opportunity(forwarder, flow);
+    cw_opportunity opportunity = cw_fit_opportunity(forwarder, flow);
     cw_secured secured = {0};
     if (forwarder->settings.security.rule_count &&
         !cw_secured_make(forwarder, held, may_be_fragmented(held, &opportunity), &bundle, &secured))
@@ -464,5 +467,5 @@ void cw_transmit_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
         cw_held_drop(it->forwarder, held, CW_DROP_REFUSED, NULL);
     cw_buffer_release(it->fragment);
     cw_buffer_release(it->secured);
-    free(it);
+    cw_spare_give(it);
 }

@@ -1,6 +1,7 @@
 #include "cla/stream/tcpcl/outbound.h"
 
 #include "base/log.h"
+#include "base/spare.h"
 
 /* This much may be unanswered at once, which is enough for a peer that answers from its disk. */
 #define WINDOW_TRANSFERS 8192
@@ -35,7 +36,7 @@ void cw_tcpcl_outbound_init(cw_tcpcl_outbound *outbound, cw_stream_session *sess
 static void conclude(transfer *it)
 {
     it->outgoing->done(it->outgoing, it->outcome);
-    free(it);
+    cw_spare_give(it);
 }
 
 void cw_tcpcl_outbound_free(cw_tcpcl_outbound *outbound)
@@ -75,7 +76,7 @@ static transfer *begin(cw_tcpcl_outbound *outbound, cw_priority priority, cw_tic
     cw_outgoing *outgoing = cw_stream_session_pull(outbound->session, priority);
     if (!outgoing)
         return NULL;
-    transfer *it = cw_resize(NULL, 1, sizeof *it);
+    transfer *it = cw_spare_new(sizeof *it);
     *it = (transfer){.outgoing = outgoing, .id = outbound->next_id++, .expedited = expedited};
     cw_list_append(&outbound->unanswered, &it->node);
     cw_table_insert(&outbound->by_id, &it->by_id, it->id);

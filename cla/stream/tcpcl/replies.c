@@ -1,5 +1,7 @@
 #include "cla/stream/tcpcl/replies.h"
 
+#include "base/spare.h"
+
 /* This is well above what Causeway leaves unanswered, so two nodes never both stop reading. */
 enum {
     REPLIES_MAX = 32768
@@ -40,7 +42,7 @@ static void remove_reply(cw_tcpcl_replies *replies, reply *it)
 {
     cw_list_remove(&it->node);
     replies->count--;
-    free(it);
+    cw_spare_give(it);
 }
 
 /* A bundle that the host has dropped for good is acknowledged, since resending it is pointless. */
@@ -71,7 +73,7 @@ static void settle(cw_receipt *receipt, cw_receipt_verdict verdict, const char *
 
 static reply *append(cw_tcpcl_replies *replies, cw_list *list, const cw_tcpcl_message *message)
 {
-    reply *it = cw_resize(NULL, 1, sizeof *it);
+    reply *it = cw_spare_new(sizeof *it);
     *it = (reply){.replies = replies, .message = *message};
     cw_list_append(list, &it->node);
     replies->count++;
