@@ -68,6 +68,7 @@ bool cw_client_reconnect(cw_client *client)
     if (client->socket >= 0)
         close(client->socket);
     client->ahead.size = 0;
+    client->ended = false;
     client->socket = cw_control_connect(client->config->state_dir, NULL);
     return client->socket >= 0;
 }
@@ -96,7 +97,8 @@ static bool read_all(cw_client *client, size_t size, bool is_body)
     client->received = cw_resize(client->received, size, 1);
     for (size_t done = 0; done < size;) {
         ssize_t count = read_some(client, client->received + done, size - done);
-        if (count == 0 || (count < 0 && errno != EINTR))
+        client->ended = count == 0 || (count < 0 && errno != EINTR);
+        if (client->ended)
             return cw_client_fail(client, CW_EXIT_FAILURE, "the gateway has stopped");
         done += (size_t)CW_MAX(count, 0);
         if (is_body && client->progress)

@@ -22,6 +22,7 @@ typedef struct cw_client {
     cw_config *config; /* Only its outline is loaded. */
     int socket;
     int status;
+    bool ended; /* The gateway has closed the connection. */
 
     /*
      * This is optional. It gets the answers that come while a request cannot be written. Returning

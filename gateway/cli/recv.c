@@ -1,5 +1,6 @@
 #include <errno.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/stat.h>
@@ -14,18 +15,28 @@
 #include "gateway/cli/status_line.h"
 #include "gateway/cli/stream/datagram_sink.h"
 
+/* Small payloads that come close together share their syncs, and are acknowledged as a group. */
+#define GROUP_TIME (100 * CW_MILLISECOND)
+#define GROUP_GAP CW_MILLISECOND
+
 enum {
-    GROUPED_SIZE_MAX = 64 << 10
+    GROUPED_SIZE_MAX = 1 << 20,
+    GROUP_BYTES = 16 << 20,
+    STALLED_AFTER_MS = 1000,
 };
 
 typedef struct receiving {
     cw_client client;
-    const char *endpoint, *folder;
+    const char *endpoint;
     bool encrypted;
     uint64_t wanted; /* It is 0 for no end. */
     uint64_t bundles, bytes;
-    bool to_file;          /* Standard output is a file, on which each sync takes long. */
+    cw_saver *saver; /* It is NULL without --out. */
+    bool to_file;    /* Standard output is a file, on which each sync takes long. */
+
     size_t unacknowledged; /* So many payloads are written, and wait to share a sync. */
+    size_t group_bytes;
+    cw_ticks group_began;
 
     cw_datagram_sink *sink; /* It is NULL without --udp. */
     size_t declined;
@@ -76,15 +87,13 @@ static bool save_payload(receiving *it)
     const char *source = cw_json_text(header, "source");
     char *name = cw_format("%lld-%06lld-%s", cw_json_integer(header, "time"),
                            cw_json_integer(header, "sequence"), source ? source : "");
-    cw_saving saving;
     cw_error error;
-    bool written = cw_saving_begin(&saving, it->folder, &error);
+    bool written = cw_saver_begin(it->saver, &error);
     while (written && client->body_left && cw_client_read_part(client))
-        written = cw_saving_write(&saving, client->answer.body, &error);
+        written = cw_saver_write(it->saver, client->answer.body, &error);
     cw_status_line_clear();
     if (written && !client->body_left)
-        written = cw_saving_finish(&saving, name, &error);
-    cw_saving_end(&saving);
+        cw_saver_finish(it->saver, name);
     free(name);
     return written ? !client->body_left : fail_to_deliver(it, &error);
 }
@@ -127,19 +136,63 @@ static void mask_interrupts(int how)
     sigprocmask(how, &stops, NULL);
 }
 
+/* A reader that has stalled must not keep an interrupt waiting. */
+static void print_paths(const receiving *it, size_t count)
+{
+    struct pollfd output = {STDOUT_FILENO, POLLOUT, 0};
+    for (size_t file = 0; file < count;) {
+        if (poll(&output, 1, STALLED_AFTER_MS) == 0)
+            mask_interrupts(SIG_UNBLOCK);
+        /* A pipe that has any room takes PIPE_BUF bytes without blocking. */
+        size_t size = 0;
+        do
+            size += (size_t)printf("%s\n", cw_saver_path(it->saver, file++));
+        while (file < count && size + strlen(cw_saver_path(it->saver, file)) < PIPE_BUF);
+        fflush(stdout);
+    }
+}
+
+/* Returns how many of the group's payloads are durable, and says why if that is not all. */
+static size_t make_durable(receiving *it)
+{
+    if (it->saver) {
+        cw_error error;
+        mask_interrupts(SIG_BLOCK);
+        size_t published = cw_saver_publish(it->saver, &error);
+        print_paths(it, published);
+        if (published < it->unacknowledged)
+            fail_to_deliver(it, &error);
+        return published;
+    }
+    /* Only a file can be synced; a pipe or terminal has the bytes once they are written. */
+    bool synced = it->sink || fdatasync(STDOUT_FILENO) == 0 || errno == EINVAL ||
+                  errno == EROFS || fail_to_print(it);
+    return synced ? it->unacknowledged : 0;
+}
+
 static bool acknowledge(receiving *it, bool declined)
 {
-    /* Only a file can be synced; a pipe or terminal has the bytes once they are written. */
-    if (!it->folder && !it->sink && fdatasync(STDOUT_FILENO) != 0 && errno != EINVAL &&
-        errno != EROFS)
-        return fail_to_print(it);
-    json_t *request = json_pack("{ss sI sb}", "command", "acknowledge", "count",
-                                (json_int_t)it->unacknowledged, "declined", declined);
-    it->unacknowledged = 0;
-    bool sent = cw_client_send(&it->client, request, (cw_span){0});
-    if (it->to_file)
+    size_t durable = make_durable(it);
+    bool whole = durable == it->unacknowledged;
+    it->unacknowledged = it->group_bytes = 0;
+    bool sent = durable && !it->client.ended &&
+                cw_client_send(&it->client,
+                               json_pack("{ss sI sb}", "command", "acknowledge", "count",
+                                         (json_int_t)durable, "declined", declined),
+                               (cw_span){0});
+    if (it->to_file || it->saver)
         mask_interrupts(SIG_UNBLOCK);
-    return sent;
+    return whole && sent;
+}
+
+static bool group_goes_on(receiving *it)
+{
+    if (is_done(it) || it->group_bytes >= GROUP_BYTES ||
+        (it->saver && cw_saver_is_full(it->saver)) ||
+        cw_ticks_now() - it->group_began >= GROUP_TIME)
+        return false;
+    /* A lone payload is not kept waiting for others. */
+    return cw_client_wait(&it->client, it->unacknowledged > 1 ? GROUP_GAP : 0);
 }
 
 static bool receive_one(receiving *it)
@@ -155,32 +208,40 @@ static bool receive_one(receiving *it)
     if (!cw_client_receive_header(client))
         return false;
     cw_status_line_clear();
-    bool grouped = it->to_file && client->body_size <= GROUPED_SIZE_MAX;
-    if (grouped && !it->unacknowledged)
-        mask_interrupts(SIG_BLOCK);
+    bool grouped = (it->to_file || it->saver) && client->body_size <= GROUPED_SIZE_MAX;
+    if (grouped && !it->unacknowledged) {
+        it->group_began = cw_ticks_now();
+        if (it->to_file)
+            mask_interrupts(SIG_BLOCK);
+    }
     if (!grouped && it->unacknowledged && !acknowledge(it, false))
         return false;
     bool declined = it->sink && client->body_size > cw_datagram_sink_limit(it->sink);
     if (!(declined     ? decline_payload(it)
           : it->sink   ? relay_payload(it)
-          : it->folder ? save_payload(it)
+          : it->saver ? save_payload(it)
                        : print_payload(it)))
         return false;
     it->bundles++;
     it->bytes += client->body_size;
     it->unacknowledged++;
-    return (grouped && !is_done(it) && cw_client_wait(client, 0)) || acknowledge(it, declined);
+    it->group_bytes += client->body_size;
+    return (grouped && group_goes_on(it)) || acknowledge(it, declined);
 }
 
 static void receive(receiving *it)
 {
     json_int_t count = it->wanted ? (json_int_t)(it->wanted - it->bundles) : 0;
     if (cw_client_send(&it->client,
-                       json_pack("{ss ss sI sb}", "command", "receive", "on", it->endpoint, "count",
-                                 count, "encrypted", it->encrypted),
+                       json_pack("{ss ss sI sb sb}", "command", "receive", "on", it->endpoint,
+                                 "count", count, "encrypted", it->encrypted, "grouped",
+                                 it->saver != NULL),
                        (cw_span){0}))
         while (receive_one(it) && !is_done(it))
             continue;
+    /* After a failure, the payloads before it are still kept. */
+    if (it->unacknowledged)
+        acknowledge(it, false);
 }
 
 /* A stream of datagrams has no end, so it outlasts the gateway. */
@@ -207,7 +268,7 @@ static bool open_sink(receiving *it, const cw_arguments *arguments)
     cw_error error;
     if (!udp)
         return !rate_text || cw_client_fail(client, CW_EXIT_USAGE, "--rate needs --udp");
-    if (it->folder)
+    if (cw_argument(arguments, "out"))
         return cw_client_fail(client, CW_EXIT_USAGE, "give --udp or --out, not both");
     if (rate_text && !cw_parse_rate(rate_text, &rate, &error))
         return cw_client_fail(client, CW_EXIT_USAGE, "--rate: %s", error.message);
@@ -227,23 +288,27 @@ static bool start(receiving *it, const cw_arguments *arguments)
     if (!cw_client_check_eid(client, "--on", it->endpoint) || !open_sink(it, arguments) ||
         !cw_client_open(client, arguments))
         return false;
-    if (it->folder && !cw_file_make_folder(it->folder, 0777, &error))
+    const char *folder = cw_argument(arguments, "out");
+    if (folder && !(it->saver = cw_saver_open(folder, &error)))
         return cw_client_fail(client, CW_EXIT_FAILURE, "%s", error.message);
+    if (folder)
+        cw_saver_sweep(it->saver);
     struct stat output;
     it->to_file =
-        !it->folder && !it->sink && fstat(STDOUT_FILENO, &output) == 0 && S_ISREG(output.st_mode);
-    if (it->folder || it->sink || !isatty(STDOUT_FILENO))
+        !folder && !it->sink && fstat(STDOUT_FILENO, &output) == 0 && S_ISREG(output.st_mode);
+    if (folder || it->sink || !isatty(STDOUT_FILENO))
         client->progress = show_progress;
     return true;
 }
 
 static int run(const cw_arguments *arguments)
 {
-    receiving it = {.endpoint = cw_argument(arguments, "on"),
-                    .folder = cw_argument(arguments, "out"),
+    receiving it = {.client = {.reads_ahead = true},
+                    .endpoint = cw_argument(arguments, "on"),
                     .encrypted = cw_argument(arguments, "encrypted")};
     if (start(&it, arguments))
         (it.sink ? relay : receive)(&it);
+    cw_saver_close(it.saver);
     int status = cw_client_close(&it.client);
     bool complete = cw_datagram_sink_close(it.sink) && !it.declined;
     return status == CW_EXIT_OK && !complete ? CW_EXIT_FAILURE : status;

@@ -1,4 +1,3 @@
-#include "base/file.h"
 #include "base/memory.h"
 #include "base/units.h"
 #include "gateway/cli/listing.h"
@@ -71,8 +70,7 @@ static bool save_bundle(cw_client *client, const char *folder, const cw_answer *
     }
     cw_error error;
     char *name = cw_format("%lld.bundle", id);
-    bool saved =
-        cw_file_make_folder(folder, 0777, &error) && cw_save(folder, name, answer->body, &error);
+    bool saved = cw_save(folder, name, answer->body, &error);
     free(name);
     return saved || cw_client_fail(client, CW_EXIT_FAILURE, "%s", error.message);
 }
