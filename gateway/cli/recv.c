@@ -165,8 +165,8 @@ static size_t make_durable(receiving *it)
         return published;
     }
     /* Only a file can be synced; a pipe or terminal has the bytes once they are written. */
-    bool synced = it->sink || fdatasync(STDOUT_FILENO) == 0 || errno == EINVAL ||
-                  errno == EROFS || fail_to_print(it);
+    bool synced = it->sink || fdatasync(STDOUT_FILENO) == 0 || errno == EINVAL || errno == EROFS ||
+                  fail_to_print(it);
     return synced ? it->unacknowledged : 0;
 }
 
@@ -217,10 +217,10 @@ static bool receive_one(receiving *it)
     if (!grouped && it->unacknowledged && !acknowledge(it, false))
         return false;
     bool declined = it->sink && client->body_size > cw_datagram_sink_limit(it->sink);
-    if (!(declined     ? decline_payload(it)
-          : it->sink   ? relay_payload(it)
+    if (!(declined    ? decline_payload(it)
+          : it->sink  ? relay_payload(it)
           : it->saver ? save_payload(it)
-                       : print_payload(it)))
+                      : print_payload(it)))
         return false;
     it->bundles++;
     it->bytes += client->body_size;

@@ -37,7 +37,8 @@ def out(tmp_path_factory):
 @pytest.fixture
 def traced(tmp_path):
     """Runs `recv` under strace, and returns its result and its calls."""
-    if not shutil.which("strace") or subprocess.run(["strace", "-o", os.devnull, "true"]).returncode:
+    probe = ["strace", "-o", os.devnull, "true"]
+    if not shutil.which("strace") or subprocess.run(probe).returncode:
         pytest.skip("strace is missing, or may not trace")
 
     def run(gateway, out, *options, count=COUNT, status=0):
