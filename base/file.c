@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
+#include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -130,4 +131,17 @@ bool cw_file_make_folder(const char *path, mode_t mode, cw_error *error)
     if (stat(path, &status) != 0 || !S_ISDIR(status.st_mode))
         return cw_fail(error, "%s is not a folder", path);
     return true;
+}
+
+bool cw_file_replace(const char *path, mode_t mode, cw_span content, cw_error *error)
+{
+    char *fresh = cw_format("%s.new", path);
+    unlink(fresh);
+    bool done = cw_file_create(fresh, mode, content, error) &&
+                (rename(fresh, path) == 0 ||
+                 cw_fail(error, "cannot replace %s: %s", path, strerror(errno)));
+    if (done)
+        cw_file_sync_name(path);
+    free(fresh);
+    return done;
 }

@@ -29,6 +29,9 @@ bool cw_file_write_all(int descriptor, cw_span bytes);
 /* Creates a file that must not exist yet and syncs it. A failure leaves no file, and sets errno. */
 bool cw_file_create(const char *path, mode_t mode, cw_span content, cw_error *error);
 
+/* Puts a file in the place of any other. A crash leaves either the old one or the new. */
+bool cw_file_replace(const char *path, mode_t mode, cw_span content, cw_error *error);
+
 /* A new name is durable only once its folder is synced. Not every file system can do that. */
 void cw_file_sync_name(const char *path);
 

@@ -5,6 +5,7 @@
 #include "dpp/dialer.h"
 
 #define RECONFIGURED "the settings for this peering changed"
+#define DISABLED "the operator has taken this peering out of service"
 
 enum {
     SPEAKERS_MAX = 32
@@ -100,12 +101,17 @@ static void on_proved(cw_peering *peering)
     } else if (count_established(peer) == SPEAKERS_MAX) {
         cw_session_end(session, CW_NOTIFY_LIMIT, "%d speakers of %s peer with us already",
                        SPEAKERS_MAX, peer->domain.name);
-    } else {
-        peer->last_error.message[0] = '\0';
-        cw_log_info("peer %s: established %s %s, hold time %s", peer->domain.name,
-                    session->initiator ? "to" : "from", cw_address_format(&peering->address).text,
-                    cw_format_duration(session->hold_time).text);
     }
+}
+
+static void on_accepted(cw_peering *peering)
+{
+    cw_peer *peer = peering->owner_context;
+    const cw_session *session = &peering->session;
+    peer->last_error.message[0] = '\0';
+    cw_log_info("peer %s: established %s %s, hold time %s", peer->domain.name,
+                session->initiator ? "to" : "from", cw_address_format(&peering->address).text,
+                cw_format_duration(session->hold_time).text);
 }
 
 static void report_end(cw_peer *peer, const cw_peering *peering)
@@ -116,7 +122,7 @@ static void report_end(cw_peer *peer, const cw_peering *peering)
         cw_log_debug("peer %s: closed: %s", peer->domain.name, cause.message);
         return;
     }
-    if (peering->established_at != CW_NEVER)
+    if (peering->accepted)
         cw_error_wrap(&cause, "down");
     else if (session->initiator)
         cw_error_wrap(&cause, "dialling %s", cw_address_format(&peering->address).text);
@@ -129,6 +135,8 @@ static void on_ended(cw_peering *peering)
 {
     cw_peer *peer = peering->owner_context;
     report_end(peer, peering);
+    for (size_t i = 0; i < CW_RIB_COUNTERS; i++)
+        peer->earlier[i] += peering->last_routes.counters[i];
     bool was_up = peering->established_at != CW_NEVER;
     bool reached = was_up || peering->session.code == CW_NOTIFY_DUPLICATE;
     cw_duration uptime = was_up ? cw_ticks_now() - peering->established_at : 0;
@@ -151,10 +159,14 @@ static const cw_peer_terms *on_identified(cw_peering *peering)
     return &((cw_peer *)peering->owner_context)->terms;
 }
 
-static const cw_peering_owner as_owner = {on_identified, on_proved, on_ended};
+static const cw_peering_owner as_owner = {on_identified, on_proved, on_accepted, on_ended};
 
 const cw_peer_terms *cw_peer_adopt(cw_peer *peer, cw_peering *peering)
 {
+    if (peer->disabled) {
+        cw_session_end(&peering->session, CW_NOTIFY_DISABLED, DISABLED);
+        return NULL;
+    }
     peering->owner = &as_owner;
     peering->owner_context = peer;
     return &peer->terms;
@@ -163,7 +175,8 @@ const cw_peer_terms *cw_peer_adopt(cw_peer *peer, cw_peering *peering)
 static bool is_dial_wanted(void *context)
 {
     const target *self = context;
-    return !find_established(self->peer, self->met_speaker, &self->met_address, true);
+    return !self->peer->disabled &&
+           !find_established(self->peer, self->met_speaker, &self->met_address, true);
 }
 
 static void dial(void *context, const cw_address *literal)
@@ -179,16 +192,22 @@ static void on_dial_failed(void *context, const char *cause)
     record_failure(((target *)context)->peer, cause);
 }
 
-static target *find_or_add_target(cw_peer *peer, const cw_address *address)
+static void start_dialling(target *self)
 {
     static const cw_dialer_events events = {is_dial_wanted, dial, on_dial_failed};
+    self->dialer =
+        cw_dialer_new(self->peer->context, &self->peer->domain, &self->address, &events, self);
+}
+
+static target *find_or_add_target(cw_peer *peer, const cw_address *address)
+{
     CW_LIST_EACH(known, &peer->targets, target, node)
         if (cw_address_equal(&known->address, address))
             return known;
     target *added = CW_NEW(target);
     added->peer = peer;
     added->address = *address;
-    added->dialer = cw_dialer_new(peer->context, &peer->domain, address, &events, added);
+    start_dialling(added);
     cw_list_append(&peer->targets, &added->node);
     return added;
 }
@@ -292,6 +311,24 @@ cw_peer *cw_peer_new(cw_dpp_context *context, const cw_domain *domain)
     return peer;
 }
 
+void cw_peer_set_disabled(cw_peer *peer, bool disabled)
+{
+    if (peer->disabled == disabled)
+        return;
+    peer->disabled = disabled;
+    if (disabled) {
+        end_peerings(peer, CW_NOTIFY_DISABLED, DISABLED);
+        cw_rib_forget(peer->context->rib, peer->domain.name);
+    }
+    peer->last_error.message[0] = '\0';
+
+    /* A new dialer has no round under way and no back-off. */
+    CW_LIST_EACH(each, &peer->targets, target, node) {
+        cw_dialer_close(each->dialer);
+        start_dialling(each);
+    }
+}
+
 void cw_peer_free(cw_peer *peer, cw_notification_code code, const char *cause)
 {
     end_peerings(peer, code, cause);
@@ -304,6 +341,8 @@ void cw_peer_free(cw_peer *peer, cw_notification_code code, const char *cause)
 
 static const char *state_without_peering(const cw_peer *peer)
 {
+    if (peer->disabled)
+        return "disabled";
     const char *state = cw_list_empty(&peer->targets) ? "listening" : "idle";
     CW_LIST_EACH(peering, &peer->context->peerings, cw_peering, node) {
         if (!belongs_to(peering, peer))
@@ -319,6 +358,7 @@ void cw_peer_report(const cw_peer *peer, void (*visit)(void *context, const cw_p
                     void *context)
 {
     cw_peer_status status = {.domain = peer->domain.name, .last_error = peer->last_error.message};
+    memcpy(status.earlier, peer->earlier, sizeof status.earlier);
     CW_LIST_EACH(peering, &peer->context->peerings, cw_peering, node) {
         if (!belongs_to(peering, peer) || !peering->routes)
             continue;
@@ -330,7 +370,9 @@ void cw_peer_report(const cw_peer *peer, void (*visit)(void *context, const cw_p
         status.tls = cw_dpp_stream_tls(peering->stream) != NULL;
         status.uptime = cw_ticks_now() - peering->established_at;
         status.hold_time = peering->session.hold_time;
+        status.last_error = peering->accepted ? peer->last_error.message : "";
         visit(context, &status);
+        memset(status.earlier, 0, sizeof status.earlier);
     }
     if (status.state)
         return;

@@ -23,6 +23,7 @@ static void close_peering(cw_peering *peering)
                         our_refusal ? session->cause.message : NULL);
     peering->stream = NULL;
     if (peering->routes) {
+        peering->last_routes = cw_rib_peer_report(peering->routes);
         cw_duration stale = peering->context->stale_time;
         cw_rib_peer_close(peering->routes, cw_ticks_now(),
                           stale == CW_DPP_STALE_FOR_HOLD_TIME ? session->hold_time : stale);
@@ -82,6 +83,10 @@ static void settle(cw_peering *peering)
         peering->owner->proved(peering);
         if (session->state == CW_SESSION_ESTABLISHED)
             open_routes(peering);
+    }
+    if (peering->routes && session->accepted && !peering->accepted) {
+        peering->accepted = true;
+        peering->owner->accepted(peering);
     }
     if (session->state == CW_SESSION_ENDED) {
         close_peering(peering);

@@ -31,6 +31,9 @@ typedef struct cw_peering_owner {
     /* The handshake is over. To turn the peering down, end its session. */
     void (*proved)(cw_peering *peering);
 
+    /* After that, the far end has shown that it accepts our proof too. */
+    void (*accepted)(cw_peering *peering);
+
     /*
      * The peering has ended, and its session holds the cause. It is off the list, and will soon be
      * freed.
@@ -44,8 +47,10 @@ struct cw_peering {
     cw_list node;
     cw_session session;
     cw_address address;
-    cw_rib_peer *routes;     /* It is set while established. */
-    cw_ticks established_at; /* It is CW_NEVER until the peering is established. */
+    cw_rib_peer *routes;            /* It is set while established. */
+    cw_ticks established_at;        /* It is CW_NEVER until the peering is established. */
+    bool accepted;                  /* The owner has had that call. */
+    cw_rib_peer_status last_routes; /* It is set when an established peering ends. */
 
     cw_dpp_context *context;
     const cw_peer_terms *terms;

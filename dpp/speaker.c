@@ -54,7 +54,7 @@ static void limit_unproved_calls(cw_speaker *speaker)
 
 static void on_accepted(void *context, cw_dpp_stream *stream)
 {
-    /* A peer adopts the peering before its proof, so this owner needs no `proved`. */
+    /* A peer adopts the peering before its proof, so this owner needs no later call. */
     static const cw_peering_owner as_caller = {.identified = on_caller_identified,
                                                .ended = on_caller_ended};
     cw_speaker *speaker = context;
@@ -181,6 +181,14 @@ bool cw_speaker_reconfigure(cw_speaker *speaker, const cw_dpp_settings *settings
     }
     cw_private_key_forget(&key);
     return ready;
+}
+
+void cw_speaker_disable_peers(cw_speaker *speaker,
+                              bool (*is_disabled)(const void *context, const char *domain),
+                              const void *context)
+{
+    CW_LIST_EACH(peer, &speaker->peers, cw_peer, node)
+        cw_peer_set_disabled(peer, is_disabled(context, peer->domain.name));
 }
 
 static void on_worker_closed(uv_handle_t *worker)

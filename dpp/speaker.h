@@ -30,6 +30,11 @@ void cw_speaker_wake(cw_speaker *speaker);
  */
 bool cw_speaker_reconfigure(cw_speaker *speaker, const cw_dpp_settings *settings, cw_error *error);
 
+/* Takes the peers that `is_disabled` names out of service, and puts the others in. */
+void cw_speaker_disable_peers(cw_speaker *speaker,
+                              bool (*is_disabled)(const void *context, const char *domain),
+                              const void *context);
+
 /*
  * Tells each peer, closes everything within about a second, frees the speaker and calls `stopped`
  * (which may be NULL) from the loop. The RIB is not used after this call. Until `stopped`,

@@ -103,7 +103,8 @@ static void open_echo(cw_gateway *gateway)
 static bool open_links(cw_gateway *gateway, cw_error *error)
 {
     cw_link_set_plan plan;
-    bool opened = cw_link_set_prepare(&gateway->forwarding, gateway->config, &plan, error);
+    bool opened = cw_link_set_prepare(&gateway->forwarding, gateway->config, &gateway->disabled,
+                                      &plan, error);
     if (opened)
         cw_link_set_commit(&plan);
     else
@@ -113,7 +114,8 @@ static bool open_links(cw_gateway *gateway, cw_error *error)
 
 static bool start(cw_gateway *gateway, cw_error *error)
 {
-    cw_routing_init(&gateway->routing, &gateway->loop, &gateway->forwarding.forwarder);
+    cw_routing_init(&gateway->routing, &gateway->loop, &gateway->forwarding.forwarder,
+                    &gateway->disabled);
     bool restored = cw_forwarding_start(&gateway->forwarding, &gateway->loop, gateway->config,
                                         gateway->routing.fib, error);
     open_echo(gateway);
@@ -181,9 +183,11 @@ bool cw_gateway_run(cw_config *config, cw_error *error)
     cw_service_raise_descriptor_limit();
     cw_gateway gateway = {.config = config};
     int claim = claim_state_dir(config->state_dir, error);
-    bool started = claim >= 0 && serve_on_new_loop(&gateway, error);
+    bool started = claim >= 0 && cw_disabled_load(&gateway.disabled, config->state_dir, error) &&
+                   serve_on_new_loop(&gateway, error);
     if (claim >= 0)
         close(claim);
+    cw_disabled_free(&gateway.disabled);
     cw_config_free(gateway.config);
     return started;
 }

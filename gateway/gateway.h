@@ -8,6 +8,7 @@
 typedef struct cw_gateway {
     uv_loop_t loop;
     cw_config *config;
+    cw_disabled disabled;
     cw_forwarding forwarding;
     cw_endpoint echo;
     cw_task echo_task;

@@ -27,13 +27,15 @@ static void on_changed(void *context)
     cw_links_changed(cw_forwarding_now(it->forwarding), &it->adjacency);
 }
 
-static cw_adjacency_settings settings_of(const cw_config_link *config)
+static cw_adjacency_settings settings_of(const cw_config_link *config, const cw_disabled *disabled)
 {
     return (cw_adjacency_settings){
         .name = config->settings.name,
         .neighbor = config->neighbor,
         .domain = config->domain,
         .sends = cw_link_settings_sends(&config->settings),
+        .disabled = cw_link_settings_sends(&config->settings) &&
+                    cw_disabled_has(disabled, CW_DISABLED_LINK, config->settings.name),
         .border = config->border,
         .allow_unprotected_primary = config->allow_unprotected_primary,
         .ipn_encoding = config->ipn_encoding,
@@ -57,15 +59,15 @@ static void name_tally_file(cw_open_link *it, const char *state_dir)
         it->tally_file[0] = '\0';
 }
 
-static cw_adjacency *new_link(cw_forwarding *forwarding, const cw_config_link *config,
-                              const char *state_dir)
+static cw_adjacency *new_link(const cw_link_set_plan *plan, const cw_config_link *config)
 {
+    cw_forwarding *forwarding = plan->forwarding;
     cw_open_link *it = CW_NEW(cw_open_link);
-    cw_adjacency_settings settings = settings_of(config);
+    cw_adjacency_settings settings = settings_of(config, plan->disabled);
     cw_adjacency_init(&it->adjacency, &settings, cw_forwarder_wall(cw_forwarding_now(forwarding)));
     it->forwarding = forwarding;
     it->config = config;
-    name_tally_file(it, state_dir);
+    name_tally_file(it, plan->config->state_dir);
     return &it->adjacency;
 }
 
@@ -80,6 +82,67 @@ static bool open_link(cw_open_link *it, cw_error *error)
         return cw_fail_in(error, "link %s", it->config->settings.name);
     cw_links_opened(cw_forwarding_now(it->forwarding), &it->adjacency, link);
     return true;
+}
+
+typedef struct counting {
+    const json_t *earlier;
+    cw_link_counter_fn *report;
+    void *context;
+} counting;
+
+static void add_earlier(void *context, const char *name, uint64_t value)
+{
+    const counting *it = context;
+    uint64_t earlier = (uint64_t)json_integer_value(json_object_get(it->earlier, name));
+    bool is_peak = strcmp(name, "longest_gap_ms") == 0;
+    it->report(it->context, name, is_peak ? CW_MAX(earlier, value) : earlier + value);
+}
+
+void cw_open_link_count(const cw_open_link *link, cw_link_counter_fn *report, void *context)
+{
+    const cw_link *open = link->adjacency.link;
+    open->ops->count(open, add_earlier, &(counting){link->earlier, report, context});
+}
+
+uint64_t cw_open_link_bundles_lost(const cw_open_link *link)
+{
+    return link->lost_earlier + cw_link_bundles_lost(link->adjacency.link);
+}
+
+static void keep_counter(void *earlier, const char *name, uint64_t value)
+{
+    json_object_set_new(earlier, name, json_integer((json_int_t)value));
+}
+
+static void close_link(cw_forwarder *forwarder, cw_open_link *it)
+{
+    if (!it->adjacency.link)
+        return;
+    if (!it->earlier)
+        it->earlier = json_object();
+    cw_open_link_count(it, keep_counter, it->earlier);
+    it->lost_earlier = cw_open_link_bundles_lost(it);
+    cw_links_close(forwarder, &it->adjacency);
+}
+
+static void free_link(cw_open_link *it)
+{
+    json_decref(it->earlier);
+    free(it);
+}
+
+/* The counters of a closed link go on in the one of `items` that has its name. */
+static void pass_counters_on(cw_open_link *closed, cw_adjacency *const *items, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (strcasecmp(items[i]->settings.name, closed->config->settings.name) != 0)
+            continue;
+        cw_open_link *heir = cw_open_link_of(items[i]);
+        heir->earlier = json_incref(closed->earlier);
+        heir->lost_earlier = closed->lost_earlier;
+        heir->adjacency.sent = closed->adjacency.sent;
+        heir->adjacency.received = closed->adjacency.received;
+    }
 }
 
 /* Returns the link in use that has just these settings, or NULL. */
@@ -100,19 +163,19 @@ static void free_address_for(cw_forwarder *forwarder, const cw_config_link *fres
         cw_link_settings old = it->config->settings, new = fresh->settings;
         const char *key;
         if (!it->kept && !cw_link_settings_reconcile(&old, &new, &key, NULL))
-            cw_links_close(forwarder, &it->adjacency);
+            close_link(forwarder, it);
     }
 }
 
-bool cw_link_set_prepare(cw_forwarding *forwarding, const cw_config *config, cw_link_set_plan *plan,
-                         cw_error *error)
+bool cw_link_set_prepare(cw_forwarding *forwarding, const cw_config *config,
+                         const cw_disabled *disabled, cw_link_set_plan *plan, cw_error *error)
 {
     cw_forwarder *forwarder = cw_forwarding_now(forwarding);
-    *plan = (cw_link_set_plan){forwarding, config,
+    *plan = (cw_link_set_plan){forwarding, config, disabled,
                                cw_resize(NULL, config->link_count, sizeof *plan->items)};
     for (size_t i = 0; i < config->link_count; i++) {
         cw_adjacency *kept = find_unchanged(&forwarder->adjacencies, &config->links[i].settings);
-        plan->items[i] = kept ? kept : new_link(forwarding, &config->links[i], config->state_dir);
+        plan->items[i] = kept ? kept : new_link(plan, &config->links[i]);
         cw_open_link_of(plan->items[i])->kept = kept != NULL;
     }
     for (size_t i = 0; i < config->link_count; i++) {
@@ -135,14 +198,15 @@ static void replace_links(cw_forwarder *forwarder, cw_adjacency *const *items, s
     for (size_t i = 0; i < in_use->count; i++) {
         cw_open_link *it = cw_open_link_of(in_use->items[i]);
         if (!it->kept) {
-            cw_links_close(forwarder, &it->adjacency);
+            close_link(forwarder, it);
+            pass_counters_on(it, items, count);
             retired[retired_count++] = it;
         }
         it->kept = false;
     }
     cw_links_set(forwarder, items, count);
     for (size_t i = 0; i < retired_count; i++)
-        free(retired[i]);
+        free_link(retired[i]);
     free(retired);
 }
 
@@ -151,7 +215,7 @@ void cw_link_set_commit(cw_link_set_plan *plan)
     for (size_t i = 0; i < plan->config->link_count; i++) {
         cw_open_link *it = cw_open_link_of(plan->items[i]);
         it->config = &plan->config->links[i];
-        cw_adjacency_settings settings = settings_of(it->config);
+        cw_adjacency_settings settings = settings_of(it->config, plan->disabled);
         cw_adjacency_configure(&it->adjacency, &settings);
     }
     replace_links(cw_forwarding_now(plan->forwarding), plan->items, plan->config->link_count);
@@ -164,8 +228,8 @@ void cw_link_set_abandon(cw_link_set_plan *plan)
     for (size_t i = 0; i < plan->config->link_count; i++) {
         cw_open_link *it = cw_open_link_of(plan->items[i]);
         if (!it->kept) {
-            cw_links_close(forwarder, &it->adjacency);
-            free(it);
+            close_link(forwarder, it);
+            free_link(it);
         }
     }
 
@@ -182,6 +246,20 @@ void cw_link_set_abandon(cw_link_set_plan *plan)
             cw_log_error("%s; it stays closed until the next reload", error.message);
     }
     replace_links(forwarder, items, count);
+    free(items);
+}
+
+void cw_link_set_follow(cw_forwarding *forwarding, const cw_disabled *disabled)
+{
+    cw_forwarder *forwarder = cw_forwarding_now(forwarding);
+    size_t count = forwarder->adjacencies.count;
+    cw_adjacency **items = cw_resize(NULL, count, sizeof *items);
+    for (size_t i = 0; i < count; i++) {
+        items[i] = forwarder->adjacencies.items[i];
+        cw_adjacency_settings settings = settings_of(cw_open_link_of(items[i])->config, disabled);
+        cw_adjacency_configure(items[i], &settings);
+    }
+    cw_links_set(forwarder, items, count);
     free(items);
 }
 

@@ -84,7 +84,7 @@ static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
         return false;
 
     cw_link_set_plan plan;
-    if (!cw_link_set_prepare(&gateway->forwarding, *config, &plan, error) ||
+    if (!cw_link_set_prepare(&gateway->forwarding, *config, &gateway->disabled, &plan, error) ||
         !cw_web_listen(gateway, &(*config)->metrics, error) ||
         !cw_listener_move(&gateway->aap2, (*config)->aap2, error) ||
         !cw_routing_reconfigure_peers(&gateway->routing, *config, error)) {
@@ -102,7 +102,7 @@ static bool apply(cw_gateway *gateway, cw_config **config, cw_error *error)
 static bool apply_renewal(cw_gateway *gateway, cw_config **config, cw_error *error)
 {
     cw_link_set_plan plan;
-    if (!cw_link_set_prepare(&gateway->forwarding, *config, &plan, error)) {
+    if (!cw_link_set_prepare(&gateway->forwarding, *config, &gateway->disabled, &plan, error)) {
         cw_link_set_abandon(&plan);
         return false;
     }

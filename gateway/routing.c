@@ -71,10 +71,12 @@ static void on_links_changed(cw_adjacency_listener *listener, bool limits)
         cw_rib_links_changed(routing->rib);
 }
 
-void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forwarder)
+void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forwarder,
+                     const cw_disabled *disabled)
 {
     routing->fib = cw_fib_new();
     routing->forwarder = forwarder;
+    routing->disabled = disabled;
     routing->now = (cw_adjacencies_at){&forwarder->adjacencies, CW_AT_PRESENT};
     routing->listener.changed = on_table_changed;
     cw_fib_listen(routing->fib, &routing->listener);
@@ -177,10 +179,22 @@ bool cw_routing_reconfigure_peers(cw_routing *routing, const cw_config *config, 
     return !config->dpp;
 }
 
+static bool is_disabled(const void *disabled, const char *domain)
+{
+    return cw_disabled_has(disabled, CW_DISABLED_PEER, domain);
+}
+
+static void disable_peers(cw_routing *routing)
+{
+    if (routing->speaker)
+        cw_speaker_disable_peers(routing->speaker, is_disabled, routing->disabled);
+}
+
 void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *config)
 {
     const cw_config *old = routing->config;
     routing->config = config;
+    disable_peers(routing);
     set_neighbor_routes(routing, config);
     update_plan_routes(routing, cw_time_now());
     if (!old || !same_static_routes(old, config))
@@ -190,6 +204,14 @@ void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *config)
         cw_rib_set_plan(routing->rib, routing->forwarder->planner.plan);
         cw_rib_advertise(routing->rib, config->advertisements, config->advertisement_count);
     }
+}
+
+void cw_routing_follow(cw_routing *routing, cw_disabled_kind kind)
+{
+    if (kind == CW_DISABLED_PEER)
+        disable_peers(routing);
+    else
+        cw_routing_reconfigure_routes(routing, routing->config);
 }
 
 bool cw_routing_start(cw_routing *routing, const cw_config *config, cw_error *error)

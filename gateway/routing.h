@@ -5,6 +5,7 @@
 #include "dpp/rib/rib.h"
 #include "dpp/speaker.h"
 #include "fib/plan/routes.h"
+#include "gateway/disabled.h"
 #include "gateway/forward/state.h"
 #include "gateway/loop/alarm.h"
 #include "gateway/loop/task.h"
@@ -16,6 +17,7 @@ typedef struct cw_routing {
     cw_speaker *speaker;
     cw_window_file window_file;
     cw_forwarder *forwarder;
+    const cw_disabled *disabled;
     const cw_config *config; /* The routes in the table come from these settings. */
 
     const cw_route_source *neighbors, *statics;
@@ -33,7 +35,8 @@ typedef struct cw_routing {
 bool cw_routing_is_controller(const cw_config *config);
 
 /* Makes the empty table, for `forwarder` to start with. */
-void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forwarder);
+void cw_routing_init(cw_routing *routing, uv_loop_t *loop, cw_forwarder *forwarder,
+                     const cw_disabled *disabled);
 
 /* Call this once the forwarder has started. */
 bool cw_routing_start(cw_routing *routing, const cw_config *config, cw_error *error);
@@ -45,6 +48,9 @@ bool cw_routing_start(cw_routing *routing, const cw_config *config, cw_error *er
  */
 bool cw_routing_reconfigure_peers(cw_routing *routing, const cw_config *config, cw_error *error);
 void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *config);
+
+/* Call this when a peer has been taken out of service or put back, or after a link has. */
+void cw_routing_follow(cw_routing *routing, cw_disabled_kind kind);
 
 /* Stop the routing even after a failed start, and free it when the loop has ended. */
 void cw_routing_stop(cw_routing *routing);

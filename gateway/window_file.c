@@ -56,18 +56,15 @@ void cw_window_file_detach(cw_window_file *file)
     file->rib = NULL;
 }
 
-/* A crash leaves either the old file or the new one. With no bytes, there is to be no file. */
+/* With no bytes, there is to be no file. */
 static bool replace(const char *path, const cw_buffer *bytes, cw_error *error)
 {
-    char *fresh = cw_format("%s.new", path);
-    unlink(fresh);
-    bool done = !bytes->size || cw_file_create(fresh, 0600, cw_buffer_span(bytes), error);
-    if (done && (bytes->size ? rename(fresh, path) != 0 : unlink(path) != 0 && errno != ENOENT))
-        done = cw_fail(error, "cannot replace %s: %s", path, strerror(errno));
-    if (done)
-        cw_file_sync_name(path);
-    free(fresh);
-    return done;
+    if (bytes->size)
+        return cw_file_replace(path, 0600, cw_buffer_span(bytes), error);
+    if (unlink(path) != 0 && errno != ENOENT)
+        return cw_fail(error, "cannot replace %s: %s", path, strerror(errno));
+    cw_file_sync_name(path);
+    return true;
 }
 
 static void note_result(cw_window_file *file, bool written)

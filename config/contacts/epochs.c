@@ -170,14 +170,6 @@ bool cw_epochs_save(const cw_epochs *epochs, cw_error *error)
 {
     if (!epochs->unsaved)
         return true;
-    char *draft = cw_format("%s.new", epochs->path);
-    unlink(draft);
     cw_span content = {(const uint8_t *)epochs->unsaved, strlen(epochs->unsaved)};
-    bool saved = cw_file_create(draft, 0644, content, error) &&
-                 (rename(draft, epochs->path) == 0 ||
-                  cw_fail(error, "cannot replace %s: %s", epochs->path, strerror(errno)));
-    if (saved)
-        cw_file_sync_name(epochs->path);
-    free(draft);
-    return saved;
+    return cw_file_replace(epochs->path, 0644, content, error);
 }

@@ -100,6 +100,7 @@ static void establish(cw_session *session, cw_ticks now)
     session->expires = now + session->hold_time;
     session->owed.keep_alive = true;
     session->state = CW_SESSION_ESTABLISHED;
+    session->accepted = !session->initiator && !is_mutual(session);
 }
 
 /* Signs the peer's nonce once that is safe, and finishes the handshake once both sides are done. */
@@ -238,7 +239,7 @@ static cw_session_event on_notification(cw_session *session,
     /* Only a peer that binds its nonces is known to share our codes. */
     int32_t code = session->peer_binds_nonces ? notification->code : CW_NOTIFY_NOTHING;
     session->notice_code = code;
-    bool explains_the_close = code >= CW_NOTIFY_SHUTDOWN && code <= CW_NOTIFY_RECONFIGURED;
+    bool explains_the_close = code >= CW_NOTIFY_SHUTDOWN && code <= CW_NOTIFY_DISABLED;
     return explains_the_close ? CW_SESSION_NOTHING : CW_SESSION_NOTICE;
 }
 
@@ -264,6 +265,7 @@ static cw_session_event dispatch(cw_session *session, const Dtn__Peering__V1__Pe
     case DTN__PEERING__V1__PEER_MESSAGE__PAYLOAD_UPDATE:
         if (session->state == CW_SESSION_HANDSHAKE)
             on_early_traffic(session, is_update, now);
+        session->accepted |= session->state == CW_SESSION_ESTABLISHED;
         break;
     case DTN__PEERING__V1__PEER_MESSAGE__PAYLOAD_NOTIFICATION:
         return on_notification(session, message->notification);

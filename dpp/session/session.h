@@ -29,6 +29,7 @@ typedef enum cw_notification_code {
     CW_NOTIFY_SHUTDOWN = 100,
     CW_NOTIFY_DUPLICATE = 101,
     CW_NOTIFY_RECONFIGURED = 102,
+    CW_NOTIFY_DISABLED = 103,
 } cw_notification_code;
 
 typedef enum cw_session_state {
@@ -59,6 +60,7 @@ typedef struct cw_session {
      */
     cw_session_state state;
     bool initiator;
+    bool accepted; /* The peer has shown that it accepts our proof, or it asks for none. */
     cw_domain peer;
     /* It is the peer's domain, or the EID that its Hello gave. */
     char identity[CW_DOMAIN_MAX + 16];

@@ -223,7 +223,9 @@ static void print_verdict(const json_t *row, cw_time now)
         puts("nothing waits.");
 
     cw_time drains_at = time_of(row, "drains_at", CW_NEVER);
-    if (!json_array_size(contacts_of(row)))
+    if (json_is_true(json_object_get(row, "disabled")))
+        puts("The link is out of service until `causeway enable`.");
+    else if (!json_array_size(contacts_of(row)))
         puts(backlog ? "It will not drain: the link's last contact has ended."
                      : "The link's last contact has ended.");
     else if (number_of(row, "left_over"))

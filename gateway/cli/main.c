@@ -9,6 +9,8 @@ static const cw_command *const commands[] = {
     &cw_command_run_gateway,
     &cw_command_check,
     &cw_command_reload,
+    &cw_command_disable,
+    &cw_command_enable,
     &cw_command_keygen,
     &cw_command_bpsec,
     &cw_command_send,

@@ -27,7 +27,7 @@ static cw_sync_link describe(const cw_adjacency *adjacency)
     return (cw_sync_link){
         .neighbor = config->neighbor,
         .domain = config->domain ? config->domain : "",
-        .up = adjacency->link->up,
+        .up = adjacency->link->up && !adjacency->settings.disabled,
         .bandwidth = adjacency->settings.rate,
         .max_bundle_size = adjacency->link->max_bundle_size,
         .contacts = config->contacts,

@@ -56,6 +56,8 @@ void cw_adjacency_init(cw_adjacency *adjacency, const cw_adjacency_settings *set
 /* Returns the first contact that is not over at `wall`. */
 static cw_contact contact_from(const cw_adjacency_settings *settings, cw_time wall)
 {
+    if (settings->disabled)
+        return (cw_contact){.from = CW_NEVER, .until = CW_NEVER};
     if (!settings->contact_count)
         return (cw_contact){.from = CW_ALWAYS, .until = CW_NEVER};
     size_t low = 0, high = settings->contact_count;

@@ -88,7 +88,7 @@ static cw_time follow_contacts(cw_forwarder *forwarder, cw_adjacency *adjacency)
     cw_contact before = adjacency->contact;
     bool was_in_contact = adjacency->in_contact, was_imminent = adjacency->imminent;
     cw_time next = cw_adjacency_follow_contacts(adjacency, cw_forwarder_wall(forwarder));
-    if (adjacency->in_contact != was_in_contact)
+    if (adjacency->in_contact != was_in_contact && !adjacency->settings.disabled)
         cw_log_info("link %s: contact %s", adjacency->settings.name,
                     adjacency->in_contact ? "began" : "ended");
     if (adjacency->in_contact != was_in_contact || adjacency->imminent != was_imminent ||

@@ -17,6 +17,7 @@ const char *const cw_wait_names[CW_WAITS] = {
     [CW_WAIT_BOOKING] = "planning",
     [CW_WAIT_NO_TIME] = "no_route_in_time",
     [CW_WAIT_ENCRYPTED] = "encrypted",
+    [CW_WAIT_DISABLED] = "link_disabled",
 };
 
 /* Bundles go to the first application that registered the endpoint and can use them. */
@@ -137,5 +138,7 @@ cw_next_hop cw_next_hop_explain(const cw_forwarder *forwarder, const cw_flow *fl
         hop.wait = CW_WAIT_NEXT_HOP_FULL;
     else if (hop.wait == CW_WAIT_TURN && !flow->active && !cw_list_empty(&flow->passed_over))
         hop.wait = CW_WAIT_LONGER_CONTACT;
+    else if (hop.wait == CW_WAIT_NO_CONTACT && hop.adjacency->settings.disabled)
+        hop.wait = CW_WAIT_DISABLED;
     return hop;
 }

@@ -18,6 +18,7 @@ typedef enum cw_wait {
     CW_WAIT_BOOKING, /* the contact plan decides, and each bundle has yet to be booked on it */
     CW_WAIT_NO_TIME, /* no path of the plan would arrive before the bundles expire */
     CW_WAIT_ENCRYPTED,
+    CW_WAIT_DISABLED,
     CW_WAITS,
 } cw_wait;
 

@@ -78,7 +78,7 @@ void cw_planner_set(cw_planner *planner, const cw_forwarder_settings *settings,
             add_contact(&list, settings->plan[i]);
     for (size_t i = 0; i < adjacencies->count; i++) {
         const cw_adjacency *adjacency = adjacencies->items[i];
-        if (adjacency->settings.sends &&
+        if (adjacency->settings.sends && !adjacency->settings.disabled &&
             is_in_plan(settings, cw_eid_packed_node(&adjacency->settings.neighbor)))
             add_link(&list, node, adjacency);
     }

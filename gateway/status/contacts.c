@@ -31,6 +31,8 @@ static outlook look_ahead(const cw_adjacency *adjacency, cw_backlog *backlog, cw
         link.contacts = settings->contacts;
         link.contact_count = settings->contact_count;
     }
+    if (settings->disabled)
+        link.contact_count = 0;
     for (; link.contact_count && link.contacts->until <= now; link.contact_count--)
         link.contacts++;
     cw_forecast_pass *passes = cw_resize(NULL, link.contact_count, sizeof *passes);
@@ -175,6 +177,7 @@ static json_t *row_of_link(const outlook *it, uint64_t bundles, size_t listed)
         {"link", cw_json_of_text(adjacency->settings.name)},
         {"gateway", cw_json_of_eid(&adjacency->settings.neighbor)},
         {"down", json_boolean(adjacency->in_contact && !cw_adjacency_is_usable(adjacency))},
+        {"disabled", json_boolean(adjacency->settings.disabled)},
         {"bundles", cw_json_of_count(bundles)}, {"backlog", cw_json_of_count(it->forecast.backlog)},
         {"drains_at", json_of_drain(&it->forecast)},
         {"left_over", cw_json_of_count(it->forecast.left_over)},

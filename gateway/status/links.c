@@ -8,6 +8,8 @@ static const char *state_of(const cw_adjacency *adjacency)
 {
     if (!adjacency->settings.sends)
         return "listening";
+    if (adjacency->settings.disabled)
+        return "disabled";
     if (!adjacency->in_contact)
         return "no_contact";
     return adjacency->link->up ? "up" : "down";
@@ -41,8 +43,12 @@ static json_t *json_of_suggestion(const cw_link_reception *reception)
 }
 
 /* Returns what the operator should know of the link's reception, in a few words. */
-static json_t *json_of_warning(const cw_link_reception *reception, const json_t *counters)
+static json_t *json_of_warning(const cw_link *link)
 {
+    /* What happened under earlier settings does not count. */
+    const cw_link_reception *reception = &link->reception;
+    json_t *counters = json_object();
+    link->ops->count(link, add_counter, counters);
     char *parts[6];
     size_t count = 0;
     json_int_t drops = json_integer_value(json_object_get(counters, "kernel_drops"));
@@ -60,6 +66,7 @@ static json_t *json_of_warning(const cw_link_reception *reception, const json_t 
     if (reception->suggested_fec)
         parts[count++] = cw_format("try fec: %u%% and fade: %s", reception->suggested_fec,
                                    cw_format_duration(reception->suggested_fade).text);
+    json_decref(counters);
     char text[256] = "";
     for (size_t i = 0, length = 0; i < count; i++) {
         length +=
@@ -76,7 +83,7 @@ static json_t *row_of(const cw_adjacency *adjacency)
     bool down = cw_link_settings_sends(settings) && !adjacency->link->up;
     const cw_link_reception *reception = &adjacency->link->reception;
     json_t *counters = json_object();
-    adjacency->link->ops->count(adjacency->link, add_counter, counters);
+    cw_open_link_count(cw_open_link_of(adjacency), add_counter, counters);
 
     return cw_json_object(
         {"name", cw_json_of_text(settings->name)},
@@ -92,10 +99,10 @@ static json_t *row_of(const cw_adjacency *adjacency)
         {"bytes_sent", cw_json_of_count(adjacency->sent.bytes)},
         {"bundles_received", cw_json_of_count(adjacency->received.bundles)},
         {"bytes_received", cw_json_of_count(adjacency->received.bytes)},
-        {"bundles_lost", cw_json_of_count(cw_link_bundles_lost(adjacency->link))},
+        {"bundles_lost", cw_json_of_count(cw_open_link_bundles_lost(cw_open_link_of(adjacency)))},
         {"last_heard", json_of_last_heard(reception)}, {"quiet", json_boolean(reception->quiet)},
         {"suggestion", json_of_suggestion(reception)},
-        {"warning", json_of_warning(reception, counters)}, {"counters", counters});
+        {"warning", json_of_warning(adjacency->link)}, {"counters", counters});
 }
 
 bool cw_status_links(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)

@@ -5,11 +5,12 @@ static json_t *json_unless_empty(const char *text)
     return cw_json_of_text(*text ? text : NULL);
 }
 
-static json_t *json_of_counters(const cw_rib_peer_status *rib)
+static json_t *json_of_counters(const cw_peer_status *peer)
 {
     json_t *counters = json_object();
     for (size_t i = 0; i < CW_RIB_COUNTERS; i++)
-        json_object_set_new(counters, cw_rib_counter_names[i], cw_json_of_count(rib->counters[i]));
+        json_object_set_new(counters, cw_rib_counter_names[i],
+                            cw_json_of_count(peer->earlier[i] + peer->rib.counters[i]));
     return counters;
 }
 
@@ -25,7 +26,7 @@ static void add_row(void *rows, const cw_peer_status *peer)
                   {"uptime", json_integer(peer->uptime / CW_SECOND)},
                   {"hold_time", json_integer(peer->hold_time / CW_SECOND)},
                   {"last_error", json_unless_empty(peer->last_error)},
-                  {"counters", json_of_counters(&peer->rib)}));
+                  {"counters", json_of_counters(peer)}));
 }
 
 bool cw_status_peers(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)

@@ -6,6 +6,7 @@ typedef enum link_family {
     INFO,
     UP,
     IN_CONTACT,
+    DISABLED,
     RATE,
     SENT_BUNDLES,
     RECEIVED_BUNDLES,
@@ -36,6 +37,7 @@ static const struct {
     [INFO] = {"link_info", "Always 1; its labels describe the link."},
     [UP] = {"link_up", "1 if a link that sends is in working order."},
     [IN_CONTACT] = {"link_in_contact", "1 if a link's schedule lets it send now."},
+    [DISABLED] = {"link_disabled", "1 if the operator has taken the link out of service."},
     [RATE] = {"link_limit_bytes_per_second", "The rate that the link is paced to."},
     [SENT_BUNDLES] = {"link_sent_bundles_total", "Bundles and fragments sent."},
     [RECEIVED_BUNDLES] = {"link_received_bundles_total", "Bundles and fragments received."},
@@ -144,6 +146,10 @@ static void add_link(series *it, const cw_adjacency *adjacency)
         if (sends)
             add(it, it->family == UP ? adjacency->link->up : adjacency->in_contact);
         break;
+    case DISABLED:
+        if (sends)
+            add(it, adjacency->settings.disabled);
+        break;
     case RATE:
         if (sends && settings->rate && settings->rate != CW_RATE_UNLIMITED)
             add(it, settings->rate / 8);
@@ -170,7 +176,7 @@ static void add_link(series *it, const cw_adjacency *adjacency)
             add(it, reception->quiet);
         break;
     default:
-        adjacency->link->ops->count(adjacency->link, add_counter, it);
+        cw_open_link_count(cw_open_link_of(adjacency), add_counter, it);
     }
 }
 

@@ -8,7 +8,7 @@
  */
 typedef struct domain {
     char *name;
-    uint64_t sessions, routes, advertised, uptime;
+    uint64_t sessions, routes, advertised, uptime, disabled;
     uint64_t counters[CW_RIB_COUNTERS];
 } domain;
 
@@ -26,6 +26,7 @@ static const struct gauge {
     {"peer_uptime_seconds", offsetof(domain, uptime), "Age of the domain's oldest peering."},
     {"peer_routes", offsetof(domain, routes), "Routes held from the domain."},
     {"peer_advertised_routes", offsetof(domain, advertised), "Routes that it holds from us."},
+    {"peer_disabled", offsetof(domain, disabled), "1 if the operator has taken it out of service."},
 };
 
 /* The peerings of one domain are visited one after another. */
@@ -38,11 +39,12 @@ static void add_peering(void *context, const cw_peer_status *peer)
     }
     domain *it = &all->items[all->count - 1];
     it->sessions += strcmp(peer->state, "established") == 0;
+    it->disabled = strcmp(peer->state, "disabled") == 0;
     it->routes += peer->rib.routes;
     it->advertised += peer->rib.advertised;
     it->uptime = CW_MAX(it->uptime, (uint64_t)(peer->uptime / CW_SECOND));
     for (size_t i = 0; i < CW_RIB_COUNTERS; i++)
-        it->counters[i] += peer->rib.counters[i];
+        it->counters[i] += peer->earlier[i] + peer->rib.counters[i];
 }
 
 static void write_gauge(const struct gauge *gauge, const domains *all, FILE *out)
@@ -63,7 +65,7 @@ void cw_metrics_write_peers(const cw_speaker *speaker, FILE *out)
         write_gauge(&gauges[i], &all, out);
 
     cw_family events = cw_family_begin(out, "peer_route_events_total",
-                                       "What became of routes in the present peerings.");
+                                       "What became of routes from and to the domain.");
     for (size_t i = 0; i < all.count; i++) {
         for (size_t event = 0; event < CW_RIB_COUNTERS; event++)
             cw_family_add(events, all.items[i].counters[event], "domain", all.items[i].name,

@@ -99,7 +99,8 @@ function verdict(row, now) {
   const wait = row.drains && duration(Math.max(row.drains - now, 0));
   return [
     `${size(row.backlog)} waits, in ${counted(row.bundles, "bundle")}. `,
-    row.left_over
+    row.disabled ? element("b.warn", "The link is out of service.")
+      : row.left_over
       ? element("b.bad", `It will not drain in the known contacts: ${size(row.left_over)} will be left.`)
       : row.down ? element("b.warn", `The link is down. If it came up now, it would drain in ${wait}.`)
       : `It will have drained in ${wait}, at ${moment(row.drains)}.`,

@@ -4,7 +4,7 @@ import { element, note, small, sparkline, state, table } from "./dom.js";
 import { count, counted, moment, rate, sum, words } from "./format.js";
 
 const HISTORY = 60;
-const TONES = { up: "good", listening: "good", no_contact: "faint", down: "bad" };
+const TONES = { up: "good", listening: "good", no_contact: "faint", down: "bad", disabled: "warn" };
 const LOSSES = {
   missed_bundles: "did not arrive", incomplete_transfers: "incomplete", timed_out_transfers: "timed out",
   inconsistent_transfers: "inconsistent", oversized_bundles: "oversized", no_room_bundles: "no room",

@@ -12,7 +12,7 @@ export function summary(gateway, links, peers, counters) {
     element("div.tile", small(title), element(tone ? `strong.${tone}` : "strong", value), small(detail));
   const inState = name => links.filter(link => link.state === name).length;
   const domains = list => new Set(list.map(peer => peer.domain)).size;
-  const down = inState("down"), resting = inState("no_contact");
+  const down = inState("down"), resting = inState("no_contact"), disabled = inState("disabled");
   const up = domains(peers.filter(isEstablished)), all = domains(peers);
   const dropped = total(counters, "dropped"), declined = total(counters, "declined");
   const quiet = links.filter(link => link.quiet), lost = sum(links, link => link.bundles_lost);
@@ -22,7 +22,8 @@ export function summary(gateway, links, peers, counters) {
   return [
     tile("Links up", `${working} of ${links.length}`, (down || quiet.length) && "bad",
          [down && `${down} down`, quiet.length && `${quiet.length} quiet`,
-          resting && `${resting} out of contact`].filter(Boolean).join(", ")),
+          resting && `${resting} out of contact`,
+          disabled && `${disabled} out of service`].filter(Boolean).join(", ")),
     tile("Peers up", `${up} of ${all}`, up < all && "warn", counted(gateway.routes, "route")),
     tile("Sending", rate(totalRate("sent")), "sent", `${count(total(counters, "forwarded"))} forwarded`),
     tile("Receiving", rate(totalRate("received")), "received", `${count(total(counters, "received"))} received`),
