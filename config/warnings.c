@@ -1,5 +1,6 @@
 #include "config/warnings.h"
 
+#include <sodium.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -98,6 +99,44 @@ static void warn_of_unplanned(const cw_config *config, const cw_advertisement *i
                                   : "there is no contact_plan");
 }
 
+/* Returns a key that both use, other than only to wrap keys. Names may differ for equal bytes. */
+static const cw_security_key *common_key(const cw_security_policy *a, const cw_security_policy *b)
+{
+    for (size_t i = 0; !(a->wrap && b->wrap) && i < a->key_count * b->key_count; i++) {
+        const cw_security_key *ours = a->keys[i / b->key_count],
+                              *theirs = b->keys[i % b->key_count];
+        if (!cw_algorithm_wraps(ours->algorithm) && ours->size == theirs->size &&
+            sodium_memcmp(ours->bytes, theirs->bytes, ours->size) == 0)
+            return ours;
+    }
+    return NULL;
+}
+
+static void warn_of_keys(const cw_config *config, const cw_config_security_rule *rule,
+                         cw_warn_fn *warn)
+{
+    const cw_security_policy *policy = &rule->policy;
+    size_t size = cw_algorithm_key_size(policy->algorithm);
+    if (rule->role == CW_ROLE_SOURCE && !policy->wrap && policy->keys[0]->size != size)
+        say(warn,
+            "%s:%u: the key '%s' has %zu bytes, and RFC 9173 asks for %zu with %s, so another "
+            "agent may refuse it",
+            config->path, rule->line, policy->keys[0]->name, policy->keys[0]->size, size,
+            cw_algorithm_names[policy->algorithm]);
+    for (const cw_config_security_rule *other = config->security.rules; other < rule; other++) {
+        const cw_security_key *key =
+            other->policy.service != policy->service ? common_key(policy, &other->policy) : NULL;
+        if (!key)
+            continue;
+        say(warn,
+            "%s:%u: the key '%s' serves for %s here and for %s on line %u: give each service a "
+            "key of its own",
+            config->path, rule->line, key->name, cw_service_names[policy->service],
+            cw_service_names[other->policy.service], other->line);
+        return;
+    }
+}
+
 void cw_config_warn(const cw_config *config, cw_warn_fn *warn)
 {
     if (config->epochs.fault)
@@ -109,6 +148,8 @@ void cw_config_warn(const cw_config *config, cw_warn_fn *warn)
     warn_of_unranged(config, warn);
     for (size_t i = 0; i < config->advertisement_count; i++)
         warn_of_unplanned(config, &config->advertisements[i], warn);
+    for (size_t i = 0; i < config->security.rule_count; i++)
+        warn_of_keys(config, &config->security.rules[i], warn);
 }
 
 cw_time cw_config_warn_of_ends(const cw_config *config, cw_time since, cw_time now,

@@ -1,4 +1,4 @@
-/* These find what is valid in the contacts, but probably not what the operator wants. */
+/* These find what is valid in the settings, but probably not what the operator wants. */
 #pragma once
 
 #include "config/config.h"

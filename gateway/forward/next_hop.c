@@ -31,7 +31,7 @@ static cw_next_hop local_hop(const cw_forwarder *forwarder, const cw_flow_key *k
             (!opaque || endpoint->takes_ciphertext))
             return (cw_next_hop){CW_WAIT_TURN,    NULL, &endpoint->egress, UINT32_MAX,
                                  CW_ROUTE_ALWAYS, 0};
-    return (cw_next_hop){.wait = opaque ? CW_WAIT_ENCRYPTED : CW_WAIT_NO_RECEIVER};
+    return (cw_next_hop){.wait = key->encrypted_under ? CW_WAIT_ENCRYPTED : CW_WAIT_NO_RECEIVER};
 }
 
 static cw_window overlap(cw_window a, cw_window b)

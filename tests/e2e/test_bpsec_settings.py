@@ -37,6 +37,19 @@ def test_check_says_each_rule_in_words(tmp_path):
         assert words in said
 
 
+@pytest.mark.parametrize("rules, warning", [
+    ([rule("source"), rule("acceptor", "confidentiality")], "'ops' serves for confidentiality"),
+    ([rule("source"), rule("source", "confidentiality", "copy")], "a key of its own"),
+    ([rule("source", algorithm="HS512")], "has 32 bytes, and RFC 9173 asks for 64 with HS512"),
+    ([rule("source", algorithm="HS512", wrap=True), rule("source", "confidentiality", wrap=True)],
+     None),
+    ([rule("source"), rule("acceptor")], None),
+])
+def test_check_warns_of_keys_that_rfc_9173_does_not_allow(tmp_path, rules, warning):
+    stderr = check(tmp_path, *rules, keys={"keys": [KEY, {**KEY, "kid": "copy"}]}).stderr
+    assert warning in stderr if warning else not stderr
+
+
 @pytest.mark.parametrize("rules, cause", [
     ([rule("signer")], "source, verifier"),
     ([{"role": "source", "key": "ops"}], "service"),
