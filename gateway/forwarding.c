@@ -1,6 +1,7 @@
 #include "gateway/forwarding.h"
 
 #include "base/random.h"
+#include "gateway/iv_run.h"
 
 cw_forwarder *cw_forwarding_now(cw_forwarding *forwarding)
 {
@@ -81,8 +82,17 @@ static cw_forwarder_settings settings_of(const cw_config *config)
     };
 }
 
+/* This waits for the disk once, when there first are rules. The store's lock covers the file. */
+static void start_nonces(cw_forwarding *forwarding, const cw_config *config)
+{
+    cw_nonces *nonces = &forwarding->forwarder.nonces;
+    if (config->security.rule_count && !nonces->started)
+        cw_nonces_start(nonces, cw_iv_run_claim(config->state_dir));
+}
+
 void cw_forwarding_configure(cw_forwarding *forwarding, const cw_config *config)
 {
+    start_nonces(forwarding, config);
     cw_forwarder_settings settings = settings_of(config);
     cw_forwarder_configure(cw_forwarding_now(forwarding), &settings);
 }
@@ -120,7 +130,10 @@ bool cw_forwarding_start(cw_forwarding *forwarding, uv_loop_t *loop, const cw_co
     cw_forwarder_host host = {forwarding, wake, on_transmitted,
                               cw_store_storage(&forwarding->store), cw_random_bytes};
     cw_forwarder_init(&forwarding->forwarder, &settings, &host, fib, random);
-    return restore(forwarding, config->state_dir, error);
+    if (!restore(forwarding, config->state_dir, error))
+        return false;
+    start_nonces(forwarding, config);
+    return true;
 }
 
 void cw_forwarding_stop(cw_forwarding *forwarding, void (*stopped)(void *context), void *context)

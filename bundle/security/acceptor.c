@@ -23,7 +23,8 @@ typedef struct operation {
     const cw_block *block, *target; /* the target is NULL for the primary block */
     cw_asb asb;
     cw_span result;
-    uint8_t *plaintext; /* where a decrypted target goes */
+    cw_primary_form primary; /* as the source may have had it */
+    uint8_t *plaintext;      /* where a decrypted target goes */
 } operation;
 
 static cw_security_fault refuse(const checking *it, const operation *op, cw_security_fault fault,
@@ -54,8 +55,8 @@ static cw_security_fault check_parameters(const checking *it, const operation *o
 {
     const cw_security_policy *policy = it->demand->policy;
     const cw_asb *asb = &op->asb;
-    if (!asb->default_context)
-        return refuse(it, op, CW_SECURITY_UNKNOWN, "its security context is not that of RFC 9173");
+    if (asb->unknown)
+        return refuse(it, op, CW_SECURITY_UNKNOWN, asb->unknown);
     const char *problem = NULL;
     if (policy->algorithm && asb->algorithm != policy->algorithm)
         problem = "its algorithm is not the one that the rule names";
@@ -69,10 +70,10 @@ static cw_security_fault check_parameters(const checking *it, const operation *o
     return problem ? refuse(it, op, CW_SECURITY_FAILED, problem) : CW_SECURITY_OK;
 }
 
-static bool hmac_fits(const checking *it, const operation *op, cw_span key)
+static bool hmac_fits(const operation *op, cw_span key)
 {
     cw_canonical room;
-    cw_span text[] = {cw_canonical_ippt(it->bundle, op->asb.scope, op->target, op->block, &room),
+    cw_span text[] = {cw_canonical_ippt(op->primary, op->asb.scope, op->target, op->block, &room),
                       op->target ? op->target->data : (cw_span){0}};
     uint8_t hmac[CW_HMAC_MAX];
     bool fits =
@@ -88,45 +89,67 @@ static size_t plaintext_size(const operation *op)
     return op->target->data.size - (op->result.size ? 0 : CW_GCM_TAG_SIZE);
 }
 
-static bool decrypts(const checking *it, const operation *op, cw_span key)
+static bool decrypts(const operation *op, cw_span key)
 {
     cw_canonical room;
     cw_gcm gcm = {key, op->asb.iv,
-                  cw_canonical_aad(it->bundle, op->asb.scope, op->target, op->block, &room)};
+                  cw_canonical_aad(op->primary, op->asb.scope, op->target, op->block, &room)};
     cw_span text = {op->target->data.data, plaintext_size(op)};
     return key.size == cw_algorithm_key_size(op->asb.algorithm) &&
            cw_gcm_decrypt(&gcm, text, op->plaintext,
                           op->result.size ? op->result.data : text.data + text.size);
 }
 
-static bool key_fits(const checking *it, const operation *op, const cw_security_key *key)
+static bool key_fits(const operation *op, const cw_security_key *key)
 {
-    bool (*fits)(const checking *, const operation *, cw_span) =
+    bool (*fits)(const operation *, cw_span) =
         op->asb.service == CW_SERVICE_INTEGRITY ? hmac_fits : decrypts;
     cw_span own = {key->bytes, key->size}, wrapped = op->asb.wrapped_key;
     if (!cw_security_key_suits(key, op->asb.algorithm, wrapped.size != 0, NULL))
         return false;
     if (!wrapped.size)
-        return fits(it, op, own);
+        return fits(op, own);
     uint8_t unwrapped[CW_SECURITY_KEY_MAX];
     bool fitted = cw_key_unwrap(own, wrapped, unwrapped) &&
-                  fits(it, op, (cw_span){unwrapped, wrapped.size - CW_WRAP_OVERHEAD});
+                  fits(op, (cw_span){unwrapped, wrapped.size - CW_WRAP_OVERHEAD});
     cw_secret_wipe(unwrapped, sizeof unwrapped);
     return fitted;
 }
 
 /* A block does not say which key made it, so each is tried. */
-static cw_security_fault try_keys(const checking *it, const operation *op)
+static bool some_key_fits(const checking *it, operation *op, cw_crc_type primary_crc)
 {
     const cw_security_policy *policy = it->demand->policy;
+    op->primary = (cw_primary_form){it->bundle, primary_crc};
     for (size_t i = 0; i < policy->key_count; i++) {
-        if (key_fits(it, op, policy->keys[i])) {
+        if (key_fits(op, policy->keys[i])) {
             it->demand->key = policy->keys[i];
-            return CW_SECURITY_OK;
+            return true;
         }
     }
+    return false;
+}
+
+/*
+ * ION gives a CRC-16 to each primary block that it relays. A CRC follows from the other fields, so
+ * nothing is lost by trying the block as the source may have had it.
+ */
+static bool fits_before_ion(const checking *it, operation *op)
+{
+    return it->bundle->primary.crc == CW_CRC_16 &&
+           (!op->target || op->asb.scope & CW_SCOPE_PRIMARY) &&
+           (some_key_fits(it, op, CW_CRC_32C) ||
+            (it->bundle->primary_secured && some_key_fits(it, op, CW_CRC_NONE)));
+}
+
+static cw_security_fault try_keys(const checking *it, operation *op)
+{
+    if (some_key_fits(it, op, it->bundle->primary.crc) || fits_before_ion(it, op))
+        return CW_SECURITY_OK;
     cw_error problem;
-    cw_error_set(&problem, "the %s block has changed, or %s secured it with another key (%s%s)",
+    cw_error_set(&problem,
+                 "no key fits the %s block: %s used another key (for %s%s), or the bundle changed "
+                 "on its way",
                  op->target ? cw_block_name(op->target->type) : "primary",
                  cw_eid_format(&op->asb.source).text, cw_algorithm_names[op->asb.algorithm],
                  op->asb.wrapped_key.size ? ", wrapped" : "");

@@ -30,11 +30,11 @@ static cw_span read_since(const cw_cbor_reader *reader, cw_span start)
 static void read_variant(cw_cbor_reader *reader, cw_asb *asb)
 {
     uint64_t variant = cw_cbor_read_uint(reader);
-    for (asb->algorithm = CW_HS256; asb->algorithm <= CW_A256GCM; asb->algorithm++)
+    for (asb->algorithm = CW_A256GCM; asb->algorithm != CW_ALGORITHM_ANY; asb->algorithm--)
         if (variants[asb->algorithm] == variant &&
             cw_algorithm_serves(asb->algorithm, asb->service))
             return;
-    cw_cbor_refuse(reader, "its variant is none of those in RFC 9173");
+    asb->unknown = "its variant is none of those in RFC 9173";
 }
 
 /* Returns the parameter's ID. */
@@ -53,7 +53,8 @@ static uint64_t read_parameter(cw_cbor_reader *reader, cw_asb *asb)
     } else if (id && (id == ids->iv || id == ids->wrapped_key)) {
         *(id == ids->iv ? &asb->iv : &asb->wrapped_key) = cw_cbor_read_bytes(reader);
     } else {
-        cw_cbor_refuse(reader, "it has a parameter that RFC 9173 does not define");
+        asb->unknown = "it has a parameter that RFC 9173 does not define";
+        cw_cbor_skip(reader);
     }
     cw_cbor_close(reader, pair);
     return id;
@@ -72,16 +73,19 @@ static void read_parameters(cw_cbor_reader *reader, cw_asb *asb)
     cw_cbor_close(reader, list);
 }
 
-static void read_result(cw_cbor_reader *reader, cw_asb_target *target)
+static void read_results(cw_cbor_reader *reader, cw_asb *asb, cw_asb_target *target)
 {
     cw_cbor_array list = cw_cbor_open(reader);
-    if (list.count > 1)
-        cw_cbor_refuse(reader, "a target has more than one result");
-    if (list.count) {
+    for (size_t i = 0; i < list.count && !reader->problem; i++) {
         cw_cbor_array pair = cw_cbor_open_exactly(reader, 2, "a result is an ID and a value");
-        if (cw_cbor_read_uint(reader) != RESULT_ID)
-            cw_cbor_refuse(reader, "it has a result that RFC 9173 does not define");
-        target->result = cw_cbor_read_bytes(reader);
+        if (cw_cbor_read_uint(reader) != RESULT_ID) {
+            asb->unknown = "it has a result that RFC 9173 does not define";
+            cw_cbor_skip(reader);
+        } else if (target->result.data) {
+            cw_cbor_refuse(reader, "a target has a result twice");
+        } else {
+            target->result = cw_cbor_read_bytes(reader);
+        }
         cw_cbor_close(reader, pair);
     }
     cw_cbor_close(reader, list);
@@ -102,6 +106,8 @@ static void read_context(cw_cbor_reader *reader, cw_asb *asb)
     /* The ID of a context for private use is negative. */
     cw_cbor_reader id = *reader;
     asb->default_context = cw_cbor_read_uint(&id) == contexts[asb->service].id && !id.problem;
+    if (!asb->default_context)
+        asb->unknown = "its security context is not that of RFC 9173";
     cw_cbor_skip(reader);
     bool has_parameters = cw_cbor_read_uint(reader) & HAS_PARAMETERS;
     cw_eid_read(reader, &asb->source);
@@ -127,7 +133,7 @@ bool cw_asb_parse(uint64_t type, cw_span data, cw_asb *asb, cw_error *error)
     for (cw_asb_target *target = asb->targets; target < asb->targets + asb->count; target++) {
         start = reader.rest;
         if (asb->default_context)
-            read_result(&reader, target);
+            read_results(&reader, asb, target);
         else
             cw_cbor_skip(&reader);
         target->encoded = read_since(&reader, start);

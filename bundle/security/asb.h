@@ -20,6 +20,7 @@ typedef struct cw_asb {
 
     /* The parameters. They are read only in the service's default context. */
     bool default_context;
+    const char *unknown; /* what the block has that RFC 9173 does not define, or NULL */
     cw_algorithm algorithm;
     unsigned scope;
     cw_span iv, wrapped_key;

@@ -28,12 +28,13 @@ static void copy_in_shortest_form(cw_cbor_reader *reader, cw_cbor_writer *writer
     }
 }
 
-static void write_primary(cw_cbor_writer *writer, const cw_bundle *bundle)
+static void write_primary(cw_cbor_writer *writer, cw_primary_form primary)
 {
-    size_t start = cw_primary_begin(writer, bundle->primary.flags, bundle->primary.crc);
+    const cw_bundle *bundle = primary.bundle;
+    size_t start = cw_primary_begin(writer, bundle->primary.flags, primary.crc);
     for (cw_cbor_reader core = {.rest = bundle->primary_core}; core.rest.size && !core.problem;)
         copy_in_shortest_form(&core, writer);
-    cw_block_end(writer, start, bundle->primary.crc);
+    cw_block_end(writer, start, primary.crc);
 }
 
 static void write_header(cw_cbor_writer *writer, const cw_block *block)
@@ -48,46 +49,46 @@ static cw_cbor_writer writer_of(cw_canonical *room)
     return (cw_cbor_writer){.data = room->bytes, .capacity = sizeof room->bytes};
 }
 
-static void write_scope(cw_cbor_writer *writer, const cw_bundle *bundle, unsigned scope,
+static void write_scope(cw_cbor_writer *writer, cw_primary_form primary, unsigned scope,
                         const cw_block *target, const cw_block *security)
 {
     cw_cbor_write_uint(writer, scope);
     if (target && scope & CW_SCOPE_PRIMARY)
-        write_primary(writer, bundle);
+        write_primary(writer, primary);
     if (target && scope & CW_SCOPE_TARGET_HEADER)
         write_header(writer, target);
     if (scope & CW_SCOPE_SECURITY_HEADER)
         write_header(writer, security);
 }
 
-cw_span cw_canonical_primary(const cw_bundle *bundle, cw_canonical *room)
+cw_span cw_canonical_primary(cw_primary_form primary, cw_canonical *room)
 {
     cw_cbor_writer writer = writer_of(room);
-    write_primary(&writer, bundle);
+    write_primary(&writer, primary);
     return cw_cbor_written(&writer);
 }
 
-cw_span cw_canonical_aad(const cw_bundle *bundle, unsigned scope, const cw_block *target,
+cw_span cw_canonical_aad(cw_primary_form primary, unsigned scope, const cw_block *target,
                          const cw_block *bcb, cw_canonical *room)
 {
     cw_cbor_writer writer = writer_of(room);
-    write_scope(&writer, bundle, scope, target, bcb);
+    write_scope(&writer, primary, scope, target, bcb);
     return cw_cbor_written(&writer);
 }
 
-cw_span cw_canonical_ippt(const cw_bundle *bundle, unsigned scope, const cw_block *target,
+cw_span cw_canonical_ippt(cw_primary_form primary, unsigned scope, const cw_block *target,
                           const cw_block *bib, cw_canonical *room)
 {
     cw_cbor_writer writer = writer_of(room);
-    write_scope(&writer, bundle, scope, target, bib);
+    write_scope(&writer, primary, scope, target, bib);
     if (target) {
         cw_cbor_begin_bytes(&writer, target->data.size);
     } else {
         /* As a target, the primary block is in a byte string, as in the RFC's example A.3. */
         cw_canonical other;
-        cw_span primary = cw_canonical_primary(bundle, &other);
-        cw_cbor_begin_bytes(&writer, primary.size);
-        cw_cbor_write_raw(&writer, primary);
+        cw_span bytes = cw_canonical_primary(primary, &other);
+        cw_cbor_begin_bytes(&writer, bytes.size);
+        cw_cbor_write_raw(&writer, bytes);
     }
     return cw_cbor_written(&writer);
 }

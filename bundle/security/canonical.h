@@ -12,17 +12,23 @@ typedef struct cw_canonical {
     uint8_t bytes[CW_CANONICAL_MAX];
 } cw_canonical;
 
+/* A bundle's primary block, as it is with a CRC of this type. */
+typedef struct cw_primary_form {
+    const cw_bundle *bundle;
+    cw_crc_type crc;
+} cw_primary_form;
+
 /* Each of these fills `room`, and returns what it wrote. */
 
-cw_span cw_canonical_primary(const cw_bundle *bundle, cw_canonical *room);
+cw_span cw_canonical_primary(cw_primary_form primary, cw_canonical *room);
 
 /* Gives the additional authenticated data of a BCB for one target. */
-cw_span cw_canonical_aad(const cw_bundle *bundle, unsigned scope, const cw_block *target,
+cw_span cw_canonical_aad(cw_primary_form primary, unsigned scope, const cw_block *target,
                          const cw_block *bcb, cw_canonical *room);
 
 /*
  * Gives the integrity-protected plaintext up to the target's data, which follows it. The target is
  * NULL for the primary block, and then nothing follows.
  */
-cw_span cw_canonical_ippt(const cw_bundle *bundle, unsigned scope, const cw_block *target,
+cw_span cw_canonical_ippt(cw_primary_form primary, unsigned scope, const cw_block *target,
                           const cw_block *bib, cw_canonical *room);

@@ -3,13 +3,27 @@
 #include "base/memory.h"
 #include "bundle/security/canonical.h"
 
+enum {
+    RUN_SIZE = 3,
+    DERIVED = 0x80, /* in the first byte */
+};
+
+void cw_nonces_start(cw_nonces *nonces, uint32_t run)
+{
+    cw_store_be32(nonces->next_iv, run % CW_NONCE_RUNS << 8);
+    nonces->random(nonces->next_iv + RUN_SIZE, sizeof nonces->next_iv - RUN_SIZE);
+    nonces->started = true;
+}
+
 void cw_nonce_draw(cw_nonces *nonces, bool with_key, cw_nonce *nonce)
 {
-    if (!nonces->started)
-        nonces->random(nonces->next_iv, sizeof nonces->next_iv);
-    nonces->started = true;
+    if (!nonces->started) {
+        uint32_t run;
+        nonces->random(&run, sizeof run);
+        cw_nonces_start(nonces, run);
+    }
     memcpy(nonce->iv, nonces->next_iv, sizeof nonce->iv);
-    for (size_t i = sizeof nonces->next_iv; i-- > 0 && ++nonces->next_iv[i] == 0;)
+    for (size_t i = sizeof nonces->next_iv; i-- > RUN_SIZE && ++nonces->next_iv[i] == 0;)
         continue;
     if (with_key)
         nonces->random(nonce->key, sizeof nonce->key);
@@ -26,7 +40,11 @@ bool cw_nonce_derive(const cw_security_key *key, cw_algorithm algorithm, const c
 {
     cw_canonical room;
     const uint8_t variant = (uint8_t)algorithm;
-    const cw_span input[] = {{&variant, 1}, cw_canonical_primary(bundle, &room), aad, text};
+    const cw_span input[] = {
+        {&variant, 1},
+        cw_canonical_primary((cw_primary_form){bundle, bundle->primary.crc}, &room),
+        aad,
+        text};
     struct {
         uint8_t key[CW_HMAC_MAX], digest[CW_HMAC_MAX], iv[CW_HMAC_MAX];
     } secrets;
@@ -35,8 +53,10 @@ bool cw_nonce_derive(const cw_security_key *key, cw_algorithm algorithm, const c
                 cw_hmac(CW_HS256, (cw_span){secrets.key, sizeof secrets.key}, input,
                         CW_COUNT(input), secrets.digest) &&
                 expand(digest, "key", nonce->key) && expand(digest, "iv", secrets.iv);
-    if (done)
+    if (done) {
         memcpy(nonce->iv, secrets.iv, sizeof nonce->iv);
+        nonce->iv[0] |= DERIVED;
+    }
     cw_secret_wipe(&secrets, sizeof secrets);
     return done;
 }

@@ -4,9 +4,14 @@
 #include "bundle/security/crypto.h"
 #include "bundle/security/operation.h"
 
+enum {
+    CW_NONCE_RUNS = 1 << 23
+};
+
 /*
- * IVs count up from a random start, so none repeats within a run. Two runs of n bundles share one
- * with a chance of n in 2^95, whatever became of the clock or the disk between them.
+ * An IV is a 0 bit, the number of the run, and 72 bits that count up from a random start. So runs
+ * with different numbers share none, and two of n IVs that have one number, as after a backup was
+ * restored, share one with a chance of n in 2^71. A derived IV starts with a 1 bit.
  */
 typedef struct cw_nonces {
     void (*random)(void *out, size_t size);
@@ -20,7 +25,10 @@ typedef struct cw_nonce {
     uint8_t key[CW_HMAC_MAX];
 } cw_nonce;
 
-/* Without `with_key`, only the IV is set. */
+/* The caller keeps `run`, which counts modulo CW_NONCE_RUNS, from being used again. */
+void cw_nonces_start(cw_nonces *nonces, uint32_t run);
+
+/* Nonces that were not started have a random run. Without `with_key`, only the IV is set. */
 void cw_nonce_draw(cw_nonces *nonces, bool with_key, cw_nonce *nonce);
 
 /*

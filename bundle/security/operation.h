@@ -7,7 +7,7 @@
 typedef enum cw_security_fault {
     CW_SECURITY_OK,
     CW_SECURITY_MISSING,
-    CW_SECURITY_UNKNOWN, /* the context is not one of RFC 9173's */
+    CW_SECURITY_UNKNOWN, /* RFC 9173 does not define the context, a parameter or a result */
     CW_SECURITY_FAILED,
     CW_SECURITY_CONFLICT, /* the blocks combine in a way that RFC 9172 forbids */
     CW_SECURITY_NO_MEMORY,

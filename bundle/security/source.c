@@ -26,8 +26,13 @@ typedef struct new_block {
 
 static cw_security_fault too_many_blocks(const securing *it)
 {
-    return cw_security_fail(CW_SECURITY_CONFLICT, it->error,
+    return cw_security_fail(CW_SECURITY_FAILED, it->error,
                             "it has too many blocks to take a security block too");
+}
+
+static cw_primary_form primary_of(const securing *it)
+{
+    return (cw_primary_form){it->edit.bundle, it->edit.primary_crc};
 }
 
 static bool choose_key(securing *it, new_block *block)
@@ -44,7 +49,7 @@ static bool choose_key(securing *it, new_block *block)
     cw_canonical room;
     if (encrypts && !it->request->nonces) {
         const cw_block *target = cw_edit_block(&it->edit, block->asb.targets[0].number);
-        aad = cw_canonical_aad(bundle, policy->scope, target, &block->header, &room);
+        aad = cw_canonical_aad(primary_of(it), policy->scope, target, &block->header, &room);
         text = target->data;
     }
     if (it->request->nonces)
@@ -72,7 +77,7 @@ static bool sign_targets(securing *it, new_block *bib)
         cw_block *target = number ? cw_edit_block(&it->edit, number) : NULL;
         cw_canonical room;
         cw_span text[] = {
-            cw_canonical_ippt(it->edit.bundle, bib->asb.scope, target, &bib->header, &room),
+            cw_canonical_ippt(primary_of(it), bib->asb.scope, target, &bib->header, &room),
             target ? target->data : (cw_span){0}};
         if (!cw_hmac(bib->asb.algorithm, bib->key, text, 2, bib->results[i]))
             return false;
@@ -87,7 +92,7 @@ static bool encrypt_target(securing *it, new_block *bcb, size_t index)
     cw_block *target = cw_edit_block(&it->edit, bcb->asb.targets[index].number);
     cw_canonical room;
     cw_gcm gcm = {bcb->key, bcb->asb.iv,
-                  cw_canonical_aad(it->edit.bundle, bcb->asb.scope, target, &bcb->header, &room)};
+                  cw_canonical_aad(primary_of(it), bcb->asb.scope, target, &bcb->header, &room)};
     cw_span plaintext = target->data;
     cw_buffer *old;
     cw_edit_set_crc(target, CW_CRC_NONE);
@@ -166,7 +171,7 @@ static cw_security_fault hide_bib(securing *it, const cw_block *bib, cw_targets 
 
     /* A result that covers its BIB's number would not verify in another, so that BIB stays whole.
      */
-    if (covered & ~hidden && asb.default_context && !(asb.scope & CW_SCOPE_SECURITY_HEADER))
+    if (covered & ~hidden && !asb.unknown && !(asb.scope & CW_SCOPE_SECURITY_HEADER))
         return split_bib(it, bib, &asb, hidden);
     if (covered & CW_TARGET_PRIMARY && !bundle->primary.crc)
         return cw_security_fail(CW_SECURITY_CONFLICT, it->error,
@@ -223,6 +228,10 @@ cw_security_fault cw_security_add(const cw_bundle *bundle, const cw_security_req
 
     securing it = {request, .error = error};
     cw_edit_begin(&it.edit, bundle);
+
+    /* A target loses its CRC (RFC 9173, 3.8.1), unless another block's scope may have that. */
+    if (targets & CW_TARGET_PRIMARY && !bundle->has_security)
+        it.edit.primary_crc = CW_CRC_NONE;
     fault = list_targets(&it, targets);
     size_t each = request->together ? it.count : 1;
     for (size_t i = 0; !fault && i < it.count; i += each)

@@ -23,7 +23,7 @@ typedef struct cw_security_request {
 /*
  * Gives the bundle with the service applied, or NULL if there was nothing to add. As RFC 9172
  * demands, a target that has the service already or is encrypted is left as it is, a BIB is
- * encrypted with its targets, and a fragment is refused. Targets but the primary lose their CRCs.
+ * encrypted with its targets, and a fragment is refused. Targets lose their CRCs.
  */
 cw_security_fault cw_security_add(const cw_bundle *bundle, const cw_security_request *request,
                                   cw_buffer **out, cw_error *error);

@@ -78,9 +78,10 @@ bool cw_security_has_source(const cw_forwarder_settings *settings, const cw_bund
     return false;
 }
 
+/* A bundle's destination has to decrypt it (RFC 9172, 5.1.1), so there a verifier does that too. */
 static bool decrypts(const cw_config_security_rule *rule)
 {
-    return rule->role == CW_ROLE_ACCEPTOR && rule->policy.service == CW_SERVICE_CONFIDENTIALITY;
+    return rule->role != CW_ROLE_SOURCE && rule->policy.service == CW_SERVICE_CONFIDENTIALITY;
 }
 
 bool cw_security_may_decrypt(const cw_forwarder_settings *settings, const cw_eid *destination)
@@ -101,7 +102,18 @@ typedef struct passage {
     const cw_bundle *bundle; /* the original, or `changed` */
     cw_buffer *bytes;        /* of `changed` */
     cw_bundle *changed;
+    bool in_the_clear; /* the signatures under encryption have been checked, in a copy */
 } passage;
+
+static bool has_arrived(const passage *it)
+{
+    return cw_eid_same_node(&it->settings->node, &it->bundle->primary.destination);
+}
+
+static cw_security_role role_of(const passage *it, const cw_config_security_rule *rule)
+{
+    return decrypts(rule) && has_arrived(it) ? CW_ROLE_ACCEPTOR : rule->role;
+}
 
 /* For each service and target, the first rule that matches decides. */
 static cw_targets targets_of(const passage *it, const cw_config_security_rule *rule)
@@ -149,8 +161,7 @@ static void name_rule(const passage *it, const cw_config_security_rule *rule, cw
 static cw_security_fault check(passage *it, const cw_config_security_rule *rule, cw_targets targets,
                                bool removes, cw_error *error)
 {
-    bool local = cw_eid_same_node(&it->settings->node, &it->bundle->primary.destination);
-    cw_security_demand demand = {&rule->policy, targets, .goes_on = !local};
+    cw_security_demand demand = {&rule->policy, targets, .goes_on = !has_arrived(it)};
     cw_buffer *accepted = NULL;
     cw_security_fault fault =
         cw_security_accept(it->bundle, &demand, removes ? &accepted : NULL, error);
@@ -162,9 +173,20 @@ static cw_security_fault check(passage *it, const cw_config_security_rule *rule,
 static bool has_rule(const passage *it, cw_security_service service, cw_security_role role)
 {
     EACH_RULE(rule, it->settings)
-        if (rule->policy.service == service && rule->role == role && targets_of(it, rule))
+        if (rule->policy.service == service && role_of(it, rule) == role && targets_of(it, rule))
             return true;
     return false;
+}
+
+/* Returns the targets whose signatures cannot be read without decrypting. */
+static cw_targets hidden_signatures(const passage *it)
+{
+    cw_targets hidden = it->bundle->primary_secured ? 0 : CW_TARGET_PRIMARY;
+    for (size_t i = 0; i < it->bundle->block_count; i++) {
+        const cw_block *block = &it->bundle->blocks[i];
+        hidden |= (cw_targets)(block->encrypted || !block->secured) << i;
+    }
+    return hidden;
 }
 
 static cw_security_fault check_all(passage *it, cw_security_service service, cw_security_role role,
@@ -172,9 +194,9 @@ static cw_security_fault check_all(passage *it, cw_security_service service, cw_
 {
     cw_security_fault fault = CW_SECURITY_OK;
     EACH_RULE(rule, it->settings) {
-        if (fault || rule->policy.service != service || rule->role != role)
+        if (fault || rule->policy.service != service || role_of(it, rule) != role)
             continue;
-        cw_targets targets = targets_of(it, rule);
+        cw_targets targets = targets_of(it, rule) & ~(it->in_the_clear ? hidden_signatures(it) : 0);
         if (targets)
             fault = check(it, rule, targets, removes, error);
     }
@@ -201,8 +223,10 @@ cw_drop cw_security_receive(const cw_forwarder_settings *settings, const cw_bund
     passage it = {settings, link, .bundle = bundle, .changed = &changed};
     cw_security_fault fault =
         check_all(&it, CW_SERVICE_CONFIDENTIALITY, CW_ROLE_ACCEPTOR, true, error);
-    if (!fault && has_rule(&it, CW_SERVICE_CONFIDENTIALITY, CW_ROLE_VERIFIER))
-        return conclude(&it, verify_encrypted(&it, error), out);
+    if (!fault && has_rule(&it, CW_SERVICE_CONFIDENTIALITY, CW_ROLE_VERIFIER)) {
+        fault = verify_encrypted(&it, error);
+        it.in_the_clear = true;
+    }
     for (cw_security_role role = CW_ROLE_VERIFIER; !fault && role <= CW_ROLE_ACCEPTOR; role++)
         fault = check_all(&it, CW_SERVICE_INTEGRITY, role, role == CW_ROLE_ACCEPTOR, error);
     return conclude(&it, fault, out);

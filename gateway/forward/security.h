@@ -26,7 +26,7 @@ bool cw_security_guards(const cw_forwarder_settings *settings, const cw_bundle *
 bool cw_security_has_source(const cw_forwarder_settings *settings, const cw_bundle *bundle,
                             const char *link);
 
-/* Returns whether an acceptor rule could decrypt some bundles for this destination. */
+/* Returns whether a rule could decrypt some bundles for this endpoint of this node. */
 bool cw_security_may_decrypt(const cw_forwarder_settings *settings, const cw_eid *destination);
 
 /*

@@ -36,8 +36,9 @@ def set_rules(gateway, *rules):
 
 def forge(true):
     """The middle changes, which is the part that an ordinary test for duplicates skips."""
-    middle = len(true.payload) // 2
-    return replace(true, payload=true.payload[:middle] + b"!" + true.payload[middle + 1:])
+    payload = bytearray(true.payload)
+    payload[len(payload) // 2] ^= 1
+    return replace(true, payload=bytes(payload))
 
 
 def reasons(gateway):
@@ -185,9 +186,10 @@ def test_ciphertext_waits_until_it_is_asked_for_or_can_be_decrypted(guard):
     assert it.gateway.run("recv", "--on", LOCAL, "--count", 1, "--encrypted").data == (
         sealed[0].payload)
 
-    receiver = it.gateway.receiver(LOCAL)
     set_rules(it.gateway, rule("acceptor", "confidentiality", "new"))
-    it.gateway.wait_for_log("stays encrypted in the store: bpsec rule 1")
+    assert reasons(it.gateway) == ["encrypted"]
+    receiver = it.gateway.receiver(LOCAL)
+    it.gateway.wait_for_log("stays encrypted in the store: bpsec rule 1: .* no key fits")
     assert reasons(it.gateway) == ["encrypted"]
     set_rules(it.gateway, *both("acceptor"))
     assert receiver.wait() == [TEXT]
@@ -203,6 +205,26 @@ def test_a_verifier_checks_ciphertext_and_passes_it_on(guard):
     assert counters(it.gateway)["dropped"] == {"security_failed": 1}
 
 
+def test_at_the_destination_a_verifier_decrypts(guard):
+    _, [sealed] = encrypted_for(guard, LOCAL)
+    it = guard(*both("verifier"))
+    it.inject(sealed)
+    assert it.gateway.recv(LOCAL) == [TEXT]
+
+
+def test_an_acceptor_removes_its_signature_beside_ciphertext_that_goes_on(guard):
+    source = guard(rule("source", target=[200, "payload"]),
+                   rule("source", "confidentiality", "hide"))
+    source.inject(bundle(TEXT, extensions=[bpv7.Block(200, 7, b"label", 0, bpv7.CRC32C)]))
+    sealed = source.forwarded()
+    it = guard(rule("acceptor", target=[200, "payload"]),
+               rule("verifier", "confidentiality", "hide"))
+    it.inject(sealed)
+    passed = it.forwarded()
+    assert passed.payload == sealed.payload
+    assert security_blocks(passed) == security_blocks(sealed)[1:]
+
+
 def test_no_iv_repeats_and_wireshark_and_the_bundle_command_read_our_blocks(guard, keys):
     source, sealed = encrypted_for(guard, DESTINATION, 3)
     source.gateway.restart()
@@ -216,7 +238,7 @@ def test_no_iv_repeats_and_wireshark_and_the_bundle_command_read_our_blocks(guar
             for block in described[0]["blocks"] if "targets" in block] == [
         ("HS256", True, "ops"), ("A256GCM", True, "hide"), ("A256GCM", True, "hide")]
     refused = causeway("bundle", "--keys", keys, "-", input=forge(sealed[0]).encode(), status=1)
-    assert "the payload block has changed" in refused.stderr and "verified=no" in refused.stdout
+    assert "no key fits the payload block" in refused.stderr and "verified=no" in refused.stdout
     assert "no security block" in causeway("bundle", "--keys", keys, "-", status=1,
                                            input=bundle().encode()).stderr
 
@@ -228,6 +250,30 @@ def test_no_iv_repeats_and_wireshark_and_the_bundle_command_read_our_blocks(guar
     assert encrypted["bpsec.asb.ctxid"] == ["2", "2"] and encrypted["bpsec.defaultsc.iv"] == ivs[:2]
     assert (signed["bpsec.asb.target"], signed["bpsec.defaultsc.shavar"]) == (["1"], ["7"])
     assert len(signed["bpsec.defaultsc.wrappedkey"][0]) == 2 * (64 + 8)
+
+
+def test_each_run_has_ivs_of_its_own_whatever_becomes_of_the_state_folder(guard):
+    it = guard()
+    file = it.gateway.state_dir / "iv-run"
+
+    def iv_of_a_run():
+        it.inject(bundle(TEXT))
+        [block] = causeway("bundle", "--json", "-", input=it.east.recv_bundle()).json["blocks"][:1]
+        it.gateway.kill()
+        return int(block["iv"][:6], 16), block["iv"][6:]
+
+    set_rules(it.gateway, rule("source", "confidentiality", "hide"))
+    ivs = [iv_of_a_run()]
+    backup = file.read_bytes()
+    for change in [lambda: None, lambda: file.write_bytes(backup),
+                   lambda: file.write_bytes(bytes(8)), lambda: (file.unlink(), file.mkdir())]:
+        change()
+        it.gateway.start()
+        ivs.append(iv_of_a_run())
+    runs, counters_of_runs = zip(*ivs)
+    assert runs[1] == runs[2] == (runs[0] + 1) % 2**23
+    assert len(set(counters_of_runs)) == len(ivs)
+    assert "iv-run: Is a directory; only chance keeps" in it.gateway.log
 
 
 def test_keys_rotate_by_reload_and_appear_nowhere(guard, keys):

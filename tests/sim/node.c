@@ -58,6 +58,7 @@ static void start(sim_node *node)
     sim_router_open(&node->router);
     cw_forwarder_init(&machine->forwarder, &settings, &host, node->router.fib,
                       (uint64_t)sim_between(0, INT64_MAX - 1));
+    cw_nonces_start(&machine->forwarder.nonces, ++node->security.iv_run);
     machine->forwarder.ledger.on_drop = on_drop;
     sim_observe_start(&node->store);
     sim_store_restore(&node->store);

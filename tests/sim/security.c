@@ -2,6 +2,22 @@
 
 #include <stdio.h>
 
+#include "bundle/security/asb.h"
+
+enum {
+    RUNS_OF_A_NODE = 1 << 16
+};
+
+typedef struct encryption {
+    uint8_t iv[CW_GCM_IV_SIZE], tag[CW_GCM_TAG_SIZE];
+} encryption;
+
+/* Those that have crossed a wire since the nodes were set up. */
+static struct {
+    encryption *encryptions;
+    size_t count;
+} seen;
+
 static const cw_security_key keys[] = {
     {"one", .size = 32, .bytes = "the first of the two shared keys"},
     {"two", .size = 32, .bytes = "and the one that it gives way to"},
@@ -41,7 +57,9 @@ static void guard_border(sim_security *security, size_t node, size_t neighbor)
 
 void sim_security_init(sim_security *security, const sim_plan *plan, size_t node)
 {
-    *security = (sim_security){plan, .keys = {&keys[0], &keys[1]}};
+    *security = (sim_security){plan, .keys = {&keys[0], &keys[1]},
+                               .iv_run = (uint32_t)node * RUNS_OF_A_NODE};
+    seen.count = 0;
     if (plan->security.kind == SIM_ACROSS_BORDER) {
         const sim_end_plan *ends = plan->wires[plan->security.border].ends;
         if (ends[0].node == node || ends[1].node == node)
@@ -70,8 +88,25 @@ void sim_security_rotate(sim_security *security)
 
 void sim_security_random(void *out, size_t size)
 {
-    for (uint8_t *byte = out; size-- > 0; byte++)
-        *byte = (uint8_t)sim_between(0, UINT8_MAX);
+    memset(out, 0x5a, size);
+}
+
+static void check_iv(const cw_block *bcb)
+{
+    cw_asb asb;
+    if (!cw_asb_parse(bcb->type, bcb->data, &asb, NULL))
+        sim_fail("safety: a confidentiality block is malformed");
+    encryption it;
+    memcpy(it.iv, asb.iv.data, sizeof it.iv);
+    memcpy(it.tag, asb.targets[0].result.data, sizeof it.tag);
+    for (size_t i = seen.count; i-- > 0;) {
+        if (memcmp(&seen.encryptions[i], &it, sizeof it) == 0)
+            return;
+        if (memcmp(seen.encryptions[i].iv, it.iv, sizeof it.iv) == 0)
+            sim_fail("safety: two encryptions have one IV");
+    }
+    seen.encryptions = cw_resize(seen.encryptions, seen.count + 1, sizeof it);
+    seen.encryptions[seen.count++] = it;
 }
 
 void sim_security_check(const sim_plan *plan, const sim_wire_plan *wire, cw_span bytes)
@@ -90,4 +125,7 @@ void sim_security_check(const sim_plan *plan, const sim_wire_plan *wire, cw_span
         sim_fail(
             "safety: a bundle crosses from %s to %s, or back, and is not secured as the rules say",
             sim_node_name(wire->ends[0].node), sim_node_name(wire->ends[1].node));
+    for (const cw_block *block = bundle.blocks; block < payload; block++)
+        if (block->type == CW_BLOCK_CONFIDENTIALITY)
+            check_iv(block);
 }

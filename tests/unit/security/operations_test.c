@@ -111,17 +111,34 @@ TEST_ROWS(each_target_has_an_iv_of_its_own_and_a_bib_is_encrypted_with_its_targe
     ck_assert_int_eq(rig_check(other, &sign), CW_SECURITY_OK);
 }
 
-TEST(ivs_count_on_and_each_run_starts_elsewhere)
+static void give_ones(void *out, size_t size)
 {
-    cw_nonces run = {cw_random_bytes, true, {[10] = 0xff, 0xff}};
-    cw_nonce first, second;
-    cw_nonce_draw(&run, false, &first);
-    cw_nonce_draw(&run, false, &second);
-    ck_assert_mem_eq(second.iv, ((uint8_t[CW_GCM_IV_SIZE]){[9] = 1}), CW_GCM_IV_SIZE);
+    memset(out, 0xff, size);
+}
 
-    cw_nonce_draw(&(cw_nonces){cw_random_bytes}, false, &first);
-    cw_nonce_draw(&(cw_nonces){cw_random_bytes}, false, &second);
-    ck_assert_mem_ne(first.iv, second.iv, CW_GCM_IV_SIZE);
+TEST(ivs_count_on_within_their_run_and_apart_from_derived_ones)
+{
+    cw_nonces run = {give_ones};
+    cw_nonce nonce;
+    cw_nonces_start(&run, UINT32_MAX);
+    for (int count = 0; count < 2 + 256; count++)
+        cw_nonce_draw(&run, false, &nonce);
+    ck_assert_mem_eq(nonce.iv, ((uint8_t[CW_GCM_IV_SIZE]){0x7f, 0xff, 0xff, [10] = 1}),
+                     CW_GCM_IV_SIZE);
+    for (size_t i = 0; i < sizeof TEXT; i++)
+        ck_assert(asb_at(secure(rig_bundle(&TEXT[i]), encrypting()), 0).iv.data[0] & 0x80);
+}
+
+TEST_ROWS(runs_that_have_one_number_or_none_start_at_different_ivs, 2)
+{
+    cw_nonce first[2];
+    for (size_t i = 0; i < CW_COUNT(first); i++) {
+        cw_nonces run = {cw_random_bytes};
+        if (row)
+            cw_nonces_start(&run, 7);
+        cw_nonce_draw(&run, false, &first[i]);
+    }
+    ck_assert_mem_ne(first[0].iv, first[1].iv, CW_GCM_IV_SIZE);
 }
 
 TEST(a_derived_iv_is_the_same_only_for_the_same_input)
@@ -140,14 +157,17 @@ TEST_ROWS(a_bib_with_other_targets_is_split_if_its_results_can_move, 2)
     cw_security_policy sign = signing(row ? CW_SCOPE_ALL : CW_SCOPE_PRIMARY),
                        encrypt = encrypting();
     const cw_bundle *bundle = rig_bundle(TEXT);
-    cw_security_request request = rig_request(&sign, rig_payload(bundle) | CW_TARGET_PRIMARY);
+    cw_security_request request =
+        rig_request(&sign, rig_payload(bundle) | cw_targets_of_type(bundle, CW_BLOCK_PRIORITY));
     request.together = true;
     bundle = secure(rig_add(bundle, request), encrypt);
     ck_assert_int_eq(count_of(bundle, CW_BLOCK_INTEGRITY), row ? 1 : 2);
-    ck_assert_int_eq(bundle->primary_secured, !row);
+    cw_targets other = cw_targets_of_type(bundle, CW_BLOCK_PRIORITY);
+    ck_assert_int_eq(cw_targets_first(bundle, other)->secured, !row);
 
     bundle = rig_accept(bundle, &encrypt, rig_payload(bundle));
-    ck_assert(!rig_accept(bundle, &sign, rig_payload(bundle) | CW_TARGET_PRIMARY)->has_security);
+    other = cw_targets_of_type(bundle, CW_BLOCK_PRIORITY);
+    ck_assert(!rig_accept(bundle, &sign, rig_payload(bundle) | other)->has_security);
 }
 
 TEST(a_target_gets_no_service_twice_and_ciphertext_is_not_signed)
@@ -185,6 +205,77 @@ TEST(blocks_that_conflict_or_are_of_another_context_are_refused)
     asb = asb_at(bundle, 0);
     asb.encoded = (cw_span){private_context, sizeof private_context};
     ck_assert_int_eq(rig_check(with_asb(bundle, &asb, false), &sign), CW_SECURITY_UNKNOWN);
+}
+
+TEST_ROWS(what_rfc_9173_does_not_define_is_unknown_and_hinders_no_other_target, 3)
+{
+    static const char *const contexts[] = {"01 01 8202820201 82 820105 8209a0",
+                                           "01 01 8202820201 81 820108", "01 00 8202820201"};
+    cw_security_policy sign = signing(0);
+    const cw_bundle *bundle = secure(rig_bundle(TEXT), sign);
+    cw_buffer *context = test_hex(contexts[row]), *results = test_hex("82 820140 8202f6");
+    cw_asb asb = asb_at(bundle, 0);
+    asb.encoded = cw_buffer_span(context);
+    if (row == 2)
+        asb.targets[0].encoded = cw_buffer_span(results);
+    bundle = with_asb(bundle, &asb, false);
+    cw_buffer_release(context);
+    cw_buffer_release(results);
+    ck_assert_int_eq(rig_check(bundle, &sign), CW_SECURITY_UNKNOWN);
+
+    bundle = rig_add(bundle, rig_request(&sign, cw_targets_of_type(bundle, CW_BLOCK_PRIORITY)));
+    bundle = rig_accept(bundle, &sign, cw_targets_of_type(bundle, CW_BLOCK_PRIORITY));
+    ck_assert_int_eq(count_of(bundle, CW_BLOCK_INTEGRITY), 1);
+}
+
+TEST(a_source_fails_if_the_bundle_has_no_room_for_a_block)
+{
+    cw_security_policy sign = signing(0);
+    cw_edit edit;
+    cw_buffer *out;
+    cw_edit_begin(&edit, rig_bundle(TEXT));
+    while (cw_edit_add(&edit, 200, 0, 0))
+        continue;
+    cw_edit_end(&edit, CW_SECURITY_OK, &out, NULL);
+    const cw_bundle *full = rig_parse(out);
+    cw_security_request request = rig_request(&sign, rig_payload(full));
+    ck_assert_int_eq(cw_security_add(full, &request, &out, NULL), CW_SECURITY_FAILED);
+}
+
+TEST(a_signed_primary_block_loses_its_crc_unless_another_block_may_cover_that)
+{
+    cw_security_policy sign = signing(CW_SCOPE_ALL);
+    const cw_bundle *plain = rig_bundle(TEXT);
+    const cw_bundle *bundle =
+        rig_add(plain, rig_request(&sign, rig_payload(plain) | CW_TARGET_PRIMARY));
+    ck_assert_int_eq(bundle->primary.crc, CW_CRC_NONE);
+    cw_security_demand demand = {&sign, rig_payload(bundle) | CW_TARGET_PRIMARY, .goes_on = true};
+    cw_buffer *out;
+    REQUIRE(cw_security_accept(bundle, &demand, &out, NULL) == CW_SECURITY_OK);
+    ck_assert(cw_span_equal(rig_parse(out)->bytes, plain->bytes));
+
+    bundle = rig_add(secure(plain, sign), rig_request(&sign, CW_TARGET_PRIMARY));
+    ck_assert_int_eq(bundle->primary.crc, CW_CRC_32C);
+    ck_assert_int_eq(rig_check(bundle, &sign), CW_SECURITY_OK);
+}
+
+TEST_ROWS(a_relay_may_give_the_primary_block_a_crc_16_and_change_nothing_else, 3)
+{
+    cw_security_policy policy = row ? signing(CW_SCOPE_ALL) : encrypting();
+    const cw_bundle *bundle = rig_bundle(TEXT);
+    cw_targets primary = row == 2 ? CW_TARGET_PRIMARY : 0;
+    cw_bundle relayed = *rig_add(bundle, rig_request(&policy, rig_payload(bundle) | primary));
+    for (int changes = 0; changes < 2; changes++, relayed.primary.flags ^= 0x20) {
+        cw_edit edit;
+        cw_buffer *out;
+        cw_edit_begin(&edit, &relayed);
+        edit.primary_crc = CW_CRC_16;
+        cw_edit_end(&edit, CW_SECURITY_OK, &out, NULL);
+        bundle = rig_parse(out);
+        cw_security_demand demand = {&policy, rig_payload(bundle) | primary};
+        ck_assert_int_eq(cw_security_accept(bundle, &demand, NULL, NULL),
+                         changes ? CW_SECURITY_FAILED : CW_SECURITY_OK);
+    }
 }
 
 TEST(a_tag_may_follow_the_ciphertext)
