@@ -1,16 +1,16 @@
 """BTPU with no sockets: its speed, and what it delivers through random loss."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Union
 
 from harness.shared import PROJECT
 
 from .plot import draw
-from .result import Result, Results, Unavailable, against_peer, bit_rate, bundles_a_second
+from .result import Result, Results, Unavailable, at_least, bit_rate, bundles_a_second
 from .rig import Rig, Settings
-
-RUNS = 5
+from .trials import EFFORT, Trial, alternate, rates
 
 
 def run(program: Union[str, Path], words: Settings) -> dict[str, float]:
@@ -18,9 +18,9 @@ def run(program: Union[str, Path], words: Settings) -> dict[str, float]:
         return rig.program(program, words).wait()
 
 
-def best_rate(program: Union[str, Path], size: int) -> float:
-    results = [run(program, {"size": size, "for": 0.5}) for _ in range(RUNS)]
-    return max(result["bundles"] / result["seconds"] for result in results)
+def timed(program: Union[str, Path], size: int) -> Trial:
+    found = run(program, {"size": size, "for": EFFORT.seconds / 4})
+    return Trial(found["bundles"], size * found["bundles"], found["seconds"], found["cpu"])
 
 
 def hardy() -> Path:
@@ -30,10 +30,11 @@ def hardy() -> Path:
 
 
 def speed() -> Results:
-    for name, size, scale, show, target in [("100 kB", 100_000, 8e5, bit_rate, 2),
-                                            ("1 kB", 1000, 1, bundles_a_second, 1.5)]:
-        yield against_peer(f"BTPU core in memory, {name}", scale * best_rate("core", size), "Hardy",
-                           lambda: scale * best_rate(hardy(), size), target, show)
+    for name, size, show, target in [("100 kB", 100_000, bit_rate, 2),
+                                     ("1 kB", 1000, bundles_a_second, 1.5)]:
+        ours, theirs = alternate(partial(timed, "core", size), lambda: timed(hardy(), size))
+        yield at_least(f"BTPU in memory, {name}", rates(ours, show), "Hardy", rates(theirs, show),
+                       target, show)
 
 
 def delivered(size: int, loss: float, count: int, settings: Settings) -> float:
@@ -42,9 +43,9 @@ def delivered(size: int, loss: float, count: int, settings: Settings) -> float:
 
 
 def delivery() -> Results:
-    count = 20_000
+    count = 10_000
     share = delivered(1_000_000, 0.03, count, {"fec": 10})
-    yield Result("`fec: 10%` at 3% loss: 1 MB bundles that arrive",
+    yield Result("1 MB bundles that arrive with `fec: 10%` at 3% loss",
                  f"{round(share * count):,} of {count:,}", target="at least 99.9%",
                  met=share >= 0.999)
 

@@ -4,8 +4,9 @@ from harness.shared import PROJECT
 
 from .core import run
 from .plot import Axis, draw
-from .result import Result, Results, bit_rate
+from .result import Result, Results, Series, bit_rate, middle, spread
 from .rig import Settings
+from .trials import Trial, rates, repeat
 
 FEC, FADE, RATE = 25, 0.5, 2_000_000_000
 CODED: Settings = {"fec": FEC, "fade": FADE}
@@ -16,16 +17,17 @@ SPAN = RATE / 8 * FADE * (100 + FEC) / FEC
 
 def speed() -> Results:
     for name, size in ("1 kB", 1000), ("100 kB", 100_000):
-        found = run("fades", {"size": size, "rate": RATE, "for": 10, "gap": 0.45, "every": 5,
-                              **CODED})
-        whole = found["bundles"] == found["sent"]
+        words = {"size": size, "rate": RATE, "for": 5, "gap": 0.45, "every": 5, **CODED}
+        runs = repeat(lambda: run("fades", words), trials=3)
+        assert all(found["bundles"] == found["sent"] for found in runs), "bundles were lost"
         for end in "sender", "receiver":
-            rate = 8 * size * found["bundles"] / found[f"{end}_seconds"]
-            spans = found[f"{end}_memory"] / SPAN
-            yield Result(f"Coding across bundles of {name} through gaps: the {end}",
-                         f"{bit_rate(rate)} on one core, in {spans:.2f} spans of memory",
-                         target="2 Gbit/s, 2 spans, no loss",
-                         met=whole and rate >= 2e9 and spans <= 2)
+            rate = rates(Series(Trial(found["bundles"], size * found["bundles"],
+                                      found[f"{end}_seconds"], found[f"{end}_seconds"])
+                                for found in runs), bit_rate)
+            spans = max(found[f"{end}_memory"] for found in runs) / SPAN
+            yield Result(f"Coding across bundles of {name} through gaps, on one core: the {end}",
+                         f"{spread(rate, bit_rate)}, {spans:.2f} spans of memory",
+                         target="2 Gbit/s, 2 spans", met=middle(rate) >= 2e9 and spans <= 2)
 
 
 WAYS: dict[str, Settings] = {"plain": {}, "fec: 25%": {"fec": FEC},

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Callable, Optional
 
@@ -12,17 +13,22 @@ from harness import files
 from harness.ports import free_address
 from harness.process import Process, peak_memory
 
-from .result import Results, Unavailable, against_peer, at_most, bit_rate, megabytes, seconds, under
+from .result import Results, Unavailable, at_least, at_most, bit_rate, megabytes, seconds, under
 from .rig import Rig
+from .trials import alternate
 
 SMALL_FILES = 10_000
-PACES = [4e9, 3e9, 2e9, 1.5e9, 1e9, 0.8e9, 0.6e9, 0.4e9, 0.2e9]  # bit/s
+PACES = [3e9, 2e9, 1.5e9, 1.2e9, 1e9, 0.8e9, 0.6e9, 0.4e9, 0.2e9]  # bit/s
 
 
 @dataclass
 class Transfer:
     time: float
     memory: float  # of the process that took most
+
+
+def is_same(original: Path, copy: Path) -> bool:
+    return subprocess.run(["diff", "-rq", original, copy], capture_output=True).returncode == 0
 
 
 def transfer(source: Path, count: int, pace: float) -> Optional[Transfer]:
@@ -47,12 +53,13 @@ def transfer(source: Path, count: int, pace: float) -> Optional[Transfer]:
         while f"\n{receiver.log}".count(f"\n{source.name}") < count:
             if sender.running:
                 memory = max(memory, memory_of(sender))
-                deadline = time.monotonic() + 5 + 0.2 * (time.monotonic() - start)
+                deadline = time.monotonic() + 3 + 0.2 * (time.monotonic() - start)
             elif time.monotonic() > deadline:
                 return None
             time.sleep(0.01)
         elapsed = time.monotonic() - start
         assert sender.wait() == 0 and files.is_complete(out)
+        assert is_same(source, out / source.name), "a file arrived damaged"
         others = receiver, near.process, far.process
         return Transfer(elapsed, max(memory, *map(memory_of, others)))
 
@@ -103,31 +110,34 @@ def udpcast(source: Path, pace: float) -> Optional[float]:
             time.sleep(0.005)
         os.sync()
         elapsed = time.monotonic() - start
-        same = subprocess.run(["cmp", "-s", source, folder / "copy"]).returncode == 0
-        return elapsed if same else None
+        return elapsed if is_same(source, folder / "copy") else None
 
 
-def best_rate(size: int, run: Callable[[float], Optional[float]]) -> float:
-    """The better of the two highest paces that lose nothing."""
-    times: list[float] = []
-    for pace in PACES:
-        if len(times) < 2 and (elapsed := run(pace)):
-            times.append(elapsed)
-    if not times:
-        raise Unavailable("something was lost at every pace")
-    return 8 * size / min(times)
+def slowing(run: Callable[[float], Optional[float]]) -> Callable[[], float]:
+    """A side whose pace falls a step whenever something is lost. That run does not count."""
+    paces = list(PACES)
+
+    def side() -> float:
+        while paces:
+            if elapsed := run(paces[0]):
+                return elapsed
+            paces.pop(0)
+        raise RuntimeError("something was lost at every pace")
+    return side
+
+
+def timed(source: Path, count: int, pace: float) -> Optional[float]:
+    done = transfer(source, count, pace)
+    return done.time if done else None
 
 
 def large_file() -> Results:
-    size = 500_000_000
+    size = 300_000_000
     with Rig() as rig:
         source = write_file(rig.folder() / "large", size)
-
-        def ours(pace: float) -> Optional[float]:
-            done = transfer(source, 1, pace)
-            return done.time if done else None
-        yield against_peer("One file of 500 MB, one way", best_rate(size, ours), "udpcast",
-                           lambda: best_rate(size, lambda pace: udpcast(source, pace)), 1, bit_rate)
+        ours, theirs = (times.of(lambda elapsed: 8 * size / elapsed) for times in alternate(
+            slowing(partial(timed, source, 1)), slowing(partial(udpcast, source)), trials=3))
+    yield at_least("One file of 300 MB, one way", ours, "udpcast", theirs, 1, bit_rate)
 
 
 def memory() -> Results:
@@ -139,7 +149,7 @@ def memory() -> Results:
             file.truncate(5_000_000_000)
         done = transfer(folder / "huge", 1, 1e9)
     if not done:
-        raise Unavailable("the link lost frames")
+        raise RuntimeError("the link lost frames")
     yield under(f"A file of 5 GB, in {seconds(done.time)}: the largest of four processes",
                 done.memory, 150e6, megabytes)
 
@@ -147,16 +157,13 @@ def memory() -> Results:
 def small_files() -> Results:
     with Rig() as rig:
         source = files.make_tree(rig.folder() / "tree", SMALL_FILES, lambda _: 1000)
-        copies, ours = [], []
-        for _ in range(3):
+
+        def copy() -> float:
+            folder = rig.folder()
             os.sync()
             start = time.monotonic()
-            subprocess.run(["cp", "-r", source, rig.folder()], check=True)
+            subprocess.run(["cp", "-r", source, folder], check=True)
             os.sync()
-            copies.append(time.monotonic() - start)
-            if done := transfer(source, SMALL_FILES, 2e9):
-                ours.append(done.time)
-    if not ours:
-        raise Unavailable("the link lost frames")
-    yield at_most("10,000 files of 1 kB, one way", min(ours), "cp -r and sync", min(copies), 3,
-                  seconds)
+            return time.monotonic() - start
+        ours, copies = alternate(slowing(partial(timed, source, SMALL_FILES)), copy, trials=3)
+    yield at_most("10,000 files of 1 kB, one way", ours, "`cp -r` and `sync`", copies, 3, seconds)

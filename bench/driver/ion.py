@@ -5,13 +5,15 @@ import math
 import re
 import signal
 import time
+from functools import partial
 from typing import Any, Optional
 
 from harness import ion
 
-from .pace import Trial, highest
-from .result import Results, against_peer, bit_rate
+from .pace import Paced
+from .result import Results, at_least, bit_rate
 from .rig import Rig, needs
+from .trials import Trial, alternate
 
 SIZE = 60_000
 ADDRESSES = "192.0.2.1", "192.0.2.2"
@@ -68,13 +70,11 @@ def run(protocol: str, rate: Optional[float]) -> Trial:
         found = re.search(r"Stopping bpcounter; bundles received: (\d+)", counter.log)
         timed = re.search(r"Time \(seconds\): ([\d.]+)", counter.log)
         arrived = int(found[1]) if found else 0
-        return Trial(count, arrived, arrived * SIZE, float(timed[1]) if timed else seconds,
-                     offered, {})
+        return Trial(arrived, arrived * SIZE, float(timed[1]) if timed else seconds, 0, sent=count,
+                     offered=offered)
 
 
 def ducts() -> Results:
-    def best(protocol: str) -> float:
-        return highest(lambda rate: run(protocol, rate)).bits
-
-    yield against_peer("ION to ION, 60 kB", best("btpu"), "its UDP ducts", lambda: best("udp"), 2,
-                       bit_rate)
+    ours, theirs = (trials.of(lambda trial: trial.bits) for trials in alternate(
+        Paced(partial(run, "btpu")), Paced(partial(run, "udp")), trials=3))
+    yield at_least("ION to ION, 60 kB", ours, "its UDP ducts", theirs, 2, bit_rate)

@@ -6,33 +6,39 @@ from harness import lossy
 from harness.lossy import INTERFACE
 from harness.ports import free_address
 
-from .pace import Trial, highest, pair
-from .result import Results, at_least, bit_rate
+from .pace import Paced, pair
+from .result import Result, Results, at_least, bit_rate
 from .rig import Rig, Settings
+from .tcp import TRAFFIC
+from .trials import alternate, rates
 
-ENDPOINTS = {"from": "ipn:3.1", "to": "ipn:2.1"}
+SIZE = 100_000
 
 
-def btpu_over_udp(size: int, **link: str) -> Trial:
+def race(work: str, ours: Paced, name: str, theirs: Paced, target: float,
+         size: int = SIZE) -> Result:
+    """A raw socket has no bundles, so its CPU time is for as many bytes as one of ours."""
+    mine, other = (rates(trials, bit_rate, size) for trials in alternate(ours, theirs))
+    return at_least(work, mine, name, other, target, bit_rate)
+
+
+def over_udp(program: str, **link: str) -> Paced:
     address = free_address()
-    source = {"type": "btpu-udp", "remote": address, "size": size, **ENDPOINTS, **link}
-    sink = {"type": "btpu-udp", "listen": address, **link}
-    return highest(lambda rate: pair("traffic", source, sink, rate=rate))
+    source = {"remote": address, "size": SIZE, **TRAFFIC, **link}
+    return Paced(lambda rate: pair(program, source, {"listen": address, **link}, rate))
 
 
 def udp() -> Results:
-    address = free_address()
-    raw = highest(lambda rate: pair("raw", {"remote": address}, {"listen": address}, rate=rate))
-    yield at_least("BTPU over UDP, 100 kB", btpu_over_udp(100_000).bits,
-                   "raw UDP with offload", raw.bits, 0.5, bit_rate)
+    yield race("BTPU over UDP, 100 kB", over_udp("traffic", type="btpu-udp"),
+               "raw UDP with offload", over_udp("raw"), 0.8)
 
 
 def space() -> Results:
-    bare = btpu_over_udp(100_000, pdu_size="1115")
-    framed = btpu_over_udp(100_000, type="btpu-frames", frames="uslp", spacecraft_id="171",
-                           frame_length="1115")
-    yield at_least("USLP frames of 1115 octets over UDP, 100 kB", framed.bits,
-                   "`btpu-udp` with PDUs of 1115", bare.bits, 0.85, bit_rate)
+    framed = over_udp("traffic", type="btpu-frames", frames="uslp", spacecraft_id="171",
+                      frame_length="1115")
+    yield race("USLP frames of 1115 octets with a FECF, over UDP, 100 kB", framed,
+               "`btpu-udp` with PDUs of 1115",
+               over_udp("traffic", type="btpu-udp", pdu_size="1115"), 0.85)
 
 
 class Wire:
@@ -43,29 +49,33 @@ class Wire:
         near, far = self.hosts
         self.far_mac = lossy.join(near, middle, far) if middle else near.connect(far, INTERFACE)[1]
 
-    def measure(self, program: str, both: Settings, source: Settings) -> Trial:
+    def side(self, program: str, both: Settings, source: Settings) -> Paced:
         sink = {"interface": INTERFACE, **both}
         source = {"remote": self.far_mac, **sink, **source}
-        return highest(lambda rate: pair(program, source, sink, self.hosts, rate))
+        return Paced(lambda rate: pair(program, source, sink, rate, self.hosts))
 
-    def btpu(self, size: int, **settings: str) -> Trial:
-        return self.measure("traffic", {"type": "btpu-ethernet", "wire": "draft-02", **settings},
-                            {"size": size, **ENDPOINTS})
+    def btpu(self, size: int, **settings: str) -> Paced:
+        return self.side("traffic", {"type": "btpu-ethernet", "wire": "draft-02", **settings},
+                         {"size": size, **TRAFFIC})
 
 
 def ethernet() -> Results:
     with Rig() as rig:
         wire = Wire(rig)
-        yield at_least("BTPU over Ethernet on veth, 100 kB", wire.btpu(100_000).bits,
-                       "raw packet socket", wire.measure("raw", {}, {}).bits, 0.85, bit_rate)
+        yield race("BTPU over Ethernet on veth, 100 kB", wire.btpu(SIZE), "a raw packet socket",
+                   wire.side("raw", {}, {}), 0.95)
 
 
 def coded() -> Results:
-    with Rig() as rig:
+    """Both bridges run the filter that draws the losses, so that only the coding differs."""
+    size = 1_000_000
+
+    def bridged(loss: int) -> Wire:
         middle = rig.namespace()
         wire = Wire(rig, middle)
-        plain = wire.btpu(1_000_000)
-        lossy.lose(middle, 3)
-        repaired = wire.btpu(1_000_000, fec="10%")
-        yield at_least("`fec: 10%` on Ethernet at 3% loss, 1 MB", repaired.bits,
-                       "uncoded, no loss", plain.bits, 0.5, bit_rate)
+        lossy.lose(middle, loss)
+        return wire
+
+    with Rig() as rig:
+        yield race("`fec: 10%` on Ethernet at 3% loss, 1 MB", bridged(3).btpu(size, fec="10%"),
+                   "uncoded, no loss", bridged(0).btpu(size), 0.8, size)

@@ -3,14 +3,16 @@
 import json
 import random
 import time
+from functools import partial
 from typing import Callable
 
 from harness.ports import free_address
 
-from .result import Results, at_most, seconds, under
+from .result import Results, Series, at_most, seconds, under
 from .rig import Rig
+from .trials import alternate
 
-CONTACTS, NODES, NEIGHBORS, RUNS = 28_000, 100, 10, 3
+CONTACTS, NODES, NEIGHBORS = 28_000, 100, 10
 
 Contact = tuple[int, int, int, int]  # sender, receiver, start, end
 
@@ -47,8 +49,8 @@ def draw(count: int) -> list[Contact]:
     return contacts
 
 
-def reload_time(text: str) -> float:
-    """The best of a few runs of `causeway reload`, each from a plan of one contact."""
+def reload_times(*texts: str) -> list[Series[float]]:
+    """Runs of `causeway reload`, each from a plan of one contact."""
     with Rig() as rig:
         path = rig.folder() / "plan"
         small = ion([(1, 2, 0, 60)])
@@ -59,11 +61,13 @@ def reload_time(text: str) -> float:
         gateway = rig.gateway({"node": "ipn:1.0", "contact_plan": str(path), "links": links})
 
         def timed(plan: str) -> float:
+            path.write_text(small)
+            gateway.run("reload")
             path.write_text(plan)
             began = time.monotonic()
             gateway.run("reload")
             return time.monotonic() - began
-        return min([timed(plan) for plan in [small, text] * RUNS][1::2])
+        return alternate(*(partial(timed, text) for text in texts), trials=3)
 
 
 def loading() -> Results:
@@ -71,7 +75,6 @@ def loading() -> Results:
         "ION commands": ion, "HDTN JSON": hdtn, "CSV": csv}
     usual, large = draw(CONTACTS), draw(10 * CONTACTS)
     for name, write in formats.items():
-        base = reload_time(write(usual))
+        base, tenfold = reload_times(write(usual), write(large))
         yield under(f"Load a plan of {CONTACTS:,} contacts, {name}", base, 1, seconds)
-        yield at_most(f"Load a plan of {10 * CONTACTS:,} contacts, {name}",
-                      reload_time(write(large)), f"{CONTACTS:,}", base, 15, seconds)
+        yield at_most(f"With {10 * CONTACTS:,}", tenfold, f"{CONTACTS:,}", base, 15, seconds)

@@ -1,32 +1,30 @@
 """Routing by a contact plan: one search, and relaying."""
 
 import random
-import statistics
-import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from harness.ports import free_address
 from harness.relay import window
 
-from .links import ENDPOINTS
-from .pace import SECONDS, outcome
-from .relay import SINK, relay_settings
+from . import tcp
+from .core import run
 from .result import Results, at_least, at_most, bundles_a_second, seconds, under
 from .rig import Rig
+from .trials import Trial, alternate, rates
 
-CONTACTS, NODES, TRIALS = 28_000, 200, 7
+CONTACTS, NODES = 28_000, 200
 
 
 def searching() -> Results:
-    with Rig() as rig:
-        usual, large = (rig.program("plan_search", {"contacts": count, "nodes": NODES}).wait()
-                        for count in (CONTACTS, 10 * CONTACTS))
-    yield under("Search a plan of 28,000 contacts: median", usual["median"], 0.005, seconds)
-    yield under("The same: 99th percentile", usual["p99"], 0.005, seconds)
-    yield at_most("The same with 280,000: median", large["median"], "28,000", usual["median"], 15,
-                  seconds)
+    usual, large = alternate(*(partial(run, "plan_search", {"contacts": count, "nodes": NODES})
+                               for count in (CONTACTS, 10 * CONTACTS)), trials=3)
+    medians = usual.of(lambda found: found["median"])
+    yield under("Search a plan of 28,000 contacts: the median search", medians, 0.005, seconds)
+    yield under("The 99th percentile", usual.of(lambda found: found["p99"]), 0.005, seconds)
+    yield at_most("With 280,000, the median search", large.of(lambda found: found["median"]),
+                  "28,000", medians, 15, seconds)
 
 
 def write_plan(path: Path) -> None:
@@ -41,28 +39,21 @@ def write_plan(path: Path) -> None:
     path.write_text("\n".join(lines) + "\n")
 
 
-def relayed(**routing: Any) -> float:
+def relayed(**routing: Any) -> Trial:
     """The link has the same contact and rate either way, so that only the routing differs."""
-    inward, outward = free_address(), free_address()
-    settings = relay_settings("mtcp", inward, outward, **routing)
-    settings["links"][1] |= {"rate": "32 Gbit/s",
-                             "contacts": [window(time.time() - 1, time.time() + 90_000)]}
-    with Rig() as rig:
-        sink = rig.program("traffic", {"type": "mtcp", "listen": outward, "quiet": 0.5})
-        rig.gateway(settings)
-        sent = rig.program("traffic", {"type": "mtcp", "remote": inward, "size": 1000, **ENDPOINTS,
-                                       "to": "ipn:3.1", "nodes": 50, "for": SECONDS,
-                                       "rate": "unlimited"}).wait()
-        trial = outcome(sent, sink.wait(or_stop_after=5))
-    return trial.bundles if trial.arrived == trial.sent else 0
+    def start(rig: Rig, path: tcp.Path) -> tcp.Relay:
+        settings = tcp.relay_settings(path.kind, path.inward, path.outward, **routing)
+        settings["links"][1] |= {"rate": "32 Gbit/s",
+                                 "contacts": [window(time.time() - 1, time.time() + 90_000)]}
+        return tcp.as_relay(rig.gateway(settings))
+    return tcp.whole(tcp.through(start, "mtcp", {"size": 1000, "to": "ipn:3.1", "nodes": 50}))
 
 
 def relaying() -> Results:
-    with tempfile.TemporaryDirectory() as folder:
-        plan = Path(folder, "plan.ionrc")
+    with Rig() as rig:
+        plan = rig.folder() / "plan.ionrc"
         write_plan(plan)
-        pairs = [(relayed(contact_plan=str(plan)), relayed(routes=[{"to": ["ipn:*"], "via": SINK}]))
-                 for _ in range(TRIALS)]
-    planned, static = (statistics.median(rates) for rates in zip(*pairs))
-    yield at_least("Relay to 50 nodes by a plan of 28,000 contacts, 1 kB", planned,
-                   "a static route", static, 0.9, bundles_a_second)
+        planned, static = alternate(partial(relayed, contact_plan=plan, routes=[]), relayed)
+    yield at_least("Relay, MTCP, 1 kB, to 50 nodes by a plan of 28,000 contacts",
+                   rates(planned, bundles_a_second), "a static route",
+                   rates(static, bundles_a_second), 0.9, bundles_a_second)

@@ -3,8 +3,10 @@
 import contextlib
 import json
 import os
+import resource
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 from typing import Any, Iterator, Optional, Union
 
@@ -28,34 +30,59 @@ def needs() -> Iterator[None]:
         raise Unavailable(reason.msg) from None
 
 
+def _cpu_of_ended_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 class Program:
     """One of bench/programs, or a path. It has printed "ready" by the time that this is made."""
 
     def __init__(self, name: Union[str, Path], words: Settings, host: Any) -> None:
-        command = host.command(PROGRAM.parent / "bench" / name,
-                               *(f"{key}={value}" for key, value in words.items()))
-        self._child = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        command = [PROGRAM.parent / "bench" / name,
+                   *(f"{key}={value}" for key, value in words.items())]
+        self._name = name
+        self._log = tempfile.TemporaryFile("w+")  # A search for a pace fills it with losses.
+        self._child = subprocess.Popen(host.command("setpriv", "--pdeathsig", "KILL", *command),
+                                       stdout=subprocess.PIPE, stderr=self._log, text=True)
         self.pid = self._child.pid
+        self.expect("ready")
+
+    def expect(self, line: str) -> None:
         assert self._child.stdout
-        if self._child.stdout.readline() != "ready\n":
-            raise RuntimeError(f"{name} did not start")
+        if self._child.stdout.readline() != f"{line}\n":
+            raise self._failure()
+
+    def _failure(self) -> RuntimeError:
+        status = self._child.wait()
+        self._log.seek(0)
+        cause = "".join(self._log.readlines()[-1:]).strip()
+        return RuntimeError(f"{self._name} ended with status {status}: {cause}")
 
     def wait(self, or_stop_after: Optional[float] = None) -> dict[str, float]:
+        """Returns its report, with the seconds of CPU time that it took as "cpu"."""
+        before = _cpu_of_ended_children()
         if or_stop_after:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._child.wait(or_stop_after)
             self._child.terminate()
-        output, _ = self._child.communicate(timeout=PATIENCE)
-        result: dict[str, float] = json.loads(output)
-        return result
-
-    def stop(self) -> dict[str, float]:
-        self._child.terminate()
-        return self.wait()
+        assert self._child.stdout
+        output = self._child.stdout.read()
+        if self._child.wait() != 0:
+            raise self._failure()
+        return {"cpu": _cpu_of_ended_children() - before, **json.loads(output.splitlines()[-1])}
 
     def kill(self) -> None:
         self._child.kill()
-        self._child.wait()
+        self._child.communicate()
+        self._log.close()
+
+
+class _Gateway(Gateway):  # type: ignore[misc]
+    def write_config(self) -> None:
+        """JSON is YAML too, and Python writes a million routes in it a hundred times as fast."""
+        self.keep_dns_local()
+        self.config_path.write_text(json.dumps(self.config, indent=1, default=str))
 
 
 class Rig(contextlib.ExitStack):
@@ -71,7 +98,7 @@ class Rig(contextlib.ExitStack):
             return self.enter_context(contextlib.closing(Namespace()))
 
     def gateway(self, config: Settings, host: Any = HOST) -> Any:
-        made = Gateway(config, self.folder(), host=host)
+        made = _Gateway(config, self.folder(), host=host)
         self.callback(made.close)
         return made.start()
 
@@ -92,6 +119,5 @@ def give_way(pid: int) -> None:
 
 
 def cpu_time(pid: int) -> float:
-    """Seconds, over the threads that the process has now."""
-    return sum(int(Path(f"/proc/{pid}/task/{thread}/schedstat").read_text().split()[0])
-               for thread in threads(pid)) / 1e9
+    """Seconds, in the kernel too, over all threads that the process has had."""
+    return time.clock_gettime(~pid << 3 | 2)  # what clock_getcpuclockid() gives

@@ -29,7 +29,8 @@ fn main() {
             while let Some(pdu) = sender.next_pdu() {
                 for event in receiver.receive_pdu(pdu.freeze()).unwrap() {
                     if let ReceiverEvent::BundleReceived(whole) = event {
-                        bundles += u64::from(whole.len() == size);
+                        assert!(whole == bundle, "a bundle arrived damaged");
+                        bundles += 1;
                     }
                 }
             }

@@ -27,7 +27,6 @@ static struct {
     cw_span body;
     cw_list spare;
     uint64_t made, count, arrived;
-    bool compare; /* the baseline does not, so a race for speed does not either */
 } it;
 
 static void on_done(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
@@ -55,9 +54,10 @@ static cw_outgoing *pull(void *context, cw_priority priority)
 static void deliver(void *context, cw_buffer *bundle)
 {
     (void)context;
-    it.arrived +=
-        bundle->size == STAMP + it.body.size &&
-        (!it.compare || cw_span_equal(cw_span_after(cw_buffer_span(bundle), STAMP), it.body));
+    if (bundle->size < STAMP ||
+        !cw_span_equal(cw_span_after(cw_buffer_span(bundle), STAMP), it.body))
+        bench_die("a bundle", "it arrived damaged");
+    it.arrived++;
     cw_buffer_release(bundle);
 }
 
@@ -71,7 +71,6 @@ int main(int argc, char **argv)
     cw_random_bytes(body, size);
     it.body = (cw_span){body, size - STAMP};
     it.count = bench_size(argv, "count", UINT64_MAX);
-    it.compare = duration == CW_NEVER;
     cw_list_init(&it.spare);
 
     cw_btpu_sender_options sending = cw_btpu_sender_defaults();

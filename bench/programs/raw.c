@@ -1,12 +1,12 @@
 /*
  * The baseline for links: frames with no protocol, through the fastest plain socket calls. UDP uses
- * segmentation and receive offload; Ethernet uses sendmmsg and recvmmsg.
+ * segmentation and receive offload; Ethernet uses sendmmsg and recvmmsg. The sink compares every
+ * byte, as a sink of bundles does.
  *
  *     raw listen=IP:PORT | interface=NAME                      a sink, which ends on SIGTERM
  *     raw remote=IP:PORT | interface=NAME remote=MAC  for=TIME rate=RATE
  */
 #include <errno.h>
-#include <inttypes.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
 #include <netinet/udp.h>
@@ -17,6 +17,7 @@
 
 #include "base/address.h"
 #include "base/memory.h"
+#include "bench/support/tally.h"
 #include "bench/support/words.h"
 #include "cla/mac.h"
 
@@ -83,45 +84,52 @@ static void open_ethernet(medium *it, const char *interface, const char *remote)
 static void make_messages(medium *it, bool sends)
 {
     for (unsigned i = 0; i < it->batch; i++) {
-        it->buffers[i] = (struct iovec){memset(cw_alloc(it->message_size), 1, it->message_size),
-                                        it->message_size};
+        uint8_t *bytes = cw_alloc(it->message_size);
+        for (size_t at = 0; sends && at < it->message_size; at += it->frame_size)
+            memcpy(bytes + at, bench_pattern(it->frame_size).data, it->frame_size);
+        it->buffers[i] = (struct iovec){bytes, it->message_size};
         it->messages[i].msg_hdr =
             (struct msghdr){sends ? &it->address : NULL, sends ? it->address_size : 0,
                             &it->buffers[i], .msg_iovlen = 1};
     }
 }
 
-typedef struct tally {
-    uint64_t bytes;
-    cw_ticks first, last;
-} tally;
-
-static void add_up(tally *total, const medium *it, int count)
+static bench_tally send_frames(medium *it, cw_duration duration, uint64_t rate)
 {
-    for (int i = 0; i < count; i++)
-        total->bytes += it->messages[i].msg_len;
-    if (count > 0)
-        total->last = cw_ticks_now();
-    total->first = total->first ? total->first : total->last;
-}
-
-static tally send_frames(medium *it, cw_duration duration, uint64_t rate)
-{
-    tally total = {.first = cw_ticks_now()};
-    for (cw_duration elapsed; (elapsed = cw_ticks_now() - total.first) < duration;) {
-        double due = (double)total.bytes * 8 * CW_SECOND / (double)rate;
+    bench_tally total = {0};
+    bench_tally_tick(&total);
+    for (cw_duration elapsed; (elapsed = total.last - total.first) < duration;) {
+        double due = (double)total.payload_bytes * 8 * CW_SECOND / (double)rate;
         if (due > (double)elapsed)
             usleep((useconds_t)(due - (double)elapsed));
-        add_up(&total, it, sendmmsg(it->socket, it->messages, it->batch, 0));
+        int count = sendmmsg(it->socket, it->messages, it->batch, 0);
+        total.payload_bytes += it->message_size * (size_t)CW_MAX(count, 0);
+        bench_tally_tick(&total);
     }
     return total;
 }
 
-static tally receive_frames(medium *it)
+static void check_frames(bench_tally *total, const medium *it, const uint8_t *bytes, size_t size)
 {
-    tally total = {0};
-    while (!terminated)
-        add_up(&total, it, recvmmsg(it->socket, it->messages, it->batch, MSG_WAITFORONE, NULL));
+    const uint8_t *frame = bench_pattern(it->frame_size).data;
+    for (size_t at = 0; at < size; at += it->frame_size) {
+        if (size - at >= it->frame_size && memcmp(bytes + at, frame, it->frame_size) == 0)
+            total->payload_bytes += it->frame_size;
+        else
+            total->damaged++;
+    }
+}
+
+static bench_tally receive_frames(medium *it)
+{
+    bench_tally total = {0};
+    while (!terminated) {
+        int count = recvmmsg(it->socket, it->messages, it->batch, MSG_WAITFORONE, NULL);
+        for (int i = 0; i < count; i++)
+            check_frames(&total, it, it->buffers[i].iov_base, it->messages[i].msg_len);
+        if (count > 0)
+            bench_tally_tick(&total);
+    }
     return total;
 }
 
@@ -130,11 +138,7 @@ int main(int argc, char **argv)
     (void)argc;
     static medium it;
     const char *remote = bench_word(argv, "remote"), *interface = bench_word(argv, "interface");
-    const char *rate_text = bench_word(argv, "rate");
-    uint64_t rate = CW_RATE_UNLIMITED;
-    cw_error error;
-    if (rate_text && !cw_parse_rate(rate_text, &rate, &error))
-        bench_die("rate", error.message);
+    uint64_t rate = bench_rate(argv, "rate");
 
     if (interface)
         open_ethernet(&it, interface, remote);
@@ -151,11 +155,9 @@ int main(int argc, char **argv)
     puts("ready");
     fflush(stdout);
 
-    tally total = remote ? send_frames(&it, bench_duration(argv, "for", CW_SECOND), rate)
-                         : receive_frames(&it);
-    printf("{\"bundles\": %" PRIu64 ", \"payload_bytes\": %" PRIu64
-           ", \"first\": %.6f, \"last\": %.6f}\n",
-           total.bytes / it.frame_size, total.bytes, (double)total.first / CW_SECOND,
-           (double)total.last / CW_SECOND);
+    bench_tally total = remote ? send_frames(&it, bench_duration(argv, "for", CW_SECOND), rate)
+                               : receive_frames(&it);
+    total.bundles = total.payload_bytes / it.frame_size;
+    bench_tally_print(&total, "");
     return EXIT_SUCCESS;
 }

@@ -5,6 +5,16 @@
 #include <stdlib.h>
 #include <string.h>
 
+uint64_t bench_rate(char **argv, const char *key)
+{
+    const char *text = bench_word(argv, key);
+    uint64_t rate = CW_RATE_UNLIMITED;
+    cw_error error;
+    if (text && !cw_parse_rate(text, &rate, &error))
+        bench_die(key, error.message);
+    return rate;
+}
+
 void bench_die(const char *what, const char *cause)
 {
     fprintf(stderr, "%s: %s: %s\n", program_invocation_short_name, what, cause);

@@ -41,10 +41,13 @@ class Gateway(Daemon):
     def running(self):
         return bool(self.process and self.process.running)
 
-    def write_config(self):
+    def keep_dns_local(self):
         if "dpp" in self.config and "resolver" not in self.config["dpp"]:
             # Nothing answers there, and the system's resolver is never asked.
             self.config["dpp"] = {**self.config["dpp"], "resolver": free_address()}
+
+    def write_config(self):
+        self.keep_dns_local()
         self.config_path.write_text(yaml.dump(self.config, Dumper=_Dumper, sort_keys=False))
         self.history.configured(self.config)
 

@@ -197,6 +197,13 @@ class Ud3tn(Daemon):
             if (link.peer_node_id, link.status) == (packed(node), LINK_UP):
                 return watcher.close()
 
+    def route(self, nodes, address):
+        """Makes `nodes` reachable through the link at a CLA address."""
+        client = self.client(auth_type=FIB_CONTROL)
+        for node in nodes:
+            client.call(link={"peer_node_id": packed(node), "peer_cla_addr": address,
+                              "status": LINK_UP, "flag": 1})
+
     def unlink(self, node, address):
         self._set_link(node, address, status=LINK_DOWN)
 
