@@ -106,6 +106,9 @@ enum cw_parse_option {
 /* Parses one bundle that fills `bytes`, which must outlive `bundle`. It allocates nothing. */
 bool cw_bundle_parse(cw_span bytes, unsigned options, cw_bundle *bundle, cw_error *error);
 
+/* Returns the packed node of an ipn destination, or 0. Nothing is checked, so it is only a hint. */
+uint64_t cw_bundle_peek_node(cw_span bytes);
+
 /*
  * These fail if the bundle may not enter or leave the node over a link, because it names a
  * LocalNode EID, or a Private Use EID and the link is a `border`. A leaving bundle's Previous Node

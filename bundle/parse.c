@@ -179,3 +179,18 @@ bool cw_bundle_parse(cw_span bytes, unsigned options, cw_bundle *bundle, cw_erro
     return read_blocks(&reader, options, bundle, error) &&
            cw_extensions_read(bundle, options, error) && check_primary(bundle, options, error);
 }
+
+uint64_t cw_bundle_peek_node(cw_span bytes)
+{
+    enum {
+        FIELDS_BEFORE = 3
+    };
+    cw_cbor_reader reader = {.rest = bytes};
+    cw_eid destination;
+    cw_cbor_accept(&reader, CW_CBOR_INDEFINITE_ARRAY);
+    cw_cbor_open(&reader);
+    for (int i = 0; i < FIELDS_BEFORE; i++)
+        cw_cbor_read_uint(&reader);
+    cw_eid_read(&reader, &destination);
+    return cw_eid_packed_node(&destination);
+}

@@ -96,6 +96,11 @@ cw_fib_entry *cw_fib_index_find(const cw_fib_index *index, const cw_pattern *pat
     return cw_fib_entry_of(node);
 }
 
+cw_table_node *const *cw_fib_index_bucket(const cw_fib_index *index, uint64_t node)
+{
+    return cw_table_bucket(&index->table, hash_block((uint32_t)(node >> 32), 0, (uint32_t)node));
+}
+
 static void count_wildcard(cw_fib_index *index, const cw_fib_entry *entry, int change)
 {
     size_t length = entry->length - entry->star - 1u;

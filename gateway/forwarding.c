@@ -6,7 +6,34 @@
 cw_forwarder *cw_forwarding_now(cw_forwarding *forwarding)
 {
     cw_forwarder_set_time(&forwarding->forwarder, cw_clocks_read(&forwarding->clocks));
+    forwarding->clocks_turn = uv_now(forwarding->loop);
     return &forwarding->forwarder;
+}
+
+/* A bundle's arrival and its end may take the time of this turn of the loop. Its start may not. */
+static cw_forwarder *in_this_turn(cw_forwarding *forwarding)
+{
+    return forwarding->clocks_turn == uv_now(forwarding->loop) ? &forwarding->forwarder
+                                                               : cw_forwarding_now(forwarding);
+}
+
+void cw_forwarding_receive(cw_forwarding *forwarding, cw_adjacency *adjacency, cw_buffer *bytes,
+                           cw_receipt *receipt)
+{
+    cw_forwarder *forwarder = in_this_turn(forwarding);
+    if (forwarding->closing_link)
+        cw_admit_received(forwarder, adjacency, bytes, receipt);
+    else if (cw_arrivals_add(&forwarding->arrivals, forwarder, adjacency, bytes, receipt))
+        cw_task_schedule(&forwarding->task);
+}
+
+void cw_forwarding_close_link(cw_forwarding *forwarding, cw_adjacency *adjacency)
+{
+    cw_forwarder *forwarder = cw_forwarding_now(forwarding);
+    cw_arrivals_admit(&forwarding->arrivals, forwarder);
+    forwarding->closing_link = true;
+    cw_links_close(forwarder, adjacency);
+    forwarding->closing_link = false;
 }
 
 static void finish_stopping(cw_forwarding *forwarding)
@@ -40,6 +67,7 @@ static bool work(cw_task *task)
 {
     cw_forwarding *forwarding = CW_CONTAINER(task, cw_forwarding, task);
     cw_forwarder *forwarder = cw_forwarding_now(forwarding);
+    cw_arrivals_admit(&forwarding->arrivals, forwarder);
     cw_ticks due = cw_forwarder_work(forwarder);
     if (cw_forwarder_has_stopped(forwarder)) {
         finish_stopping(forwarding);
@@ -61,7 +89,7 @@ static void on_batch_done(cw_store *store)
 
 static void on_transmitted(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
 {
-    cw_forwarding_now(cw_transmit_forwarder(outgoing)->host.context);
+    in_this_turn(cw_transmit_forwarder(outgoing)->host.context);
     cw_transmit_done(outgoing, outcome);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/config.h"
+#include "gateway/arrivals.h"
 #include "gateway/forward/forwarder.h"
 #include "gateway/loop/alarm.h"
 #include "gateway/loop/clocks.h"
@@ -13,6 +14,9 @@ typedef struct cw_forwarding {
     uv_loop_t *loop;
     cw_store store;
     cw_clocks clocks;
+    uint64_t clocks_turn; /* the loop's own time when they were last read */
+    cw_arrivals arrivals;
+    bool closing_link;
 
     cw_task task;
     uv_timer_t timer;
@@ -34,6 +38,13 @@ void cw_forwarding_configure(cw_forwarding *forwarding, const cw_config *config)
 
 /* Returns the forwarder, with its time set. Every event goes through here. */
 cw_forwarder *cw_forwarding_now(cw_forwarding *forwarding);
+
+/* Takes a bundle from a link. */
+void cw_forwarding_receive(cw_forwarding *forwarding, cw_adjacency *adjacency, cw_buffer *bytes,
+                           cw_receipt *receipt);
+
+/* Closes a link, once all that it has received is with the forwarder. */
+void cw_forwarding_close_link(cw_forwarding *forwarding, cw_adjacency *adjacency);
 
 /*
  * Saves every bundle, answers their sources, and calls `stopped`. The caller closes its links and

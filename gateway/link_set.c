@@ -18,7 +18,7 @@ static cw_outgoing *on_pull(void *context, cw_priority priority)
 static void on_receive(void *context, cw_buffer *bundle, cw_receipt *receipt)
 {
     cw_open_link *it = context;
-    cw_admit_received(cw_forwarding_now(it->forwarding), &it->adjacency, bundle, receipt);
+    cw_forwarding_receive(it->forwarding, &it->adjacency, bundle, receipt);
 }
 
 static void on_changed(void *context)
@@ -122,7 +122,7 @@ static void close_link(cw_forwarder *forwarder, cw_open_link *it)
         it->earlier = json_object();
     cw_open_link_count(it, keep_counter, it->earlier);
     it->lost_earlier = cw_open_link_bundles_lost(it);
-    cw_links_close(forwarder, &it->adjacency);
+    cw_forwarding_close_link(it->forwarding, &it->adjacency);
 }
 
 static void free_link(cw_open_link *it)
