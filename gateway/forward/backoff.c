@@ -11,6 +11,7 @@ enum {
     WASTE_FACTOR = 4,
 
     DOUBLINGS_MAX = 16,
+    STUCK_AFTER = 8,     /* refusals in a row, which take about three seconds */
     PROBE_CHOICE = 1024, /* the waiting bundles from which the next attempt is chosen */
 };
 
@@ -102,18 +103,25 @@ void cw_backoff_looping(cw_forwarder *forwarder, cw_flow *flow, uint64_t hops)
         cw_backoff_pause(forwarder, flow, CW_MIN(doubled, LONGEST_PAUSE));
 }
 
-/* The first bundle takes turns with one of under half its size, which has a better chance. */
+/*
+ * The first bundle takes turns with one of under half its size, which has a better chance. Once the
+ * flow is stuck the first may never fit, so any smaller one will do. A fragment gets ahead only of
+ * a bundle that has not begun, for the reason that give_way has.
+ */
 static void choose_probe(cw_flow *flow)
 {
     cw_held *first = CW_LIST_FIRST(&flow->waiting, cw_held, node), *smallest = first;
+    bool stuck = flow->refusals >= STUCK_AFTER;
     size_t examined = 0;
     CW_LIST_EACH(held, &flow->waiting, cw_held, node) {
-        if (held->size < smallest->size && !(held->flags & CW_BUNDLE_IS_FRAGMENT))
+        bool may_overtake = !(held->flags & CW_BUNDLE_IS_FRAGMENT) || (stuck && !has_begun(first));
+        if (held->size < smallest->size && may_overtake)
             smallest = held;
         if (++examined == PROBE_CHOICE)
             break;
     }
-    flow->probed_small = !flow->probed_small && first && smallest->size < first->size / 2;
+    flow->probed_small =
+        !flow->probed_small && smallest != first && (stuck || smallest->size < first->size / 2);
     if (flow->probed_small)
         cw_held_wait_first(smallest);
 }

@@ -1,13 +1,5 @@
 #include "eid/eid.h"
-#include "tests/unit/support/test.h"
-
-static cw_eid eid(const char *text)
-{
-    cw_eid parsed;
-    cw_error error = {0};
-    ck_assert_msg(cw_eid_parse(text, strlen(text), &parsed, &error), "%s", error.message);
-    return parsed;
-}
+#include "tests/unit/support/names.h"
 
 static const char *const spellings[][2] = {
     /* These come from RFC 9758. */

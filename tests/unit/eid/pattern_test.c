@@ -1,13 +1,5 @@
 #include "eid/pattern.h"
-#include "tests/unit/support/test.h"
-
-static cw_pattern pattern(const char *text)
-{
-    cw_pattern parsed;
-    cw_error error = {0};
-    ck_assert_msg(cw_pattern_parse(text, strlen(text), &parsed, &error), "%s", error.message);
-    return parsed;
-}
+#include "tests/unit/support/names.h"
 
 static const struct {
     const char *text;

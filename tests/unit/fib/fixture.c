@@ -38,20 +38,6 @@ size_t finish_work(cw_time now)
     return slices;
 }
 
-cw_eid eid(const char *text)
-{
-    cw_eid parsed;
-    REQUIRE(cw_eid_parse(text, strlen(text), &parsed, NULL));
-    return parsed;
-}
-
-cw_pattern pattern(const char *text)
-{
-    cw_pattern parsed;
-    REQUIRE(cw_pattern_parse(text, strlen(text), &parsed, NULL));
-    return parsed;
-}
-
 cw_fib_added add_route(cw_pattern to, const char *gateway, cw_route_attributes attributes)
 {
     static const char *const path[] = {"a.org", "b.org", "c.org"};

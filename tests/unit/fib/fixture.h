@@ -6,7 +6,7 @@
 
 #include "fib/feed.h"
 #include "fib/lookup.h"
-#include "tests/unit/support/test.h"
+#include "tests/unit/support/names.h"
 
 /*
  * The links are the nodes of allocator 9: 1 to 99 are ready and 100 to 199 are waiting. Node 50
@@ -22,9 +22,6 @@ void close_table(void);
 
 /* Runs cw_fib_work to its end, and returns the number of slices. */
 size_t finish_work(cw_time now);
-
-cw_eid eid(const char *text);
-cw_pattern pattern(const char *text);
 
 /* By default a route is from the external peer, with a path of one domain, and always valid. */
 cw_fib_added add_route(cw_pattern to, const char *gateway, cw_route_attributes attributes);

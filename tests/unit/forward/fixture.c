@@ -40,17 +40,3 @@ cw_held *new_held(cw_flow *flow, uint32_t size)
     cw_flows_join(&flows, flow, held);
     return held;
 }
-
-cw_eid eid(const char *text)
-{
-    cw_eid parsed;
-    REQUIRE(cw_eid_parse(text, strlen(text), &parsed, NULL));
-    return parsed;
-}
-
-cw_pattern pattern(const char *text)
-{
-    cw_pattern parsed;
-    REQUIRE(cw_pattern_parse(text, strlen(text), &parsed, NULL));
-    return parsed;
-}

@@ -3,7 +3,7 @@
 
 #include "eid/pattern.h"
 #include "gateway/forward/flow.h"
-#include "tests/unit/support/test.h"
+#include "tests/unit/support/names.h"
 
 enum {
     KIB = 1 << 10,
@@ -28,8 +28,5 @@ cw_flow *flow_to(uint32_t node, cw_priority priority);
  * whatever their size.
  */
 cw_held *new_held(cw_flow *flow, uint32_t size);
-
-cw_eid eid(const char *text);
-cw_pattern pattern(const char *text);
 
 #define assert_eid(value, expected) ck_assert(strcmp(cw_eid_format(value).text, expected) == 0)

@@ -2,13 +2,7 @@
 
 #include "base/log.h"
 #include "tests/unit/rib/text.h"
-
-static cw_eid eid(const char *text)
-{
-    cw_eid parsed;
-    REQUIRE(cw_eid_parse(text, strlen(text), &parsed, NULL));
-    return parsed;
-}
+#include "tests/unit/support/names.h"
 
 static cw_contact next_contact(void *context, const cw_eid *gateway, cw_time time)
 {

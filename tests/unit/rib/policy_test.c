@@ -1,6 +1,7 @@
 #include <stdio.h>
 
 #include "tests/unit/rib/fixture.h"
+#include "tests/unit/support/names.h"
 
 static router a;
 static cw_rib_peer *b, *c, *d;
@@ -16,13 +17,6 @@ static cw_rib_peer *b, *c, *d;
 #define DOMAINS(...) LIST(char *const, __VA_ARGS__)
 #define ON(text) .patterns = (cw_pattern[]){pattern(text)}, .pattern_count = 1
 #define SET(domain, ...) cw_rib_set_policy(a.rib, domain, &(cw_policy){__VA_ARGS__})
-
-static cw_pattern pattern(const char *text)
-{
-    cw_pattern parsed;
-    REQUIRE(cw_pattern_parse(text, strlen(text), &parsed, NULL));
-    return parsed;
-}
 
 static void open_a(void)
 {

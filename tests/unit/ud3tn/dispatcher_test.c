@@ -2,7 +2,7 @@
 
 #include "base/log.h"
 #include "base/table.h"
-#include "tests/unit/support/test.h"
+#include "tests/unit/support/names.h"
 
 static cw_fib *table;
 static const cw_route_source *source;
@@ -10,13 +10,6 @@ static cw_ud3tn_dispatcher *dispatcher;
 static const char *relay; /* It is the gateway's node, or NULL for a controller. */
 static cw_time now;
 static int complaints;
-
-static cw_eid eid(const char *text)
-{
-    cw_eid parsed;
-    ck_assert(cw_eid_parse(text, strlen(text), &parsed, NULL));
-    return parsed;
-}
 
 static void count_complaints(void *context, cw_log_level level, const char *message)
 {
