@@ -114,7 +114,7 @@ static void keep_counter(void *earlier, const char *name, uint64_t value)
     json_object_set_new(earlier, name, json_integer((json_int_t)value));
 }
 
-static void close_link(cw_forwarder *forwarder, cw_open_link *it)
+static void close_link(cw_open_link *it)
 {
     if (!it->adjacency.link)
         return;
@@ -163,7 +163,7 @@ static void free_address_for(cw_forwarder *forwarder, const cw_config_link *fres
         cw_link_settings old = it->config->settings, new = fresh->settings;
         const char *key;
         if (!it->kept && !cw_link_settings_reconcile(&old, &new, &key, NULL))
-            close_link(forwarder, it);
+            close_link(it);
     }
 }
 
@@ -198,7 +198,7 @@ static void replace_links(cw_forwarder *forwarder, cw_adjacency *const *items, s
     for (size_t i = 0; i < in_use->count; i++) {
         cw_open_link *it = cw_open_link_of(in_use->items[i]);
         if (!it->kept) {
-            close_link(forwarder, it);
+            close_link(it);
             pass_counters_on(it, items, count);
             retired[retired_count++] = it;
         }
@@ -228,7 +228,7 @@ void cw_link_set_abandon(cw_link_set_plan *plan)
     for (size_t i = 0; i < plan->config->link_count; i++) {
         cw_open_link *it = cw_open_link_of(plan->items[i]);
         if (!it->kept) {
-            close_link(forwarder, it);
+            close_link(it);
             free_link(it);
         }
     }

@@ -176,3 +176,26 @@ def test_udp_carries_one_bare_bundle_in_each_datagram(gateway, udp_peer):
     peer.send_pdus(listen, bytes(4), b"junk!", bundle(small))
     assert node.recv(HERE) == [small]
     wait_for_link(node, keepalives_received=1, bundles_received=2)
+
+
+@pytest.mark.parametrize("type", ["mtcp", "tcpcl"])
+def test_a_large_table_changes_nothing_for_small_bundles_at_a_full_store(gateway, tcp, type):
+    """With so many routes, they are admitted in groups."""
+    listen = free_address()
+    routes = [{"to": [f"ipn:5.{number}" for number in range(1, 10_001)], "via": PEER}]
+    node = gateway({**config(type, listen=listen, store={"limit": "1 MB"}), "routes": routes})
+    payloads = [b"%04d" % number * 1000 for number in range(501)]
+    bundles, peer = list(map(bundle, payloads)), tcp.dial(listen)
+    if type == "tcpcl":
+        peer.establish()
+    wire = [encode(Segment(WHOLE, number, b"", data)) if type == "tcpcl" else frame(type, data)
+            for number, data in enumerate(bundles)]
+    peer.send(wire[0])
+    wait_for_link(node, bundles_received=1)
+
+    sender = threading.Thread(target=peer.send, args=[b"".join(wire[1:])], daemon=True)
+    sender.start()
+    node.process.wait_until(lambda: wait_for_link(node)["holds"], "the link to be held")
+    assert sorted(node.recv(HERE, len(payloads))) == payloads
+    sender.join()
+    assert ledger.counters(node)["dropped"] == {}
