@@ -2,6 +2,7 @@
 
 #include "cla/btpu/receiver.h"
 #include "cla/btpu/sender.h"
+#include "tests/sim/carrier.h"
 #include "tests/sim/fades.h"
 
 enum {
@@ -14,7 +15,7 @@ enum {
 typedef struct frame {
     cw_list node;
     cw_ticks arrives;
-    size_t size;
+    sim_frame content;
     uint8_t bytes[];
 } frame;
 
@@ -22,6 +23,8 @@ typedef struct btpu_link {
     sim_link base;
     cw_btpu_sender *sender;
     cw_btpu_receiver *receiver;
+    sim_carrier *carrier; /* NULL unless the link is one of btpu-frames */
+    cw_ticks wire_free;   /* others' frames keep the wire busy too */
     sim_timer send, arrival, expiry;
     uint64_t octets;
     cw_list incoming; /* in the order of arrival */
@@ -34,11 +37,13 @@ static btpu_link *btpu_link_of(const cw_link *link)
 
 /* The wire */
 
-static void put_on_wire(btpu_link *to, cw_span pdu, cw_ticks arrives)
+static void put_on_wire(btpu_link *to, const sim_frame *sent, cw_ticks arrives)
 {
-    frame *it = cw_resize(NULL, 1, sizeof *it + pdu.size);
-    *it = (frame){.arrives = arrives, .size = pdu.size};
-    memcpy(it->bytes, pdu.data, pdu.size);
+    size_t size = sent->bytes.size, pdu_size = to->base.wire->plan->frames ? sent->pdu.size : 0;
+    frame *it = cw_resize(NULL, 1, sizeof *it + size + pdu_size);
+    *it = (frame){.arrives = arrives, .content = {{it->bytes, size}, {it->bytes + size, pdu_size}}};
+    memcpy(it->bytes, sent->bytes.data, size);
+    memcpy(it->bytes + size, sent->pdu.data, pdu_size);
     cw_list *before = to->incoming.previous;
     while (before != &to->incoming && CW_CONTAINER(before, frame, node)->arrives > arrives)
         before = before->previous;
@@ -46,51 +51,63 @@ static void put_on_wire(btpu_link *to, cw_span pdu, cw_ticks arrives)
     sim_timer_hasten(&to->arrival, arrives);
 }
 
+static void check_outside_contact(const sim_link *link, const sim_frame *sent)
+{
+    const sim_machine *machine = link->machine;
+    if (link->wire->plan->fade.heartbeat && !link->returned)
+        sim_fail("safety: %s is not silent outside its contact", link->name);
+
+    /* A Cancel may follow the end of a contact, and so may a step of the clock. */
+    if (!machine->clock_error && (!cw_list_empty(&link->transfers) || !sent->pdu.size) &&
+        machine->forwarder.contacts_due != CW_ALWAYS)
+        sim_fail("safety: %s sends outside its contact", link->name);
+}
+
 /* Returns why the frame that leaves now is lost, or NULL. */
-static const char *why_lost(const sim_link *link)
+static const char *why_lost(const sim_link *link, const sim_frame *sent)
 {
     const sim_machine *machine = link->machine;
     if (sim_link_contact_ends(link, sim_now) == CW_ALWAYS &&
         sim_link_contact_ends(link, sim_now - machine->lateness - 1) == CW_ALWAYS) {
-        if (link->wire->plan->fade.heartbeat && !link->returned)
-            sim_fail("safety: %s is not silent outside its contact", link->name);
-
-        /* A Cancel may follow the end of a contact, and so may a step of the clock. */
-        if (!machine->clock_error && !cw_list_empty(&link->transfers) &&
-            machine->forwarder.contacts_due != CW_ALWAYS)
-            sim_fail("safety: %s sends outside its contact", link->name);
+        if (!sent->is_tenants)
+            check_outside_contact(link, sent);
         return machine->clock_error ? "a wrong clock sent it outside the contact" : "";
     }
     const sim_fade_plan *fade = &link->wire->plan->fade;
-    if (sim_fade_takes(fade, (cw_window){sim_now, link->busy_until}))
+    if (sim_fade_takes(fade, (cw_window){sim_now, sim_now + sent->time}))
         return fade->gap > fade->fade ? "a gap is longer than `fade`" : "";
     if (link->wire->faults[SIM_OUTAGE] || (link->wire->faults[SIM_LOSE_FRAMES] && sim_chance(LOST)))
         return "a frame is lost";
     return NULL;
 }
 
-static void transmit(btpu_link *self, cw_span pdu)
+static void transmit(btpu_link *self, sim_frame *sent)
 {
     sim_link *link = &self->base;
     const sim_wire *wire = link->wire;
     btpu_link *peer = btpu_link_of(&link->peer->link);
-    cw_ticks arrives = link->busy_until + wire->plan->delay;
-    const char *loss = why_lost(link);
+    cw_ticks arrives = self->wire_free + wire->plan->delay;
+    bool is_own = sent->pdu.size;
+    const char *loss = why_lost(link, sent);
     if (loss) {
-        if (*loss)
+        if (*loss && is_own)
             sim_link_expose(link, loss);
         return;
     }
+    if (wire->faults[SIM_NOISE] && self->carrier)
+        sim_carrier_add_noise(self->carrier, sent);
+    if (is_own && !sent->pdu.size)
+        sim_link_expose(link, "a frame is damaged");
     if (wire->faults[SIM_REPEAT_FRAMES] && sim_chance(REPEATED))
-        put_on_wire(peer, pdu, arrives + sim_scale(1, 100 * CW_MILLISECOND));
+        put_on_wire(peer, sent, arrives + sim_scale(1, 100 * CW_MILLISECOND));
     if (wire->faults[SIM_REORDER_FRAMES] && sim_chance(REORDERED)) {
         /* A frame is as good as lost once a window of transfers has passed it. */
         cw_duration late = sim_scale(1, 100 * CW_MILLISECOND);
-        if (late > (link->busy_until - sim_now) * 2)
+        if (late > sent->time * 2 && is_own)
             sim_link_expose(link, "a frame is late");
         arrives += late;
     }
-    put_on_wire(peer, pdu, arrives);
+    put_on_wire(peer, sent, arrives);
 }
 
 /* Sending */
@@ -101,30 +118,55 @@ static cw_outgoing *pull(void *context, cw_priority priority)
     return cw_link_pull(&link->host, priority, link->max_bundle_size);
 }
 
+static size_t fill(void *context, uint8_t *pdu, cw_ticks now)
+{
+    return cw_btpu_sender_fill(((btpu_link *)context)->sender, pdu, now);
+}
+
+static cw_ticks deadline(void *context)
+{
+    return cw_btpu_sender_deadline(((btpu_link *)context)->sender);
+}
+
+static sim_frame fill_bare(btpu_link *self, uint8_t *room)
+{
+    const sim_link *link = &self->base;
+    cw_span pdu = {room, fill(self, room, sim_link_ticks(link))};
+    uint64_t bits = (pdu.size + link->wire->plan->overhead) * 8;
+    return (sim_frame){pdu, pdu, (cw_duration)(bits * CW_SECOND / link->rate)};
+}
+
 static void send_frame(sim_timer *timer)
 {
     btpu_link *self = CW_CONTAINER(timer, btpu_link, send);
     sim_link *link = &self->base;
-    const sim_wire_plan *plan = link->wire->plan;
-    uint8_t pdu[2048];
-    size_t size = cw_btpu_sender_fill(self->sender, pdu, sim_link_ticks(link));
-    if (!size) {
-        sim_timer_hasten(
-            timer, cw_time_plus(cw_btpu_sender_deadline(self->sender), link->machine->booted_at));
+    uint8_t room[SIM_LARGEST_PDU];
+    sim_frame next = self->carrier ? sim_carrier_fill(self->carrier) : fill_bare(self, room);
+    if (!next.bytes.size) {
+        cw_ticks due = self->carrier ? sim_carrier_deadline(self->carrier) : deadline(self);
+        sim_timer_hasten(timer, cw_time_plus(due, link->machine->booted_at));
         return;
     }
-    link->busy_until =
-        sim_now + (cw_duration)((size + plan->overhead) * 8 * CW_SECOND / link->rate);
-    sim_timer_set(timer, link->busy_until);
-    self->octets += size;
-    transmit(self, (cw_span){pdu, size});
+    self->wire_free = sim_now + next.time;
+    if (next.pdu.size)
+        link->busy_until = self->wire_free;
+    sim_timer_set(timer, self->wire_free);
+    self->octets += next.pdu.size;
+    transmit(self, &next);
     cw_btpu_sender_confirm(self->sender);
 }
 
 static void wake(cw_link *link)
 {
     btpu_link *self = btpu_link_of(link);
-    sim_timer_hasten(&self->send, self->base.busy_until);
+    sim_timer_hasten(&self->send, self->wire_free);
+}
+
+/* This is what the product reckons with, which for KISS is more than the mean. */
+static uint64_t overhead_of(const sim_link *link)
+{
+    const sim_wire_plan *plan = link->wire->plan;
+    return plan->frames ? cw_link_overhead(&plan->frames->settings) : plan->overhead;
 }
 
 static void recall(cw_link *link)
@@ -136,17 +178,19 @@ static void recall(cw_link *link)
 static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint64_t size)
 {
     const btpu_link *self = btpu_link_of(link);
-    const sim_wire_plan *plan = self->base.wire->plan;
-    return cw_time_plus(
-        cw_btpu_sender_time_to_send(self->sender, priority, size, self->base.rate, plan->overhead),
-        CW_MAX(self->base.busy_until - sim_now, 0));
+    cw_duration delay = CW_MAX(self->wire_free - sim_now, 0);
+    return cw_time_plus(cw_btpu_sender_time_to_send(self->sender, priority, size, self->base.rate,
+                                                    overhead_of(&self->base)),
+                        self->carrier ? sim_carrier_delay(self->carrier, delay) : delay);
 }
 
 static void set_rate(cw_link *link, uint64_t rate)
 {
     btpu_link *self = btpu_link_of(link);
     self->base.rate = rate;
-    cw_btpu_sender_set_rate(self->sender, rate, self->base.wire->plan->overhead);
+    cw_btpu_sender_set_rate(self->sender, rate, overhead_of(&self->base));
+    if (self->carrier)
+        sim_carrier_set_rate(self->carrier, rate);
 }
 
 static void set_contact(cw_link *link, cw_duration left)
@@ -154,7 +198,9 @@ static void set_contact(cw_link *link, cw_duration left)
     btpu_link *self = btpu_link_of(link);
     cw_btpu_sender_set_contact(self->sender, left > 0,
                                cw_time_plus(left, sim_link_ticks(&self->base)));
-    if (self->base.wire->plan->fade.fade)
+    if (self->carrier)
+        sim_carrier_set_contact(self->carrier, left > 0);
+    if (self->base.wire->plan->fade.fade || self->carrier)
         wake(link);
 }
 
@@ -180,22 +226,28 @@ static void on_expiry(sim_timer *timer)
     plan_expiry(self);
 }
 
+static void receive(void *context, cw_span channel, cw_span pdu, cw_ticks now)
+{
+    btpu_link *self = context;
+    if (cw_btpu_receiver_deadline(self->receiver) <= now)
+        cw_btpu_receiver_expire(self->receiver, now);
+    cw_btpu_receiver_push(self->receiver, channel, pdu, now);
+    plan_expiry(self);
+}
+
 static void on_arrival(sim_timer *timer)
 {
     btpu_link *self = CW_CONTAINER(timer, btpu_link, arrival);
     frame *it = CW_LIST_SHIFT(&self->incoming, frame, node);
     if (!cw_list_empty(&self->incoming))
         sim_timer_set(timer, CW_CONTAINER(self->incoming.next, frame, node)->arrives);
-    if (self->receiver) {
-        cw_ticks now = sim_link_ticks(&self->base);
-        if (cw_btpu_receiver_deadline(self->receiver) <= now)
-            cw_btpu_receiver_expire(self->receiver, now);
-        cw_btpu_receiver_push(self->receiver, (cw_span){(const uint8_t *)"peer", 4},
-                              (cw_span){it->bytes, it->size}, now);
-        plan_expiry(self);
-    } else {
+    if (self->carrier)
+        sim_carrier_receive(self->carrier, &it->content);
+    else if (self->receiver)
+        receive(self, (cw_span){(const uint8_t *)"peer", 4}, it->content.bytes,
+                sim_link_ticks(&self->base));
+    else
         sim_link_expose(self->base.peer, "nobody listens on its one-way link");
-    }
     free(it);
 }
 
@@ -206,6 +258,8 @@ static void close_link(cw_link *link)
     btpu_link *self = btpu_link_of(link);
     cw_btpu_sender_free(self->sender);
     cw_btpu_receiver_free(self->receiver);
+    sim_carrier_close(self->carrier);
+    self->carrier = NULL;
     self->sender = NULL;
     self->receiver = NULL;
     sim_timer_stop(&self->send);
@@ -236,8 +290,13 @@ static void open_link(sim_link *link)
     if (!(self->sender = cw_btpu_sender_new(&sending, pull, &link->link, &error)) ||
         !(self->receiver = cw_btpu_receiver_new(&receiving, deliver, &link->link, &error)))
         sim_fail("%s", error.message);
-    cw_btpu_sender_set_rate(self->sender, link->rate, plan->overhead);
+    cw_btpu_sender_set_rate(self->sender, link->rate, overhead_of(link));
     cw_btpu_receiver_start(self->receiver, sim_link_ticks(link));
+    if (plan->frames) {
+        self->carrier =
+            sim_carrier_open(link, &(cw_framing){self, fill, deadline, .receive = receive});
+        wake(&link->link);
+    }
     link->link.ops = &ops;
     link->link.up = true;
 }

@@ -161,7 +161,8 @@ static double least_cost(const sim_wire_plan *wire, size_t size)
     size_t in_a_frame = wire->pdu_size / (size + BTPU_HEADER);
     if (!in_a_frame)
         return (double)(size + BTPU_SEGMENT_HEADER);
-    double octets = (double)(size + BTPU_HEADER) + (double)wire->overhead / (double)in_a_frame;
+    size_t pdu = wire->fixed_size ? wire->pdu_size : in_a_frame * (size + BTPU_HEADER);
+    double octets = (double)(pdu + wire->overhead) / (double)in_a_frame;
     return octets * sim_goodput(wire) * 8 / (double)wire->rate;
 }
 

@@ -4,6 +4,7 @@
 
 #include "bundle/bundle.h"
 #include "tests/sim/fades.h"
+#include "tests/sim/frames.h"
 
 enum {
     MOST_NODES = 6,
@@ -89,6 +90,8 @@ static sim_wire_plan *draw_wire(sim_plan *plan, size_t one, size_t other, int64_
     wire->repeat = 1;
     wire->ends[0] = (sim_end_plan){one, .queue = 16 << 20};
     wire->ends[1] = (sim_end_plan){other, .queue = 16 << 20};
+    if (!wire->tcpcl && sim_chance(40))
+        sim_draw_frames(plan, wire);
     return wire;
 }
 
@@ -96,7 +99,7 @@ static void vary_wire(sim_wire_plan *wire)
 {
     if (sim_chance(25))
         wire->max_bundle_size = (uint64_t)sim_scale(1400, 100000);
-    wire->fixed_size = sim_chance(20);
+    wire->fixed_size |= sim_chance(20);
     if (sim_chance(20))
         wire->repeat = (unsigned)sim_between(2, 3);
     else if (sim_chance(15))
@@ -268,6 +271,9 @@ static void draw_faults(sim_plan *plan)
         size_t targets = fault->kind < SIM_KILL ? plan->wire_count : plan->node_count;
         fault->target = (size_t)sim_between(0, (int64_t)targets - 1);
 
+        if (fault->kind < SIM_KILL && plan->wires[fault->target].frames && sim_chance(40))
+            fault->kind = SIM_NOISE;
+
         /* Faults do most harm just after a bundle has set out. */
         const sim_bundle_plan *bundle =
             &plan->bundles[sim_between(0, (int64_t)plan->bundle_count - 1)];
@@ -303,12 +309,15 @@ static void draw_backlogged_path(sim_plan *plan)
     cw_duration length = sim_between(CW_SECOND, 2 * CW_SECOND);
     cw_ticks first = 3 * CW_SECOND, last = first + (single ? 2 : 6) * MEASURED_CONTACTS * length;
     double first_hop = 0, contact = LARGEST_PAYLOAD;
+    int64_t padded_pdu = 0;
     draw_nodes(plan, single ? 2 : (size_t)sim_between(3, 4));
     for (size_t i = 1; i < plan->node_count; i++) {
         sim_wire_plan *wire = draw_wire(plan, i - 1, i, 800000);
         sim_end_plan *end = &wire->ends[0];
         draw_contacts(end, length, single ? CW_SECOND : 2 * length, first + sim_between(0, length),
                       last);
+        if (wire->fixed_size)
+            padded_pdu = CW_MAX(padded_pdu, wire->pdu_size);
         contact = CW_MIN(contact, sim_goodput(wire) * sim_seconds(length));
         for (size_t each = 0; i == 1 && each < end->contact_count; each++)
             first_hop += sim_goodput(wire) *
@@ -321,7 +330,11 @@ static void draw_backlogged_path(sim_plan *plan)
     int64_t smallest = sim_scale(single ? 100 : 1000, most), largest = smallest;
     if (sim_chance(50))
         largest = sim_scale(smallest, most);
-    draw_backlog(plan, 1.1 * first_hop, smallest, largest);
+
+    /* The bound knows the padding after bundles that fit one PDU only if all are alike. */
+    if (!single || largest > smallest)
+        smallest = CW_MAX(smallest, padded_pdu);
+    draw_backlog(plan, 1.1 * first_hop, smallest, CW_MAX(smallest, largest));
 }
 
 sim_plan sim_draw_plan(void)

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "tests/sim/frames.h"
+
 enum {
     AMPLE = 1 << 30,
     HEADERS = 80,
@@ -58,6 +60,8 @@ static void draw_any(sim_plan *plan, sim_wire_plan *wire)
     wire->rate = (uint64_t)sim_scale(200000, 600000);
     wire->pdu_size = (unsigned)sim_between(256, 1472);
     wire->fixed_size = sim_chance(20);
+    if (sim_chance(50))
+        sim_draw_frames(plan, wire);
     if (sim_chance(75))
         wire->fec = (unsigned)sim_between(20, 100);
     else

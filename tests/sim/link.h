@@ -10,6 +10,7 @@ typedef struct sim_wire {
     const sim_wire_plan *plan;
     sim_link *ends[2];
     int faults[SIM_FAULT_KINDS];
+    bool had_noise;
 } sim_wire;
 
 typedef struct sim_link_type {

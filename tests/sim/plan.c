@@ -17,6 +17,7 @@ const char *const sim_fault_names[SIM_FAULT_KINDS] = {
     [SIM_LOSE_FRAMES] = "lost frames",
     [SIM_REPEAT_FRAMES] = "repeated frames",
     [SIM_REORDER_FRAMES] = "reordered frames",
+    [SIM_NOISE] = "noise",
     [SIM_OUTAGE] = "outage",
     [SIM_FLAP_ROUTES] = "route flap",
     [SIM_RELOAD] = "reload",
@@ -131,6 +132,11 @@ static void print_wire(const sim_wire_plan *wire)
         printf("TCPCL that breaks every %.3f s\n", sim_seconds(wire->lifespan));
     else
         printf("TCPCL\n");
+    if (wire->frames)
+        printf(" %s\n", wire->frames->keys);
+    if (wire->frames && wire->frames->tenant_rate)
+        printf("  a tenant sends %" PRIu64 " bit/s from %.3f to %.3f\n", wire->frames->tenant_rate,
+               sim_seconds(wire->frames->tenancy.from), sim_seconds(wire->frames->tenancy.until));
     if (wire->fade.fade)
         printf("  fade %.3f s; a gap of %.3f s every %.3f s from %.3f\n",
                sim_seconds(wire->fade.fade), sim_seconds(wire->fade.gap),
@@ -177,6 +183,7 @@ void sim_plan_free(sim_plan *plan)
     for (size_t i = 0; i < plan->wire_count; i++) {
         free(plan->wires[i].ends[0].contacts);
         free(plan->wires[i].ends[1].contacts);
+        free(plan->wires[i].frames);
     }
     free(plan->bundles);
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/span.h"
+#include "cla/settings_types.h"
 #include "config/forwarding.h"
 #include "fib/plan/plan.h"
 #include "tests/sim/world.h"
@@ -67,6 +68,14 @@ typedef struct sim_fade_plan {
     bool limits_overhead; /* the link is busy, and has the manual's settings */
 } sim_fade_plan;
 
+/* The frames and the carrier of a btpu-frames link. */
+typedef struct sim_frames_plan {
+    cw_link_settings settings;
+    char keys[320];       /* those that were set, for the trace */
+    uint64_t tenant_rate; /* of another link on the same carrier, or 0 */
+    cw_window tenancy;    /* in which that link has a backlog */
+} sim_frames_plan;
+
 typedef struct sim_wire_plan {
     sim_end_plan ends[2];
     bool tcpcl; /* or else a one-way BTPU link in each direction */
@@ -76,6 +85,7 @@ typedef struct sim_wire_plan {
     unsigned pdu_size, overhead, repeat, fec;
     bool fixed_size;
     sim_fade_plan fade;
+    sim_frames_plan *frames; /* or NULL. Their header and trailer count in `overhead` */
 } sim_wire_plan;
 
 typedef struct sim_bundle_plan {
@@ -96,6 +106,7 @@ typedef enum sim_fault_kind {
     SIM_LOSE_FRAMES,
     SIM_REPEAT_FRAMES,
     SIM_REORDER_FRAMES,
+    SIM_NOISE,  /* stray octets, wrong bits and partial frames */
     SIM_OUTAGE, /* a fade, or a broken connection that cannot be made again */
     SIM_FLAP_ROUTES,
     SIM_RELOAD,

@@ -11,6 +11,9 @@
 #define LEAST_EFFICIENCY_OF_A_LINK 0.97
 #define LEAST_EFFICIENCY_OF_A_NETWORK 0.90
 
+/* A contact holds only a whole number of frames, and the forecast for KISS has a margin. */
+#define LEAST_EFFICIENCY_OF_FRAMES 0.95
+
 /* More would show a fault of the model. The bound is only near for bundles of mixed sizes. */
 #define MOST_EFFICIENCY 1.02
 
@@ -144,8 +147,9 @@ static void tear_down(network *it)
 static double check_efficiency(const sim_plan *plan)
 {
     double efficiency = sim_efficiency(plan);
-    double least =
-        plan->kind == SIM_BACKLOG ? LEAST_EFFICIENCY_OF_A_LINK : LEAST_EFFICIENCY_OF_A_NETWORK;
+    double least = plan->kind != SIM_BACKLOG ? LEAST_EFFICIENCY_OF_A_NETWORK
+                   : plan->wires[0].frames   ? LEAST_EFFICIENCY_OF_FRAMES
+                                             : LEAST_EFFICIENCY_OF_A_LINK;
     sim_trace("", "%.2f%% of the maximum flow has arrived", 100 * efficiency);
     if (efficiency < least || efficiency > MOST_EFFICIENCY)
         sim_fail("efficiency: a %s carries %.2f%% of its maximum flow", sim_kind_names[plan->kind],
