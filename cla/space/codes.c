@@ -1,6 +1,7 @@
 #include "cla/space/codes.h"
 
 #include <limits.h>
+#include <stdalign.h>
 
 #include "base/memory.h"
 
@@ -58,8 +59,8 @@ enum {
     ROW = BLOCK * LANES,
 };
 
-static bool can_fold, can_fold_rows;
-static __m128i past_block, past_row, to_row_end[LANES];
+static bool can_fold, can_map;
+static __m128i past_block, past_row;
 
 static __m128i multipliers(unsigned octets)
 {
@@ -105,33 +106,80 @@ FOLDS static uint16_t fecf_by_folding(cw_span bytes)
                          (cw_span){at, (size_t)(end - at)});
 }
 
-/* The same with a whole row in one register. Zeros before a frame make its first row whole. */
-__attribute__((target("vpclmulqdq,avx512f,avx512bw"))) static uint16_t fecf_by_rows(cw_span bytes)
+/*
+ * This is several times as fast again. An octet adds to the remainder by a linear map that depends
+ * on its distance from the end, and GFNI applies eight such maps to a row of octets at once. No row
+ * waits for another.
+ */
+#define MAPS __attribute__((target("gfni,avx512f,avx512bw")))
+
+enum {
+    MAPPED_ROWS = 32,
+    WORDS = ROW / sizeof(uint64_t),
+};
+
+/* These give the two octets of the remainder, for the last octet of each word of a row. */
+static struct row_maps {
+    alignas(ROW) uint64_t high[WORDS], low[WORDS];
+} row_maps[MAPPED_ROWS];
+
+static void fill_row_maps(void)
 {
-    const __m512i reverse = _mm512_broadcast_i32x4(REVERSE),
-                  past = _mm512_broadcast_i32x4(past_row);
-    size_t zeros = -bytes.size % ROW;
-    const uint8_t *at = bytes.data + ROW - zeros, *end = bytes.data + bytes.size;
-    __m512i first = _mm512_maskz_loadu_epi8(UINT64_MAX << zeros, at - ROW);
-    __m512i sum = _mm512_shuffle_epi8(first ^ _mm512_movm_epi8(UINT64_C(3) << zeros), reverse);
-    for (; at < end; at += ROW)
-        sum = _mm512_clmulepi64_epi128(sum, past, 0x00) ^
-              _mm512_clmulepi64_epi128(sum, past, 0x11) ^
-              _mm512_shuffle_epi8(_mm512_loadu_si512(at), reverse);
+    unsigned weight = FECF_POLYNOMIAL;
+    for (size_t word = MAPPED_ROWS * WORDS; word--; weight = shifted(weight, 64)) {
+        struct row_maps *maps = &row_maps[word / WORDS];
+        for (unsigned in = 0, effect = weight; in < CHAR_BIT; in++, effect = shifted(effect, 1))
+            for (unsigned out = 0; out < CHAR_BIT; out++) {
+                unsigned place = CHAR_BIT * (7 - out) + in;
+                maps->high[word % WORDS] |= (uint64_t)(effect >> (CHAR_BIT + out) & 1) << place;
+                maps->low[word % WORDS] |= (uint64_t)(effect >> out & 1) << place;
+            }
+    }
+}
 
-    __m512i last = _mm512_loadu_si512(to_row_end);
-    sum = _mm512_clmulepi64_epi128(sum, last, 0x00) ^ _mm512_clmulepi64_epi128(sum, last, 0x11);
-    __m256i half = _mm512_castsi512_si256(sum) ^ _mm512_extracti64x4_epi64(sum, 1);
-    __m128i block = _mm256_castsi256_si128(half) ^ _mm256_extracti128_si256(half, 1);
+MAPS static __m512i mapped(__m512i row, const uint64_t *maps)
+{
+    return _mm512_gf2p8affine_epi64_epi8(row, _mm512_load_si512(maps), 0);
+}
 
-    /* The products have 80 bits, and the top 16 are a remainder that the other 64 follow. */
-    uint64_t low = (uint64_t)_mm_cvtsi128_si64(block), high = (uint64_t)_mm_extract_epi16(block, 4);
-    low ^= (uint64_t)(fecf_table[1][high >> 8] ^ fecf_table[0][high & 0xff]) << 48;
-    unsigned crc = 0;
-#pragma GCC unroll 8
-    for (int i = 0; i < STRIDE; i++)
-        crc ^= fecf_table[i][low >> CHAR_BIT * i & 0xff];
+/* Returns the remainder of the row `first`, and of `count` more that lie from `at`. */
+MAPS static inline uint16_t map_rows(__m512i first, const uint8_t *at, size_t count)
+{
+    const struct row_maps *maps = &row_maps[MAPPED_ROWS - 1 - count];
+    __m512i high = mapped(first, maps->high), low = mapped(first, maps->low);
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i++) {
+        __m512i row = _mm512_loadu_si512(at + i * ROW);
+        high ^= mapped(row, maps[i + 1].high);
+        low ^= mapped(row, maps[i + 1].low);
+    }
+    __m512i both = _mm512_unpacklo_epi64(high, low) ^ _mm512_unpackhi_epi64(high, low);
+    __m256i half = _mm512_castsi512_si256(both) ^ _mm512_extracti64x4_epi64(both, 1);
+    __m128i sums = _mm256_castsi256_si128(half) ^ _mm256_extracti128_si256(half, 1);
+
+    /* There is a remainder for each place in a word. Laid over one another they have 9 octets. */
+    uint64_t lows = (uint64_t)_mm_extract_epi64(sums, 1);
+    uint64_t octets = (uint64_t)_mm_cvtsi128_si64(sums) ^ lows << CHAR_BIT;
+    unsigned crc = (unsigned)(octets >> 56 << CHAR_BIT | lows >> 56);
+#pragma GCC unroll 7
+    for (int i = 0; i < 7; i++)
+        crc ^= fecf_table[6 - i][octets >> CHAR_BIT * i & 0xff];
     return (uint16_t)crc;
+}
+
+/* Zeros before a frame make its first row whole. */
+MAPS static uint16_t fecf_by_maps(cw_span bytes)
+{
+    size_t zeros = -bytes.size % ROW, count = (bytes.size - 1) / ROW % MAPPED_ROWS;
+    const uint8_t *at = bytes.data + ROW - zeros, *end = bytes.data + bytes.size;
+    __m512i first = _mm512_maskz_loadu_epi8(UINT64_MAX << zeros, at - ROW) ^
+                    _mm512_movm_epi8(UINT64_C(3) << zeros);
+    for (;; at += ROW, count = MAPPED_ROWS - 1) {
+        uint16_t crc = map_rows(first, at, count);
+        if ((at += count * ROW) == end)
+            return crc;
+        first = _mm512_loadu_si512(at) ^ _mm512_maskz_set1_epi32(1, __builtin_bswap16(crc));
+    }
 }
 #endif
 
@@ -139,8 +187,8 @@ uint16_t cw_space_fecf(cw_span bytes)
 {
 #ifdef __x86_64__
     /* The first row must hold both octets that the initial value changes. */
-    if (can_fold_rows && bytes.size >= ROW && bytes.size % ROW != 1)
-        return fecf_by_rows(bytes);
+    if (can_map && bytes.size >= ROW && bytes.size % ROW != 1)
+        return fecf_by_maps(bytes);
     if (can_fold && bytes.size >= ROW)
         return fecf_by_folding(bytes);
 #endif
@@ -168,9 +216,9 @@ __attribute__((constructor)) static void fill_tables(void)
 #ifdef __x86_64__
     __builtin_cpu_init();
     can_fold = __builtin_cpu_supports("pclmul") && __builtin_cpu_supports("ssse3");
-    can_fold_rows = __builtin_cpu_supports("vpclmulqdq") && __builtin_cpu_supports("avx512bw");
-    for (unsigned i = 0; i < LANES; i++)
-        to_row_end[i] = multipliers((LANES - 1 - i) * BLOCK);
+    can_map = __builtin_cpu_supports("gfni") && __builtin_cpu_supports("avx512bw");
+    if (can_map)
+        fill_row_maps();
     past_block = multipliers(BLOCK);
     past_row = multipliers(ROW);
 #endif

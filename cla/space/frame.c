@@ -28,6 +28,7 @@ enum {
     USLP_COMMAND = 0x40,
     USLP_OCF_FLAG = 0x08,
     USLP_COUNT_SIZE = 4,
+    USLP_LONGEST_COUNT = 7,
     USLP_DATA_HEADER = 3,
     USLP_RULE_START = 1, /* a unit starts here, and the pointer is to its last octet */
     USLP_RULE_OCTETS = 3,
@@ -170,13 +171,15 @@ bool cw_space_read_header(cw_space_kind kind, const uint8_t *frame, cw_space_hea
 {
     uint32_t word = cw_load_be32(frame);
     switch (kind) {
-    case CW_SPACE_USLP:
+    case CW_SPACE_USLP: {
+        unsigned bits = (frame[6] & 7U) * CHAR_BIT;
+        uint64_t longest_count = cw_load_be64(frame + 6) & UINT64_MAX >> CHAR_BIT;
         *header = (cw_space_header){word >> 12 & 0xffff, word >> 5 & 0x3f,
-                                    .count_bits = (frame[6] & 7U) * CHAR_BIT};
-        for (unsigned i = 0; i < header->count_bits / CHAR_BIT; i++)
-            header->count = header->count << CHAR_BIT | frame[USLP_FIXED_HEADER + i];
+                                    longest_count >> (USLP_LONGEST_COUNT * CHAR_BIT - bits),
+                                    .count_bits = bits};
         header->idle = header->channel == cw_space_limits_of[kind].idle_channel;
         return word >> 28 == USLP_VERSION && !(word & USLP_TRUNCATED);
+    }
     case CW_SPACE_AOS:
         *header = (cw_space_header){word >> 22 & 0xff, word >> 16 & 0x3f,
                                     cw_load_be32(frame + 2) >> 8, .count_bits = 24};
