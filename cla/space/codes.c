@@ -111,14 +111,17 @@ FOLDS static uint16_t fecf_by_folding(cw_span bytes)
  * on its distance from the end, and GFNI applies eight such maps to a row of octets at once. No row
  * waits for another.
  */
-#define MAPS __attribute__((target("gfni,avx512f,avx512bw")))
+#define FECF_RECIPROCAL 0x111303471a041b3 /* x^72 divided by the polynomial */
+#define MAPS __attribute__((target("pclmul,gfni,avx512f,avx512bw")))
 
 enum {
     MAPPED_ROWS = 32,
+    MAPPED_OCTETS = MAPPED_ROWS * ROW,
+    XOR_OF_THREE = 0x96,
     WORDS = ROW / sizeof(uint64_t),
 };
 
-/* These give the two octets of the remainder, for the last octet of each word of a row. */
+/* Entry n is for a row that n more follow. Each word's maps are those of its last octet. */
 static struct row_maps {
     alignas(ROW) uint64_t high[WORDS], low[WORDS];
 } row_maps[MAPPED_ROWS];
@@ -126,13 +129,14 @@ static struct row_maps {
 static void fill_row_maps(void)
 {
     unsigned weight = FECF_POLYNOMIAL;
-    for (size_t word = MAPPED_ROWS * WORDS; word--; weight = shifted(weight, 64)) {
-        struct row_maps *maps = &row_maps[word / WORDS];
+    for (size_t behind = 0; behind < MAPPED_ROWS * WORDS; behind++, weight = shifted(weight, 64)) {
+        struct row_maps *maps = &row_maps[behind / WORDS];
+        size_t word = WORDS - 1 - behind % WORDS;
         for (unsigned in = 0, effect = weight; in < CHAR_BIT; in++, effect = shifted(effect, 1))
             for (unsigned out = 0; out < CHAR_BIT; out++) {
                 unsigned place = CHAR_BIT * (7 - out) + in;
-                maps->high[word % WORDS] |= (uint64_t)(effect >> (CHAR_BIT + out) & 1) << place;
-                maps->low[word % WORDS] |= (uint64_t)(effect >> out & 1) << place;
+                maps->high[word] |= (uint64_t)(effect >> (CHAR_BIT + out) & 1) << place;
+                maps->low[word] |= (uint64_t)(effect >> out & 1) << place;
             }
     }
 }
@@ -142,44 +146,61 @@ MAPS static __m512i mapped(__m512i row, const uint64_t *maps)
     return _mm512_gf2p8affine_epi64_epi8(row, _mm512_load_si512(maps), 0);
 }
 
-/* Returns the remainder of the row `first`, and of `count` more that lie from `at`. */
-MAPS static inline uint16_t map_rows(__m512i first, const uint8_t *at, size_t count)
+/*
+ * `sums` has the high and then the low octets of a remainder for each place in a word. Laid over
+ * one another they make 9 octets, of which Barrett's method reduces the upper 7.
+ */
+MAPS static uint16_t reduced(__m128i sums)
 {
-    const struct row_maps *maps = &row_maps[MAPPED_ROWS - 1 - count];
-    __m512i high = mapped(first, maps->high), low = mapped(first, maps->low);
-#pragma GCC unroll 4
-    for (size_t i = 0; i < count; i++) {
-        __m512i row = _mm512_loadu_si512(at + i * ROW);
-        high ^= mapped(row, maps[i + 1].high);
-        low ^= mapped(row, maps[i + 1].low);
+    const __m128i highs = _mm_setr_epi8(-1, 6, 5, 4, 3, 2, 1, 0, -1, 7, -1, -1, -1, -1, -1, -1);
+    const __m128i lows =
+        _mm_setr_epi8(-1, 13, 12, 11, 10, 9, 8, -1, 15, 14, -1, -1, -1, -1, -1, -1);
+    const __m128i factors = _mm_set_epi64x(FECF_POLYNOMIAL, FECF_RECIPROCAL);
+    __m128i octets = _mm_shuffle_epi8(sums, highs) ^ _mm_shuffle_epi8(sums, lows);
+    __m128i quotient = _mm_clmulepi64_si128(octets, factors, 0x00);
+    return (uint16_t)_mm_cvtsi128_si32(_mm_clmulepi64_si128(quotient, factors, 0x11) ^
+                                       _mm_srli_si128(octets, 8));
+}
+
+/* Zeros before the octets make their first row whole. Only whole rows may continue a `crc`. */
+MAPS static uint16_t map_rows(uint16_t crc, cw_span bytes)
+{
+    size_t zeros = -bytes.size % ROW, count = (bytes.size - 1) / ROW;
+    const uint8_t *end = bytes.data + bytes.size;
+    __m512i first = _mm512_maskz_loadu_epi8(UINT64_MAX << zeros, bytes.data - zeros) ^
+                    _mm512_maskz_set1_epi8(UINT64_C(3) << zeros, -1) ^
+                    _mm512_maskz_set1_epi32(1, __builtin_bswap16((uint16_t)~crc));
+    __m512i high = mapped(first, row_maps[count].high), low = mapped(first, row_maps[count].low);
+    if (count % 2) {
+        __m512i row = _mm512_loadu_si512(end - count * ROW);
+        high ^= mapped(row, row_maps[count - 1].high);
+        low ^= mapped(row, row_maps[count - 1].low);
+    }
+#pragma GCC unroll 16
+    for (size_t i = 0; i < MAPPED_ROWS - 2; i += 2) {
+        if (i + 2 > count)
+            break;
+        __m512i one = _mm512_loadu_si512(end - (i + 1) * ROW);
+        __m512i other = _mm512_loadu_si512(end - (i + 2) * ROW);
+        high = _mm512_ternarylogic_epi64(high, mapped(one, row_maps[i].high),
+                                         mapped(other, row_maps[i + 1].high), XOR_OF_THREE);
+        low = _mm512_ternarylogic_epi64(low, mapped(one, row_maps[i].low),
+                                        mapped(other, row_maps[i + 1].low), XOR_OF_THREE);
     }
     __m512i both = _mm512_unpacklo_epi64(high, low) ^ _mm512_unpackhi_epi64(high, low);
     __m256i half = _mm512_castsi512_si256(both) ^ _mm512_extracti64x4_epi64(both, 1);
-    __m128i sums = _mm256_castsi256_si128(half) ^ _mm256_extracti128_si256(half, 1);
-
-    /* There is a remainder for each place in a word. Laid over one another they have 9 octets. */
-    uint64_t lows = (uint64_t)_mm_extract_epi64(sums, 1);
-    uint64_t octets = (uint64_t)_mm_cvtsi128_si64(sums) ^ lows << CHAR_BIT;
-    unsigned crc = (unsigned)(octets >> 56 << CHAR_BIT | lows >> 56);
-#pragma GCC unroll 7
-    for (int i = 0; i < 7; i++)
-        crc ^= fecf_table[6 - i][octets >> CHAR_BIT * i & 0xff];
-    return (uint16_t)crc;
+    return reduced(_mm256_castsi256_si128(half) ^ _mm256_extracti128_si256(half, 1));
 }
 
-/* Zeros before a frame make its first row whole. */
-MAPS static uint16_t fecf_by_maps(cw_span bytes)
+static uint16_t fecf_by_maps(cw_span bytes)
 {
-    size_t zeros = -bytes.size % ROW, count = (bytes.size - 1) / ROW % MAPPED_ROWS;
-    const uint8_t *at = bytes.data + ROW - zeros, *end = bytes.data + bytes.size;
-    __m512i first = _mm512_maskz_loadu_epi8(UINT64_MAX << zeros, at - ROW) ^
-                    _mm512_movm_epi8(UINT64_C(3) << zeros);
-    for (;; at += ROW, count = MAPPED_ROWS - 1) {
-        uint16_t crc = map_rows(first, at, count);
-        if ((at += count * ROW) == end)
-            return crc;
-        first = _mm512_loadu_si512(at) ^ _mm512_maskz_set1_epi32(1, __builtin_bswap16(crc));
+    uint16_t crc = UINT16_MAX;
+    while (bytes.size > MAPPED_OCTETS) {
+        size_t size = (bytes.size - 1) % MAPPED_OCTETS + 1;
+        crc = map_rows(crc, (cw_span){bytes.data, size});
+        bytes = cw_span_after(bytes, size);
     }
+    return map_rows(crc, bytes);
 }
 #endif
 
@@ -216,7 +237,7 @@ __attribute__((constructor)) static void fill_tables(void)
 #ifdef __x86_64__
     __builtin_cpu_init();
     can_fold = __builtin_cpu_supports("pclmul") && __builtin_cpu_supports("ssse3");
-    can_map = __builtin_cpu_supports("gfni") && __builtin_cpu_supports("avx512bw");
+    can_map = can_fold && __builtin_cpu_supports("gfni") && __builtin_cpu_supports("avx512bw");
     if (can_map)
         fill_row_maps();
     past_block = multipliers(BLOCK);

@@ -47,6 +47,17 @@ enum {
 /* A report of type 2 is the project's own, so no COP-1 sender takes it for a CLCW. */
 #define EMPTY_REPORT UINT32_C(0x80000000)
 
+/*
+ * Tests of the kind would take as long as the FECF. So each function that runs for every frame is
+ * compiled once for each kind of transfer frame.
+ */
+#define EACH_KIND static inline __attribute__((always_inline))
+#define BY_KIND(function, format, ...)                                               \
+    ((format)->kind == CW_SPACE_USLP  ? function(CW_SPACE_USLP, format, __VA_ARGS__) \
+     : (format)->kind == CW_SPACE_AOS ? function(CW_SPACE_AOS, format, __VA_ARGS__)  \
+     : (format)->kind == CW_SPACE_TM  ? function(CW_SPACE_TM, format, __VA_ARGS__)   \
+                                      : function((format)->kind, format, __VA_ARGS__))
+
 const char *const cw_space_kind_names[CW_SPACE_KINDS] = {"none", "uslp", "aos", "tm", "dvb-s2"};
 
 const cw_space_limits cw_space_limits_of[CW_SPACE_KINDS] = {
@@ -55,9 +66,9 @@ const cw_space_limits cw_space_limits_of[CW_SPACE_KINDS] = {
     [CW_SPACE_DVB_S2] = {0, 255, 0, 7274},
 };
 
-static size_t header_size(const cw_space_format *format)
+EACH_KIND size_t header_size(cw_space_kind kind, const cw_space_format *format)
 {
-    switch (format->kind) {
+    switch (kind) {
     case CW_SPACE_USLP:
         return USLP_FIXED_HEADER + USLP_COUNT_SIZE + format->insert_zone + USLP_DATA_HEADER;
     case CW_SPACE_AOS:
@@ -74,7 +85,7 @@ static size_t header_size(const cw_space_format *format)
 
 size_t cw_space_pdu_offset(const cw_space_format *format)
 {
-    return cw_space_marker_size(format) + header_size(format);
+    return cw_space_marker_size(format) + header_size(format->kind, format);
 }
 
 size_t cw_space_overhead(const cw_space_format *format)
@@ -85,7 +96,8 @@ size_t cw_space_overhead(const cw_space_format *format)
 
 /* Building */
 
-static void write_tm(const cw_space_format *format, const cw_space_header *header, uint8_t *frame)
+EACH_KIND void write_tm(const cw_space_format *format, const cw_space_header *header,
+                        uint8_t *frame)
 {
     unsigned status = TM_UNSEGMENTED | (header->idle ? TM_ONLY_IDLE : TM_SYNC_FLAG | TM_NO_PACKET);
     cw_store_be16(frame, (uint16_t)(header->spacecraft << 4 | header->channel << 1 | format->ocf));
@@ -99,25 +111,27 @@ static void write_tm(const cw_space_format *format, const cw_space_header *heade
     cw_store_be16(frame + 4, (uint16_t)status);
 }
 
-static void write_aos(const cw_space_format *format, const cw_space_header *header, uint8_t *frame)
+EACH_KIND void write_aos(const cw_space_format *format, const cw_space_header *header,
+                         uint8_t *frame)
 {
     cw_store_be16(frame, (uint16_t)(AOS_VERSION << 14 | header->spacecraft << 6 | header->channel));
     cw_store_be32(frame + 2, (uint32_t)header->count << 8);
     if (format->header_error_control)
         cw_store_be16(frame + AOS_HEADER, cw_space_header_parity(frame));
     if (format->insert_zone)
-        memset(frame + header_size(format) - format->insert_zone, 0, format->insert_zone);
+        memset(frame + header_size(CW_SPACE_AOS, format) - format->insert_zone, 0,
+               format->insert_zone);
 }
 
-static void write_uslp(const cw_space_format *format, const cw_space_header *header, uint8_t *frame,
-                       size_t pdu_size)
+EACH_KIND void write_uslp(const cw_space_format *format, const cw_space_header *header,
+                          uint8_t *frame, size_t pdu_size)
 {
     cw_store_be32(frame,
                   (uint32_t)USLP_VERSION << 28 | header->spacecraft << 12 | header->channel << 5);
     cw_store_be16(frame + 4, (uint16_t)(format->length - 1));
     frame[6] = USLP_EXPEDITED | (format->ocf ? USLP_OCF_FLAG : 0) | USLP_COUNT_SIZE;
     cw_store_be32(frame + USLP_FIXED_HEADER, (uint32_t)header->count);
-    uint8_t *field = frame + header_size(format) - USLP_DATA_HEADER;
+    uint8_t *field = frame + header_size(CW_SPACE_USLP, format) - USLP_DATA_HEADER;
     if (format->insert_zone)
         memset(field - format->insert_zone, 0, format->insert_zone);
     field[0] = USLP_RULE_START << 5 | (header->idle ? USLP_IDLE_DATA : USLP_MISSION_UNIT);
@@ -136,20 +150,20 @@ static void write_baseband(const cw_space_format *format, const cw_space_header 
     frame[9] = cw_space_crc8((cw_span){frame, BB_HEADER - 1});
 }
 
-size_t cw_space_seal(const cw_space_format *format, const cw_space_header *header, uint8_t *unit,
-                     size_t pdu_size)
+EACH_KIND size_t seal_as(cw_space_kind kind, const cw_space_format *format,
+                         const cw_space_header *header, uint8_t *unit, size_t pdu_size)
 {
     uint8_t *frame = unit + cw_space_marker_size(format);
-    size_t size = header_size(format) + pdu_size;
+    size_t size = header_size(kind, format) + pdu_size;
     if (format->sync_marker)
         cw_store_be32(unit, CW_SPACE_MARKER);
-    if (format->kind == CW_SPACE_USLP)
+    if (kind == CW_SPACE_USLP)
         write_uslp(format, header, frame, pdu_size);
-    else if (format->kind == CW_SPACE_AOS)
+    else if (kind == CW_SPACE_AOS)
         write_aos(format, header, frame);
-    else if (format->kind == CW_SPACE_TM)
+    else if (kind == CW_SPACE_TM)
         write_tm(format, header, frame);
-    else if (format->kind == CW_SPACE_DVB_S2)
+    else if (kind == CW_SPACE_DVB_S2)
         write_baseband(format, header, frame, pdu_size);
 
     if (format->ocf) {
@@ -165,11 +179,17 @@ size_t cw_space_seal(const cw_space_format *format, const cw_space_header *heade
     return cw_space_marker_size(format) + size;
 }
 
+size_t cw_space_seal(const cw_space_format *format, const cw_space_header *header, uint8_t *unit,
+                     size_t pdu_size)
+{
+    return BY_KIND(seal_as, format, header, unit, pdu_size);
+}
+
 /* Checking */
 
-bool cw_space_read_header(cw_space_kind kind, const uint8_t *frame, cw_space_header *header)
+EACH_KIND bool read_header(cw_space_kind kind, const uint8_t *frame, cw_space_header *header)
 {
-    uint32_t word = cw_load_be32(frame);
+    uint32_t word = kind == CW_SPACE_NONE ? 0 : cw_load_be32(frame);
     switch (kind) {
     case CW_SPACE_USLP: {
         unsigned bits = (frame[6] & 7U) * CHAR_BIT;
@@ -202,7 +222,12 @@ bool cw_space_read_header(cw_space_kind kind, const uint8_t *frame, cw_space_hea
     }
 }
 
-static bool trim(cw_span *bytes, size_t front, size_t back)
+bool cw_space_read_header(cw_space_kind kind, const uint8_t *frame, cw_space_header *header)
+{
+    return read_header(kind, frame, header);
+}
+
+EACH_KIND bool trim(cw_span *bytes, size_t front, size_t back)
 {
     if (bytes->size < front + back)
         return false;
@@ -211,7 +236,7 @@ static bool trim(cw_span *bytes, size_t front, size_t back)
 }
 
 /* A frame that holds no private unit gives an empty PDU, since its count still matters. */
-static bool find_uslp_pdu(const cw_space_format *format, cw_space_header *header, cw_span *pdu)
+EACH_KIND bool find_uslp_pdu(const cw_space_format *format, cw_space_header *header, cw_span *pdu)
 {
     const uint8_t *frame = pdu->data;
     if (cw_load_be16(frame + 4) + 1U != format->length ||
@@ -231,14 +256,17 @@ static bool find_uslp_pdu(const cw_space_format *format, cw_space_header *header
     return true;
 }
 
-static bool find_pdu(const cw_space_format *format, cw_space_header *header, cw_span *pdu)
+EACH_KIND bool find_pdu(cw_space_kind kind, const cw_space_format *format, cw_space_header *header,
+                        cw_span *pdu)
 {
     const uint8_t *frame = pdu->data;
-    switch (format->kind) {
+    switch (kind) {
+    case CW_SPACE_NONE:
+        return true;
     case CW_SPACE_USLP:
         return find_uslp_pdu(format, header, pdu);
     case CW_SPACE_AOS:
-        return trim(pdu, header_size(format), format->ocf ? OCF_SIZE : 0);
+        return trim(pdu, header_size(kind, format), format->ocf ? OCF_SIZE : 0);
     case CW_SPACE_TM: {
         bool secondary = cw_load_be16(frame + 4) & TM_SECONDARY_FLAG;
         return trim(pdu, TM_HEADER + (secondary ? (frame[TM_HEADER] & 0x3fU) + 1 : 0),
@@ -252,33 +280,41 @@ static bool find_pdu(const cw_space_format *format, cw_space_header *header, cw_
 }
 
 /* A baseband frame says how much it holds, and a receiver may strip its padding. */
-static bool length_fits(const cw_space_format *format, size_t length)
+EACH_KIND bool length_fits(cw_space_kind kind, const cw_space_format *format, size_t length)
 {
-    if (format->kind != CW_SPACE_NONE && format->kind != CW_SPACE_DVB_S2)
+    if (kind != CW_SPACE_NONE && kind != CW_SPACE_DVB_S2)
         return length == format->length;
-    return length >= (format->kind == CW_SPACE_NONE ? FECF_SIZE : BB_HEADER) &&
+    return length >= (kind == CW_SPACE_NONE ? FECF_SIZE : BB_HEADER) &&
            (!format->randomizer || length <= format->length);
+}
+
+EACH_KIND cw_space_verdict open_as(cw_space_kind kind, const cw_space_format *format, cw_span unit,
+                                   uint8_t *scratch, cw_space_header *header, cw_span *pdu)
+{
+    cw_span frame = unit;
+    if (!trim(&frame, cw_space_marker_size(format), 0) || !length_fits(kind, format, frame.size) ||
+        (format->sync_marker && cw_load_be32(unit.data) != CW_SPACE_MARKER))
+        return CW_SPACE_MISFIT;
+    if (format->randomizer) {
+        cw_space_randomize(scratch, frame);
+        frame.data = scratch;
+    }
+    bool damaged = (format->fecf && cw_space_fecf(frame) != 0) ||
+                   (kind == CW_SPACE_AOS && format->header_error_control &&
+                    cw_space_header_parity(frame.data) != cw_load_be16(frame.data + AOS_HEADER));
+    if (!read_header(kind, frame.data, header))
+        return CW_SPACE_MISFIT;
+    if (damaged)
+        return CW_SPACE_DAMAGED;
+    frame.size -= format->fecf ? FECF_SIZE : 0;
+    if (!find_pdu(kind, format, header, &frame))
+        return CW_SPACE_MISFIT;
+    *pdu = frame;
+    return CW_SPACE_GOOD;
 }
 
 cw_space_verdict cw_space_open(const cw_space_format *format, cw_span unit, uint8_t *scratch,
                                cw_space_header *header, cw_span *pdu)
 {
-    *header = (cw_space_header){0};
-    *pdu = unit;
-    if (!trim(pdu, cw_space_marker_size(format), 0) || !length_fits(format, pdu->size) ||
-        (format->sync_marker && cw_load_be32(unit.data) != CW_SPACE_MARKER))
-        return CW_SPACE_MISFIT;
-    if (format->randomizer) {
-        cw_space_randomize(scratch, *pdu);
-        pdu->data = scratch;
-    }
-    bool bare = format->kind == CW_SPACE_NONE;
-    if (!bare && !cw_space_read_header(format->kind, pdu->data, header))
-        return CW_SPACE_MISFIT;
-    if ((format->fecf && cw_space_fecf(*pdu) != 0) ||
-        (format->header_error_control &&
-         cw_space_header_parity(pdu->data) != cw_load_be16(pdu->data + AOS_HEADER)))
-        return CW_SPACE_DAMAGED;
-    pdu->size -= format->fecf ? FECF_SIZE : 0;
-    return bare || find_pdu(format, header, pdu) ? CW_SPACE_GOOD : CW_SPACE_MISFIT;
+    return BY_KIND(open_as, format, unit, scratch, header, pdu);
 }

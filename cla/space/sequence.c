@@ -16,6 +16,11 @@ uint64_t cw_space_sequence_follow(cw_space_sequence *sequence, const cw_space_he
         return 0;
     uint64_t mask = (UINT64_C(1) << header->count_bits) - 1;
     uint64_t ahead = (header->count - sequence->expected) & mask, behind = mask - ahead;
+    if (!ahead && sequence->started) {
+        sequence->expected++;
+        sequence->seen = sequence->seen << 1 | 1;
+        return 0;
+    }
     bool is_short = header->count_bits <= SHORT_COUNT_BITS;
     bool restarted = !sequence->started || (header->count == 0 && ahead > SHORT_COUNT_LATE);
     if (!restarted && behind < (is_short ? SHORT_COUNT_LATE : REMEMBERED)) {

@@ -106,7 +106,7 @@ TEST(header_error_control_is_that_of_another_implementation)
 
 TEST(the_fecf_is_the_same_bit_by_bit_at_every_length)
 {
-    uint8_t bytes[1200];
+    uint8_t bytes[6300];
     uint64_t seed = 1;
     test_random_fill(&seed, bytes, sizeof bytes);
     uint16_t crc = UINT16_MAX;
