@@ -62,15 +62,38 @@ static bool is_behind_lost_fragments(const sim_store *store)
     return false;
 }
 
+/* Such a destination refuses the fragments of other lost bundles, which then stay in a relay. */
+static bool relays_lost_fragments(const network *it, const sim_store *store)
+{
+    CW_LIST_EACH(row, &store->rows, sim_row, node) {
+        sim_piece piece = sim_identify(cw_buffer_span(row->bytes));
+        if (piece.is_fragment && piece.record && piece.record->excuse &&
+            is_behind_lost_fragments(&it->nodes[piece.record->plan->to].store))
+            return store->machine->plan->tight;
+    }
+    return false;
+}
+
+/* Small stores are only in trees whose traffic leads away from the root. */
+static bool is_blocked_by_lost_fragments(const network *it, const sim_bundle_plan *bundle)
+{
+    bool blocked = is_behind_lost_fragments(&it->nodes[bundle->to].store);
+    for (size_t node = bundle->to; it->plan.kind == SIM_TIGHT && node != bundle->from;) {
+        node = it->plan.wires[node - 1].ends[0].node;
+        blocked |= relays_lost_fragments(it, &it->nodes[node].store);
+    }
+    return blocked;
+}
+
 static void judge_stall(const network *it)
 {
     for (size_t number = 0; number < it->plan.bundle_count; number++) {
         sim_record *record = sim_record_at(number);
         if (!sim_must_arrive(record))
             continue;
-        if (!is_behind_lost_fragments(&it->nodes[record->plan->to].store))
+        if (!is_blocked_by_lost_fragments(it, record->plan))
             sim_fail("liveness: #%zu has a path and time to live, and never arrives", number);
-        sim_excuse(record, "the fragments of lost bundles have filled its destination");
+        sim_excuse(record, "the fragments of lost bundles have filled a store on its path");
     }
 }
 
