@@ -1,6 +1,6 @@
 -- A Wireshark dissector for BTPU, draft-00 and draft-02, over UDP and Ethernet, with Causeway's
 -- coded messages and heartbeats. It puts transfers together and hands each bundle to the BPv7
--- dissector. It also shows the USLP, AOS, TM and DVB-S2 frames that carry BTPU.
+-- dissector. It needs no other file; space.lua adds the frames of space links.
 --
 --     tshark -X lua_script:btpu.lua -r capture.pcap
 
@@ -427,160 +427,24 @@ local function show_pdu(pdu, pinfo, root, virtual, place)
     return pdu:len()
 end
 
----- Space frames ----
-
-local space = Proto("spaceframe", "CCSDS or DVB-S2 frame with BTPU")
-local part = {
-    kind = ProtoField.string("spaceframe.kind", "Kind"),
-    marker = ProtoField.uint32("spaceframe.marker", "Sync marker", base.HEX),
-    spacecraft = ProtoField.uint16("spaceframe.spacecraft_id", "Spacecraft ID"),
-    channel = ProtoField.uint8("spaceframe.virtual_channel", "Virtual channel"),
-    count = ProtoField.uint32("spaceframe.count", "Frame count"),
-    idle = ProtoField.bool("spaceframe.idle", "Idle"),
-    ocf = ProtoField.uint32("spaceframe.ocf", "Operational Control Field", base.HEX),
-    fecf = ProtoField.uint16("spaceframe.fecf", "Frame Error Control Field", base.HEX),
-}
-local bad_fecf = ProtoExpert.new("spaceframe.bad_fecf", "The FECF is wrong, or there is none",
-                                 expert.group.CHECKSUM, expert.severity.ERROR)
-space.fields, space.experts = part, { bad_fecf }
-
--- These are the link's keys that a frame does not show.
-space.prefs.fecf = Pref.bool("FECF", true, "CCSDS frames end in a check field")
-space.prefs.insert_zone = Pref.uint("Insert zone", 0, "Its octets in AOS and USLP frames")
-space.prefs.ocf = Pref.bool("OCF", false, "AOS frames have an Operational Control Field")
-space.prefs.header_error_control = Pref.bool("Header error control", false, "AOS frames have it")
-space.prefs.randomizer = Pref.bool("Randomizer", false, "Frames are pseudo-randomized")
-space.prefs.kiss = Pref.bool("KISS", false, "Frames lie in KISS frames")
-space.prefs.frame_length = Pref.uint("Frame length", 1115, "It delimits frames on TCP")
-
-local MARKER, SHORTEST_FRAME, KISS_END, PRIVATE_SYNC = 0x1acffc1d, 32, "\192", 0xb9
-
-local crc_steps, randomizer = {}, { [0] = 0xff, 0x48, 0x0e, 0xc0, 0x9a, 0x0d, 0x70, 0xbc }
-for octet = 0, 255 do
-    local crc = octet * 256
-    for _ = 1, 8 do crc = bit.bxor(crc * 2 % 0x10000, crc >= 0x8000 and 0x1021 or 0) end
-    crc_steps[octet] = crc
-    randomizer[octet] = randomizer[octet] or bit.bxor(
-        randomizer[octet - 1], randomizer[octet - 3], randomizer[octet - 5], randomizer[octet - 8])
-end
-
-local function crc_of(frame)
-    local raw, crc = frame:raw(), 0xffff
-    for at = 1, #raw do
-        crc = bit.bxor(crc * 256 % 0x10000, crc_steps[bit.bxor(bit.rshift(crc, 8), raw:byte(at))])
-    end
-    return crc
-end
-
-local function restored(frame)
-    local bytes = frame:bytes()
-    for at = 0, bytes:len() - 1 do
-        bytes:set_index(at, bit.bxor(bytes:get_index(at), randomizer[at % 255]))
-    end
-    return bytes:tvb("Derandomized frame")
-end
-
--- Returns the fields of a frame's header, with where its PDU starts, or nil.
-local function read_frame(frame)
-    local function bits(at, size) return frame(0, 16):bitfield(at, size) end
-    local size, prefs = frame:len(), space.prefs
-    if bits(0, 2) == 1 and bits(16, 16) == 0 and bits(48, 8) == PRIVATE_SYNC
-        and bits(32, 16) <= 8 * (size - 10) then
-        return { kind = "DVB-S2", channel = bits(2, 1) == 0 and bits(8, 8) or 0, start = 10,
-                 stop = 10 + math.floor(bits(32, 16) / 8), idle = bits(32, 16) == 0 }
-    elseif bits(0, 4) == 0xc and bits(32, 16) == size - 1 then
-        local count = bits(53, 3)
-        local data = math.min(7 + count + prefs.insert_zone, size - 1)
-        return { kind = "USLP", spacecraft = bits(4, 16), channel = bits(21, 6), ocf = bits(52, 1) == 1,
-                 count = count > 0 and frame(7, count):uint64():lower() or nil, idle = bits(21, 6) == 63,
-                 start = data + (frame(data, 1):bitfield(0, 3) < 3 and 3 or 1) }
-    elseif bits(0, 2) == 1 then
-        return { kind = "AOS", spacecraft = bits(2, 8), channel = bits(10, 6), count = bits(16, 24),
-                 ocf = prefs.ocf, idle = bits(10, 6) == 63,
-                 start = (prefs.header_error_control and 8 or 6) + prefs.insert_zone }
-    elseif bits(0, 2) == 0 then
-        return { kind = "TM", spacecraft = bits(2, 10), channel = bits(12, 3), count = bits(24, 8),
-                 ocf = bits(15, 1) == 1, idle = bits(37, 11) == 0x7fe,
-                 start = bits(32, 1) == 1 and 7 + bits(50, 6) or 6 }
-    end
-end
-
-local function has_marker(unit) return unit:len() >= 4 and unit(0, 4):uint() == MARKER end
-
--- With `guessing`, only a frame that a marker, a FECF or its own header vouches for is shown.
-local function show_unit(unit, pinfo, root, guessing)
-    if unit:len() < SHORTEST_FRAME or pinfo.in_error_pkt then return false end
-    local frame = has_marker(unit) and unit(4):tvb() or unit
-    if space.prefs.randomizer then frame = restored(frame) end
-    local it = read_frame(frame)
-    local crc = it and crc_of(frame)
-    if not it or (guessing and crc ~= 0 and not (has_marker(unit) or it.stop or it.kind == "USLP")) then
-        return false
-    end
-
-    local tree, stop = root:add(space, unit()), it.stop or frame:len()
-    if has_marker(unit) then tree:add(part.marker, unit(0, 4)) end
-    for _, name in ipairs({ "kind", "spacecraft", "channel", "count", "idle" }) do
-        if it[name] then tree:add(part[name], frame(0, 6), it[name]) end
-    end
-    pinfo.cols.protocol = it.kind
-    pinfo.cols.info = it.idle and "Idle frame" or "Virtual channel " .. it.channel
-    local checked = space.prefs.fecf and not it.stop
-    if checked then
-        stop = stop - 2
-        tree:add(part.fecf, frame(stop, 2))
-    end
-    if it.ocf then
-        stop = stop - 4
-        tree:add(part.ocf, frame(stop, 4))
-    end
-    if checked and crc ~= 0 then
-        tree:add_proto_expert_info(bad_fecf)
-    elseif not it.idle and stop > it.start then
-        local virtual = (it.spacecraft or 0) .. " " .. it.channel
-        show_pdu(frame(it.start, stop - it.start):tvb(), pinfo, root, virtual,
-                 virtual .. " " .. (it.count or crc))
-    end
-    return true
-end
-
--- Returns the size of the KISS frame at `at` with its end, after showing it, or nil if it has none.
-local function show_kiss(bytes, at, pinfo, root)
-    local raw = bytes:raw(at)
-    local stop = raw:find(KISS_END, 1, true)
-    if stop and stop > 2 then
-        local plain = raw:sub(1, stop - 1):gsub("\219\220", KISS_END):gsub("\219\221", "\219"):sub(2)
-        local unit = ByteArray.new(plain, true):tvb("KISS frame")
-        if not show_unit(unit, pinfo, root, true) then show_pdu(unit, pinfo, root, "", crc_of(unit)) end
-    end
-    return stop
-end
-
-function space.dissector(bytes, pinfo, root)
-    local at, is_stream = 0, pinfo.port_type == 2
-    while at < bytes:len() do
-        local size = bytes:len() - at
-        if space.prefs.kiss then
-            size = show_kiss(bytes, at, pinfo, root)
-        elseif is_stream then
-            size = space.prefs.frame_length + (has_marker(bytes(at):tvb()) and 4 or 0)
-        end
-        if not size or at + size > bytes:len() then
-            pinfo.desegment_offset, pinfo.desegment_len = at, DESEGMENT_ONE_MORE_SEGMENT
-            break
-        end
-        if not space.prefs.kiss then show_unit(bytes(at, size):tvb(), pinfo, root) end
-        at = at + size
-    end
-    return bytes:len()
-end
-
-function btpu.dissector(pdu, pinfo, root)
-    -- Frames may come to BTPU's port too. They are looked for where the first octet is no known type.
+-- Frames and packets may come to BTPU's port too. If space.lua is loaded, it is asked about a
+-- datagram whose first octet is no known type.
+local function is_from_space_link(pdu, pinfo, root)
     local first = pdu:len() > 0 and pdu(0, 1):uint() or 0
-    local may_be_frame = first > BPV6_VERSION and first < SOURCE or first >= 0xc0
-    if may_be_frame and show_unit(pdu, pinfo, root, true) then return pdu:len() end
-    return show_pdu(pdu, pinfo, root, "", "")
+    if not (first > BPV6_VERSION and first < SOURCE or first >= 0xc0) then return false end
+    local known, space = pcall(Dissector.get, "spaceframe")
+    if not (known and space) then return false end
+    pinfo.private.space_guess = "yes"
+    local size = space:call(pdu, pinfo, root)
+    pinfo.private.space_guess = nil
+    return size > 0
+end
+
+-- space.lua sets these two for a PDU that it has found in a frame.
+function btpu.dissector(pdu, pinfo, root)
+    local virtual, place = pinfo.private.btpu_channel, pinfo.private.btpu_place
+    if not place and is_from_space_link(pdu, pinfo, root) then return pdu:len() end
+    return show_pdu(pdu, pinfo, root, virtual or "", place or "")
 end
 
 ---- Registration ----
@@ -600,8 +464,5 @@ local function apply_preferences()
 end
 
 udp:add_for_decode_as(btpu)
-udp:add_for_decode_as(space)
-DissectorTable.get("tcp.port"):add_for_decode_as(space)
-space:register_heuristic("udp", function(unit, pinfo, root) return show_unit(unit, pinfo, root, true) end)
 btpu.prefs_changed = apply_preferences
 apply_preferences()

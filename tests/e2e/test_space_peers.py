@@ -19,6 +19,7 @@ from harness.waiting import PATIENCE
 
 LINKTYPE_RAW_IP = 101
 PAYLOAD = bytes(range(250)) * 12
+SCRIPTS = [f"-Xlua_script:{PROJECT}/wireshark/{name}.lua" for name in ("btpu", "space")]
 
 
 def tree(variable, what):
@@ -75,10 +76,11 @@ def over_tcp(frames):
                   data[at:at + 1400]) for at in range(0, len(data), 1400)]
 
 
-def dissect(packets, fields, *options):
+def dissect(packets, fields, *options, **how):
     done = subprocess.run(
         ["tshark", "-n", "-r", "-", "-T", "fields", *(f"-e{name}" for name in fields), *options],
-        input=tshark.pcap(packets, LINKTYPE_RAW_IP), capture_output=True, timeout=PATIENCE)
+        input=tshark.pcap(packets, LINKTYPE_RAW_IP), capture_output=True, timeout=PATIENCE,
+        **how)
     assert done.returncode == 0 and b"Lua" not in done.stderr, done.stderr.decode()
     rows = [line.split("\t") for line in done.stdout.decode().splitlines()]
     return [[value for cell in column if cell for value in cell.split(",")]
@@ -105,19 +107,62 @@ def test_our_dissector_shows_the_frames_and_the_bundles_inside(capture):
         link(kiss=True, randomizer=True))
     fields = ["spaceframe.kind", "spaceframe.spacecraft_id", "bpv7.primary.dst_uri",
               "bpv7.crc_status", "_ws.lua.error"]
-    script = "-X", f"lua_script:{PROJECT}/wireshark/btpu.lua"
     kinds, spacecraft, bundles, crcs, errors = dissect(
         over_udp(uslp, 4556) + over_udp(aos) + over_udp(tm, 52002) + over_udp(baseband),
-        fields, *script)
+        fields, *SCRIPTS)
     assert (set(kinds), set(spacecraft)) == ({"USLP", "AOS", "TM", "DVB-S2"}, {"171"})
     assert bundles == [f"ipn:{n}.1" for n in (2, 3, 4, 5)]
     assert set(crcs) == {tshark.CRC_GOOD} and not errors
 
     for frames, to, options in (aos, "ipn:3.1", []), \
             (dressed, "ipn:6.1", ["-ospaceframe.kiss:TRUE", "-ospaceframe.randomizer:TRUE"]):
-        kinds, _, bundles, _, errors = dissect(over_tcp(frames), fields, *script,
+        kinds, _, bundles, _, errors = dissect(over_tcp(frames), fields, *SCRIPTS,
                                                "-d", "tcp.port==52001,spaceframe", *options)
         assert (len(kinds), bundles, errors) == (len(frames), [to], [])
+
+
+def test_our_dissector_shows_encapsulation_packets(capture):
+    epp = {"type": "epp"}
+    [ours], in_kiss = capture(epp, {**epp, "kiss": True, "pdu_size": 4000})
+    small, large = (bpv7.Bundle("ipn:1.1", f"ipn:{n}.1", bytes(n)).encode() for n in (9, 70_000))
+    short = bytes([0xF1, 2 + len(small)]) + small
+    long = struct.pack(">B3xI", 0xF3, 8 + len(large)) + large
+    others = b"\xe0" + space.packet(b"LTP", 1)
+    fields = ["epp.protocol_id", "epp.header_length", "bpv7.primary.dst_uri", "epp.truncated",
+              "epp.skipped", "_ws.lua.error"]
+
+    def seen(packets, *options):
+        *found, cut, skipped, errors = dissect(packets, fields, *SCRIPTS, *options)
+        assert not errors
+        return [*map(" ".join, found), len(cut), len(skipped)]
+
+    assert seen(over_udp([ours]) + over_udp([short], 4556)) == \
+        ["4 4", "4 2", "ipn:2.1 ipn:9.1", 0, 0]
+    assert seen(over_tcp([ours, others, long, short])) == \
+        ["4 0 1 4 4", "4 1 4 8 2", "ipn:2.1 ipn:70000.1 ipn:9.1", 0, 0]
+    assert seen(over_tcp(in_kiss), "-dtcp.port==52001,epp", "-oepp.kiss:TRUE") == \
+        ["4", "4", "ipn:3.1", 0, 0]
+    assert seen(over_udp([ours[:-1], ours[:3], b"noise"]), "-dudp.port==52001,epp") == \
+        ["4 4", "4 4", "", 2, 1]
+
+    # The capture begins inside a packet, with octets that look like a long one's header.
+    assert seen(over_tcp([b"\xe7" * 20, short]), "-dtcp.port==52001,epp") == \
+        ["4", "2", "ipn:9.1", 0, 1]
+
+
+@pytest.mark.parametrize("files, kinds, bundles", [
+    (["btpu"], 0, 1), (["space"], 2, 0), (["btpu", "space"], 2, 3)])
+def test_each_dissector_works_when_it_is_copied_as_a_plugin(tmp_path, files, kinds, bundles):
+    plugins = tmp_path / ".local/lib/wireshark/plugins"
+    plugins.mkdir(parents=True)
+    for name in files:
+        shutil.copy(PROJECT / f"wireshark/{name}.lua", plugins)
+    [pdu] = btpu.encode(bpv7.Bundle("ipn:1.1", SINK, b"x").encode())
+    frame = space.frame("uslp", pdu, 0)
+    seen = dissect(over_udp([pdu, frame], 4556) + over_udp([frame]),
+                   ["spaceframe.kind" if kinds else "_ws.lua.error", "bpv7.primary.dst_uri"],
+                   env={**os.environ, "HOME": str(tmp_path)})
+    assert seen == [["USLP"] * kinds, [SINK] * bundles]
 
 
 @pytest.mark.parametrize("kind, zone", [("tm", {"secondary_header": 5}),
