@@ -183,7 +183,8 @@ def test_a_large_table_changes_nothing_for_small_bundles_at_a_full_store(gateway
     """With so many routes, they are admitted in groups."""
     listen = free_address()
     routes = [{"to": [f"ipn:5.{number}" for number in range(1, 10_001)], "via": PEER}]
-    node = gateway({**config(type, listen=listen, store={"limit": "1 MB"}), "routes": routes})
+    settings = config(type, listen=listen, remote=free_address(), store={"limit": "1 MB"})
+    node = gateway({**settings, "routes": routes})
     payloads = [b"%04d" % number * 1000 for number in range(501)]
     bundles, peer = list(map(bundle, payloads)), tcp.dial(listen)
     if type == "tcpcl":
