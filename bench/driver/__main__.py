@@ -8,8 +8,8 @@ import traceback
 from functools import partial
 from typing import Any, Callable
 
-from . import (bpsec, contacts, core, drip, fades, files, ion, links, page, payload, plan_load,
-               plan_routing, relay, routes, scale, store, tcp)
+from . import (apps, bpsec, contacts, core, drip, fades, files, ion, links, page, payload,
+               plan_load, plan_routing, relay, routes, scale, store, tcp)
 from .result import Result, Results, Unavailable
 from .trials import EFFORT
 
@@ -38,6 +38,8 @@ BENCHMARKS: dict[str, Callable[[], Results]] = {
     "idle": scale.idle,
     "size": scale.bundle_size,
     "payload": payload.memory,
+    "send-small": apps.small_files,
+    "send-large": apps.large_file,
     "files-large": files.large_file,
     "files-memory": files.memory,
     "files-small": files.small_files,

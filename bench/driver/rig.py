@@ -30,7 +30,7 @@ def needs() -> Iterator[None]:
         raise Unavailable(reason.msg) from None
 
 
-def _cpu_of_ended_children() -> float:
+def cpu_of_ended_children() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
 
@@ -61,7 +61,7 @@ class Program:
 
     def wait(self, or_stop_after: Optional[float] = None) -> dict[str, float]:
         """Returns its report, with the seconds of CPU time that it took as "cpu"."""
-        before = _cpu_of_ended_children()
+        before = cpu_of_ended_children()
         if or_stop_after:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._child.wait(or_stop_after)
@@ -70,7 +70,7 @@ class Program:
         output = self._child.stdout.read()
         if self._child.wait() != 0:
             raise self._failure()
-        return {"cpu": _cpu_of_ended_children() - before, **json.loads(output.splitlines()[-1])}
+        return {"cpu": cpu_of_ended_children() - before, **json.loads(output.splitlines()[-1])}
 
     def kill(self) -> None:
         self._child.kill()
