@@ -6,14 +6,16 @@
 
 static void mark_feeds(cw_fib *fib, const cw_fib_entry *entry)
 {
+    uint32_t id = cw_fib_entry_id(&fib->index, entry);
     CW_LIST_EACH(feed, &fib->feeds, struct cw_fib_feed, node)
-        cw_bits_put(&feed->due, entry->id, entry->routes || cw_bits_has(&feed->held, entry->id));
+        cw_bits_put(&feed->due, id, entry->routes || cw_bits_has(&feed->held, id));
 }
 
 static bool any_feed_holds(const cw_fib *fib, const cw_fib_entry *entry)
 {
+    uint32_t id = cw_fib_entry_id(&fib->index, entry);
     CW_LIST_EACH(feed, &fib->feeds, struct cw_fib_feed, node)
-        if (cw_bits_has(&feed->held, entry->id))
+        if (cw_bits_has(&feed->held, id))
             return true;
     return false;
 }

@@ -2,20 +2,21 @@
 
 #include "fib/entry.h"
 
-static cw_fib_row row_of(const cw_fib_entry *entry)
+/* Returns whether the row has any routes. */
+static bool read_row(const cw_fib *fib, uint32_t id, cw_fib_row *row)
 {
-    return (cw_fib_row){cw_fib_entry_pattern(entry), cw_route_visible(entry->routes), entry->id};
+    const cw_fib_entry *entry = cw_pool_at(&fib->index.entries, id);
+    row->pattern = cw_fib_entry_pattern(entry);
+    row->routes = cw_route_visible(entry->routes);
+    row->id = id;
+    return row->routes != NULL;
 }
 
 bool cw_fib_walk(const cw_fib *fib, uint32_t *cursor, cw_fib_row *row)
 {
-    while (*cursor < fib->index.entries.count) {
-        const cw_fib_entry *entry = cw_pool_at(&fib->index.entries, (*cursor)++);
-        if (cw_route_visible(entry->routes)) {
-            *row = row_of(entry);
+    while (*cursor < fib->index.entries.count)
+        if (read_row(fib, (*cursor)++, row))
             return true;
-        }
-    }
     return false;
 }
 
@@ -62,12 +63,9 @@ bool cw_fib_feed_peek(cw_fib_feed *feed, cw_fib_row *row)
 {
     while (feed->due.count) {
         feed->next_id = (uint32_t)cw_bits_next(&feed->due, feed->next_id);
-        const cw_fib_entry *entry = cw_pool_at(&feed->fib->index.entries, feed->next_id);
-        if (cw_route_visible(entry->routes) || cw_bits_has(&feed->held, entry->id)) {
-            *row = row_of(entry);
+        if (read_row(feed->fib, feed->next_id, row) || cw_bits_has(&feed->held, feed->next_id))
             return true;
-        }
-        cw_bits_put(&feed->due, entry->id, false);
+        cw_bits_put(&feed->due, feed->next_id, false);
     }
     return false;
 }

@@ -23,15 +23,6 @@ void cw_fib_index_init(cw_fib_index *index)
     *index = (cw_fib_index){.entries.item_size = sizeof(cw_fib_entry)};
 }
 
-cw_pattern cw_fib_entry_pattern(const cw_fib_entry *entry)
-{
-    cw_pattern pattern = {.kind = entry->kind};
-    if (cw_pattern_is_dtn(&pattern))
-        return (cw_pattern){entry->kind, .dtn = {entry->authority, entry->length, entry->star}};
-    return (cw_pattern){entry->kind,
-                        .ipn = {entry->ipn.allocator, entry->ipn.first, entry->ipn.last}};
-}
-
 void cw_fib_index_free(cw_fib_index *index)
 {
     for (uint32_t id = 0; id < index->entries.count; id++) {
@@ -135,20 +126,17 @@ static void count_shape(cw_fib_index *index, const cw_fib_entry *entry, int chan
 
 cw_fib_entry *cw_fib_index_insert(cw_fib_index *index, const cw_pattern *pattern, uint64_t hash)
 {
-    uint32_t unused_id = index->entries.count;
     cw_fib_entry *entry = cw_pool_take(&index->entries);
-    *entry = (cw_fib_entry){.id = index->entries.count > unused_id ? unused_id : entry->id,
-                            .used = true,
-                            .kind = (uint8_t)pattern->kind};
+    *entry = (cw_fib_entry){.used = true, .kind = (uint8_t)pattern->kind};
     if (cw_pattern_is_dtn(pattern)) {
         entry->length = pattern->dtn.length;
         entry->star = pattern->dtn.star;
         entry->authority =
             copy_lower(cw_alloc(entry->length), pattern->dtn.authority, entry->length);
     } else {
-        entry->ipn.allocator = pattern->ipn.allocator;
-        entry->ipn.first = pattern->ipn.first;
-        entry->ipn.last = pattern->ipn.last;
+        entry->allocator = pattern->ipn.allocator;
+        entry->first = pattern->ipn.first;
+        entry->last = pattern->ipn.last;
     }
     cw_table_insert(&index->table, &entry->node, hash);
     count_shape(index, entry, 1);
@@ -172,8 +160,8 @@ static void match_block(const cw_fib_index *index, const cw_eid *eid, uint64_t h
     for (; node; node = cw_table_find_next(node)) {
         const cw_fib_entry *entry = cw_fib_entry_of(node);
         if (entry->kind == CW_PATTERN_IPN_ANY ||
-            (!entry->length && entry->ipn.allocator == eid->ipn.allocator &&
-             entry->ipn.first <= eid->ipn.node && eid->ipn.node <= entry->ipn.last))
+            (!entry->length && entry->allocator == eid->ipn.allocator &&
+             entry->first <= eid->ipn.node && eid->ipn.node <= entry->last))
             visitor->visit(visitor, entry);
     }
 }

@@ -17,13 +17,13 @@ enum {
 typedef struct cw_fib_entry {
     cw_table_node node;
     cw_route *routes;
-    uint32_t id;
     bool used;
-    uint8_t kind, length, star; /* These and the union below are a packed cw_pattern. */
+    uint8_t kind, length, star; /* These and the rest are a packed cw_pattern. */
+    uint32_t allocator;
     union {
         struct {
-            uint32_t allocator, first, last;
-        } ipn;
+            uint32_t first, last;
+        };
         char *authority; /* It is in lower case. */
     };
 } cw_fib_entry;
@@ -52,7 +52,17 @@ cw_table_node *const *cw_fib_index_bucket(const cw_fib_index *index, uint64_t no
 cw_fib_entry *cw_fib_index_insert(cw_fib_index *index, const cw_pattern *pattern, uint64_t hash);
 void cw_fib_index_remove(cw_fib_index *index, cw_fib_entry *entry);
 
-cw_pattern cw_fib_entry_pattern(const cw_fib_entry *entry);
+static inline uint32_t cw_fib_entry_id(const cw_fib_index *index, const cw_fib_entry *entry)
+{
+    return cw_pool_number_of(&index->entries, entry);
+}
+
+static inline cw_pattern cw_fib_entry_pattern(const cw_fib_entry *entry)
+{
+    if (entry->length)
+        return (cw_pattern){entry->kind, .dtn = {entry->authority, entry->length, entry->star}};
+    return (cw_pattern){entry->kind, .ipn = {entry->allocator, entry->first, entry->last}};
+}
 
 typedef struct cw_fib_visitor {
     void (*visit)(struct cw_fib_visitor *visitor, const cw_fib_entry *entry);

@@ -345,7 +345,7 @@ void cw_fib_prefetch(const cw_fib *fib, const uint64_t *nodes, size_t count)
             if (!entry)
                 continue;
             __builtin_prefetch(entry);
-            __builtin_prefetch(&entry->ipn.last);
+            __builtin_prefetch(&entry->last);
             links[unfinished++] = &entry->node.next;
         }
         count = unfinished;

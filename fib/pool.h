@@ -36,3 +36,13 @@ static inline void *cw_pool_at(const cw_pool *pool, uint32_t number)
     unsigned chunk = cw_pool_chunk_of(number);
     return pool->chunks[chunk] + (number + 1 - (UINT32_C(1) << chunk)) * pool->item_size;
 }
+
+/* Most items are in the last chunks, so the search is short. */
+static inline uint32_t cw_pool_number_of(const cw_pool *pool, const void *item)
+{
+    for (unsigned chunk = cw_pool_chunk_of(pool->count - 1);; chunk--) {
+        size_t offset = (uintptr_t)item - (uintptr_t)pool->chunks[chunk];
+        if (offset < pool->item_size << chunk)
+            return (uint32_t)(offset / pool->item_size) + (UINT32_C(1) << chunk) - 1;
+    }
+}

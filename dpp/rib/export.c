@@ -163,10 +163,7 @@ static bool is_all_from(const cw_rib_peer *peer, const cw_fib_row *row)
     return !route;
 }
 
-/*
- * Leaves the routes that the peer should hold in `best_routes`, and returns a measure of the work.
- */
-static size_t select_routes(cw_rib_peer *peer, const cw_fib_row *row, cw_time now)
+static size_t select_afresh(cw_rib_peer *peer, const cw_fib_row *row, cw_time now)
 {
     cw_rib *rib = peer->rib;
     cw_best_routes *best_routes = &rib->best_routes;
@@ -180,9 +177,26 @@ static size_t select_routes(cw_rib_peer *peer, const cw_fib_row *row, cw_time no
         rib->renew_at = best_routes->renew_at;
         rib->host.wake(rib->host.context);
     }
-    work += best_routes->count * (peer->domain_policy->export_cost - 1);
-    filter(peer, &row->pattern, best_routes, now);
     return work;
+}
+
+/*
+ * Leaves the routes that the peer should hold in `best_routes`, and returns a measure of the work.
+ *
+ * Most patterns have one route, with the attributes of the pattern before, and so the same best
+ * routes. `selected_for` has those attributes for as long as `best_routes` is still their choice.
+ */
+static size_t select_routes(cw_rib_peer *peer, const cw_fib_row *row, cw_time now,
+                            const cw_route_attributes **selected_for)
+{
+    cw_best_routes *best_routes = &peer->rib->best_routes;
+    const cw_route_attributes *sole =
+        row->routes && !cw_route_next(row->routes) ? row->routes->attributes : NULL;
+    size_t work = sole && sole == *selected_for ? 0 : select_afresh(peer, row, now);
+    size_t selected = best_routes->count;
+    filter(peer, &row->pattern, best_routes, now);
+    *selected_for = best_routes->count == selected ? sole : NULL;
+    return work + selected * (peer->domain_policy->export_cost - 1);
 }
 
 bool cw_rib_export_pending(const cw_rib_peer *peer)
@@ -195,8 +209,9 @@ cw_route_update *cw_rib_export(cw_rib_peer *peer, cw_time now)
     cw_rib *rib = peer->rib;
     cw_update_builder_free(&rib->builder);
     cw_fib_row row;
+    const cw_route_attributes *selected_for = NULL;
     for (size_t spent = 0; spent < SLICE && cw_fib_feed_peek(peer->feed, &row); spent++) {
-        spent += select_routes(peer, &row, now);
+        spent += select_routes(peer, &row, now, &selected_for);
         if (!update_row(peer, &row)) {
             cw_fib_feed_hold(peer->feed, &row);
             break;
