@@ -25,13 +25,14 @@ static cw_span read_span(reader *in, uint64_t size)
                                     : (cw_span){0};
 }
 
-static uint64_t read_number(reader *in, size_t width)
+static inline uint64_t read_number(reader *in, size_t width)
 {
+    uint8_t padded[sizeof(uint64_t)] = {0};
     cw_span octets = read_span(in, width);
-    uint64_t value = 0;
-    for (size_t i = 0; i < octets.size; i++)
-        value = value << 8 | octets.data[i];
-    return value;
+    if (!octets.size)
+        return 0;
+    memcpy(padded + sizeof padded - width, octets.data, width);
+    return cw_load_be64(padded);
 }
 
 static uint8_t read_octet(reader *in)
@@ -113,11 +114,11 @@ uint64_t cw_tcpcl_decode(cw_span bytes, cw_tcpcl_message *message)
     return in.at;
 }
 
-static uint8_t *put(uint8_t *at, uint64_t value, size_t width)
+static inline uint8_t *put(uint8_t *at, uint64_t value, size_t width)
 {
-    while (width--)
-        *at++ = (uint8_t)(value >> 8 * width);
-    return at;
+    uint8_t padded[sizeof value];
+    cw_store_be64(padded, value);
+    return mempcpy(at, padded + sizeof padded - width, width);
 }
 
 /* Writes the head of a list that has one item, which is not critical. */
