@@ -12,7 +12,8 @@
 #include "gateway/forward/security.h"
 
 enum {
-    BUNDLES_A_TURN = 50
+    BYTES_A_TURN = 5000000,
+    TURNS_MAX = 1 << 16,
 };
 
 static struct {
@@ -82,22 +83,36 @@ static void start_openssl(bool encrypts)
     }
 }
 
-/* The three take turns, and each counts by its best, so that a busy moment favors none. */
+static int compare_rates(const void *left, const void *right)
+{
+    double a = *(const double *)left, b = *(const double *)right;
+    return (a > b) - (a < b);
+}
+
+static double median(double *rates, size_t count)
+{
+    qsort(rates, count, sizeof *rates, compare_rates);
+    return (rates[(count - 1) / 2] + rates[count / 2]) / 2;
+}
+
+/* The three take turns, so that a busy moment favors none. Each counts by its median turn. */
 static void race(cw_duration duration)
 {
     void (*const runners[])(void) = {as_source, as_acceptor, bare};
-    double best[CW_COUNT(runners)] = {0};
-    for (cw_ticks end = cw_ticks_now() + duration; cw_ticks_now() < end;) {
+    static double rates[CW_COUNT(runners)][TURNS_MAX];
+    size_t turns = 0, bundles = CW_MAX(BYTES_A_TURN / it.payload.size, 1);
+    cw_ticks end = cw_ticks_now() + duration;
+    do {
         for (size_t i = 0; i < CW_COUNT(runners); i++) {
             cw_ticks start = cw_ticks_now();
-            for (int count = 0; count < BUNDLES_A_TURN; count++)
+            for (size_t count = 0; count < bundles; count++)
                 runners[i]();
-            double bits = 8.0 * BUNDLES_A_TURN * (double)it.payload.size;
-            double rate = bits * CW_SECOND / (double)(cw_ticks_now() - start);
-            best[i] = CW_MAX(best[i], rate);
+            double bits = 8.0 * (double)(bundles * it.payload.size);
+            rates[i][turns] = bits * CW_SECOND / (double)(cw_ticks_now() - start);
         }
-    }
-    printf("{\"source\": %.0f, \"acceptor\": %.0f, \"bare\": %.0f}\n", best[0], best[1], best[2]);
+    } while (++turns < TURNS_MAX && cw_ticks_now() < end);
+    printf("{\"source\": %.0f, \"acceptor\": %.0f, \"bare\": %.0f}\n", median(rates[0], turns),
+           median(rates[1], turns), median(rates[2], turns));
 }
 
 int main(int argc, char **argv)
@@ -120,6 +135,8 @@ int main(int argc, char **argv)
     it.settings = (cw_forwarder_settings){cw_eid_from_packed(2, 0), .security = {rules, 2}};
 
     size_t size = bench_size(argv, "size", 100000);
+    if (!size)
+        bench_die("size", "it must be above 0");
     uint8_t *payload = cw_alloc(size);
     cw_random_bytes(payload, size);
     it.payload = (cw_span){payload, size};
