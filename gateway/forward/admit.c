@@ -7,6 +7,7 @@
 #include "gateway/forward/lifecycle.h"
 #include "gateway/forward/next_hop.h"
 #include "gateway/forward/origin.h"
+#include "gateway/forward/secured.h"
 #include "gateway/forward/security.h"
 #include "gateway/forward/status_report.h"
 
@@ -150,6 +151,9 @@ static bool meet_rules(arrival *it, cw_bundle *bundle)
         cw_security_parse(accepted, bundle, NULL);
         describe(it, bundle);
     }
+    if (fault == CW_DROPS && it->forwarder->fragments.count &&
+        cw_security_guards(&it->forwarder->settings, bundle, it->adjacency->settings.name))
+        cw_secured_drop_parts(it->forwarder, bundle, NULL);
     return fault == CW_DROPS;
 }
 

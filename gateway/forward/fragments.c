@@ -8,6 +8,7 @@ enum {
     STALL_FACTOR = 4,
 
     SETS_EXAMINED = 64,
+    ENCRYPTIONS_MAX = 64, /* of a bundle; the fragments of any more share the last set */
     SLACK_PART = 8,
     SMALL_PAYLOAD = 256, /* of a fragment */
 };
@@ -26,11 +27,39 @@ void cw_fragments_free(cw_fragments *fragments)
     cw_table_free(&fragments->table);
 }
 
+/* The payload's BCB is in every fragment, with its IV and its tag. */
+static uint64_t encryption_of(const cw_bundle *fragment)
+{
+    uint64_t hash = 0;
+    for (size_t i = 0; i < fragment->block_count; i++) {
+        const cw_block *block = &fragment->blocks[i];
+        if (block->type == CW_BLOCK_CONFIDENTIALITY && block->flags & CW_BLOCK_REPLICATE)
+            hash += cw_hash(block->data.data, block->data.size);
+    }
+    return hash;
+}
+
 static cw_fragment_key key_of(const cw_bundle *fragment)
 {
     cw_bundle_id id = cw_bundle_id_of_whole(fragment);
     return (cw_fragment_key){cw_bundle_id_key(&id), fragment->primary.total_length,
-                             cw_eid_hash(&fragment->primary.destination)};
+                             cw_eid_hash(&fragment->primary.destination), encryption_of(fragment)};
+}
+
+#define BUNDLE_KEY_SIZE offsetof(cw_fragment_key, encryption)
+
+/* Returns the set of the key's bundle that comes after `set`, or with NULL the first. */
+static cw_fragment_set *next_of_bundle(const cw_fragments *fragments, const cw_fragment_key *key,
+                                       const cw_fragment_set *set)
+{
+    cw_table_node *node = set ? cw_table_find_next(&set->entry)
+                              : cw_table_find(&fragments->table, cw_hash(key, BUNDLE_KEY_SIZE));
+    for (; node; node = cw_table_find_next(node)) {
+        cw_fragment_set *next = CW_CONTAINER(node, cw_fragment_set, entry);
+        if (memcmp(&next->key, key, BUNDLE_KEY_SIZE) == 0)
+            return next;
+    }
+    return NULL;
 }
 
 static cw_range range_of(const cw_bundle *fragment)
@@ -41,13 +70,25 @@ static cw_range range_of(const cw_bundle *fragment)
 
 static cw_fragment_set *find(const cw_fragments *fragments, const cw_fragment_key *key)
 {
-    for (cw_table_node *node = cw_table_find(&fragments->table, cw_hash(key, sizeof *key)); node;
-         node = cw_table_find_next(node)) {
-        cw_fragment_set *set = CW_CONTAINER(node, cw_fragment_set, entry);
-        if (memcmp(&set->key, key, sizeof *key) == 0)
-            return set;
-    }
-    return NULL;
+    cw_fragment_set *set = next_of_bundle(fragments, key, NULL);
+    for (size_t count = 1; set && set->key.encryption != key->encryption && count < ENCRYPTIONS_MAX;
+         count++)
+        set = next_of_bundle(fragments, key, set);
+    return set;
+}
+
+cw_held *cw_fragments_find_part(const cw_fragments *fragments, const cw_bundle *whole,
+                                const cw_fragment_set *spared)
+{
+    cw_fragment_key key = key_of(whole);
+    key.total_length = whole->payload.size;
+    const cw_fragment_set *set = next_of_bundle(fragments, &key, NULL);
+    if (set && set == spared)
+        set = next_of_bundle(fragments, &key, set);
+    if (!set)
+        return NULL;
+    const cw_list *list = cw_list_empty(&set->joined) ? &set->unjoined : &set->joined;
+    return CW_CONTAINER(list->next, cw_held, node);
 }
 
 cw_fragment_set *cw_fragments_find(const cw_fragments *fragments, const cw_bundle *fragment)
@@ -65,7 +106,7 @@ static cw_fragment_set *new_set(cw_fragments *fragments, const cw_fragment_key *
     cw_list_init(&set->complete_node);
     cw_list_init(&set->unjoined);
     cw_list_init(&set->joined);
-    cw_table_insert(&fragments->table, &set->entry, cw_hash(key, sizeof *key));
+    cw_table_insert(&fragments->table, &set->entry, cw_hash(key, BUNDLE_KEY_SIZE));
     return set;
 }
 
@@ -134,7 +175,7 @@ void cw_fragments_recount(cw_fragments *fragments, cw_fragment_set *set)
 static uint64_t mark_of(const cw_bundle *fragment)
 {
     cw_fragment_key key = key_of(fragment);
-    return cw_hash(&key, sizeof key) | 1;
+    return cw_hash(&key, BUNDLE_KEY_SIZE) | 1;
 }
 
 static bool is_doomed(const cw_fragments *fragments, const cw_bundle *fragment)

@@ -8,10 +8,11 @@
 #include "bundle/reassembly.h"
 #include "gateway/forward/room.h"
 
-/* Fragments that differ in any of this are of different bundles. */
+/* Fragments that differ in any of this cannot be joined. */
 typedef struct cw_fragment_key {
     cw_bundle_key id;
     uint64_t total_length, destination_hash;
+    uint64_t encryption; /* a bundle that is sent again may be encrypted afresh; 0 if it is plain */
 } cw_fragment_key;
 
 typedef struct cw_fragment_set {
@@ -57,6 +58,10 @@ void cw_fragments_free(cw_fragments *fragments);
 
 /* Returns the set that a fragment belongs to, or NULL if there is none yet. */
 cw_fragment_set *cw_fragments_find(const cw_fragments *fragments, const cw_bundle *fragment);
+
+/* Returns a fragment of a whole bundle, under any encryption and not in `spared`; or NULL. */
+cw_held *cw_fragments_find_part(const cw_fragments *fragments, const cw_bundle *whole,
+                                const cw_fragment_set *spared);
 
 /* Puts a held bundle, of which `fragment` is the parsed form, into its set. */
 void cw_fragments_add(cw_fragments *fragments, cw_held *held, const cw_bundle *fragment);

@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "gateway/forward/admit.h"
 #include "gateway/forward/lifecycle.h"
+#include "gateway/forward/secured.h"
 #include "gateway/forward/security.h"
 
 enum {
@@ -168,6 +169,16 @@ static cw_inheritance inherit(const cw_fragment_set *set, cw_list *left_out)
     return inheritance;
 }
 
+/* A set that no rule has checked must not shut out one that a rule may be waiting for. */
+static void drop_other_sendings(cw_forwarder *forwarder, const cw_fragment_set *set,
+                                const cw_buffer *whole)
+{
+    cw_bundle bundle;
+    if (whole && (set->guarded || !forwarder->settings.security.rule_count) &&
+        cw_bundle_parse(cw_buffer_span(whole), CW_PARSE_TRUSTED, &bundle, NULL))
+        cw_secured_drop_parts(forwarder, &bundle, set);
+}
+
 static void retry_later(cw_forwarder *forwarder, cw_fragment_set *set)
 {
     restart(&forwarder->fragments, set);
@@ -192,6 +203,7 @@ static void finish(cw_forwarder *forwarder, cw_fragment_set *set)
         return;
     }
 
+    drop_other_sendings(forwarder, set, whole);
     cw_list left_out;
     cw_inheritance inheritance = inherit(set, &left_out);
     replaced *it = CW_NEW(replaced);
@@ -209,9 +221,9 @@ static void fail_to_join(cw_forwarder *forwarder, cw_fragment_set *set)
     cw_eid_text destination =
         cw_eid_format(&CW_CONTAINER(set->joined.next, cw_held, node)->flow->key.destination);
     if (try_otherwise(forwarder, set))
-        cw_log_warning("fragments of a bundle for %s disagree, so some are forged or were secured "
-                       "with another key; they wait for more",
-                       destination.text);
+        cw_log_warning(
+            "fragments of a bundle for %s disagree, so some are forged; they wait for more",
+            destination.text);
 }
 
 static bool has_left_out(const cw_fragment_set *set)

@@ -81,6 +81,14 @@ void cw_secured_keep(const cw_forwarder *forwarder, cw_held *held, const cw_secu
     progress->secured_under = forwarder->configuration;
 }
 
+void cw_secured_drop_parts(cw_forwarder *forwarder, const cw_bundle *whole,
+                           const cw_fragment_set *spared)
+{
+    for (cw_held *part; (part = cw_fragments_find_part(&forwarder->fragments, whole, spared));)
+        cw_held_drop(forwarder, part, CW_DROP_DUPLICATE,
+                     "it is a fragment of another sending of a bundle that has arrived");
+}
+
 bool cw_secured_may_deliver(cw_forwarder *forwarder, cw_held *held, const cw_endpoint *endpoint)
 {
     cw_bundle bundle;

@@ -29,6 +29,13 @@ bool cw_secured_make(cw_forwarder *forwarder, cw_held *held, bool repeatable, cw
 void cw_secured_keep(const cw_forwarder *forwarder, cw_held *held, const cw_secured *secured);
 
 /*
+ * A bundle that was secured afresh has started again, so the fragments of its earlier sendings wait
+ * in vain once it is whole. Drops them, but for those in `spared`.
+ */
+void cw_secured_drop_parts(cw_forwarder *forwarder, const cw_bundle *whole,
+                           const cw_fragment_set *spared);
+
+/*
  * For a bundle that an application is about to take. Returns false if its payload is encrypted and
  * the application would take that for the data; the bundle is then out of the way.
  */

@@ -205,6 +205,24 @@ def test_a_verifier_checks_ciphertext_and_passes_it_on(guard):
     assert counters(it.gateway)["dropped"] == {"security_failed": 1}
 
 
+@pytest.mark.parametrize("order", ["Aabc", "Cabc", "aBCAbc", "aCbBAc"])
+@pytest.mark.parametrize("has_rules", [True, False], ids=["with rules", "with none"])
+def test_fragments_of_two_encryptions_of_a_bundle_stay_apart(guard, order, has_rules):
+    sent, parts = bundle(TEXT, destination=LOCAL), {}
+    for names in "abc", "ABC":
+        source, _ = encrypted_for(guard, LOCAL, 0)
+        source.inject(sent)
+        parts.update(zip(names, fragment(source.forwarded(), 800)))
+    it = guard(*(both("acceptor") if has_rules else []))
+    for count, name in enumerate(order, 1):
+        it.inject(parts[name])
+        wait_for_counters(it.gateway, received=count)
+    wait_for_counters(it.gateway, reassembled=1)
+    set_rules(it.gateway, *both("acceptor"))
+    assert it.gateway.recv(LOCAL) == [TEXT]
+    assert counters(it.gateway)["dropped"].keys() == {"duplicate"}
+
+
 def test_at_the_destination_a_verifier_decrypts(guard):
     _, [sealed] = encrypted_for(guard, LOCAL)
     it = guard(*both("verifier"))
@@ -314,3 +332,4 @@ def test_a_secured_bundle_crosses_short_contacts_and_a_restart(gateway, keys, ro
     assert far.recv(inbox) == [payload]
     arrived = far.show("links")[0]["bytes_received"]
     assert (arrived > 1.05 * len(payload)) == rotates
+    assert set(wait_for_counters(far, stored=0)["dropped"]) <= {"duplicate"}

@@ -292,14 +292,6 @@ void sim_observe_drop(const sim_store *store, const cw_loss *loss)
     if (!record || loss->drop == CW_DROP_DUPLICATE)
         return;
 
-    /*
-     * A bundle is secured afresh when its key changes, or when it comes back from a relay that has
-     * passed on part of it. The new fragments have to arrive.
-     */
-    if (loss->drop == CW_DROP_SECURITY_FAILED &&
-        (observer.plan->security.rotates || (record->handed_back && piece.is_fragment)))
-        return;
-
     /* Fragments go with their whole, whose own drop has been checked. */
     if (loss->drop == CW_DROP_REFUSED && piece.is_fragment && machine->index == record->plan->to &&
         (record->excuse || record->delivered))
@@ -313,7 +305,6 @@ void sim_observe_drop(const sim_store *store, const cw_loss *loss)
     if (!why)
         sim_fail("safety: %s drops #%zu as %s, for no good reason", machine->name, record->number,
                  kind);
-    record->handed_back |= no_room && loss->receipt;
     if (!no_room || !loss->receipt) /* or else its sender still has it */
         sim_excuse(record, why);
     else if (piece.size > machine->plan->store.limit)

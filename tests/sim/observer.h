@@ -14,7 +14,6 @@ typedef struct sim_record {
     cw_ticks created;
 
     const char *excuse;    /* why it need not arrive, or NULL */
-    bool handed_back;      /* a relay has had no room for it, and told its sender to keep it */
     bool misdated;         /* a node judged its age by a wrong clock that it trusted */
     unsigned came_one_way; /* a bit for each node that got some of it with no acknowledgement */
     bool delivered;
