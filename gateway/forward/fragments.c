@@ -97,6 +97,14 @@ cw_fragment_set *cw_fragments_find(const cw_fragments *fragments, const cw_bundl
     return find(fragments, &key);
 }
 
+void cw_fragments_supersede(cw_fragments *fragments, const cw_bundle *fragment,
+                            const cw_fragment_set *own)
+{
+    cw_fragment_key key = key_of(fragment);
+    for (cw_fragment_set *set = NULL; (set = next_of_bundle(fragments, &key, set));)
+        set->superseded = set != own;
+}
+
 static cw_fragment_set *new_set(cw_fragments *fragments, const cw_fragment_key *key, cw_time heard)
 {
     cw_fragment_set *set = CW_NEW(cw_fragment_set);
@@ -245,7 +253,7 @@ static bool is_abandoned(const cw_fragments *fragments, const cw_fragment_set *s
     if (!cw_list_empty(&set->complete_node))
         return false;
     return set->failures || silence > set->expires - now ||
-           (urgent && !set->acknowledged &&
+           ((set->superseded || (urgent && !set->acknowledged)) &&
             silence > CW_MAX(STALL_FACTOR * set->longest_silence, SHORTEST_STALL));
 }
 

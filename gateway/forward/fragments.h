@@ -30,6 +30,7 @@ typedef struct cw_fragment_set {
     cw_duration longest_silence;
     bool acknowledged; /* some source has been told that its fragment is safe, or may have been */
     bool kept_waiting; /* its latest fragment found no room */
+    bool superseded;   /* since that one, a fragment of another encryption has asked for room */
 
     /* A BPSec rule will check the whole, so any of the fragments may be forged. */
     bool guarded;
@@ -63,6 +64,10 @@ cw_fragment_set *cw_fragments_find(const cw_fragments *fragments, const cw_bundl
 cw_held *cw_fragments_find_part(const cw_fragments *fragments, const cw_bundle *whole,
                                 const cw_fragment_set *spared);
 
+/* Marks the sets of the fragment's bundle as superseded, but for its `own`, which may be NULL. */
+void cw_fragments_supersede(cw_fragments *fragments, const cw_bundle *fragment,
+                            const cw_fragment_set *own);
+
 /* Puts a held bundle, of which `fragment` is the parsed form, into its set. */
 void cw_fragments_add(cw_fragments *fragments, cw_held *held, const cw_bundle *fragment);
 
@@ -88,7 +93,7 @@ void cw_fragments_doom(cw_fragments *fragments, const cw_bundle *fragment);
  * Returns a set, other than `spared`, that is unlikely ever to be finished; or NULL. A set has been
  * abandoned once it failed to verify, or is silent for half of the life that it had left. If
  * `urgent`, a new bundle will be lost unless one goes, and a set from a one-way link only needs to
- * have stalled.
+ * have stalled. So does one that is superseded.
  */
 cw_fragment_set *cw_fragments_find_abandoned(const cw_fragments *fragments,
                                              const cw_fragment_set *spared, bool urgent,

@@ -230,6 +230,7 @@ static bool request_for_fragment(cw_forwarder *forwarder, const cw_held *held,
     cw_bundle fragment;
     cw_held_parse(held, &fragment);
     *set = cw_fragments_find(fragments, &fragment);
+    cw_fragments_supersede(fragments, &fragment, *set);
     if (cw_fragments_request(fragments, *set, &fragment, &forwarder->disk.room.limits, request)) {
         cw_flow_key whole = {.destination = held->flow->key.destination};
         request->live = cw_next_hop_find(forwarder, &whole).wait == CW_WAIT_TURN;

@@ -302,6 +302,11 @@ void sim_observe_drop(const sim_store *store, const cw_loss *loss)
                       : loss->drop == CW_DROP_EXPIRED   ? why_expired(record)
                       : loss->drop == CW_DROP_TOO_LARGE ? why_too_large(machine, &piece)
                                                         : NULL;
+
+    /* The fragments of one encryption give way to those of the next, which have to arrive. */
+    if (!why && no_room && machine->plan->tight && piece.is_fragment &&
+        observer.plan->security.services[CW_SERVICE_CONFIDENTIALITY])
+        return;
     if (!why)
         sim_fail("safety: %s drops #%zu as %s, for no good reason", machine->name, record->number,
                  kind);

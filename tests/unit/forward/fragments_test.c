@@ -222,3 +222,35 @@ TEST(a_complete_set_is_never_abandoned)
     ck_assert_ptr_null(abandoned_at(CW_HOUR, true));
     end();
 }
+
+static cw_bundle *encrypted(const char *iv, cw_bundle *fragment)
+{
+    fragment->blocks[fragment->block_count++] =
+        (cw_block){CW_BLOCK_CONFIDENTIALITY, .flags = CW_BLOCK_REPLICATE,
+                   .data = {(const uint8_t *)iv, strlen(iv)}};
+    return fragment;
+}
+
+TEST(each_encryption_has_a_set_and_a_stalled_one_gives_way_to_the_next)
+{
+    begin();
+    one_way = false;
+    cw_fragment_set *old = add(encrypted("old", part(1, 5000, TOTAL)))->piece->set;
+    ck_assert_ptr_null(cw_fragments_find_abandoned(&fragments, NULL, false, CW_MINUTE));
+    cw_fragments_supersede(&fragments, encrypted("new", part(1, 0, 5000)), NULL);
+    ck_assert_ptr_null(cw_fragments_find_abandoned(&fragments, NULL, false, CW_SECOND));
+    ck_assert_ptr_eq(cw_fragments_find_abandoned(&fragments, NULL, false, CW_MINUTE), old);
+
+    ck_assert_ptr_ne(add(encrypted("new", part(1, 0, 5000)))->piece->set, old);
+    ck_assert_ptr_null(first_complete());
+    end();
+}
+
+TEST(the_sets_of_one_bundle_are_bounded)
+{
+    begin();
+    for (char iv[2] = {1}; iv[0] <= 100; iv[0]++)
+        add(encrypted(iv, part(1, 0, 10)));
+    ck_assert_uint_eq(fragments.table.count, 64);
+    end();
+}
