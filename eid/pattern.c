@@ -12,12 +12,7 @@ enum {
 
 cw_pattern cw_pattern_from_nodes(uint32_t allocator, uint32_t first, uint32_t last)
 {
-    cw_pattern pattern = {.kind = CW_PATTERN_IPN_RANGE, .ipn = {allocator, first, last}};
-    if (first == last)
-        pattern.kind = CW_PATTERN_IPN_NODE;
-    else if (first == 0 && last == UINT32_MAX)
-        pattern.kind = CW_PATTERN_IPN_ALLOCATOR;
-    return pattern;
+    return (cw_pattern){cw_pattern_kind_of_nodes(first, last), .ipn = {allocator, first, last}};
 }
 
 cw_pattern cw_pattern_from_eid(const cw_eid *eid)

@@ -45,6 +45,13 @@ bool cw_pattern_from_authority(const char *authority, size_t length, cw_pattern 
  */
 cw_pattern cw_pattern_from_nodes(uint32_t allocator, uint32_t first, uint32_t last);
 
+static inline cw_pattern_kind cw_pattern_kind_of_nodes(uint32_t first, uint32_t last)
+{
+    if (first == last)
+        return CW_PATTERN_IPN_NODE;
+    return first == 0 && last == UINT32_MAX ? CW_PATTERN_IPN_ALLOCATOR : CW_PATTERN_IPN_RANGE;
+}
+
 /* Returns the exact pattern for the node of an EID that is not null. It points where `eid` does. */
 cw_pattern cw_pattern_from_eid(const cw_eid *eid);
 

@@ -6,7 +6,7 @@
 static bool read_row(const cw_fib *fib, uint32_t id, cw_fib_row *row)
 {
     const cw_fib_entry *entry = cw_pool_at(&fib->index.entries, id);
-    row->pattern = cw_fib_entry_pattern(entry);
+    cw_fib_entry_pattern(entry, &row->pattern);
     row->routes = cw_route_visible(entry->routes);
     row->id = id;
     return row->routes != NULL;

@@ -80,7 +80,8 @@ cw_fib_entry *cw_fib_index_find(const cw_fib_index *index, const cw_pattern *pat
 {
     cw_table_node *node = cw_table_find(&index->table, hash);
     for (; node; node = cw_table_find_next(node)) {
-        cw_pattern found = cw_fib_entry_pattern(cw_fib_entry_of(node));
+        cw_pattern found;
+        cw_fib_entry_pattern(cw_fib_entry_of(node), &found);
         if (cw_pattern_equal(&found, pattern))
             break;
     }
@@ -113,7 +114,8 @@ static void count_wildcard(cw_fib_index *index, const cw_fib_entry *entry, int c
 /* Keeps track of the shapes of pattern that a lookup has to try. */
 static void count_shape(cw_fib_index *index, const cw_fib_entry *entry, int change)
 {
-    cw_pattern pattern = cw_fib_entry_pattern(entry);
+    cw_pattern pattern;
+    cw_fib_entry_pattern(entry, &pattern);
     if (pattern.kind == CW_PATTERN_DTN_WILDCARD) {
         count_wildcard(index, entry, change);
     } else if (pattern.kind != CW_PATTERN_DTN_NAME) {

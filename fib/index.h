@@ -57,11 +57,19 @@ static inline uint32_t cw_fib_entry_id(const cw_fib_index *index, const cw_fib_e
     return cw_pool_number_of(&index->entries, entry);
 }
 
-static inline cw_pattern cw_fib_entry_pattern(const cw_fib_entry *entry)
+/* It is filled in place, since copying a struct that was just put together stalls the processor. */
+static inline void cw_fib_entry_pattern(const cw_fib_entry *entry, cw_pattern *pattern)
 {
-    if (entry->length)
-        return (cw_pattern){entry->kind, .dtn = {entry->authority, entry->length, entry->star}};
-    return (cw_pattern){entry->kind, .ipn = {entry->allocator, entry->first, entry->last}};
+    pattern->kind = entry->kind;
+    if (entry->length) {
+        pattern->dtn.authority = entry->authority;
+        pattern->dtn.length = entry->length;
+        pattern->dtn.star = entry->star;
+    } else {
+        pattern->ipn.allocator = entry->allocator;
+        pattern->ipn.first = entry->first;
+        pattern->ipn.last = entry->last;
+    }
 }
 
 typedef struct cw_fib_visitor {

@@ -144,11 +144,11 @@ static void weigh(struct search *search, cw_fib_match *match)
 
 static cw_fib_match match_of(const cw_fib_entry *entry, const cw_route *route, cw_time time)
 {
-    cw_fib_match match = {.pattern = cw_fib_entry_pattern(entry),
-                          .attributes = route->attributes,
+    cw_fib_match match = {.attributes = route->attributes,
                           .serial = route->serial,
                           .goes_on = cw_route_goes_on(route->attributes, time, time),
                           .routes = cw_route_visible(entry->routes)};
+    cw_fib_entry_pattern(entry, &match.pattern);
     match.score = cw_pattern_score(&match.pattern);
     return match;
 }

@@ -2,6 +2,10 @@
 
 #include <string.h>
 
+enum {
+    COVERED_AHEAD = 64
+};
+
 /* Entries without a start time take the even bit numbers, and timed entries take the odd ones. */
 typedef struct cw_adj_rib_timed {
     struct cw_adj_rib_timed *next;
@@ -47,9 +51,10 @@ static void *cover(void *array, size_t *count, size_t *capacity, uint32_t row, s
 {
     if (row < *count)
         return array;
-    array = cw_grow(array, capacity, row + 1, item_size);
-    memset((char *)array + *count * item_size, 0, (row + 1 - *count) * item_size);
-    *count = row + 1;
+    size_t wanted = (size_t)row + COVERED_AHEAD;
+    array = cw_grow(array, capacity, wanted, item_size);
+    memset((char *)array + *count * item_size, 0, (wanted - *count) * item_size);
+    *count = wanted;
     return array;
 }
 

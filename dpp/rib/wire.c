@@ -22,7 +22,8 @@ static bool read_ipn(const Dtn__Peering__V1__IpnPattern *ipn, cw_pattern *patter
     }
     if (last < first)
         return cw_fail(error, "a range of nodes ends before it starts");
-    *pattern = cw_pattern_from_nodes(ipn->allocator_id, first, last);
+    *pattern = (cw_pattern){cw_pattern_kind_of_nodes(first, last),
+                            .ipn = {ipn->allocator_id, first, last}};
     return true;
 }
 
