@@ -8,17 +8,9 @@
  */
 #pragma once
 
-#include "cla/btpu/message.h"
+#include "cla/btpu/repairs.h"
 
 typedef struct cw_btpu_group_decoder cw_btpu_group_decoder;
-
-/* All the decoders of a receiver add to these. */
-typedef struct cw_btpu_group_counts {
-    uint64_t recovered, unrepaired;   /* source symbols */
-    uint64_t duplicate, inconsistent; /* messages that were skipped */
-    uint64_t unneeded;                /* repair symbols */
-    cw_duration wanted_hold;          /* the longest wait for repairs that a sender asked for */
-} cw_btpu_group_counts;
 
 /* Takes whole messages, and the time when they came. It must not call the decoder. */
 typedef void cw_btpu_messages_fn(void *context, cw_span messages, cw_ticks arrived);
