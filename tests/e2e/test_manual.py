@@ -1,5 +1,6 @@
 """The manual's links lead somewhere, and its examples work. Some pages have their own tests."""
 
+import os
 import re
 import shutil
 import textwrap
@@ -83,6 +84,21 @@ def test_every_command_and_option_in_an_example_exists():
         assert used <= set(re.findall(r"--[a-z-]+", causeway(*command.split(), "--help").stdout))
 
 
+def paste(script, configs, folder, cleanup):
+    """Runs a script that starts gateways with these files, and returns what it prints."""
+    # A busy machine may take more than the manual's second to start them.
+    script = script.replace("sleep 1", f"""for config in {" ".join(configs)}; do
+        until causeway show links -c $config >&2; do sleep 0.05; done
+    done""")
+    with open(folder / "out", "wb") as out:
+        shell = Process(["bash", "-ec", f"trap 'kill $(jobs -p) || true; wait' EXIT\n{script}"],
+                        folder / "log", cwd=folder, stdout=out,
+                        env={**os.environ, "PATH": f"{PROGRAM.parent}:{os.environ['PATH']}"})
+    cleanup.callback(shell.stop)
+    assert shell.wait() == 0, shell.log
+    return (folder / "out").read_text()
+
+
 def test_the_readmes_first_file_arrives(tmp_path, cleanup):
     (tmp_path / "build").mkdir()
     (tmp_path / "build/causeway").symlink_to(PROGRAM)
@@ -92,13 +108,14 @@ def test_the_readmes_first_file_arrives(tmp_path, cleanup):
     for path in examples.glob("*.yaml"):
         path.write_text(path.read_text().replace("127.0.0.1:4556", address))
 
-    # A busy machine may take more than the README's second to start them.
-    script = blocks(PAGES[0], "sh")[1].replace("sleep 1", """for end in sender receiver; do
-        until build/causeway show links -c config/examples/$end.yaml >&2; do sleep 0.05; done
-    done""")
-    with open(tmp_path / "out", "wb") as out:
-        shell = Process(["bash", "-ec", f"trap 'kill $(jobs -p) || true; wait' EXIT\n{script}"],
-                        tmp_path / "log", cwd=tmp_path, stdout=out)
-    cleanup.callback(shell.stop)
-    assert shell.wait() == 0, shell.log
-    assert (tmp_path / "out").read_text() == PAGES[0].read_text()
+    configs = [f"config/examples/{end}.yaml" for end in ("sender", "receiver")]
+    assert paste(blocks(PAGES[0], "sh")[1], configs, tmp_path, cleanup) == PAGES[0].read_text()
+
+
+def test_the_uslp_pair_carries_a_file_each_way(tmp_path, cleanup):
+    script = blocks(PROJECT / "docs/space-links.md", "sh")[0]
+    for port in 52001, 52002:
+        script = script.replace(f"127.0.0.1:{port}", free_address())
+    configs = ["craft.yaml", "ground.yaml"]
+    printed = paste(script, configs, tmp_path, cleanup)
+    assert printed == "".join((tmp_path / name).read_text() for name in configs)
