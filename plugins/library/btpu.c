@@ -16,6 +16,7 @@ struct cw_framer {
 
 struct cw_deframer {
     cw_btpu_receiver *receiver;
+    cw_ticks now; /* the latest time that the host gave */
     cw_tally_file *tally;
     cw_arrival_fn *arrived;
     void *context;
@@ -169,6 +170,8 @@ void cw_deframer_free(cw_deframer *deframer)
 {
     if (!deframer)
         return;
+    if (deframer->receiver)
+        cw_btpu_receiver_flush(deframer->receiver, deframer->now);
     cw_btpu_receiver_free(deframer->receiver);
     cw_tally_file_close(deframer->tally);
     free(deframer);
@@ -178,11 +181,13 @@ void cw_deframer_push(cw_deframer *deframer, uint64_t channel, const uint8_t *pd
                       int64_t now)
 {
     cw_span key = {(const uint8_t *)&channel, sizeof channel};
+    deframer->now = now;
     cw_btpu_receiver_push(deframer->receiver, key, (cw_span){pdu, size}, now);
 }
 
 int64_t cw_deframer_expire(cw_deframer *deframer, int64_t now)
 {
+    deframer->now = now;
     cw_btpu_receiver_expire(deframer->receiver, now);
     return cw_btpu_receiver_deadline(deframer->receiver);
 }

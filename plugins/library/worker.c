@@ -171,6 +171,8 @@ void cw_worker_snapshot_counters(cw_carrier *carrier)
 static void shut_down(cw_carrier *carrier)
 {
     cw_link *link = carrier->link;
+    if (link->ops->flush)
+        link->ops->flush(link);
     cw_list unsent;
     cw_list_init(&unsent);
     pthread_mutex_lock(&carrier->lock);

@@ -152,3 +152,24 @@ TEST(bundles_that_wait_for_repairs_leave_room_in_the_queue_and_pass_a_gap)
     cw_deframer_free(deframer);
     cw_options_free(options);
 }
+
+TEST(freeing_a_deframer_delivers_what_waits_behind_a_gap)
+{
+    cw_options *options = cw_options_new(NULL);
+    ck_assert(cw_options_parse(options, "wire=draft-02,fec=25%,fade=500ms", CW_SEND, NULL));
+    size_t count = 0;
+    framer = cw_framer_new(options, NULL);
+    cw_deframer *deframer = cw_deframer_new(options, count_arrival, &count, NULL);
+    for (size_t i = 0; i < 3; i++) {
+        uint8_t pdu[1472];
+        ck_assert(add(100 + i, CW_NORMAL, NULL));
+        size_t size = cw_framer_next(framer, pdu, 0);
+        if (i != 1)
+            cw_deframer_push(deframer, 1, pdu, size, 0);
+    }
+    ck_assert_uint_eq(count, 1);
+    cw_deframer_free(deframer);
+    ck_assert_uint_eq(count, 2);
+    cw_framer_free(framer);
+    cw_options_free(options);
+}

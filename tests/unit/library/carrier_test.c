@@ -1,4 +1,5 @@
 #include <arpa/inet.h>
+#include <causeway/btpu.h>
 #include <causeway/carrier.h>
 #include <dirent.h>
 #include <errno.h>
@@ -269,6 +270,39 @@ TEST(held_bundles_wait_up_to_a_bound_and_the_rest_are_counted)
     cw_carrier_close(subject);
     ck_assert_int_eq(line[0], '0' + CW_SEVERITY_WARNING);
     assert_contains(line, "dropped a bundle of 1004 bytes");
+}
+
+TEST(a_stop_delivers_what_waits_behind_a_gap)
+{
+    static const char coded[] = "wire=draft-02,fec=25%,fade=10s";
+    cw_carrier *receiver = open_receiver(coded, (cw_carrier_host){0});
+    cw_options *options = cw_options_new(NULL);
+    ck_assert(cw_options_parse(options, coded, CW_SEND, NULL));
+    cw_framer *framer = cw_framer_new(options, NULL);
+    struct sockaddr_in to = {
+        AF_INET, htons(atoi(strchr(address, ':') + 1)), {htonl(INADDR_LOOPBACK)}};
+    int sender = socket(AF_INET, SOCK_DGRAM, 0);
+    for (size_t size = 100; size <= 102; size++) {
+        uint8_t pdu[1472];
+        ck_assert(cw_framer_add(framer, &(cw_shipment){sizeof(cw_shipment), bundle, size}, NULL));
+        size_t pdu_size = cw_framer_next(framer, pdu, 0);
+        if (size != 101)
+            ck_assert(sendto(sender, pdu, pdu_size, 0, (struct sockaddr *)&to, sizeof to) > 0);
+    }
+    WAIT_UNTIL(counter(receiver, "frames_received") == 2);
+    ck_assert_uint_eq(counter(receiver, "bundles_received"), 1);
+
+    cw_carrier_stop(receiver);
+    for (size_t size = 100; size <= 102; size += 2) {
+        cw_arrival *arrival;
+        ck_assert_int_eq(cw_carrier_receive(receiver, &arrival, CW_FOREVER, NULL), CW_OK);
+        ck_assert_uint_eq(cw_arrival_size(arrival), size);
+        cw_arrival_free(arrival);
+    }
+    close(sender);
+    cw_framer_free(framer);
+    cw_options_free(options);
+    cw_carrier_close(receiver);
 }
 
 TEST(a_receiver_says_when_it_lacks_the_senders_fec)

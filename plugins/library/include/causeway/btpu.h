@@ -59,7 +59,7 @@ typedef struct cw_deframer cw_deframer;
 CW_API cw_deframer *cw_deframer_new(const cw_options *options, cw_arrival_fn *arrived,
                                     void *context, cw_problem *problem);
 
-/* Accepts NULL. */
+/* With `fade`, it first delivers the whole bundles that wait for a repair. Accepts NULL. */
 CW_API void cw_deframer_free(cw_deframer *deframer);
 
 /*

@@ -103,7 +103,7 @@ CW_API void cw_carrier_count(cw_carrier *carrier, cw_counter_fn *report, void *c
 
 /*
  * Begins to close the sockets, return all unsent bundles and end every wait with CW_STOPPED. It
- * may be repeated, and called from a signal handler.
+ * may be repeated, and called from a signal handler. Bundles that wait for a repair still arrive.
  */
 CW_API void cw_carrier_stop(cw_carrier *carrier);
 
