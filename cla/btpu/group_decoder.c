@@ -20,6 +20,7 @@ struct cw_btpu_group_decoder {
     int64_t greatest; /* the highest that is known to have been sent */
     cw_btpu_symbols symbols;
     cw_btpu_repairs repairs;
+    cw_btpu_bookmark bookmark;
 
     /* Symbols before `settled` get no more repairs. The same holds for `ending` from `ends`. */
     int64_t settled, ending;
@@ -40,7 +41,11 @@ static void give_out(cw_btpu_group_decoder *decoder, cw_btpu_symbol *it, bool al
         if (each->offset > it->given && !all)
             return;
         it->given = each->offset + each->size;
-        decoder->take(decoder->context, (cw_span){each->bytes, each->size}, each->arrived);
+        size_t done =
+            decoder->take(decoder->context, (cw_span){each->bytes, each->size}, each->arrived);
+        if (done)
+            decoder->bookmark = (cw_btpu_bookmark){decoder->stream, (uint32_t)it->order.key,
+                                                   each->offset + (uint32_t)done};
     }
 }
 
@@ -56,7 +61,7 @@ static void pass(cw_btpu_group_decoder *decoder, cw_btpu_symbol *it)
     int64_t number = it->order.key;
     skip_to(decoder, number);
     give_out(decoder, it, true);
-    decoder->joined_late = false;
+    decoder->joined_late &= cw_list_empty(&it->pieces);
     decoder->counts->unrepaired += it->has_length && !cw_btpu_symbol_is_whole(it);
     decoder->symbols.next++;
     it->kept = true;
@@ -230,17 +235,41 @@ static uint32_t add_repair(cw_btpu_group_decoder *decoder, int64_t first,
     return missing;
 }
 
+/* A bookmark beyond what is being sent is an old one, since which the numbers have wrapped. */
+static void start_at_bookmark(cw_btpu_group_decoder *decoder, const cw_btpu_place *heard, cw_ticks now)
+{
+    const cw_btpu_bookmark *mark = &decoder->bookmark;
+    int64_t number = (int64_t)heard->symbol + (int32_t)(mark->symbol - heard->symbol);
+    if (number < 0 || number > (int64_t)heard->symbol + heard->sources)
+        return;
+    decoder->symbols.next = number;
+    cw_btpu_symbols_get(&decoder->symbols, number, now)->given = mark->offset;
+}
+
 /* A stream starts at 0, so one that is first heard later may lack symbols that repairs bring. */
-static void start_stream(cw_btpu_group_decoder *decoder, const cw_btpu_place *place)
+static void start_stream(cw_btpu_group_decoder *decoder, const cw_btpu_place *place, cw_ticks now)
 {
     cw_btpu_group_decoder_flush(decoder);
     decoder->former_stream = decoder->started ? decoder->stream : place->stream;
     decoder->stream = place->stream;
     decoder->joined_late = !decoder->started && (place->symbol || place->offset || place->index);
+    bool resumes = !decoder->started && decoder->bookmark.offset;
     decoder->started = true;
     decoder->symbols.next = decoder->settled = 0;
     decoder->greatest = -1;
     decoder->ends = CW_NEVER;
+    if (resumes)
+        start_at_bookmark(decoder, place, now);
+}
+
+cw_btpu_bookmark cw_btpu_group_decoder_bookmark(const cw_btpu_group_decoder *decoder)
+{
+    return decoder->bookmark;
+}
+
+void cw_btpu_group_decoder_resume(cw_btpu_group_decoder *decoder, cw_btpu_bookmark bookmark)
+{
+    decoder->bookmark = bookmark;
 }
 
 uint32_t cw_btpu_group_decoder_add(cw_btpu_group_decoder *decoder, const cw_btpu_message *message,
@@ -256,7 +285,7 @@ uint32_t cw_btpu_group_decoder_add(cw_btpu_group_decoder *decoder, const cw_btpu
         return 0;
     }
     if (!decoder->started || place->stream != decoder->stream)
-        start_stream(decoder, place);
+        start_stream(decoder, place, now);
     decoder->heard = now;
     decoder->hold = CW_MIN(place->hold, decoder->longest_hold);
     decoder->counts->wanted_hold = CW_MAX(decoder->counts->wanted_hold, place->hold);

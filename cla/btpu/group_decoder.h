@@ -9,11 +9,15 @@
 #pragma once
 
 #include "cla/btpu/repairs.h"
+#include "cla/btpu/tally.h"
 
 typedef struct cw_btpu_group_decoder cw_btpu_group_decoder;
 
-/* Takes whole messages, and the time when they came. It must not call the decoder. */
-typedef void cw_btpu_messages_fn(void *context, cw_span messages, cw_ticks arrived);
+/*
+ * Takes whole messages, and the time when they came. It returns the size of those up to the last
+ * that left no transfer unfinished, and must not call the decoder.
+ */
+typedef size_t cw_btpu_messages_fn(void *context, cw_span messages, cw_ticks arrived);
 
 /* Nothing waits for longer than `longest_hold`. */
 cw_btpu_group_decoder *cw_btpu_group_decoder_new(cw_duration longest_hold,
@@ -22,6 +26,15 @@ cw_btpu_group_decoder *cw_btpu_group_decoder_new(cw_duration longest_hold,
 
 /* Accepts NULL. What waits is not given out. */
 void cw_btpu_group_decoder_free(cw_btpu_group_decoder *decoder);
+
+/* Returns how far the stream has been dealt with. */
+cw_btpu_bookmark cw_btpu_group_decoder_bookmark(const cw_btpu_group_decoder *decoder);
+
+/*
+ * Call this before the first message, with a bookmark of its stream. What repairs bring back from
+ * before that is not given out.
+ */
+void cw_btpu_group_decoder_resume(cw_btpu_group_decoder *decoder, cw_btpu_bookmark bookmark);
 
 /* Takes a piece or a repair symbol. Returns how many frames it shows to be missing before it. */
 uint32_t cw_btpu_group_decoder_add(cw_btpu_group_decoder *decoder, const cw_btpu_message *message,

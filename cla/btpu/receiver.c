@@ -196,9 +196,10 @@ static void take_plain(channel *from, const cw_btpu_message *message, cw_ticks a
     }
 }
 
-static void take_content(void *context, cw_span messages, cw_ticks arrived)
+static size_t take_content(void *context, cw_span messages, cw_ticks arrived)
 {
     channel *from = context;
+    size_t size = messages.size, done = 0;
     cw_btpu_message message;
     while (messages.size) {
         messages = cw_span_after(
@@ -207,7 +208,10 @@ static void take_content(void *context, cw_span messages, cw_ticks arrived)
             message.kind = CW_BTPU_MALFORMED;
         if (screen(from->receiver, &message))
             take_plain(from, &message, arrived);
+        if (!from->unfinished)
+            done = size - messages.size;
     }
+    return done;
 }
 
 static void release(channel *it, size_t most)
@@ -241,9 +245,13 @@ static void take_coded(channel *from, const cw_btpu_message *message)
         take_content(from, message->data, receiver->now);
         return;
     }
-    if (!from->groups)
+    if (!from->groups) {
         from->groups = cw_btpu_group_decoder_new(receiver->options.idle_timeout,
                                                  &receiver->group_counts, take_content, from);
+        cw_btpu_group_decoder_resume(
+            from->groups,
+            cw_btpu_tally_find_bookmark(receiver->accounts.tally, message->place.stream));
+    }
     uint32_t missing = cw_btpu_group_decoder_add(from->groups, message, receiver->now);
     from->run = message->place.stream; /* only now, since the former stream's rest came first */
     if (missing)
@@ -349,6 +357,10 @@ void cw_btpu_receiver_flush(cw_btpu_receiver *receiver, cw_ticks now)
     CW_LIST_EACH(each, &receiver->channels, channel, by_age) {
         if (!each->groups)
             continue;
+        /* The mark stays before a gap, since a successor may yet get the repairs for it. */
+        release(each, SIZE_MAX);
+        cw_btpu_tally_note_bookmark(receiver->accounts.tally,
+                                    cw_btpu_group_decoder_bookmark(each->groups));
         cw_btpu_group_decoder_flush(each->groups);
         release(each, 0);
         plan(each);

@@ -34,7 +34,10 @@ void cw_btpu_receiver_push(cw_btpu_receiver *receiver, cw_span key, cw_span pdu,
 cw_ticks cw_btpu_receiver_deadline(const cw_btpu_receiver *receiver);
 void cw_btpu_receiver_expire(cw_btpu_receiver *receiver, cw_ticks now);
 
-/* Gives up the repairs that have not come, and delivers the whole bundles that wait for them. */
+/*
+ * Call this before stopping. It gives up the repairs that have not come, delivers the whole bundles
+ * that wait for them, and notes in the tally how far each stream has been delivered.
+ */
 void cw_btpu_receiver_flush(cw_btpu_receiver *receiver, cw_ticks now);
 
 /* Counters only ever rise. */

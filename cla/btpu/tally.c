@@ -10,6 +10,30 @@
 
 typedef struct cw_btpu_tally_sender sender;
 
+/* Returns the place of the stream's bookmark, or else that of the oldest. */
+static size_t bookmark_place(const cw_btpu_tally *tally, uint32_t stream)
+{
+    size_t place = 0;
+    while (place < CW_BTPU_TALLY_SENDERS - 1 && tally->bookmarks[place].stream != stream)
+        place++;
+    return place;
+}
+
+void cw_btpu_tally_note_bookmark(cw_btpu_tally *tally, cw_btpu_bookmark bookmark)
+{
+    if (!bookmark.offset)
+        return;
+    memmove(tally->bookmarks + 1, tally->bookmarks,
+            bookmark_place(tally, bookmark.stream) * sizeof bookmark);
+    tally->bookmarks[0] = bookmark;
+}
+
+cw_btpu_bookmark cw_btpu_tally_find_bookmark(const cw_btpu_tally *tally, uint32_t stream)
+{
+    cw_btpu_bookmark found = tally->bookmarks[bookmark_place(tally, stream)];
+    return found.stream == stream ? found : (cw_btpu_bookmark){0};
+}
+
 static bool has_key(const sender *it, cw_span key)
 {
     return it->identity && it->key_size == key.size &&

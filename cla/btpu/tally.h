@@ -13,6 +13,12 @@ enum {
     CW_BTPU_TALLY_SENDERS = 64,
 };
 
+/* A place in a stream of coded symbols. All bundles before it have been delivered or given up. */
+typedef struct cw_btpu_bookmark {
+    uint32_t stream, symbol;
+    uint32_t offset; /* 0 if there is no bookmark */
+} cw_btpu_bookmark;
+
 typedef struct cw_btpu_tally {
     uint64_t identity, sent; /* these are of this end as a sender; 0 is no identity */
 
@@ -24,7 +30,13 @@ typedef struct cw_btpu_tally {
         uint64_t key_size; /* the key is of the channel on which it was last heard */
         uint8_t key[CW_BTPU_MAX_CHANNEL_KEY];
     } senders[CW_BTPU_TALLY_SENDERS];
+
+    cw_btpu_bookmark bookmarks[CW_BTPU_TALLY_SENDERS]; /* the latest is first */
 } cw_btpu_tally;
+
+/* A receiver that stops in good order notes how far it has got, for its successor to find. */
+void cw_btpu_tally_note_bookmark(cw_btpu_tally *tally, cw_btpu_bookmark bookmark);
+cw_btpu_bookmark cw_btpu_tally_find_bookmark(const cw_btpu_tally *tally, uint32_t stream);
 
 /* What a receiver has of all its senders. */
 typedef struct cw_btpu_accounts {

@@ -165,6 +165,18 @@ def test_closing_a_link_delivers_what_waits_behind_a_gap(link, how):
     assert "warning: link in lost 1 bundle" in it.far.log_path.read_text()
 
 
+def test_a_restarted_receiver_does_not_rebuild_what_it_has_delivered(link):
+    it = link({**CODED, "fade": "2s"})
+    it.near.send(INBOX, b"first")
+    assert it.far.recv(INBOX) == [b"first"]
+    wait_for(lambda: (it.far.state_dir / "in.tally").exists(), "the sender's counts")
+    it.far.restart()
+    wait_for(lambda: it.near.show("links")[0]["bundles_sent"], "the repairs to leave")
+    it.near.send(INBOX, b"second")
+    assert it.far.recv(INBOX) == [b"second"]
+    assert (it.row()["bundles_received"], it.row()["bundles_lost"]) == (1, 0)
+
+
 @pytest.mark.parametrize("settings", [{**CODED, "fade": "3s"}, {"repeat": 2, "fade": "1s"}])
 def test_what_a_restarted_sender_sends_again_is_not_lost(link, settings):
     """The path keeps its source port, so both runs are one channel."""

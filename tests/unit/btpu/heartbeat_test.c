@@ -87,6 +87,37 @@ TEST_ROWS(tallies_keep_the_count_across_restarts, 3)
     timed_close(&link);
 }
 
+/* The repairs of a short burst are enough to rebuild all of it. */
+TEST_ROWS(a_restarted_receiver_rebuilds_what_it_missed_and_nothing_else, 4)
+{
+    static const size_t sizes[] = {100, 1000, 5000, 30000};
+    for (cw_ticks stop = 10 * MS; stop < 800 * MS; stop += 23 * MS) {
+        static cw_btpu_tally tally;
+        tally = (cw_btpu_tally){0};
+        timed_link link = timed_link_with(25, 1, 500 * MS);
+        link.smallest = link.largest = sizes[row];
+        link.count = 60000 / sizes[row];
+        timed_run(&link, 0);
+        cw_btpu_receiver_use_tally(link.receiver, &tally);
+        timed_run(&link, stop);
+        bool counted = tally.heartbeats;
+        cw_btpu_receiver_flush(link.receiver, link.now);
+        cw_btpu_receiver_free(link.receiver);
+        link.receiver = NULL;
+
+        link.first_gap = link.now;
+        link.gap = 20 * MS;
+        timed_run(&link, link.now);
+        cw_btpu_receiver_use_tally(link.receiver, &tally);
+        timed_run(&link, CW_NEVER);
+        ck_assert_msg(link.delivered == link.count && link.twice == 0,
+                      "stopped at %jd: %zu arrive, and %zu twice", (intmax_t)stop, link.delivered,
+                      link.twice);
+        REQUIRE(lost(&link) == 0 || !counted);
+        timed_close(&link);
+    }
+}
+
 TEST_ROWS(a_restart_without_a_tally_shows_no_false_loss, 2)
 {
     timed_link link = lossy_link(1000, 250 * MS);
