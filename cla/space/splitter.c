@@ -85,9 +85,8 @@ static size_t step_unit(cw_splitter *self, cw_span bytes, stream_state state)
     if (good && !format->fecf && has_start) {
         if (bytes.size < size + start && state == FLOWING)
             return 0;
-        /* A bare header is too weak a sign to doubt a frame with which the stream pauses. */
-        bool ends_well = starts_unit(self, bytes, size) ||
-                         (bytes.size == size && starts && !format->sync_marker);
+        /* Data may hold markers and headers, so a pause at its very end vouches for a frame too. */
+        bool ends_well = starts_unit(self, bytes, size) || (bytes.size == size && starts);
         good = ends_well || next_start(self, bytes, size) == size;
     }
     if (good)

@@ -96,6 +96,24 @@ TEST_ROWS(finds_every_whole_frame_among_noise_and_partial_ones, CW_COUNT(streams
     cw_buffer_release(found);
 }
 
+/* A bundle may well hold a recording of frames. */
+TEST(the_last_frame_before_a_pause_may_hold_a_sync_marker)
+{
+    const cw_splitter_options options = {CW_SPLIT_UNITS,
+                                         {CW_SPACE_AOS, LENGTH, .sync_marker = true}};
+    uint64_t seed = 1;
+    uint8_t line[ROOM];
+    size_t size = make(&options, &seed, 0, line, NULL);
+    cw_store_be32(line + LENGTH / 2, CW_SPACE_MARKER);
+    cw_buffer *found = NULL;
+    cw_splitter *splitter = cw_splitter_new(&options, &(cw_splitter_user){&found, take, knows});
+    cw_splitter_push(splitter, (cw_span){line, size});
+    cw_splitter_pause(splitter);
+    ck_assert(found && cw_span_equal(cw_buffer_span(found), (cw_span){line, size}));
+    cw_splitter_free(splitter);
+    cw_buffer_release(found);
+}
+
 TEST_ROWS(a_survey_recognizes_a_stream_that_it_joins_part_way, 6)
 {
     const cw_space_format *format = &streams[row].format;
