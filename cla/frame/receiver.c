@@ -15,7 +15,17 @@ enum {
     SLOT_SIZE = 65536 + 1600,
     /* A flood must leave the loop time for its other work. */
     FRAMES_PER_TURN = 2 * CW_FRAME_BATCH_MAX,
+
+    /* This much buffer holds what comes in a rest at 100 Gbit/s, three times over. */
+    BUFFER_FOR_RESTS = 8 << 20,
+    PACKETS_WORTH_A_REST = 4,
 };
+
+/*
+ * Waking the reader can cost the kernel as much as delivering a packet. So while packets come thick
+ * and fast, an alarm takes the place of the socket's own event.
+ */
+#define REST (CW_MILLISECOND / 5)
 
 /* These are the buffers for recvmmsg. Only the pages that frames reach take up memory. */
 typedef struct cw_frame_receiver_slots {
@@ -63,6 +73,19 @@ static void deliver(cw_frame_receiver *receiver, struct mmsghdr *message, cw_tic
     }
 }
 
+static void wait_for_more(cw_frame_receiver *receiver, bool may_rest, size_t packets, cw_ticks now)
+{
+    if (now - receiver->counted_since > REST) {
+        receiver->counted_since = now;
+        receiver->recent_packets = 0;
+    }
+    receiver->recent_packets += packets;
+    bool rests = may_rest && receiver->alarm && receiver->recent_packets >= PACKETS_WORTH_A_REST;
+    cw_watch_wait_for(receiver->socket, rests ? 0 : UV_READABLE);
+    if (rests)
+        cw_watch_set_alarm(receiver->alarm, cw_ticks_now() + REST);
+}
+
 /*
  * A failed read needs no handling: it clears the socket's error, such as that its interface went
  * down.
@@ -71,34 +94,41 @@ static void on_readable(void *context)
 {
     cw_frame_receiver *receiver = context;
     cw_ticks now = cw_ticks_now();
-    uint64_t enough = receiver->frames + receiver->ignored + FRAMES_PER_TURN;
+    uint64_t before = receiver->frames + receiver->ignored, frames;
+    size_t packets = 0;
     struct mmsghdr *messages = receiver->slots->messages;
     int count, wanted;
     do {
         wanted = (int)CW_MIN(BYTES_PER_CALL / (messages[0].msg_len + 1) + 1, SLOTS);
         count =
             recvmmsg(cw_watch_descriptor(receiver->socket), messages, (unsigned)wanted, 0, NULL);
-        for (int i = 0; i < count; i++) {
+        for (int i = 0; i < count; i++, packets++) {
             deliver(receiver, &messages[i], now);
             reset_slot(receiver->slots, i);
         }
-    } while (count == wanted && receiver->frames + receiver->ignored < enough);
+        frames = receiver->frames + receiver->ignored - before;
+    } while (count == wanted && frames < FRAMES_PER_TURN);
+
+    /* Coalesced frames cause few wakes, and during a rest they would fall out of the cache. */
+    wait_for_more(receiver, count < wanted && frames == packets, packets, now);
 
     if (now - receiver->drops_read >= CW_SECOND)
         cw_frame_receiver_count_drops(receiver);
 }
 
-static void enlarge_buffer(int descriptor, const cw_link_settings *settings)
+/* Returns the size that the buffer then has. */
+static int enlarge_buffer(int descriptor, const cw_link_settings *settings)
 {
     int wanted = (int)settings->receive_buffer, doubled = 0;
     if (cw_socket_set(descriptor, SOL_SOCKET, SO_RCVBUFFORCE, wanted))
-        return;
+        return wanted;
     cw_socket_set(descriptor, SOL_SOCKET, SO_RCVBUF, wanted);
     socklen_t size = sizeof doubled;
     if (getsockopt(descriptor, SOL_SOCKET, SO_RCVBUF, &doubled, &size) == 0 && doubled / 2 < wanted)
         cw_log_info("link %s: the receive buffer is only %s; for fast links run "
                     "`sysctl -w net.core.rmem_max=%d`",
                     settings->name, cw_format_size((uint64_t)doubled / 2).text, wanted);
+    return doubled / 2;
 }
 
 bool cw_frame_receiver_start(cw_frame_receiver *receiver, uv_loop_t *loop, int descriptor,
@@ -107,7 +137,8 @@ bool cw_frame_receiver_start(cw_frame_receiver *receiver, uv_loop_t *loop, int d
     receiver->socket = cw_watch_open(loop, descriptor, on_readable, receiver, error);
     if (!receiver->socket)
         return false;
-    enlarge_buffer(descriptor, receiver->driver->settings);
+    if (enlarge_buffer(descriptor, receiver->driver->settings) >= BUFFER_FOR_RESTS)
+        receiver->alarm = cw_watch_open_alarm(loop, on_readable, receiver, NULL);
     receiver->socket_drops = 0;
     receiver->slots = cw_resize(NULL, 1, sizeof *receiver->slots);
     receiver->slots->messages[0].msg_len = 0;
@@ -121,6 +152,7 @@ void cw_frame_receiver_stop(cw_frame_receiver *receiver)
 {
     cw_frame_receiver_count_drops(receiver);
     cw_watch_close(&receiver->socket);
+    cw_watch_close(&receiver->alarm);
     free(receiver->slots);
     receiver->slots = NULL;
 }

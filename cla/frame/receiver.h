@@ -11,6 +11,10 @@ typedef struct cw_frame_receiver {
     cw_watch *socket; /* NULL while it is not listening */
     struct cw_frame_receiver_slots *slots;
 
+    cw_watch *alarm; /* NULL if it never rests between reads */
+    size_t recent_packets;
+    cw_ticks counted_since;
+
     uint64_t frames, octets, ignored, kernel_drops;
     uint32_t socket_drops; /* the socket's own count, when last read */
     cw_ticks drops_read;
