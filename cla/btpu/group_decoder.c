@@ -236,7 +236,8 @@ static uint32_t add_repair(cw_btpu_group_decoder *decoder, int64_t first,
 }
 
 /* A bookmark beyond what is being sent is an old one, since which the numbers have wrapped. */
-static void start_at_bookmark(cw_btpu_group_decoder *decoder, const cw_btpu_place *heard, cw_ticks now)
+static void start_at_bookmark(cw_btpu_group_decoder *decoder, const cw_btpu_place *heard,
+                              cw_ticks now)
 {
     const cw_btpu_bookmark *mark = &decoder->bookmark;
     int64_t number = (int64_t)heard->symbol + (int32_t)(mark->symbol - heard->symbol);
