@@ -1,5 +1,5 @@
 /*
- * A report carries an observer's frames as the payload of a bundle. docs/drip.md has the format,
+ * A report carries an observer's frames as the payload of a bundle. docs/formats.md has the format,
  * which is fixed.
  */
 #pragma once

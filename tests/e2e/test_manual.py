@@ -36,6 +36,8 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
             assert target.exists(), (page.name, path)
             assert not anchor or anchor in anchors(target), (page.name, path, anchor)
         assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+    [picture] = re.findall(r'<img src="(.*?)"', PAGES[0].read_text())
+    assert (PROJECT / picture).exists()
 
 
 def whole_file(excerpt):
@@ -52,6 +54,7 @@ def whole_file(excerpt):
 def test_every_settings_example_is_valid(tmp_path):
     keygen("dsn.example.org", tmp_path / "dsn.key")
     causeway("bpsec", "keygen", "--keys", tmp_path / "keys.jwks", "sign-1", "encrypt-1")
+    (tmp_path / "passes.csv").write_text("from,duration\n+1h,10m\n")
     names = "DNS:dsn.example.org,otherName:1.3.6.1.5.5.7.8.11;IA5STRING:ipn:977000.1.0"
     HOST.run("openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=example",
              "-addext", f"subjectAltName={names}", "-keyout", tmp_path / "dsn-tls.key",
@@ -119,3 +122,16 @@ def test_the_uslp_pair_carries_a_file_each_way(tmp_path, cleanup):
     configs = ["craft.yaml", "ground.yaml"]
     printed = paste(script, configs, tmp_path, cleanup)
     assert printed == "".join((tmp_path / name).read_text() for name in configs)
+
+
+def test_the_ground_station_carries_a_command_up_and_an_image_down(tmp_path, cleanup):
+    page = PROJECT / "docs/ground-station.md"
+    configs = ["station.yaml", "craft.yaml", "centre.yaml"]
+    addresses = {address: free_address()
+                 for address in re.findall(r"127\.0\.0\.1:\d+", page.read_text())}
+    for name, text in zip(configs, blocks(page, "yaml"), strict=True):
+        (tmp_path / name).write_text(re.sub(r"127\.0\.0\.1:\d+", lambda at: addresses[at[0]], text))
+    (tmp_path / "passes.csv").write_text(blocks(page, "csv")[0].replace("+20s", "+1s"))
+    # A smaller image fits the socket's buffer, however long the station is kept waiting.
+    script = blocks(page, "sh")[0].replace("500000", "20000")
+    assert "\ncamera on\n" in paste(script, configs, tmp_path, cleanup)

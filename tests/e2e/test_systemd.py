@@ -1,7 +1,7 @@
 """The .deb and its unit under a real systemd, as an operator uses them.
 
 It runs as root, and only when asked: CAUSEWAY_TEST_SYSTEMD=DIR names a Debian root that has systemd
-and the package's dependencies. docs/install.md shows how to make one.
+and the package's dependencies. docs/testing.md shows how to make one.
 """
 
 import contextlib
