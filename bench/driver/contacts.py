@@ -11,7 +11,7 @@ from harness.carried import glance
 from harness.relay import NO_CONTACT
 from harness.schedule import schedule
 
-from .result import Result, Results
+from .result import Result, Results, spread
 from .rig import Rig, Settings
 from .sink import FEC_HEADER, Sink
 
@@ -93,14 +93,21 @@ class Case:
     link: Settings
     gateway: Any
     sink: Sink
+    payloads: dict[int, bytes]  # by their size
     start: float = 0
 
     def in_contact(self, moment: float) -> bool:
         return any(opens - GRACE <= moment - self.start <= closes + GRACE
                    for opens, closes in CONTACTS)
 
+    def is_as_sent(self, data: bytes) -> bool:
+        seen = glance(data)
+        offset, total = seen.extent or (0, len(seen.payload))
+        return total in self.payloads and self.payloads[total].startswith(seen.payload, offset)
+
     def share(self) -> float:
         arrived = [data for moment, data in self.sink.bundles if self.in_contact(moment)]
+        assert all(map(self.is_as_sent, arrived)), "a bundle arrived damaged"
         useful = sum(cost(self.link, len(data)) for data in new_ones(arrived))
         # A bundle can arrive though its repeats or repairs never left, and those are not credited.
         carried = sum(size + int(self.link.get("overhead", 0))
@@ -115,11 +122,12 @@ def prepare(rig: Rig, settings: Settings, sizes: list[int]) -> Case:
             **settings, **NO_CONTACT}
     gateway = rig.gateway({"node": "ipn:1.0", "links": [link]})
     folder = rig.folder()
-    for size in sizes:
-        (folder / str(size)).write_bytes(random.Random(size).randbytes(size))
+    payloads = {size: random.Random(size).randbytes(size) for size in sizes}
+    for size, payload in payloads.items():
+        (folder / str(size)).write_bytes(payload)
     rounds = math.ceil(1.1 * CAPACITY / sum(sizes))
     gateway.run("send", "--to", "ipn:2.1", *[str(size) for size in sizes] * rounds, cwd=folder)
-    return Case(link, gateway, sink)
+    return Case(link, gateway, sink, payloads)
 
 
 def filling() -> Results:
@@ -129,7 +137,8 @@ def filling() -> Results:
             for case in cases.values():
                 case.start = schedule(case.gateway, case.link, *CONTACTS)
             time.sleep(case.start + CONTACTS[-1][1] + GRACE - time.time())
-        for name, case in cases.items():
-            share = case.share()
-            yield Result(f"Contacts filled: {link_name}; {name}", f"{share:.1%}",
-                         target=f"at least {TARGET:.0%}", met=share >= TARGET)
+        shares = {name: case.share() for name, case in cases.items()}
+        least = min(shares, key=lambda name: shares[name])
+        yield Result(f"Share of its contacts that a link fills, over six sizes: {link_name}",
+                     f"{spread(list(shares.values()), '{:.1%}'.format)}; least with {least}",
+                     target=f"at least {TARGET:.0%}", met=shares[least] >= TARGET)

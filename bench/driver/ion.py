@@ -1,80 +1,90 @@
 """ION to ION, through our ducts and through its own UDP ducts."""
 
-import contextlib
-import math
-import re
-import signal
+import subprocess
 import time
-from functools import partial
+from pathlib import Path
 from typing import Any, Optional
 
 from harness import ion
+from harness.shared import PROJECT
 
-from .pace import Paced
+from .pace import Paced, outcome
 from .result import Results, at_least, bit_rate
-from .rig import Rig, needs
-from .trials import Trial, alternate
+from .rig import Rig, cpu_time, needs
+from .trials import EFFORT, Trial, alternate, rates
 
 SIZE = 60_000
+UNPACED = 1.5e9  # bit/s, about: it only sets how many bundles a run has
 ADDRESSES = "192.0.2.1", "192.0.2.2"
 DUCT = f"{ADDRESSES[1]}:4556"
-FASTEST_INJECTION = 2**31 - 1  # bpdriver reads its rate as an int
+DAEMONS = "ipnfw", "bpclm", "bpclock", "udpclo", "udpcli", "btpuclo", "btpucli"
+
+
+def build_ends(folder: Path) -> Path:
+    with needs():
+        ion.require_plugin("btpuclo")
+        prefix = ion.ion_programs().parent
+    subprocess.run(["cc", "-O2", "-Dlinux", "-DSPACE_ORDER=3", f"-I{prefix}/include",
+                    PROJECT / "bench/peers/ion_ends.c", f"-L{prefix}/lib",
+                    f"-Wl,-rpath,{prefix}/lib", "-lbp", "-lici", "-o", folder / "ion_ends"],
+                   check=True)
+    return folder / "ion_ends"
 
 
 def start_node(rig: Rig, number: int) -> Any:
     with needs():
-        ion.require_plugin("btpuclo")
         node = ion.Node(number, rig.folder(), rig.namespace(), heap_words=40_000_000)
-    rig.enter_context(contextlib.closing(node)).start()
+    rig.callback(ion.Sandbox.close, node)  # ION's own way to stop takes seconds.
+    node.start()
     node.admin("bpadmin", "m heapmax 70000")  # or each bundle that arrives becomes a file
     return node
 
 
-def set_pace(node: Any, protocol: str, rate: Optional[float]) -> list[str]:
-    """Returns bpdriver's part in it. Its bursts overrun udpcli, so a contact paces udpclo."""
-    if rate is not None and protocol == "udp":
-        node.admin("ionadmin", f"a contact +1 +3600 1 2 {int(rate / 8)}", "a range +1 +3600 1 2 0")
-        # udpclo looks for its plan only as it starts.
-        node.admin("bpadmin", f"x outduct udp {DUCT}", f"s outduct udp {DUCT}")
-        time.sleep(2.5)  # ION's clocks tick once a second
-        return []
-    time.sleep(0.3)
-    return [] if rate is None else [f"i{min(int(rate), FASTEST_INJECTION)}"]
+class Pair:
+    """Two nodes, with ducts of one protocol from the first to the second."""
 
-
-def run(protocol: str, rate: Optional[float]) -> Trial:
-    """Fresh nodes each time. bpcounter times what arrives."""
-    count = 3000 if rate is None else min(max(int(rate / 8 / SIZE), 300), 3000)
-    with Rig() as rig:
-        one, two = start_node(rig, 1), start_node(rig, 2)
+    def __init__(self, rig: Rig, ends: Path, protocol: str) -> None:
+        self._ends, self._protocol = ends, protocol
+        self._nodes = one, two = start_node(rig, 1), start_node(rig, 2)
         _, mac = one.network.connect(two.network, "veth0", mtu=65535,  # as on loopback
                                      addresses=[f"{ip}/24" for ip in ADDRESSES])
         one.network.ip(f"neighbor add {ADDRESSES[1]} lladdr {mac} dev veth0")  # no loss to ARP
         two.induct(protocol, DUCT, f"{protocol}cli")
         one.outduct(2, protocol, DUCT,
                     "btpuclo --rate unlimited" if protocol == "btpu" else "udpclo")
-        counter = two.spawn("bpcounter", two.eid(2), count)
-        rig.callback(counter.kill)
-        pace = set_pace(one, protocol, rate)
+        time.sleep(0.3)
 
-        start = time.monotonic()
-        one.run("bpdriver", count, one.eid(1), two.eid(2), -SIZE, *pace)
-        offered = min(8 * SIZE * count / (time.monotonic() - start), rate or math.inf)
-        deadline = start + 8 * SIZE * count / offered + 2
-        while counter.running and time.monotonic() < deadline:
-            time.sleep(0.01)
-        seconds = time.monotonic() - start
-        two.signal("bpcounter", signal.SIGINT)
-        counter.wait()
+    def _set_pace(self, rate: Optional[float]) -> int:
+        """Returns the source's part in it. Bursts overrun udpcli, so a contact paces udpclo."""
+        if rate is None or self._protocol != "udp":
+            return int(rate or 0)
+        sender = self._nodes[0]
+        sender.admin("ionadmin", "d contact * 1 2", f"a contact +1 +3600 1 2 {int(rate / 8)}",
+                     "a range +1 +3600 1 2 0")
+        # udpclo looks for its plan only as it starts.
+        sender.admin("bpadmin", f"x outduct udp {DUCT}", f"s outduct udp {DUCT}")
+        time.sleep(2.5)  # ION's clocks tick once a second
+        return 0
 
-        found = re.search(r"Stopping bpcounter; bundles received: (\d+)", counter.log)
-        timed = re.search(r"Time \(seconds\): ([\d.]+)", counter.log)
-        arrived = int(found[1]) if found else 0
-        return Trial(arrived, arrived * SIZE, float(timed[1]) if timed else seconds, 0, sent=count,
-                     offered=offered)
+    def run(self, rate: Optional[float]) -> Trial:
+        one, two = self._nodes
+        count = max(int(EFFORT.seconds * (rate or UNPACED) / 8 / SIZE), 100)
+        words = {"size": SIZE, "count": count, "rate": self._set_pace(rate)}
+        daemons = [pid for node in self._nodes for name in DAEMONS for pid in node.pids(name)]
+        before = sum(map(cpu_time, daemons))
+        with Rig() as rig:
+            sink = rig.program(self._ends, {"on": two.eid(2), **words}, two)
+            sent = rig.program(self._ends, {"on": one.eid(1), "to": two.eid(2), **words}, one).wait()
+            trial = outcome(sent, sink.wait(), sum(map(cpu_time, daemons)) - before)
+        # ION queues all that its source gives, so the link sets what is offered.
+        trial.offered = 8 * SIZE * count / trial.seconds
+        return trial
 
 
 def ducts() -> Results:
-    ours, theirs = (trials.of(lambda trial: trial.bits) for trials in alternate(
-        Paced(partial(run, "btpu")), Paced(partial(run, "udp")), trials=3))
-    yield at_least("ION to ION, 60 kB", ours, "its UDP ducts", theirs, 2, bit_rate)
+    with Rig() as rig:
+        ends = build_ends(rig.folder())
+        ours, theirs = alternate(*(Paced(Pair(rig, ends, protocol).run)
+                                   for protocol in ("btpu", "udp")), trials=3)
+    yield at_least("ION to ION, 60 kB", rates(ours, bit_rate), "its UDP ducts",
+                   rates(theirs, bit_rate), 2, bit_rate)

@@ -18,7 +18,7 @@ from .trials import Trial, alternate, rates
 
 SIZE = 1000
 DESTINATIONS = 1000
-COUNTS = {"1k": 50_000, "100k": 4000}
+COUNTS = {"1k": 30_000, "100k": 3000}
 POLL = 0.005
 
 

@@ -60,9 +60,17 @@ def outduct(kind, address, node):
     return {**duct, "nextHopNodeId": node, "remoteHostname": host, "remotePort": port}
 
 
+def inducts_config(inducts):
+    return {**example()["inductsConfig"], "inductVector": inducts}
+
+
+def outducts_config(outducts):
+    return {**example()["outductsConfig"], "outductVector": outducts}
+
+
 def settings(node, inducts, outducts):
-    return {**example(), "myNodeId": node, "inductsConfig": {"inductVector": inducts},
-            "outductsConfig": {"outductVector": outducts}}
+    return {**example(), "myNodeId": node, "inductsConfig": inducts_config(inducts),
+            "outductsConfig": outducts_config(outducts)}
 
 
 def plan(*hops, rate=0):
@@ -103,3 +111,7 @@ class Hdtn(Daemon):
         """How many bundles of that size its store has grown to hold."""
         each = SEGMENT * math.ceil((payload_size + BUNDLE_OVERHEAD) / SEGMENT_ROOM)
         return self._store.stat().st_size // each
+
+    def link_changes(self, state):
+        """How often an outduct has gone "UP" or "DOWN" since the start."""
+        return self.process.log.count(f"LINK {state} Event sent")
