@@ -74,8 +74,8 @@ class Pair:
         before = sum(map(cpu_time, daemons))
         with Rig() as rig:
             sink = rig.program(self._ends, {"on": two.eid(2), **words}, two)
-            sent = rig.program(self._ends, {"on": one.eid(1), "to": two.eid(2), **words}, one).wait()
-            trial = outcome(sent, sink.wait(), sum(map(cpu_time, daemons)) - before)
+            source = rig.program(self._ends, {"on": one.eid(1), "to": two.eid(2), **words}, one)
+            trial = outcome(source.wait(), sink.wait(), sum(map(cpu_time, daemons)) - before)
         # ION queues all that its source gives, so the link sets what is offered.
         trial.offered = 8 * SIZE * count / trial.seconds
         return trial

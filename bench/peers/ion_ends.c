@@ -3,7 +3,7 @@
  * builds this against an installed ION. Each prints "ready", and at its end one JSON object.
  *
  *     ion_ends on=EID to=EID count=N size=BYTES rate=BITS     a source; a rate of 0 is no limit
- *     ion_ends on=EID count=N size=BYTES                      a sink, which a quiet second also ends
+ *     ion_ends on=EID count=N size=BYTES                      a sink; a quiet second ends it
  */
 #include <bp.h>
 

@@ -1,14 +1,11 @@
 /*
- * The lightest source that we can make for a relay over TCP. Small bundles leave many to a write,
- * and the body of a large one is never copied. It prints "ready", and at its end one JSON object.
+ * The lightest source that we can make for a relay over TCP. Many bundles leave in each write, and
+ * only the kernel copies a large one. It prints "ready", and at its end one JSON object.
  *
  *     tcp_source type=mtcp|stcp|tcpcl remote=IP:PORT from=EID to=EID [nodes=N] size=BYTES|mixed
  *                count=N|for=TIME [rate=RATE]
  */
 #include <errno.h>
-#include <signal.h>
-#include <sys/mman.h>
-#include <sys/sendfile.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -17,20 +14,22 @@
 #include "bench/support/words.h"
 
 enum {
-    BATCH = 128 << 10,
+    BATCH = 512 << 10,
     PACED_BATCH = 8 << 10,
-    LARGE = 24 << 10,
+    LARGE = 4 << 10,
+    PARTS_MAX = 2 * (BATCH / LARGE + 2),
     SEGMENT_HEADER = 22,
     MTCP_LENGTH_32 = 0x5a,
 };
 
 static struct {
     bench_framing framing;
-    int socket, pattern_file;
-    const uint8_t *pattern;
+    int socket;
     uint64_t segment_mru, acknowledged;
     uint8_t out[2 * BATCH], answers[64 << 10];
     size_t out_size, answers_size;
+    struct iovec parts[PARTS_MAX]; /* runs of `out`, with a large body between each two */
+    size_t part_count, listed;     /* `listed` bytes of `out` are in those parts */
 } it;
 
 static void append(cw_span bytes)
@@ -39,10 +38,38 @@ static void append(cw_span bytes)
     it.out_size += bytes.size;
 }
 
-static void flush(int flags)
+static void add_part(cw_span bytes)
 {
-    bench_write(it.socket, (cw_span){it.out, it.out_size}, flags);
-    it.out_size = 0;
+    it.parts[it.part_count++] = (struct iovec){(void *)bytes.data, bytes.size};
+}
+
+static void end_run(void)
+{
+    add_part((cw_span){it.out + it.listed, it.out_size - it.listed});
+    it.listed = it.out_size;
+}
+
+static void append_in_place(cw_span body)
+{
+    end_run();
+    add_part(body);
+}
+
+static void flush(void)
+{
+    end_run();
+    for (struct iovec *part = it.parts, *end = part + it.part_count; part < end;) {
+        struct msghdr message = {.msg_iov = part, .msg_iovlen = (size_t)(end - part)};
+        ssize_t count = sendmsg(it.socket, &message, MSG_NOSIGNAL);
+        if (count < 0)
+            bench_die("sendmsg", strerror(errno));
+        size_t rest = (size_t)count;
+        for (; part < end && rest >= part->iov_len; part++)
+            rest -= part->iov_len;
+        if (part < end)
+            *part = (struct iovec){(uint8_t *)part->iov_base + rest, part->iov_len - rest};
+    }
+    it.out_size = it.listed = it.part_count = 0;
 }
 
 static void append_header(uint64_t transfer, size_t size)
@@ -61,15 +88,6 @@ static void append_header(uint64_t transfer, size_t size)
     }
 }
 
-static void send_in_place(cw_span body)
-{
-    flush(MSG_MORE);
-    off_t at = body.data - it.pattern, end = at + (off_t)body.size;
-    while (at < end)
-        if (sendfile(it.socket, it.pattern_file, &at, (size_t)(end - at)) <= 0)
-            bench_die("sendfile", strerror(errno));
-}
-
 static void add_bundle(bench_load *load, bool is_last)
 {
     bench_bundle bundle;
@@ -78,7 +96,7 @@ static void add_bundle(bench_load *load, bool is_last)
     const cw_chain *bytes = &bundle.outgoing.bytes;
     append_header(sequence, bytes->size);
     for (const cw_span *part = bytes->parts; part < bytes->parts + bytes->count; part++)
-        (part->size < LARGE ? append : send_in_place)(*part);
+        (part->size < LARGE ? append : append_in_place)(*part);
 }
 
 static void read_answers(int flags)
@@ -98,15 +116,6 @@ static void read_answers(int flags)
     memmove(it.answers, rest.data, it.answers_size = rest.size);
 }
 
-static void share_pattern(void)
-{
-    cw_span pattern = bench_pattern(0);
-    it.pattern = pattern.data;
-    it.pattern_file = memfd_create("pattern", 0);
-    if (write(it.pattern_file, pattern.data, pattern.size) != (ssize_t)pattern.size)
-        bench_die("memfd", strerror(errno));
-}
-
 static bench_tally send_all(bench_load *load, uint64_t count, cw_duration duration, uint64_t rate)
 {
     size_t batch = rate == CW_RATE_UNLIMITED ? BATCH : PACED_BATCH;
@@ -118,7 +127,7 @@ static bench_tally send_all(bench_load *load, uint64_t count, cw_duration durati
             is_last = load->made + 1 >= count || tally.last - tally.first >= duration;
             add_bundle(load, is_last);
         }
-        flush(0);
+        flush();
         if (it.framing == BENCH_TCPCL)
             read_answers(MSG_DONTWAIT);
         bench_tally_tick(&tally);
@@ -139,9 +148,7 @@ int main(int argc, char **argv)
 {
     (void)argc;
     static bench_load load;
-    signal(SIGPIPE, SIG_IGN);
     bench_load_from_words(&load, argv);
-    share_pattern();
     it.framing = bench_framing_word(argv);
     it.socket = bench_dial(bench_word(argv, "remote"));
     if (it.framing == BENCH_TCPCL)

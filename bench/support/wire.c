@@ -34,6 +34,8 @@ static int open_socket(const char *text, struct sockaddr_storage *address)
         bench_die("socket", strerror(errno));
     setsockopt(opened, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
     setsockopt(opened, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    /* BBR, where it is the default, spends a timer on each packet to pace a loopback. */
+    setsockopt(opened, IPPROTO_TCP, TCP_CONGESTION, "reno", sizeof "reno" - 1);
     return opened;
 }
 
