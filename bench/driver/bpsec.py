@@ -8,7 +8,7 @@ from harness.bpsec import both, write_keys
 
 from . import tcp
 from .core import run
-from .result import Results, at_least, bit_rate, bundles_a_second
+from .result import Result, Results, at_least, bit_rate, bundles_a_second, seconds, spread
 from .rig import Rig
 from .trials import EFFORT, Trial, alternate, rates, repeat
 
@@ -24,6 +24,15 @@ def against_openssl() -> Results:
                            "bare OpenSSL", runs.of(itemgetter("bare")), 0.8, bit_rate)
 
 
+def pauses() -> Results:
+    """A gateway does this in one step of its loop."""
+    size = 100_000_000
+    for encrypt, (secure, _, algorithm) in enumerate(WORK):
+        runs = repeat(partial(run, "bpsec", {"size": size, "for": "1ms", "encrypt": encrypt}))
+        yield Result(f"{secure} 100 MB, {algorithm}: the pause in other traffic",
+                     spread(runs.of(lambda found: 8 * size / found["source"]), seconds))
+
+
 def relayed(**security: Any) -> Trial:
     def start(rig: Rig, path: tcp.Path) -> tcp.Relay:
         return tcp.as_relay(
@@ -33,6 +42,7 @@ def relayed(**security: Any) -> Trial:
 
 def services() -> Results:
     yield from against_openssl()
+    yield from pauses()
     with Rig() as rig:
         keys = write_keys(rig.folder() / "keys.jwks", "ops", "hide")
         rules = [*both("source", to="ipn:7.*"), *both("acceptor", to="ipn:7.*")]
