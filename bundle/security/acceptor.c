@@ -148,8 +148,9 @@ static cw_security_fault try_keys(const checking *it, operation *op)
         return CW_SECURITY_OK;
     cw_error problem;
     cw_error_set(&problem,
-                 "no key fits the %s block: %s used another key (for %s%s), or the bundle changed "
+                 "no key %s the %s block: %s used another key (for %s%s), or the bundle changed "
                  "on its way",
+                 op->asb.service == CW_SERVICE_INTEGRITY ? "verifies" : "decrypts",
                  op->target ? cw_block_name(op->target->type) : "primary",
                  cw_eid_format(&op->asb.source).text, cw_algorithm_names[op->asb.algorithm],
                  op->asb.wrapped_key.size ? ", wrapped" : "");

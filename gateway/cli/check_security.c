@@ -72,6 +72,8 @@ void cw_say_security(const cw_config *config)
         say_links(rule);
         say_targets(rule);
         say_policy(&rule->policy, source);
+        if (rule->role == CW_ROLE_VERIFIER && rule->policy.service == CW_SERVICE_CONFIDENTIALITY)
+            cw_say("  decrypts a bundle that is for this node");
         if (!source)
             cw_say("  drops a bundle that lacks this or does not verify");
     }

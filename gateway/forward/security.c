@@ -221,6 +221,8 @@ cw_drop cw_security_receive(const cw_forwarder_settings *settings, const cw_bund
 {
     cw_bundle changed;
     passage it = {settings, link, .bundle = bundle, .changed = &changed};
+    if (!cw_security_guards(settings, bundle, link))
+        return conclude(&it, CW_SECURITY_OK, out);
     cw_security_fault fault =
         check_all(&it, CW_SERVICE_CONFIDENTIALITY, CW_ROLE_ACCEPTOR, true, error);
     if (!fault && has_rule(&it, CW_SERVICE_CONFIDENTIALITY, CW_ROLE_VERIFIER)) {

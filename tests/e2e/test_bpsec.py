@@ -189,11 +189,23 @@ def test_ciphertext_waits_until_it_is_asked_for_or_can_be_decrypted(guard):
     set_rules(it.gateway, rule("acceptor", "confidentiality", "new"))
     assert reasons(it.gateway) == ["encrypted"]
     receiver = it.gateway.receiver(LOCAL)
-    it.gateway.wait_for_log("stays encrypted in the store: bpsec rule 1: .* no key fits")
+    it.gateway.wait_for_log("stays encrypted in the store: bpsec rule 1: .* no key decrypts")
     assert reasons(it.gateway) == ["encrypted"]
     set_rules(it.gateway, *both("acceptor"))
     assert receiver.wait() == [TEXT]
     wait_for_counters(it.gateway, stored=0)
+
+
+def test_the_echo_service_answers_no_ciphertext(guard):
+    echo = "ipn:977000.1.7"
+    _, sealed = encrypted_for(guard, echo)
+    it = guard()
+    it.inject(*sealed, bundle(b"plain", destination=echo))
+    assert bpv7.decode(it.west.recv_bundle()).payload == b"plain"
+    wait_for_counters(it.gateway, disk_bundles=1)
+    assert reasons(it.gateway) == ["encrypted"]
+    set_rules(it.gateway, *both("acceptor"))
+    assert bpv7.decode(it.west.recv_bundle()).payload == TEXT
 
 
 def test_a_verifier_checks_ciphertext_and_passes_it_on(guard):
@@ -256,7 +268,7 @@ def test_no_iv_repeats_and_wireshark_and_the_bundle_command_read_our_blocks(guar
             for block in described[0]["blocks"] if "targets" in block] == [
         ("HS256", True, "ops"), ("A256GCM", True, "hide"), ("A256GCM", True, "hide")]
     refused = causeway("bundle", "--keys", keys, "-", input=forge(sealed[0]).encode(), status=1)
-    assert "no key fits the payload block" in refused.stderr and "verified=no" in refused.stdout
+    assert "no key decrypts the payload" in refused.stderr and "verified=no" in refused.stdout
     assert "no security block" in causeway("bundle", "--keys", keys, "-", status=1,
                                            input=bundle().encode()).stderr
 

@@ -33,7 +33,8 @@ def test_check_says_each_rule_in_words(tmp_path):
     for words in ["rule 1: source of integrity", "to ipn:977001.*, which matches",
                   "signs the payload", "cannot be fragmented", "with the key ops, by HS256",
                   "rule 2: verifier of confidentiality", "arrive by the link In",
-                  "requires protection of the primary block", "drops a bundle that lacks this"]:
+                  "requires protection of the primary block", "drops a bundle that lacks this",
+                  "decrypts a bundle that is for this node"]:
         assert words in said
 
 
