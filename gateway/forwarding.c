@@ -138,6 +138,7 @@ static bool restore(cw_forwarding *forwarding, const char *state_dir, cw_error *
     /* Restoring a large store takes seconds, so timers must not count from before it. */
     uv_update_time(forwarding->loop);
 
+    cw_admit_reserve_ids(forwarder, cw_database_last_departed(database));
     cw_anchor anchor;
     cw_forwarder_start(forwarder, cw_database_anchor(database, &anchor) ? &anchor : NULL,
                        cw_clocks_read(&forwarding->clocks), cw_clocks_boot());

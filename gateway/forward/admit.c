@@ -269,6 +269,11 @@ void cw_admit_restored(void *context, const cw_row *row, const cw_ranges *sent)
     cw_held_restore(forwarder, cw_held_new(forwarder, row, CW_ASIDE_NONE), sent, row->seal);
 }
 
+void cw_admit_reserve_ids(cw_forwarder *forwarder, int64_t last)
+{
+    forwarder->last_id = CW_MAX(forwarder->last_id, last);
+}
+
 static bool is_held_back(const cw_held *held, const cw_source *source)
 {
     return held->receipt && held->state != CW_HELD_TAKEN && source->owns(source, held->receipt);

@@ -32,6 +32,9 @@ void cw_admit_refuse_reassembled(cw_forwarder *forwarder, cw_buffer *bytes, cw_d
 /* Takes a bundle that the store has, before cw_forwarder_start. The context is the forwarder. */
 cw_row_fn cw_admit_restored;
 
+/* After the last of those: no new bundle gets an ID up to `last`, which the store still knows. */
+void cw_admit_reserve_ids(cw_forwarder *forwarder, int64_t last);
+
 /* Returns whether a full store or disk holds back a bundle that the source has sent. */
 bool cw_admit_holds_back(const cw_forwarder *forwarder, const cw_source *source);
 

@@ -7,10 +7,14 @@
 /* A crash makes the fragments of this last stretch leave again, and saves a sync for each. */
 #define PROGRESS_DELAY (100 * CW_MILLISECOND)
 
+/* The store tidies once it has been idle for so long, and so not while a link drains it. */
+#define TIDYING_DELAY (50 * CW_MILLISECOND)
+
 void cw_disk_init(cw_disk *disk)
 {
     *disk = (cw_disk){.progress_due = CW_NEVER,
                       .anchor_due = CW_NEVER,
+                      .tidying_due = CW_NEVER,
                       .rests_until = CW_ALWAYS,
                       .insertion_limit = CW_BATCH_BUNDLES};
     for (size_t copy = 0; copy < CW_COPIES; copy++)
@@ -88,7 +92,7 @@ static cw_time writes_due(const cw_disk *disk)
 {
     if (disk->deletion_count || cw_disk_first(disk, CW_COPY_PENDING))
         return CW_ALWAYS;
-    cw_time due = CW_MIN(disk->progress_due, disk->anchor_due);
+    cw_time due = CW_MIN(CW_MIN(disk->progress_due, disk->anchor_due), disk->tidying_due);
     return disk->flushing && due != CW_NEVER ? CW_ALWAYS : due;
 }
 
@@ -209,6 +213,11 @@ static void end_rest(cw_disk *disk)
     }
 }
 
+static bool is_empty(const cw_batch *batch)
+{
+    return cw_list_empty(&batch->reads) && cw_changes_are_empty(&batch->changes);
+}
+
 cw_batch *cw_disk_begin_batch(cw_disk *disk, const cw_anchor *present)
 {
     cw_batch *batch = &disk->batch;
@@ -217,9 +226,10 @@ cw_batch *cw_disk_begin_batch(cw_disk *disk, const cw_anchor *present)
     if (disk->rests_until <= present->now && !disk->flushing)
         end_rest(disk);
     gather_reads(disk);
-    if (disk->rests_until == CW_ALWAYS && writes_due(disk) <= present->now)
+    bool writes = disk->rests_until == CW_ALWAYS && writes_due(disk) <= present->now;
+    if (writes)
         gather_changes(disk, &batch->changes, present);
-    disk->busy = !cw_list_empty(&batch->reads) || !cw_changes_are_empty(&batch->changes);
+    disk->busy = !is_empty(batch) || (writes && disk->tidying_due != CW_NEVER);
     return disk->busy ? batch : NULL;
 }
 
@@ -281,6 +291,9 @@ void cw_disk_end_batch(cw_disk *disk, cw_time now)
         note_failure(disk, &disk->batch, now);
     else
         note_success(disk, changes);
+    disk->tidying_due = !disk->batch.untidy      ? CW_NEVER
+                        : is_empty(&disk->batch) ? now
+                                                 : now + TIDYING_DELAY;
 
     for (size_t i = 0; i < changes->insertion_count; i++)
         cw_buffer_release(changes->insertions[i].bytes);

@@ -13,7 +13,8 @@ typedef struct cw_disk {
     int64_t *deletions;
     size_t deletion_count, deletion_capacity;
     cw_list unsaved_progress;
-    cw_time progress_due, anchor_due; /* when each is worth a batch of its own, or CW_NEVER */
+    /* These say when each is worth a batch of its own, or are CW_NEVER. */
+    cw_time progress_due, anchor_due, tidying_due;
 
     bool busy;              /* the store has the batch */
     bool flushing;          /* the gateway is stopping, so nothing waits and nothing is retried */

@@ -93,6 +93,7 @@ typedef struct cw_batch {
     bool failed;
     size_t deleted; /* so many of the deletions, from the first, need not be tried again */
     cw_error error;
+    bool untidy; /* it has work of its own, and does some for each batch that is empty */
 } cw_batch;
 
 typedef struct cw_storage {

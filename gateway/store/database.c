@@ -3,17 +3,16 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <sqlite3.h>
 #include <unistd.h>
 
 #include "base/memory.h"
 #include "bundle/crc.h"
 #include "eid/wire.h"
+#include "gateway/store/deletions.h"
 
 enum {
     APPLICATION_ID = 0x43575359, /* "CWSY" */
     CHUNK_SIZE = 1 << 20,        /* keeps SQLite's own copies small, whatever the bundle's size */
-    CHUNKS_PER_BUNDLE = 4096,
     RANGE_SIZE = 8,
     JOURNAL_RESERVE = 1 << 20,
 };
@@ -44,7 +43,9 @@ static const char later_schema[] =
     "CREATE TABLE IF NOT EXISTS progress (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL,"
     " sent BLOB NOT NULL, seal INTEGER NOT NULL DEFAULT 0);"
     "CREATE TABLE IF NOT EXISTS clock (id INTEGER PRIMARY KEY, now INTEGER NOT NULL,"
-    " wall INTEGER NOT NULL, uptime INTEGER NOT NULL, boot INTEGER NOT NULL);";
+    " wall INTEGER NOT NULL, uptime INTEGER NOT NULL, boot INTEGER NOT NULL);"
+    "CREATE TABLE IF NOT EXISTS departed (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL,"
+    " ids BLOB NOT NULL);";
 
 /*
  * Format 1 has times as the wall clock gave them. If that read before 2000 then and no longer does,
@@ -59,12 +60,8 @@ static const char later_schema[] =
 enum {
     INSERT_BUNDLE,
     INSERT_CHUNK,
-    DELETE_BUNDLE,
-    DELETE_CHUNKS,
     SELECT_CHUNK,
     INSERT_PROGRESS, /* from here on they need format 2 */
-    DELETE_PROGRESS,
-    ANY_PROGRESS,
     INSERT_ANCHOR,
     STATEMENTS
 };
@@ -72,77 +69,20 @@ enum {
 static const char *const statement_texts[STATEMENTS] = {
     [INSERT_BUNDLE] = "INSERT OR REPLACE INTO bundles VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [INSERT_CHUNK] = "INSERT OR REPLACE INTO chunks VALUES (?, ?, ?)",
-    [DELETE_BUNDLE] = "DELETE FROM bundles WHERE id BETWEEN ? AND ?",
-    [DELETE_CHUNKS] = "DELETE FROM chunks WHERE id BETWEEN ? AND ?",
     [SELECT_CHUNK] = "SELECT crc, data FROM chunks WHERE id = ?",
     [INSERT_PROGRESS] = "INSERT OR REPLACE INTO progress VALUES (?, ?, ?, ?)",
-    [DELETE_PROGRESS] = "DELETE FROM progress WHERE id BETWEEN ? AND ?",
-    [ANY_PROGRESS] = "SELECT 1 FROM progress LIMIT 1",
     [INSERT_ANCHOR] = "INSERT OR REPLACE INTO clock VALUES (1, ?, ?, ?, ?)",
 };
 
+_Static_assert(+CW_DATABASE_SURE_DELETIONS <= +CW_DELETIONS_AT_ONCE, "a note needs room");
+
 struct cw_database {
-    sqlite3 *sqlite;
+    cw_sqlite sqlite;
+    cw_deletions deletions;
     sqlite3_stmt *statements[STATEMENTS];
     int64_t format;
     cw_time opened;
-    bool met_damage; /* in the latest commit */
 };
-
-static bool fail(cw_database *database, cw_error *error)
-{
-    int code = sqlite3_errcode(database->sqlite), cause = sqlite3_system_errno(database->sqlite);
-    if (code == SQLITE_FULL)
-        return cw_fail(error, "the disk is full");
-    if (code == SQLITE_BUSY)
-        return cw_fail(error, "another program has it open");
-    if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB) {
-        database->met_damage = true;
-        return cw_fail(error, "it is corrupt (%s); move it aside to start with an empty store",
-                       sqlite3_errmsg(database->sqlite));
-    }
-    if ((code == SQLITE_IOERR || code == SQLITE_CANTOPEN) && cause)
-        return cw_fail(error, "%s", strerror(cause));
-    return cw_fail(error, "%s", sqlite3_errmsg(database->sqlite));
-}
-
-static bool execute(cw_database *database, const char *sql, cw_error *error)
-{
-    return sqlite3_exec(database->sqlite, sql, NULL, NULL, NULL) == SQLITE_OK ||
-           fail(database, error);
-}
-
-static bool prepare(cw_database *database, const char *sql, sqlite3_stmt **statement,
-                    cw_error *error)
-{
-    return sqlite3_prepare_v2(database->sqlite, sql, -1, statement, NULL) == SQLITE_OK ||
-           fail(database, error);
-}
-
-static bool run(cw_database *database, sqlite3_stmt *statement, cw_error *error)
-{
-    bool done = sqlite3_step(statement) == SQLITE_DONE || fail(database, error);
-    sqlite3_reset(statement);
-    sqlite3_clear_bindings(statement); /* blobs are lent, and must last while they are bound */
-    return done;
-}
-
-static bool query(cw_database *database, const char *sql, int64_t *value, cw_error *error)
-{
-    sqlite3_stmt *statement;
-    if (!prepare(database, sql, &statement, error))
-        return false;
-    bool found = sqlite3_step(statement) == SQLITE_ROW || fail(database, error);
-    *value = found ? sqlite3_column_int64(statement, 0) : 0;
-    sqlite3_finalize(statement);
-    return found;
-}
-
-static cw_span column_bytes(sqlite3_stmt *statement, int column)
-{
-    const uint8_t *data = sqlite3_column_blob(statement, column);
-    return (cw_span){data, (size_t)sqlite3_column_bytes(statement, column)};
-}
 
 static bool create_tables(cw_database *database, cw_error *error)
 {
@@ -150,7 +90,7 @@ static bool create_tables(cw_database *database, cw_error *error)
                           "PRAGMA user_version = %d; %s %s COMMIT;",
                           APPLICATION_ID, CW_DATABASE_FORMAT, schema, later_schema);
     database->format = CW_DATABASE_FORMAT;
-    bool created = execute(database, sql, error);
+    bool created = cw_sqlite_execute(&database->sqlite, sql, error);
     free(sql);
     return created;
 }
@@ -158,9 +98,9 @@ static bool create_tables(cw_database *database, cw_error *error)
 static bool check_format(cw_database *database, cw_error *error)
 {
     int64_t tables, application, format;
-    if (!query(database, "SELECT count(*) FROM sqlite_schema", &tables, error) ||
-        !query(database, "PRAGMA application_id", &application, error) ||
-        !query(database, "PRAGMA user_version", &format, error))
+    if (!cw_sqlite_query(&database->sqlite, "SELECT count(*) FROM sqlite_schema", &tables, error) ||
+        !cw_sqlite_query(&database->sqlite, "PRAGMA application_id", &application, error) ||
+        !cw_sqlite_query(&database->sqlite, "PRAGMA user_version", &format, error))
         return false;
     if (tables == 0 && application == 0 && format == 0)
         return create_tables(database, error);
@@ -200,7 +140,7 @@ static void unpack_flags(uint64_t flags, cw_row *row)
 static cw_ranges read_progress(sqlite3_stmt *select)
 {
     cw_ranges sent = {0};
-    cw_span blob = column_bytes(select, 2);
+    cw_span blob = cw_sqlite_bytes(select, 2);
     if (blob.size % RANGE_SIZE || cw_crc(CW_CRC_32C, 0, blob) != sqlite3_column_int64(select, 1))
         return sent;
     for (; blob.size; blob = cw_span_after(blob, RANGE_SIZE))
@@ -208,10 +148,12 @@ static cw_ranges read_progress(sqlite3_stmt *select)
     return sent;
 }
 
-/* Both tables are read in the order of their IDs, side by side. */
+/* The bundles, their progress and the departed are all read in the order of their IDs. */
 typedef struct restoration {
     sqlite3_stmt *bundles, *progress;
     int progress_step;
+    const cw_deletions *deletions;
+    size_t next_departed;
     cw_row_fn *visit;
     void *context;
 } restoration;
@@ -226,18 +168,28 @@ static cw_ranges progress_of(restoration *it, cw_row *row)
     return found ? read_progress(it->progress) : (cw_ranges){0};
 }
 
+static bool has_departed(restoration *it, int64_t id)
+{
+    const cw_deletions *departed = it->deletions;
+    while (it->next_departed < departed->end && departed->ids[it->next_departed] < id)
+        it->next_departed++;
+    return it->next_departed < departed->end && departed->ids[it->next_departed] == id;
+}
+
 static bool visit_row(restoration *it, cw_error *error)
 {
     sqlite3_stmt *select = it->bundles;
     int64_t id = sqlite3_column_int64(select, 0), size = sqlite3_column_int64(select, 1);
     int64_t priority = sqlite3_column_int64(select, 2), arrived = sqlite3_column_int64(select, 4);
-    cw_span fingerprint = column_bytes(select, 6);
+    cw_span fingerprint = cw_sqlite_bytes(select, 6);
     cw_eid destination;
 
-    if (id < 1 || id >= INT64_MAX / 2 / CHUNKS_PER_BUNDLE || size < 1 || size > UINT32_MAX ||
-        priority < 0 || priority >= CW_PRIORITIES || arrived < 0 ||
-        fingerprint.size != sizeof(cw_fingerprint) ||
-        !cw_eid_decode(column_bytes(select, 7), &destination, NULL) || cw_eid_is_null(&destination))
+    if (has_departed(it, id))
+        return true;
+    if (id < 1 || id >= CW_BUNDLE_ID_LIMIT || size < 1 || size > UINT32_MAX || priority < 0 ||
+        priority >= CW_PRIORITIES || arrived < 0 || fingerprint.size != sizeof(cw_fingerprint) ||
+        !cw_eid_decode(cw_sqlite_bytes(select, 7), &destination, NULL) ||
+        cw_eid_is_null(&destination))
         return cw_fail(error,
                        "it is corrupt (the row of bundle %" PRId64 " makes no sense); move it "
                        "aside to start with an empty store",
@@ -262,23 +214,30 @@ static bool visit_row(restoration *it, cw_error *error)
 
 static bool visit_rows(cw_database *database, cw_row_fn *visit, void *context, cw_error *error)
 {
-    restoration it = {.progress_step = SQLITE_DONE, .visit = visit, .context = context};
+    restoration it = {.progress_step = SQLITE_DONE,
+                      .deletions = &database->deletions,
+                      .visit = visit,
+                      .context = context};
     bool old = database->format == 1;
-    if (!prepare(database,
-                 old ? "SELECT id, size, priority, flags, " TRUE_ARRIVAL ", " TRUE_EXPIRY
-                       ", fingerprint, destination, in_transit FROM bundles ORDER BY id"
-                     : "SELECT * FROM bundles ORDER BY id",
-                 &it.bundles, error))
+    if (!old && !cw_deletions_load(&database->deletions, error))
+        return false;
+    if (!cw_sqlite_prepare(&database->sqlite,
+                           old ? "SELECT id, size, priority, flags, " TRUE_ARRIVAL ", " TRUE_EXPIRY
+                                 ", fingerprint, destination, in_transit FROM bundles ORDER BY id"
+                               : "SELECT * FROM bundles ORDER BY id",
+                           &it.bundles, error))
         return false;
     if (old)
         sqlite3_bind_int64(it.bundles, 1, database->opened);
-    else if (prepare(database, "SELECT * FROM progress ORDER BY id", &it.progress, NULL))
+    else if (cw_sqlite_prepare(&database->sqlite, "SELECT * FROM progress ORDER BY id",
+                               &it.progress, NULL))
         it.progress_step = sqlite3_step(it.progress);
 
     int step;
     while ((step = sqlite3_step(it.bundles)) == SQLITE_ROW && visit_row(&it, error))
         continue;
-    bool complete = step == SQLITE_DONE || (step != SQLITE_ROW && fail(database, error));
+    bool complete =
+        step == SQLITE_DONE || (step != SQLITE_ROW && cw_sqlite_fail(&database->sqlite, error));
     sqlite3_finalize(it.bundles);
     sqlite3_finalize(it.progress);
     return complete;
@@ -289,7 +248,8 @@ bool cw_database_anchor(cw_database *database, cw_anchor *anchor)
     /* No true time comes near this, and sums of such times cannot overflow. */
     const int64_t latest = INT64_MAX / 8;
     sqlite3_stmt *select = NULL;
-    bool found = prepare(database, "SELECT now, wall, uptime, boot FROM clock", &select, NULL) &&
+    bool found = cw_sqlite_prepare(&database->sqlite, "SELECT now, wall, uptime, boot FROM clock",
+                                   &select, NULL) &&
                  sqlite3_step(select) == SQLITE_ROW;
     int64_t values[4] = {0};
     for (int column = 0; found && column < 4; column++) {
@@ -304,31 +264,22 @@ bool cw_database_anchor(cw_database *database, cw_anchor *anchor)
 static bool prepare_statements(cw_database *database, cw_error *error)
 {
     for (size_t i = 0; i < (database->format == 1 ? INSERT_PROGRESS : STATEMENTS); i++)
-        if (!database->statements[i] &&
-            !prepare(database, statement_texts[i], &database->statements[i], error))
+        if (!cw_sqlite_prepare(&database->sqlite, statement_texts[i], &database->statements[i],
+                               error))
             return false;
-    return true;
-}
-
-static bool end_transaction(cw_database *database, bool succeeded, cw_error *error)
-{
-    if (succeeded && execute(database, "COMMIT", error))
-        return true;
-    /* After some failures SQLite has rolled back already, and this one fails harmlessly. */
-    execute(database, "ROLLBACK", NULL);
-    return false;
+    return cw_deletions_prepare(&database->deletions, database->format, error);
 }
 
 static bool correct_times(cw_database *database, cw_error *error)
 {
-    sqlite3_stmt *update;
-    if (!prepare(database,
-                 "UPDATE bundles SET arrived = " TRUE_ARRIVAL ", expires = " TRUE_EXPIRY
-                 " WHERE " WAS_CORRECTED,
-                 &update, error))
+    sqlite3_stmt *update = NULL;
+    if (!cw_sqlite_prepare(&database->sqlite,
+                           "UPDATE bundles SET arrived = " TRUE_ARRIVAL ", expires = " TRUE_EXPIRY
+                           " WHERE " WAS_CORRECTED,
+                           &update, error))
         return false;
     sqlite3_bind_int64(update, 1, database->opened);
-    bool done = run(database, update, error);
+    bool done = cw_sqlite_run(&database->sqlite, update, error);
     sqlite3_finalize(update);
     return done;
 }
@@ -337,10 +288,11 @@ static bool correct_times(cw_database *database, cw_error *error)
 static bool migrate(cw_database *database, cw_error *error)
 {
     if (database->format == 1) {
-        bool done = execute(database, "BEGIN", error) && execute(database, later_schema, error) &&
+        bool done = cw_sqlite_execute(&database->sqlite, "BEGIN", error) &&
+                    cw_sqlite_execute(&database->sqlite, later_schema, error) &&
                     correct_times(database, error) &&
-                    execute(database, "PRAGMA user_version = 2", error);
-        if (!end_transaction(database, done, error))
+                    cw_sqlite_execute(&database->sqlite, "PRAGMA user_version = 2", error);
+        if (!cw_sqlite_end(&database->sqlite, done, error))
             return false;
         database->format = 2;
     }
@@ -375,11 +327,11 @@ static bool set_up(cw_database *database, const char *path, cw_row_fn *visit, vo
     close(file);
 
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX;
-    if (sqlite3_open_v2(path, &database->sqlite, flags, NULL) != SQLITE_OK)
-        return fail(database, error);
-    if (!execute(database, "PRAGMA locking_mode = EXCLUSIVE", error) ||
+    if (sqlite3_open_v2(path, &database->sqlite.handle, flags, NULL) != SQLITE_OK)
+        return cw_sqlite_fail(&database->sqlite, error);
+    if (!cw_sqlite_execute(&database->sqlite, "PRAGMA locking_mode = EXCLUSIVE", error) ||
         !check_format(database, error) || !visit_rows(database, visit, context, error) ||
-        !execute(database, settings, error))
+        !cw_sqlite_execute(&database->sqlite, settings, error))
         return false;
     return prepare_statements(database, error) && reserve_journal(path, error);
 }
@@ -389,6 +341,7 @@ cw_database *cw_database_open(const char *path, cw_time wall, cw_row_fn *visit, 
 {
     cw_database *database = CW_NEW(cw_database);
     database->opened = wall;
+    database->deletions.sqlite = &database->sqlite;
     if (set_up(database, path, visit, context, error))
         return database;
     cw_error_wrap(error, "cannot open the store %s", path);
@@ -400,13 +353,14 @@ void cw_database_close(cw_database *database)
 {
     for (size_t i = 0; i < STATEMENTS; i++)
         sqlite3_finalize(database->statements[i]);
-    sqlite3_close(database->sqlite);
+    cw_deletions_free(&database->deletions);
+    sqlite3_close(database->sqlite.handle);
     free(database);
 }
 
 static int64_t chunk_id(int64_t bundle, size_t offset)
 {
-    return bundle * CHUNKS_PER_BUNDLE + (int64_t)(offset / CHUNK_SIZE);
+    return bundle * CW_CHUNKS_PER_BUNDLE + (int64_t)(offset / CHUNK_SIZE);
 }
 
 static bool append_chunk(cw_database *database, int64_t id, cw_buffer *bytes, cw_error *error)
@@ -416,13 +370,13 @@ static bool append_chunk(cw_database *database, int64_t id, cw_buffer *bytes, cw
     int step = sqlite3_step(select);
     bool intact = step == SQLITE_ROW;
     if (intact) {
-        cw_span chunk = column_bytes(select, 1);
+        cw_span chunk = cw_sqlite_bytes(select, 1);
         intact = chunk.size == CW_MIN(bytes->capacity - bytes->size, CHUNK_SIZE) &&
                  cw_crc(CW_CRC_32C, 0, chunk) == sqlite3_column_int64(select, 0) &&
                  cw_buffer_append(&bytes, chunk);
     }
     if (step != SQLITE_ROW && step != SQLITE_DONE)
-        fail(database, error);
+        cw_sqlite_fail(&database->sqlite, error);
     else if (!intact)
         cw_error_set(error, "its bytes are missing or do not match their checksum");
     sqlite3_reset(select);
@@ -458,7 +412,7 @@ static bool insert_row(cw_database *database, const cw_row *row, cw_error *error
     sqlite3_bind_blob64(insert, 7, &row->fingerprint, sizeof row->fingerprint, SQLITE_STATIC);
     sqlite3_bind_blob64(insert, 8, destination, size, SQLITE_STATIC);
     sqlite3_bind_int(insert, 9, row->in_transit);
-    return run(database, insert, error);
+    return cw_sqlite_run(&database->sqlite, insert, error);
 }
 
 static bool insert_chunks(cw_database *database, int64_t id, const cw_buffer *bytes,
@@ -470,42 +424,7 @@ static bool insert_chunks(cw_database *database, int64_t id, const cw_buffer *by
         sqlite3_bind_int64(insert, 1, chunk_id(id, offset));
         sqlite3_bind_int64(insert, 2, cw_crc(CW_CRC_32C, 0, chunk));
         sqlite3_bind_blob64(insert, 3, chunk.data, chunk.size, SQLITE_STATIC);
-        if (!run(database, insert, error))
-            return false;
-    }
-    return true;
-}
-
-static bool delete_range(cw_database *database, int statement, int64_t first, int64_t last,
-                         cw_error *error)
-{
-    sqlite3_bind_int64(database->statements[statement], 1, first);
-    sqlite3_bind_int64(database->statements[statement], 2, last);
-    return run(database, database->statements[statement], error);
-}
-
-static bool has_progress(cw_database *database)
-{
-    sqlite3_stmt *select = database->statements[ANY_PROGRESS];
-    if (!select)
-        return false;
-    bool any = sqlite3_step(select) != SQLITE_DONE;
-    sqlite3_reset(select);
-    return any;
-}
-
-static bool delete_bundles(cw_database *database, const cw_changes *changes, cw_error *error)
-{
-    bool with_progress = changes->deletion_count && has_progress(database);
-    /* Bundles mostly leave in the order that they came, so one statement deletes a whole run. */
-    for (size_t i = 0; i < changes->deletion_count; i++) {
-        int64_t first = changes->deletions[i], last = first;
-        while (i + 1 < changes->deletion_count && changes->deletions[i + 1] == last + 1)
-            last = changes->deletions[++i];
-        if (!delete_range(database, DELETE_BUNDLE, first, last, error) ||
-            !delete_range(database, DELETE_CHUNKS, chunk_id(first, 0), chunk_id(last + 1, 0) - 1,
-                          error) ||
-            (with_progress && !delete_range(database, DELETE_PROGRESS, first, last, error)))
+        if (!cw_sqlite_run(&database->sqlite, insert, error))
             return false;
     }
     return true;
@@ -526,7 +445,7 @@ static bool insert_checkpoint(cw_database *database, const cw_checkpoint *checkp
     sqlite3_bind_int64(insert, 2, cw_crc(CW_CRC_32C, 0, (cw_span){blob, size}));
     sqlite3_bind_blob64(insert, 3, blob, size, SQLITE_STATIC);
     sqlite3_bind_int64(insert, 4, checkpoint->seal);
-    bool done = run(database, insert, error);
+    bool done = cw_sqlite_run(&database->sqlite, insert, error);
     free(blob);
     return done;
 }
@@ -538,12 +457,12 @@ static bool insert_anchor(cw_database *database, const cw_anchor *anchor, cw_err
     sqlite3_bind_int64(insert, 2, anchor->clocks.wall);
     sqlite3_bind_int64(insert, 3, anchor->clocks.uptime);
     sqlite3_bind_int64(insert, 4, (int64_t)anchor->boot);
-    return run(database, insert, error);
+    return cw_sqlite_run(&database->sqlite, insert, error);
 }
 
 static bool apply(cw_database *database, const cw_changes *changes, cw_error *error)
 {
-    if (!delete_bundles(database, changes, error))
+    if (!cw_deletions_apply(&database->deletions, changes, error))
         return false;
     for (size_t i = 0; i < changes->insertion_count; i++) {
         const cw_insertion *insertion = &changes->insertions[i];
@@ -557,18 +476,72 @@ static bool apply(cw_database *database, const cw_changes *changes, cw_error *er
     return !changes->anchor || insert_anchor(database, changes->anchor, error);
 }
 
+static bool end_changes(cw_database *database, bool succeeded, cw_error *error)
+{
+    bool committed = cw_sqlite_end(&database->sqlite, succeeded, error);
+    cw_deletions_settle(&database->deletions, committed);
+    return committed;
+}
+
 bool cw_database_commit(cw_database *database, const cw_changes *changes, cw_error *error)
 {
-    database->met_damage = false;
+    database->sqlite.met_damage = false;
     /* Migration needs room, so a store of format 1 on a full disk drains first as it is. */
     bool adds = changes->insertion_count || changes->checkpoint_count || changes->anchor;
     if (adds && !migrate(database, error))
         return false;
-    bool done = execute(database, "BEGIN", error) && apply(database, changes, error);
-    return end_transaction(database, done, error);
+    bool done =
+        cw_sqlite_execute(&database->sqlite, "BEGIN", error) && apply(database, changes, error);
+    return end_changes(database, done, error);
+}
+
+size_t cw_database_unpurged(const cw_database *database)
+{
+    return database->deletions.end - database->deletions.first;
+}
+
+int64_t cw_database_last_departed(const cw_database *database)
+{
+    return cw_database_unpurged(database) ? database->deletions.ids[database->deletions.end - 1]
+                                          : 0;
+}
+
+bool cw_database_needs_purge(cw_database *database, const cw_changes *changes)
+{
+    return cw_database_unpurged(database) &&
+           !cw_deletions_leave_room(&database->deletions, changes);
+}
+
+bool cw_database_purge(cw_database *database, size_t count, cw_error *error)
+{
+    database->sqlite.met_damage = false;
+    bool done = cw_sqlite_execute(&database->sqlite, "BEGIN", error) &&
+                cw_deletions_purge(&database->deletions, count, error);
+    return end_changes(database, done, error);
+}
+
+int64_t cw_database_spare(cw_database *database)
+{
+    return database->deletions.ids[database->deletions.first++];
+}
+
+void cw_database_read_all(cw_database *database, cw_read *const *reads, size_t count)
+{
+    /* One transaction saves each read the cost of its own. They work without it too. */
+    cw_sqlite_execute(&database->sqlite, "BEGIN", NULL);
+    for (size_t i = 0; i < count; i++) {
+        cw_error error;
+        cw_read *read = reads[i];
+        read->bytes = cw_database_read(database, read->id, read->size, &error);
+        if (!read->bytes) {
+            read->error = CW_NEW(cw_error);
+            *read->error = error;
+        }
+    }
+    cw_sqlite_end(&database->sqlite, true, NULL);
 }
 
 bool cw_database_met_damage(const cw_database *database)
 {
-    return database->met_damage;
+    return database->sqlite.met_damage;
 }

@@ -355,3 +355,19 @@ def test_kill_9_under_load_loses_no_acknowledged_bundle(relay, tmp_path, pytestc
     with closing(sqlite3.connect(it.gateway.folder / "state/store.db")) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         assert database.execute("SELECT count(*) FROM chunks").fetchall() == [(0,)]
+
+
+def test_no_new_bundle_takes_the_id_of_one_that_awaits_its_purge(gateway):
+    """The file is as a crash leaves it just after a backlog has drained."""
+    it = gateway({"node": NODE})
+    it.stop()
+    ids = b"".join(number.to_bytes(8, "big") for number in range(1, 21))
+    crc = int.from_bytes(bpv7.CRCS[bpv7.CRC32C](ids), "big")
+    execute(it.state_dir / "store.db", f"INSERT INTO departed VALUES (20, {crc}, x'{ids.hex()}')")
+    it.start()
+    it.send(LOCAL, b"new")
+    it.restart()
+    assert it.recv(LOCAL) == [b"new"]
+    it.stop()
+    with closing(sqlite3.connect(it.state_dir / "store.db")) as database:
+        assert database.execute("SELECT count(*) FROM departed").fetchall() == [(0,)]

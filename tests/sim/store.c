@@ -130,6 +130,7 @@ static void end_batch(sim_store *store, bool failed)
     cw_batch *batch = store->batch;
     batch->failed = failed;
     batch->deleted = batch->changes.deletion_count;
+    batch->untidy = batch->deleted > 1;
     cw_error_set(&batch->error, "the disk is full");
     store->batch = NULL;
     cw_forwarder_batch_done(sim_machine_forwarder(store->machine));

@@ -493,3 +493,24 @@ TEST(walks_go_on_across_changes_and_do_not_see_one_another)
     ck_assert_ptr_eq(cw_disk_first(&disk, CW_COPY_SAVED), third);
     end();
 }
+
+TEST_ROWS(an_untidy_store_gets_empty_batches_once_it_is_idle_or_stopping, 2)
+{
+    begin();
+    at_stage(CW_COPY_PENDING, 10);
+    begin_batch();
+    disk.batch.untidy = true;
+    end_batch(false, 0);
+    ck_assert_ptr_null(cw_disk_begin_batch(&disk, &present));
+    if (row)
+        cw_disk_flush(&disk);
+    else
+        present.now = cw_disk_due(&disk);
+    for (int left = 2; left-- > 0;) {
+        ck_assert(cw_changes_are_empty(begin_batch()));
+        disk.batch.untidy = left;
+        end_batch(false, 0);
+    }
+    ck_assert(cw_disk_due(&disk) == CW_NEVER && !cw_disk_begin_batch(&disk, &present));
+    end();
+}
