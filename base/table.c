@@ -115,7 +115,7 @@ cw_table_node *cw_table_find_next(const cw_table_node *node)
 
 cw_table_node *const *cw_table_bucket(const cw_table *table, uint64_t hash)
 {
-    return table->count ? &table->buckets[bucket_of(table, hash)] : NULL;
+    return &table->buckets[bucket_of(table, hash)];
 }
 
 cw_table_node *cw_table_next(const cw_table *table, const cw_table_node *node)

@@ -44,7 +44,7 @@ void cw_table_remove(cw_table *table, cw_table_node *node);
 cw_table_node *cw_table_find(const cw_table *table, uint64_t hash);
 cw_table_node *cw_table_find_next(const cw_table_node *node);
 
-/* Returns where the chain for this hash starts, without reading it; or NULL if there is none. */
+/* Returns where the chain for this hash starts, without reading it. The table is not empty. */
 cw_table_node *const *cw_table_bucket(const cw_table *table, uint64_t hash);
 
 /* Returns the node after `node`, or the first after NULL. Insert nothing during such a walk. */

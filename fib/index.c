@@ -88,9 +88,35 @@ cw_fib_entry *cw_fib_index_find(const cw_fib_index *index, const cw_pattern *pat
     return cw_fib_entry_of(node);
 }
 
-cw_table_node *const *cw_fib_index_bucket(const cw_fib_index *index, uint64_t node)
+/* Each step is taken for all nodes before the next, so that their waits for memory overlap. */
+void cw_fib_index_prefetch(const cw_fib_index *index, const uint64_t *nodes, size_t count)
 {
-    return cw_table_bucket(&index->table, hash_block((uint32_t)(node >> 32), 0, (uint32_t)node));
+    struct walk {
+        uint64_t hash;
+        cw_table_node *const *link;
+        const cw_fib_entry *entry;
+    } walks[CW_FIB_PREFETCH_MAX];
+    if (!index->table.count)
+        return;
+    for (size_t i = 0; i < count; i++) {
+        walks[i].hash = hash_block((uint32_t)(nodes[i] >> 32), 0, (uint32_t)nodes[i]);
+        __builtin_prefetch(walks[i].link = cw_table_bucket(&index->table, walks[i].hash));
+    }
+    while (count) {
+        struct walk *end = walks;
+        for (const struct walk *it = walks; it < walks + count; it++) {
+            const cw_fib_entry *entry = cw_fib_entry_of(*it->link);
+            if (!entry)
+                continue;
+            __builtin_prefetch(entry);
+            __builtin_prefetch(&entry->last);
+            *end++ = (struct walk){it->hash, &entry->node.next, entry};
+        }
+        count = (size_t)(end - walks);
+        for (const struct walk *it = walks; it < end; it++)
+            if (it->entry->node.hash == it->hash)
+                __builtin_prefetch(it->entry->routes);
+    }
 }
 
 static void count_wildcard(cw_fib_index *index, const cw_fib_entry *entry, int change)

@@ -46,8 +46,7 @@ uint64_t cw_fib_index_hash(const cw_pattern *pattern);
 cw_fib_entry *cw_fib_index_find(const cw_fib_index *index, const cw_pattern *pattern,
                                 uint64_t hash);
 
-/* Returns the start of the chain that has the entry for one packed node, if there is any. */
-cw_table_node *const *cw_fib_index_bucket(const cw_fib_index *index, uint64_t node);
+void cw_fib_index_prefetch(const cw_fib_index *index, const uint64_t *nodes, size_t count);
 
 cw_fib_entry *cw_fib_index_insert(cw_fib_index *index, const cw_pattern *pattern, uint64_t hash);
 void cw_fib_index_remove(cw_fib_index *index, cw_fib_entry *entry);

@@ -332,26 +332,9 @@ bool cw_fib_lookup_in_transit(const cw_fib *fib, const cw_fib_query *query, cw_f
     return find(&resolution, query->destination, match);
 }
 
-/* Each step is taken for all nodes before the next, so that their waits for memory overlap. */
 void cw_fib_prefetch(const cw_fib *fib, const uint64_t *nodes, size_t count)
 {
-    cw_table_node *const *links[CW_FIB_PREFETCH_MAX];
-    for (size_t i = 0; i < count; i++)
-        __builtin_prefetch(links[i] = cw_fib_index_bucket(&fib->index, nodes[i]));
-    while (count) {
-        size_t unfinished = 0;
-        for (size_t i = 0; i < count; i++) {
-            const cw_fib_entry *entry = links[i] ? cw_fib_entry_of(*links[i]) : NULL;
-            if (!entry)
-                continue;
-            __builtin_prefetch(entry);
-            __builtin_prefetch(&entry->last);
-            links[unfinished++] = &entry->node.next;
-        }
-        count = unfinished;
-        for (size_t i = 0; i < count; i++)
-            __builtin_prefetch(CW_CONTAINER(links[i], cw_fib_entry, node.next)->routes);
-    }
+    cw_fib_index_prefetch(&fib->index, nodes, count);
 }
 
 bool cw_fib_resolve(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match)

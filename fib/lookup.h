@@ -44,10 +44,6 @@ bool cw_fib_lookup(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *m
  */
 bool cw_fib_lookup_in_transit(const cw_fib *fib, const cw_fib_query *query, cw_fib_match *match);
 
-enum {
-    CW_FIB_PREFETCH_MAX = 32
-};
-
 /* Brings the routes to these single ipn nodes, which are packed, into the processor's cache. */
 void cw_fib_prefetch(const cw_fib *fib, const uint64_t *nodes, size_t count);
 

@@ -6,6 +6,10 @@
 
 typedef struct cw_fib cw_fib;
 
+enum {
+    CW_FIB_PREFETCH_MAX = 32 /* cw_fib_prefetch takes at most this many nodes. */
+};
+
 typedef enum cw_route_kind {
     CW_ROUTE_NEIGHBOR,   /* It leads to the node at the far end of a link. */
     CW_ROUTE_STATIC,     /* It comes from the configuration. */
