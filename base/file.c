@@ -145,3 +145,12 @@ bool cw_file_replace(const char *path, mode_t mode, cw_span content, cw_error *e
     free(fresh);
     return done;
 }
+
+int64_t cw_file_changed_at(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) != 0)
+        return 0;
+    return (int64_t)((uint64_t)status.st_mtim.tv_sec * 1000000000 +
+                     (uint64_t)status.st_mtim.tv_nsec);
+}

@@ -35,5 +35,8 @@ bool cw_file_replace(const char *path, mode_t mode, cw_span content, cw_error *e
 /* A new name is durable only once its folder is synced. Not every file system can do that. */
 void cw_file_sync_name(const char *path);
 
+/* Returns when the file was last written, in nanoseconds; or 0 if it is not there. */
+int64_t cw_file_changed_at(const char *path);
+
 /* Creates a folder and any missing parents. */
 bool cw_file_make_folder(const char *path, mode_t mode, cw_error *error);

@@ -298,3 +298,10 @@ bool cw_parse_percent(const char *text, uint64_t max, uint64_t *value, cw_error 
            cw_fail(error, "\"%s\" is not a whole percentage up to %ju%%, such as 10%%, or `off`",
                    text, (uintmax_t)max);
 }
+
+cw_label cw_format_roughly(cw_duration duration)
+{
+    cw_duration step = duration > CW_DAY ? CW_HOUR : duration > CW_HOUR ? CW_MINUTE : CW_SECOND;
+    duration = CW_MIN(duration, CW_NEVER - step);
+    return cw_format_duration((CW_MAX(duration, 1) + step - 1) / step * step);
+}

@@ -46,5 +46,7 @@ bool cw_parse_keyword(const char *text, const char *const *keywords, unsigned co
 cw_label cw_format_rate(uint64_t bits_per_second);
 cw_label cw_format_size(uint64_t bytes);
 cw_label cw_format_duration(cw_duration duration);
+/* Rounds a duration up to its two largest units, and to at least a second. */
+cw_label cw_format_roughly(cw_duration duration);
 /* Writes RFC 3339 in UTC, with a fraction of a second only if the time has one. */
 cw_label cw_format_time(cw_time time);

@@ -94,6 +94,12 @@ typedef struct cw_link_ops {
     void (*flush)(cw_link *link);
 
     /*
+     * Returns about how much of this bundle, its latest of that priority, it has yet to write. It
+     * is for the operator's eyes. NULL where bundles leave in one piece.
+     */
+    uint64_t (*unsent)(const cw_link *link, const cw_outgoing *outgoing);
+
+    /*
      * Finishes every bundle, frees the link's addresses for reuse, and never calls the host again.
      * The link frees itself as the loop runs on.
      */

@@ -103,6 +103,8 @@ typedef struct cw_link_settings {
      */
     cw_eid_text node, neighbor;
 
+    struct cw_link_observer *observer; /* The host may set it. See cla/fault.h. */
+
     uint64_t given; /* It has a bit for each key that was set. */
 } cw_link_settings;
 

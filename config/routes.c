@@ -93,13 +93,13 @@ static bool check_route(cw_reader *reader, const cw_yaml *mapping, const cw_conf
 
     gateway *next = gateway_for(known, &route->via);
     for (size_t i = 0; next->link && next->link->border && i < route->to.count; i++) {
-        cw_yaml pattern = cw_item(cw_yaml_at(mapping, "to"), i);
-        if (cw_pattern_is_domain_local(&route->to.items[i]))
-            return cw_reader_fail(
-                reader, &pattern,
-                "%s names Private Use or LocalNode nodes, which may not cross the "
-                "border link '%s': route it inside the domain",
-                pattern.text, next->link->settings.name);
+        if (!cw_pattern_is_domain_local(&route->to.items[i]))
+            continue;
+        cw_yaml pattern = cw_item_of_pattern(cw_yaml_at(mapping, "to"), i);
+        return cw_reader_fail(reader, &pattern,
+                              "%s names Private Use or LocalNode nodes, which may not cross the "
+                              "border link '%s': route it inside the domain",
+                              pattern.text, next->link->settings.name);
     }
 
     /*

@@ -5,6 +5,9 @@
 #include "base/scan.h"
 #include "base/units.h"
 #include "dpp/identity/domain.h"
+#include "eid/patterns.h"
+
+#define PATTERNS_IN_A_LIST_MAX (4 << 20)
 
 /* Runs `parse(text, arguments..., error)` on a single value. */
 #define READ_WITH(parse, reader, value, ...) \
@@ -151,19 +154,42 @@ bool cw_read_node(cw_reader *reader, const cw_yaml *value, void *out)
     return cw_eid_equal(eid, &node) || refuse_endpoint(reader, value, eid);
 }
 
-static bool read_pattern(cw_reader *reader, const cw_yaml *value, void *out)
+static bool read_pattern(cw_reader *reader, const cw_yaml *value, cw_patterns *all)
 {
     const char *text = keep_scalar(reader, value);
-    return text && (cw_pattern_parse(text, strlen(text), out, reader->error) ||
+    if (all->count >= PATTERNS_IN_A_LIST_MAX)
+        return cw_reader_fail(reader, value, "this list stands for too many patterns");
+    return text && (cw_patterns_parse(text, strlen(text), all, reader->error) ||
                     cw_reader_blame(reader, value));
 }
 
 bool cw_read_patterns(cw_reader *reader, const cw_yaml *value, void *out)
 {
+    cw_patterns all = {0};
+    bool valid = true;
+    for (size_t i = 0; valid && i < cw_item_count(value); i++) {
+        cw_yaml item = cw_item(value, i);
+        valid = read_pattern(reader, &item, &all);
+    }
+    size_t size = all.count * sizeof *all.items;
     cw_config_patterns *patterns = out;
-    patterns->items =
-        cw_read_list(reader, value, read_pattern, sizeof(cw_pattern), &patterns->count);
-    return patterns->items != NULL;
+    *patterns = (cw_config_patterns){cw_arena_alloc(&reader->config->arena, size), all.count};
+    if (size)
+        memcpy(patterns->items, all.items, size);
+    free(all.items);
+    return valid;
+}
+
+cw_yaml cw_item_of_pattern(const cw_yaml *value, size_t index)
+{
+    cw_patterns all = {0};
+    cw_yaml item = *value;
+    for (size_t i = 0; all.count <= index && i < cw_item_count(value); i++) {
+        item = cw_item(value, i);
+        cw_patterns_parse(item.text, strlen(item.text), &all, NULL);
+    }
+    free(all.items);
+    return item;
 }
 
 bool cw_read_some_patterns(cw_reader *reader, const cw_yaml *value, void *out)

@@ -31,3 +31,6 @@ bool cw_check_window(cw_reader *reader, const cw_yaml *mapping, const char *key,
 
 /* This works like cw_read_patterns, but refuses an empty list. */
 cw_read_value cw_read_some_patterns;
+
+/* Returns the item that gave this pattern of a list that cw_read_patterns has read. */
+cw_yaml cw_item_of_pattern(const cw_yaml *value, size_t index);

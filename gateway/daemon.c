@@ -181,7 +181,9 @@ bool cw_gateway_run(cw_config *config, cw_error *error)
     cw_spares_enable();
     cw_service_fill_standard_streams();
     cw_service_raise_descriptor_limit();
-    cw_gateway gateway = {.config = config};
+    cw_gateway gateway = {.config = config,
+                          .config_changed_at = cw_file_changed_at(config->path),
+                          .started = cw_ticks_now()};
     int claim = claim_state_dir(config->state_dir, error);
     bool started = claim >= 0 && cw_disabled_load(&gateway.disabled, config->state_dir, error) &&
                    serve_on_new_loop(&gateway, error);

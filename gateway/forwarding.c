@@ -93,6 +93,11 @@ static void on_transmitted(cw_outgoing *outgoing, cw_outgoing_outcome outcome)
     cw_transmit_done(outgoing, outcome);
 }
 
+static void on_drop(cw_ledger *ledger, const cw_loss *loss)
+{
+    cw_incidents_note_drop(&CW_CONTAINER(ledger, cw_forwarding, forwarder.ledger)->incidents, loss);
+}
+
 static cw_forwarder_settings settings_of(const cw_config *config)
 {
     return (cw_forwarder_settings){
@@ -159,6 +164,8 @@ bool cw_forwarding_start(cw_forwarding *forwarding, uv_loop_t *loop, const cw_co
     cw_forwarder_host host = {forwarding, wake, on_transmitted,
                               cw_store_storage(&forwarding->store), cw_random_bytes};
     cw_forwarder_init(&forwarding->forwarder, &settings, &host, fib, random);
+    cw_incidents_init(&forwarding->incidents);
+    forwarding->forwarder.ledger.on_drop = on_drop;
     if (!restore(forwarding, config->state_dir, error))
         return false;
     start_nonces(forwarding, config);
@@ -178,4 +185,5 @@ void cw_forwarding_stop(cw_forwarding *forwarding, void (*stopped)(void *context
 void cw_forwarding_free(cw_forwarding *forwarding)
 {
     cw_forwarder_free(&forwarding->forwarder);
+    cw_incidents_free(&forwarding->incidents);
 }

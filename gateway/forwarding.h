@@ -4,6 +4,7 @@
 #include "config/config.h"
 #include "gateway/arrivals.h"
 #include "gateway/forward/forwarder.h"
+#include "gateway/incidents.h"
 #include "gateway/loop/alarm.h"
 #include "gateway/loop/clocks.h"
 #include "gateway/loop/task.h"
@@ -17,6 +18,7 @@ typedef struct cw_forwarding {
     uint64_t clocks_turn; /* the loop's own time when they were last read */
     cw_arrivals arrivals;
     bool closing_link;
+    cw_incidents incidents;
 
     cw_task task;
     uv_timer_t timer;

@@ -8,6 +8,8 @@
 typedef struct cw_gateway {
     uv_loop_t loop;
     cw_config *config;
+    int64_t config_changed_at; /* This is its file's cw_file_changed_at when that was read. */
+    cw_ticks started;
     cw_disabled disabled;
     cw_forwarding forwarding;
     cw_endpoint echo;

@@ -77,6 +77,8 @@ static bool open_link(cw_open_link *it, cw_error *error)
     cw_link_settings settings = it->config->settings;
     if (!settings.tally_file[0])
         memcpy(settings.tally_file, it->tally_file, sizeof it->tally_file);
+    settings.observer = &it->forwarding->incidents.observer;
+    cw_incidents_forget_link(&it->forwarding->incidents, settings.name);
     cw_link *link = cw_link_open(it->forwarding->loop, &settings, &host, error);
     if (!link)
         return cw_fail_in(error, "link %s", it->config->settings.name);

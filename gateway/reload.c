@@ -1,6 +1,7 @@
 #include "gateway/reload.h"
 #include "config/security_keys.h"
 
+#include "base/file.h"
 #include "base/log.h"
 #include "config/load.h"
 #include "config/timetable.h"
@@ -111,17 +112,20 @@ static bool apply_renewal(cw_gateway *gateway, cw_config **config, cw_error *err
     return true;
 }
 
-static void log_warning(const char *text)
+static void log_warning(void *context, const char *text)
 {
+    (void)context;
     cw_log_warning("%s", text);
 }
+
+static const cw_warner to_log = {.warn = log_warning};
 
 static void await_timetable(cw_gateway *gateway)
 {
     const cw_config *config = gateway->config;
     cw_time now = cw_time_now(), next = now;
     if (!cw_config_needs_renewal(config, now)) {
-        next = cw_config_warn_of_ends(config, gateway->ends_logged, now, log_warning);
+        next = cw_config_warn_of_ends(config, gateway->ends_logged, now, &to_log);
         gateway->ends_logged = now;
     }
     cw_alarm_set(&gateway->timetable_alarm, CW_MIN(next, config->expansion.fresh.until));
@@ -138,7 +142,7 @@ static void adopt_timetable(cw_gateway *gateway)
             cw_log_info("%s: relative times %s from %s", list->name,
                         list->epoch_origin == CW_EPOCH_NEW ? "count" : "still count",
                         cw_format_time(list->epoch).text);
-    cw_config_warn(config, log_warning);
+    cw_config_warn(config, &to_log);
     gateway->ends_logged = CW_ALWAYS;
 }
 
@@ -171,6 +175,7 @@ static void on_read(uv_work_t *work, int status)
     cw_gateway *gateway = reload->gateway;
     bool applied = reload->config && apply(gateway, &reload->config, &reload->error);
     cw_config_free(reload->config);
+    cw_incident_set(&gateway->forwarding.incidents.reload, applied ? NULL : reload->error.message);
     if (applied) {
         adopt_timetable(gateway);
         cw_log_info("reloaded %s", gateway->config->path);
@@ -193,6 +198,7 @@ static void start_reading(cw_reload *reload)
     if (!reload->gateway->stopping)
         cw_service_reloading();
     reload->again = false;
+    reload->gateway->config_changed_at = cw_file_changed_at(reload->gateway->config->path);
     reload->old = reload->gateway->config;
     cw_list_splice(&reload->served, &reload->next);
     uv_queue_work(&reload->gateway->loop, &reload->work, read_file, on_read);

@@ -260,3 +260,23 @@ cw_duration cw_btpu_sender_time_to_send(const cw_btpu_sender *sender, cw_priorit
         time = with_heartbeats(&request, time);
     return time < (double)CW_NEVER ? (cw_duration)time + 1 : CW_NEVER;
 }
+
+static uint64_t unsent_part(const cw_btpu_sender *sender, const cw_btpu_transmission *it)
+{
+    uint64_t size = it->outgoing->bytes.size;
+    if (!it->numbered)
+        return size;
+    double copies = it->copies + it->next_index / (it->last_index + 1.0);
+    return (uint64_t)((double)size * CW_MAX(1 - copies / (double)sender->options.repeat, 0));
+}
+
+uint64_t cw_btpu_sender_unsent(const cw_btpu_sender *sender, const cw_outgoing *outgoing)
+{
+    const cw_btpu_queue *queue = &sender->queues[outgoing->priority];
+    if (queue->current && queue->current->outgoing == outgoing)
+        return unsent_part(sender, queue->current);
+    CW_LIST_EACH(each, &queue->repeats, cw_btpu_transmission, node)
+        if (each->outgoing == outgoing)
+            return unsent_part(sender, each);
+    return 0;
+}

@@ -60,6 +60,9 @@ void cw_btpu_sender_use_tally(cw_btpu_sender *sender, cw_btpu_tally *tally);
 cw_duration cw_btpu_sender_time_to_send(const cw_btpu_sender *sender, cw_priority priority,
                                         uint64_t size, uint64_t rate, uint64_t overhead);
 
+/* Returns the part of a bundle's size that its messages still to be written stand for. */
+uint64_t cw_btpu_sender_unsent(const cw_btpu_sender *sender, const cw_outgoing *outgoing);
+
 /*
  * Call this when every PDU filled so far has left. It reports the bundles that those finished as
  * CW_OUTGOING_SENT.

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "cla/fault.h"
 #include "cla/frame/loss_report.h"
 #include "cla/frame/sockets.h"
 #include "cla/frame/tally_file.h"
@@ -122,14 +123,16 @@ static void warn_of_revision(btpu_link *self)
     cw_btpu_wire ours = self->settings.wire;
     const char *theirs =
         cw_btpu_wire_names[ours == CW_BTPU_DRAFT_00 ? CW_BTPU_DRAFT_02 : CW_BTPU_DRAFT_00];
-    cw_log_warning("link %s speaks %s, but its traffic looks like %s; try `wire: %s`",
-                   self->settings.name, cw_btpu_wire_names[ours], theirs, theirs);
+    cw_link_warn(&self->settings, CW_FAULT_MISMATCH,
+                 "link %s speaks %s, but its traffic looks like %s; try `wire: %s`",
+                 self->settings.name, cw_btpu_wire_names[ours], theirs, theirs);
     self->warned_of_revision = true;
 }
 
 static void warn_of_fec(btpu_link *self)
 {
-    cw_log_warning(
+    cw_link_warn(
+        &self->settings, CW_FAULT_MISMATCH,
         "link %s gets erasure-coded traffic and drops its symbols; set `fec` and `wire: draft-02` "
         "as at the sender",
         self->settings.name);
@@ -165,6 +168,11 @@ static void set_rate(cw_link *link, uint64_t rate)
     cw_frame_transport_set_rate(self->transport, rate);
     cw_btpu_sender_set_rate(self->sender, cw_frame_transport_rate(self->transport),
                             cw_link_overhead(&self->settings));
+}
+
+static uint64_t unsent(const cw_link *link, const cw_outgoing *outgoing)
+{
+    return cw_btpu_sender_unsent(btpu_link_of(link)->sender, outgoing);
 }
 
 static void set_contact(cw_link *link, cw_duration left)
@@ -357,6 +365,7 @@ cw_link *cw_btpu_link_open(uv_loop_t *loop, const cw_link_settings *settings,
         .count = count,
         .set_contact = set_contact,
         .flush = flush,
+        .unsent = unsent,
         .close = close_link,
     };
     btpu_link *self = CW_NEW(btpu_link);

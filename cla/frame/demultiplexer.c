@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "cla/fault.h"
 #include "cla/settings_space.h"
 #include "cla/space/packet.h"
 #include "cla/space/survey.h"
@@ -56,9 +57,9 @@ struct cw_demux {
     cw_error explained;
 };
 
-static const char *name_of(const cw_demux *demux)
+static const cw_link_settings *settings_of(const cw_demux *demux)
 {
-    return (demux->output_count ? demux->outputs[0]->settings : demux->settings)->name;
+    return demux->output_count ? demux->outputs[0]->settings : demux->settings;
 }
 
 /* What does not fit */
@@ -91,7 +92,8 @@ static void explain(uv_timer_t *timer)
     else
         cw_error_set(&text, "they are not Encapsulation Packets; check `kiss` and `baud`");
     if (strcmp(text.message, demux->explained.message) != 0)
-        cw_log_warning("link %s gets frames, but none fits: %s", link->name, text.message);
+        cw_link_warn(link, CW_FAULT_MISMATCH, "link %s gets frames, but none fits: %s", link->name,
+                     text.message);
     demux->explained = text;
 
     /* On a slow stream the sample must grow for a while before frames show in it. */
@@ -130,7 +132,8 @@ static void doubt_bare(const cw_demux *demux, cw_span unit)
         return;
     cw_error text;
     cw_space_survey_explain(&found, &(cw_space_survey){.format = demux->format}, &text);
-    cw_log_warning("link %s expects bare PDUs, but %s", name_of(demux), text.message);
+    cw_link_warn(settings_of(demux), CW_FAULT_MISMATCH, "link %s expects bare PDUs, but %s",
+                 settings_of(demux)->name, text.message);
 }
 
 /* Frames */
@@ -229,7 +232,8 @@ static void take_unit(cw_demux *demux, cw_span unit)
 static void lose_bundle(cw_demux *demux, counter which, const char *cause)
 {
     demux->counters[which]++;
-    cw_log_warning("link %s lost a bundle: %s", name_of(demux), cause);
+    cw_link_warn(settings_of(demux), CW_FAULT_LOSS, "link %s lost a bundle: %s",
+                 settings_of(demux)->name, cause);
 }
 
 static void take_other_packet(cw_demux *demux, cw_span start)

@@ -48,6 +48,9 @@ typedef struct cw_frame_driver_ops {
      */
     bool (*decapsulate)(cw_frame_driver *driver, struct msghdr *message, cw_packet *packet);
 
+    /* Reads what ICMP has said of earlier frames. NULL where nothing says anything. */
+    void (*collect_errors)(cw_frame_driver *driver, int descriptor);
+
     void (*close)(cw_frame_driver *driver);
 } cw_frame_driver_ops;
 
@@ -57,6 +60,7 @@ struct cw_frame_driver {
     const cw_link_settings *settings; /* owned by the transport */
     size_t pdu_size;
     uint64_t icmp_errors;
+    int refusal; /* the errno of the latest that means a lost frame, until it is reported */
 };
 
 /* Tells the transport that an address has changed, so that it checks its sockets again. */

@@ -7,6 +7,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "cla/fault.h"
 #include "cla/frame/locator.h"
 #include "cla/frame/unix_socket.h"
 #include "cla/frame/watch.h"
@@ -40,8 +41,9 @@ static void pause_accepting(cw_stream_listener *listener, uint64_t milliseconds)
 static void keep_waiting(cw_stream_listener *listener)
 {
     if (!listener->crowded)
-        cw_log_warning("link %s is at `max_connections`, so callers must wait",
-                       listener->settings->name);
+        cw_link_warn(listener->settings, CW_FAULT_CROWDED,
+                     "link %s is at `max_connections`, so callers must wait",
+                     listener->settings->name);
     listener->crowded = true;
     pause_accepting(listener, CROWDED_MS);
 }
@@ -114,9 +116,12 @@ static void resume(void *context)
     } else if (cw_locator_addresses(listener->locator, &addresses, &why) &&
                bind_to(listener, addresses, &why)) {
         cw_log_info("link %s is listening", listener->settings->name);
+        cw_link_fault_passed(listener->settings, CW_FAULT_NOT_LISTENING);
+        listener->last_error = (cw_error){0};
     } else {
         if (strcmp(why.message, listener->last_error.message) != 0)
-            cw_log_warning("link %s is not listening: %s", listener->settings->name, why.message);
+            cw_link_warn(listener->settings, CW_FAULT_NOT_LISTENING, "link %s is not listening: %s",
+                         listener->settings->name, why.message);
         listener->last_error = why;
         uv_timer_start(&listener->retry, on_retry, RETRY_MS, 0);
     }

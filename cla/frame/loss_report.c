@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "cla/fault.h"
 
 enum {
     QUIET_HEARTBEATS = 3,
@@ -146,7 +147,8 @@ static void warn(cw_loss_report *report)
         separator = ", ";
     }
     append_advice(&it, report);
-    cw_log_warning("link %s lost %s", report->settings->name, it.text);
+    cw_link_warn(report->settings, CW_FAULT_LOSS, "link %s lost %s", report->settings->name,
+                 it.text);
     for (cw_btpu_counter each = 0; each < CW_BTPU_COUNTERS; each++)
         report->logged[each] = count_of(report, each);
 }

@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "cla/fault.h"
 
 enum {
     SLOTS = 32,
@@ -169,8 +170,9 @@ void cw_frame_receiver_count_drops(cw_frame_receiver *receiver)
     receiver->kernel_drops += fresh;
     receiver->drops_read = cw_ticks_now();
     if (fresh)
-        cw_log_warning("link %s: the kernel dropped %" PRIu32 " packets before they were read, "
-                       "so their frames are lost; lower the sender's `rate`, or raise "
-                       "`receive_buffer` and net.core.rmem_max",
-                       receiver->driver->settings->name, fresh);
+        cw_link_warn(receiver->driver->settings, CW_FAULT_OVERRUN,
+                     "link %s: the kernel dropped %" PRIu32 " packets before they were read, "
+                     "so their frames are lost; lower the sender's `rate`, or raise "
+                     "`receive_buffer` and net.core.rmem_max",
+                     receiver->driver->settings->name, fresh);
 }

@@ -61,6 +61,8 @@ static int transmit(cw_frame_sender *sender)
     size_t first = batch->sent;
     int failure =
         sender->driver->ops->send(sender->driver, cw_watch_descriptor(sender->socket), batch);
+    if (!sender->watched && sender->resumed)
+        sender->resumed(sender);
     sender->frames += batch->sent - first;
     sender->octets += batch->start[batch->sent] - batch->start[first];
     if (batch->sent > first)

@@ -14,6 +14,10 @@ typedef struct cw_frame_sender {
      */
     void (*broken)(struct cw_frame_sender *sender, int cause);
 
+    /* This is optional. It is called when a frame leaves while `watched` is false. */
+    void (*resumed)(struct cw_frame_sender *sender);
+    bool watched;
+
     cw_watch *socket; /* NULL while it is stopped */
     cw_watch *alarm;
     uv_idle_t *next_turn;

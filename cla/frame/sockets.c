@@ -3,8 +3,10 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "cla/fault.h"
 #include "cla/frame/network.h"
 #include "cla/frame/receiver.h"
+#include "cla/frame/refusals.h"
 
 /*
  * One change to the network brings several notices, some before it takes effect, so a second check
@@ -22,6 +24,7 @@ typedef struct sockets {
     bool sends, receives;
     cw_frame_receiver receiver;
     cw_frame_sender sender;
+    cw_refusals *refusals;
 
     cw_watch *network; /* NULL if the kernel will not tell us of changes */
     uv_timer_t recheck;
@@ -84,10 +87,13 @@ static void recheck_receiver(sockets *transport)
     cw_frame_receiver_stop(&transport->receiver);
     cw_error why = {0};
     bool listening = start_receiving(transport, &why) == CW_SOCKET_OPEN;
-    if (listening)
+    if (listening) {
         cw_log_info("link %s is listening", transport->settings.name);
-    else if (strcmp(why.message, transport->why_not_listening.message) != 0)
-        cw_log_warning("link %s is not listening: %s", transport->settings.name, why.message);
+        cw_link_fault_passed(&transport->settings, CW_FAULT_NOT_LISTENING);
+    } else if (strcmp(why.message, transport->why_not_listening.message) != 0) {
+        cw_link_warn(&transport->settings, CW_FAULT_NOT_LISTENING, "link %s is not listening: %s",
+                     transport->settings.name, why.message);
+    }
     transport->why_not_listening = why;
 }
 
@@ -144,6 +150,11 @@ static void on_broken(cw_frame_sender *sender, int cause)
     plan_recheck(transport);
 }
 
+static void on_resumed(cw_frame_sender *sender)
+{
+    cw_refusals_expect(CW_CONTAINER(sender, sockets, sender)->refusals);
+}
+
 static bool start(sockets *transport, uv_loop_t *loop, cw_error *error)
 {
     /* Subscribing comes first, so that no change is missed while the sockets are opened. */
@@ -169,6 +180,10 @@ static bool start(sockets *transport, uv_loop_t *loop, cw_error *error)
     if (transport->sends) {
         if (!cw_frame_sender_open(&transport->sender, loop, error))
             return false;
+        if (transport->driver->ops->collect_errors) {
+            transport->refusals = cw_refusals_open(loop, &transport->sender);
+            transport->sender.resumed = on_resumed;
+        }
         start_sending(transport);
     }
     plan_recheck(transport);
@@ -190,6 +205,7 @@ static void close_transport(cw_frame_transport *base)
     sockets *transport = sockets_of(base);
     transport->link->up = false;
     cw_frame_receiver_stop(&transport->receiver);
+    cw_refusals_close(transport->refusals);
     cw_frame_sender_close(&transport->sender);
     cw_watch_close(&transport->network);
     if (transport->driver)

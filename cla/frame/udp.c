@@ -9,6 +9,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "cla/fault.h"
 #include "cla/frame/locator.h"
 #include "cla/frame/network.h"
 #include "cla/frame/udp_socket.h"
@@ -90,8 +91,9 @@ static void adopt_path(udp *self, int descriptor)
 {
     const cw_link_settings *settings = self->driver.settings;
     if (self->driver.pdu_size > self->path.room)
-        cw_log_warning("link %s: PDUs of %zu octets will be fragmented; set `pdu_size: %zu`",
-                       settings->name, self->driver.pdu_size, self->path.room);
+        cw_link_warn(settings, CW_FAULT_FRAGMENTED,
+                     "link %s: PDUs of %zu octets will be fragmented; set `pdu_size: %zu`",
+                     settings->name, self->driver.pdu_size, self->path.room);
     self->own = cw_udp_widen(&self->path.source);
     /* A kernel that lacks the option would ignore it in a message, and send one huge datagram. */
     self->segment = settings->offload && settings->rate >= SEGMENT_FROM_RATE &&
@@ -144,6 +146,11 @@ static bool sender_is_current(cw_frame_driver *driver, cw_error *error)
     return true;
 }
 
+static void collect_errors(cw_frame_driver *driver, int descriptor)
+{
+    driver->icmp_errors += cw_udp_collect_errors(descriptor, &driver->refusal);
+}
+
 static int send_frames(cw_frame_driver *driver, int descriptor, cw_frame_batch *batch)
 {
     udp *self = udp_of(driver);
@@ -151,8 +158,8 @@ static int send_frames(cw_frame_driver *driver, int descriptor, cw_frame_batch *
     if (batch->sent == batch->count)
         return 0;
 
-    unsigned icmp = cw_udp_collect_errors(descriptor);
-    driver->icmp_errors += icmp;
+    uint64_t known = driver->icmp_errors;
+    collect_errors(driver, descriptor);
 
     /* No ICMP message causes these, though a firewall that gives EPERM may send one as well. */
     if (!failure || failure == EAGAIN || failure == ENOBUFS || failure == EPERM)
@@ -162,7 +169,7 @@ static int send_frames(cw_frame_driver *driver, int descriptor, cw_frame_batch *
      * An ICMP error about an earlier datagram makes the next send fail, so that send is tried
      * again.
      */
-    if (icmp || failure == ECONNREFUSED)
+    if (driver->icmp_errors > known || failure == ECONNREFUSED)
         return EINTR;
 
     /*
@@ -240,6 +247,7 @@ cw_frame_driver *cw_udp_driver_open(uv_loop_t *loop, const cw_link_settings *set
         .sender_is_current = sender_is_current,
         .send = send_frames,
         .decapsulate = decapsulate,
+        .collect_errors = collect_errors,
         .close = close_driver,
     };
     cw_interface interface;

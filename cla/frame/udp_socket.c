@@ -196,7 +196,7 @@ bool cw_udp_connect(const struct sockaddr_storage *destination, const cw_link_se
                    needs_interface ? "; add one, or set `interface`" : "");
 }
 
-unsigned cw_udp_collect_errors(int descriptor)
+unsigned cw_udp_collect_errors(int descriptor, int *refusal)
 {
     unsigned icmp = 0;
     for (int i = 0; i < ERRORS_PER_CALL; i++) {
@@ -208,7 +208,11 @@ unsigned cw_udp_collect_errors(int descriptor)
         struct sock_extended_err report = {0};
         if (option)
             memcpy(&report, CMSG_DATA(option), sizeof report);
-        icmp += report.ee_origin == SO_EE_ORIGIN_ICMP || report.ee_origin == SO_EE_ORIGIN_ICMP6;
+        if (report.ee_origin != SO_EE_ORIGIN_ICMP && report.ee_origin != SO_EE_ORIGIN_ICMP6)
+            continue;
+        icmp++;
+        if (report.ee_errno != EMSGSIZE) /* the kernel learns the path's MTU from that */
+            *refusal = (int)report.ee_errno;
     }
     return icmp;
 }

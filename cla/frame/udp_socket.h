@@ -21,8 +21,9 @@ cw_socket_verdict cw_udp_listen(const struct sockaddr_storage *address, int inte
 bool cw_udp_connect(const struct sockaddr_storage *destination, const cw_link_settings *settings,
                     int *descriptor, cw_udp_path *path, cw_error *error);
 
-/* Empties a sending socket's error queue, up to a bound, and counts the ICMP messages in it. */
-unsigned cw_udp_collect_errors(int descriptor);
+/* Empties a sending socket's error queue, up to a bound, and counts the ICMP messages in it. One
+ * that refuses a datagram sets `*refusal` to its errno. */
+unsigned cw_udp_collect_errors(int descriptor, int *refusal);
 
 /* Returns whether this machine has the address, whatever its port. */
 bool cw_udp_is_local(const struct sockaddr_storage *address);

@@ -2,6 +2,7 @@
 #include "cla/stream/link.h"
 
 #include "base/log.h"
+#include "cla/fault.h"
 #include "cla/frame/dialer.h"
 #include "cla/frame/listener.h"
 #include "cla/stream/connection.h"
@@ -94,8 +95,8 @@ static void on_session_changed(cw_stream_connection_setup *setup, cw_stream_conn
             on_dial_failed(self, &session->why);
         cw_stream_dialer_redial(self->dialer, cw_stream_connection_carried_data(connection));
     } else if (session->failed) {
-        cw_log_warning("link %s closed the connection from %s: %s", name, peer,
-                       session->why.message);
+        cw_link_warn(&self->shared.settings, CW_FAULT_CALLER,
+                     "link %s closed the connection from %s: %s", name, peer, session->why.message);
     } else {
         cw_log_debug("link %s: the connection from %s ended: %s", name, peer, session->why.message);
     }
@@ -177,8 +178,9 @@ static void evict(stream_link *self, cw_stream_connection *connection)
 {
     if (connection->session) {
         self->shared.counters[CW_STREAM_EVICTED]++;
-        cw_log_warning("link %s is at `max_connections`, and closed its most idle connection",
-                       self->shared.settings.name);
+        cw_link_warn(&self->shared.settings, CW_FAULT_CROWDED,
+                     "link %s is at `max_connections`, and closed its most idle connection",
+                     self->shared.settings.name);
     }
     cw_stream_connection_drop(connection, "another connection needed its place");
 }
@@ -222,6 +224,18 @@ static cw_duration time_to_send(const cw_link *link, cw_priority priority, uint6
     double duration = (double)bytes * 8 * CW_SECOND / (double)settings->rate;
     /* The result is capped so that the host can add it to a time. */
     return (cw_duration)CW_MIN(duration, (double)CW_NEVER / 4);
+}
+
+static uint64_t unsent(const cw_link *link, const cw_outgoing *outgoing)
+{
+    const cw_stream_connection *active = stream_link_of(link)->active;
+    const cw_stream_session *session = active ? active->session : NULL;
+    if (!session)
+        return 0;
+    uint64_t bytes = session->batch.has_bundle ? cw_stream_batch_size(&session->batch) : 0;
+    if (session->protocol->unbatched)
+        bytes += session->protocol->unbatched(session, outgoing);
+    return CW_MIN(bytes, outgoing->bytes.size);
 }
 
 static void set_rate(cw_link *link, uint64_t rate)
@@ -312,6 +326,7 @@ cw_link *cw_stream_link_open(uv_loop_t *loop, const cw_link_settings *settings,
                                     .set_rate = set_rate,
                                     .hold = hold,
                                     .count = count,
+                                    .unsent = unsent,
                                     .close = close_link};
     static const cw_stream_protocol *const protocols[CW_LINK_TYPES] = {
         [CW_LINK_TCPCL] = &cw_tcpcl, [CW_LINK_MTCP] = &cw_mtcp, [CW_LINK_STCP] = &cw_stcp};

@@ -3,7 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "base/log.h"
+#include "cla/fault.h"
 
 cw_stream_session *cw_stream_session_new(const cw_stream_protocol *protocol,
                                          cw_stream_shared *shared, const cw_stream_owner *owner,
@@ -100,5 +100,6 @@ cw_ticks cw_stream_session_keepalive_due(const cw_stream_session *session, cw_du
 void cw_stream_session_decline(cw_stream_session *session, const char *cause)
 {
     session->shared->counters[CW_STREAM_DECLINED]++;
-    cw_log_warning("link %s declined a bundle: %s", session->shared->settings.name, cause);
+    cw_link_warn(&session->shared->settings, CW_FAULT_DECLINED, "link %s declined a bundle: %s",
+                 session->shared->settings.name, cause);
 }

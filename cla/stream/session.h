@@ -125,6 +125,9 @@ typedef struct cw_stream_protocol {
     uint64_t (*bytes_to_send)(const cw_stream_session *session, const cw_link_settings *settings,
                               cw_priority priority, uint64_t size);
 
+    /* Returns how much of a bundle has yet to join the batch. NULL if bundles join it whole. */
+    uint64_t (*unbatched)(const cw_stream_session *session, const cw_outgoing *outgoing);
+
     /*
      * Called when the host recalls its bundles. Returns true if the session will wait briefly for
      * their acknowledgements, and end itself if they do not come. Otherwise the session takes no

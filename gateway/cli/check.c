@@ -191,6 +191,12 @@ static void say_dpp(const cw_config *config, const cw_public_key *key)
         say_advertisement(&config->advertisements[i]);
 }
 
+static void say_warning(void *context, const char *text)
+{
+    (void)context;
+    cw_say_warning(text);
+}
+
 static void say_config(const cw_config *config, const cw_public_key *key)
 {
     say_node(config);
@@ -211,8 +217,9 @@ static void say_config(const cw_config *config, const cw_public_key *key)
         cw_say_security(config);
     if (config->dpp)
         say_dpp(config, key);
-    cw_config_warn(config, cw_say_warning);
-    cw_config_warn_of_ends(config, CW_ALWAYS, cw_time_now(), cw_say_warning);
+    cw_warner warner = {.warn = say_warning};
+    cw_config_warn(config, &warner);
+    cw_config_warn_of_ends(config, CW_ALWAYS, cw_time_now(), &warner);
     cw_say("%s is valid", config->path);
 }
 

@@ -80,4 +80,5 @@ __attribute__((format(printf, 1, 2))) void cw_complain(const char *format, ...);
 extern const cw_command cw_command_run_gateway, cw_command_check, cw_command_reload,
     cw_command_keygen, cw_command_send, cw_command_recv, cw_command_route, cw_command_show,
     cw_command_eid, cw_command_bundle, cw_command_drip, cw_command_ping, cw_command_store,
-    cw_command_watch, cw_command_files, cw_command_bpsec, cw_command_disable, cw_command_enable;
+    cw_command_watch, cw_command_files, cw_command_bpsec, cw_command_disable, cw_command_enable,
+    cw_command_status;

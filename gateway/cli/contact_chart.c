@@ -51,13 +51,6 @@ static cw_label to_the_second(cw_time time)
     return cw_format_time(time - time % CW_SECOND);
 }
 
-/* Rounds up to the two largest units. */
-static cw_label roughly(cw_duration time)
-{
-    cw_duration unit = time > CW_DAY ? CW_HOUR : time > CW_HOUR ? CW_MINUTE : CW_SECOND;
-    return cw_format_duration((CW_MAX(time, 1) + unit - 1) / unit * unit);
-}
-
 /* The timeline */
 
 /* Adds a row like a link's for each pattern and gateway, with their windows as its contacts. */
@@ -176,7 +169,8 @@ static json_t *json_of_opening(cw_time opens, cw_time now)
 {
     if (opens == CW_NEVER)
         return json_string("never");
-    return opens <= now ? json_string("now") : json_sprintf("in %s", roughly(opens - now).text);
+    return opens <= now ? json_string("now")
+                        : json_sprintf("in %s", cw_format_roughly(opens - now).text);
 }
 
 static void label(json_t *row, const axis *along)
@@ -233,9 +227,9 @@ static void print_verdict(const json_t *row, cw_time now)
                cw_format_size(number_of(row, "left_over")).text);
     else if (backlog && json_is_true(json_object_get(row, "down")))
         printf("The link is down. If it came up now, it would drain in %s.\n",
-               roughly(drains_at - now).text);
+               cw_format_roughly(drains_at - now).text);
     else if (backlog)
-        printf("It will have drained in %s, at %s.\n", roughly(drains_at - now).text,
+        printf("It will have drained in %s, at %s.\n", cw_format_roughly(drains_at - now).text,
                to_the_second(drains_at).text);
     if (json_is_true(json_object_get(row, "may_expire")))
         puts("Some of its bundles may expire before they can leave.");
@@ -251,7 +245,7 @@ static void add_pass(cw_output_table *table, const json_t *contact)
     cw_output_cell(table, "%s",
                    window.from == CW_ALWAYS || window.until == CW_NEVER
                        ? "-"
-                       : roughly(window.until - window.from).text);
+                       : cw_format_roughly(window.until - window.from).text);
     cw_output_cell(table, "%s", rate ? cw_format_rate(rate).text : "-");
     cw_output_cell(table, "%s", bounded ? cw_format_size(capacity).text : "no limit");
     cw_output_cell(table, "%s", backlog ? cw_format_size(backlog).text : "-");

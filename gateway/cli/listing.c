@@ -33,6 +33,39 @@ json_t *cw_listing_fetch(cw_client *client, json_t *request)
     return NULL;
 }
 
+json_t *cw_listing_fetch_table(cw_client *client, const char *table)
+{
+    return cw_listing_fetch(client, json_pack("{ss ss}", "command", "show", "table", table));
+}
+
+typedef struct sorted_row {
+    const char *key;
+    size_t place;
+    json_t *row;
+} sorted_row;
+
+static int by_key(const void *left, const void *right)
+{
+    const sorted_row *a = left, *b = right;
+    int order = strverscmp(a->key, b->key);
+    return order ? order : (a->place > b->place) - (a->place < b->place);
+}
+
+void cw_listing_sort(json_t *rows, const char *key)
+{
+    size_t count = json_array_size(rows);
+    sorted_row *sorted = cw_resize(NULL, count + 1, sizeof *sorted);
+    for (size_t i = 0; i < count; i++) {
+        json_t *row = json_incref(json_array_get(rows, i));
+        const char *text = cw_json_text(row, key);
+        sorted[i] = (sorted_row){text ? text : "", i, row};
+    }
+    qsort(sorted, count, sizeof *sorted, by_key);
+    for (size_t i = 0; i < count; i++)
+        json_array_set_new(rows, i, sorted[i].row);
+    free(sorted);
+}
+
 bool cw_listing_stream_json(cw_client *client, json_t *request)
 {
     if (!cw_client_send(client, request, (cw_span){0}))
@@ -129,5 +162,43 @@ void cw_listing_print(const json_t *rows, const cw_column *columns)
         for (size_t i = 0; i < table.columns; i++)
             add_cell(&table, json_object_get(json_array_get(rows, row), shown[i].key),
                      shown[i].style);
+    cw_output_flush(&table);
+}
+
+static void add_fields(cw_output_table *table, json_t *object, const cw_column *styles,
+                       const char *indent)
+{
+    const char *key;
+    json_t *value;
+    json_object_foreach(object, key, value) {
+        const cw_column *column = styles;
+        while (column->key && strcmp(column->key, key) != 0)
+            column++;
+        if (json_is_object(value) || (is_blank(value) && !json_is_integer(value)))
+            continue;
+        cw_output_cell(table, "%s%s", indent, key);
+        if (json_is_object(json_array_get(value, 0))) {
+            char *text = json_dumps(value, JSON_COMPACT);
+            cw_output_cell(table, "%s", text ? text : "");
+            free(text);
+        } else {
+            add_cell(table, value, column->style);
+        }
+    }
+}
+
+void cw_listing_print_fields(json_t *row, const cw_column *styles)
+{
+    cw_output_table table = {.columns = 2};
+    add_fields(&table, row, styles, "");
+    const char *key;
+    json_t *value;
+    json_object_foreach(row, key, value) {
+        if (!json_object_size(value))
+            continue;
+        cw_output_cell(&table, "%s", key);
+        cw_output_cell(&table, "%s", "");
+        add_fields(&table, value, &(cw_column){0}, "  ");
+    }
     cw_output_flush(&table);
 }

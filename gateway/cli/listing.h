@@ -24,9 +24,16 @@ typedef struct cw_column {
  * `client`.
  */
 json_t *cw_listing_fetch(cw_client *client, json_t *request);
+json_t *cw_listing_fetch_table(cw_client *client, const char *table);
+
+/* Sorts rows by the text of one field, with numbers in it by value. Equal rows keep their order. */
+void cw_listing_sort(json_t *rows, const char *key);
 
 /* Sends `request`, and prints each row as it comes. The rows form one JSON array. */
 bool cw_listing_stream_json(cw_client *client, json_t *request);
 
 /* `columns` ends with a zeroed one. */
 void cw_listing_print(const json_t *rows, const cw_column *columns);
+
+/* Prints each field of one row that has a value, on a line of its own. `styles` ends as above. */
+void cw_listing_print_fields(json_t *row, const cw_column *styles);

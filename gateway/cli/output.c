@@ -18,7 +18,10 @@ enum {
     GAP = 2,
     INDENT = 4, /* Cells beneath a row are indented this far. */
     NARROWEST_TERMINAL = 20,
+    USUAL_TERMINAL = 80,
 };
+
+static bool fits_always;
 
 void cw_output_json(json_t *value)
 {
@@ -66,7 +69,7 @@ static size_t terminal_width(void)
 {
     struct winsize terminal;
     if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &terminal) != 0 || terminal.ws_col == 0)
-        return SIZE_MAX;
+        return fits_always || isatty(STDOUT_FILENO) ? USUAL_TERMINAL : SIZE_MAX;
     return CW_MAX((size_t)terminal.ws_col, (size_t)NARROWEST_TERMINAL);
 }
 
@@ -185,6 +188,21 @@ static void print_beneath(const layout *it, const char *const *cells)
         putchar('\n');
 }
 
+static void print_labelled(const cw_output_table *table)
+{
+    size_t width = 0, line = terminal_width();
+    for (size_t i = 0; i < table->count; i += 2)
+        width = CW_MAX(width, strlen(table->cells[i]) + GAP);
+    width = CW_MIN(width, line / 2);
+    for (size_t i = 0; i + 1 < table->count; i += 2) {
+        const char *label = table->cells[i], *value = table->cells[i + 1];
+        size_t at = *value ? CW_MAX(width, strlen(label) + 1) : 0;
+        printf("%-*s", (int)at, label);
+        print_wrapped(value, CW_MIN(at, line), line);
+        putchar('\n');
+    }
+}
+
 static void print_table(const cw_output_table *table)
 {
     layout it = {table, terminal_width(), cw_alloc(table->columns * sizeof(size_t))};
@@ -197,14 +215,38 @@ static void print_table(const cw_output_table *table)
     free(it.widths);
 }
 
+/* Text is UTF-8 whatever the user's locale, and some characters take two columns. */
+static locale_t begin_utf8(void)
+{
+    static locale_t utf8;
+    if (!utf8)
+        utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+    return uselocale(utf8);
+}
+
+void cw_output_fit_always(void)
+{
+    fits_always = true;
+}
+
+void cw_output_paragraph(const char *format, ...)
+{
+    char raw[2048], safe[2048];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(raw, sizeof raw, format, arguments);
+    va_end(arguments);
+    locale_t former = begin_utf8();
+    print_wrapped(cw_text_escape(safe, sizeof safe, raw, strlen(raw)), 0, terminal_width());
+    putchar('\n');
+    uselocale(former);
+}
+
 void cw_output_flush(cw_output_table *table)
 {
-    /* Cells are UTF-8 whatever the user's locale, and some characters take two columns. */
-    locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL), former = uselocale(utf8);
-    print_table(table);
+    locale_t former = begin_utf8();
+    (table->headings ? print_table : print_labelled)(table);
     uselocale(former);
-    if (utf8)
-        freelocale(utf8);
 
     while (table->count)
         free(table->cells[--table->count]);

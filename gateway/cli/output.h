@@ -9,7 +9,7 @@
 void cw_output_json(json_t *value);
 
 typedef struct cw_output_table {
-    const char *const *headings;
+    const char *const *headings; /* Without them, each row is a label and its value. */
     size_t columns;
     /* It has a bit for each column that is placed first on a narrow terminal. */
     unsigned essential;
@@ -35,3 +35,10 @@ __attribute__((format(printf, 2, 3))) void cw_output_cell(cw_output_table *table
  * for go beneath their rows. Anywhere else, a row is one line.
  */
 void cw_output_flush(cw_output_table *table);
+
+/* Prints escaped text, and wraps it to the terminal with an indent. Anywhere else it is one line.
+ */
+__attribute__((format(printf, 1, 2))) void cw_output_paragraph(const char *format, ...);
+
+/* From now on, output that is not to a terminal also fits 80 columns. */
+void cw_output_fit_always(void);

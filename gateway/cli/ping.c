@@ -7,6 +7,7 @@
 #include "gateway/apps/echo.h"
 #include "gateway/cli/client.h"
 #include "gateway/cli/options.h"
+#include "gateway/cli/prospects.h"
 
 /* Replies come to a random service, among those that RFC 9758 leaves to private use. */
 enum {
@@ -168,10 +169,14 @@ static int run(const cw_arguments *arguments)
     it.answered = cw_alloc(it.count * sizeof *it.answered);
     sigaction(SIGINT,
               &(struct sigaction){.sa_handler = on_interrupt, .sa_flags = (int)SA_RESETHAND}, NULL);
-    if (cw_client_send(&it.client, json_pack("{ss ss}", "command", "receive", "on", it.self.text),
+    json_t *request =
+        json_pack("{ss sI}", "to", it.target.text, "lifetime", (json_int_t)it.timeout);
+    if (cw_warn_of_prospects(&it.client, request) &&
+        cw_client_send(&it.client, json_pack("{ss ss}", "command", "receive", "on", it.self.text),
                        (cw_span){0}) &&
         exchange(&it))
         summarise(&it);
+    json_decref(request);
     free(it.answered);
     free(it.payload);
     return cw_client_close(&it.client);

@@ -93,7 +93,11 @@ static void print_route(cw_client *client, const cw_arguments *arguments, json_t
     const json_t *candidates = json_object_get(route, "candidates");
     if (!json_object_get(route, "pattern"))
         client->status = say_none(arguments->operands[0], route);
+    const json_t *advice = json_object_get(route, "advice");
+    if (advice && !json_is_true(json_object_get(advice, "obvious")))
+        cw_complain("%s; %s", cw_json_text(advice, "cause"), cw_json_text(advice, "fix"));
     if (cw_argument(arguments, "json")) {
+        json_object_del(route, "advice");
         json_object_del(route, "next"); /* Scripts know no route by the lone key "candidates". */
         cw_output_json(json_incref(route));
         return;

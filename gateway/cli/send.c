@@ -8,6 +8,7 @@
 #include "bundle/priority.h"
 #include "gateway/cli/client.h"
 #include "gateway/cli/options.h"
+#include "gateway/cli/prospects.h"
 #include "gateway/cli/status_line.h"
 #include "gateway/cli/stream/datagram_source.h"
 #include "gateway/cli/stream/line_source.h"
@@ -247,7 +248,8 @@ static void send_each_file(sending *it)
 {
     it->settled = cw_alloc(it->arguments->operand_count * sizeof *it->settled);
     it->part = cw_alloc(CW_CLIENT_PART);
-    if (!send_files(it) && it->client.status != CW_EXIT_USAGE)
+    bool sent = cw_warn_of_prospects(&it->client, it->request) && send_files(it);
+    if (!sent && it->client.status != CW_EXIT_USAGE)
         name_unconfirmed(it);
     free(it->part);
     free(it->settled);
@@ -285,12 +287,10 @@ static int run(const cw_arguments *arguments)
     const char *udp = cw_argument(arguments, "udp");
     if (read_options(&it) && cw_client_open(&it.client, arguments) &&
         check_files(&it.client, arguments)) {
-        if (udp)
-            send_datagrams(&it, udp);
-        else if (cw_argument(arguments, "lines"))
-            send_lines(&it);
-        else
+        if (!udp && !cw_argument(arguments, "lines"))
             send_each_file(&it);
+        else if (cw_warn_of_prospects(&it.client, it.request))
+            udp ? send_datagrams(&it, udp) : send_lines(&it);
     }
     json_decref(it.request);
     return cw_client_close(&it.client);

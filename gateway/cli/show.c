@@ -1,7 +1,9 @@
 #include "base/memory.h"
 #include "base/units.h"
 #include "gateway/cli/contact_chart.h"
+#include "gateway/cli/link_words.h"
 #include "gateway/cli/listing.h"
+#include "gateway/cli/show_one.h"
 
 #define OPTIONAL .optional = true
 #define ESSENTIAL .essential = true
@@ -17,6 +19,7 @@ static const cw_column links[] = {
     {"LOST", "bundles_lost", ESSENTIAL},
     {"WARNING", "warning", OPTIONAL},
     {"WHY DOWN", "reason", OPTIONAL},
+    {"SENDING", "sending", OPTIONAL},
     {0},
 };
 
@@ -111,6 +114,21 @@ static json_t *join_flows(json_t *flows)
     return rows;
 }
 
+static void print_table(cw_client *client, const char *name, const cw_column *columns)
+{
+    json_t *rows = cw_listing_fetch_table(client, name), *row;
+    if (!rows)
+        return;
+    if (columns == store)
+        rows = join_flows(rows);
+    else if (columns != counters) /* Those are in the order of the ledger's sum. */
+        cw_listing_sort(rows, columns->key);
+    for (size_t i = 0; columns == links && (row = json_array_get(rows, i)); i++)
+        json_object_set_new(row, "sending", cw_link_words_sending(row, false));
+    cw_listing_print(rows, columns);
+    json_decref(rows);
+}
+
 static int run(const cw_arguments *arguments)
 {
     unsigned table;
@@ -118,22 +136,25 @@ static int run(const cw_arguments *arguments)
     if (!cw_parse_keyword(arguments->operands[0], names, CW_COUNT(names), &table, &error))
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
 
+    const cw_column *columns = tables[table];
+    const char *only = arguments->operand_count > 1 ? arguments->operands[1] : NULL;
+    if (only && columns != links && columns != peers && columns != routes)
+        return cw_exit_with(CW_EXIT_USAGE, "only links, peers and routes can be shown by name");
+
     cw_client client = {0};
     if (!cw_client_open(&client, arguments))
         return cw_client_close(&client);
 
-    json_t *request = json_pack("{ss ss}", "command", "show", "table", names[table]), *rows;
-    if (cw_argument(arguments, "json")) {
-        cw_listing_stream_json(&client, request);
-    } else if (!tables[table]) {
-        json_decref(request);
+    bool as_json = cw_argument(arguments, "json");
+    if (only)
+        cw_show_one(&client, names[table], only, as_json);
+    else if (as_json)
+        cw_listing_stream_json(&client,
+                               json_pack("{ss ss}", "command", "show", "table", names[table]));
+    else if (columns)
+        print_table(&client, names[table], columns);
+    else
         cw_contact_chart_show(&client);
-    } else if ((rows = cw_listing_fetch(&client, request))) {
-        if (tables[table] == store)
-            rows = join_flows(rows);
-        cw_listing_print(rows, tables[table]);
-        json_decref(rows);
-    }
     return cw_client_close(&client);
 }
 
@@ -145,11 +166,14 @@ const cw_command cw_command_show = {
                "  routes    every candidate route\n"
                "  contacts  the schedule, each link's backlog, and when it will have drained\n"
                "  store     what waits, for whom, and why\n"
-               "  counters  what became of every bundle",
-    .example = "causeway show peers -c gateway.yaml",
-    .operands = "links|peers|routes|contacts|store|counters",
+               "  counters  what became of every bundle\n\n"
+               "With a link's NAME, a peer's domain, or a pattern or EID for routes, it shows only "
+               "those, in full.",
+    .example = "causeway show peers -c gateway.yaml\n"
+               "causeway show routes -c gateway.yaml 'ipn:977001.*'",
+    .operands = "links|peers|routes|contacts|store|counters [NAME]",
     .min_operands = 1,
-    .max_operands = 1,
+    .max_operands = 2,
     .options = {CW_OPTION_CONFIG, CW_OPTION_JSON},
     .run = run,
 };

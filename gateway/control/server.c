@@ -31,7 +31,7 @@ static const struct {
     {"receive", cw_request_receive}, {"acknowledge", cw_request_acknowledge},
     {"route", cw_request_route},     {"show", cw_request_show},
     {"store", cw_request_store},     {"watch", cw_request_watch},
-    {"disable", cw_request_disable},
+    {"disable", cw_request_disable}, {"status", cw_request_status},
 };
 
 static void on_request(cw_connection *connection, const json_t *header, cw_span body)

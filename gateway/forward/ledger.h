@@ -56,7 +56,7 @@ typedef struct cw_ledger {
     uint64_t dropped[CW_DROPS];
     uint64_t declined; /* never received: there was no room, and the sender keeps them */
 
-    /* A host that audits drops, as the simulator does, sets this. */
+    /* This is optional, for a host that audits or reports drops. */
     void (*on_drop)(struct cw_ledger *ledger, const cw_loss *loss);
 } cw_ledger;
 

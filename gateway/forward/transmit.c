@@ -325,6 +325,21 @@ cw_outgoing *cw_transmit_pull(cw_forwarder *forwarder, cw_adjacency *adjacency,
     return NULL;
 }
 
+bool cw_transmit_latest(const cw_adjacency *adjacency, cw_priority priority, cw_transfer_view *view)
+{
+    const cw_list *transfers = &adjacency->transfers[priority];
+    if (cw_list_empty(transfers))
+        return false;
+    const transfer *it = CW_CONTAINER(transfers->previous, transfer, node);
+    if (it->held->state == CW_HELD_ENDED)
+        return false;
+    *view = (cw_transfer_view){&it->outgoing, it->held, .began = it->began};
+    if (it->fragment)
+        view->unclaimed =
+            it->payload_size - CW_MIN(it->held->progress->claimed.size, it->payload_size);
+    return true;
+}
+
 /* Ending a transfer */
 
 static void note_progress(cw_forwarder *forwarder, cw_held *held)

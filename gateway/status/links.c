@@ -1,3 +1,4 @@
+#include "gateway/status/sending.h"
 #include "gateway/status/tables.h"
 
 enum {
@@ -43,16 +44,24 @@ static json_t *json_of_suggestion(const cw_link_reception *reception)
 }
 
 /* Returns what the operator should know of the link's reception, in a few words. */
-static json_t *json_of_warning(const cw_link *link)
+static json_t *json_of_warning(const cw_open_link *open)
 {
+    const cw_link *link = open->adjacency.link;
+    const cw_incident *faults =
+        cw_incidents_of_link(&open->forwarding->incidents, open->config->settings.name);
+
     /* What happened under earlier settings does not count. */
     const cw_link_reception *reception = &link->reception;
     json_t *counters = json_object();
     link->ops->count(link, add_counter, counters);
-    char *parts[6];
+    char *parts[8];
     size_t count = 0;
     json_int_t drops = json_integer_value(json_object_get(counters, "kernel_drops"));
     json_int_t oversized = json_integer_value(json_object_get(counters, "oversized_bundles"));
+    if (faults && faults[CW_FAULT_REFUSED].text)
+        parts[count++] = cw_strdup("refused by ICMP");
+    if (faults && faults[CW_FAULT_NOT_LISTENING].text)
+        parts[count++] = cw_strdup("not listening");
     if (reception->quiet)
         parts[count++] = cw_strdup("quiet");
     if (json_integer_value(json_object_get(counters, "other_revision")))
@@ -76,7 +85,7 @@ static json_t *json_of_warning(const cw_link *link)
     return cw_json_of_text(count ? text : NULL);
 }
 
-static json_t *row_of(const cw_adjacency *adjacency)
+static json_t *row_of(const cw_forwarder *forwarder, const cw_adjacency *adjacency)
 {
     const cw_config_link *config = cw_open_link_of(adjacency)->config;
     const cw_link_settings *settings = &config->settings;
@@ -102,13 +111,15 @@ static json_t *row_of(const cw_adjacency *adjacency)
         {"bundles_lost", cw_json_of_count(cw_open_link_bundles_lost(cw_open_link_of(adjacency)))},
         {"last_heard", json_of_last_heard(reception)}, {"quiet", json_boolean(reception->quiet)},
         {"suggestion", json_of_suggestion(reception)},
-        {"warning", json_of_warning(adjacency->link)}, {"counters", counters});
+        {"warning", json_of_warning(cw_open_link_of(adjacency))},
+        {"sending", cw_status_sending(forwarder, adjacency)}, {"counters", counters});
 }
 
 bool cw_status_links(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)
 {
-    const cw_adjacencies *links = &gateway->forwarding.forwarder.adjacencies;
+    const cw_forwarder *forwarder = cw_forwarding_now(&gateway->forwarding);
+    const cw_adjacencies *links = &forwarder->adjacencies;
     for (size_t i = 0; i < SLICE && cursor->place < links->count; i++)
-        json_array_append_new(rows, row_of(links->items[cursor->place++]));
+        json_array_append_new(rows, row_of(forwarder, links->items[cursor->place++]));
     return cursor->place < links->count;
 }

@@ -3,6 +3,7 @@
 
 enum {
     ROUTE_SLICE = 128,
+    FILTER_SLICE = 8192, /* comparisons */
     CANDIDATES_MAX = 1024,
     OPENINGS_TRIED_MAX = 16,
 };
@@ -71,12 +72,24 @@ static void add_rows(const cw_fib_row *row, json_t *rows)
     free(all);
 }
 
+static bool is_wanted(const cw_status_cursor *cursor, const cw_pattern *pattern)
+{
+    for (size_t i = 0; i < cursor->only.count; i++)
+        if (cursor->wider ? cw_pattern_covers(pattern, &cursor->only.items[i])
+                          : cw_pattern_covers(&cursor->only.items[i], pattern))
+            return true;
+    return !cursor->only.count;
+}
+
 bool cw_status_routes(cw_gateway *gateway, cw_status_cursor *cursor, json_t *rows)
 {
-    for (cw_fib_row row; json_array_size(rows) < ROUTE_SLICE;) {
+    for (size_t work = 0; json_array_size(rows) < ROUTE_SLICE && work < FILTER_SLICE;
+         work += cursor->only.count) {
+        cw_fib_row row;
         if (!cw_fib_walk(gateway->routing.fib, &cursor->place, &row))
             return false;
-        add_rows(&row, rows);
+        if (is_wanted(cursor, &row.pattern))
+            add_rows(&row, rows);
     }
     return true;
 }

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "eid/patterns.h"
 #include "gateway/gateway.h"
 #include "gateway/status/json.h"
 
@@ -11,6 +12,11 @@
 typedef struct cw_status_cursor {
     uint32_t place;
     size_t slice;
+
+    /* The reader may keep the routes to those within these, or with `wider` to those around them.
+     */
+    cw_patterns only;
+    bool wider;
 } cw_status_cursor;
 
 /* Appends some rows, and returns true while there are more. */

@@ -1,6 +1,7 @@
 #include "plugins/library/include/causeway/eid.h"
 
-#include "eid/pattern.h"
+#include "base/memory.h"
+#include "eid/patterns.h"
 #include "eid/wire.h"
 #include "plugins/library/api.h"
 
@@ -66,12 +67,16 @@ bool cw_eid_to_numbers(const char *eid, uint32_t *allocator, uint32_t *node, uin
 bool cw_eid_match(const char *eid, const char *pattern, int64_t *score, cw_problem *problem)
 {
     cw_eid parsed;
-    cw_pattern wanted;
+    cw_patterns wanted = {0};
     cw_error error;
     if (!parse(eid, &parsed, problem))
         return false;
-    if (!cw_pattern_parse(pattern, strlen(pattern), &wanted, &error))
-        return cw_problem_from(problem, &error);
-    *score = cw_pattern_matches(&wanted, &parsed) ? (int64_t)cw_pattern_score(&wanted) : -1;
-    return true;
+    bool valid = cw_patterns_parse(pattern, strlen(pattern), &wanted, &error);
+    if (valid)
+        *score = -1;
+    for (size_t i = 0; i < wanted.count; i++)
+        if (cw_pattern_matches(&wanted.items[i], &parsed))
+            *score = CW_MAX(*score, (int64_t)cw_pattern_score(&wanted.items[i]));
+    free(wanted.items);
+    return valid || cw_problem_from(problem, &error);
 }

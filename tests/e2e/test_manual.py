@@ -53,6 +53,7 @@ def whole_file(excerpt):
 
 def test_every_settings_example_is_valid(tmp_path):
     keygen("dsn.example.org", tmp_path / "dsn.key")
+    keygen("esa.example.org", tmp_path / "esa.key")
     causeway("bpsec", "keygen", "--keys", tmp_path / "keys.jwks", "sign-1", "encrypt-1")
     (tmp_path / "passes.csv").write_text("from,duration\n+1h,10m\n")
     names = "DNS:dsn.example.org,otherName:1.3.6.1.5.5.7.8.11;IA5STRING:ipn:977000.1.0"

@@ -249,8 +249,7 @@ def test_tables_fit_a_terminal_and_lose_nothing(station):
             squeezed = "".join(lines).replace(" ", "")
             assert [text for text in wanted if text.replace(" ", "") not in squeezed] == [], lines
     heading, *rows = on_terminal(station, 200, "show", "links")
-    assert {width(row[:row.index(kind)]) for row, kind in zip(rows, ["btpu", "btpu", "tcpcl"])} == {
-        heading.index("TYPE")}
+    assert [width(re.split("btpu|tcpcl", row)[0]) for row in rows] == [heading.index("TYPE")] * 3
 
 
 @pytest.mark.plain_build_only

@@ -168,6 +168,15 @@ uint64_t cw_tcpcl_outbound_bytes_to_send(const cw_tcpcl_outbound *outbound,
            (overtakes ? 0 : bytes_left(outbound->ordinary, max_size));
 }
 
+uint64_t cw_tcpcl_outbound_unbatched(const cw_tcpcl_outbound *outbound, const cw_outgoing *outgoing)
+{
+    const transfer *begun[] = {outbound->ordinary, outbound->expedited};
+    for (size_t i = 0; i < CW_COUNT(begun); i++)
+        if (begun[i] && begun[i]->outgoing == outgoing)
+            return outgoing->bytes.size - begun[i]->offset;
+    return 0;
+}
+
 bool cw_tcpcl_outbound_is_written(const cw_tcpcl_outbound *outbound)
 {
     return !outbound->ordinary && !outbound->expedited &&

@@ -50,6 +50,10 @@ uint64_t cw_tcpcl_outbound_bytes_to_send(const cw_tcpcl_outbound *outbound,
                                          const cw_link_settings *settings, cw_priority priority,
                                          uint64_t size);
 
+/* Implements the protocol's `unbatched`. */
+uint64_t cw_tcpcl_outbound_unbatched(const cw_tcpcl_outbound *outbound,
+                                     const cw_outgoing *outgoing);
+
 /* Returns whether the kernel has taken every byte of every transfer. */
 bool cw_tcpcl_outbound_is_written(const cw_tcpcl_outbound *outbound);
 

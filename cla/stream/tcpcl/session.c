@@ -266,6 +266,11 @@ static bool has_outgoing(const cw_stream_session *session)
     return !cw_tcpcl_outbound_is_idle(&tcpcl_of(session)->outbound);
 }
 
+static uint64_t unbatched(const cw_stream_session *session, const cw_outgoing *outgoing)
+{
+    return cw_tcpcl_outbound_unbatched(&tcpcl_of(session)->outbound, outgoing);
+}
+
 static uint64_t bytes_to_send(const cw_stream_session *session, const cw_link_settings *settings,
                               cw_priority priority, uint64_t size)
 {
@@ -422,6 +427,7 @@ const cw_stream_protocol cw_tcpcl = {
     .check_timers = check_timers,
     .has_outgoing = has_outgoing,
     .bytes_to_send = bytes_to_send,
+    .unbatched = unbatched,
     .recall = recall,
     .close = close_session,
     .finish = finish,

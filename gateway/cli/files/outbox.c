@@ -10,6 +10,7 @@
 #include "gateway/apps/files/journal.h"
 #include "gateway/cli/files/entity.h"
 #include "gateway/cli/options.h"
+#include "gateway/cli/prospects.h"
 #include "gateway/cli/status_line.h"
 
 enum {
@@ -171,7 +172,7 @@ bool cw_outbox_open(cw_outbox *outbox, const cw_arguments *arguments)
         "{ss ss ss ss* sI}", "command", "send", "to", cw_entity_receiving_endpoint(&to).text,
         "from", cw_entity_sending_endpoint(&config->node).text, "priority",
         cw_argument(arguments, "priority"), "lifetime", (json_int_t)lifetime);
-    return true;
+    return cw_warn_of_prospects(client, outbox->request);
 }
 
 bool cw_outbox_send(cw_outbox *outbox, cw_listing *listing)

@@ -146,13 +146,12 @@ static bool start(receiving *it, const cw_arguments *arguments)
         it->host.limit = CW_MAX(it->host.limit, 1);
     if (!cw_client_open(client, arguments))
         return false;
-    if (!cw_spool_open(&it->spool, cw_argument(arguments, "out"), &it->host, &error))
-        return cw_client_fail(client, CW_EXIT_FAILURE, "%s", error.message);
-    fflush(stdout);
-
     signal(SIGINT, stop);
     signal(SIGTERM, stop);
     signal(SIGXFSZ, SIG_IGN);
+    if (!cw_spool_open(&it->spool, cw_argument(arguments, "out"), &it->host, &error))
+        return cw_client_fail(client, CW_EXIT_FAILURE, "%s", error.message);
+    fflush(stdout);
     return true;
 }
 

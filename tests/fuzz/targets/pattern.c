@@ -1,5 +1,5 @@
 /* The input is two patterns and an EID. Spelling, matching, covering and overlapping must agree. */
-#include "eid/pattern.h"
+#include "eid/patterns.h"
 #include "tests/fuzz/fuzz.h"
 
 static bool read_pattern(const cw_buffer *text, cw_pattern *pattern)
@@ -15,6 +15,23 @@ static bool read_pattern(const cw_buffer *text, cw_pattern *pattern)
     REQUIRE(fuzz_is_safe_text(canonical.text));
     REQUIRE(fuzz_is_safe_text(cw_pattern_describe(pattern).text));
     return true;
+}
+
+static void read_list(const cw_buffer *text)
+{
+    const char *letters = (const char *)text->data;
+    cw_patterns all = {0};
+    cw_pattern one;
+    bool valid = cw_patterns_parse(letters, text->size, &all, NULL);
+    REQUIRE(valid == (all.count > 0) && all.count <= CW_PATTERNS_MAX);
+    if (!memchr(letters, '|', text->size) && cw_pattern_parse(letters, text->size, &one, NULL))
+        REQUIRE(all.count == 1 && cw_pattern_equal(&one, all.items));
+    for (size_t i = 0; i < all.count; i++) {
+        cw_pattern_text canonical = cw_pattern_format(&all.items[i]);
+        REQUIRE(cw_pattern_parse(canonical.text, strlen(canonical.text), &one, NULL));
+        REQUIRE(cw_pattern_equal(&one, &all.items[i]));
+    }
+    free(all.items);
 }
 
 static void compare(const cw_pattern *a, const cw_pattern *b, const cw_buffer *text)
@@ -41,6 +58,8 @@ FUZZ(pattern)
     cw_pattern a, b;
     for (size_t i = 0; i < CW_COUNT(pieces); i++)
         fuzz_next(&input, &pieces[i]);
+    if (pieces[0])
+        read_list(pieces[0]);
     if (read_pattern(pieces[0], &a) && read_pattern(pieces[1], &b))
         compare(&a, &b, pieces[2]);
     for (size_t i = 0; i < CW_COUNT(pieces); i++)
