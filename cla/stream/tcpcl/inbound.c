@@ -49,6 +49,14 @@ static void refuse(cw_tcpcl_inbound *inbound, cw_tcpcl_refusal reason, const cha
     send_refusal(inbound);
 }
 
+static void refuse_again(cw_tcpcl_inbound *inbound, const cw_tcpcl_message *segment)
+{
+    send_refusal(inbound);
+    if (segment->flags & CW_TCPCL_END && !inbound->session->peer_is_causeway &&
+        inbound->current.refusal == CW_TCPCL_REFUSE_NOT_ACCEPTABLE)
+        inbound->ignored_refusal = true;
+}
+
 /* Leaves the bundle with the peer, which is to send it again later. */
 static void defer(cw_tcpcl_inbound *inbound, const char *cause)
 {
@@ -151,7 +159,7 @@ void cw_tcpcl_inbound_segment(cw_tcpcl_inbound *inbound, const cw_tcpcl_message 
     else if (current->state == CW_TCPCL_INCOMING_NONE || segment->transfer != current->id)
         reject_stray(inbound);
     else if (current->state == CW_TCPCL_INCOMING_REFUSED)
-        send_refusal(inbound);
+        refuse_again(inbound, segment);
 
     const char *fault = is_receiving(current) ? length_fault(inbound, segment) : NULL;
     if (fault)

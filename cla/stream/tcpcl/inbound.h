@@ -34,6 +34,9 @@ typedef struct cw_tcpcl_inbound {
 
     bool peer_terminated; /* the peer has sent SESS_TERM, so it may begin no transfer */
     bool closed;          /* this node is ending the session, and skips every new transfer */
+
+    /* Another agent sent the rest of an unacceptable transfer, and may now wait for ever. */
+    bool ignored_refusal;
 } cw_tcpcl_inbound;
 
 void cw_tcpcl_inbound_free(cw_tcpcl_inbound *inbound);

@@ -310,6 +310,23 @@ TEST(a_bundle_without_room_gets_no_answer_and_the_session_ends_after_all_other_a
     ck_assert_str_eq(rig.outcomes, "A-");
 }
 
+TEST(the_session_ends_only_if_a_peer_finishes_a_transfer_that_was_refused_as_too_large)
+{
+    establish();
+    rig_feed(FIRST(00, TOTAL(65), 01) "78" NEXT(00, 00, 01) "78");
+    rig_expect(REFUSE(04, 00) REFUSE(04, 00));
+    rig_wait(0);
+    rig_wait(CW_SECOND);
+    ck_assert_int_eq(rig.session->state, CW_STREAM_OPEN);
+
+    rig_feed(NEXT(01, 00, 01) "78" WHOLE(01, 61));
+    rig_expect(REFUSE(04, 00) ACK(03, 01, 01));
+    rig_wait(0);
+    rig_wait(CW_SECOND);
+    rig_expect("05 00 05");
+    ck_assert_str_eq(rig.received, "a;");
+}
+
 TEST(a_transfer_without_memory_gets_no_more_answers_and_the_reply_to_sess_term_is_optional)
 {
     establish();
