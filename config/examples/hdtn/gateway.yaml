@@ -1,6 +1,7 @@
 # A gateway with HDTN as its neighbor. hdtn.json and contacts.json are HDTN's side.
 
 node: ipn:1.0
+state_dir: state
 
 links:
   - name: hdtn
