@@ -15,6 +15,7 @@ enum {
     /* One syncfs serves any number of files, but waits for other programs' writes too. */
     SEPARATE_SYNCS_MAX = 8,
     FLUSH_BYTES = 2 << 20,
+    CACHED_BYTES_MAX = 16 << 20,
 };
 #define KEEP_TIME (30 * CW_DAY)
 #define KEEP_TIME_ON_FULL_DISK CW_HOUR
@@ -244,6 +245,9 @@ static bool sync_pieces(cw_spool *spool)
     CW_LIST_EACH(it, &spool->by_use, cw_incoming, by_use) {
         if (it->written && (!open_file(spool, it) || fsync(it->file) != 0))
             return false;
+        /* A large file then reuses a few pages of the cache, which are cheaper than fresh ones. */
+        if (it->written && it->record.spooled.size > CACHED_BYTES_MAX)
+            posix_fadvise(it->file, 0, 0, POSIX_FADV_DONTNEED);
         if (it->ready)
             close_file(spool, it);
     }
