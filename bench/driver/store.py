@@ -2,7 +2,7 @@
 
 import os
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,8 @@ from harness.netns import HOST
 from harness.process import peak_memory
 
 from .pace import outcome
-from .result import Results, at_least, at_most, bundles_a_second, megabytes, seconds, under
+from .result import (Results, Series, at_least, at_most, beside, bundles_a_second, megabytes,
+                     seconds, under)
 from .rig import Rig, Settings, cpu_time
 from .tcp import (DRAIN, NAMES, SIZES, Path, Relay, Start, apart, as_relay, causeway,
                   relay_settings, start_hdtn, whole)
@@ -20,6 +21,7 @@ SIZE = 1000
 DESTINATIONS = 1000
 COUNTS = {"1k": 30_000, "100k": 3000}
 POLL = 0.005
+SETTLED = 0.5  # seconds without a write
 
 
 def fill(rig: Rig, path: Path, relay: Relay, words: Settings) -> tuple[dict[str, float], float]:
@@ -40,7 +42,11 @@ def fill_and_drain(start: Start, kind: str, words: Settings, host: Any = HOST) -
         sent, filling = fill(rig, path, relay, words)
         sink = path.sink(rig)
         arrived = sink.wait(or_stop_after=6 * DRAIN)
+        while time.time() - relay.last_write() < SETTLED:
+            time.sleep(POLL)
         trial = whole(outcome(sent, arrived, cpu_time(relay.pid) - before))
+        last_write = relay.last_write() - time.time() + time.monotonic()
+        trial.purging = max(0, last_write - arrived["last"])
         trial.seconds = filling + arrived["last"] - arrived["first"]
         return trial
 
@@ -74,8 +80,11 @@ def throughput() -> Results:
     words = {"size": SIZE, "count": count, "nodes": DESTINATIONS}
     ours, bare = alternate(partial(fill_and_drain, causeway, "mtcp", words),
                            partial(bare_sqlite, count), trials=3)
-    yield at_least("Store and then drain, MTCP, 1 kB", rates(ours, bundles_a_second),
+    purged = Series(replace(trial, seconds=trial.seconds + trial.purging) for trial in ours)
+    yield at_least("Store, drain and purge, MTCP, 1 kB", rates(purged, bundles_a_second),
                    "bare SQLite", rates(bare, bundles_a_second), 0.7, bundles_a_second)
+    yield beside("The same, until the last bundle arrives", rates(ours, bundles_a_second),
+                 "bare SQLite", rates(bare, bundles_a_second), bundles_a_second)
 
 
 @dataclass

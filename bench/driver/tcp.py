@@ -51,6 +51,7 @@ class Relay:
     pid: int
     stored: Callable[[], float] = lambda: 0  # bundles that it has written to its disk
     await_link: Callable[[], Any] = lambda: None  # called once the sink has its connection
+    last_write: Callable[[], float] = lambda: 0  # to its disk, by the system's clock
 
 
 Start = Callable[[Rig, Path], Relay]
@@ -71,7 +72,8 @@ def as_relay(gateway: Any) -> Relay:
         return any(link["name"] == "out" and link["state"] == "up"
                    for link in table(gateway, "links"))
     return Relay(gateway.process.pid, partial(counter, gateway, "disk_writes"),
-                 lambda: gateway.process.wait_until(is_up, "the link to the sink"))
+                 lambda: gateway.process.wait_until(is_up, "the link to the sink"),
+                 lambda: (gateway.state_dir / "store.db").stat().st_mtime)
 
 
 def causeway(rig: Rig, path: Path) -> Relay:

@@ -55,6 +55,7 @@ class Trial:
     cpu: float  # seconds, of what is measured
     ends_cpu: float = 0  # of the source and the sink around a relay
     stored: float = 0  # bundles that a relay wrote to its disk, though they could leave
+    purging: float = 0  # seconds for which a store went on writing after the last arrival
     sent: float = 0
     offered: float = 0  # bits of payload a second
 
