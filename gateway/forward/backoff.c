@@ -5,13 +5,15 @@
 #define FIRST_PAUSE (20 * CW_MILLISECOND)
 #define LONGEST_DOUBLED_PAUSE CW_SECOND
 #define LONGEST_PAUSE CW_MINUTE
+#define SAME_EXPIRY (2 * CW_MILLISECOND)
 
 enum {
     /* A pause is at least this many times as long as the attempt that was wasted. */
     WASTE_FACTOR = 4,
 
     DOUBLINGS_MAX = 16,
-    STUCK_AFTER = 8,     /* refusals in a row, which take about three seconds */
+    STUCK_AFTER = 8, /* refusals in a row, which take about three seconds */
+    SIBLING_SEARCH = 32768,
     PROBE_CHOICE = 1024, /* the waiting bundles from which the next attempt is chosen */
 };
 
@@ -39,6 +41,25 @@ static bool has_begun(const cw_held *held)
 }
 
 /*
+ * A next hop that refuses one fragment would refuse the others of its bundle, so they go to the
+ * back too. Only the disk has their IDs. They are known by expiring together, and a wrong guess
+ * only changes the order of the attempts.
+ */
+static void send_siblings_back(const cw_held *fragment)
+{
+    cw_flow *flow = fragment->flow;
+    size_t examined = 0;
+    const cw_list *last = flow->waiting.previous;
+    CW_LIST_EACH(other, &flow->waiting, cw_held, node) {
+        if ((other->flags & CW_BUNDLE_IS_FRAGMENT) &&
+            llabs(other->expiry.key - fragment->expiry.key) <= SAME_EXPIRY)
+            cw_held_wait_last(other);
+        if (&other->node == last || ++examined == SIBLING_SEARCH)
+            break;
+    }
+}
+
+/*
  * The next hop may be waiting for the rest of another bundle before it has room for this. But one
  * that has begun gives way to none that has not, since the two could then block each other.
  */
@@ -46,6 +67,8 @@ static void give_way(cw_forwarder *forwarder, cw_held *held)
 {
     cw_held *last_begun = NULL;
     size_t examined = 0;
+    if (held->flags & CW_BUNDLE_IS_FRAGMENT)
+        send_siblings_back(held);
     if ((held->flags & CW_BUNDLE_IS_FRAGMENT) || (held->progress && !has_begun(held))) {
         cw_held_wait_behind(forwarder, held, NULL);
         return;

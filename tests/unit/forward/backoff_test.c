@@ -25,6 +25,17 @@ static void send_bundle(const char *to, size_t size)
     cw_admit_created(&forwarder, new_bundle(to, size), NULL, NULL);
 }
 
+static void send_fragments(size_t size, size_t fragment_size)
+{
+    cw_buffer *bytes = new_bundle("ipn:977000.3.1", size);
+    cw_bundle whole;
+    REQUIRE(cw_bundle_parse(cw_buffer_span(bytes), 0, &whole, NULL));
+    for (size_t offset = 0; offset < size;)
+        cw_admit_created(&forwarder, cw_fragment_next(&whole, fragment_size, &offset, size, NULL),
+                         NULL, NULL);
+    cw_buffer_release(bytes);
+}
+
 /* The next hop takes what is within `room`. Returns how many transfers it was offered. */
 static size_t answer_for(cw_duration time, size_t room)
 {
@@ -51,18 +62,13 @@ TEST_ROWS(a_bundle_that_never_fits_holds_up_none_that_does, CW_COUNT(followers))
     close_node();
 }
 
-TEST(nor_does_it_hold_up_a_fragment)
+TEST(nor_does_it_hold_up_fragments)
 {
     open_with_link();
     send_bundle("ipn:977000.3.1", 8000);
-    cw_buffer *bytes = new_bundle("ipn:977000.3.1", 1000);
-    cw_bundle whole;
-    size_t offset = 0;
-    REQUIRE(cw_bundle_parse(cw_buffer_span(bytes), 0, &whole, NULL));
-    cw_admit_created(&forwarder, cw_fragment_next(&whole, 500, &offset, 1000, NULL), NULL, NULL);
-    cw_buffer_release(bytes);
+    send_fragments(1000, 700);
     answer_for(10 * CW_SECOND, 8000);
-    ck_assert(forwarder.ledger.forwarded == 1 && forwarder.ledger.held == 1);
+    ck_assert(forwarder.ledger.forwarded == 2 && forwarder.ledger.held == 1);
     close_node();
 }
 
@@ -86,5 +92,19 @@ TEST(a_paused_flow_leaves_the_link_to_the_others)
     send_bundle("ipn:977000.4.1", 1000);
     answer_for(10 * CW_MILLISECOND, 2000);
     ck_assert_uint_eq(forwarder.ledger.forwarded, 1);
+    close_node();
+}
+
+/* The next hop has room only for the rest of the last bundle, whose fragments are the smallest. */
+TEST(bundles_take_turns_to_be_tried_however_many_fragments_they_have)
+{
+    open_with_link();
+    for (int i = 0; i < 3; i++) {
+        send_fragments(8000, 250);
+        answer_for(2 * CW_SECOND, 0);
+    }
+    send_fragments(150, 150);
+    answer_for(5 * CW_SECOND, 150);
+    ck_assert_uint_ge(forwarder.ledger.forwarded, 2);
     close_node();
 }
