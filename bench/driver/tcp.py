@@ -73,7 +73,7 @@ def as_relay(gateway: Any) -> Relay:
                    for link in table(gateway, "links"))
     return Relay(gateway.process.pid, partial(counter, gateway, "disk_writes"),
                  lambda: gateway.process.wait_until(is_up, "the link to the sink"),
-                 lambda: (gateway.state_dir / "store.db").stat().st_mtime)
+                 lambda: float((gateway.state_dir / "store.db").stat().st_mtime))
 
 
 def causeway(rig: Rig, path: Path) -> Relay:

@@ -344,12 +344,13 @@ TEST(a_large_table_and_a_long_schedule_go_out_in_bounded_updates)
 TEST(a_pattern_is_exported_by_its_own_routes_whatever_came_before_it)
 {
     open_a();
-    tell(b, "+ipn:7.* path=b,x; +ipn:0.5 path=b,x; +ipn:8.* path=b,x; +ipn:9.* path=b,y");
+    d = cw_rib_peer_open(a.rib, &(cw_rib_peer_settings){"e"});
+    tell(b, "+ipn:7.* path=b,x; +ipn:6.[2-5] path=b,x; +ipn:8.* path=b,x; +ipn:9.* path=b,y");
     tell(c, "+ipn:10.* path=c via=ipn:3.1.0");
     tell(b, "+ipn:10.* path=b,y; +ipn:11.* path=b,y");
     assert_hears(d, "+ipn:7.* path=a,b,x via=ipn:1.1.0; +ipn:8.* path=a,b,x via=ipn:1.1.0; "
                     "+ipn:9.* path=a,b,y via=ipn:1.1.0; +ipn:11.* path=a,b,y via=ipn:1.1.0; "
                     "+ipn:10.* path=a,c via=ipn:1.1.0");
-    assert_count(d, CW_RIB_WITHHELD_LOCAL, 1);
+    assert_count(d, CW_RIB_WITHHELD_EXTENSION, 1);
     router_close(&a);
 }
