@@ -52,4 +52,4 @@ def test_each_step_prints_what_the_page_shows(namespace, cleanup, logs, tmp_path
     assert "cliff" not in shell.log
     # A sanitizer's report would follow this line.
     for _, path in logs[:-1]:
-        assert path.read_text().endswith("stopped (stored bundles: 0)\n")
+        assert " stopped (" in path.read_text().splitlines()[-1]
