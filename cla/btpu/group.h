@@ -1,5 +1,5 @@
 /*
- * What both ends know of coding across bundles. docs/loss.md describes it.
+ * What both ends know of coding across bundles. docs/formats.md describes it.
  *
  * The sender's messages form a stream of numbered symbols, each as large as a PDU allows. A symbol
  * leaves at once, in several pieces if it fills slowly. Consecutive symbols form a group, which is

@@ -246,7 +246,7 @@ def test_heartbeats_keep_to_the_contact_and_its_end_is_no_alarm(link):
 
 
 def symbols_of(pdus):
-    """Each symbol as docs/loss.md says that it is coded."""
+    """Each symbol as docs/formats.md says that it is coded."""
     symbols = {}
     for pdu in pdus:
         if pdu[0] == PIECE:

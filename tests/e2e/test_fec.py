@@ -1,4 +1,4 @@
-"""Erasure coding, against docs/loss.md as read by an independent encoder, and through real loss."""
+"""Erasure coding, against docs/formats.md as an independent encoder reads it, and real loss."""
 
 import random
 import struct
