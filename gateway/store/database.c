@@ -9,10 +9,10 @@
 #include "bundle/crc.h"
 #include "eid/wire.h"
 #include "gateway/store/deletions.h"
+#include "gateway/store/schema.h"
 
 enum {
-    APPLICATION_ID = 0x43575359, /* "CWSY" */
-    CHUNK_SIZE = 1 << 20,        /* keeps SQLite's own copies small, whatever the bundle's size */
+    CHUNK_SIZE = 1 << 20, /* keeps SQLite's own copies small, whatever the bundle's size */
     RANGE_SIZE = 8,
     JOURNAL_RESERVE = 1 << 20,
 };
@@ -30,45 +30,34 @@ static const char settings[] = "PRAGMA journal_mode = PERSIST;"
                                "PRAGMA cache_size = -8192;"
                                "BEGIN EXCLUSIVE; COMMIT;"; /* takes the lock, which is then kept */
 
-/* Two tables, so that a restart reads only the small one. */
-static const char schema[] =
-    "CREATE TABLE bundles (id INTEGER PRIMARY KEY, size INTEGER NOT NULL,"
-    " priority INTEGER NOT NULL, flags INTEGER NOT NULL, arrived INTEGER NOT NULL,"
-    " expires INTEGER NOT NULL, fingerprint BLOB NOT NULL, destination BLOB NOT NULL,"
-    " in_transit INTEGER NOT NULL);"
-    "CREATE TABLE chunks (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL, data BLOB NOT NULL);";
-
-/* Format 2 adds these. They exist already if a migration failed only in its last sync. */
-static const char later_schema[] =
-    "CREATE TABLE IF NOT EXISTS progress (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL,"
-    " sent BLOB NOT NULL, seal INTEGER NOT NULL DEFAULT 0);"
-    "CREATE TABLE IF NOT EXISTS clock (id INTEGER PRIMARY KEY, now INTEGER NOT NULL,"
-    " wall INTEGER NOT NULL, uptime INTEGER NOT NULL, boot INTEGER NOT NULL);"
-    "CREATE TABLE IF NOT EXISTS departed (id INTEGER PRIMARY KEY, crc INTEGER NOT NULL,"
-    " ids BLOB NOT NULL);";
-
-/*
- * Format 1 has times as the wall clock gave them. If that read before 2000 then and no longer does,
- * it has been corrected, and the bundle counts as arriving now. Parameter 1 is the present time.
- */
-#define IN_2000 "946684800000000"
-#define WAS_CORRECTED "(arrived >= 0 AND arrived < " IN_2000 " AND ?1 >= " IN_2000 ")"
-#define TRUE_ARRIVAL "iif(" WAS_CORRECTED ", ?1, arrived)"
-#define TRUE_EXPIRY \
-    "iif(" WAS_CORRECTED " AND expires < " IN_2000 ", expires - arrived + ?1, expires)"
-
 enum {
     INSERT_BUNDLE,
     INSERT_CHUNK,
+    INSERT_BUNDLES,
+    INSERT_CHUNKS,
     SELECT_CHUNK,
     INSERT_PROGRESS, /* from here on they need format 2 */
     INSERT_ANCHOR,
     STATEMENTS
 };
 
+/* One statement for a group of rows finds the end of its table only once. */
+#define FOUR(row) row ", " row ", " row ", " row
+#define GROUP_OF(row) FOUR(FOUR(row)) ", " FOUR(FOUR(row))
+#define BUNDLE_ROW "(?, ?, ?, ?, ?, ?, ?, ?, ?)"
+#define CHUNK_ROW "(?, ?, ?)"
+
+enum {
+    GROUP = 32,
+    BUNDLE_COLUMNS = 9,
+    CHUNK_COLUMNS = 3,
+};
+
 static const char *const statement_texts[STATEMENTS] = {
-    [INSERT_BUNDLE] = "INSERT OR REPLACE INTO bundles VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-    [INSERT_CHUNK] = "INSERT OR REPLACE INTO chunks VALUES (?, ?, ?)",
+    [INSERT_BUNDLE] = "INSERT OR REPLACE INTO bundles VALUES " BUNDLE_ROW,
+    [INSERT_CHUNK] = "INSERT OR REPLACE INTO chunks VALUES " CHUNK_ROW,
+    [INSERT_BUNDLES] = "INSERT OR REPLACE INTO bundles VALUES " GROUP_OF(BUNDLE_ROW),
+    [INSERT_CHUNKS] = "INSERT OR REPLACE INTO chunks VALUES " GROUP_OF(CHUNK_ROW),
     [SELECT_CHUNK] = "SELECT crc, data FROM chunks WHERE id = ?",
     [INSERT_PROGRESS] = "INSERT OR REPLACE INTO progress VALUES (?, ?, ?, ?)",
     [INSERT_ANCHOR] = "INSERT OR REPLACE INTO clock VALUES (1, ?, ?, ?, ?)",
@@ -83,37 +72,6 @@ struct cw_database {
     int64_t format;
     cw_time opened;
 };
-
-static bool create_tables(cw_database *database, cw_error *error)
-{
-    char *sql = cw_format("PRAGMA page_size = 8192; BEGIN; PRAGMA application_id = %d;"
-                          "PRAGMA user_version = %d; %s %s COMMIT;",
-                          APPLICATION_ID, CW_DATABASE_FORMAT, schema, later_schema);
-    database->format = CW_DATABASE_FORMAT;
-    bool created = cw_sqlite_execute(&database->sqlite, sql, error);
-    free(sql);
-    return created;
-}
-
-static bool check_format(cw_database *database, cw_error *error)
-{
-    int64_t tables, application, format;
-    if (!cw_sqlite_query(&database->sqlite, "SELECT count(*) FROM sqlite_schema", &tables, error) ||
-        !cw_sqlite_query(&database->sqlite, "PRAGMA application_id", &application, error) ||
-        !cw_sqlite_query(&database->sqlite, "PRAGMA user_version", &format, error))
-        return false;
-    if (tables == 0 && application == 0 && format == 0)
-        return create_tables(database, error);
-    if (application != APPLICATION_ID || format < 1)
-        return cw_fail(error, "it is not a Causeway store; give this gateway its own state_dir");
-    if (format > CW_DATABASE_FORMAT)
-        return cw_fail(error,
-                       "it has format %" PRId64 ", from a newer Causeway, and this one reads "
-                       "format %d; run the newer release",
-                       format, CW_DATABASE_FORMAT);
-    database->format = format;
-    return true;
-}
 
 /* The `flags` column has those of the primary block in its low half, and ours above them. */
 enum {
@@ -221,16 +179,11 @@ static bool visit_rows(cw_database *database, cw_row_fn *visit, void *context, c
     bool old = database->format == 1;
     if (!old && !cw_deletions_load(&database->deletions, error))
         return false;
-    if (!cw_sqlite_prepare(&database->sqlite,
-                           old ? "SELECT id, size, priority, flags, " TRUE_ARRIVAL ", " TRUE_EXPIRY
-                                 ", fingerprint, destination, in_transit FROM bundles ORDER BY id"
-                               : "SELECT * FROM bundles ORDER BY id",
-                           &it.bundles, error))
+    if (!cw_schema_select_bundles(&database->sqlite, database->format, database->opened,
+                                  &it.bundles, error))
         return false;
-    if (old)
-        sqlite3_bind_int64(it.bundles, 1, database->opened);
-    else if (cw_sqlite_prepare(&database->sqlite, "SELECT * FROM progress ORDER BY id",
-                               &it.progress, NULL))
+    if (!old && cw_sqlite_prepare(&database->sqlite, "SELECT * FROM progress ORDER BY id",
+                                  &it.progress, NULL))
         it.progress_step = sqlite3_step(it.progress);
 
     int step;
@@ -270,32 +223,11 @@ static bool prepare_statements(cw_database *database, cw_error *error)
     return cw_deletions_prepare(&database->deletions, database->format, error);
 }
 
-static bool correct_times(cw_database *database, cw_error *error)
-{
-    sqlite3_stmt *update = NULL;
-    if (!cw_sqlite_prepare(&database->sqlite,
-                           "UPDATE bundles SET arrived = " TRUE_ARRIVAL ", expires = " TRUE_EXPIRY
-                           " WHERE " WAS_CORRECTED,
-                           &update, error))
-        return false;
-    sqlite3_bind_int64(update, 1, database->opened);
-    bool done = cw_sqlite_run(&database->sqlite, update, error);
-    sqlite3_finalize(update);
-    return done;
-}
-
-/* This is one transaction, so a crash leaves the file whole, in one format or the other. */
 static bool migrate(cw_database *database, cw_error *error)
 {
-    if (database->format == 1) {
-        bool done = cw_sqlite_execute(&database->sqlite, "BEGIN", error) &&
-                    cw_sqlite_execute(&database->sqlite, later_schema, error) &&
-                    correct_times(database, error) &&
-                    cw_sqlite_execute(&database->sqlite, "PRAGMA user_version = 2", error);
-        if (!cw_sqlite_end(&database->sqlite, done, error))
-            return false;
-        database->format = 2;
-    }
+    if (database->format == 1 && !cw_schema_migrate(&database->sqlite, database->opened, error))
+        return false;
+    database->format = CW_SCHEMA_FORMAT;
     return prepare_statements(database, error);
 }
 
@@ -330,7 +262,8 @@ static bool set_up(cw_database *database, const char *path, cw_row_fn *visit, vo
     if (sqlite3_open_v2(path, &database->sqlite.handle, flags, NULL) != SQLITE_OK)
         return cw_sqlite_fail(&database->sqlite, error);
     if (!cw_sqlite_execute(&database->sqlite, "PRAGMA locking_mode = EXCLUSIVE", error) ||
-        !check_format(database, error) || !visit_rows(database, visit, context, error) ||
+        !cw_schema_check(&database->sqlite, &database->format, error) ||
+        !visit_rows(database, visit, context, error) ||
         !cw_sqlite_execute(&database->sqlite, settings, error))
         return false;
     return prepare_statements(database, error) && reserve_journal(path, error);
@@ -397,37 +330,56 @@ cw_buffer *cw_database_read(cw_database *database, int64_t id, uint32_t size, cw
     return bytes;
 }
 
-static bool insert_row(cw_database *database, const cw_row *row, cw_error *error)
+static void bind_row(sqlite3_stmt *insert, int place, const cw_row *row, uint8_t *destination)
 {
-    uint8_t destination[CW_EID_CBOR_MAX];
     size_t size = cw_eid_encode(row->destination, CW_IPN_RECOMMENDED, destination);
-
-    sqlite3_stmt *insert = database->statements[INSERT_BUNDLE];
-    sqlite3_bind_int64(insert, 1, row->id);
-    sqlite3_bind_int64(insert, 2, row->size);
-    sqlite3_bind_int64(insert, 3, row->priority);
-    sqlite3_bind_int64(insert, 4, (int64_t)pack_flags(row));
-    sqlite3_bind_int64(insert, 5, row->arrived);
-    sqlite3_bind_int64(insert, 6, row->expires);
-    sqlite3_bind_blob64(insert, 7, &row->fingerprint, sizeof row->fingerprint, SQLITE_STATIC);
-    sqlite3_bind_blob64(insert, 8, destination, size, SQLITE_STATIC);
-    sqlite3_bind_int(insert, 9, row->in_transit);
-    return cw_sqlite_run(&database->sqlite, insert, error);
+    int at = place * BUNDLE_COLUMNS;
+    sqlite3_bind_int64(insert, ++at, row->id);
+    sqlite3_bind_int64(insert, ++at, row->size);
+    sqlite3_bind_int64(insert, ++at, row->priority);
+    sqlite3_bind_int64(insert, ++at, (int64_t)pack_flags(row));
+    sqlite3_bind_int64(insert, ++at, row->arrived);
+    sqlite3_bind_int64(insert, ++at, row->expires);
+    sqlite3_bind_blob64(insert, ++at, &row->fingerprint, sizeof row->fingerprint, SQLITE_STATIC);
+    sqlite3_bind_blob64(insert, ++at, destination, size, SQLITE_STATIC);
+    sqlite3_bind_int(insert, ++at, row->in_transit);
 }
 
-static bool insert_chunks(cw_database *database, int64_t id, const cw_buffer *bytes,
-                          cw_error *error)
+static void bind_chunk(sqlite3_stmt *insert, int place, const cw_insertion *bundle, size_t offset)
 {
-    sqlite3_stmt *insert = database->statements[INSERT_CHUNK];
-    for (size_t offset = 0; offset < bytes->size; offset += CHUNK_SIZE) {
-        cw_span chunk = {bytes->data + offset, CW_MIN(bytes->size - offset, CHUNK_SIZE)};
-        sqlite3_bind_int64(insert, 1, chunk_id(id, offset));
-        sqlite3_bind_int64(insert, 2, cw_crc(CW_CRC_32C, 0, chunk));
-        sqlite3_bind_blob64(insert, 3, chunk.data, chunk.size, SQLITE_STATIC);
-        if (!cw_sqlite_run(&database->sqlite, insert, error))
-            return false;
+    cw_span chunk = {bundle->bytes->data + offset,
+                     CW_MIN(bundle->bytes->size - offset, CHUNK_SIZE)};
+    int at = place * CHUNK_COLUMNS;
+    sqlite3_bind_int64(insert, ++at, chunk_id(bundle->row.id, offset));
+    sqlite3_bind_int64(insert, ++at, cw_crc(CW_CRC_32C, 0, chunk));
+    sqlite3_bind_blob64(insert, ++at, chunk.data, chunk.size, SQLITE_STATIC);
+}
+
+/* `count` is 1 or GROUP. */
+static bool insert_bundles(cw_database *database, const cw_insertion *bundles, int count,
+                           cw_error *error)
+{
+    uint8_t destinations[GROUP][CW_EID_CBOR_MAX];
+    sqlite3_stmt *rows = database->statements[count == 1 ? INSERT_BUNDLE : INSERT_BUNDLES];
+    sqlite3_stmt *chunks = database->statements[count == 1 ? INSERT_CHUNK : INSERT_CHUNKS];
+    for (int i = 0; i < count; i++)
+        bind_row(rows, i, &bundles[i].row, destinations[i]);
+    bool done = cw_sqlite_run(&database->sqlite, rows, error);
+    for (size_t offset = 0; done && offset < bundles->bytes->size; offset += CHUNK_SIZE) {
+        for (int i = 0; i < count; i++)
+            bind_chunk(chunks, i, &bundles[i], offset);
+        done = cw_sqlite_run(&database->sqlite, chunks, error);
     }
-    return true;
+    return done;
+}
+
+/* Returns GROUP if the next so many have one chunk each, and otherwise 1. */
+static int group_size(const cw_insertion *next, size_t left)
+{
+    size_t count = 0;
+    while (count < CW_MIN(left, GROUP) && next[count].row.size <= CHUNK_SIZE)
+        count++;
+    return count == GROUP ? GROUP : 1;
 }
 
 static bool insert_checkpoint(cw_database *database, const cw_checkpoint *checkpoint,
@@ -464,11 +416,11 @@ static bool apply(cw_database *database, const cw_changes *changes, cw_error *er
 {
     if (!cw_deletions_apply(&database->deletions, changes, error))
         return false;
-    for (size_t i = 0; i < changes->insertion_count; i++) {
-        const cw_insertion *insertion = &changes->insertions[i];
-        if (!insert_row(database, &insertion->row, error) ||
-            !insert_chunks(database, insertion->row.id, insertion->bytes, error))
+    for (size_t i = 0; i < changes->insertion_count;) {
+        int count = group_size(&changes->insertions[i], changes->insertion_count - i);
+        if (!insert_bundles(database, &changes->insertions[i], count, error))
             return false;
+        i += (size_t)count;
     }
     for (size_t i = 0; i < changes->checkpoint_count; i++)
         if (!insert_checkpoint(database, &changes->checkpoints[i], error))

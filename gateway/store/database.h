@@ -6,10 +6,6 @@
 
 #include "gateway/forward/storage.h"
 
-enum {
-    CW_DATABASE_FORMAT = 2
-};
-
 typedef struct cw_database cw_database;
 
 /*

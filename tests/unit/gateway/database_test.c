@@ -161,3 +161,22 @@ TEST(a_commit_that_fails_changes_nothing)
     cw_buffer_release(large.bytes);
     remove_folder();
 }
+
+TEST(a_commit_of_many_keeps_each_row_with_its_bytes)
+{
+    begin();
+    cw_insertion many[110];
+    for (uint32_t i = 0; i < CW_COUNT(many); i++)
+        many[i] = sample(i + 1, i == 40 ? (1 << 20) + 1 : i == 50 ? 1 << 20 : 10 + i);
+    many[7].row.destination = &(cw_eid){CW_EID_IPN, .ipn = {0, 2, 5}};
+    commit((cw_changes){.insertions = many, .insertion_count = CW_COUNT(many)});
+    open_store(IN_2030);
+    ck_assert_uint_eq(restored_count, CW_COUNT(many));
+    for (size_t i = 0; i < CW_COUNT(many); i++) {
+        ck_assert_str_eq(restored[i].destination, i == 7 ? "ipn:2.5" : "dtn://far/inbox");
+        REQUIRE(restored[i].row.size == many[i].row.size &&
+                reads_as_sample(many[i].row.id, many[i].row.size));
+        cw_buffer_release(many[i].bytes);
+    }
+    remove_folder();
+}
