@@ -15,6 +15,8 @@ static void change_wire(sim_fault *fault, sim_wire *wire, int sign)
             link->type->interrupt(link);
         else if (kind == SIM_RELOAD && i == (sign > 0))
             sim_node_reload(node, link);
+        else if (kind == SIM_DISABLE && fault->plan->window.from % 3 != (cw_ticks)i)
+            sim_node_disable(node, link, sign);
     }
     for (size_t i = 0; kind == SIM_FLAP_ROUTES && i < CW_COUNT(wire->ends); i++)
         sim_router_refresh(&fault->nodes[wire->ends[i]->machine->index].router);

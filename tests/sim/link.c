@@ -36,6 +36,8 @@ static cw_outgoing *on_pull(void *context, cw_priority priority)
     if (!outgoing)
         return NULL;
 
+    if (self->disabled)
+        sim_fail("safety: %s takes a bundle while it is out of service", self->name);
     size_t size = outgoing->bytes.size;
     uint8_t *bytes = cw_resize(NULL, size, 1);
     cw_chain_read(&outgoing->bytes, 0, bytes, size);

@@ -33,6 +33,7 @@ struct sim_link {
     char name[8];
     uint64_t rate; /* a contact may have one of its own */
 
+    int disabled; /* how many faults keep it out of service; a restart does not end them */
     cw_adjacency adjacency; /* it lasts while the gateway runs */
     uint64_t sent, returned, received, sent_bytes;
     cw_list transfers;   /* that it has pulled and not finished */

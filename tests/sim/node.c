@@ -13,6 +13,7 @@ static cw_adjacency_settings settings_of(const sim_node *node, const sim_link *l
         .name = link->name,
         .neighbor = sim_eid(link->peer->machine->index, 0),
         .sends = true,
+        .disabled = link->disabled > 0,
         .border = sim_is_border(node->router.plan, link->wire->plan),
         .rate = link->wire->plan->rate,
         .queue = link->plan->queue,
@@ -165,6 +166,18 @@ void sim_node_reload(sim_node *node, sim_link *link)
         cw_links_set(forwarder, NULL, 0);
         open_link(node, link);
     }
+    announce_links(node);
+    sim_router_refresh(&node->router);
+}
+
+void sim_node_disable(sim_node *node, sim_link *link, int sign)
+{
+    link->disabled += sign;
+    if (node->machine.process != SIM_RUNNING)
+        return;
+    cw_adjacency_settings settings = link->adjacency.settings;
+    settings.disabled = link->disabled > 0;
+    cw_adjacency_configure(&link->adjacency, &settings);
     announce_links(node);
     sim_router_refresh(&node->router);
 }

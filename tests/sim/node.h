@@ -31,3 +31,6 @@ void sim_node_crash(sim_node *node);
 
 /* Gives a link other queue settings, or closes it and opens it again. */
 void sim_node_reload(sim_node *node, sim_link *link);
+
+/* Takes a link out of service if `sign` is 1, and undoes that if it is -1. */
+void sim_node_disable(sim_node *node, sim_link *link, int sign);

@@ -106,8 +106,9 @@ static bool may_send(sim_node *node, const sim_link *link, const cw_held *held, 
 static const cw_held *find_sendable(sim_node *node, const sim_link *link)
 {
     double room = room_in_contact(link);
-    if (!link->link.up || link->busy_until > sim_now - LONGEST_IDLE / 2 || room < USEFUL_FRAGMENT ||
-        (node->machine.clock_error && link->plan->contact_count) || node->store.batch)
+    if (!link->link.up || link->disabled || link->busy_until > sim_now - LONGEST_IDLE / 2 ||
+        room < USEFUL_FRAGMENT || (node->machine.clock_error && link->plan->contact_count) ||
+        node->store.batch)
         return NULL;
     for (cw_copy copy = CW_COPY_LINGERING; copy < CW_COPIES; copy++)
         CW_LIST_EACH(held, &node->machine.forwarder.disk.copies[copy], cw_held, copy_node)

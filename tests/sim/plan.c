@@ -21,6 +21,7 @@ const char *const sim_fault_names[SIM_FAULT_KINDS] = {
     [SIM_OUTAGE] = "outage",
     [SIM_FLAP_ROUTES] = "route flap",
     [SIM_RELOAD] = "reload",
+    [SIM_DISABLE] = "link out of service",
     [SIM_KILL] = "kill",
     [SIM_CUT_POWER] = "power cut",
     [SIM_RESTART] = "restart",

@@ -110,6 +110,7 @@ typedef enum sim_fault_kind {
     SIM_OUTAGE, /* a fade, or a broken connection that cannot be made again */
     SIM_FLAP_ROUTES,
     SIM_RELOAD,
+    SIM_DISABLE, /* the operator takes one end or both out of service */
 
     /* These are of a node. */
     SIM_KILL,
