@@ -13,7 +13,7 @@ static const cw_remedy link_down[] = {
     {"to connect", "start the neighbor, and check that its `remote` is this link's `listen`"},
     {"neighbor", "set this link's `neighbor` to the far end's `node`, or correct `remote`"},
     {"speak", SAME_TYPE},
-    {"the peer", "check that the far end has the same `type`; its log says why it hung up"},
+    {"peer", "check that the far end has the same `type`; its log says why it hung up"},
     {"/dev/", "check `device`, that it is plugged in, and that the gateway's user may open it"},
     {NULL, "check the link's `remote`, the network on the way to it, and any firewall"},
 };

@@ -23,8 +23,8 @@ def reload(gateway):
 
 @pytest.mark.parametrize("type", ["btpu-udp", "tcpcl", "mtcp"])
 def test_a_link_that_is_disabled_in_a_transfer_loses_nothing(pair, type):
-    two = pair(type, rate="400 kbit/s")
-    near, payloads = two.near, [os.urandom(100_000) for _ in range(2)]
+    two = pair(type, rate="120 kbit/s")
+    near, payloads = two.near, [os.urandom(30_000) for _ in range(2)]
     near.run("disable", "link", "out")
     near.send(INBOX, *payloads)
     near.run("enable", "link", "out")
