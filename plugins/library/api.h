@@ -27,11 +27,16 @@ cw_arrival *cw_arrival_new(cw_buffer *bundle);
 bool cw_options_for_link(const cw_options *options, unsigned directions, cw_link_settings *settings,
                          cw_error *error);
 
+/* The released struct cannot grow, so the last byte of its message holds the code. */
+#define CW_PROBLEM_CODE_AT (sizeof((cw_problem *)0)->message - 1)
+
 /* Passes the cause on to the host, and returns false. */
-static inline bool cw_problem_from(cw_problem *problem, const cw_error *error)
+static inline bool cw_problem_from(cw_problem *problem, cw_problem_kind kind, const cw_error *error)
 {
-    if (problem)
-        cw_text_escape(problem->message, sizeof problem->message, error->message,
+    if (problem) {
+        cw_text_escape(problem->message, CW_PROBLEM_CODE_AT, error->message,
                        strlen(error->message));
+        problem->message[CW_PROBLEM_CODE_AT] = (char)kind;
+    }
     return false;
 }

@@ -63,7 +63,7 @@ cw_framer *cw_framer_new(const cw_options *options, cw_problem *problem)
     cw_error error;
     framer->sender = cw_btpu_sender_new(&sending, pull, &framer->queue, &error);
     if (!framer->sender || !open_tally(&settings, &framer->tally, &error)) {
-        cw_problem_from(problem, &error);
+        cw_problem_from(problem, framer->sender ? CW_PROBLEM_SYSTEM : CW_PROBLEM_INVALID, &error);
         cw_btpu_sender_free(framer->sender);
         free(framer);
         return NULL;
@@ -93,14 +93,14 @@ size_t cw_framer_pdu_size(const cw_framer *framer)
 bool cw_framer_add(cw_framer *framer, const cw_shipment *shipment, cw_problem *problem)
 {
     if (framer->closing)
-        return cw_problem_from(problem, &(cw_error){"the framer is being freed"});
-    cw_error error;
-    cw_queued_bundle *queued = cw_queued_bundle_new(shipment, framer->max_bundle_size, &error);
+        return cw_problem_from(problem, CW_PROBLEM_STOPPED,
+                               &(cw_error){"the framer is being freed"});
+    cw_queued_bundle *queued = cw_queued_bundle_new(shipment, framer->max_bundle_size, problem);
     if (!queued)
-        return cw_problem_from(problem, &error);
+        return false;
     if (!cw_send_queue_has_room(&framer->queue, queued)) {
         cw_queued_bundle_free(queued);
-        return cw_problem_from(problem,
+        return cw_problem_from(problem, CW_PROBLEM_AGAIN,
                                &(cw_error){"the queue is full; take PDUs and confirm them"});
     }
     queued->outgoing.done = finish;
@@ -157,7 +157,8 @@ cw_deframer *cw_deframer_new(const cw_options *options, cw_arrival_fn *arrived, 
     cw_error error;
     deframer->receiver = cw_btpu_receiver_new(&receiving, deliver, deframer, &error);
     if (!deframer->receiver || !open_tally(&settings, &deframer->tally, &error)) {
-        cw_problem_from(problem, &error);
+        cw_problem_from(problem, deframer->receiver ? CW_PROBLEM_SYSTEM : CW_PROBLEM_INVALID,
+                        &error);
         cw_deframer_free(deframer);
         return NULL;
     }

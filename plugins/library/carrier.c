@@ -33,9 +33,10 @@ cw_carrier *cw_carrier_open(const cw_options *options, const cw_carrier_host *ho
     cw_list_init(&carrier->arrivals);
 
     cw_error error;
-    if (configure(carrier, options, host, &error) && cw_worker_start(carrier, &error))
+    bool valid = configure(carrier, options, host, &error);
+    if (valid && cw_worker_start(carrier, &error))
         return carrier;
-    cw_problem_from(problem, &error);
+    cw_problem_from(problem, valid ? CW_PROBLEM_SYSTEM : CW_PROBLEM_INVALID, &error);
     cw_worker_destroy(carrier);
     return NULL;
 }
@@ -84,7 +85,11 @@ static cw_result fail(cw_result result, cw_problem *problem, const char *cause)
 {
     cw_error error;
     cw_error_set(&error, "%s", result == CW_STOPPED ? "the link has stopped" : cause);
-    cw_problem_from(problem, &error);
+    cw_problem_from(problem,
+                    result == CW_STOPPED     ? CW_PROBLEM_STOPPED
+                    : result == CW_TIMED_OUT ? CW_PROBLEM_AGAIN
+                                             : CW_PROBLEM_INVALID,
+                    &error);
     return result;
 }
 
@@ -111,11 +116,10 @@ cw_result cw_carrier_send(cw_carrier *carrier, const cw_shipment *shipment, int 
 {
     if (!cw_link_settings_sends(&carrier->settings))
         return fail(CW_FAILED, problem, "the link only receives");
-    cw_error error;
     cw_queued_bundle *queued =
-        cw_queued_bundle_new(shipment, carrier->settings.max_bundle_size, &error);
+        cw_queued_bundle_new(shipment, carrier->settings.max_bundle_size, problem);
     if (!queued)
-        return fail(CW_FAILED, problem, error.message);
+        return CW_FAILED;
     queued->outgoing.done = cw_worker_finish;
     queued->outgoing.written = cw_worker_written;
     cw_result result = enqueue(carrier, queued, timeout);
@@ -176,10 +180,10 @@ bool cw_carrier_is_up(cw_carrier *carrier, cw_problem *why_not)
 {
     pthread_mutex_lock(&carrier->lock);
     bool stopping = carrier->stopping, up = carrier->up && !stopping;
-    if (!up)
-        fail(stopping ? CW_STOPPED : CW_FAILED, why_not,
-             cw_link_settings_sends(&carrier->settings) ? carrier->why_down.message
-                                                        : "the link only receives");
+    if (!up && !stopping && cw_link_settings_sends(&carrier->settings))
+        cw_problem_from(why_not, CW_PROBLEM_DOWN, &carrier->why_down);
+    else if (!up)
+        fail(stopping ? CW_STOPPED : CW_FAILED, why_not, "the link only receives");
     pthread_mutex_unlock(&carrier->lock);
     return up;
 }

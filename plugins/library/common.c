@@ -11,6 +11,11 @@ const char *cw_version(void)
     return CW_VERSION;
 }
 
+cw_problem_kind cw_problem_code(const cw_problem *problem)
+{
+    return problem ? (cw_problem_kind)problem->message[CW_PROBLEM_CODE_AT] : CW_PROBLEM_NONE;
+}
+
 static struct host_logger {
     cw_logger_fn *write;
     void *context;

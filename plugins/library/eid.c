@@ -11,7 +11,8 @@ _Static_assert(CW_EID_ROOM >= CW_EID_CBOR_MAX && CW_EID_ROOM >= sizeof(cw_eid_te
 static bool parse(const char *text, cw_eid *eid, cw_problem *problem)
 {
     cw_error error;
-    return cw_eid_parse(text, strlen(text), eid, &error) || cw_problem_from(problem, &error);
+    return cw_eid_parse(text, strlen(text), eid, &error) ||
+           cw_problem_from(problem, CW_PROBLEM_INVALID, &error);
 }
 
 static bool hand_over(void *out, size_t capacity, const void *result, size_t size,
@@ -20,7 +21,7 @@ static bool hand_over(void *out, size_t capacity, const void *result, size_t siz
     if (size > capacity) {
         cw_error error;
         cw_error_set(&error, "the EID takes %zu bytes, and there is room for %zu", size, capacity);
-        return cw_problem_from(problem, &error);
+        return cw_problem_from(problem, CW_PROBLEM_TOO_LARGE, &error);
     }
     memcpy(out, result, size);
     return true;
@@ -44,7 +45,7 @@ bool cw_eid_from_cbor(const uint8_t *cbor, size_t size, char *eid, size_t capaci
     cw_eid decoded;
     cw_error error;
     if (!cw_eid_decode((cw_span){cbor, size}, &decoded, &error))
-        return cw_problem_from(problem, &error);
+        return cw_problem_from(problem, CW_PROBLEM_INVALID, &error);
     cw_eid_text shown = cw_eid_format(&decoded);
     return hand_over(eid, capacity, shown.text, strlen(shown.text) + 1, problem);
 }
@@ -56,7 +57,8 @@ bool cw_eid_to_numbers(const char *eid, uint32_t *allocator, uint32_t *node, uin
     if (!parse(eid, &parsed, problem))
         return false;
     if (parsed.scheme == CW_EID_DTN)
-        return cw_problem_from(problem, &(cw_error){"only an ipn EID has numbers"});
+        return cw_problem_from(problem, CW_PROBLEM_INVALID,
+                               &(cw_error){"only an ipn EID has numbers"});
     bool null = cw_eid_is_null(&parsed);
     *allocator = null ? 0 : parsed.ipn.allocator;
     *node = null ? 0 : parsed.ipn.node;
@@ -78,5 +80,5 @@ bool cw_eid_match(const char *eid, const char *pattern, int64_t *score, cw_probl
         if (cw_pattern_matches(&wanted.items[i], &parsed))
             *score = CW_MAX(*score, (int64_t)cw_pattern_score(&wanted.items[i]));
     free(wanted.items);
-    return valid || cw_problem_from(problem, &error);
+    return valid || cw_problem_from(problem, CW_PROBLEM_INVALID, &error);
 }

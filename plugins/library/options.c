@@ -30,7 +30,8 @@ static bool set(cw_link_settings *settings, const char *key, const char *value, 
 bool cw_options_set(cw_options *options, const char *key, const char *value, cw_problem *problem)
 {
     cw_error error;
-    return set(&options->settings, key, value, &error) || cw_problem_from(problem, &error);
+    return set(&options->settings, key, value, &error) ||
+           cw_problem_from(problem, CW_PROBLEM_INVALID, &error);
 }
 
 static char *trim(char *text)
@@ -92,7 +93,7 @@ bool cw_options_parse(cw_options *options, const char *text, cw_direction direct
     free(items);
     if (parsed)
         options->settings = changed;
-    return parsed || cw_problem_from(problem, &error);
+    return parsed || cw_problem_from(problem, CW_PROBLEM_INVALID, &error);
 }
 
 /* A host need not name its link, nor say what its addresses already tell. */

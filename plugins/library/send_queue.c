@@ -4,32 +4,41 @@ enum {
     DEFAULT_BUNDLES = 1024
 };
 
-static bool check(const cw_shipment *shipment, uint64_t max_size, cw_error *error)
+static bool check(const cw_shipment *shipment, cw_error *error)
 {
     if (shipment->urgency < CW_BULK || shipment->urgency > CW_EXPEDITED)
         return cw_fail(error, "%d is not an urgency", shipment->urgency);
     if (!shipment->data || !shipment->size)
         return cw_fail(error, "the bundle is empty");
-    if (shipment->size > max_size)
-        return cw_fail(error, "a bundle of %zu bytes is above the link's `max_bundle_size` of %ju",
-                       shipment->size, (uintmax_t)max_size);
     return true;
 }
 
+static cw_queued_bundle *refuse(cw_problem *problem, cw_problem_kind kind, const cw_error *error)
+{
+    cw_problem_from(problem, kind, error);
+    return NULL;
+}
+
 cw_queued_bundle *cw_queued_bundle_new(const cw_shipment *shipment, uint64_t max_size,
-                                       cw_error *error)
+                                       cw_problem *problem)
 {
     cw_shipment ours;
+    cw_error error;
     if (!cw_struct_adopt(&ours, sizeof ours, shipment, CW_SIZE_THROUGH(cw_shipment, context),
-                         error) ||
-        !check(&ours, max_size, error))
-        return NULL;
+                         &error) ||
+        !check(&ours, &error))
+        return refuse(problem, CW_PROBLEM_INVALID, &error);
+    if (ours.size > max_size) {
+        cw_error_set(&error, "a bundle of %zu bytes is above the link's `max_bundle_size` of %ju",
+                     ours.size, (uintmax_t)max_size);
+        return refuse(problem, CW_PROBLEM_TOO_LARGE, &error);
+    }
 
     cw_span bytes = {ours.data, ours.size};
     cw_buffer *copy = ours.done ? NULL : cw_buffer_copy(bytes);
     if (!ours.done && !copy) {
-        cw_error_set(error, "there is no memory to copy a bundle of %zu bytes", bytes.size);
-        return NULL;
+        cw_error_set(&error, "there is no memory to copy a bundle of %zu bytes", bytes.size);
+        return refuse(problem, CW_PROBLEM_NO_MEMORY, &error);
     }
     cw_queued_bundle *queued = CW_NEW(cw_queued_bundle);
     queued->outgoing.bytes = cw_chain_of(copy ? cw_buffer_span(copy) : bytes);

@@ -25,7 +25,7 @@ typedef struct cw_send_queue {
 
 /* Fails for a shipment that can never leave. */
 cw_queued_bundle *cw_queued_bundle_new(const cw_shipment *shipment, uint64_t max_size,
-                                       cw_error *error);
+                                       cw_problem *problem);
 
 /* Frees a bundle that was never accepted. */
 void cw_queued_bundle_free(cw_queued_bundle *queued);

@@ -62,13 +62,21 @@ def test_the_program_is_installed_with_the_library(installed):
     assert run(installed.prefix / "bin/causeway", "--version").split() == ["causeway", *version]
 
 
+def test_the_version_macros_name_the_release(installed):
+    version, = installed.pkg_config("--modversion")
+    run("cc", "-fsyntax-only", "-x", "c", "-", *installed.pkg_config("--cflags"),
+        input="#include <causeway/common.h>\n"
+              f"#if CW_VERSION_NUMBER != CW_VERSION_ENCODE({version.replace('.', ',')})\n"
+              "#error common.h and CMakeLists.txt differ\n#endif\n")
+
+
 def test_both_libraries_offer_exactly_what_the_headers_declare(installed):
     declared = {name for header in installed.headers
                 for name in re.findall(r"^CW_API [^(]*?(\w+)\(", header.read_text(), re.M)}
     listed = re.findall(r"(cw_\w+);", (PROJECT / "plugins/library/exports.map").read_text())
     assert declared == set(listed) and "cw_carrier_open" in declared
     assert symbols("--defined-only", "--dynamic", installed.lib / "libcauseway.so") == {
-        f"{name}@@CAUSEWAY_1" for name in declared}
+        f"{name}@@CAUSEWAY_{'1.1' if name == 'cw_problem_code' else '1'}" for name in declared}
     assert symbols("--defined-only", "--extern-only", installed.lib / "libcauseway.a") == declared
 
 

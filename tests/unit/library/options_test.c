@@ -8,7 +8,7 @@ static bool settle(const char *text, cw_direction direction, cw_link_settings *s
     cw_options *options = cw_options_new(NULL);
     bool valid = cw_options_parse(options, text, direction, problem) &&
                  (cw_options_for_link(options, direction, settings, &error) ||
-                  cw_problem_from(problem, &error));
+                  cw_problem_from(problem, CW_PROBLEM_INVALID, &error));
     cw_options_free(options);
     return valid;
 }

@@ -11,6 +11,13 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* These give the release of the headers. Those of the first release define none of them. */
+#define CW_VERSION_MAJOR 0
+#define CW_VERSION_MINOR 1
+#define CW_VERSION_PATCH 0
+#define CW_VERSION_ENCODE(major, minor, patch) (1000000L * (major) + 1000L * (minor) + (patch))
+#define CW_VERSION_NUMBER CW_VERSION_ENCODE(CW_VERSION_MAJOR, CW_VERSION_MINOR, CW_VERSION_PATCH)
+
 #define CW_API __attribute__((visibility("default")))
 
 #ifdef __cplusplus
@@ -26,6 +33,24 @@ CW_API const char *cw_version(void);
 typedef struct cw_problem {
     char message[512];
 } cw_problem;
+
+/* Later releases may add kinds. */
+typedef enum cw_problem_kind {
+    CW_PROBLEM_NONE,      /* The problem is NULL, or zeroed and not filled in since. */
+    CW_PROBLEM_INVALID,   /* An argument or an option is wrong, or the link cannot do that. */
+    CW_PROBLEM_TOO_LARGE, /* The bundle is above the link's limit, or the result above its room. */
+    CW_PROBLEM_AGAIN,     /* The queue is full, or nothing has arrived. Try again. */
+    CW_PROBLEM_DOWN,      /* The link is down, and keeps trying to come up. */
+    CW_PROBLEM_STOPPED,
+    CW_PROBLEM_NO_MEMORY,
+    CW_PROBLEM_SYSTEM /* The system refused a socket, a file or a thread. */
+} cw_problem_kind;
+
+/*
+ * Says what kind of failure filled in the problem. The code lies after the end of the text, so copy
+ * the whole struct to keep it.
+ */
+CW_API cw_problem_kind cw_problem_code(const cw_problem *problem);
 
 typedef enum cw_severity {
     CW_SEVERITY_ERROR,
