@@ -1,35 +1,16 @@
 """`show` for daily work: one thing in full, sorted tables, and a link's progress."""
 
-import fcntl
 import os
-import pty
 import re
-import struct
-import subprocess
-import termios
 
 import pytest
 
 from harness import free_address, peering, wait_for
 from harness.pair import INBOX
 from harness.peering import A, B, C, dialling, passive
-from harness.program import PROGRAM, environment
+from test_monitoring import on_terminal
 
 speaker = peering.speaker
-
-
-def on_terminal(gateway, *arguments, columns=80):
-    ours, theirs = pty.openpty()
-    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, columns, 0, 0))
-    with subprocess.Popen([PROGRAM, *arguments, "-c", gateway.config_path], stdout=theirs,
-                          env=environment()) as command, open(ours, "rb", 0) as screen:
-        os.close(theirs)
-        output = b""
-        with pytest.raises(OSError):  # That is how a terminal ends.
-            while True:
-                output += screen.read(4096)
-    assert command.returncode == 0
-    return output.decode().splitlines()
 
 
 def first_column(result):
@@ -60,7 +41,7 @@ def test_tables_are_sorted_and_fit_80_columns(busy):
     for arguments in ["links"], ["routes"], ["contacts"], ["store"], ["counters"], [
             "links", "backup"]:
         for columns in 80, 0:
-            assert max(map(len, on_terminal(busy, "show", *arguments, columns=columns))) <= 80
+            assert max(map(len, on_terminal(busy, columns, "show", *arguments))) <= 80
 
 
 def test_one_link_or_route_is_shown_in_full(busy):
