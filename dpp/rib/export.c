@@ -190,12 +190,13 @@ static size_t select_routes(cw_rib_peer *peer, const cw_fib_row *row, cw_time no
                             const cw_route_attributes **selected_for)
 {
     cw_best_routes *best_routes = &peer->rib->best_routes;
-    const cw_route_attributes *sole =
-        row->routes && !cw_route_next(row->routes) ? row->routes->attributes : NULL;
-    size_t work = sole && sole == *selected_for ? 0 : select_afresh(peer, row, now);
+    bool sole = row->routes && !cw_route_next(row->routes);
+    size_t work = sole && *selected_for && row->routes->attributes == *selected_for
+                      ? 0
+                      : select_afresh(peer, row, now);
     size_t selected = best_routes->count;
     filter(peer, &row->pattern, best_routes, now);
-    *selected_for = best_routes->count == selected ? sole : NULL;
+    *selected_for = sole && best_routes->count == selected ? row->routes->attributes : NULL;
     return work + selected * (peer->domain_policy->export_cost - 1);
 }
 

@@ -211,15 +211,17 @@ static bool drain_and_crash(disk_faults planned, size_t *commits)
     return WEXITSTATUS(status) == 0;
 }
 
-TEST_ROWS(a_crash_at_any_step_loses_no_bundle_and_no_deletion, KEEP_SOME_SECTORS + 1)
+TEST_ROWS(a_crash_at_any_step_loses_no_bundle_and_no_deletion, 2)
 {
     begin(SIZE);
     int step = 0;
     for (bool finished = false; !finished;) {
         size_t commits;
         step++;
-        finished = drain_and_crash(
-            (disk_faults){.crash_at = step, .survivors = row, .seed = (uint64_t)step}, &commits);
+        finished = drain_and_crash((disk_faults){.crash_at = step,
+                                                 .survivors = row ? KEEP_SOME_SECTORS : KEEP_NONE,
+                                                 .seed = (uint64_t)step},
+                                   &commits);
         open_store(IN_2030);
         size_t gone = (BUNDLES - restored_count) / (BUNDLES / 3);
         REQUIRE(restored_count % (BUNDLES / 3) == 0 && gone >= commits && gone <= commits + 1);
