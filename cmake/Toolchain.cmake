@@ -15,7 +15,8 @@ add_compile_options(-fstack-protector-strong -ffile-prefix-map=${PROJECT_SOURCE_
 include_directories(${PROJECT_SOURCE_DIR})
 
 set(CAUSEWAY_WARNINGS -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wvla -Wmissing-prototypes)
-option(CAUSEWAY_WERROR "Treat warnings as errors" ON)
+# It is off for users, since each new compiler and library brings new warnings.
+option(CAUSEWAY_WERROR "Treat warnings as errors" OFF)
 if(CAUSEWAY_WERROR)
   list(APPEND CAUSEWAY_WARNINGS -Werror)
 endif()

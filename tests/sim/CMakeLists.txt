@@ -1,6 +1,6 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(sim ${sources})
-target_compile_options(sim PRIVATE -Wall -Werror)
+target_compile_options(sim PRIVATE -Wall $<$<BOOL:${CAUSEWAY_WERROR}>:-Werror>)
 target_link_libraries(sim PRIVATE cw_apps cw_forward cw_rib cw_stream)
 
 # The two builds take different seeds, and the sanitizers make each several times as slow.
