@@ -16,3 +16,9 @@ causeway_module(cw_dpp FOLDERS . dns session transport
                 USES cw_dns cw_dpp_identity cw_proto cw_rib PkgConfig::uv
                      ${GRPC_LIBRARY} ${GPR_LIBRARY})
 target_include_directories(cw_dpp SYSTEM PRIVATE ${GRPC_HEADERS})
+
+# From 1.67, gRPC lacks this function and writes its own log to standard error.
+file(STRINGS ${GRPC_HEADERS}/grpc/support/log.h declared REGEX "void gpr_set_log_function")
+if(declared)
+  set_property(SOURCE transport/transport.c PROPERTY COMPILE_DEFINITIONS CW_HAS_GPR_SET_LOG_FUNCTION)
+endif()

@@ -41,11 +41,13 @@ struct cw_transport {
     bool requesting, stopping, server_stopping;
 };
 
+#ifdef CW_HAS_GPR_SET_LOG_FUNCTION
 /* Whatever matters to the operator also comes as the cause of a stream's end. */
 static void log_from_grpc(gpr_log_func_args *entry)
 {
     cw_log_debug("gRPC: %s", entry->message);
 }
+#endif
 
 static void open_server(cw_transport *transport)
 {
@@ -244,7 +246,9 @@ void cw_transport_start(cw_transport *transport, uv_loop_t *loop, cw_transport_a
     transport->accepted = accepted;
     transport->context = context;
     transport->request.finished = on_call;
+#ifdef CW_HAS_GPR_SET_LOG_FUNCTION
     gpr_set_log_function(log_from_grpc);
+#endif
     grpc_init();
     transport->completions.queue = grpc_completion_queue_create_for_next(NULL);
     if (transport->listener) {
