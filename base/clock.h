@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdint.h>
+#include <time.h>
 
 typedef int64_t cw_time; /* A time counts from 1970 UTC. It steps when the system's clock is set. */
 typedef int64_t cw_ticks;    /* Ticks count from an arbitrary moment, and never step. */
@@ -24,6 +25,13 @@ typedef struct cw_window {
 
 cw_time cw_time_now(void);
 cw_ticks cw_ticks_now(void);
+
+/* Converts a time, ticks or a duration that is not negative. */
+static inline struct timespec cw_to_timespec(int64_t microseconds)
+{
+    return (struct timespec){.tv_sec = (time_t)(microseconds / CW_SECOND),
+                             .tv_nsec = (long)(microseconds % CW_SECOND * 1000)};
+}
 
 /* Converts to milliseconds. It rounds up so that no timer fires early, and never goes below 0. */
 static inline uint64_t cw_duration_to_timer(cw_duration duration)

@@ -14,7 +14,7 @@ static bool read_to_end(int descriptor, size_t limit, cw_buffer **content)
     struct stat status;
     size_t expected = 4096;
     if (fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode))
-        expected = (size_t)status.st_size;
+        expected = cw_saturate_size((uint64_t)status.st_size);
     errno = EFBIG;
     if (expected > CW_MAX(limit, 4096) || !cw_buffer_reserve(content, expected + 1))
         return false;

@@ -6,11 +6,18 @@
 #pragma once
 
 #include <stddef.h>
+#include <stdint.h>
 #include <stdlib.h>
 
 #define CW_COUNT(array) (sizeof(array) / sizeof((array)[0]))
 #define CW_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define CW_MAX(a, b) ((a) > (b) ? (a) : (b))
+
+/* Where size_t has 32 bits, a larger size stays too large for any buffer, and does not wrap. */
+static inline size_t cw_saturate_size(uint64_t size)
+{
+    return (size_t)size == size ? (size_t)size : SIZE_MAX;
+}
 
 /* Gives the `type` whose `member` is at `pointer`. */
 #define CW_CONTAINER(pointer, type, member) \

@@ -42,8 +42,8 @@ uint64_t cw_hash_numbers(uint64_t a, uint64_t b)
 
 static size_t bucket_of(const cw_table *table, uint64_t hash)
 {
-    size_t bucket = hash & (table->round - 1);
-    return bucket < table->split ? hash & (2 * table->round - 1) : bucket;
+    size_t bucket = (size_t)hash & (table->round - 1);
+    return bucket < table->split ? (size_t)hash & (2 * table->round - 1) : bucket;
 }
 
 static void link_node(cw_table *table, cw_table_node *node)

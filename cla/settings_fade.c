@@ -11,9 +11,9 @@ enum {
 
 #define blame(name, ...) (*key = (name), cw_fail(error, __VA_ARGS__))
 
-static uint64_t pdu_size_of(const cw_link_settings *settings)
+static size_t pdu_size_of(const cw_link_settings *settings)
 {
-    return settings->pdu_size ? settings->pdu_size : cw_btpu_sender_defaults().pdu_size;
+    return settings->pdu_size ? (size_t)settings->pdu_size : cw_btpu_sender_defaults().pdu_size;
 }
 
 static cw_btpu_group_times times_of(const cw_link_settings *settings, uint64_t rate)
@@ -49,7 +49,7 @@ cw_link_fade cw_link_fade_at(const cw_link_settings *settings, uint64_t rate)
 static bool fits_a_group(const cw_link_settings *settings)
 {
     cw_btpu_group_times times = times_of(settings, settings->rate);
-    uint64_t pdu_size = pdu_size_of(settings);
+    size_t pdu_size = pdu_size_of(settings);
     return times.span + times.spacing <= CW_BTPU_MAX_HOLD &&
            octets_in(times.longest, settings->rate) /
                    (double)(pdu_size + cw_link_overhead(settings)) <=

@@ -49,9 +49,9 @@ cw_space_format cw_link_format(const cw_link_settings *settings)
 {
     return (cw_space_format){
         .kind = settings->frames,
-        .length = settings->frame_length,
-        .insert_zone = settings->insert_zone,
-        .secondary_header = settings->secondary_header,
+        .length = (size_t)settings->frame_length,
+        .insert_zone = (size_t)settings->insert_zone,
+        .secondary_header = (size_t)settings->secondary_header,
         .fecf = settings->fecf,
         .ocf = settings->ocf,
         .header_error_control = settings->header_error_control,
@@ -67,7 +67,8 @@ cw_splitter_options cw_link_splitting(const cw_link_settings *settings)
         return (cw_splitter_options){CW_SPLIT_KISS, .kiss_port = (unsigned)settings->kiss_port,
                                      .largest = CW_LINK_LARGEST_PDU};
     return (cw_splitter_options){settings->type == CW_LINK_EPP ? CW_SPLIT_PACKETS : CW_SPLIT_UNITS,
-                                 cw_link_format(settings), .largest = settings->max_bundle_size};
+                                 cw_link_format(settings),
+                                 .largest = cw_saturate_size(settings->max_bundle_size)};
 }
 
 /* Each octet has a start bit and a stop bit. */

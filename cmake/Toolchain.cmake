@@ -14,6 +14,18 @@ add_compile_definitions(_GNU_SOURCE CW_VERSION="${PROJECT_VERSION}")
 add_compile_options(-fstack-protector-strong -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=)
 include_directories(${PROJECT_SOURCE_DIR})
 
+# Offsets and times have 64 bits everywhere. Where the system's time_t has 32, so has that of its
+# libraries: a file that shares a time_t or a timeval with one takes CAUSEWAY_SYSTEM_TIME.
+include(CheckTypeSize)
+check_type_size(time_t CAUSEWAY_SYSTEM_TIME_SIZE)
+if(CMAKE_SIZEOF_VOID_P EQUAL 4)
+  add_compile_definitions(_FILE_OFFSET_BITS=64)
+endif()
+if(CAUSEWAY_SYSTEM_TIME_SIZE EQUAL 4)
+  add_compile_definitions(_TIME_BITS=64)
+  set(CAUSEWAY_SYSTEM_TIME -U_TIME_BITS)
+endif()
+
 set(CAUSEWAY_WARNINGS -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wvla -Wmissing-prototypes)
 # It is off for users, since each new compiler and library brings new warnings.
 option(CAUSEWAY_WERROR "Treat warnings as errors" OFF)

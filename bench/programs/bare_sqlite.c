@@ -73,7 +73,7 @@ int main(int argc, char **argv)
 {
     (void)argc;
     uint64_t count = bench_size(argv, "count", 100000);
-    size_t size = bench_size(argv, "size", 1000);
+    size_t size = cw_saturate_size(bench_size(argv, "size", 1000));
     uint8_t *blob = cw_alloc(size);
     cw_random_bytes(blob, size);
 

@@ -6,6 +6,7 @@
 #include <openssl/evp.h>
 #include <stdio.h>
 
+#include "base/memory.h"
 #include "base/random.h"
 #include "bench/support/words.h"
 #include "bundle/build.h"
@@ -134,7 +135,7 @@ int main(int argc, char **argv)
     rules[1].role = CW_ROLE_ACCEPTOR;
     it.settings = (cw_forwarder_settings){cw_eid_from_packed(2, 0), .security = {rules, 2}};
 
-    size_t size = bench_size(argv, "size", 100000);
+    size_t size = cw_saturate_size(bench_size(argv, "size", 100000));
     if (!size)
         bench_die("size", "it must be above 0");
     uint8_t *payload = cw_alloc(size);

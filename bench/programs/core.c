@@ -6,6 +6,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "base/memory.h"
 #include "base/random.h"
 #include "bench/support/words.h"
 #include "cla/btpu/receiver.h"
@@ -64,7 +65,7 @@ static void deliver(void *context, cw_buffer *bundle)
 int main(int argc, char **argv)
 {
     (void)argc;
-    size_t size = bench_size(argv, "size", 1000);
+    size_t size = cw_saturate_size(bench_size(argv, "size", 1000));
     cw_duration duration = bench_duration(argv, "for", CW_NEVER);
     double loss = (double)bench_size(argv, "loss", 0) / MILLION;
     uint8_t *body = cw_alloc(size);

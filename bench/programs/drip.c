@@ -125,7 +125,7 @@ static double time_libsodium(const cw_drip_identity *signer, size_t count)
 int main(int argc, char **argv)
 {
     (void)argc;
-    size_t count = bench_size(argv, "aircraft", 200);
+    size_t count = cw_saturate_size(bench_size(argv, "aircraft", 200));
     int64_t seconds = (int64_t)bench_size(argv, "seconds", 60);
     cw_drip_identity apex;
     cw_drip_identity_make(&apex, NULL, 0, 0, NULL);

@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <time.h>
 
+#include "base/memory.h"
 #include "base/random.h"
 #include "bench/support/words.h"
 #include "cla/btpu/receiver.h"
@@ -96,13 +97,13 @@ static size_t sender_memory(const cw_btpu_receiver *receiver)
     struct mallinfo2 heap = mallinfo2();
     size_t used = heap.uordblks + heap.hblkhd;
     return used - CW_MIN(used, cw_btpu_receiver_memory(receiver)) +
-           (it.made - it.finished) * it.body.size;
+           (size_t)(it.made - it.finished) * it.body.size;
 }
 
 int main(int argc, char **argv)
 {
     (void)argc;
-    size_t size = bench_size(argv, "size", 1000);
+    size_t size = cw_saturate_size(bench_size(argv, "size", 1000));
     cw_duration gap = bench_duration(argv, "gap", 0), every = bench_duration(argv, "every", CW_DAY);
     uint8_t *body = cw_alloc(size);
     cw_random_bytes(body, size);

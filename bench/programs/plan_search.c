@@ -24,7 +24,7 @@ static uint64_t below(uint64_t bound)
     return (uint64_t)(drand48() * (double)bound);
 }
 
-static cw_plan *draw_plan(uint64_t count, uint64_t nodes)
+static cw_plan *draw_plan(size_t count, uint64_t nodes)
 {
     cw_plan_contact *contacts = cw_resize(NULL, count, sizeof *contacts);
     for (size_t i = 0; i < count; i++) {
@@ -54,7 +54,7 @@ int main(int count, char **words)
     puts("ready");
     fflush(stdout);
     srand48(1);
-    cw_plan *plan = draw_plan(contacts, nodes);
+    cw_plan *plan = draw_plan(cw_saturate_size(contacts), nodes);
     static cw_duration times[SEARCHES];
     size_t found = 0;
     for (size_t i = 0; i < SEARCHES; i++) {

@@ -7,6 +7,7 @@
 #include <signal.h>
 #include <sys/socket.h>
 
+#include "base/memory.h"
 #include "bench/support/tally.h"
 #include "bench/support/wire.h"
 #include "bench/support/words.h"
@@ -59,7 +60,9 @@ static message tcpcl_message(cw_span bytes)
     size_t size = SEGMENT_HEADER_MIN;
     if (bytes.size >= size && bytes.data[1] & BENCH_START)
         size += 4 + (size_t)cw_load_be32(bytes.data + 10);
-    return bytes.size < size ? (message){0} : (message){size, cw_load_be64(bytes.data + size - 8)};
+    return bytes.size < size
+               ? (message){0}
+               : (message){size, cw_saturate_size(cw_load_be64(bytes.data + size - 8))};
 }
 
 static message next_message(cw_span bytes)

@@ -124,7 +124,8 @@ void bench_load_from_words(bench_load *load, char **argv)
     bool mixed = size && strcmp(size, "mixed") == 0;
     bench_load_init(load, bench_word(argv, "from"), bench_word(argv, "to"),
                     (uint32_t)bench_size(argv, "nodes", 1),
-                    mixed ? BENCH_MIXED : bench_size(argv, "size", 1000), CW_PRIORITY_NORMAL);
+                    mixed ? BENCH_MIXED : cw_saturate_size(bench_size(argv, "size", 1000)),
+                    CW_PRIORITY_NORMAL);
 }
 
 static cw_span write_head(const cw_bundle_plan *plan, uint8_t *out, size_t capacity)

@@ -67,7 +67,7 @@ static size_t next_capacity(const cw_btpu_assembly *assembly, size_t needed)
     if (assembly->size_claim < needed)
         return CW_MAX(needed, 2 * capacity);
     size_t earned = CW_MAX(needed, CLAIMED_GROWTH * assembly->received);
-    return CW_MAX(CW_MIN(assembly->size_claim, earned), capacity + capacity / 8);
+    return CW_MAX((size_t)CW_MIN(assembly->size_claim, earned), capacity + capacity / 8);
 }
 
 static bool place(cw_btpu_assembly *assembly, size_t offset, cw_span data, size_t max_size)

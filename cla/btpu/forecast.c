@@ -4,6 +4,7 @@
  * The octets of messages are known exactly. How they will be packed is not, so each message, or
  * each group of Bundle Messages that shared a PDU, is taken to start a PDU of its own.
  */
+#include "base/memory.h"
 #include "cla/btpu/sender.h"
 #include "cla/btpu/sender_state.h"
 
@@ -36,7 +37,7 @@ static cw_btpu_work bundle_work(const cw_btpu_sender *sender, uint64_t size, boo
     }
 
     /* Even a small bundle goes as two segments if it looks like one that was just sent. */
-    uint64_t octets = size + cw_btpu_message_first_header(pdu->wire, size);
+    uint64_t octets = size + cw_btpu_message_first_header(pdu->wire, cw_saturate_size(size));
     uint64_t pdus = 1;
     if (octets + CW_BTPU_SEGMENT_HEADER > pdu->size) {
         uint64_t after_first = octets > pdu->size ? octets - pdu->size : 1;

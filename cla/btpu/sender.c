@@ -415,7 +415,8 @@ void cw_btpu_sender_recall(cw_btpu_sender *sender)
 {
     cw_list_splice(&sender->finished, &sender->repaired);
     cw_btpu_group_encoder_reset(&sender->groups, &sender->finished);
-    sender->pdu.used = sender->repeating = 0;
+    sender->pdu.used = 0;
+    sender->repeating = 0;
     sender->written = sender->confirmed;
     cw_list_splice(&sender->finished, &sender->whole_repeats);
     for (size_t i = 0; i < CW_PRIORITIES; i++) {

@@ -56,8 +56,8 @@ bool cw_btpu_transmission_plan(cw_btpu_transmission *transmission, const cw_btpu
 cw_btpu_work cw_btpu_transmission_copy_work(const cw_btpu_transmission *transmission,
                                             const cw_btpu_pdu *pdu)
 {
-    uint64_t size = transmission->outgoing->bytes.size,
-             messages = transmission->last_index + UINT64_C(1);
+    size_t size = transmission->outgoing->bytes.size;
+    uint64_t messages = transmission->last_index + UINT64_C(1);
     if (pdu->fec)
         return (cw_btpu_work){messages, size + messages * CW_BTPU_SYMBOL_HEADER +
                                             (messages - transmission->code.symbols) *

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/memory.h"
 #include "cla/fault.h"
 #include "cla/frame/loss_report.h"
 #include "cla/frame/sockets.h"
@@ -280,7 +281,7 @@ cw_btpu_sender_options cw_btpu_link_sending(const cw_link_settings *settings)
     cw_btpu_sender_options options = cw_btpu_sender_defaults();
     options.wire = settings->wire;
     if (settings->pdu_size)
-        options.pdu_size = settings->pdu_size;
+        options.pdu_size = (size_t)settings->pdu_size;
     options.fixed_size = settings->fixed_size;
     options.pad_runs = false;
     options.window = (unsigned)settings->window;
@@ -313,9 +314,9 @@ cw_btpu_receiver_options cw_btpu_link_receiving(const cw_link_settings *settings
     options.wire = settings->wire;
     options.window = (unsigned)settings->window;
     options.fec = settings->fec != 0;
-    options.max_bundle_size = settings->max_bundle_size;
-    options.max_memory = settings->reassembly_memory;
-    options.max_channels = settings->max_channels;
+    options.max_bundle_size = cw_saturate_size(settings->max_bundle_size);
+    options.max_memory = cw_saturate_size(settings->reassembly_memory);
+    options.max_channels = (size_t)settings->max_channels;
     options.idle_timeout = settings->reassembly_timeout;
     options.fade = settings->fade;
 

@@ -376,7 +376,9 @@ cw_byte_stream *cw_byte_stream_open(uv_loop_t *loop, const cw_link_settings *set
         .link = link,
         .framing = *framing,
         .reader = *reader,
-        .driver = {.ops = &ops, .settings = &stream->settings, .pdu_size = settings->pdu_size},
+        .driver = {.ops = &ops,
+                   .settings = &stream->settings,
+                   .pdu_size = (size_t)settings->pdu_size},
         .sender = {.driver = &stream->driver, .framing = &stream->framing, .broken = on_broken},
         .room = cw_resize(NULL, 1, READ_SIZE),
     };

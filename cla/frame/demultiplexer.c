@@ -319,7 +319,8 @@ cw_demux *cw_demux_open(uv_loop_t *loop, const cw_link_settings *settings)
     }
     if (settings->type == CW_LINK_EPP && !cw_link_streams_packets(settings))
         demux->packets = cw_splitter_new(
-            &(cw_splitter_options){CW_SPLIT_PACKETS, .largest = settings->max_bundle_size},
+            &(cw_splitter_options){CW_SPLIT_PACKETS,
+                                   .largest = cw_saturate_size(settings->max_bundle_size)},
             &(cw_splitter_user){demux, take_from_packets, knows});
     return demux;
 }

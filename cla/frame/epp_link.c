@@ -44,7 +44,7 @@ static size_t fill(void *context, uint8_t *frame, cw_ticks now)
     size_t room = cw_frame_transport_pdu_size(self->transport);
     uint64_t rate = cw_frame_transport_rate(self->transport);
     if (self->streams && rate)
-        room = CW_MIN(room, CW_MAX(rate / 8 / PIECES_PER_SECOND, SMALLEST_PIECE));
+        room = (size_t)CW_MIN(room, CW_MAX(rate / 8 / PIECES_PER_SECOND, SMALLEST_PIECE));
 
     while (self->current || begin_packet(self, frame)) {
         const cw_chain *bytes = &self->current->bytes;

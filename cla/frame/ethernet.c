@@ -221,8 +221,8 @@ static bool prepare(ethernet *self, cw_error *error)
                                     .sll_halen = ETH_ALEN};
     memcpy(self->to.sll_addr, settings->remote.mac.octets, ETH_ALEN);
     /* Jumbo frames are never the default: nothing would tell us that the far end drops them. */
-    self->driver.pdu_size =
-        settings->pdu_size ? settings->pdu_size : CW_MIN(interface.mtu, (size_t)ETH_DATA_LEN);
+    self->driver.pdu_size = settings->pdu_size ? (size_t)settings->pdu_size
+                                               : CW_MIN(interface.mtu, (size_t)ETH_DATA_LEN);
     return !cw_link_settings_sends(settings) || check_mtu(self, &interface, error);
 }
 

@@ -113,7 +113,7 @@ static unsigned read_route(int netlink)
         uint8_t attributes[1024];
     } reply;
     ssize_t size = recv(netlink, &reply, sizeof reply, 0);
-    ssize_t left = size - (ssize_t)(sizeof reply - sizeof reply.attributes);
+    int64_t left = size - (ssize_t)(sizeof reply - sizeof reply.attributes);
     if (left < 0 || reply.header.nlmsg_type != RTM_NEWROUTE)
         return 0;
     for (struct rtattr *each = (void *)reply.attributes; RTA_OK(each, left);

@@ -41,7 +41,7 @@ static void wait_until(cw_frame_sender *sender, cw_ticks when)
 static void fill(cw_frame_sender *sender, cw_ticks now)
 {
     cw_frame_batch *batch = &sender->batch;
-    size_t overhead = sender->driver->settings->overhead;
+    size_t overhead = (size_t)sender->driver->settings->overhead;
     cw_pacer_advance(&sender->pacer, now);
     sender->more = false;
     while (batch->count < batch->capacity && cw_pacer_allows(&sender->pacer)) {

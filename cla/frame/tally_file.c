@@ -40,7 +40,7 @@ static bool is_ours(int descriptor)
     char magic[sizeof MAGIC] = "";
     struct stat status;
     return fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode) &&
-           (size_t)status.st_size <= sizeof(contents) &&
+           (uint64_t)status.st_size <= sizeof(contents) &&
            pread(descriptor, magic, sizeof magic, 0) >= 0 &&
            (!memcmp(magic, MAGIC, sizeof magic) || !memcmp(magic, zeros, sizeof magic));
 }

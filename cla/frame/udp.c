@@ -255,8 +255,8 @@ cw_frame_driver *cw_udp_driver_open(uv_loop_t *loop, const cw_link_settings *set
         return NULL;
 
     udp *self = CW_NEW(udp);
-    self->driver =
-        (cw_frame_driver){.ops = &ops, .settings = settings, .pdu_size = settings->pdu_size};
+    self->driver = (cw_frame_driver){
+        .ops = &ops, .settings = settings, .pdu_size = (size_t)settings->pdu_size};
     if (!settings->pdu_size)
         self->driver.pdu_size = default_pdu_size(&settings->remote.ip);
     if (cw_address_is_set(&settings->listen.ip))

@@ -214,7 +214,7 @@ cw_frame_transport *cw_virtual_channel_open(uv_loop_t *loop, const cw_link_setti
         close_channel, rate, set_rate, time_for, wake, abandon, count, set_contact, escort,
     };
     virtual_channel *self = CW_NEW(virtual_channel);
-    self->base = (cw_frame_transport){&ops, settings->pdu_size, cw_link_overhead(settings),
+    self->base = (cw_frame_transport){&ops, (size_t)settings->pdu_size, cw_link_overhead(settings),
                                       &self->output.meter};
     self->settings = *settings;
     self->framing = *framing;

@@ -95,6 +95,6 @@ void cw_watch_set_alarm(cw_watch *alarm, cw_ticks when)
      */
     cw_ticks now = cw_ticks_now();
     cw_duration wait = when > now ? when - now : 1;
-    struct itimerspec setting = {.it_value = {wait / CW_SECOND, wait % CW_SECOND * 1000}};
+    struct itimerspec setting = {.it_value = cw_to_timespec(wait)};
     timerfd_settime(alarm->descriptor, 0, &setting, NULL);
 }

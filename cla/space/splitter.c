@@ -175,7 +175,7 @@ static size_t step_packet(cw_splitter *self, cw_span bytes, stream_state state)
     if (bytes.size < header.length && state != ENDED)
         return 0;
     if (bytes.size >= header.length && bytes.data[header.length - 1] == BUNDLE_END)
-        return give(self, CW_SPLIT_FOUND, bytes, header.length);
+        return give(self, CW_SPLIT_FOUND, bytes, (size_t)header.length);
     give(self, CW_SPLIT_DAMAGED, bytes, 0);
     return give(self, CW_SPLIT_NOISE, bytes, 1);
 }

@@ -16,7 +16,7 @@ typedef struct cw_splitter_options {
     cw_split_mode mode;
     cw_space_format format;
     unsigned kiss_port;
-    uint64_t largest; /* KISS frame, or bundle in a packet */
+    size_t largest; /* KISS frame, or bundle in a packet */
 } cw_splitter_options;
 
 typedef enum cw_split {

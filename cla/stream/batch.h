@@ -36,5 +36,5 @@ void cw_stream_batch_advance(cw_stream_batch *batch, size_t size);
 
 static inline size_t cw_stream_batch_size(const cw_stream_batch *batch)
 {
-    return batch->queued - batch->written;
+    return (size_t)(batch->queued - batch->written);
 }

@@ -34,9 +34,9 @@ static bool reserve(cw_stream_body *body, size_t more)
     size_t before = body->buffer ? body->buffer->capacity : 0;
     if (size + more <= before)
         return true;
-    size_t capacity = body->max_size <= 2 * body->previous_size
-                          ? body->max_size
-                          : CW_MIN(body->max_size, size + CW_MAX(more, size));
+    size_t most = cw_saturate_size(body->max_size);
+    size_t capacity =
+        most <= 2 * body->previous_size ? most : CW_MIN(most, size + CW_MAX(more, size));
     if (capacity - before > *body->free_memory || !cw_buffer_reserve(&body->buffer, capacity))
         return false;
     *body->free_memory -= capacity - before;
@@ -47,13 +47,13 @@ uint8_t *cw_stream_body_room(cw_stream_body *body, size_t *size)
 {
     if (!body->buffer || body->wanted < DIRECT_MIN || !reserve(body, DIRECT_MIN))
         return NULL;
-    *size = CW_MIN(body->wanted, body->buffer->capacity - body->buffer->size);
+    *size = (size_t)CW_MIN(body->wanted, body->buffer->capacity - body->buffer->size);
     return body->buffer->data + body->buffer->size;
 }
 
 cw_span cw_stream_body_take(cw_stream_body *body, cw_span bytes)
 {
-    size_t size = CW_MIN(bytes.size, body->wanted);
+    size_t size = (size_t)CW_MIN(bytes.size, body->wanted);
     body->wanted -= size;
     if (!size || !body->max_size)
         return cw_span_after(bytes, size);

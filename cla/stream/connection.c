@@ -140,7 +140,7 @@ static size_t read_once(cw_stream_connection *connection, cw_ticks now)
     size =
         (before_tls ? session->protocol->contact_size : CW_STREAM_HEAD_MAX) - connection->input_end;
     if (connection->after_large)
-        size = CW_MIN(size, session->body.wanted + READ_AFTER_LARGE);
+        size = (size_t)CW_MIN(size, session->body.wanted + READ_AFTER_LARGE);
     count = read_some(connection, connection->input + connection->input_end, size);
     if (count) {
         connection->after_large = false;

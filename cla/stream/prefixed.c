@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "base/cbor.h"
+#include "base/memory.h"
 
 enum {
     PREFIX_MAX = 9,
@@ -127,8 +128,9 @@ static uint64_t bytes_to_send(const cw_stream_session *session, const cw_link_se
     (void)session;
     (void)priority;
     uint8_t room[PREFIX_MAX];
-    return size +
-           (settings->type == CW_LINK_STCP ? STCP_PREFIX : write_mtcp_prefix(size, room).size);
+    return size + (settings->type == CW_LINK_STCP
+                       ? STCP_PREFIX
+                       : write_mtcp_prefix(cw_saturate_size(size), room).size);
 }
 
 static cw_outgoing *pull_most_urgent(cw_stream_session *session)

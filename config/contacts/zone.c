@@ -91,8 +91,8 @@ static bool read_type(const uint8_t *types, size_t count, size_t index, cw_durat
 
 static bool read_transitions(const uint8_t *header, cw_arena *arena, cw_zone *zone)
 {
-    zone->count = big_endian(header + 32, 4);
-    size_t type_count = big_endian(header + 36, 4);
+    zone->count = cw_load_be32(header + 32);
+    size_t type_count = cw_load_be32(header + 36);
     const uint8_t *times = header + HEADER_SIZE, *indexes = times + 8 * zone->count;
     const uint8_t *types = indexes + zone->count;
     zone->transitions = cw_arena_alloc(arena, zone->count * sizeof(transition));
@@ -105,7 +105,7 @@ static bool read_transitions(const uint8_t *header, cw_arena *arena, cw_zone *zo
         zone->transitions[i] = (transition){(int64_t)big_endian(times + 8 * i, 8), zone->standard};
     }
     zone->summer = zone->standard;
-    size_t size = big_endian(header + 40, 4);
+    size_t size = cw_load_be32(header + 40);
     uint8_t *abbreviations = cw_arena_alloc(arena, size + 1);
     memcpy(abbreviations, types + type_count * TYPE_SIZE, size);
     zone->abbreviations = (cw_span){abbreviations, size};

@@ -57,9 +57,9 @@ static inline bool take_field(cw_span *bytes, field *out)
         return false;
     if (size > rest.size)
         return false;
-    out->value = (cw_span){rest.data, size};
-    out->whole = (cw_span){bytes->data, bytes->size - rest.size + size};
-    *bytes = cw_span_after(rest, size);
+    out->value = (cw_span){rest.data, (size_t)size};
+    out->whole = (cw_span){bytes->data, bytes->size - rest.size + out->value.size};
+    *bytes = cw_span_after(rest, out->value.size);
     return true;
 }
 

@@ -77,7 +77,7 @@ bool cw_drip_stream_fill(cw_drip_stream *stream, size_t size)
 bool cw_drip_stream_skip(cw_drip_stream *stream, uint64_t size)
 {
     while (size && cw_drip_stream_fill(stream, 1))
-        size -= cw_drip_stream_take(stream, CW_MIN(size, stream->rest.size)).size;
+        size -= cw_drip_stream_take(stream, (size_t)CW_MIN(size, stream->rest.size)).size;
     return !size;
 }
 

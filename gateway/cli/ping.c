@@ -80,7 +80,7 @@ static bool send_probe(pinging *it)
     return cw_client_send(&it->client,
                           json_pack("{ss ss ss sI}", "command", "send", "to", it->target.text,
                                     "from", it->self.text, "lifetime", (json_int_t)it->timeout),
-                          (cw_span){it->payload, it->size});
+                          (cw_span){it->payload, (size_t)it->size});
 }
 
 static double milliseconds(cw_duration duration)
@@ -165,8 +165,8 @@ static int run(const cw_arguments *arguments)
     }
 
     choose_endpoints(&it, arguments->operands[0]);
-    it.payload = cw_alloc(it.size);
-    it.answered = cw_alloc(it.count * sizeof *it.answered);
+    it.payload = cw_alloc((size_t)it.size);
+    it.answered = cw_alloc((size_t)it.count * sizeof *it.answered);
     sigaction(SIGINT,
               &(struct sigaction){.sa_handler = on_interrupt, .sa_flags = (int)SA_RESETHAND}, NULL);
     json_t *request =

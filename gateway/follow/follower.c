@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/memory.h"
 #include "config/load.h"
 #include "gateway/control/protocol.h"
 #include "gateway/follow/replica.h"
@@ -128,8 +129,8 @@ static size_t size_of(const cw_buffer *message)
 {
     if (!message || message->size < CW_MESSAGE_PREFIX)
         return CW_MESSAGE_PREFIX;
-    return CW_MESSAGE_PREFIX + (size_t)cw_load_be32(message->data) +
-           cw_load_be32(message->data + 4);
+    return cw_saturate_size(CW_MESSAGE_PREFIX + (uint64_t)cw_load_be32(message->data) +
+                            cw_load_be32(message->data + 4));
 }
 
 static bool read_slice(cw_follower *follower, cw_error *error)

@@ -18,7 +18,7 @@ static uint32_t read_u32(cw_cbor_reader *reader)
 /* Each item takes at least a byte. */
 static size_t read_count(cw_cbor_reader *reader)
 {
-    return read_up_to(reader, reader->rest.size);
+    return (size_t)read_up_to(reader, reader->rest.size);
 }
 
 static const char *copy_text(cw_span text, cw_arena *arena)

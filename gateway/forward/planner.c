@@ -198,7 +198,7 @@ static recent_path *recent_for(const cw_planner *planner, const cw_booking *book
 {
     const uint64_t odd_constant = 0x9e3779b97f4a7c15;
     uint64_t mixed = (booking->avoid * odd_constant + traits_of(booking)) * odd_constant;
-    size_t set = ((mixed + booking->target) * odd_constant >> 32) * RECENT_SETS >> 32;
+    uint64_t set = ((mixed + booking->target) * odd_constant >> 32) * RECENT_SETS >> 32;
     recent_path *ways = &planner->recent[set * RECENT_WAYS], *oldest = ways;
     for (recent_path *way = ways; way < ways + RECENT_WAYS; way++) {
         if (is_alike(planner, way, booking))

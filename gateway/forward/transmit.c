@@ -1,5 +1,6 @@
 #include "gateway/forward/transmit.h"
 
+#include "base/memory.h"
 #include "base/spare.h"
 #include "bundle/fragment.h"
 #include "gateway/forward/backoff.h"
@@ -225,7 +226,8 @@ static cw_outgoing *schedule(cw_forwarder *forwarder, transfer *whole, const cw_
     cw_spare_give(whole);
     if (decision.kind == CW_SEND_FRAGMENT) {
         cw_secured_keep(forwarder, held, secured);
-        return start_fragment(forwarder, held, bundle, gap, decision.size - growth);
+        return start_fragment(forwarder, held, bundle, gap,
+                              cw_saturate_size(decision.size - growth));
     }
     cw_adjacency *adjacency = flow->egress->adjacency;
     adjacency->turned_away |= has_transfers(adjacency);

@@ -14,7 +14,7 @@ static bool arm(cw_alarm *alarm, cw_time when)
 {
     alarm->when = when;
     when = CW_MAX(when, 1); /* Zero would disarm the timer. */
-    struct itimerspec at = {.it_value = {when / CW_SECOND, when % CW_SECOND * 1000}};
+    struct itimerspec at = {.it_value = cw_to_timespec(when)};
     int flags = TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET;
     return timerfd_settime(alarm->descriptor, flags, &at, NULL) == 0;
 }

@@ -21,6 +21,7 @@ foreach(name bp ici)
 endforeach()
 
 causeway_module(cw_ion_agent FOLDERS agent USES cw_ion ${ion_bp} ${ion_ici})
+target_compile_options(cw_ion_agent PRIVATE ${CAUSEWAY_SYSTEM_TIME})
 set(headers ici/include bpv7/include bpv7/library bpv7/ipn)
 list(TRANSFORM headers PREPEND ${CAUSEWAY_ION_SOURCE}/)
 target_include_directories(cw_ion_agent SYSTEM PRIVATE ${headers})

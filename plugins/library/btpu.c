@@ -1,6 +1,7 @@
 /* The framer and deframer wrap the BTPU sender and receiver for a host. */
 #include "plugins/library/include/causeway/btpu.h"
 
+#include "base/memory.h"
 #include "cla/frame/btpu_link.h"
 #include "cla/frame/tally_file.h"
 #include "plugins/library/send_queue.h"
@@ -150,7 +151,8 @@ cw_deframer *cw_deframer_new(const cw_options *options, cw_arrival_fn *arrived, 
     cw_link_settings settings = settings_of(options);
     cw_btpu_receiver_options receiving = cw_btpu_link_receiving(&settings);
     if (!cw_link_key_given(&settings, "reassembly_memory"))
-        receiving.max_memory = CW_MAX(receiving.max_memory, 4 * receiving.max_bundle_size);
+        receiving.max_memory =
+            CW_MAX(receiving.max_memory, cw_saturate_size(UINT64_C(4) * receiving.max_bundle_size));
     cw_deframer *deframer = CW_NEW(cw_deframer);
     *deframer = (cw_deframer){.arrived = arrived, .context = context};
 

@@ -65,7 +65,7 @@ static bool await(const blocking_call *call, pthread_cond_t *event)
 {
     if (call->deadline <= cw_ticks_now())
         return false;
-    struct timespec until = {call->deadline / CW_SECOND, call->deadline % CW_SECOND * 1000};
+    struct timespec until = cw_to_timespec(call->deadline);
     if (call->deadline == CW_NEVER)
         pthread_cond_wait(event, &call->carrier->lock);
     else

@@ -336,7 +336,7 @@ void cw_ud3tn_outbound_stop(cw_ud3tn_outbound *outbound, cw_duration grace)
     CW_LIST_EACH(each, &outbound->contacts, contact, node)
         fade = CW_MAX(fade, each->options->settings.fade);
     cw_ticks until = cw_ticks_now() + grace + 2 * fade;
-    struct timespec deadline = {until / CW_SECOND, until % CW_SECOND * 1000};
+    struct timespec deadline = cw_to_timespec(until);
 
     outbound->stopping = true;
     int late = 0;

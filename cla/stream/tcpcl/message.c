@@ -21,7 +21,7 @@ typedef struct reader {
 static cw_span read_span(reader *in, uint64_t size)
 {
     in->at += size;
-    return in->at <= in->bytes.size ? (cw_span){in->bytes.data + in->at - size, size}
+    return in->at <= in->bytes.size ? (cw_span){in->bytes.data + in->at - size, (size_t)size}
                                     : (cw_span){0};
 }
 

@@ -115,7 +115,7 @@ static void add_segment(cw_tcpcl_outbound *outbound, transfer *it, uint64_t max_
 {
     cw_stream_batch *batch = &outbound->session->batch;
     const cw_chain *bundle = &it->outgoing->bytes;
-    size_t size = CW_MIN(bundle->size - it->offset, max_size);
+    size_t size = (size_t)CW_MIN(bundle->size - it->offset, max_size);
     bool first = it->offset == 0, last = it->offset + size == bundle->size;
     cw_tcpcl_message head = {
         .type = CW_TCPCL_XFER_SEGMENT,

@@ -242,7 +242,7 @@ static size_t read_head(cw_stream_session *session, cw_span bytes, cw_ticks now)
     if (session->stalled)
         return 0;
     on_message(self, &message, now);
-    return size;
+    return (size_t)size;
 }
 
 static void fill(cw_stream_session *session, size_t budget, cw_ticks now)

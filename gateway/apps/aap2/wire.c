@@ -29,11 +29,11 @@ uint8_t *cw_aap2_reader_room(cw_aap2_reader *reader, size_t *size)
         return reader->message + (in_length ? 0 : reader->filled);
     }
     if (!reader->skipped &&
-        !cw_buffer_make_room(&reader->payload, CW_MIN(reader->payload_left, FIRST_ROOM)))
+        !cw_buffer_make_room(&reader->payload, (size_t)CW_MIN(reader->payload_left, FIRST_ROOM)))
         skip_payload(reader);
     cw_buffer *payload = reader->payload;
-    *size = CW_MIN(reader->payload_left,
-                   payload ? payload->capacity - payload->size : sizeof reader->message);
+    *size = (size_t)CW_MIN(reader->payload_left,
+                           payload ? payload->capacity - payload->size : sizeof reader->message);
     return payload ? payload->data + payload->size : reader->message;
 }
 

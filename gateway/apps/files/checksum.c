@@ -112,8 +112,8 @@ bool cw_hasher_read(cw_hasher *hasher, int file, uint64_t size, unsigned type, u
 {
     uint8_t room[READ_SIZE];
     while (hasher->size < size) {
-        ssize_t count =
-            pread(file, room, CW_MIN(sizeof room, size - hasher->size), (off_t)hasher->size);
+        ssize_t count = pread(file, room, (size_t)CW_MIN(sizeof room, size - hasher->size),
+                              (off_t)hasher->size);
         if (count == 0)
             errno = ENODATA;
         if (count <= 0)

@@ -109,7 +109,7 @@ bool cw_pdu_parse(cw_span *bytes, cw_pdu *pdu, cw_error *error)
 {
     cursor all = {.rest = *bytes};
     unsigned flags = take_octet(&all);
-    size_t length = take_number(&all, 2);
+    size_t length = (size_t)take_number(&all, 2);
     unsigned lengths = take_octet(&all);
     size_t entity_octets = (lengths >> 4 & 7) + 1;
     if ((flags & VERSION_MASK) != VERSION_2)
@@ -137,7 +137,7 @@ bool cw_pdu_parse(cw_span *bytes, cw_pdu *pdu, cw_error *error)
         read_directive(&body, pdu);
     if (body.cut_short)
         return cw_fail(error, "a field runs past the end of the PDU");
-    return (pdu->size <= INT64_MAX && pdu->offset <= INT64_MAX - pdu->data.size) ||
+    return (pdu->size <= INT64_MAX && pdu->offset <= (uint64_t)INT64_MAX - pdu->data.size) ||
            cw_fail(error, "the PDU is of a file larger than any can be");
 }
 

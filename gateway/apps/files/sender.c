@@ -120,7 +120,7 @@ static outcome read_pieces(cw_files_sender *sender, cw_item *item, int file, cw_
     const cw_entry *entry = &item->entry;
     uint8_t *room = piece_room(sender, entry);
     for (uint64_t offset = 0; offset < entry->size && !sender->stopped; offset = hasher->size) {
-        cw_span piece = {room, CW_MIN(sender->piece_size, entry->size - offset)};
+        cw_span piece = {room, (size_t)CW_MIN(sender->piece_size, entry->size - offset)};
         ssize_t count = pread(file, room, piece.size, (off_t)offset);
         if (count < 0)
             return UNREADABLE;
@@ -161,7 +161,7 @@ static outcome send_content(cw_files_sender *sender, cw_item *item, int file, bo
         entry->has_digest = true;
         send_metadata(sender, entry, true);
         if (is_wanted(item, (cw_extent){last, entry->size}))
-            send_piece(sender, entry, last, entry->size - last);
+            send_piece(sender, entry, last, (size_t)(entry->size - last));
         send_eof(sender, entry, checksum, 0);
     } else if (last > 0) {
         send_eof(sender, entry, checksum, CW_PDU_CANCELLED);
@@ -259,11 +259,11 @@ static void send_part(cw_files_sender *sender, const cw_manifest_heading *headin
     for (size_t i = 0; i < count; i++)
         part.size += cw_entry_write(&items[i].entry, text + part.size);
 
-    cw_span content = {(const uint8_t *)text, part.size};
+    cw_span content = {(const uint8_t *)text, (size_t)part.size};
     part.sequence = cw_digest_number(content);
     snprintf(name, sizeof name, CW_MANIFEST_NAME "%016" PRIx64, part.sequence);
     send_metadata(sender, &part, false);
-    send_piece(sender, &part, 0, part.size);
+    send_piece(sender, &part, 0, content.size);
     send_eof(sender, &part, cw_checksum(CW_CHECKSUM_MODULAR, 0, 0, content), 0);
 }
 

@@ -360,7 +360,7 @@ static int run(const cw_arguments *arguments)
         return cw_exit_with(CW_EXIT_USAGE, "%s", error.message);
     cw_drip_observer_options options = {.struct_size = sizeof options,
                                         .tolerance = it.options.tolerance,
-                                        .max_senders = it.options.max_senders,
+                                        .max_senders = (size_t)it.options.max_senders,
                                         .context = &it,
                                         .on_auth = on_auth,
                                         .on_sender = on_sender,

@@ -66,7 +66,8 @@ static void write_frame(void *context, const cw_drip_frame *given)
     }
     uint8_t packet[CW_RADIO_PACKET_MAX];
     uint32_t size = (uint32_t)cw_radio_write(&frame, packet);
-    struct pcap_pkthdr header = {{frame.time / CW_SECOND, frame.time % CW_SECOND}, size, size};
+    struct pcap_pkthdr header = {
+        {(time_t)(frame.time / CW_SECOND), (suseconds_t)(frame.time % CW_SECOND)}, size, size};
     pcap_dump((uint8_t *)it->capture, &header, packet);
 }
 

@@ -164,7 +164,7 @@ bool cw_outbox_open(cw_outbox *outbox, const cw_arguments *arguments)
     outbox->sender.entity = cw_entity_number(&config->node);
     outbox->sender.destination = cw_entity_number(&to);
     outbox->sender.subject = subject_of(arguments);
-    outbox->sender.piece_size = CW_MIN(piece_size, largest - BUNDLE_OVERHEAD);
+    outbox->sender.piece_size = (size_t)CW_MIN(piece_size, largest - BUNDLE_OVERHEAD);
     outbox->window = WINDOW_MIN;
     outbox->sender.transmit = transmit;
     outbox->sender.settle = settle;

@@ -43,7 +43,7 @@ struct cw_datagram_sink {
 
 static void pause_for(cw_duration duration)
 {
-    struct timespec time = {duration / CW_SECOND, duration % CW_SECOND * (1000000000 / CW_SECOND)};
+    struct timespec time = cw_to_timespec(duration);
     nanosleep(&time, NULL);
 }
 

@@ -67,7 +67,7 @@ static bool read_more(line_source *it)
     ssize_t count = -1;
     if (cw_buffer_make_room(&it->text, READ_SIZE))
         count = it->allowed ? read(input.fd, it->text->data + it->text->size,
-                                   CW_MIN(it->allowed, READ_SIZE))
+                                   (size_t)CW_MIN(it->allowed, READ_SIZE))
                             : 0;
     if (count < 0 && (errno == EAGAIN || errno == EINTR))
         return false;

@@ -249,7 +249,7 @@ static size_t largest_record(const cw_client *client, const json_t *request)
     const char *from = cw_json_text(request, "from");
     size_t overhead = BUNDLE_OVERHEAD + strlen(cw_json_text(request, "to")) +
                       strlen(from ? from : cw_eid_format(&client->config->node).text);
-    return CW_MAX(client->config->max_bundle_size, overhead + 1) - overhead;
+    return CW_MAX(cw_saturate_size(client->config->max_bundle_size), overhead + 1) - overhead;
 }
 
 static int catch_signals(void)

@@ -128,7 +128,7 @@ static Object most_urgent(Sdr sdr, cw_outduct *duct)
 static cw_buffer *read_bundle(Sdr sdr, Object zco)
 {
     vast size = zco_length(sdr, zco);
-    cw_buffer *bundle = cw_buffer_new((size_t)size);
+    cw_buffer *bundle = cw_buffer_new(cw_saturate_size((uint64_t)size));
     ZcoReader reader;
     zco_start_transmitting(zco, &reader);
     zco_track_file_offset(&reader);

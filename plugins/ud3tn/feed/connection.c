@@ -101,7 +101,7 @@ cw_aap2_progress cw_aap2_next(cw_aap2_connection *connection, cw_span *message, 
         }
         connection->greeted = true;
     }
-    size_t skipped = CW_MIN(connection->to_skip, connection->end - connection->start);
+    size_t skipped = (size_t)CW_MIN(connection->to_skip, connection->end - connection->start);
     connection->start += skipped;
     connection->to_skip -= skipped;
 
@@ -115,7 +115,7 @@ cw_aap2_progress cw_aap2_next(cw_aap2_connection *connection, cw_span *message, 
     }
     if (!sized || size > rest.size)
         return CW_AAP2_NONE_YET;
-    *message = (cw_span){rest.data, size};
-    connection->start += held - rest.size + size;
+    *message = (cw_span){rest.data, (size_t)size};
+    connection->start += held - rest.size + message->size;
     return CW_AAP2_GOT_ONE;
 }

@@ -28,8 +28,8 @@ static bool take(cw_span *input, uint64_t size, cw_span *taken)
 {
     if (size > input->size)
         return false;
-    *taken = (cw_span){input->data, size};
-    *input = cw_span_after(*input, size);
+    *taken = (cw_span){input->data, (size_t)size};
+    *input = cw_span_after(*input, taken->size);
     return true;
 }
 
