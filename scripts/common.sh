@@ -32,6 +32,11 @@ on_exit() {
     trap 'trap "" HUP INT TERM; "$exit_function"' EXIT
 }
 
+# CMake names the package of each library that it needs, so the two cannot drift apart.
+library_packages() {
+    sed -n 's/^causeway_dependency(.* \(.*\))$/\1/p' "$project/cmake/Dependencies.cmake"
+}
+
 if [[ ${1-} == --help || ${1-} == -h ]]; then
     help
     exit 0
