@@ -2,6 +2,11 @@
 #pragma once
 
 #include <grpc/grpc.h>
+#if __has_include(<grpc/credentials.h>)
+#include <grpc/credentials.h>
+#else
+#include <grpc/grpc_security.h>
+#endif
 
 #define CW_CALL_METHOD "/dtn.peering.v1.DtnPeering/Peer"
 #define CW_CALL_ARG(name, number) \

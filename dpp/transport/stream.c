@@ -2,7 +2,6 @@
 
 #include <grpc/byte_buffer_reader.h>
 #include <grpc/grpc_posix.h>
-#include <grpc/grpc_security.h>
 #include <grpc/support/alloc.h>
 
 #include "base/log.h"

@@ -1,7 +1,6 @@
 #include "dpp/transport/transport.h"
 
 #include <grpc/grpc_posix.h>
-#include <grpc/grpc_security.h>
 #include <grpc/support/alloc.h>
 #include <grpc/support/log.h>
 #include <limits.h>
