@@ -140,7 +140,7 @@ static void count_wildcard(cw_fib_index *index, const cw_fib_entry *entry, int c
 /* Keeps track of the shapes of pattern that a lookup has to try. */
 static void count_shape(cw_fib_index *index, const cw_fib_entry *entry, int change)
 {
-    cw_pattern pattern;
+    cw_pattern pattern = {0};
     cw_fib_entry_pattern(entry, &pattern);
     if (pattern.kind == CW_PATTERN_DTN_WILDCARD) {
         count_wildcard(index, entry, change);

@@ -208,7 +208,7 @@ static size_t allowance(const cw_pacer *pacer)
 {
     if (!pacer->rate)
         return SIZE_MAX;
-    size_t tenth_of_a_second = (size_t)pacer->rate / 8 / 10 + 1;
+    size_t tenth_of_a_second = cw_saturate_size((uint64_t)pacer->rate / 8 / 10 + 1);
     return (size_t)(pacer->credit / 8 / CW_SECOND) + CW_MIN(tenth_of_a_second, PACKET_CONTENT);
 }
 
