@@ -190,14 +190,11 @@ static void disable_peers(cw_routing *routing)
         cw_speaker_disable_peers(routing->speaker, is_disabled, routing->disabled);
 }
 
-void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *config)
+static void set_routes(cw_routing *routing, const cw_config *config, bool with_statics)
 {
-    const cw_config *old = routing->config;
-    routing->config = config;
-    disable_peers(routing);
     set_neighbor_routes(routing, config);
     update_plan_routes(routing, cw_time_now());
-    if (!old || !same_static_routes(old, config))
+    if (with_statics)
         set_static_routes(routing, config);
     if (routing->rib) {
         cw_rib_set_controller(routing->rib, cw_routing_is_controller(config));
@@ -206,12 +203,20 @@ void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *config)
     }
 }
 
+void cw_routing_reconfigure_routes(cw_routing *routing, const cw_config *config)
+{
+    const cw_config *old = routing->config;
+    routing->config = config;
+    disable_peers(routing);
+    set_routes(routing, config, !old || !same_static_routes(old, config));
+}
+
 void cw_routing_follow(cw_routing *routing, cw_disabled_kind kind)
 {
     if (kind == CW_DISABLED_PEER)
         disable_peers(routing);
     else
-        cw_routing_reconfigure_routes(routing, routing->config);
+        set_routes(routing, routing->config, false);
 }
 
 bool cw_routing_start(cw_routing *routing, const cw_config *config, cw_error *error)

@@ -16,14 +16,12 @@ enum {
 #define CHECK_BPSEC "make the `bpsec` rules and keys agree at both ends"
 
 static const char *const drop_fixes[CW_DROPS] = {
-    [CW_DROP_INVALID] = "check that the link has the same `type` at both ends, and what else sends "
-                        "to its port",
+    [CW_DROP_INVALID] = "give the link the same `type` at both ends; see what else uses its port",
     [CW_DROP_TOO_LARGE] = "raise the limit that it names, or send smaller bundles",
     [CW_DROP_BORDER] = "use node numbers of an allocator, such as ipn:977000.1.0, across a border",
     [CW_DROP_NULL_DESTINATION] = "correct the destination at the source",
     [CW_DROP_UNSUPPORTED_BLOCK] = "have the source leave that block out, or not ask for deletion",
-    [CW_DROP_EXPIRED] = "send with a longer --lifetime; if they expire on arrival, compare the "
-                        "clocks of the nodes",
+    [CW_DROP_EXPIRED] = "use a longer --lifetime; if they expire on arrival, compare the clocks",
     [CW_DROP_HOP_LIMIT] = "look for a loop with `causeway route` at each node",
     [CW_DROP_THREE_ELEMENT] = "list the destination under `two_element_destinations` at the source",
     [CW_DROP_REFUSED] = "the next hop's log says why; check its `max_bundle_size`",
@@ -105,17 +103,20 @@ static const struct {
     [CW_WAIT_NO_ROUTE] = {.by_advice = true},
     [CW_WAIT_ROUTE_WINDOW] = {.by_advice = true},
     [CW_WAIT_NO_CONTACT] = {.by_advice = true},
-    [CW_WAIT_NO_TIME] = {"no path of the contact plan arrives in their lifetime",
-                         "add contacts to the plan, or send with a longer --lifetime", true},
-    [CW_WAIT_TOO_LARGE] = {"they may not be fragmented, and are too large for their route",
+    [CW_WAIT_NO_TIME] = {.cause = "no path of the contact plan arrives in their lifetime",
+                         "add contacts to the plan, or send with a longer --lifetime",
+                         true},
+    [CW_WAIT_TOO_LARGE] = {.cause = "they may not be fragmented, and are too large for their route",
                            "raise `max_bundle_size` or `pdu_size` on the way, or let the source "
                            "allow fragments"},
-    [CW_WAIT_NO_RECEIVER] = {"no application receives there"},
-    [CW_WAIT_UNREADABLE] = {"the store cannot read them", "check the disk; the log has the error"},
-    [CW_WAIT_NEXT_HOP_FULL] = {"the next hop has no room", "run `causeway status` at the next hop"},
-    [CW_WAIT_LONGER_CONTACT] = {"they do not fit what is left of the contact",
+    [CW_WAIT_NO_RECEIVER] = {.cause = "no application receives there"},
+    [CW_WAIT_UNREADABLE] = {.cause = "the store cannot read them",
+                            "check the disk; the log has the error"},
+    [CW_WAIT_NEXT_HOP_FULL] = {.cause = "the next hop has no room",
+                               "run `causeway status` at the next hop"},
+    [CW_WAIT_LONGER_CONTACT] = {.cause = "they do not fit what is left of the contact",
                                 "if no later contact is longer, let the source allow fragments"},
-    [CW_WAIT_ENCRYPTED] = {"they are encrypted, and no rule decrypts them",
+    [CW_WAIT_ENCRYPTED] = {.cause = "they are encrypted, and no rule decrypts them",
                            "add a `bpsec` acceptor rule with the key, or use `recv --encrypted`"},
 };
 

@@ -29,21 +29,26 @@ static const struct {
     const char *kind, *fix;
     bool lasts;
 } faults[CW_FAULTS] = {
-    [CW_FAULT_REFUSED] = {"link_refused",
+    [CW_FAULT_REFUSED] = {.kind = "link_refused",
                           "start the receiver, and check that its `listen` is this link's "
                           "`remote`; until then, `causeway disable link` keeps bundles here",
                           true},
-    [CW_FAULT_NOT_LISTENING] = {"link_not_listening",
-                                "make `listen` an address of this machine, or 0.0.0.0", true},
-    [CW_FAULT_MISMATCH] = {"link_mismatch", "make the two ends agree, and run `causeway reload`"},
-    [CW_FAULT_CALLER] = {"link_caller_failed"},
-    [CW_FAULT_CROWDED] = {"link_crowded", "raise the link's `max_connections`"},
-    [CW_FAULT_LOSS] = {"link_loss",
+    [CW_FAULT_NOT_LISTENING] = {.kind = "link_not_listening",
+                                "make `listen` an address of this machine, or 0.0.0.0",
+                                true},
+    [CW_FAULT_MISMATCH] = {.kind = "link_mismatch",
+                           "make the two ends agree, and run `causeway reload`"},
+    [CW_FAULT_CALLER] = {.kind = "link_caller_failed"},
+    [CW_FAULT_CROWDED] = {.kind = "link_crowded", "raise the link's `max_connections`"},
+    [CW_FAULT_LOSS] = {.kind = "link_loss",
                        "send them again; against lost frames, lower the sender's `rate`, or use "
                        "`fec` or `repeat`"},
-    [CW_FAULT_DECLINED] = {"link_declined", "raise that limit here, or send smaller bundles"},
-    [CW_FAULT_OVERRUN] = {"link_overrun", "lower the sender's `rate`, or raise `receive_buffer`"},
-    [CW_FAULT_FRAGMENTED] = {"link_fragmented", "lower `pdu_size`, and run `causeway reload`",
+    [CW_FAULT_DECLINED] = {.kind = "link_declined",
+                           "raise that limit here, or send smaller bundles"},
+    [CW_FAULT_OVERRUN] = {.kind = "link_overrun",
+                          "lower the sender's `rate`, or raise `receive_buffer`"},
+    [CW_FAULT_FRAGMENTED] = {.kind = "link_fragmented",
+                             "lower `pdu_size`, and run `causeway reload`",
                              true},
 };
 

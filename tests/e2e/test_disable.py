@@ -150,3 +150,27 @@ def test_a_side_whose_key_is_rejected_never_logs_established(speaker, nsd, rejec
     for side in a, b:
         peering.wait_for_failure(side, "wrong key")
         assert "established" not in side.log and "down" not in side.log
+
+
+def test_the_plan_goes_round_a_link_that_is_out_of_service(gateway):
+    def link(name, **settings):
+        return {"name": name, "type": "mtcp", **settings}
+    direct, detour = free_address(), free_address()
+    far = gateway({"node": FAR, "links": [link("in", listen=direct)]})
+    relay = gateway({"node": "ipn:3.0", "links": [
+        link("in", listen=detour), link("out", remote=direct, neighbor=FAR)]})
+    near = gateway({"node": NEAR, "contact_plan": "plan", "links": [
+        link("direct", remote=direct, neighbor=FAR),
+        link("detour", remote=detour, neighbor="ipn:3.0")]}, start=False)
+    (near.folder / "plan").write_text("".join(
+        f"a contact +0 +9000 {ends} 100000\na range +0 +9000 {ends} 1\n"
+        for ends in ("1 2", "1 3", "3 2")))
+    near.start()
+    wait_for(lambda: near.route(INBOX)["link"] == "direct", "the direct route")
+
+    near.run("disable", "link", "direct")
+    assert near.send(INBOX, b"round").stderr == ""
+    assert far.recv(INBOX) == [b"round"]
+    assert link_of(relay)["bundles_received"] == 1
+    near.run("enable", "link", "direct")
+    wait_for(lambda: near.route(INBOX)["link"] == "direct", "the direct route")
