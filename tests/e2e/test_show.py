@@ -70,7 +70,8 @@ def test_one_peer_is_shown_in_full(speaker):
     wait_for(lambda: a.show("peers")[1]["routes"], "a route")
     assert first_column(a.run("show", "peers")) == [B, C]
     text = a.run("show", "peers", "B.example.").stdout
-    assert C not in text and re.search(r"^speaker +ipn:977002.1.0\n(.*\n)*  accepted +1", text, re.M)
+    assert C not in text
+    assert re.search(r"^speaker +ipn:977002.1.0\n(.*\n)*  accepted +1", text, re.M)
     assert "there is no peer d.example" in a.run("show", "peers", "d.example", status=1).stderr
 
 
