@@ -267,16 +267,25 @@ static void count_whole_repeats(cw_btpu_sender *sender, cw_btpu_transmission *tr
     sender->whole_pdus += transmission->unsent.pdus - shared;
 }
 
+/*
+ * A symbol, or a PDU of fixed size, costs the same however full it is, so a bundle is split to fill
+ * one. An uncoded link does not do so where the transfers would crowd others out of the window.
+ */
+static bool is_worth_filling(const cw_btpu_sender *sender)
+{
+    const cw_btpu_sender_options *options = &sender->options;
+    return cw_btpu_pdu_room(&sender->pdu) >= WORTH_FILLING &&
+           (cw_btpu_sender_is_coded(sender) ||
+            (options->fixed_size && options->repeat == 1 && cw_list_empty(&sender->window)));
+}
+
 static bool write_bundle_message(cw_btpu_sender *sender, cw_btpu_transmission *transmission)
 {
     cw_btpu_pdu *pdu = &sender->pdu;
     size_t size = transmission->outgoing->bytes.size;
     bool is_repeat = transmission->copies > 0;
 
-    /* Repair symbols cost the same however full the symbols are, so a bundle is split to fill one.
-     */
-    if (!is_repeat && cw_btpu_sender_is_coded(sender) &&
-        CW_BTPU_HEADER + size > cw_btpu_pdu_room(pdu) && cw_btpu_pdu_room(pdu) >= WORTH_FILLING) {
+    if (!is_repeat && CW_BTPU_HEADER + size > cw_btpu_pdu_room(pdu) && is_worth_filling(sender)) {
         transmission->segmented = true;
         return true;
     }

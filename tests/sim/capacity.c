@@ -8,6 +8,7 @@
 enum {
     BTPU_HEADER = 4,
     BTPU_SEGMENT_HEADER = 12,
+    LEAST_FILLED = 52, /* less room than this is padded */
     TCPCL_HEADER = 22,
 
     MOST_HEADERS = 150, /* of a bundle, with those */
@@ -157,13 +158,16 @@ static double least_cost(const sim_wire_plan *wire, size_t size)
 {
     if (wire->tcpcl)
         return (double)(size + TCPCL_HEADER);
-    /* BTPU splits no bundle that fits into one frame, and so a frame has a whole number of them. */
-    size_t in_a_frame = wire->pdu_size / (size + BTPU_HEADER);
+    size_t message = size + BTPU_HEADER, in_a_frame = wire->pdu_size / message;
     if (!in_a_frame)
         return (double)(size + BTPU_SEGMENT_HEADER);
-    size_t pdu = wire->fixed_size ? wire->pdu_size : in_a_frame * (size + BTPU_HEADER);
-    double octets = (double)(pdu + wire->overhead) / (double)in_a_frame;
-    return octets * sim_goodput(wire) * 8 / (double)wire->rate;
+
+    /* BTPU splits a bundle that fits into one frame only to fill a frame of fixed size. */
+    double pdu = (double)(wire->fixed_size ? wire->pdu_size : in_a_frame * message);
+    double bundles = (double)in_a_frame;
+    if (wire->fixed_size && wire->pdu_size % message >= LEAST_FILLED)
+        bundles = (pdu - 2 * BTPU_SEGMENT_HEADER + BTPU_HEADER) / (double)message;
+    return (pdu + wire->overhead) / bundles * sim_goodput(wire) * 8 / (double)wire->rate;
 }
 
 double sim_efficiency(const sim_plan *plan)

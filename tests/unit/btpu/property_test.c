@@ -195,7 +195,9 @@ static void check_bundle(const message *parts, size_t count)
     HOLDS(spelt && spelt->data[0] < BUNDLES);
     const test_bundle *original = &tx.bundles[spelt->data[0]];
     HOLDS(cw_span_equal(cw_buffer_span(spelt), cw_buffer_span(original->bundle)));
-    HOLDS((count == 1) == (spelt->size + 4 <= options.pdu_size));
+    bool fits = spelt->size + 4 <= options.pdu_size;
+    bool may_fill = options.fixed_size && options.repeat == 1;
+    HOLDS(fits ? count == 1 || (may_fill && count <= 3) : count > 1);
     HOLDS(original->reports == 1 && original->outcome == CW_OUTGOING_SENT);
     HOLDS(times_delivered(original) == all_arrived);
     arrived_bundles += all_arrived;
