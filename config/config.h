@@ -26,6 +26,7 @@ typedef struct cw_config_link {
     bool border;               /* `domain` is not our own */
     cw_ipn_encoding ipn_encoding;
     bool allow_unprotected_primary;
+    bool whole_bundles;   /* the neighbor takes no fragments */
     uint64_t queue;       /* bytes held in memory for each priority */
     uint64_t bulk_share;  /* the percentage of bytes that bulk gets at least */
     cw_contact *contacts; /* when it may send: in order, and never overlapping; none for always */

@@ -29,6 +29,7 @@ static const cw_field fields[] = {
     {"domain", cw_read_domain, CW_AT(cw_config_link, domain)},
     {"ipn_encoding", read_ipn_encoding, CW_AT(cw_config_link, ipn_encoding)},
     {"allow_unprotected_primary", cw_read_bool, CW_AT(cw_config_link, allow_unprotected_primary)},
+    {"whole_bundles", cw_read_bool, CW_AT(cw_config_link, whole_bundles)},
     {"queue", cw_read_size, CW_AT(cw_config_link, queue)},
     {"bulk_share", read_share, CW_AT(cw_config_link, bulk_share)},
     {"contacts", cw_read_contacts, CW_WHOLE},

@@ -38,6 +38,7 @@ static cw_adjacency_settings settings_of(const cw_config_link *config, const cw_
                     cw_disabled_has(disabled, CW_DISABLED_LINK, config->settings.name),
         .border = config->border,
         .allow_unprotected_primary = config->allow_unprotected_primary,
+        .whole_bundles = config->whole_bundles,
         .ipn_encoding = config->ipn_encoding,
         .rate = config->settings.rate == CW_RATE_UNLIMITED ? 0 : config->settings.rate,
         .queue = config->queue,

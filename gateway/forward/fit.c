@@ -14,9 +14,13 @@ bool cw_fit_needs_larger_route(const cw_forwarder *forwarder, cw_held *held,
     *key = flow->key;
     key->size = (uint32_t)size;
     key->may_fragment = false;
-    if (fragments_fit && (held->progress || flow->key.size > flow->limit ||
-                          cw_next_hop_find(forwarder, key).wait != CW_WAIT_TURN))
+    if (cw_fit_needs_whole(flow)) {
+        if (size <= flow->limit)
+            return false;
+    } else if (fragments_fit && (held->progress || flow->key.size > flow->limit ||
+                                 cw_next_hop_find(forwarder, key).wait != CW_WAIT_TURN)) {
         return false;
+    }
 
     /* All that this route is too small for share one flow, which keeps their order. */
     key->size = CW_MAX(flow->key.size, flow->limit + 1);
@@ -39,7 +43,7 @@ bool cw_fit_is_long(const cw_forwarder *forwarder, const cw_held *held, cw_flow_
 {
     const cw_flow *flow = held->flow;
     if (!flow->egress || flow->window.until == CW_NEVER || flow->key.aside != CW_ASIDE_NONE ||
-        held->whole_only)
+        held->whole_only || cw_fit_needs_whole(flow))
         return false;
     cw_opportunity opportunity = cw_fit_opportunity(forwarder, flow);
     *key = flow->key;

@@ -72,7 +72,7 @@ static cw_next_hop hop_by_plan(const cw_forwarder *forwarder, const cw_flow_key 
     cw_adjacency *adjacency = itinerary->adjacency;
     uint64_t limit =
         cw_route_tighter(adjacency->link->max_bundle_size, match->attributes->max_bundle_size);
-    if (key->size > limit && !key->may_fragment)
+    if (key->size > limit && (!key->may_fragment || adjacency->settings.whole_bundles))
         return (cw_next_hop){.wait = CW_WAIT_TOO_LARGE};
     cw_next_hop hop = {CW_WAIT_NO_CONTACT, .adjacency = adjacency};
     if (adjacency->contact.from == itinerary->window.from)
@@ -108,6 +108,9 @@ static cw_next_hop remote_hop(const cw_forwarder *forwarder, const cw_flow_key *
     switch (match.verdict) {
     case CW_FIB_CHOSEN:
     case CW_FIB_WAITING:
+        if (((const cw_adjacency *)match.link.handle)->settings.whole_bundles &&
+            key->size > match.link.max_bundle_size)
+            return (cw_next_hop){.wait = CW_WAIT_TOO_LARGE};
         return hop_by_link(match.link.handle, cw_fib_match_window(&match),
                            match.link.max_bundle_size);
     case CW_FIB_TOO_LARGE:

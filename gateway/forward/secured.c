@@ -18,17 +18,6 @@ static cw_buffer *kept_for(const cw_forwarder *forwarder, const cw_held *held)
     return current ? cw_buffer_retain(progress->secured) : NULL;
 }
 
-/* The rule or the route is newer than the fragment, or it would have been gathered as it came. */
-static void gather_instead(cw_forwarder *forwarder, cw_held *held, const cw_bundle *fragment)
-{
-    if (fragment->primary.total_length > forwarder->settings.max_bundle_size)
-        cw_held_drop(forwarder, held, CW_DROP_TOO_LARGE, NULL);
-    else if (held->progress && held->progress->in_flight)
-        cw_backoff_pause(forwarder, held->flow, CW_SECOND);
-    else
-        cw_held_gather_instead(forwarder, held);
-}
-
 static bool secure(cw_forwarder *forwarder, cw_held *held, bool repeatable, const cw_bundle *bundle,
                    cw_buffer **bytes)
 {
@@ -52,10 +41,6 @@ bool cw_secured_make(cw_forwarder *forwarder, cw_held *held, bool repeatable, cw
     if (!cw_security_has_source(&forwarder->settings, bundle,
                                 held->flow->egress->adjacency->settings.name))
         return true;
-    if (cw_bundle_is_fragment(bundle)) {
-        gather_instead(forwarder, held, bundle);
-        return false;
-    }
     secured->bytes = kept_for(forwarder, held);
     if (!secured->bytes && !secure(forwarder, held, repeatable, bundle, &secured->bytes))
         return false;

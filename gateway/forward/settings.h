@@ -27,7 +27,8 @@ typedef struct cw_adjacency_settings {
     cw_eid neighbor;    /* null if it is not known */
     const char *domain; /* of the far end, or NULL */
     bool sends, border, allow_unprotected_primary;
-    bool disabled; /* it is out of service, and so has no contact */
+    bool whole_bundles; /* the neighbor takes no fragments */
+    bool disabled;      /* it is out of service, and so has no contact */
     cw_ipn_encoding ipn_encoding;
     uint64_t rate;              /* in bit/s; 0 if there is no limit */
     uint64_t queue;             /* bytes held in memory for each priority */

@@ -9,6 +9,7 @@
 #include "gateway/forward/lifecycle.h"
 #include "gateway/forward/origin.h"
 #include "gateway/forward/secured.h"
+#include "gateway/forward/security.h"
 
 enum {
     /* A pull looks at no more bundles than this. The link is woken again if there are more. */
@@ -200,7 +201,7 @@ static void pass_over(cw_forwarder *forwarder, cw_held *held, uint64_t fitting)
 {
     cw_flow *flow = held->flow;
     flow->passes_over = (uint32_t)fitting + 1;
-    flow->fragments_fit = held->whole_only;
+    flow->fragments_fit = held->whole_only && !cw_fit_needs_whole(flow);
     cw_held_pass_over(forwarder, held);
 }
 
@@ -212,10 +213,11 @@ static cw_outgoing *schedule(cw_forwarder *forwarder, transfer *whole, const cw_
     cw_flow *flow = held->flow;
     size_t growth = cw_origin_growth(&forwarder->settings), smallest = cw_fragment_smallest(bundle);
     cw_range gap = payload_to_send(held, (uint32_t)bundle->payload.size);
-    bool begun = gap.end - gap.start != bundle->payload.size;
+    bool divisible = smallest != SIZE_MAX && !cw_fit_needs_whole(flow);
+    bool begun = divisible && gap.end - gap.start != bundle->payload.size;
     cw_demand demand = {whole->outgoing.bytes.size, UINT64_MAX, begun, held->breaks != 0};
     held->whole_only = smallest == SIZE_MAX;
-    if (!held->whole_only)
+    if (divisible)
         demand.smallest = smallest + growth;
     if (demand.begun)
         demand.size = demand.smallest + CW_CBOR_HEAD_MAX + (gap.end - gap.start);
@@ -283,6 +285,31 @@ static bool may_be_fragmented(const cw_held *held, const cw_opportunity *opportu
            !cw_schedule_fits(opportunity, held->size + (uint64_t)SECURED_GROWTH);
 }
 
+static bool must_be_joined(const cw_forwarder *forwarder, const cw_adjacency_settings *link,
+                           const cw_bundle *bundle)
+{
+    return cw_bundle_is_fragment(bundle) &&
+           (link->whole_bundles ||
+            cw_security_has_source(&forwarder->settings, bundle, link->name));
+}
+
+/* Returns false if the bundle is a fragment that the link cannot take, or has fragments elsewhere.
+ */
+static bool settle_fragments(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle)
+{
+    const cw_adjacency_settings *link = &held->flow->egress->adjacency->settings;
+    bool joins = must_be_joined(forwarder, link, bundle);
+    if (joins && bundle->primary.total_length > forwarder->settings.max_bundle_size)
+        cw_held_drop(forwarder, held, CW_DROP_TOO_LARGE, NULL);
+    else if ((joins || link->whole_bundles) && held->progress && held->progress->in_flight)
+        cw_backoff_pause(forwarder, held->flow, CW_SECOND);
+    else if (joins)
+        cw_held_gather_instead(forwarder, held);
+    else
+        return true;
+    return false;
+}
+
 /* Returns NULL if nothing of the bundle goes now. It is then out of the way. */
 static cw_outgoing *offer(cw_forwarder *forwarder, cw_held *held)
 {
@@ -302,6 +329,8 @@ static cw_outgoing *offer(cw_forwarder *forwarder, cw_held *held)
         return NULL;
     }
 
+    if (!settle_fragments(forwarder, held, &bundle))
+        return NULL;
     cw_opportunity opportunity = cw_fit_opportunity(forwarder, flow);
     cw_secured secured = {0};
     if (forwarder->settings.security.rule_count &&
@@ -419,7 +448,7 @@ static void on_returned(const transfer *it)
     cut_off &= (now - it->began) * TELLING_PART >= now - adjacency->usable_since;
     if (cut_off && held->breaks < BREAKS_TOLERATED) {
         held->breaks++;
-    } else if (cut_off && may_fragment(held)) {
+    } else if (cut_off && !adjacency->settings.whole_bundles && may_fragment(held)) {
         held->breaks = 0;
         cw_adjacency_note_breaks(adjacency, it->outgoing.bytes.size, now);
     } else if (cut_off) {

@@ -129,7 +129,7 @@ static void add_flow(cw_backlog *backlog, const cw_forwarder *forwarder, const c
             }
             rest = (share){rest.bundles - 1, rest.bytes - held->size};
             load.expires = CW_MIN(load.expires, cw_time_plus(held->expiry.key, to_wall));
-            whole = held->whole_only || (held->flags & CW_BUNDLE_DO_NOT_FRAGMENT);
+            whole = held->whole_only || (hop->adjacency && hop->adjacency->settings.whole_bundles);
             if (whole)
                 add_share(backlog, hop->adjacency, load, (share){1, left}, true);
             else

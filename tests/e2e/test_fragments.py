@@ -6,16 +6,10 @@ import time
 from harness import bpv7, tshark
 from harness.bpv7 import Block
 from harness.ledger import wait_for_counters
-from harness.relay import DESTINATION, EAST, LOCAL, WEST, bundle, window
+from harness.relay import DESTINATION, EAST, LOCAL, WEST, bundle, fragments, window
 
 REPLICATE, DO_NOT_FRAGMENT = 0x01, 0x04
 PAYLOAD = random.Random(1).randbytes(5000)
-
-
-def fragments(payload, extents, **fields):
-    shared = {"destination": LOCAL, "flags": 1, "created": bpv7.now(), "sequence": 1, **fields}
-    return [bundle(payload[start:end], fragment=(start, len(payload)), **shared)
-            for start, end in extents]
 
 
 def test_a_bundle_is_cut_to_fit_its_link(relay):
@@ -42,6 +36,22 @@ def test_one_that_forbids_it_waits_and_holds_up_no_other(relay):
     del it.links["east"]["max_bundle_size"]
     it.gateway.restart()
     assert it.forwarded().payload == PAYLOAD
+
+
+def test_a_link_for_whole_bundles_cuts_none_and_joins_those_of_others(relay):
+    it = relay(east={"max_bundle_size": 4000, "whole_bundles": True})
+    it.inject(bundle(PAYLOAD))
+    it.inject(*fragments(PAYLOAD[:3000], [(1000, 3000), (0, 1000)], destination=DESTINATION,
+                         sequence=1 << 40))
+    joined = it.forwarded()
+    assert (joined.payload, joined.fragment) == (PAYLOAD[:3000], ())
+    wait_for_counters(it.gateway, stored=1)
+    assert [row["reason"] for row in it.gateway.show("store")] == ["too_large_for_route"]
+
+    it.links["east"]["whole_bundles"] = False
+    it.gateway.write_config()
+    it.gateway.run("reload")
+    assert it.forwarded().payload + it.forwarded().payload == PAYLOAD
 
 
 def test_a_route_that_takes_it_whole_is_preferred_to_cutting(relay):

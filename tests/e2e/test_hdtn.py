@@ -151,7 +151,8 @@ def test_expired_bundles_from_it_hold_up_no_others(chain, tmp_path, kind):
 
 def test_it_discards_fragments_and_three_element_eids_as_the_manual_warns(chain):
     near, middle, far = chain("stcp")
-    near.config["links"][0].update(max_bundle_size="10 kB", ipn_encoding="recommended")
+    near.config["links"][0].update(max_bundle_size="10 kB", ipn_encoding="recommended",
+                                   whole_bundles=False)
     near.restart()
 
     def discarded():
@@ -230,3 +231,17 @@ def test_udp_goes_on_after_either_restarts(chain):
     for node in 1, 3:
         middle.wait_for_route(node)
     cross_both_ways(near, far, payloads(3))
+
+
+def test_fragments_from_elsewhere_are_joined_for_it(chain, gateway, host):
+    near, _, far = chain("tcpcl")
+    near.config["links"].append({"name": "in", "type": "stcp", "listen": "127.0.0.1:4560"})
+    near.restart()
+    cutting = {"name": "out", "type": "stcp", "remote": "127.0.0.1:4560", "neighbor": "ipn:1.0",
+               "max_bundle_size": "10 kB"}
+    source = gateway({"node": "ipn:4.0", "links": [cutting],
+                      "routes": [{"to": "ipn:*", "via": "ipn:1.0"}]}, host=host)
+    payload = os.urandom(50_000)
+    source.send(FAR_INBOX, payload)
+    assert far.recv(FAR_INBOX) == [payload]
+    wait_for_counters(near, reassembled=1)

@@ -263,6 +263,23 @@ static void draw_traffic(sim_plan *plan, int64_t fits)
     }
 }
 
+/* A relay that joins fragments needs all of them, so it must be on their only path. */
+static void draw_whole_bundles(sim_plan *plan)
+{
+    if (plan->kind != SIM_TREE || plan->wire_count >= plan->node_count || !sim_chance(30))
+        return;
+    sim_wire_plan *wire = &plan->wires[sim_between(0, (int64_t)plan->wire_count - 1)];
+    wire->whole_bundles = true;
+    double time = wire->lifespan == CW_NEVER ? 60 : sim_seconds(wire->lifespan - 6 * wire->delay);
+    for (const sim_end_plan *end = wire->ends; end < wire->ends + 2; end++)
+        for (size_t i = 0; i < end->contact_count; i++)
+            time = CW_MIN(time, sim_seconds(end->contacts[i].until - end->contacts[i].from));
+    double fits = CW_MIN(sim_goodput(wire) * time / 4, (double)wire->max_bundle_size);
+    size_t payload = (size_t)CW_MAX(fits - HEADERS - SECURITY_BLOCKS, 1);
+    for (sim_bundle_plan *it = plan->bundles; it < plan->bundles + plan->bundle_count; it++)
+        it->size = it->hopeless ? it->size : CW_MIN(it->size, payload);
+}
+
 static void draw_faults(sim_plan *plan)
 {
     plan->fault_count = sim_chance(15) ? 0 : (size_t)sim_scale(1, SIM_FAULTS);
@@ -358,6 +375,7 @@ sim_plan sim_draw_plan(void)
     } else {
         draw_traffic(&plan, draw_network(&plan));
         draw_faults(&plan);
+        draw_whole_bundles(&plan);
     }
     return plan;
 }

@@ -47,6 +47,8 @@ static cw_outgoing *on_pull(void *context, cw_priority priority)
     cw_list_append(&self->transfers, &it->node);
     cw_table_insert(&under_way, &it->entry, hash_of(outgoing));
     sim_trace(self->name, "begins %s", sim_name(&it->piece).text);
+    if (it->piece.is_fragment && self->wire->plan->whole_bundles)
+        sim_fail("safety: %s carries a fragment, and its neighbor takes none", self->name);
     return outgoing;
 }
 

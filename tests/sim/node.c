@@ -15,6 +15,7 @@ static cw_adjacency_settings settings_of(const sim_node *node, const sim_link *l
         .sends = true,
         .disabled = link->disabled > 0,
         .border = sim_is_border(node->router.plan, link->wire->plan),
+        .whole_bundles = link->wire->plan->whole_bundles,
         .rate = link->wire->plan->rate,
         .queue = link->plan->queue,
         .bulk_share = link->plan->bulk_share,

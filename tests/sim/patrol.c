@@ -98,9 +98,10 @@ static bool may_send(sim_node *node, const sim_link *link, const cw_held *held, 
     if (held->flow->key.size && held->flow->egress && held->flow->egress != &link->adjacency.egress)
         return false;
     uint64_t size = held->size + HOP_GROWTH + (node->security.rule_count ? SECURITY_GROWTH : 0);
-    return !(record->plan->flags & CW_BUNDLE_DO_NOT_FRAGMENT) ||
-           (is_routed_to(node, link, held, size) && (double)size <= room &&
-            !has_broken_lately(node));
+    bool whole =
+        (record->plan->flags & CW_BUNDLE_DO_NOT_FRAGMENT) || link->wire->plan->whole_bundles;
+    return !whole || (is_routed_to(node, link, held, size) && (double)size <= room &&
+                      !has_broken_lately(node));
 }
 
 static const cw_held *find_sendable(sim_node *node, const sim_link *link)

@@ -123,6 +123,8 @@ static void print_node(size_t index, const sim_node_plan *node)
 
 static void print_wire(const sim_wire_plan *wire)
 {
+    if (wire->whole_bundles)
+        printf("whole bundles only on ");
     printf("wire %s-%s: %" PRIu64 " bit/s, delay %.3f s, bundles up to %" PRIu64 ", ",
            sim_node_name(wire->ends[0].node), sim_node_name(wire->ends[1].node), wire->rate,
            sim_seconds(wire->delay), wire->max_bundle_size);

@@ -84,6 +84,7 @@ typedef struct sim_wire_plan {
     cw_duration lifespan; /* no connection ever lasts longer */
     unsigned pdu_size, overhead, repeat, fec;
     bool fixed_size;
+    bool whole_bundles;
     sim_fade_plan fade;
     sim_frames_plan *frames; /* or NULL. Their header and trailer count in `overhead` */
 } sim_wire_plan;

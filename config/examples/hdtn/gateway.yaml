@@ -10,6 +10,7 @@ links:
     remote: 127.0.0.1:4557
     neighbor: ipn:2.0
     ipn_encoding: two-element # HDTN reads no other form
+    whole_bundles: true       # and discards fragments
 
 routes:
   - to: ipn:*
