@@ -14,6 +14,7 @@ enum {
     CW_BTPU_PIECE_HEADER = CW_BTPU_HEADER + 14,
     CW_BTPU_GROUP_REPAIR_HEADER = CW_BTPU_HEADER + 20,
     CW_BTPU_HEARTBEAT_SIZE = CW_BTPU_HEADER + 48,
+    CW_BTPU_WORTH_FILLING = CW_BTPU_HEARTBEAT_SIZE, /* no bundle is split for less room */
 };
 
 /* Returns the most octets of messages that a symbol holds, in coding across bundles. */

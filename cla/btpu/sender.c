@@ -11,8 +11,6 @@
 
 enum {
     STARVED = CW_BTPU_SHARE - 1,
-
-    WORTH_FILLING = CW_BTPU_HEARTBEAT_SIZE,
 };
 
 static cw_btpu_transmission *first_in(const cw_list *list)
@@ -274,7 +272,7 @@ static void count_whole_repeats(cw_btpu_sender *sender, cw_btpu_transmission *tr
 static bool is_worth_filling(const cw_btpu_sender *sender)
 {
     const cw_btpu_sender_options *options = &sender->options;
-    return cw_btpu_pdu_room(&sender->pdu) >= WORTH_FILLING &&
+    return cw_btpu_pdu_room(&sender->pdu) >= CW_BTPU_WORTH_FILLING &&
            (cw_btpu_sender_is_coded(sender) ||
             (options->fixed_size && options->repeat == 1 && cw_list_empty(&sender->window)));
 }

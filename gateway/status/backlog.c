@@ -20,6 +20,7 @@ enum {
     OTHER_HEADER = 4,
 
     USUAL_PDU = 1472,
+    SPLIT_HEADERS = 2 * CW_BTPU_SEGMENT_HEADER,
 };
 
 /* Returns how many bytes the link puts on the wire in that time, at its present rate. */
@@ -55,8 +56,16 @@ static double packed_size(const cw_adjacency *adjacency, const cw_link_settings 
         return 0;
     bool padded = settings->fixed_size ||
                   (adjacency->paced_to && cost_of_bytes(adjacency, pdu - pdu / 4) < 0.5);
-    uint64_t used = padded ? pdu : count * (size + OTHER_HEADER);
-    return (double)(settings->repeat * (used + cw_link_overhead(settings))) / (double)count;
+    uint64_t used = count * (size + OTHER_HEADER);
+
+    /* A bundle that is split to fill the PDU has two segments in place of one message. */
+    bool filled =
+        settings->fixed_size && settings->repeat == 1 && pdu - used >= CW_BTPU_WORTH_FILLING;
+    double bundles =
+        filled ? (double)(pdu + OTHER_HEADER - SPLIT_HEADERS) / (double)(size + OTHER_HEADER)
+               : (double)count;
+    return (double)(settings->repeat * ((padded ? pdu : used) + cw_link_overhead(settings))) /
+           bundles;
 }
 
 /*

@@ -56,9 +56,9 @@ def test_the_backlog_drains_when_it_was_forecast_to(pair, type, costs, sizes):
     forecast = datetime.fromisoformat(first["drains_at"].replace("Z", "+00:00")).timestamp()
 
     # A busy machine can only be late, so the bounds are tight on one side.
-    wait_for(lambda: not stored(it.near), "the backlog to drain")
-    drained = time.time()
-    assert -0.1 < drained - forecast < 0.5
+    asked = []
+    wait_for(lambda: asked.append(time.time()) or not stored(it.near), "the backlog to drain")
+    assert time.time() > forecast - 0.1 and max(asked[:-1], default=0) < forecast + 0.5
     wait_for_counters(it.near, forwarded=len(sizes))
 
 
