@@ -118,6 +118,7 @@ def main() -> int:
     options = parser.parse_intermixed_args()
     EFFORT.trials, EFFORT.seconds = options.trials, options.seconds
     signal.signal(signal.SIGALRM, on_alarm)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that large folders are removed
 
     print(page.HEADINGS, end="", flush=True)
     names = [name for group in options.names for name in group] or list(BENCHMARKS)
