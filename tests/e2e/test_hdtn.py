@@ -136,6 +136,7 @@ def test_its_own_applications_pass_files_through_a_gateway(cleanup, gateway, hos
                       for each in (tmp_path / "got").rglob("file*")} == files, "the files")
 
 
+@pytest.mark.plain_build_only  # libfaketime and ASan each insist on being loaded first.
 @every_kind
 def test_expired_bundles_from_it_hold_up_no_others(chain, tmp_path, kind):
     """HDTN would stall if they were refused. They expire only by the near gateway's fast clock."""
@@ -175,19 +176,15 @@ def test_a_full_store_holds_it_and_loses_nothing(chain, kind):
 
 
 @pytest.mark.parametrize("kind, dials", [("tcpcl", True), ("tcpcl", False), ("stcp", True)])
-def test_a_bundle_that_is_too_large_does_not_stall_it_for_good(chain, kind, dials):
+def test_a_bundle_that_is_too_large_holds_up_no_others(chain, kind, dials):
     """HDTN ignores the transfer MRU. It sends over the gateway's session, if there is one."""
     near, middle, far = chain(kind, dials=dials, max_bundle_size="100 kB")
-    shares_session = dials and kind == "tcpcl"
-    if shares_session:
+    if dials and kind == "tcpcl":
         middle.wait_for_log("adding opportunistic link 1")
-    far.send(NEAR_INBOX, os.urandom(500_000))
-    wait_for_link(near, bundles_declined=1)
-    if shares_session:  # It loses what it has queued for that session when the session ends.
-        middle.wait_for_log("(?s)(adding opportunistic link 1.*){2}")
     sent = payloads(MANY)
-    far.send(NEAR_INBOX, *sent)
+    far.send(NEAR_INBOX, *sent[:5], os.urandom(500_000), *sent[5:])
     assert sorted(near.recv(NEAR_INBOX, len(sent))) == sent
+    wait_for_link(near, bundles_declined=1, connections_failed=0)
 
 
 @pytest.mark.parametrize("how", ["stop", "kill"])

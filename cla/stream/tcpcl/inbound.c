@@ -49,12 +49,27 @@ static void refuse(cw_tcpcl_inbound *inbound, cw_tcpcl_refusal reason, const cha
     send_refusal(inbound);
 }
 
-static void refuse_again(cw_tcpcl_inbound *inbound, const cw_tcpcl_message *segment)
+static cw_tcpcl_message latest_ack(const cw_tcpcl_incoming *transfer)
 {
+    return (cw_tcpcl_message){CW_TCPCL_XFER_ACK, transfer->flags, .transfer = transfer->id,
+                              .length = transfer->size};
+}
+
+/*
+ * HDTN ignores both our transfer MRU and the refusal, and then matches no later acknowledgement
+ * until each of these segments has one. Not even a new session frees it. So an agent that goes on
+ * with an unacceptable transfer also gets those, each once the next segment begins.
+ */
+static void refuse_again(cw_tcpcl_inbound *inbound)
+{
+    cw_tcpcl_incoming *transfer = &inbound->current;
     send_refusal(inbound);
-    if (segment->flags & CW_TCPCL_END && !inbound->session->peer_is_causeway &&
-        inbound->current.refusal == CW_TCPCL_REFUSE_NOT_ACCEPTABLE)
-        inbound->ignored_refusal = true;
+    transfer->unheeded =
+        transfer->refusal == CW_TCPCL_REFUSE_NOT_ACCEPTABLE && !inbound->session->peer_is_causeway;
+    if (transfer->unheeded) {
+        cw_tcpcl_message ack = latest_ack(transfer);
+        cw_tcpcl_replies_add(inbound->replies, &ack);
+    }
 }
 
 /* Leaves the bundle with the peer, which is to send it again later. */
@@ -138,10 +153,8 @@ static const char *length_fault(const cw_tcpcl_inbound *inbound, const cw_tcpcl_
 
 static void keep(cw_tcpcl_inbound *inbound, const cw_tcpcl_message *segment)
 {
-    cw_tcpcl_incoming *transfer = &inbound->current;
+    const cw_tcpcl_incoming *transfer = &inbound->current;
     uint64_t max_size = inbound->session->shared->settings.max_bundle_size;
-    transfer->size += segment->length;
-    transfer->flags = segment->flags;
     if (transfer->has_total)
         max_size = transfer->total;
     else if (segment->flags & CW_TCPCL_END)
@@ -151,7 +164,7 @@ static void keep(cw_tcpcl_inbound *inbound, const cw_tcpcl_message *segment)
 
 void cw_tcpcl_inbound_segment(cw_tcpcl_inbound *inbound, const cw_tcpcl_message *segment)
 {
-    const cw_tcpcl_incoming *current = &inbound->current;
+    cw_tcpcl_incoming *current = &inbound->current;
     if (segment->flags & CW_TCPCL_START)
         begin(inbound, segment);
     else if (is_receiving(&inbound->suspended) && segment->transfer == inbound->suspended.id)
@@ -159,11 +172,15 @@ void cw_tcpcl_inbound_segment(cw_tcpcl_inbound *inbound, const cw_tcpcl_message 
     else if (current->state == CW_TCPCL_INCOMING_NONE || segment->transfer != current->id)
         reject_stray(inbound);
     else if (current->state == CW_TCPCL_INCOMING_REFUSED)
-        refuse_again(inbound, segment);
+        refuse_again(inbound);
 
     const char *fault = is_receiving(current) ? length_fault(inbound, segment) : NULL;
     if (fault)
         refuse(inbound, CW_TCPCL_REFUSE_NOT_ACCEPTABLE, fault);
+    if (segment->transfer == current->id) {
+        current->size += segment->length;
+        current->flags = segment->flags;
+    }
     if (is_receiving(current))
         keep(inbound, segment);
     else
@@ -187,9 +204,13 @@ static void deliver(cw_tcpcl_inbound *inbound, const cw_tcpcl_message *ack, cw_t
 
 void cw_tcpcl_inbound_content_ended(cw_tcpcl_inbound *inbound, cw_ticks now)
 {
-    const cw_tcpcl_incoming *transfer = &inbound->current;
-    cw_tcpcl_message ack = {CW_TCPCL_XFER_ACK, transfer->flags, .transfer = transfer->id,
-                            .length = transfer->size};
+    cw_tcpcl_incoming *transfer = &inbound->current;
+    cw_tcpcl_message ack = latest_ack(transfer);
+    if (transfer->state == CW_TCPCL_INCOMING_REFUSED && transfer->unheeded &&
+        transfer->flags & CW_TCPCL_END) {
+        cw_tcpcl_replies_add(inbound->replies, &ack);
+        transfer->state = CW_TCPCL_INCOMING_NONE;
+    }
     if (!is_receiving(transfer))
         return;
     if (inbound->session->body.lost)

@@ -21,6 +21,7 @@ typedef struct cw_tcpcl_incoming {
     uint64_t total;  /* the Transfer Length */
     uint8_t flags;   /* the flags of the present segment */
     uint8_t refusal; /* the reason, which is repeated for each segment that still arrives */
+    bool unheeded;   /* another agent has gone on with it after Not Acceptable */
 } cw_tcpcl_incoming;
 
 /* To initialise it, set the first two members and zero the rest. */
@@ -34,9 +35,6 @@ typedef struct cw_tcpcl_inbound {
 
     bool peer_terminated; /* the peer has sent SESS_TERM, so it may begin no transfer */
     bool closed;          /* this node is ending the session, and skips every new transfer */
-
-    /* Another agent sent the rest of an unacceptable transfer, and may now wait for ever. */
-    bool ignored_refusal;
 } cw_tcpcl_inbound;
 
 void cw_tcpcl_inbound_free(cw_tcpcl_inbound *inbound);

@@ -311,23 +311,16 @@ static cw_ticks check_recall(tcpcl *self, cw_ticks now)
     return self->recall_due;
 }
 
-/*
- * A peer sends an unanswered transfer again only in a new session, and one that ignores a refusal
- * goes on only in a new session. So this one must end.
- */
+/* A peer sends an unanswered transfer again only in a new session, so this one must end. */
 static cw_ticks check_resend(tcpcl *self, cw_ticks now)
 {
     cw_stream_session *session = &self->session;
-    if (!(self->replies.omitted || self->inbound.ignored_refusal) ||
-        session->state != CW_STREAM_OPEN)
+    if (!self->replies.omitted || session->state != CW_STREAM_OPEN)
         return CW_NEVER;
     self->resend_due = CW_MIN(self->resend_due, now + RESEND_DELAY);
     if (now < self->resend_due)
         return self->resend_due;
-    cw_error_set(&session->why, "%s",
-                 self->replies.omitted
-                     ? "there was no room for a bundle, which the peer must send again"
-                     : "the peer did not heed a refusal, and some agents stall after one");
+    cw_error_set(&session->why, "there was no room for a bundle, which the peer must send again");
     self->inbound.closed = true;
     begin_ending(self, now);
     session->owner.wake(session->owner.context);

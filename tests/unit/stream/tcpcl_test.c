@@ -310,20 +310,14 @@ TEST(a_bundle_without_room_gets_no_answer_and_the_session_ends_after_all_other_a
     ck_assert_str_eq(rig.outcomes, "A-");
 }
 
-TEST(the_session_ends_only_if_a_peer_finishes_a_transfer_that_was_refused_as_too_large)
+TEST(an_agent_that_goes_on_with_a_transfer_that_is_too_large_also_gets_each_acknowledgement)
 {
     establish();
-    rig_feed(FIRST(00, TOTAL(65), 01) "78" NEXT(00, 00, 01) "78");
-    rig_expect(REFUSE(04, 00) REFUSE(04, 00));
-    rig_wait(0);
-    rig_wait(CW_SECOND);
-    ck_assert_int_eq(rig.session->state, CW_STREAM_OPEN);
-
-    rig_feed(NEXT(01, 00, 01) "78" WHOLE(01, 61));
-    rig_expect(REFUSE(04, 00) ACK(03, 01, 01));
-    rig_wait(0);
-    rig_wait(CW_SECOND);
-    rig_expect("05 00 05");
+    rig_feed(FIRST(00, TOTAL(65), 01) "78");
+    rig_expect(REFUSE(04, 00));
+    rig_feed(NEXT(00, 00, 01) "78" NEXT(01, 00, 01) "78" WHOLE(01, 61));
+    rig_expect(REFUSE(04, 00) ACK(02, 00, 01) REFUSE(04, 00) ACK(00, 00, 02) ACK(01, 00, 03)
+                   ACK(03, 01, 01));
     ck_assert_str_eq(rig.received, "a;");
 }
 
