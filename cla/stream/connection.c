@@ -89,11 +89,15 @@ static void on_end_of_input(cw_stream_connection *connection)
     session->state = CW_STREAM_OVER;
 }
 
-static size_t read_some(cw_stream_connection *connection, uint8_t *to, size_t size)
+/* Reads into `first` and then into `second`, which may be empty. TLS reads only into the first. */
+static size_t read_some(cw_stream_connection *connection, struct iovec first, struct iovec second)
 {
     cw_error error;
-    ssize_t count = connection->tls ? cw_stream_tls_read(connection->tls, to, size, &error)
-                                    : recv(descriptor_of(connection), to, size, 0);
+    struct msghdr message = {.msg_iov = (struct iovec[]){first, second}, .msg_iovlen = 2};
+    size_t size = first.iov_len + second.iov_len;
+    ssize_t count = connection->tls
+                        ? cw_stream_tls_read(connection->tls, first.iov_base, first.iov_len, &error)
+                        : recvmsg(descriptor_of(connection), &message, 0);
     if (count == 0)
         on_end_of_input(connection);
     connection->unread = count > 0 && (connection->tls || (size_t)count == size);
@@ -123,17 +127,30 @@ static void offer_input(cw_stream_connection *connection, cw_ticks now)
     connection->input_end = input.size - taken;
 }
 
+/* The read that ends a large bundle also takes the head of the next, which saves a system call. */
+static size_t read_into_bundle(cw_stream_connection *connection, uint8_t *room, size_t size,
+                               cw_ticks now)
+{
+    cw_stream_session *session = connection->session;
+    struct iovec next = {connection->input, size == session->body.wanted ? READ_AFTER_LARGE : 0};
+    size_t count = read_some(connection, (struct iovec){room, size}, next);
+    connection->after_large = count <= size;
+    if (count)
+        cw_stream_session_receive(session, (cw_span){room, CW_MIN(count, size)}, now);
+    if (count > size) {
+        connection->input_end = count - size;
+        offer_input(connection, now);
+    }
+    return count;
+}
+
 static size_t read_once(cw_stream_connection *connection, cw_ticks now)
 {
     cw_stream_session *session = connection->session;
     size_t size, count;
     uint8_t *room = cw_stream_body_room(&session->body, &size);
-    if (room) {
-        connection->after_large = true;
-        if ((count = read_some(connection, room, size)))
-            cw_stream_session_receive(session, (cw_span){room, count}, now);
-        return count;
-    }
+    if (room)
+        return read_into_bundle(connection, room, size, now);
 
     /* What follows the contact header belongs to TLS, and must stay in the socket for it. */
     bool before_tls = connection->setup->tls && !connection->tls;
@@ -141,7 +158,8 @@ static size_t read_once(cw_stream_connection *connection, cw_ticks now)
         (before_tls ? session->protocol->contact_size : CW_STREAM_HEAD_MAX) - connection->input_end;
     if (connection->after_large)
         size = (size_t)CW_MIN(size, session->body.wanted + READ_AFTER_LARGE);
-    count = read_some(connection, connection->input + connection->input_end, size);
+    count = read_some(connection, (struct iovec){connection->input + connection->input_end, size},
+                      (struct iovec){0});
     if (count) {
         connection->after_large = false;
         connection->input_end += count;
