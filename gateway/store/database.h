@@ -1,6 +1,6 @@
 /*
- * The store's file: one SQLite database, whose format docs/store.md describes. Calls block, and one
- * thread at a time makes them.
+ * The store's file: one SQLite database, whose format docs/formats.md describes. Calls block, and
+ * one thread at a time makes them.
  */
 #pragma once
 

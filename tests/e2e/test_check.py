@@ -89,7 +89,7 @@ def test_manual_lists_every_key(tmp_path, place):
     keys = said.split("or use ")[1].strip().split(", ")
     if "more keys" in said:
         keys += re.findall(r"^    KEY\((\w+)", (PROJECT / "cla/settings_keys.c").read_text(), re.M)
-    manual = MANUAL.read_text() + MANUAL.with_name("contacts.md").read_text()
+    manual = MANUAL.read_text()
     assert [key for key in keys if f"| `{key}` |" not in manual] == []
 
 

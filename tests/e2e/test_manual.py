@@ -40,6 +40,11 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
     assert (PROJECT / picture).exists()
 
 
+def test_only_one_page_has_tables_of_settings():
+    table = re.compile(r"^\| (Key|Setting|Under).*\| Default \|", re.M)
+    assert [page.name for page in PAGES if table.search(page.read_text())] == ["configuration.md"]
+
+
 def whole_file(excerpt):
     """Puts an excerpt where it belongs."""
     if "tls_certificate" in excerpt:

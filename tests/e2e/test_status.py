@@ -258,7 +258,7 @@ def test_import_policy_denies_everything(speaker):
 
 
 def test_the_peering_tutorial_ends_with_a_bundle_arriving(gateway, nsd):
-    text = (PROJECT / "docs/dpp.md").read_text().split("## Settings")[0]
+    text = (PROJECT / "docs/dpp.md").read_text().split("## TLS")[0]
     places = {}
     for name in "dsn", "esa":
         places[name] = {4600: free_address(), 4556: free_address()}

@@ -16,7 +16,7 @@ HOME_PATTERNS = ["ipn:977000.*", "dtn://*.home.example"]
 HOME_RANGE = "ipn:977001.[10-13]"
 DOMAINS_OF_A_KIND = 100
 
-# The Notification codes of docs/dpp.md.
+# The Notification codes of docs/dpp-protocol.md.
 MALFORMED, OUT_OF_TURN, UNKNOWN_DOMAIN, NO_KEY, BAD_SIGNATURE, BAD_NONCE = range(1, 7)
 HOLD_EXPIRED = 8
 
