@@ -159,10 +159,11 @@ static bool describe_path(int descriptor, cw_udp_path *path)
     const family *names = family_of(&path->destination);
     int mtu = 0;
     socklen_t source_size = sizeof path->source, mtu_size = sizeof mtu;
-    if (getsockname(descriptor, (struct sockaddr *)&path->source, &source_size) < 0 ||
-        getsockopt(descriptor, names->level, names->mtu, &mtu, &mtu_size) < 0)
+    if (getsockname(descriptor, (struct sockaddr *)&path->source, &source_size) < 0)
         return false;
-    path->room = (size_t)mtu - names->headers;
+    /* The MTU serves only for a warning, and qemu-user does not tell it. */
+    bool known = getsockopt(descriptor, names->level, names->mtu, &mtu, &mtu_size) == 0;
+    path->room = known ? (size_t)mtu - names->headers : SIZE_MAX;
     return true;
 }
 
