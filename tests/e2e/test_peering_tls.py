@@ -4,6 +4,7 @@ import contextlib
 import os
 import ssl
 import subprocess
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,9 +13,11 @@ import pytest
 
 from harness import dpp, free_address, peering
 from harness import pki as dtn_pki
+from harness.clock import WrongClock
 from harness.peering import (A, B, C, address, call_one_way, dialling, passive, pinned,
                              wait_for_exchange, wait_for_failure)
 from harness.process import Process
+from harness.program import environment
 from harness.stream import PEER, START, Ack, Segment, wait_for_link
 from harness.waiting import PATIENCE
 
@@ -37,9 +40,9 @@ class Certificate:
         return self.key.read_bytes(), self.path.read_bytes()
 
 
-def openssl(*arguments, check=True):
+def openssl(*arguments, check=True, env=None):
     return subprocess.run(["openssl", *arguments], input="", capture_output=True, text=True,
-                          errors="replace", check=check, timeout=PATIENCE)
+                          errors="replace", check=check, timeout=PATIENCE, env=environment(env))
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +50,7 @@ def pki(tmp_path_factory):
     """Certificates by name. Those of A and B come from "ca", the latter by an intermediate."""
     folder, made = tmp_path_factory.mktemp("pki"), {}
 
-    def issue(name, issuer=None, domain=None, days="2"):
+    def issue(name, issuer=None, domain=None, env=None):
         new = made[name] = Certificate(folder / f"{name}.crt", folder / f"{name}.key")
         request = folder / f"{name}.csr"
         extension = f"subjectAltName=DNS:{domain}" if domain else "basicConstraints=CA:TRUE"
@@ -55,8 +58,8 @@ def pki(tmp_path_factory):
                 "-keyout", new.key, "-subj", f"/CN={name}", "-addext", extension, "-out", request)
         signer = ["-CA", made[issuer].path, "-CAkey", made[issuer].key] if issuer else [
             "-key", new.key]
-        openssl("x509", "-req", "-in", request, "-copy_extensions", "copy", "-days", days, *signer,
-                "-out", new.path)
+        openssl("x509", "-req", "-in", request, "-copy_extensions", "copy", "-days", "2", *signer,
+                "-out", new.path, env=env)
 
     issue("ca")
     issue("intermediate", "ca")
@@ -65,7 +68,7 @@ def pki(tmp_path_factory):
     made[B].path.write_text(made[B].path.read_text() + made["intermediate"].path.read_text())
     issue("other", "ca", C)
     issue("self-signed", None, B)
-    issue("expired", "ca", B, days="-1")
+    issue("expired", "ca", B, env=WrongClock(folder, time.time() - 3 * 86400).env)
     return made
 
 
