@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import signal
 
 import pytest
 
@@ -33,12 +32,7 @@ def test_each_step_prints_what_the_page_shows(namespace, cleanup, logs, tmp_path
                     env=environment({"PATH": f"{PROGRAM.parent}:{os.environ['PATH']}"}),
                     start_new_session=True)
     logs.append(("terminal", shell.log_path))
-
-    @cleanup.callback
-    def close_terminal():
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(shell.pid, signal.SIGKILL)
-        shell.kill()
+    cleanup.callback(shell.kill_session)
 
     done = 0
     for language, text in blocks:

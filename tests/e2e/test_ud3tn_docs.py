@@ -1,10 +1,8 @@
 """The examples of docs/ud3tn.md, typed into a shell, with uD3TN's own tools."""
 
-import contextlib
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 
@@ -44,12 +42,7 @@ def test_the_examples_deliver_both_greetings(tools, namespace, cleanup, logs, tm
                     cwd=tmp_path, env=environment(variables), start_new_session=True)
     os.close(reader)
     logs.append(("terminal", shell.log_path))
-
-    @cleanup.callback
-    def close_terminal():
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(shell.pid, signal.SIGKILL)
-        shell.kill()
+    cleanup.callback(shell.kill_session)
 
     def enter(commands, until):
         """Where a person would pause, we wait for the logs: hence the added -L 3."""

@@ -1,5 +1,7 @@
 """Programs that run in the background of a test."""
 
+import contextlib
+import os
 import re
 import signal
 import subprocess
@@ -63,6 +65,12 @@ class Process:
     def kill(self):
         self._child.kill()
         self._child.wait()
+
+    def kill_session(self):
+        """Kills a shell that was given `start_new_session`, and all that it started."""
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self.pid, signal.SIGKILL)
+        self.kill()
 
 
 class Daemon:
