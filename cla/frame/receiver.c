@@ -160,7 +160,7 @@ void cw_frame_receiver_stop(cw_frame_receiver *receiver)
 
 void cw_frame_receiver_count_drops(cw_frame_receiver *receiver)
 {
-    uint32_t facts[SK_MEMINFO_VARS];
+    uint32_t facts[SK_MEMINFO_VARS] = {0}; /* qemu-user fills in only the first. */
     socklen_t size = sizeof facts;
     if (!receiver->socket ||
         getsockopt(cw_watch_descriptor(receiver->socket), SOL_SOCKET, SO_MEMINFO, facts, &size) < 0)
