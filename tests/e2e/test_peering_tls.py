@@ -100,7 +100,8 @@ def test_a_peers_broken_tls_leaves_a_links_tls_alone(speaker, pki, tcp, tmp_path
     session = tcp.dial(listen).establish(dtn_pki.context(authority.issue(PEER)))
 
     caller = tcp.dial(address(a))
-    trusting = ssl.create_default_context(cafile=pki["ca"].path)
+    trusting = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    trusting.load_verify_locations(pki["ca"].path)
     caller.socket = trusting.wrap_socket(caller.socket, server_hostname=A)
     caller.take(1)
     os.write(caller.socket.fileno(), b"this is no TLS record")

@@ -352,7 +352,7 @@ TEST(one_large_bundle_is_queued_at_a_time_and_costs_no_other_its_place)
     fill(NORMAL);
     ck_assert(egress.queues[NORMAL].large == large && egress.queues[NORMAL].cost == 0);
     ck_assert_uint_eq(admit_all(first, 10001), 0);
-    ck_assert_uint_eq(admit_all(first, 1000), 9);
+    ck_assert_uint_eq(admit_all(first, 2500), 4);
     dequeue(large);
     ck_assert_ptr_eq(cw_egress_next_to_queue(&egress, NORMAL), next);
     end();
