@@ -96,13 +96,20 @@ static cw_time writes_due(const cw_disk *disk)
     return disk->flushing && due != CW_NEVER ? CW_ALWAYS : due;
 }
 
+/* At a stop, bundles that have left are deleted even though new ones could not be written. */
+static bool is_resting(const cw_disk *disk)
+{
+    return disk->rests_until != CW_ALWAYS &&
+           !(disk->flushing && disk->deletion_count && !disk->deletions_failed);
+}
+
 cw_time cw_disk_due(const cw_disk *disk)
 {
     if (disk->busy)
         return CW_NEVER;
     if (!cw_list_empty(&disk->reads))
         return CW_ALWAYS;
-    if (disk->rests_until == CW_ALWAYS)
+    if (!is_resting(disk))
         return writes_due(disk);
     return disk->flushing ? CW_NEVER : disk->rests_until;
 }
@@ -226,7 +233,7 @@ cw_batch *cw_disk_begin_batch(cw_disk *disk, const cw_anchor *present)
     if (disk->rests_until <= present->now && !disk->flushing)
         end_rest(disk);
     gather_reads(disk);
-    bool writes = disk->rests_until == CW_ALWAYS && writes_due(disk) <= present->now;
+    bool writes = !is_resting(disk) && writes_due(disk) <= present->now;
     if (writes)
         gather_changes(disk, &batch->changes, present);
     disk->busy = !is_empty(batch) || (writes && disk->tidying_due != CW_NEVER);
@@ -287,6 +294,7 @@ static void note_failure(cw_disk *disk, const cw_batch *batch, cw_time now)
 void cw_disk_end_batch(cw_disk *disk, cw_time now)
 {
     cw_changes *changes = &disk->batch.changes;
+    disk->deletions_failed = disk->batch.failed && disk->batch.deleted < changes->deletion_count;
     if (disk->batch.failed)
         note_failure(disk, &disk->batch, now);
     else

@@ -19,6 +19,7 @@ typedef struct cw_disk {
     bool busy;              /* the store has the batch */
     bool flushing;          /* the gateway is stopping, so nothing waits and nothing is retried */
     cw_time rests_until;    /* after a refused write; CW_ALWAYS otherwise */
+    bool deletions_failed;  /* in the latest batch */
     size_t insertion_limit; /* halved by each failure, so that the disk's last room is used */
     bool failing;           /* the disk refuses writes */
     uint64_t written, commits;

@@ -384,6 +384,23 @@ TEST(a_flush_tries_a_resting_disk_once_more_and_no_more)
     end();
 }
 
+TEST_ROWS(a_flush_deletes_what_has_left_though_an_insertion_failed, 2)
+{
+    begin();
+    cw_held *left = at_stage(CW_COPY_SAVED, 100);
+    cw_held *unsaved = at_stage(CW_COPY_PENDING, 100);
+    begin_batch();
+    cw_disk_forget(&disk, left);
+    cw_disk_flush(&disk);
+    refuse(0);
+    cw_disk_forget(&disk, unsaved);
+    const cw_changes *changes = begin_batch();
+    ck_assert(changes->deletion_count == 1 && changes->insertion_count == 0);
+    end_batch(row, !row);
+    ck_assert_int_eq(cw_disk_due(&disk), CW_NEVER);
+    end();
+}
+
 /* Checkpoints and anchors */
 
 static cw_progress progress;
