@@ -346,5 +346,6 @@ void cw_forwarder_free(cw_forwarder *forwarder)
     cw_fragments_free(&forwarder->fragments);
     cw_disk_free(disk);
     cw_heap_free(&forwarder->expiries);
+    cw_refused_free(&forwarder->refused);
     free(forwarder->seen);
 }

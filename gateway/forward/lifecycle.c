@@ -177,8 +177,10 @@ void cw_held_drop(cw_forwarder *forwarder, cw_held *held, cw_drop drop, const ch
     bool sender_keeps_it = drop == CW_DROP_STORE_FULL && is_refusable(held);
     cw_receipt *receipt = end(forwarder, held, false);
     cw_seen_forget(forwarder->seen, held->fingerprint);
-    if (sender_keeps_it)
+    if (sender_keeps_it) {
         cause = "there is no room for it now, so its sender keeps it";
+        cw_refused_keep(&forwarder->refused, held->fingerprint, cw_held_find_progress(held));
+    }
     cw_ledger_drop(&forwarder->ledger, &(cw_loss){drop, cause, NULL, &held->flow->key.destination,
                                                   receipt, held->bytes, held->id});
 
@@ -197,6 +199,7 @@ static void decline(cw_forwarder *forwarder, cw_held *held)
 {
     cw_receipt *receipt = end(forwarder, held, false);
     cw_seen_forget(forwarder->seen, held->fingerprint);
+    cw_refused_keep(&forwarder->refused, held->fingerprint, cw_held_find_progress(held));
     forwarder->ledger.declined++;
     cw_log_warning("declined a bundle for %s, which its sender keeps: the store, its disk or its "
                    "destination's share is full (see store.limit)",
@@ -746,10 +749,27 @@ static bool may_pass(const cw_held *held)
            cw_egress_has_room(held);
 }
 
+static void resume(cw_held *held, const cw_ranges *sent, uint32_t seal)
+{
+    cw_held_progress(held)->sent = cw_ranges_copy(sent);
+    held->progress->claimed = cw_ranges_copy(sent);
+    held->progress->seal = seal;
+}
+
+static void resume_if_refused_before(cw_forwarder *forwarder, cw_held *held)
+{
+    struct cw_refused_bundle *before = cw_refused_find(&forwarder->refused, held->fingerprint);
+    if (!before || held->flow->key.fragments)
+        return;
+    resume(held, &before->sent, before->seal);
+    cw_ranges_free(&before->sent);
+}
+
 bool cw_held_admit(cw_forwarder *forwarder, cw_held *held, const cw_bundle *bundle,
                    cw_source *source, uint64_t previous)
 {
     held->may_await_room = source != NULL;
+    resume_if_refused_before(forwarder, held);
     choose_flow(forwarder, held, bundle, previous);
     if (cw_egress_is_clear(held) && !must_be_saved_first(forwarder, held)) {
         pass_through(forwarder, held, source);
@@ -782,11 +802,8 @@ void cw_held_restore(cw_forwarder *forwarder, cw_held *held, const cw_ranges *se
         cw_held_unsort(forwarder, held);
         return;
     }
-    if (sent->count) {
-        cw_held_progress(held)->sent = cw_ranges_copy(sent);
-        held->progress->claimed = cw_ranges_copy(sent);
-        held->progress->seal = seal;
-    }
+    if (sent->count)
+        resume(held, sent, seal);
     put_back(forwarder, held);
 }
 

@@ -7,6 +7,7 @@
 #include "gateway/forward/fragments.h"
 #include "gateway/forward/ledger.h"
 #include "gateway/forward/planner.h"
+#include "gateway/forward/refused.h"
 #include "gateway/forward/reporter.h"
 #include "gateway/forward/seen.h"
 #include "gateway/forward/sequence.h"
@@ -54,6 +55,7 @@ typedef struct cw_forwarder {
     cw_ledger ledger;
     cw_reporter reporter;
     cw_seen *seen;
+    cw_refused refused;
     cw_sequence sequence;
     cw_nonces nonces;
     int64_t last_id;

@@ -108,3 +108,40 @@ TEST(bundles_take_turns_to_be_tried_however_many_fragments_they_have)
     ck_assert_uint_ge(forwarder.ledger.forwarded, 2);
     close_node();
 }
+
+static cw_receipt_verdict verdict;
+
+static void note_verdict(cw_receipt *receipt, cw_receipt_verdict given, const char *cause)
+{
+    (void)receipt, (void)cause;
+    verdict = given;
+}
+
+static void set_up(bool up)
+{
+    next_hop->link->up = up;
+    cw_links_changed(&forwarder, next_hop);
+    pass_time(0);
+}
+
+TEST(a_bundle_that_was_left_with_its_sender_goes_on_where_it_stopped)
+{
+    open_with_link();
+    next_hop->link->max_bundle_size = 3000;
+    forwarder.disk.room.limits.max_bundles = 1;
+    send_bundle("ipn:5.5.5", 10); /* This has no route, and fills the store. */
+    cw_adjacency *sender = add_link("ipn:977000.9.0", (cw_adjacency_settings){0});
+    cw_receipt receipt = {note_verdict, .refusable = true};
+    cw_buffer *bytes = new_bundle("ipn:977000.3.1", 8000);
+
+    for (int connection = 1; connection <= 3; connection++) {
+        set_up(true);
+        cw_admit_received(&forwarder, sender, cw_buffer_retain(bytes), &receipt);
+        cw_outgoing *fragment = cw_transmit_pull(&forwarder, next_hop, CW_PRIORITY_NORMAL);
+        fragment->done(fragment, CW_OUTGOING_ACKNOWLEDGED);
+        set_up(false);
+        ck_assert_int_eq(verdict, connection < 3 ? CW_RECEIPT_NO_ROOM : CW_RECEIPT_SAFE);
+    }
+    cw_buffer_release(bytes);
+    close_node();
+}
