@@ -178,7 +178,7 @@ uint64_t cw_eid_hash(const cw_eid *eid)
 cw_eid cw_eid_node(const cw_eid *eid)
 {
     if (eid->scheme == CW_EID_IPN)
-        return (cw_eid){CW_EID_IPN, .ipn = {eid->ipn.allocator, eid->ipn.node}};
+        return (cw_eid){CW_EID_IPN, .ipn = {eid->ipn.allocator, eid->ipn.node, 0}};
     cw_eid node = *eid;
     node.dtn.demux_length = 0;
     return node;

@@ -348,9 +348,15 @@ TEST(a_pattern_is_exported_by_its_own_routes_whatever_came_before_it)
     tell(b, "+ipn:7.* path=b,x; +ipn:6.[2-5] path=b,x; +ipn:8.* path=b,x; +ipn:9.* path=b,y");
     tell(c, "+ipn:10.* path=c via=ipn:3.1.0");
     tell(b, "+ipn:10.* path=b,y; +ipn:11.* path=b,y");
-    assert_hears(d, "+ipn:7.* path=a,b,x via=ipn:1.1.0; +ipn:8.* path=a,b,x via=ipn:1.1.0; "
-                    "+ipn:9.* path=a,b,y via=ipn:1.1.0; +ipn:11.* path=a,b,y via=ipn:1.1.0; "
-                    "+ipn:10.* path=a,c via=ipn:1.1.0");
+
+    /* Patterns that share attributes are grouped by a keyed hash, so their order is not fixed. */
+    const char *heard = hear(&a, d);
+    assert_contains(heard, "+ipn:7.* path=a,b,x via=ipn:1.1.0");
+    assert_contains(heard, "+ipn:8.* path=a,b,x via=ipn:1.1.0");
+    assert_contains(heard, "+ipn:9.* path=a,b,y via=ipn:1.1.0");
+    assert_contains(heard, "+ipn:10.* path=a,c via=ipn:1.1.0");
+    assert_contains(heard, "+ipn:11.* path=a,b,y via=ipn:1.1.0");
+    assert_count(d, CW_RIB_SENT, 5);
     assert_count(d, CW_RIB_WITHHELD_EXTENSION, 1);
     router_close(&a);
 }
