@@ -7,6 +7,7 @@ enum {
     /* A set has stalled when it is silent for this many times as long as ever before. */
     STALL_FACTOR = 4,
 
+    WAITING_PATIENCE = 3,
     SETS_EXAMINED = 64,
     ENCRYPTIONS_MAX = 64, /* of a bundle; the fragments of any more share the last set */
     SLACK_PART = 8,
@@ -244,6 +245,15 @@ bool cw_fragments_request(const cw_fragments *fragments, const cw_fragment_set *
            set->covered.count < EXTENTS_MAX;
 }
 
+static bool has_set_that_is_not_kept_waiting(const cw_fragments *fragments)
+{
+    size_t examined = 0;
+    CW_LIST_EACH(set, &fragments->sets, cw_fragment_set, node)
+        if (!set->kept_waiting || ++examined == SETS_EXAMINED)
+            return !set->kept_waiting;
+    return false;
+}
+
 static bool is_abandoned(const cw_fragments *fragments, const cw_fragment_set *set, bool urgent,
                          cw_time now)
 {
@@ -252,7 +262,10 @@ static bool is_abandoned(const cw_fragments *fragments, const cw_fragment_set *s
         now - (set->kept_waiting ? CW_MAX(set->heard, fragments->made_room) : set->heard);
     if (!cw_list_empty(&set->complete_node))
         return false;
-    return set->failures || silence > set->expires - now ||
+
+    /* It also outlasts the sets whose senders have fallen silent, since those may be in its way. */
+    bool outlasts = set->kept_waiting && has_set_that_is_not_kept_waiting(fragments);
+    return set->failures || silence / (outlasts ? WAITING_PATIENCE : 1) > set->expires - now ||
            ((set->superseded || (urgent && !set->acknowledged)) &&
             silence > CW_MAX(STALL_FACTOR * set->longest_silence, SHORTEST_STALL));
 }

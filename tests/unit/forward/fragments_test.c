@@ -199,6 +199,17 @@ TEST(a_set_that_was_refused_room_has_time_again_once_room_is_made)
     end();
 }
 
+TEST(a_set_that_is_kept_waiting_outlasts_one_whose_sender_is_silent)
+{
+    begin();
+    add(part(1, 0, 1))->piece->set->kept_waiting = true;
+    now = CW_MINUTE;
+    cw_fragment_set *silent = add(part(2, 0, 1))->piece->set;
+    ck_assert_ptr_null(abandoned_at(30 * CW_MINUTE + CW_SECOND, false));
+    ck_assert_ptr_eq(abandoned_at(35 * CW_MINUTE, false), silent);
+    end();
+}
+
 TEST(in_need_a_set_that_has_stalled_goes_unless_it_was_acknowledged)
 {
     begin();
