@@ -42,6 +42,7 @@ struct sim_carrier {
     sim_timer pause;
     cw_list awaited; /* the PDUs of frames that have come whole and are not yet handed over */
     uint64_t frames, deceived_at;
+    size_t last_lacked; /* what was cut off the latest partial frame */
 };
 
 /* The demultiplexer has a timer for its log. This loop runs only to free that. */
@@ -149,6 +150,9 @@ void sim_carrier_add_noise(sim_carrier *carrier, sim_frame *frame)
     carrier->link->wire->had_noise = true;
     if ((checked || shows_length) && sim_chance(PARTIAL)) {
         frame->bytes.size = (size_t)sim_between(LEAST_CUT, size - LEAST_CUT);
+        /* Only a FECF can tell a whole frame from two parts that add up to its length. */
+        frame->bytes.size += !checked && frame->bytes.size == carrier->last_lacked;
+        carrier->last_lacked = (size_t)size - frame->bytes.size;
         frame->pdu.size = 0;
     } else if (checked && sim_chance(WRONG_BIT)) {
         start[sim_between(link->kiss, size - 1 - link->kiss)] ^= (uint8_t)(1 << sim_between(0, 7));
