@@ -5,7 +5,7 @@
 #define FIRST_PAUSE (20 * CW_MILLISECOND)
 #define LONGEST_DOUBLED_PAUSE CW_SECOND
 #define LONGEST_PAUSE CW_MINUTE
-#define SAME_EXPIRY (2 * CW_MILLISECOND)
+#define SAME_EXPIRY (CW_MILLISECOND / 2)
 
 enum {
     /* A pause is at least this many times as long as the attempt that was wasted. */
@@ -13,7 +13,7 @@ enum {
 
     DOUBLINGS_MAX = 16,
     STUCK_AFTER = 8, /* refusals in a row, which take about three seconds */
-    SIBLING_SEARCH = 32768,
+    FRAGMENT_CHOICE = 32768,
     PROBE_CHOICE = 1024, /* the waiting bundles from which the next attempt is chosen */
 };
 
@@ -41,25 +41,6 @@ static bool has_begun(const cw_held *held)
 }
 
 /*
- * A next hop that refuses one fragment would refuse the others of its bundle, so they go to the
- * back too. Only the disk has their IDs. They are known by expiring together, and a wrong guess
- * only changes the order of the attempts.
- */
-static void send_siblings_back(const cw_held *fragment)
-{
-    cw_flow *flow = fragment->flow;
-    size_t examined = 0;
-    const cw_list *last = flow->waiting.previous;
-    CW_LIST_EACH(other, &flow->waiting, cw_held, node) {
-        if ((other->flags & CW_BUNDLE_IS_FRAGMENT) &&
-            llabs(other->expiry.key - fragment->expiry.key) <= SAME_EXPIRY)
-            cw_held_wait_last(other);
-        if (&other->node == last || ++examined == SIBLING_SEARCH)
-            break;
-    }
-}
-
-/*
  * The next hop may be waiting for the rest of another bundle before it has room for this. But one
  * that has begun gives way to none that has not, since the two could then block each other.
  */
@@ -67,8 +48,6 @@ static void give_way(cw_forwarder *forwarder, cw_held *held)
 {
     cw_held *last_begun = NULL;
     size_t examined = 0;
-    if (held->flags & CW_BUNDLE_IS_FRAGMENT)
-        send_siblings_back(held);
     if ((held->flags & CW_BUNDLE_IS_FRAGMENT) || (held->progress && !has_begun(held))) {
         cw_held_wait_behind(forwarder, held, NULL);
         return;
@@ -127,13 +106,13 @@ void cw_backoff_looping(cw_forwarder *forwarder, cw_flow *flow, uint64_t hops)
 }
 
 /*
- * The first bundle takes turns with one of under half its size, which has a better chance. Once the
+ * Returns a bundle of under half the first one's size, which has a better chance, or NULL. Once the
  * flow is stuck the first may never fit, so any smaller one will do. A fragment gets ahead only of
  * a bundle that has not begun, for the reason that give_way has.
  */
-static void choose_probe(cw_flow *flow)
+static cw_held *find_smaller(const cw_flow *flow, cw_held *first)
 {
-    cw_held *first = CW_LIST_FIRST(&flow->waiting, cw_held, node), *smallest = first;
+    cw_held *smallest = first;
     bool stuck = flow->refusals >= STUCK_AFTER;
     size_t examined = 0;
     CW_LIST_EACH(held, &flow->waiting, cw_held, node) {
@@ -143,10 +122,48 @@ static void choose_probe(cw_flow *flow)
         if (++examined == PROBE_CHOICE)
             break;
     }
-    flow->probed_small =
-        !flow->probed_small && smallest != first && (stuck || smallest->size < first->size / 2);
-    if (flow->probed_small)
-        cw_held_wait_first(smallest);
+    return smallest != first && (stuck || smallest->size < first->size / 2) ? smallest : NULL;
+}
+
+/*
+ * Returns a fragment of the next bundle in a round of them all, or NULL, since the next hop may
+ * have room only for the rest of one. Only the disk has their IDs, so a bundle's fragments are
+ * known by expiring together. A wrong guess only changes the order of the attempts.
+ */
+static cw_held *find_next_bundle(cw_flow *flow)
+{
+    cw_held *earliest = NULL, *next = NULL;
+    size_t examined = 0;
+    CW_LIST_EACH(held, &flow->waiting, cw_held, node) {
+        cw_time expiry = held->expiry.key;
+        if (++examined > FRAGMENT_CHOICE)
+            break;
+        if (!(held->flags & CW_BUNDLE_IS_FRAGMENT))
+            continue;
+        if (!earliest || expiry < earliest->expiry.key)
+            earliest = held;
+        if (expiry - SAME_EXPIRY > flow->probed_expiry && (!next || expiry < next->expiry.key))
+            next = held;
+    }
+    next = next ? next : earliest;
+    flow->probed_expiry = next ? next->expiry.key : 0;
+    return next;
+}
+
+/* Every other probe is the first bundle, so that no choice of the others can starve any. */
+static void choose_probe(cw_flow *flow)
+{
+    cw_held *first = CW_LIST_FIRST(&flow->waiting, cw_held, node), *chosen = NULL;
+    if (first && !flow->probed_out_of_turn) {
+        chosen = find_smaller(flow, first);
+        bool by_bundle =
+            (first->flags & CW_BUNDLE_IS_FRAGMENT) && !(chosen && flow->probed_by_bundle);
+        flow->probed_by_bundle = by_bundle;
+        chosen = by_bundle ? find_next_bundle(flow) : chosen;
+    }
+    flow->probed_out_of_turn = chosen != NULL;
+    if (chosen)
+        cw_held_wait_first(chosen);
 }
 
 void cw_backoff_resume(cw_forwarder *forwarder)

@@ -69,7 +69,9 @@ struct cw_flow {
     cw_heap_node pause;
     uint32_t refusals; /* since a bundle last got through; while above 0, one goes at a time */
     uint32_t in_flight;
-    bool probed_small;      /* the latest probe went out of turn */
+    bool probed_out_of_turn; /* the latest probe was not the first bundle */
+    bool probed_by_bundle;   /* the latest such one was a fragment, which expires at this time: */
+    cw_time probed_expiry;
     bool probed_in_passing; /* no stored bundle has been tried since one that had no room here */
 
     /* These belong to its egress. */

@@ -396,12 +396,6 @@ void cw_held_wait_first(cw_held *held)
     cw_list_prepend(&held->flow->waiting, &held->node);
 }
 
-void cw_held_wait_last(cw_held *held)
-{
-    cw_list_remove(&held->node);
-    cw_list_append(&held->flow->waiting, &held->node);
-}
-
 void cw_held_pass_over(cw_forwarder *forwarder, cw_held *held)
 {
     cw_held_take(forwarder, held);

@@ -36,9 +36,8 @@ void cw_held_take(cw_forwarder *forwarder, cw_held *held);
 void cw_held_wait(cw_forwarder *forwarder, cw_held *held);
 void cw_held_wait_behind(cw_forwarder *forwarder, cw_held *held, cw_held *other);
 
-/* It goes to the front or the back of its flow's waiting bundles, of which it is one. */
+/* It goes to the front of its flow's waiting bundles, of which it is one. */
 void cw_held_wait_first(cw_held *held);
-void cw_held_wait_last(cw_held *held);
 
 /* It waits for the flow's next window. */
 void cw_held_pass_over(cw_forwarder *forwarder, cw_held *held);

@@ -104,7 +104,7 @@ TEST(bundles_take_turns_to_be_tried_however_many_fragments_they_have)
         answer_for(2 * CW_SECOND, 0);
     }
     send_fragments(150, 150);
-    answer_for(5 * CW_SECOND, 150);
+    answer_for(10 * CW_SECOND, 150);
     ck_assert_uint_ge(forwarder.ledger.forwarded, 2);
     close_node();
 }
