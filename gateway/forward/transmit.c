@@ -114,6 +114,13 @@ static transfer *rewrite(cw_forwarder *forwarder, cw_held *held, const cw_bundle
     return it;
 }
 
+/* Returns whether leaving the queue cannot cost the bundle its place here. */
+static bool may_wait(const cw_held *held)
+{
+    return held->copy == CW_COPY_SAVED ||
+           (held->copy == CW_COPY_AWAITING_ROOM && held->may_await_room && !held->from_link);
+}
+
 /* With `last`, nothing of the bundle is left to send. */
 static cw_outgoing *start(transfer *it, bool last)
 {
@@ -132,7 +139,7 @@ static cw_outgoing *start(transfer *it, bool last)
     if (last) /* first, so that a flow which empties is not sorted into the turns again */
         cw_held_take(it->forwarder, it->held);
     cw_egress_charge(flow, it->outgoing.bytes.size);
-    if (!last && flow->refusals && it->held->copy == CW_COPY_SAVED)
+    if (!last && flow->refusals && may_wait(it->held))
         cw_held_unqueue(it->forwarder, flow); /* others can use its place until the answer comes */
     else if (!last)
         cw_egress_update(flow);
