@@ -118,7 +118,7 @@ def drive(rig: Rig, path: Path, relay: Relay, sink: Program, words: Settings,
           drain: float = DRAIN) -> Trial:
     relay.await_link()
     cpu, stored = cpu_time(relay.pid), relay.stored()
-    sent = path.source(rig, {"for": EFFORT.seconds, **words}).wait()
+    sent = path.source(rig, {"for": EFFORT.seconds, **words}).wait(EFFORT.seconds + drain + 1)
     arrived = sink.wait(or_stop_after=drain)
     trial = outcome(sent, arrived, cpu_time(relay.pid) - cpu)
     trial.stored = relay.stored() - stored
@@ -173,7 +173,11 @@ def beside_ud3tn() -> Results:
     for title, size, show, target in [("1 kB", 1000, bundles_a_second, 25),
                                       ("1 MB", 1_000_000, bit_rate, 3)]:
         def paced(rate: Optional[float]) -> Trial:
-            return through(ud3tn_relay, "mtcp", {"size": size, "rate": rate_word(rate)}, drain=0.3)
+            words = {"size": size, "rate": rate_word(rate)}
+            try:
+                return through(ud3tn_relay, "mtcp", words, drain=0.3)
+            except RuntimeError:  # near its limit it may stop reading for good, and is run again
+                return Trial(0, 0, EFFORT.seconds, 0, 0, sent=1)
 
         ours, theirs = alternate(lambda: whole(through(causeway, "mtcp", {"size": size})),
                                  Gently(paced), trials=3)
